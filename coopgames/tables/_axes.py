@@ -76,6 +76,7 @@ def _calendar_of(
     from the earliest label to the latest.
     """
     labels = entries.periods.column
+    # Entries come with an order only if their labels alone would not tell it, as with `Jan (2)`.
     fixed_order = periods if periods else entries.periods.order
     if fixed_order:
         positions = locate(labels, fixed_order, options.dates)

@@ -97,7 +97,8 @@ def _is_at_a_cell(error: InputError) -> bool:
 def _first_answer_offered(error: InputError) -> Choice | None:
     """The first answer to the first question that an error asks; None if it offers no answer."""
     if isinstance(error, Doubt) and error.asked:
-        return error.asked[0].answers[0]
+        first_question = error.asked[0]  # `asked` has those of its questions that offer answers
+        return first_question.answers[0]
     return None
 
 
@@ -286,7 +287,8 @@ def _sorted_within_settings(
     """Sort the choices for each role, and those for the layout, among their own positions.
 
     The lowest `penalty` comes first. Other choices stay where they are, since their order says
-    what they mean, and a filter that keeps few rows would pass any check.
+    what they mean, and a filter that keeps few rows would pass any check. `--product none`, which
+    is always shown, stays where it is too.
     """
     ordered = list(choices)
     for sorted_setting in (*_ROLE_SETTINGS, "layout"):

@@ -41,7 +41,7 @@ def defused(name: str) -> str:
 
 
 def undefused(text: str) -> str:
-    """Take off the apostrophe that `defused` puts before a name like `=A`.
+    """Take off the apostrophe that `defused` puts before a name like `=A`, lest it be a formula.
 
     An apostrophe before an ordinary word, as in 't Hoekje, stays.
     """
@@ -58,6 +58,7 @@ def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
     no such `noun`.
     """
     texts = [as_text(cell) for cell in column.distinct()]
+    # Cells come `tidy`, without outer spaces and with accents composed. So the names must too.
     position_by_text = {tidy(name): position for position, name in enumerate(names)}
     if not all(text in position_by_text for text in texts):
         for position, name in enumerate(names):
@@ -156,7 +157,7 @@ def _assign_roles(
     for key in keys:
         roles.choose_optional(key)
     first_key = next(iter(keys))
-    if not roles.of(first_key):
+    if not roles.of(first_key):  # `choose` gives the role to a sole candidate, and otherwise asks
         roles.choose(first_key, roles.free()[:1])
 
     for name, header_words in {**optional, **values}.items():

@@ -146,8 +146,8 @@ def read_panels(
     try:
         return read(table, options)
     except Doubt as doubt:
-        if not doubt.asked:
-            raise  # it offers no choices to try out
+        if not doubt.asked:  # none of its questions offers choices to try out
+            raise
         raise with_tried_choices(doubt, table, options, read) from None
 
 
@@ -156,7 +156,7 @@ def _panels_of(
 ) -> dict[str, Panel]:
     """Read a panel for each scenario: list the entries, add them up, and drop the totals."""
     _columns.ask_about_separate_tables(table, options)
-    entries = read_entries(table, options, Known(periods=periods or ()))
+    entries = read_entries(table, options, known=Known(periods=periods or ()))
     entries = as_demand(entries, options)
     is_tidy_table = [column.title for column in table.columns[:3]] == TIDY_TITLES
     if is_tidy_table:
@@ -276,7 +276,8 @@ def _audit_players(
 def _texts_describing_the_amounts(reading: Reading) -> tuple[str, ...]:
     """The titles of the quantity's columns, and the text of each cell above the header."""
     captions = [use.title for use in reading.columns if use.role == "quantity"]
-    for row in reading.head[: reading.header_rows.start]:
+    rows_above_header = reading.head[: reading.header_rows.start]  # `head` has the first rows
+    for row in rows_above_header:
         captions += [as_text(cell) for cell in row if cell != ""]
     return tuple(captions)
 

@@ -134,7 +134,7 @@ def _doubt_about_negative(
     """
     place, text = entries.place_and_text(entry)
     answers = []
-    if options.has_flags:
+    if options.has_flags:  # otherwise the user has no flag with which to answer
         answers = _choices_for_negative(entries, likeliest, options)
     what = "a return" if options.returns else "negative"
     return Doubt(
@@ -197,7 +197,7 @@ def _clear_rounding_errors(sums: Floats, return_slots: Integers, returned: Float
     `return_slots` has each return's position in `sums`, and `returned` has its size.
     """
     returned_by_slot = np.bincount(return_slots, weights=returned)
-    tolerances = NOISE * returned_by_slot[return_slots]
+    tolerances = NOISE * returned_by_slot[return_slots]  # `NOISE` is a tiny relative error
     is_cancelled_out = np.abs(sums[return_slots]) <= tolerances
     sums[return_slots[is_cancelled_out]] = 0.0
 

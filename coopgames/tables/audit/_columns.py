@@ -114,7 +114,7 @@ def ask_about_unused_dates(
     """Ask about unused columns with dates finer than the periods, or years that they ignore."""
     periods = entries.periods.column
     if options.period or is_day(periods.cell(0)):
-        return  # the user chose the periods, or they are as fine as can be
+        return  # the user chose the periods, or they are single dates, and so as fine as can be
     for column in entries.unused_columns():
         if not is_part_of_a_year(column):
             _ask_if_column_has_dates(column, periods, period_of_entry, options)
@@ -388,7 +388,8 @@ def _is_detail(column: Column, entries: Entries) -> bool:
     """Whether an unused column only details a sale, so that its rows may be added up.
 
     It does if it is headed like who served or how they were paid, or if the players are shops and
-    each of its labels belongs to just one of them.
+    each of its labels belongs to just one of them. The latter does not count under a header with a
+    word for players or products.
     """
     if is_staff_or_payment_header(column.title):
         return True
@@ -396,8 +397,10 @@ def _is_detail(column: Column, entries: Entries) -> bool:
     has_several_players = len(players.cells) > 1
     each_label_has_one_player = has_several_players and not varies_within(players, column.codes)
     players_are_shops = has_word(players.title, SITE_WORDS)
-    could_have_a_role = has_word(column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"])
-    return each_label_has_one_player and players_are_shops and not could_have_a_role
+    may_name_players_or_products = has_word(
+        column.title, ROLE_WORDS["player"] | ROLE_WORDS["product"]
+    )
+    return each_label_has_one_player and players_are_shops and not may_name_players_or_products
 
 
 def _names_parts_of_a_whole(column: Column, amounts: Floats) -> bool:

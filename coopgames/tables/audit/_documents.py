@@ -44,7 +44,8 @@ def relabelled_by_series(column: Column, wildcard_by_prefix: dict[str, str]) -> 
 def has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
     """Whether each of the column's values keeps to one period, in nearly all rows.
 
-    The number of a document does, unlike the code of a product or of a customer.
+    The number of a document does, unlike the code of a product or of a customer. Each row's period
+    is compared with that of the last row with the same value.
     """
     periods = codes_as_column(period_of_entry)
     is_in_another_period = differs_from_last_with_key(keys=column.codes, column=periods)

@@ -202,9 +202,9 @@ def _signs_of_first_rows(column: Column) -> Floats:
         column.codes[:_ROWS_CHECKED_FOR_SIGNS], return_inverse=True
     )
     both_readings = np.array([readings(column.cells[code]) for code in used_codes.tolist()])
-    with_decimal_point, with_decimal_comma = both_readings.T
+    values_with_decimal_point, values_with_decimal_comma = both_readings.T
     # Either decimal mark gives the same sign, so take whichever value is not NaN.
-    used_signs = np.sign(np.fmax(with_decimal_point, with_decimal_comma))
+    used_signs = np.sign(np.fmax(values_with_decimal_point, values_with_decimal_comma))
     return used_signs[index_of_row]
 
 
@@ -226,7 +226,8 @@ def _may_hold_kinds(column: Column, entries: Entries) -> bool:
     """Whether the header says that the labels are kinds of row, though their words are unknown.
 
     Under a header like `Movement`, it is enough that the labels recur. Under a bare `Type`, they
-    must be short codes in capitals that vary for a player and for a product.
+    must be short codes in capitals that vary for a player and for a product. Ways to pay, dates and
+    parts of dates never count.
     """
     labels = sampled_texts(column)
     if kind_words.names_payments(labels) or calendar_part(column) or holds_dates(column):

@@ -71,33 +71,35 @@ def ask_about_sums_of_others(
     The evidence is in bits: n bits mean that chance gives such a match once in 2^n tries. So the
     more subsets could have been the parts, the more bits it takes.
     """
-    for total, parts in _possible_sums(amounts):
+    for total_player, parts in _possible_sums(amounts):
         if len(parts) == len(names) - 1:  # there is only one way to take all the others
             try_count = 1
         else:
             try_count = _TOTALS_TRIED * math.comb(len(names), len(parts))
         needed_bits = math.log2(try_count) + SAFETY_MARGIN_BITS
-        if _bits_of_evidence(amounts[parts], amounts[total]) >= needed_bits:
+        if _bits_of_evidence(amounts[parts], amounts[total_player]) >= needed_bits:
             members = [names[part] for part in sorted(parts)]
-            may_be_grand_total = _may_be_the_grand_total(total, parts, names, amounts)
-            _ask_about_a_sum(names[total], members, names, may_be_grand_total, place, options)
+            may_be_grand_total = _may_be_the_grand_total(total_player, parts, names, amounts)
+            _ask_about_a_sum(
+                names[total_player], members, names, may_be_grand_total, place, options
+            )
             return
 
 
 def _may_be_the_grand_total(
-    total: int, parts: list[int], names: Sequence[str], amounts: Floats
+    total_player: int, parts: list[int], names: Sequence[str], amounts: Floats
 ) -> bool:
-    """Whether the player `total`, the sum of the players `parts`, may be the total of all.
+    """Whether the `total_player`, the sum of the players `parts`, may be the total of all.
 
     The remaining players would then be within those parts, as shops are within regions. It must
     have `total` in its name, come last but not straight after a part, and be no smaller than the
     remaining players together in any period.
     """
-    is_named_total = "total" in names[total].casefold()
-    is_last = total == len(names) - 1
-    follows_a_part = total - 1 in parts
-    remaining = np.delete(amounts, [total, *parts], axis=0)
-    covers_the_remaining = bool((remaining.sum(axis=0) <= amounts[total]).all())
+    is_named_total = "total" in names[total_player].casefold()
+    is_last = total_player == len(names) - 1
+    follows_a_part = (total_player - 1) in parts
+    remaining = np.delete(amounts, [total_player, *parts], axis=0)
+    covers_the_remaining = bool((remaining.sum(axis=0) <= amounts[total_player]).all())
     return is_named_total and is_last and not follows_a_part and covers_the_remaining
 
 
@@ -111,7 +113,9 @@ def _ask_about_a_sum(
 ) -> None:
     """Ask whether to leave out the player `total`, which is the sum of `members` among all `names`.
 
-    It only gives a note if the user keeps subtotals, or this is one group among very many names.
+    It only gives a note if the user keeps subtotals, or if there are very many names and the
+    members are more than a few, but not all the others.
+
     Any remaining names may lie within the members, as shops do within regions, so the user may also
     keep only one of those two levels. `may_be_grand_total` puts that answer first.
     """
@@ -152,32 +156,32 @@ def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
     sizes = amounts.sum(axis=1)
     largest_first = [int(player) for player in np.argsort(-sizes) if sizes[player] > 0]
     player_count = len(largest_first)
-    for rank, total in enumerate(largest_first[:_TOTALS_TRIED]):
+    for rank, total_player in enumerate(largest_first[:_TOTALS_TRIED]):
         smaller = largest_first[rank + 1 :]
-        yield total, smaller
+        yield total_player, smaller
         if player_count > _MOST_PLAYERS_FOR_FITTING:
             return
         if player_count <= _MOST_PLAYERS_FOR_ALL_SUBSETS:
             subsets = _subsets(smaller, member_counts=range(2, len(smaller)))
         else:
             # There are too many subsets. So fit one, and try only pairs and triples of the largest.
-            yield total, _parts_by_least_squares(amounts, total, smaller)
+            yield total_player, _parts_by_least_squares(amounts, total_player, smaller)
             subsets = _subsets(smaller[:_LARGEST_TRIED_IN_SMALL_SETS], member_counts=(2, 3))
-        for parts in _subsets_near_total(subsets, sizes.tolist(), total):
-            yield total, parts
+        for parts in _subsets_near_total(subsets, sizes.tolist(), total_player):
+            yield total_player, parts
 
 
 def _subsets_near_total(
-    subsets: Iterable[Sequence[int]], sizes: list[float], total: int
+    subsets: Iterable[Sequence[int]], sizes: list[float], total_player: int
 ) -> Iterator[list[int]]:
-    """Yield each subset of players whose sizes add up to about that of the player `total`.
+    """Yield each subset of players whose sizes add up to about that of the `total_player`.
 
     A player's size is its amount over all periods.
     """
-    allowed_gap = _TOTAL_TOLERANCE * sizes[total]
+    allowed_gap = _TOTAL_TOLERANCE * sizes[total_player]
     for subset in subsets:
         subset_size = sum(sizes[player] for player in subset)
-        if abs(subset_size - sizes[total]) <= allowed_gap:
+        if abs(subset_size - sizes[total_player]) <= allowed_gap:
             yield list(subset)
 
 
@@ -187,8 +191,8 @@ def _subsets(players: list[int], member_counts: Iterable[int]) -> Iterator[tuple
         yield from itertools.combinations(players, member_count)
 
 
-def _parts_by_least_squares(amounts: Floats, total: int, smaller: list[int]) -> list[int]:
-    """Guess by least squares which of the `smaller` players add up to the player `total`.
+def _parts_by_least_squares(amounts: Floats, total_player: int, smaller: list[int]) -> list[int]:
+    """Guess by least squares which of the `smaller` players add up to the `total_player`.
 
     In a true sum each part has the weight 1 and every other player 0, so those above 1/2 are
     taken. A long horizon is thinned to evenly spaced periods.
@@ -197,7 +201,7 @@ def _parts_by_least_squares(amounts: Floats, total: int, smaller: list[int]) -> 
     sample = amounts[:, ::stride]
     candidates = sample[smaller].T  # [period, smaller player]
     # These weights bring `candidates @ weights` closest to the total's amounts.
-    weights = np.linalg.lstsq(candidates, sample[total], rcond=None)[0]
+    weights = np.linalg.lstsq(candidates, sample[total_player], rcond=None)[0]
     return [player for player, weight in zip(smaller, weights, strict=True) if weight > 0.5]
 
 
@@ -206,7 +210,8 @@ def _bits_of_evidence(parts: Floats, total: Floats) -> float:
 
     `parts` is indexed [part, period], and `total` by period. A total t that is matched to within a
     resolution r could have had about t / r values. So each period is worth log2(t / r) bits, and
-    at most `MOST_BITS_A_PERIOD`.
+    at most `MOST_BITS_A_PERIOD`. The resolution is the parts' greatest common divisor, plus the
+    largest gap. A period that has just one part, or only scales up another, does not count.
     """
     gaps = np.abs(parts.sum(axis=0) - total)
     if len(parts) < 2 or (gaps > _allowed_gaps(total, part_count=len(parts))).any():
@@ -236,7 +241,8 @@ def ask_about_codes_as_players(
     """Ask about a player's column that is one whole number throughout, and so may be a code.
 
     A standing order is constant too, so there must be a second sign: a header like `ID`, a large
-    number that is not round, or unused columns in the table.
+    number that is not round, or unused columns in the table. It asks only about a `DOWN` table
+    whose layout the user has not given.
     """
     period_count = amounts.shape[1]
     if entries.reading.layout != DOWN or options.layout or period_count < _FEWEST_CONSTANT_PERIODS:
@@ -262,7 +268,10 @@ def ask_about_codes_as_players(
 def ask_about_measures_as_players(
     entries: Entries, period_of_entry: Integers, options: TableOptions
 ) -> None:
-    """Ask if the columns taken for players are rather the figures in a list of single sales."""
+    """Ask if the columns taken for players are rather the figures in a list of single sales.
+
+    It does not ask if the user has given the layout.
+    """
     if entries.reading.layout != DOWN or options.layout:
         return
     sign = _sign_of_single_sales(entries, period_count=len(np.unique(period_of_entry)))

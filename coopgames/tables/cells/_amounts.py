@@ -65,14 +65,14 @@ def read_amounts(
 def _first_with_a_unit(columns: Sequence[Column]) -> str | None:
     """The first text in these columns that is a number with a unit, like `5 kg`, or None."""
     for column in columns:
-        for word in column.text_cells():
+        for text in column.text_cells():
             # Most cells end in a digit. They need no closer look, unless they end like m2 or m3.
-            ends_in_a_digit = word[-1].isdecimal()
-            last_but_one = word[-2:-1]
+            ends_in_a_digit = text[-1].isdecimal()
+            last_but_one = text[-2:-1]
             if ends_in_a_digit and last_but_one != "m":
                 continue
-            if unit_after(word):
-                return word
+            if unit_after(text):
+                return text
     return None
 
 
@@ -122,23 +122,23 @@ def _is_a_nonzero_number(cell: Cell) -> bool:
 
 
 def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None:
-    """Raise Doubt at a mark like `n/a`, unless the user counts those as 0. Then note how many."""
+    """Ask about the first cell like `n/a`. If the user counts those as 0, only note how many."""
     affected = [column for column in columns if any(map(is_missing, column.text_cells()))]
     if not affected:
         return
     first = affected[0]
-    entry = int(first.where(is_missing).argmax())
-    place = first.place(entry)
-    mark = quoted(first.cell(entry))
+    row = int(first.where(is_missing).argmax())
+    place = first.place(row)
+    example = quoted(first.cell(row))
     if options.missing != "zero":
         raise Doubt(
-            f"{mark} is not a number, but marks a missing one. "
+            f"{example} is not a number, but marks a missing one. "
             f"Fill it in, or give {flag_for('missing')} zero.",
             [("missing", "zero")],
             place=place,
         )
     count = sum(int(column.where(is_missing).sum()) for column in affected)
-    notice(f"read {counted(count, 'missing amount')} such as {mark} as 0.", place=place)
+    notice(f"read {counted(count, 'missing amount')} such as {example} as 0.", place=place)
 
 
 def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> Sequence[Column]:

@@ -209,7 +209,11 @@ def _timeline_of_dates(days: list[int], bucket: str | None) -> _Timeline:
 
 
 def _step_in_days(days: list[int], bucket: str | None) -> int:
-    """The days in a period: the bucket's, or whole weeks if all share a weekday, or else 1."""
+    """How many days a period has, given these `days` (ordinals) and the user's `bucket`, if any.
+
+    A `bucket` groups dates, and gives 7 if it is `week`, else 1. Without one, the step is 1 unless
+    all the days share a weekday. It is then their common gap, or 7 if they are too few to tell.
+    """
     if bucket:
         return 7 if bucket == "week" else 1
     common_gap = math.gcd(*(day - days[0] for day in days))
@@ -277,6 +281,7 @@ def match_periods(column: Column, labels: Sequence[str], dates: str | None) -> I
     [1, -1]
     """
     texts = [as_text(cell) for cell in column.distinct()]
+    # Cells come `tidy`, without outer spaces and with accents composed. So the labels must too.
     position_by_text = {tidy(label): position for position, label in enumerate(labels)}
     label_stamps = stamps_of_all(labels)
     if label_stamps is None or all(text in position_by_text for text in texts):
@@ -297,7 +302,7 @@ def match_periods(column: Column, labels: Sequence[str], dates: str | None) -> I
 
 
 def _position_finder(known: list[Stamp]) -> Callable[[Stamp], int]:
-    """Return a function that gives a stamp's position among the `known` ones, or -1.
+    """Return a function that gives a stamp's position among the `known` ones, or `_UNKNOWN`.
 
     If the known stamps are months, a date in one of them gets its position. If they are dates, a
     week or a month may get the position of the date in it.

@@ -101,7 +101,10 @@ def _numbers_of_each_year(pairs: Sequence[tuple[int, int]], are_weeks: bool) -> 
 
 
 def _periods_a_year(highest: int) -> int:
-    """The periods in the shortest usual fiscal year that has room for the `highest` number."""
+    """The periods in the shortest usual fiscal year that has room for the `highest` number.
+
+    Where none has room, it is 52 for the number 53, and otherwise the `highest` itself.
+    """
     for length in _USUAL_FISCAL_LENGTHS:
         if highest <= length:
             return length
@@ -189,7 +192,7 @@ def ticks_without_years(
         """The label as it was typed, or one in the same style if the period is not listed."""
         if tick in typed_labels:
             return typed_labels[tick]
-        if tick > cycle.length:  # it lies after New Year
+        if tick > cycle.length:  # it lies after New Year; without a cycle, this takes off 0
             return write_label(tick - cycle.length)
         return write_label(tick)
 

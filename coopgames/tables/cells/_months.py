@@ -48,7 +48,7 @@ def _names_in(language: str, unit: str) -> Iterator[tuple[str, int]]:
 def _month_by_word() -> dict[str, int]:
     """Map each word that can mean only one month to that month, counted from 0.
 
-    The words are the months' names and their first letters. Where a word is both a name and the
+    The words are the months' names and their abbreviations. Where a word is both a name and the
     start of another name, it counts as the name.
     """
     months_by_name: dict[str, set[int]] = defaultdict(set)
@@ -66,7 +66,10 @@ def _month_by_word() -> dict[str, int]:
 
 
 def _months_by_abbreviation() -> dict[str, set[int]]:
-    """Map each start of a month's name, and a few odd spellings, to the months it could mean."""
+    """Map each shortened name of a month, and a few odd spellings, to the months it could mean.
+
+    A name may be cut off anywhere after its first few letters. Months are counted from 0.
+    """
     months_by_start: dict[str, set[int]] = defaultdict(set)
     for word, month in _OTHER_SPELLINGS.items():
         months_by_start[word].add(month)

@@ -130,8 +130,8 @@ def split_unit(cell: Cell) -> tuple[Cell, str]:
     match = _NUMBER_AND_SUFFIX.fullmatch(unicodedata.normalize("NFKC", cell))
     if not match:
         return cell, ""
-    number = match[1]
-    unit = match[2].casefold()
+    number, suffix = match.groups()
+    unit = suffix.casefold()
     if unit in _SUFFIXES_THAT_ARE_NO_UNITS or not is_number(number):
         return cell, ""
     return number, unit
@@ -163,7 +163,7 @@ def stands_for_a_number(cell: Cell) -> bool:
 
 def with_placeholders_as(column: Column, replacement: str) -> Column:
     """The column with `replacement` for each dash, and for each word like `n/a`."""
-    placeholders = {word for word in column.text_cells() if _is_dash(word) or is_missing(word)}
+    placeholders = {text for text in column.text_cells() if _is_dash(text) or is_missing(text)}
     if not placeholders:
         return column
     return column.relabelled(
@@ -179,10 +179,10 @@ def with_placeholders_blank(column: Column) -> Column:
 def read_numbers(
     columns: Sequence[Column], decimal: str | None, separator: str | None, signed: bool = False
 ) -> list[Floats]:
-    """Each column's entries as numbers, with NaN for a blank.
+    """An array for each column, with each row's number, or NaN for a blank.
 
     `decimal` is the mark, if the user gave it, and `separator` stands between the file's cells.
-    Negative numbers are refused unless they are `signed`.
+    Negative numbers are refused unless `signed` is set.
 
     >>> read_numbers([Column.of(["1.200", "12,5"])], None, ";")[0].tolist()
     [1200.0, 12.5]
@@ -235,7 +235,7 @@ def _is_number_only_with(mark: int, both: Floats) -> Flags:
 def _both_readings(column: Column) -> Floats:
     """The two readings of each distinct cell, with NaN for a blank. Any other text is an error."""
     if isinstance(column.cells, Numerals):  # a large column, which the file's reader has parsed
-        return column.cells.values
+        return column.cells.values  # already both readings, as [distinct cell, mark]
     pairs = [readings(cell) for cell in column.cells]
     both = np.array(pairs).reshape(-1, 2)  # so that it has two axes even without any cells
     has_no_reading = np.isnan(both).all(axis=1)
@@ -249,7 +249,7 @@ def _not_a_number(column: Column, code: int) -> InputError:
     """The error for the column's distinct cell `code`, which should be a number."""
     cell = column.cells[code]
     under = f" under {quoted(column.title)}" if column.title else ""
-    if cell == UNCALCULATED:
+    if cell == UNCALCULATED:  # the text that stands for a formula with no saved result
         cure = "Open the file in a spreadsheet program and save it, to calculate it."
     else:
         cure = "Write a number, or 0 for none."
@@ -293,12 +293,12 @@ def _ask_or_note_the_mark(
     with_point, with_comma = readings(texts[0])
     flag = flag_for("decimal")
 
-    seem_thousands = _points_seem_to_part_thousands(texts, columns)
-    if separator in (",", "\t") and not seem_thousands:
+    points_part_thousands = _points_seem_to_part_thousands(texts, columns)
+    if separator in (",", "\t") and not points_part_thousands:
         notice(f"read {example} as {with_point:g}; {flag} changes that.", place=place)
         return
     answers = [("decimal", "point"), ("decimal", "comma")]
-    if seem_thousands:
+    if points_part_thousands:
         answers.reverse()
     raise Doubt(
         f"{example} could be {with_point:g} or {with_comma:g}. Give {flag} point or {flag} comma.",

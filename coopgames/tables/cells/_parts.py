@@ -192,7 +192,8 @@ def _numbers_at_rows(unit: str, column: Column, rows: list[int]) -> list[int]:
         number = _part_number(unit, cell)
         if number is None:
             shown = quoted(as_text(cell)) if cell != "" else "a blank"
-            raise column.error(code, f"{shown} is not a {unit.removeprefix('year-')}. Correct it.")
+            noun = unit.removeprefix("year-")  # the unit `year-month`, as in 2026-12, is a month
+            raise column.error(code, f"{shown} is not a {noun}. Correct it.")
         number_by_code.append(number)
     if unit == "year":
         _require_one_label_a_year(column, number_by_code)
@@ -249,7 +250,9 @@ def _labels_from_numbers(
     (unit,) = numbers.keys() - {"year"}
     pairs = list(zip(numbers["year"], numbers[unit], strict=True))
     if unit in ("month", "quarter"):
-        return _month_or_quarter_labels(pairs, unit, column, _is_fiscal(parts.get("year")))
+        return _month_or_quarter_labels(
+            pairs, unit, column, is_fiscal=_is_fiscal(parts.get("year"))
+        )
     if unit == "week":
         return _week_labels(pairs)
     ticks, label = ticks_across_years(pairs, letter="P")  # fiscal periods

@@ -127,7 +127,11 @@ def _numbered_weeks(column: Column) -> list[Stamp] | None:
     if len(iso_weeks) == len(pairs):
         return iso_weeks
     # A week 0, or a week 53 that the ISO calendar lacks, shows that they are counted another way.
-    return [Stamp("fiscal", year * FISCAL_TICKS_A_YEAR + number, "W") for year, number in pairs]
+    # So they become fiscal periods, whose tick packs both numbers, and whose labels get a W.
+    return [
+        Stamp("fiscal", tick=year * FISCAL_TICKS_A_YEAR + number, word="W")
+        for year, number in pairs
+    ]
 
 
 def _years_and_numbers(column: Column) -> list[tuple[int, int]] | None:
@@ -231,7 +235,10 @@ def _day_from_digits(number: int) -> Stamp | None:
 
 
 def _unit_after_the_year(column: Column, numbers: list[int]) -> str:
-    """Whether the last two digits of numbers like 202401 give a `week` or a `month`."""
+    """Return `week` or `month`: what the last two digits of numbers like 202401 count.
+
+    It raises if neither the header nor the highest of those last digits tells.
+    """
     title = column.title.casefold()
     highest = max(number % 100 for number in numbers)
     if "week" in title or highest > 12:

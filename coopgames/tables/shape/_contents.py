@@ -278,7 +278,7 @@ def is_part_of_a_year(column: Column) -> bool:
 
 
 def _time_words_in_header(title: str) -> list[str]:
-    """The words of a header like `Order month`, which names a unit of time; else an empty list."""
+    """All the words of a header that just names a unit of time, as `Order month` does; else []."""
     title = re.sub(r"(?i)day ?of ?(the )?week|day ?name", "weekday", title)
     spaced_title = with_glued_words_split(title)
     unit_words = UNIT_OF.keys() | _TIME_OR_WEEKDAY_BY_WORD.keys()

@@ -91,12 +91,12 @@ class _AmountBlock:
         if not self.is_wide:
             return column
         row_of_entry = np.tile(np.arange(self.height), len(self.columns))
-        return column.spread(row_of_entry)
+        return column.spread(row_of_entry)  # like indexing an array by these positions
 
     def expand_level(self, level: Column) -> Column:
         """From a row of the header, make a column that has the cell above each entry."""
         column_of_entry = np.repeat(np.arange(len(self.columns)), self.height)
-        return level.spread(column_of_entry)
+        return level.spread(column_of_entry)  # like indexing an array by these positions
 
     def place_and_text(self, entry: int) -> tuple[Place, str]:
         """The place and the text of an entry's amount."""
@@ -122,7 +122,7 @@ def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
     for title, values in _wanted_values_by_title(options).items():
         other_levels = levels[1:]  # all but the main one, which has the periods or the players
         names_a_header_row = not table.titled(title) and table.titled(title, among=other_levels)
-        if names_a_header_row:
+        if names_a_header_row:  # the unwanted columns lose their role in `roles`
             levels = _unassign_unwanted_columns(roles, levels, title, values)
         else:
             row_filters[title] = values
@@ -159,7 +159,8 @@ def _with_plain_dates(table: Table, options: TableOptions, known: Known) -> Tabl
 def _ask_about_unheaded_numbers(roles: Roles, layout: str) -> None:
     """Ask about each unused column, after the first, that has numbers but no header.
 
-    They are most often the second half of a number like 12,5, split at the separator.
+    They are most often the second half of a number like 12,5, split at the separator. A long
+    table is asked about only if it is a text file.
     """
     table = roles.table
     if layout == LONG and not table.grid.separator:
@@ -282,7 +283,14 @@ def _list_entries(
 def _reading_of(body: Table, roles: Roles, layout: str) -> Reading:
     """The record of how the table was read: its layout, each column's use and the omitted rows."""
     uses = tuple(_use_of(column, roles) for column in roles.table.columns)
-    return Reading(body.place, layout, body.header_rows, uses, body.omitted, body.grid.head)
+    return Reading(
+        place=body.place,
+        layout=layout,
+        header_rows=body.header_rows,
+        columns=uses,
+        omitted=body.omitted,
+        head=body.grid.head,
+    )
 
 
 def _player_of_each_entry(
@@ -349,10 +357,10 @@ def _read_block(
 
 def _require_no_spreadsheet_errors(labels: Column) -> None:
     """Raise if a label is a spreadsheet's error, such as #REF!."""
-    for word in labels.text_cells():
-        if is_spreadsheet_error(word):
-            code = labels.distinct().index(word)
-            raise labels.error(code, f"{quoted(word)} is not a label. Correct the cell.")
+    for text in labels.text_cells():
+        if is_spreadsheet_error(text):
+            code = labels.distinct().index(text)
+            raise labels.error(code, f"{quoted(text)} is not a label. Correct the cell.")
 
 
 def _years_never_go_back(level: Column) -> bool:

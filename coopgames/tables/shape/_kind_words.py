@@ -247,7 +247,8 @@ def kind_of_ticked_rows(title: str) -> Kind | None:
     text = _FILLER_WORDS.sub("", _normalised(title)).strip()  # 'is return' becomes 'return'
     if _VOID.fullmatch(text):
         return Kind.VOID
-    if _RETURN.fullmatch(text) and not text.endswith("s"):  # 'Returns' heads counts, not ticks
+    is_plural = text.endswith("s")  # 'Returns' heads counts, not ticks
+    if _RETURN.fullmatch(text) and not is_plural:
         return Kind.RETURN
     return None
 

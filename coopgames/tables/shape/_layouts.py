@@ -130,7 +130,7 @@ def _may_fit(table: Table, options: TableOptions, known: Known, layout: str) -> 
     try:
         _assign_roles(table, options, known, layout)
     except InputError as error:
-        return bool(error.questions)
+        return bool(error.questions)  # it has some only if it offers the user answers
     return True
 
 
@@ -342,7 +342,8 @@ def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
 def _likeliest_period_columns(roles: Roles, period_holding: list[Column]) -> list[Column]:
     """The columns that make the period, without asking the user.
 
-    Where no choice fits, it is the first of `period_holding`, and where several do, all of them.
+    `period_holding` are the columns whose cells may be periods. If the choice needs a question,
+    all of those are returned, and if nothing is found, the first. `roles` records any that lose.
     """
     try:
         chosen = period_columns(roles)
@@ -363,9 +364,10 @@ class _OtherColumns(NamedTuple):
 
 
 def _group_other_columns(roles: Roles, keys: list[Column]) -> _OtherColumns:
-    """Group the columns besides `keys` by their contents.
+    """Group the columns besides `keys`, the period and product columns, by their contents.
 
-    Parts of the date, numbers without a header and empty columns are left out.
+    A column of scenarios counts among the measures. Parts of the date, numbers without a header and
+    empty columns are left out.
     """
     others = _OtherColumns(measures=[], numbers=[], names=[])
     for column in roles.table.columns:

@@ -103,7 +103,8 @@ def _candidates_for(roles: Roles, role: str, is_bills: bool) -> list[Column]:
 def _spare_columns(roles: Roles) -> list[Column]:
     """The columns without a role whose header suggests none either.
 
-    Parts of the date and numbers without a header are left out.
+    Only words for the period, the quantity and the player count as such a suggestion. Parts of the
+    date and numbers without a header are left out.
     """
     claimed = []
     for role in _REQUIRED_ROLES:
@@ -121,7 +122,7 @@ def _could_count_periods(column: Column) -> bool:
     Labels like dates or `Week 9` could. Plain numbers could only if they are unlike amounts: evenly
     spaced as 10, 11, 12, counted from 0 or 1, or as large as a spreadsheet's dates.
     """
-    likeness = period_likeness(column)
+    likeness = period_likeness(column)  # one of a few grades
     if likeness == NO_PERIOD:
         return False
     if likeness != PLAIN_NUMBER:

@@ -32,7 +32,7 @@ from coopgames.tables.shape._words import ROLE_WORDS, consists_of, is_total
 
 _SCALES_FINEST_FIRST = ("day", "week", "fiscal", "month", "quarter", "")
 # The parts that may join a year, the finest first
-_UNITS_TO_JOIN_A_YEAR = (
+_UNITS_THAT_GO_WITH_A_YEAR = (
     ("month", "day"),
     ("week",),
     ("month",),
@@ -141,7 +141,7 @@ def _free_date_parts(roles: Roles) -> dict[Column, str]:
 def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool) -> list[Column]:
     """The columns whose cells are periods by themselves.
 
-    Those with a header like `Date` or `Period` come first. Failing those, with `allow_any_dates`,
+    They are those with a header like `Date` or `Period`. Failing those, with `allow_any_dates`,
     a column of dates under any header counts, such as `Created`. It does not if a header like
     `Month` or `Week` already says where the periods are.
     """
@@ -201,13 +201,13 @@ def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[C
 def _choose_among_parts(parts: dict[Column, str]) -> list[Column] | None:
     """The finest parts that make a period and determine all the other parts; None if none do.
 
-    `_UNITS_TO_JOIN_A_YEAR` lists what to try, from month and day down to the year alone. Of two
-    columns with one unit, the first is used.
+    `_UNITS_THAT_GO_WITH_A_YEAR` lists what to try, from month and day down to the year alone. Of
+    two columns with one unit, the first is used.
     """
     column_by_unit: dict[str, Column] = {}
     for column, unit in parts.items():
         column_by_unit.setdefault(unit, column)
-    for units in _UNITS_TO_JOIN_A_YEAR:
+    for units in _UNITS_THAT_GO_WITH_A_YEAR:
         chosen = _columns_for(units, column_by_unit)
         if chosen is None:
             continue

@@ -68,7 +68,10 @@ def _count_repeats(slots: Integers, size: int) -> int:
 
 
 def _not_named_by_where(columns: list[Column], options: TableOptions) -> list[Column]:
-    """The columns that no `--where` names. What it keeps of a column is meant to be added."""
+    """The columns that no `--where` names, by header or position, in any case and spacing.
+
+    The others need no question, since the user has chosen which of their labels to add up.
+    """
 
     def squeezed(name: str) -> str:
         return "".join(name.casefold().split())
@@ -96,6 +99,7 @@ def _check_and_note_repeats(
     differing = [
         column for column in entries.unused_columns() if _tells_repeats_apart(column, slots)
     ]
+    # Text is a label, and so are numbers that are a part of the date, such as years.
     labels = [column for column in differing if not holds_numbers(column) or calendar_part(column)]
     if not labels:
         _ask_about_unexplained_repeats(entries, options)
@@ -268,4 +272,5 @@ def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
     starts_again = labels_numbered_by_year(first_series) is not None
     if starts_again:
         problem = "these periods start again after a year. Add a column of years."
-        ask("years", problem, "Add the years up", [], options, place=periods.place_of_code(0))
+        first_place = periods.place_of_code(0)
+        ask("years", problem, "Add the years up", [], options, place=first_place)

@@ -170,7 +170,7 @@ class Roles:
         suitable = [column for column in headed if _cells_suit(column, role)]
         if suitable:
             return suitable
-        # Say that 'Units' holds no numbers. If another column does, that may be the quantity. If
+        # Suppose 'Units' holds no numbers. If another column does, that may be the quantity. If
         # none does, 'Units' is taken all the same, so that the error points at its bad cells.
         if self._some_column_has_cells_for(role):
             return []
@@ -228,8 +228,8 @@ class Roles:
     def prefer_name_to_code(self, role: str, candidates: list[Column]) -> list[Column]:
         """Of two columns like `Store ID` and `Store name`, return only the one of names.
 
-        They must match one to one, so that either gives the same bills. Any other `candidates` are
-        returned as they are.
+        They must match one to one, so that either gives the same bills. The code is then recorded
+        as passed over. Any other `candidates` are returned as they are.
         """
         if len(candidates) != 2:
             return candidates

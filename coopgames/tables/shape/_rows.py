@@ -89,7 +89,7 @@ def filled_down(column: Column) -> Column:
 
 
 def _note_filling(column: Column, name: str) -> None:
-    """Tell the user that the blanks in this column were filled from above."""
+    """Tell the user that the blanks in this column, which the note calls `name`, were filled in."""
     place = column.place(int(column.blanks().argmax()))
     notice(f"a blank under {quoted(name)} repeats the label above it.", place=place)
 
@@ -98,7 +98,8 @@ def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
     """Return the column with its blanks filled from above, if each such row continues the last.
 
     That suits an order whose status is typed only in its first line. If any blank is in a row that
-    does not continue the one above, the column is returned unchanged.
+    does not continue the one above, the column is returned unchanged. The user gets a note of any
+    filling.
     """
     blanks = column.blanks()
     if not blanks.any() or blanks[0]:  # a blank in the first row has no cell above it
@@ -106,7 +107,7 @@ def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
     continues_row_above = _continues_row_above(labels, row_count=len(blanks))
     if not continues_row_above[blanks].all():
         return column
-    _note_filling(column, column.name)
+    _note_filling(column, name=column.name)
     return filled_down(column)
 
 
@@ -130,6 +131,7 @@ def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column
     Unused columns to the left of a label are filled too, since they may group the rows. Nothing
     is filled if that would make two rows alike.
     """
+    # A column's `number` is its position in the sheet.
     last_label_position = max(column.number for column in labels)
     unused_on_the_left = [
         column
@@ -144,7 +146,7 @@ def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column
         return table
     for column in labels:
         if column in filled:
-            _note_filling(column, column.title)
+            _note_filling(column, name=column.title)
     return table.replacing(filled)
 
 

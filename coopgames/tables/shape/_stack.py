@@ -116,11 +116,14 @@ class _HeaderFinder:
         ]
 
     def header(self) -> Header:
-        """Grow the header upwards and downwards, and then give each column its title."""
+        """Grow the header upwards and downwards, and then give each column its title.
+
+        If the widest row turns out to be data, `_widest` is first moved up to the periods above it.
+        """
         if not self._numeric_columns:
             return Header.of_one_row(self._rows, self._widest)
         period_row = self._period_row_above(self._widest)
-        if period_row is not None:  # the widest row was data, so start from the periods above it
+        if period_row is not None:
             self._widest = period_row
         header_rows = range(self._first_header_row(), self._last_header_row() + 1)
         if len(header_rows) == 1:
@@ -249,7 +252,8 @@ class _HeaderFinder:
 
     def _last_header_row(self) -> int:
         """The last row of the header, found by walking down from the widest while rows belong."""
-        search_end = min(self._widest + _MOST_ROWS_BELOW, len(self._rows) - 1)
+        last_row = len(self._rows) - 1  # it is never searched, so that some data are left
+        search_end = min(self._widest + _MOST_ROWS_BELOW, last_row)
         rows_below = range(self._widest + 1, search_end)
         if self._periods_run_down():
             return self._last_header_row_above_dates(rows_below)

@@ -45,7 +45,7 @@ class _Split:
         return sorted(self.members)
 
     @property
-    def is_complete(self) -> bool:
+    def covers_whole_table(self) -> bool:
         """Whether the table is nothing but sections, two at least."""
         return len(self.outermost) > 1 and all(row in self.members for row in self.outermost)
 
@@ -184,7 +184,7 @@ def common_step(amounts: Floats) -> float:
     >>> common_step(np.array([1.5, 4.0]))
     0.5
     """
-    capped = np.minimum(amounts, _LARGEST_EXACT_AMOUNT)
+    capped = np.minimum(amounts, _LARGEST_EXACT_AMOUNT)  # so that the hundredths cannot overflow
     hundredths = np.round(capped * 100).astype(np.int64)
     step_in_hundredths = int(np.gcd.reduce(hundredths, axis=None))
     return max(step_in_hundredths, 1) / 100
@@ -227,8 +227,8 @@ def _possible_splits(amounts: Floats) -> list[_Split]:
     for fewest_members in (2, 1):
         for order in orders:
             splits.append(_split_into_sections(amounts, order, fewest_members))
-    complete = [split for split in splits if split.is_complete]
-    incomplete = [split for split in splits if not split.is_complete]
+    complete = [split for split in splits if split.covers_whole_table]
+    incomplete = [split for split in splits if not split.covers_whole_table]
     return complete + incomplete
 
 
@@ -242,7 +242,7 @@ def find_subtotals(
     """Return the rows to leave out as subtotals. It asks where some may be, but that is not sure.
 
     `stated_totals` are the grand totals that the table itself gives, and `setting` is the user's
-    `--subtotals drop` or `keep`, if any.
+    `--subtotals drop` or `keep`, if any. A *split* is one way to group the rows into sections.
     """
     row_sums = amounts.sum(axis=1)
     sum_of_all = float(row_sums.sum())
@@ -278,7 +278,7 @@ def _is_confirmed(
     sum_without_subtotals = float(np.delete(row_sums, split.subtotals).sum())
     if _is_stated(sum_without_subtotals, stated_totals):
         return True
-    return setting == "drop" and (split.is_complete or min(split.member_counts) > 1)
+    return setting == "drop" and (split.covers_whole_table or min(split.member_counts) > 1)
 
 
 class _Evidence(NamedTuple):
@@ -301,7 +301,7 @@ def _weigh_split(amounts: Floats, split: _Split) -> _Evidence:
         row: _bits_of_evidence(amounts, row, members) for row, members in split.members.items()
     }
     joint_bits = sum(bits_by_row.values())
-    if split.is_complete and joint_bits > needed_bits / 2:
+    if split.covers_whole_table and joint_bits > needed_bits / 2:
         return _Evidence(is_conclusive=joint_bits >= needed_bits, doubtful_rows=split.subtotals)
     doubtful_rows = [row for row in split.subtotals if bits_by_row[row] >= needed_bits]
     return _Evidence(is_conclusive=False, doubtful_rows=doubtful_rows)
@@ -366,6 +366,6 @@ def is_only_subtotals_and_their_members(amounts: Floats) -> bool:
     for fewest_members in (2, 1):
         for order in (downwards, downwards[::-1]):
             split = _split_into_sections(amounts, order, fewest_members)
-            if split.is_complete and max(split.member_counts) > 1:
+            if split.covers_whole_table and max(split.member_counts) > 1:
                 return True
     return False

@@ -132,7 +132,7 @@ def titled(title: str, columns: Sequence[Column]) -> list[Column]:
 def is_named_in(settings: Iterable[tuple[str, str]], column: Column) -> bool:
     """Whether any of these (title, value) settings has the column's name or unique name.
 
-    Case is ignored.
+    The unique name is its position, as in `column B`, if its header is shared. Case is ignored.
     """
     names = (column.name.casefold(), column.unique_name.casefold())
     return any(title.casefold() in names for title, _ in settings)
@@ -181,7 +181,7 @@ def with_shared_names_marked(columns: list[Column]) -> list[Column]:
 
 
 def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> list[Column]:
-    """Each header row besides the main one, as a column with an entry for each of `columns`."""
+    """Each header row besides the main one, as a column with a cell for each of `columns`."""
     levels = []
     for row_number, row in header.other_rows.items():
         labels = [_cell_or_blank(row.labels, column.number) for column in columns]
@@ -204,7 +204,7 @@ def _without_footnotes_and_empty_rows(table: Table, is_empty: Flags) -> Table:
 
 def _restricted_to_columns(grid: Grid, span: str) -> Grid:
     """The sheet with every cell blank that lies outside a span of columns like `A:D`."""
-    head = []
+    head = []  # a grid keeps its first rows in `head`, and reads its columns by `columns_from`
     for row in grid.head:
         head.append([cell if _is_in_span(number, span) else "" for number, cell in enumerate(row)])
 
@@ -241,6 +241,7 @@ def _used_columns(
     `body` has the sheet's columns under the header, each with `height` rows. The columns that are
     returned know their titles and their places.
     """
+    first_row = header.rows.stop
     used = []
     is_empty = np.ones(height, dtype=bool)
     for number in range(max(len(header.titles), len(body))):
@@ -251,7 +252,7 @@ def _used_columns(
             column = _blank_column(height)
         blanks = column.blanks()
         if title or not blanks.all():
-            used.append(_with_title_and_place(column, title, sheet, header.rows.stop, number))
+            used.append(_with_title_and_place(column, title, sheet, first_row, number))
             is_empty &= blanks
     return used, is_empty
 
@@ -259,13 +260,13 @@ def _used_columns(
 def _with_title_and_place(
     column: Column, title: str, sheet: Place, first_row: int, number: int
 ) -> Column:
-    """The column with its title and `number`, and able to say where in the `sheet` each entry is.
+    """The column with its title and `number`, and able to say where in the `sheet` each cell is.
 
-    Its first entry is in the row `first_row`.
+    Its first cell is in the sheet's row `first_row`.
     """
 
-    def place(entry: int) -> Place:
-        return attrs.evolve(sheet, cell=(int(first_row + entry), number))
+    def place(row: int) -> Place:
+        return attrs.evolve(sheet, cell=(int(first_row + row), number))
 
     return attrs.evolve(column, title=title, place=place, number=number)
 

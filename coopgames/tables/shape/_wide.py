@@ -260,7 +260,7 @@ def _unheaded_names(roles: Roles, period_headed: list[Column]) -> list[Column]:
 
 
 def _could_label_rows(column: Column, period_headed: list[Column]) -> bool:
-    """Whether a column has cells, and they are not a period's amounts, dates or measures."""
+    """Whether a column has cells, and they are no period's amounts, date parts or measures."""
     if column in period_headed and holds_numbers(column):
         return False
     return not (is_empty(column) or calendar_part(column) or holds_measures(column))
@@ -326,7 +326,8 @@ def _guess_period_column(roles: Roles) -> Column:
 def _is_likelier_amounts(column: Column) -> bool:
     """Whether a column that was guessed to hold the periods is rather a player's amounts.
 
-    It is if it has a header, and its cells neither look like periods nor count up.
+    It is if it has a header, and its cells neither look like periods, nor are a word and a number
+    like `Round 7`, nor count up.
     """
     if not column.title or holds_periods(column) or period_likeness(column) == WORD_AND_NUMBER:
         return False
