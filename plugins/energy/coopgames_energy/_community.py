@@ -84,6 +84,11 @@ class Community:
         return np.searchsorted(self.starts, self.steps, side="right") - 1
 
     @property
+    def has_peak_charge(self) -> bool:
+        """Whether the group pays for each period's highest import."""
+        return bool(self.peak)
+
+    @property
     def has_one_tariff(self) -> bool:
         """Whether all members have the same buying prices and the same selling prices."""
         return bool((self.buy == self.buy[0]).all() and (self.sell == self.sell[0]).all())
@@ -99,7 +104,7 @@ class Community:
         return never_sells_above_cost and not self.fee.any() and self.has_one_tariff
 
     def since(self, period: int, charges: Floats) -> "Community":
-        """The community from this period on, when its batteries hold `charges` by member."""
+        """The community from this period on, with `charges` as the kWh in each member's battery."""
         first_step = self.starts[period]
         batteries = {}
         for owner, battery in self.batteries.items():

@@ -59,7 +59,7 @@ class EnergyGame(DynamicGame):
     def _rates_of(self, rule: str, bills: Floats | None) -> Rates:
         """The rates that explain a rule's bills. Those of `flat-price` are read from `bills`.
 
-        A rule that sets no prices is explained by those of `mid-market`.
+        Those of `mid-market` stand in if the rule sets no prices, or is `flat-price` without bills.
         """
         if rule == "dual-price":
             return self.dual_rates()
@@ -90,13 +90,14 @@ class EnergyGame(DynamicGame):
 
     def summary(self) -> Sequence[str]:
         """The sentence on how the meter table was read, if there was one."""
-        reading = self.community.meters.reading
-        return [reading] if reading else []
+        sentence = self.community.meters.reading
+        return [sentence] if sentence else []
 
     def details(self) -> dict[str, Any]:
-        """What a result stores beside the bills. Prices are by step, and the rest by period.
+        """What a result stores beside the bills. Prices are by step, and the kWh by period.
 
-        A later run reads `charge` and `end` to open its batteries.
+        `prices` are the dual prices of a shared kWh, and `charge` is what each battery holds at a
+        period's end. A later run reads `charge` and `end` to open its batteries.
         """
         community = self.community
         kwh_by_flow = {name: community.by_period(getattr(self.flows, name)) for name in FLOW_NAMES}
@@ -136,9 +137,9 @@ class EnergyGame(DynamicGame):
         costs = []
         for label, prices in prices_by_step.items():
             means = community.by_period(prices) / steps_in_period
-            costs.append(Series(label, means.round(decimals=6), "price"))
-        peak_charges = np.full(len(steps_in_period), community.peak)
-        costs.append(Series("A kW of the highest import", peak_charges, "price"))
+            costs.append(Series(label, means.round(decimals=6), measure="price"))
+        prices_per_kw = np.full(len(steps_in_period), community.peak)
+        costs.append(Series("A kW of the highest import", prices_per_kw, measure="price"))
         return costs
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
@@ -154,7 +155,7 @@ class EnergyGame(DynamicGame):
 
     def charges(self, rule: str) -> Sequence[Charge]:
         """The group's costs as lines of each member's invoice, divided as `rule` does."""
-        rates = self._rates_of(rule, bills=None)
+        rates = self._rates_of(rule, bills=None)  # bills would only reveal a flat price
         return _statement.as_charges(self._lines_at(rates))
 
     def charges_in(self, rule: str, bills: Floats) -> Sequence[Charge]:
@@ -186,13 +187,13 @@ class EnergyGame(DynamicGame):
     def _kwh_by_step(self) -> list[Series]:
         """The lines of a chart of the whole group's kWh. What it sells is drawn below 0."""
         series = [
-            Series("Shared inside", self.flows.from_group.sum(axis=0), "flow", "kWh"),
-            Series("Bought", self.flows.from_grid.sum(axis=0), "flow", "kWh"),
-            Series("Sold", -self.flows.to_grid.sum(axis=0), "flow", "kWh"),
+            Series("Shared inside", self.flows.from_group.sum(axis=0), measure="flow", group="kWh"),
+            Series("Bought", self.flows.from_grid.sum(axis=0), measure="flow", group="kWh"),
+            Series("Sold", -self.flows.to_grid.sum(axis=0), measure="flow", group="kWh"),
         ]
         if self.community.batteries:
             charges = self.battery_charges().sum(axis=0)
-            series.append(Series("In batteries", charges, "level", "kWh"))
+            series.append(Series("In batteries", charges, measure="level", group="kWh"))
         return series
 
     def _prices_by_step(self) -> list[Series]:
@@ -205,5 +206,6 @@ class EnergyGame(DynamicGame):
             f"Selling{suffix}": community.sell.mean(axis=0),
         }
         return [
-            Series(label, values, "price", "Price of a kWh") for label, values in prices.items()
+            Series(label, values, measure="price", group="Price of a kWh")
+            for label, values in prices.items()
         ]

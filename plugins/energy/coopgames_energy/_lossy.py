@@ -47,7 +47,8 @@ class LinearPlanGame(ModelledGame):
             return self._with_binaries.subgame(0)
         step_before = self.community.starts[period] - 1
         charges = self.battery_charges()[:, step_before]
-        return ModelledGame(self.community.since(period, charges)).subgame(0)
+        remaining_community = self.community.since(period, charges)
+        return ModelledGame(remaining_community).subgame(0)
 
     def alone_bounds(self) -> Floats | None:
         return self._with_binaries.alone_bounds()

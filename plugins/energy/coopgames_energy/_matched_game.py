@@ -40,7 +40,7 @@ class MatchedGame(EnergyGame):
 
     def dual_rates(self) -> Rates:
         prices = self._market.prices
-        return at_price(self.community, prices, peak=np.zeros(len(prices)))
+        return at_price(self.community, prices, peak_surcharge=np.zeros(len(prices)))
 
     def costs_at(self, shared_prices: Floats) -> Floats:
         """Costs as `[member, period]`, if each could trade any amount at these prices by step.
@@ -87,7 +87,8 @@ class MatchedGame(EnergyGame):
         `shares` is what each member pays from each period on, as `[member, period]`. No coalition
         can beat its dual bills, so it gains at most what its members pay above those.
         """
-        overpayments = shares - self.scenario_tree.remaining(self._dual_bills)
+        dual_shares = self.scenario_tree.remaining(self._dual_bills)  # summed from each period on
+        overpayments = shares - dual_shares
         return np.asarray(overpayments.clip(min=0).sum(axis=0))
 
 

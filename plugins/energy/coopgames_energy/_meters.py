@@ -15,7 +15,8 @@ def read_meters(settings: Field) -> Meters:
     buy_prices = None
     if not settings["buy"].given:
         # The selling price helps to judge whether prices without a unit are in cents.
-        buy_prices = table.buying_prices(selling_price=_highest_price(settings["sell"]))
+        selling_price = _largest_absolute_price(settings["sell"])
+        buy_prices = table.buying_prices(selling_price)
     sell_prices = None
     if not settings["sell"].given:
         sell_prices = table.selling_prices()
@@ -30,7 +31,7 @@ def read_meters(settings: Field) -> Meters:
     )
 
 
-def _highest_price(field: Field) -> float | None:
+def _largest_absolute_price(field: Field) -> float | None:
     """The largest absolute price in a setting of one number or a list; None if it is not given."""
     if not field.given:
         return None

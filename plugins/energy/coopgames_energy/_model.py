@@ -61,14 +61,15 @@ class CommunityModel:
         self.model = Model()
         self.batteries: dict[int, BatteryVariables] = {}
         self.has_binaries = False
-        self.peaks: Integers = np.empty(0, dtype=int)
+        self.peak_variables: Integers = np.empty(0, dtype=int)
         """By period, the variable of the highest import in kW."""
         self.peak_rows: Integers = np.empty(0, dtype=int)
+        """By step, the row that holds the import to its period's peak."""
         self.price_rows: Integers = np.empty(0, dtype=int)
         """By step, the row whose dual is the price of a shared kWh."""
         self._community = community
         self._forbids_burning = forbids_burning
-        self._steps = community.steps
+        self._all_steps = community.steps
         self._names = community.meters.members
         self._membership = self.model.variables("member", player=np.arange(len(self._names)))
         # In the order of names, so that the order of the meters never decides between prices.
@@ -78,7 +79,7 @@ class CommunityModel:
             imports = self._add_one_meter()
         else:
             imports = self._add_own_meters()
-        if community.peak:
+        if community.has_peak_charge:
             self._add_peak(imports)
 
     def _add_one_meter(self) -> Terms:
@@ -88,8 +89,8 @@ class CommunityModel:
         """
         community = self._community
         # All have one tariff, so the first member's stands for it.
-        bought = self.model.variables("bought", community.buy[0], period=self._steps)
-        sold = self.model.variables("sold", -community.sell[0], period=self._steps)
+        bought = self.model.variables("bought", cost=community.buy[0], period=self._all_steps)
+        sold = self.model.variables("sold", cost=-community.sell[0], period=self._all_steps)
         draws = community.meters.draws.T  # [step, member]
         balance: Terms = [(1, bought), (-1, sold), (-draws, self._membership)]
         for owner in self._owners:
@@ -103,7 +104,7 @@ class CommunityModel:
 
         They are linked by Σ received = shared = Σ given. Return the terms of their total import.
         """
-        shared = self.model.variables("shared", self._community.fee, period=self._steps)
+        shared = self.model.variables("shared", cost=self._community.fee, period=self._all_steps)
         pooled_meters = [self._add_pool(group) for group in _members_by_tariff(self._community)]
         owners_meters = [self._add_owner(owner) for owner in self._owners]
         meters = pooled_meters + owners_meters
@@ -154,7 +155,7 @@ class CommunityModel:
         """
         name = self._names[owner]
         draws = self._community.meters.draws[owner]
-        most_stored, most_released = self._step_limits(owner)
+        most_stored, most_released = self._most_stored_and_released(owner)
         most_drawn = (draws + most_stored).clip(min=0)
         most_fed = (most_released - draws).clip(min=0)
         meter = self._add_meter(owner, f"by {name}", most_drawn, most_fed, player=owner)
@@ -176,7 +177,7 @@ class CommunityModel:
         the battery's two flows offsets that, and may turn the meter round. The other adds to it.
         """
         draws = self._community.meters.draws[owner]
-        most_stored, most_released = self._step_limits(owner)
+        most_stored, most_released = self._most_stored_and_released(owner)
         storing = _BatteryFlow(self.batteries[owner].stored, most_stored)
         releasing = _BatteryFlow(self.batteries[owner].released, most_released)
         # Where the home has a load, releasing could make the meter feed in.
@@ -201,7 +202,9 @@ class CommunityModel:
 
         def add_variable(verb: str, cost: Any, upper: Any) -> Integers:
             name = f"{verb} {label}"
-            return self.model.variables(name, cost, upper=upper, player=player, period=self._steps)
+            return self.model.variables(
+                name, cost, upper=upper, player=player, period=self._all_steps
+            )
 
         return _MeterVariables(
             bought=add_variable("bought", self._community.buy[tariff_of], most_drawn),
@@ -255,7 +258,7 @@ class CommunityModel:
         battery = self._community.batteries[owner]
         name = self._names[owner]
         most_in_a_step = battery.power * self._community.meters.hours
-        ownership: dict[str, Any] = {"player": owner, "period": self._steps}
+        ownership: dict[str, Any] = {"player": owner, "period": self._all_steps}
         stored = self.model.variables(f"stored by {name}", upper=most_in_a_step, **ownership)
         released = self.model.variables(f"released by {name}", upper=most_in_a_step, **ownership)
         charge = self.model.variables(f"charge of {name}", upper=battery.capacity, **ownership)
@@ -273,7 +276,7 @@ class CommunityModel:
         """
         battery = self._community.batteries[owner]
         variables = self.batteries[owner]
-        is_first_step = self._steps == 0
+        is_first_step = self._all_steps == 0
         # Rolling gives the first step the last one's variable, which its weight of 0 then drops.
         charge_before = np.roll(variables.charge, 1)
         weight_of_charge_before = np.where(is_first_step, 0.0, 1.0)
@@ -294,7 +297,7 @@ class CommunityModel:
 
             stored ≤ most_stored · z,    released ≤ most_released · (1 − z).
         """
-        most_stored, most_released = self._step_limits(owner)
+        most_stored, most_released = self._most_stored_and_released(owner)
         could_pay = could_gain_by_burning(self._community, owner)  # by step
         if not could_pay.any():
             return
@@ -323,10 +326,10 @@ class CommunityModel:
         self.model.rows(
             name, _in_steps(released_was_held, steps), upper=battery.capacity, player=owner
         )
-        step_numbers = self._steps[steps]
+        step_numbers = self._all_steps[steps]
         return self.model.variables(name, upper=1, player=owner, period=step_numbers, whole=True)
 
-    def _step_limits(self, owner: int) -> tuple[float, float]:
+    def _most_stored_and_released(self, owner: int) -> tuple[float, float]:
         """The most kWh that a battery can take in during one step, and the most it can give."""
         battery = self._community.batteries[owner]
         at_full_power = battery.power * self._community.meters.hours
@@ -341,8 +344,10 @@ class CommunityModel:
         """
         community = self._community
         # Each period's variable belongs to its first step.
-        self.peaks = self.model.variables("peak", cost=community.peak, period=community.starts)
-        peak_of_step = self.peaks[community.period_of_step]
+        first_steps = community.starts
+        price_per_kw = community.peak
+        self.peak_variables = self.model.variables("peak", cost=price_per_kw, period=first_steps)
+        peak_of_step = self.peak_variables[community.period_of_step]
         imports_above_peak: Terms = [*imports, (-community.meters.hours, peak_of_step)]
         self.peak_rows = self.model.rows("peak", imports_above_peak, upper=0)
 
@@ -379,8 +384,8 @@ def could_gain_by_burning(community: Community, owner: int) -> Flags:
     can_lose_energy = battery.efficiency < 1 and battery.power > 0 and battery.capacity > 0
     if not can_lose_energy:
         return np.zeros(len(community.steps), dtype=bool)
-    from_the_group = community.sell.min(axis=0) + community.fee
-    prices = [community.buy[owner], community.sell[owner], from_the_group]
+    least_group_cost = community.sell.min(axis=0) + community.fee
+    prices = [community.buy[owner], community.sell[owner], least_group_cost]
     return np.asarray(np.min(prices, axis=0) < 0)
 
 

@@ -29,11 +29,11 @@ class ModelledGame(EnergyGame, ModelGame):
         # Batteries can often be run in several equally cheap ways. The evenest is then chosen.
         self.breaks_ties = bool(community.batteries)
         self._community_model = CommunityModel(community, forbids_burning)
-        period_of_step = {
+        period_name_of_step = {
             step: community.periods[period] for step, period in enumerate(community.period_of_step)
         }
         model = self._community_model.model
-        super().__init__(model, community.meters.members, billing=period_of_step)
+        super().__init__(model, community.meters.members, billing=period_name_of_step)
 
     @cached_property
     def default_rule(self) -> str:  # type: ignore[override]
@@ -47,7 +47,8 @@ class ModelledGame(EnergyGame, ModelGame):
         is_plan_proved_best = self.plan_gap() == 0
         if not is_plan_proved_best:
             return "dual-price"
-        stability = check(self, self.safest_bills(), time_limit=time_left() / 2)
+        dual_bills = self.safest_bills()
+        stability = check(self, dual_bills, time_limit=time_left() / 2)
         return "most-stable" if stability.verdict == "unstable" else "dual-price"
 
     def safest_bills(self) -> Floats:
@@ -73,9 +74,9 @@ class ModelledGame(EnergyGame, ModelGame):
             is_more_than_rounding = np.abs(metered) > ROUNDING * np.abs(battery_draw)
             draws[owner] = np.where(is_more_than_rounding, metered, 0.0)
         market = Market(draws, limit_prices(community, draws))
-        if not community.peak:
+        if not community.has_peak_charge:
             return market.match(community.fee)
-        peak_kw_by_period = self.variable_values()[self._community_model.peaks]
+        peak_kw_by_period = self.variable_values()[self._community_model.peak_variables]
         most_imported = community.meters.hours * peak_kw_by_period[community.period_of_step]
         return market.match(community.fee, most_imported)
 
@@ -113,11 +114,12 @@ class ModelledGame(EnergyGame, ModelGame):
     def dual_rates(self) -> Rates:
         """The rates that the duals of the model's sharing rows and peak rows give."""
         duals = self.row_prices()
-        peak: Floats = np.zeros(len(self.community.steps))
-        if self.community.peak:
+        peak_surcharge: Floats = np.zeros(len(self.community.steps))
+        if self.community.has_peak_charge:
             # Loosening a peak row saves money, so its dual is the charge with a minus sign.
-            peak = -duals[self._community_model.peak_rows]
-        return at_price(self.community, duals[self._community_model.price_rows], peak)
+            peak_surcharge = -duals[self._community_model.peak_rows]
+        shared_prices = duals[self._community_model.price_rows]
+        return at_price(self.community, shared_prices, peak_surcharge)
 
     def details(self) -> dict[str, Any]:
         """What a result stores. With batteries it includes the plan, for a later run to follow."""

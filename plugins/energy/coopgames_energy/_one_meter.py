@@ -56,7 +56,7 @@ class OneMeterGame(ModelledGame):
     def dual_rates(self) -> Rates:
         """Rates at which a shared kWh costs what a further kWh would cost the whole group."""
         no_peak_charge = np.zeros(len(self._price_by_step))
-        return at_price(self.community, self._price_by_step, peak=no_peak_charge)
+        return at_price(self.community, self._price_by_step, peak_surcharge=no_peak_charge)
 
     def dual_price(self) -> Floats:
         """Bills as `[member, period]`, with every kWh at the whole group's marginal price."""
@@ -71,7 +71,8 @@ class OneMeterGame(ModelledGame):
         `shares` is what each member pays from each period on, as `[member, period]`. No coalition
         can beat its dual bills, so it gains at most what its members pay above those.
         """
-        overpayments = shares - self.scenario_tree.remaining(self.dual_price())
+        dual_shares = self.scenario_tree.remaining(self.dual_price())  # bills from each period on
+        overpayments = shares - dual_shares
         return np.asarray(overpayments.clip(min=0).sum(axis=0))
 
     def plan_gap(self) -> float:
@@ -128,8 +129,8 @@ class _OneMeterSubgame(TUGame):
         community = self._community
         prices = np.where(net > 0, community.buy[0], community.sell[0])
         costs = community.by_period(net * prices)
-        if community.peak:
-            costs += community.peak_costs(net.clip(0))
+        if community.has_peak_charge:
+            costs += community.peak_costs(net.clip(min=0))
         return np.asarray(costs[:, self._start :].sum(axis=1))
 
     def prices(self, members: Flags) -> Prices:
@@ -141,11 +142,12 @@ class _OneMeterSubgame(TUGame):
         draws = community.meters.draws
         net = _net_of(draws[members])
         prices = _marginal_prices(community, net)
-        if community.peak:
+        if community.has_peak_charge:
+            price_per_kw = community.peak
             steps_by_period = np.split(community.steps, community.starts[1:])
             for steps in steps_by_period:
                 peak_step = steps[net[steps].argmax()]
                 if net[peak_step] > 0:
-                    prices[peak_step] += community.peak / community.meters.hours
-        first_step = community.starts[self._start]
+                    prices[peak_step] += price_per_kw / community.meters.hours
+        first_step = community.starts[self._start]  # `starts` has each period's first step
         return Prices(draws[:, first_step:] @ prices[first_step:])

@@ -17,16 +17,17 @@ def build(settings: Field) -> EnergyGame:
     if community.acts_as_one_meter:
         if community.batteries:
             return game_of_one_meter_with_batteries(community)
-        if community.peak:
+        if community.has_peak_charge:
             return PeakGame(community)
         return OneMeterGame(community)
-    if community.batteries or community.peak:
+    if community.batteries or community.has_peak_charge:
         return ModelledGame(community)
     return MatchedGame(community)
 
 
 @hookimpl
 def coopgames_game_types() -> list[GameType]:
+    """The plugin's one game type. A bare table that is given for it is its setting `meters`."""
     community = GameType(
         "energy-community",
         build,
@@ -34,7 +35,7 @@ def coopgames_game_types() -> list[GameType]:
         settings=SETTINGS,
         generate=generate,
         table_key="meters",
-        reads_panel=False,
+        reads_panel=False,  # its table is not one amount for each player and period
         reads_meters=True,
     )
     return [community]

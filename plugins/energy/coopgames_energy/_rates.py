@@ -1,8 +1,8 @@
 """The pricing rules of energy communities. Each sets a price for every kWh that passes a meter.
 
 `Flows` has the kWh that each member gets from, or gives to, the grid and the group, as
-`[member, step]`. A member's bid for a shared kWh is its buying price less the fee, and its ask is
-its selling price.
+`[member, step]`. A member's bid for a shared kWh is its buying price less the fee that is
+due on each shared kWh, and its ask is its selling price.
 """
 
 from collections.abc import Callable
@@ -25,23 +25,26 @@ class Rates:
     to_group: Floats
     fee: Floats
     """What a kWh from the group costs on top of its price."""
-    peak: Floats | None = None
+    peak_surcharge: Floats | None = None
     """Only of dual prices: what the peak charge adds to a kWh from the grid."""
 
 
-def at_price(community: Community, shared: Floats | float, peak: Floats | None = None) -> Rates:
-    """Rates at which shared kWh go at the price `shared`, and their receivers pay the fee.
+def at_price(
+    community: Community, shared_price: Floats | float, peak_surcharge: Floats | None = None
+) -> Rates:
+    """Rates at which each kWh that members share costs `shared_price`, one number or by step.
 
-    The other kWh go at each member's own tariff. `peak` is as in `Rates`.
+    Its receiver also pays the community's fee on sharing. The other kWh go at each member's own
+    tariff. Dual rates give a `peak_surcharge`: what the peak charge adds to a kWh from the grid.
     """
-    by_step = np.broadcast_to(shared, community.fee.shape)
+    by_step = np.broadcast_to(shared_price, community.fee.shape)
     return Rates(
         from_grid=community.buy,
         from_group=by_step,
         to_grid=community.sell,
         to_group=by_step,
         fee=community.fee,
-        peak=peak,
+        peak_surcharge=peak_surcharge,
     )
 
 

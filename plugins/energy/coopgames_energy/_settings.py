@@ -65,16 +65,16 @@ def read_community(settings: Field) -> Community:
     fee: Floats = np.zeros(len(meters.clock))
     if settings["fee"].given:
         fee = _read_price_by_step(settings["fee"], meters)
-    periods, starts = _billing_periods(settings["billing"], meters)
+    periods, first_steps = _billing_periods(settings["billing"], meters)
     return Community(
         meters=meters,
-        buy=_read_grid_prices("buy", settings, tariffs, meters, meters.prices),
-        sell=_read_grid_prices("sell", settings, tariffs, meters, meters.sell_prices),
+        buy=_read_grid_prices("buy", settings, tariffs, meters, listed_prices=meters.prices),
+        sell=_read_grid_prices("sell", settings, tariffs, meters, listed_prices=meters.sell_prices),
         fee=fee,
         peak=settings["peak"].number(default=0.0),
         batteries=_read_batteries(settings, meters),
         periods=periods,
-        starts=starts,
+        starts=first_steps,
     )
 
 
@@ -146,7 +146,7 @@ def _read_batteries(settings: Field, meters: Meters) -> dict[int, Battery]:
     """Each battery with its opening charge, by its owner's position."""
     entries = _entries_by_member(settings["batteries"], meters)
     batteries = {member: _read_battery(field) for member, field in entries.items()}
-    is_dated = settings["meters"].is_table
+    is_dated = settings["meters"].is_table  # lists in the game file have a made-up clock
     start = meters.clock[0] if is_dated else None
     for member, charge in opening_charges(settings["opening_charge"], batteries, start).items():
         batteries[member] = attrs.evolve(batteries[member], opening_charge=charge)
@@ -164,14 +164,14 @@ def _read_battery(field: Field) -> Battery:
 
 def _billing_periods(field: Field, meters: Meters) -> tuple[list[str], Integers]:
     """The labels of the billing periods, and the first step of each. A week starts on Monday."""
-    billing = field.text(_NUMPY_UNIT_OF_BILLING, default="month")
+    billing = field.text(_NUMPY_UNIT_OF_BILLING, default="month")  # which must be one of its keys
     if billing == "week":  # numpy's own weeks start on Thursday
         days = meters.clock.astype("datetime64[D]")
         period_of_step = np.busday_offset(days, 0, roll="backward", weekmask="Mon")
     else:
         period_of_step = meters.clock.astype(f"datetime64[{_NUMPY_UNIT_OF_BILLING[billing]}]")
     periods, first_steps = np.unique(period_of_step, return_index=True)
-    field.require_size(periods=len(periods))
+    field.require_size(periods=len(periods))  # which refuses too many
     labels = [str(period) for period in periods]
     if billing == "hour":  # from 2027-01-04T13 to 2027-01-04 13:00
         labels = [label.replace("T", " ") + ":00" for label in labels]

@@ -1,8 +1,8 @@
 """What each member's bill is made of, under given rates: for bills, reports and invoices alike.
 
 `Flows` has the kWh that each member gets from, or gives to, the grid and the group, as
-`[member, step]`, and `Rates` has their prices. Only dual rates have a `peak`, which is what the
-peak charge adds to a kWh from the grid in each step.
+`[member, step]`, and `Rates` has their prices. Only dual rates have a `peak_surcharge`, which is
+what the peak charge adds to a kWh from the grid in each step.
 """
 
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ def statement_lines(community: Community, flows: Flows, rates: Rates) -> list[Li
     if rates.fee.any():
         word = "Reward" if (rates.fee <= 0).all() else "Fee"
         lines.append(line(f"{word} on energy from the group", flows.from_group, rates.fee))
-    if community.peak:
+    if community.has_peak_charge:
         lines.append(Line("Share of the peak charge", _peak_shares(community, flows, rates)))
     return lines
 
@@ -64,8 +64,8 @@ def _peak_shares(community: Community, flows: Flows, rates: Rates) -> Floats:
     """
     imports = flows.from_grid.sum(axis=0)
     weights = community.by_period(flows.drawn * _is_peak_step(community, imports))
-    if rates.peak is not None:
-        dual_charges = community.by_period(flows.from_grid * rates.peak)
+    if rates.peak_surcharge is not None:
+        dual_charges = community.by_period(flows.from_grid * rates.peak_surcharge)
         period_has_dual_charge = dual_charges.sum(axis=0) > 0
         weights = np.where(period_has_dual_charge, dual_charges, weights)
     fractions = ratio(weights, weights.sum(axis=0))
@@ -99,9 +99,9 @@ def _prices_faced(flows: Flows, rates: Rates) -> tuple[Floats, Floats]:
 
     At dual rates, it takes the better of the grid and the group. At others, it has their mix.
     """
-    if rates.peak is None:  # dual rates always have one, if only of 0
+    if rates.peak_surcharge is None:  # so these are not dual rates, which always have one
         return _mixed_prices(flows, rates)
-    price_drawn = np.minimum(rates.from_grid + rates.peak, rates.from_group + rates.fee)
+    price_drawn = np.minimum(rates.from_grid + rates.peak_surcharge, rates.from_group + rates.fee)
     price_fed = np.maximum(rates.to_grid, rates.to_group)
     return price_drawn, price_fed
 
