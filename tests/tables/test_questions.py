@@ -211,3 +211,9 @@ def test_a_column_of_returned_units_is_reported_as_used(cli, write):
     run = cli("read", path, "--returns", "Qty returned=count")
     assert "used by --returns" in run.out
     assert "passed over" not in run.out + run.err
+
+
+def test_headers_like_measures_can_be_confirmed_as_players(read):
+    rows = "Week,Budget,Plan,Oak|1,5,50,3|2,7,70,4|3,2,9,1"
+    assert read(rows).status == 2
+    assert list(reachable(read, rows)) == [{"Budget": 14, "Plan": 129, "Oak": 8}]

@@ -28,7 +28,7 @@ from coopgames.tables.shape._contents import (
     varies_within,
 )
 from coopgames.tables.shape._entries import Entries
-from coopgames.tables.shape._reading import ACROSS, LONG
+from coopgames.tables.shape._reading import ACROSS, DOWN, LONG
 from coopgames.tables.shape._words import UNIT_WORDS, consists_of, is_measure, is_money, is_total
 
 _MOST_CHOICES = 20
@@ -40,7 +40,10 @@ def add_up(entries: Entries, slots: Integers, size: int, options: TableOptions) 
 
     Amounts that an unused column marks as the total of others in their slot are left out.
     """
-    _ask_if_names_are_measures(entries.players, "player", options)
+    if entries.reading.layout == DOWN:
+        _ask_if_headers_are_measures(entries.players, options)
+    else:
+        _ask_if_names_are_measures(entries.players, "player", options)
     if entries.products:
         _ask_if_names_are_measures(entries.products, "product", options)
     unused = _not_named_by_where(entries.unused_columns(), options)
@@ -145,6 +148,24 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
     )
     choices = choices_to_keep_one_label(column)
     ask("measures", problem, "Add them all up", choices, options, place=column.place(0))
+
+
+def _ask_if_headers_are_measures(headers: Column, options: TableOptions) -> None:
+    """Ask if several `headers` that were taken for players look like measures, as Plan does.
+
+    It does not if the user has named the players' column or the layout.
+    """
+    if options.player or options.layout:
+        return
+    measures = [as_text(cell) for cell in headers.sample() if is_measure(cell)]
+    if len(measures) < 2:
+        return
+    raise Doubt(
+        f"{quoted_few(measures)} look like measures of one figure, not players. Add a column of "
+        f"players, or if they are players give {flag_for('layout')} {DOWN}.",
+        [("layout", DOWN)],
+        place=headers.place(0),
+    )
 
 
 def _ask_if_names_are_measures(column: Column, role: str, options: TableOptions) -> None:
