@@ -16,7 +16,7 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.deadline import time_for_exact_work
 from coopgames._support.errors import SolverError
 from coopgames._support.programs.checks import nearer_ends, outside
-from coopgames._support.programs.highs import CURE, HighsProgram, require_ok
+from coopgames._support.programs.highs import SCALING_ADVICE, HighsProgram, require_ok
 from coopgames._support.programs.linear import Answer, runaway_column, solve_linear
 from coopgames._support.programs.program import Entries, Program, Unconfirmed, Weights, refusal
 from coopgames._support.programs.program import Solution as Solution
@@ -102,10 +102,10 @@ def _name_by_position(noun: str, position: int) -> str:
     return f"{noun} {position}"
 
 
-def required(solution: Solution | None) -> Solution:
+def solution_or_raise(solution: Solution | None) -> Solution:
     """The solution of a program that is known to be feasible. None is thus a SolverError."""
     if solution is None:
-        raise SolverError(f"the LP solver lost precision. {CURE}")
+        raise SolverError(f"the LP solver lost precision. {SCALING_ADVICE}")
     return solution
 
 
@@ -142,7 +142,7 @@ class RowProgram(HighsProgram):
         finally:
             self.change_limits(row_limits, column_limits)
 
-    def middle(self, solution: Solution) -> Floats:
+    def centre_of_optima(self, solution: Solution) -> Floats:
         """A point near the centre of all optimal points, of which `solution` is a corner.
 
         It is the corner itself if the program is too large, or no feasible centre is found.

@@ -30,7 +30,7 @@ class Projection:
     def __init__(self, target: Floats, total: float) -> None:
         """Start at `target`, shifted evenly to add up to `total`. That sum is row 0."""
         self.point = target + (total - target.sum()) / len(target)
-        self.missed = 0.0
+        self.largest_miss = 0.0
         """The most by which a row could not be met. Rounding may leave a flat polyhedron empty."""
         self._rows: Floats = np.ones((1, len(target)))
         self._limits: Floats = np.array([total])
@@ -41,7 +41,7 @@ class Projection:
     def add_rows(self, rows: Floats, limits: Floats) -> None:
         """Add the constraints rows·x ≥ limits, and move the point until it meets them all.
 
-        A row that cannot be met is loosened, and `missed` records by how much.
+        A row that cannot be met is loosened, and `largest_miss` records by how much.
         """
         self._rows = np.vstack([self._rows, rows])
         self._limits = np.append(self._limits, limits)
@@ -55,7 +55,7 @@ class Projection:
                 return
             has_moved = self._move_onto(worst_row)
             if not has_moved:
-                self.missed = max(self.missed, float(shortfall))
+                self.largest_miss = max(self.largest_miss, float(shortfall))
                 self._limits[worst_row] -= shortfall
 
     def _move_onto(self, row: int) -> bool:

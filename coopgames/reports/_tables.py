@@ -35,7 +35,7 @@ from coopgames.reports._savings import (
 )
 from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import closest_version
-from coopgames.stability._verdict import unproved_plan
+from coopgames.stability._verdict import unproved_plan_in_words
 
 NOTE_ON_EXPECTED_VALUES = "Totals are expected values, and everyone is taken to be neutral to risk."
 _STANDARD_ERROR = "Standard error"
@@ -139,7 +139,7 @@ def warnings(result: Allocation) -> list[str]:
     lines = []
     # An unproved plan is normally mentioned in the verdict, but a game of shares shows no verdict.
     if game.values_are_shares and game.plan_gap():  # the gap is 0 if the plan is proved best
-        lines.append(unproved_plan(game))
+        lines.append(unproved_plan_in_words(game))
     if result.standard_errors is not None:
         error = money(float(result.standard_errors.max()), scale=share_scale(game))
         lines.append(

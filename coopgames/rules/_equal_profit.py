@@ -15,7 +15,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import RuleError, SolverError
-from coopgames._support.lp import required
+from coopgames._support.lp import solution_or_raise
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import BINDING_DUAL, TOLERANCE
 from coopgames.games._game import (
@@ -93,7 +93,9 @@ class _RateProgram:
     """
 
     def __init__(self, gains: Gains, sizes: Floats) -> None:
-        self._core = CoreProgram(gains, extra=3)  # the columns `highest`, `lowest` and `level`
+        self._core = CoreProgram(
+            gains, extra_column_count=3
+        )  # the columns `highest`, `lowest` and `level`
         self._sizes = sizes
         self._free_players = np.flatnonzero(sizes)
         self._highest_column = len(sizes)
@@ -124,7 +126,9 @@ class _RateProgram:
     def minimise_and_fix_spread(self) -> Floats:
         """Return a point with the least highest − lowest, and add a row that keeps it that low."""
         solution = self._core.minimise(self._objective(highest=1, lowest=-1))
-        point = required(solution).point  # the core is not empty, so no solution is an error
+        point = solution_or_raise(
+            solution
+        ).point  # the core is not empty, so no solution is an error
         spread = point[self._highest_column] - point[self._lowest_column]
         self._core.program.add_rows(
             [1, -1], upper=spread, columns=[self._highest_column, self._lowest_column]

@@ -20,7 +20,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import RuleError, SolverError
-from coopgames._support.programs.highs import CURE
+from coopgames._support.programs.highs import SCALING_ADVICE
 from coopgames._support.progress import Progress
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import TUGame
@@ -119,7 +119,7 @@ def _nucleolus_by_search(
     players = len(gains.alone)
     known = first_coalitions(players)  # each player alone, and all but each player
     while True:
-        met_in_searches = gains.known()
+        met_in_searches = gains.valued_coalitions()
         known = _union(known, met_in_searches)
         program = make_program(known)
         point, rounds = _solve_level_by_level(program, progress)
@@ -143,14 +143,14 @@ def _search_above_levels(
 
     A round's *lost directions* are the moves of the point that it ruled out by fixing coalitions.
     A `Ceiling` is the claim that no excess passes the round's level, among the coalitions whose
-    sums those moves would change. One search, `gains.passing`, finds coalitions that break a claim.
+    sums those moves would change. One search finds coalitions that break any of these claims.
     """
     ceilings = []
     for level, lost_directions in rounds:
         # The program may weight its excesses. The search cannot, so the claim is restated.
         unweighted_point, unweighted_level = program.unweighted(point, level)
         ceilings.append(Ceiling(unweighted_point, unweighted_level, lost_directions))
-    return gains.passing(ceilings)
+    return gains.coalitions_passing(ceilings)
 
 
 def _solve_level_by_level(
@@ -193,5 +193,5 @@ def _fix_coalitions(
             program.fix(members, float(point @ members))
             lost_directions.append(lost)
     if not lost_directions:
-        raise SolverError(f"the LP solver lost precision. {CURE}")
+        raise SolverError(f"the LP solver lost precision. {SCALING_ADVICE}")
     return free_directions, FreeDirections(tuple(lost_directions))

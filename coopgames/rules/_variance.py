@@ -57,9 +57,9 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     equal_share = whole_group_value(game) / players
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)
-    # `missed` is the most by which the point breaks a coalition's constraint.
+    # `largest_miss` is the most by which the point breaks a coalition's constraint.
     allowed_miss = RESIDUAL + gains.noise
-    if projection.missed > allowed_miss:
+    if projection.largest_miss > allowed_miss:
         advice = advice_on_far_apart_values(game)
         raise SolverError(f"the solver could not find the nearest point. {advice}")
     shares = gains.shares(projection.point)

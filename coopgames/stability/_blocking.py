@@ -21,7 +21,7 @@ from coopgames._support.tolerance import SIGNIFICANT, TOLERANCE
 from coopgames.games._game import Game, TUGame, noise_of, sign, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import certify
-from coopgames.stability._consistency import absolute, noise_in, slack_of
+from coopgames.stability._consistency import absolute_bills, noise_in, slack_of
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess_blockers, offers_search, search_exactly
 from coopgames.stability._searches import is_searched_by_prices
@@ -97,7 +97,7 @@ def least_stake_if_tiny(game: Game, bills: Floats) -> float | None:
     A stake is the sum of a player's absolute bills. In a small static game it is at least the
     player's absolute value alone. Stakes that are only rounding noise do not count.
     """
-    stakes = absolute(bills).sum(axis=1)
+    stakes = absolute_bills(bills).sum(axis=1)
     if isinstance(game, TUGame) and len(game.players) <= limits.LISTED_PLAYERS:
         stakes = np.maximum(stakes, np.abs(game.alone()))
     least_stake = float(stakes[stakes > noise_of(game)].min(initial=np.inf))

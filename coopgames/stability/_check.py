@@ -35,7 +35,13 @@ from coopgames.stability._exhaustive import list_subgroups
 from coopgames.stability._kept_plan import note_kept_plan
 from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._search import offers_search
-from coopgames.stability._verdict import WHY_UNDECIDED, Reason, Stability, reason_for, unproved_plan
+from coopgames.stability._verdict import (
+    WHY_UNDECIDED,
+    Reason,
+    Stability,
+    reason_for,
+    unproved_plan_in_words,
+)
 
 METHODS = ("auto", "certificate", "exhaustive", "search")
 _OBSTACLE_SECONDS = 10.0
@@ -201,7 +207,7 @@ def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) 
         with within(_SUBGROUP_SECONDS, overrun=0.0):
             list_subgroups(audit)
     extend_bounds_to_whole_group(audit)
-    explanation = f"{unproved_plan(game)} Raise --time-limit to go further."
+    explanation = f"{unproved_plan_in_words(game)} Raise --time-limit to go further."
     stability = undecided_verdict(bills, audit, rounded, "time", explanation)
     return attrs.evolve(stability, plan_gap=game.plan_gap())
 

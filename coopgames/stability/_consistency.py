@@ -38,10 +38,10 @@ def static_excess_tolerance(game: TUGame) -> float:
 
 def noise_in(game: Game, bills: Floats) -> float:
     """The largest amount that rounding errors in the game or in the bills could explain."""
-    return max(noise_of(game), NOISE * float(absolute(bills).sum()))
+    return max(noise_of(game), NOISE * float(absolute_bills(bills).sum()))
 
 
-def absolute(bills: Floats) -> Floats:
+def absolute_bills(bills: Floats) -> Floats:
     """The absolute bills. If none is negative, the same array comes back, to spare a large copy."""
     if bills.min() < 0:
         return np.abs(bills)

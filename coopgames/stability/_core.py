@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError, SolverError
-from coopgames._support.lp import RowProgram, Solution, required
+from coopgames._support.lp import RowProgram, Solution, solution_or_raise
 from coopgames._support.progress import Progress
 from coopgames.games._game import TUGame
 from coopgames.stability._excess_program import ExcessProgram
@@ -42,16 +42,19 @@ def point_to_check(gains: Gains, program: RowProgram, solution: Solution) -> Flo
     """
     if isinstance(gains, ListedGains):
         return solution.point
-    return program.middle(solution)
+    return program.centre_of_optima(solution)
 
 
 class CoreProgram:
-    """An LP over the core, with `extra` further columns, that adds coalitions as they bind.
+    """An LP over the core that adds a row for a coalition once a solution violates it.
 
-    `level` is the excess that the core allows, if that is known already.
+    Its columns are the point x, and then `extra_column_count` for the caller's own use. `level` is
+    the excess that the core allows, if that is known already.
     """
 
-    def __init__(self, gains: Gains, extra: int = 0, level: float | None = None) -> None:
+    def __init__(
+        self, gains: Gains, extra_column_count: int = 0, level: float | None = None
+    ) -> None:
         if level is None:
             level = core_level(gains)
         self._gains = gains
@@ -60,11 +63,11 @@ class CoreProgram:
         self._level = level
         # A single player's x_i ≥ gain − level needs no row, only a bound. Extra columns are free.
         least_for_players = gains.of(np.eye(self._player_count, dtype=bool)) - level
-        lower = np.append(least_for_players, np.full(extra, -np.inf))
-        self.program = RowProgram(np.zeros(self._player_count + extra), lower)
+        lower = np.append(least_for_players, np.full(extra_column_count, -np.inf))
+        self.program = RowProgram(np.zeros(self._player_count + extra_column_count), lower)
         self.program.add_rows(np.ones(self._player_count), lower=gains.surplus, upper=gains.surplus)
 
-    def add_violated(self, point: Floats) -> bool:
+    def add_violated_rows(self, point: Floats) -> bool:
         """Add rows for some coalitions that the point violates. False if none of them is new."""
         violated = self._gains.violated(point[: self._player_count], self._level)
         is_new = [members.tobytes() not in self._seen for members in violated]
@@ -80,16 +83,16 @@ class CoreProgram:
         self.program.set_cost(costs)
         while True:
             solution = self.program.solve()
-            if solution is None or not self.add_violated(solution.point):
+            if solution is None or not self.add_violated_rows(solution.point):
                 return solution
 
     def least_value(self, costs: ArrayLike) -> float:
         """The least costs·x over a core that is not empty."""
         self.program.set_cost(costs)
         while True:
-            solution = required(self.program.solve())
+            solution = solution_or_raise(self.program.solve())
             optimal_point = point_to_check(self._gains, self.program, solution)
-            has_new_rows = self.add_violated(optimal_point)
+            has_new_rows = self.add_violated_rows(optimal_point)
             if not has_new_rows:
                 return solution.cost
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
-from coopgames._support.lp import RowProgram, Solution, required
+from coopgames._support.lp import RowProgram, Solution, solution_or_raise
 from coopgames._support.tolerance import GAP, NOISE
 from coopgames.games._game import Game, TUGame, added_to_all_others, sign
 from coopgames.stability._blocking import least_stake_if_tiny
@@ -198,7 +198,7 @@ class DistanceProgram:
             return None
         with program.kept_optimal(least_negative):
             program.set_cost(self._money_moved_costs)
-            return self._evenest_bills(required(program.solve(time_left())))
+            return self._evenest_bills(solution_or_raise(program.solve(time_left())))
 
     def _evenest_bills(self, solution: Solution) -> Floats:
         """The bills with the least squared changes, among those that are as good as `solution`.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.lp import RowProgram, required
+from coopgames._support.lp import RowProgram, solution_or_raise
 from coopgames._support.tolerance import BINDING_DUAL, GAP
 from coopgames.stability._coalition_search import distinct
 from coopgames.stability._directions import FreeDirections
@@ -97,7 +97,7 @@ class ExcessProgram:
     def solve(self) -> LeastExcess:
         """Solve, and add the violated coalitions as rows, until there are none."""
         while True:
-            solution = required(self._program.solve())
+            solution = solution_or_raise(self._program.solve())
             point = solution.point[:-1]
             level = float(solution.point[-1])
             if self._among is not None:
@@ -107,7 +107,7 @@ class ExcessProgram:
             else:
                 # A search is costly. It is asked at the centre of the best splits, which is seldom
                 # blocked, whereas each of their many corners is blocked by one more coalition.
-                point = self._program.middle(solution)[:-1]
+                point = self._program.centre_of_optima(solution)[:-1]
                 violated = self.violated(point, level)
             if not self._add_new_rows(violated):
                 break

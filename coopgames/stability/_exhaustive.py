@@ -101,7 +101,7 @@ class _Forecast:
         self._started = time.monotonic()
         self._seconds_spent = 0.0
         self._slowest_block_seconds = 0.0
-        self._left_per_listed = 0.0
+        self._ratio_of_left_to_listed = 0.0
         """How many coalitions are left for each that is listed."""
 
     def record_block(self, first: int, stop: int) -> None:
@@ -113,18 +113,20 @@ class _Forecast:
         block_seconds = self._seconds_spent - seconds_before
         self._slowest_block_seconds = max(self._slowest_block_seconds, block_seconds)
         listed_count = stop
-        self._left_per_listed = (self._coalition_count - listed_count) / listed_count
+        self._ratio_of_left_to_listed = (self._coalition_count - listed_count) / listed_count
 
     def is_hopeless(self) -> bool:
         """Whether the listing has run for a while, and would need far more time than is left."""
         # A game may compile at any block, so the slowest is no reason to give up.
-        seconds_ahead = (self._seconds_spent - self._slowest_block_seconds) * self._left_per_listed
+        seconds_ahead = (
+            self._seconds_spent - self._slowest_block_seconds
+        ) * self._ratio_of_left_to_listed
         has_waited = self._seconds_spent > _PATIENCE_SECONDS
         return has_waited and seconds_ahead > _HOPELESS_FACTOR * time_left()
 
     def search_looks_quicker(self) -> bool:
         """Whether the rest of the listing would take longer than a search usually does."""
-        seconds_ahead = self._seconds_spent * self._left_per_listed
+        seconds_ahead = self._seconds_spent * self._ratio_of_left_to_listed
         can_forecast = self._seconds_spent > _SECONDS_BEFORE_FORECAST
         return can_forecast and seconds_ahead > _USUAL_SEARCH_SECONDS
 

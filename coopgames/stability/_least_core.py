@@ -16,7 +16,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
-from coopgames._support.lp import RowProgram, required
+from coopgames._support.lp import RowProgram, solution_or_raise
 from coopgames._support.tolerance import BINDING_DUAL, NOISE, ROUNDING, SIGNIFICANT, TOLERANCE
 from coopgames.games._abilities import SearchResult
 from coopgames.games._game import (
@@ -34,7 +34,7 @@ from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_only_own_search
 from coopgames.stability._row_generation import Gains, gains_of
 from coopgames.stability._sizes import smallest_value
-from coopgames.stability._witness import least_gain
+from coopgames.stability._witness import verified_least_gain
 
 
 @attrs.frozen
@@ -90,10 +90,10 @@ def _by_own_search(game: TUGame) -> LeastCore:
     coalitions = np.eye(len(game.players), dtype=bool)
     _add_excess_rows(program, game, coalitions, unit)
     while True:
-        solution = required(program.solve(time_left()))
+        solution = solution_or_raise(program.solve(time_left()))
         level = solution.cost * abs(unit)
         # The centre of the best splits is the least likely to be blocked.
-        central_shares = program.middle(solution)[:-1] * unit  # without ε
+        central_shares = program.centre_of_optima(solution)[:-1] * unit  # without ε
         # The search gets half of the slack, so that its bound can come within the whole of it.
         result = game.search(central_shares, slack / 2, time_left())
         if result is not None and result.bound <= level + slack:
@@ -150,7 +150,7 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
     weights = exactly_balanced(members, duals / mean_count)
     groups = [names_of(game, coalition) for coalition in members]
     balanced = dict(zip(groups, weights, strict=True))
-    proved_gain = least_gain(game, list(balanced), list(balanced.values()))
+    proved_gain = verified_least_gain(game, list(balanced), list(balanced.values()))
     if proved_gain:
         return LeastCore(proved_gain, empty=True, balanced=balanced)
     # The witness failed. The verifier rejects any gain up to the slack, so a level just above it

@@ -33,7 +33,11 @@ from coopgames.stability._coalition_search import (
     distinct,
     overshoots,
 )
-from coopgames.stability._memberships import HasMemberships, MembershipModel, halves
+from coopgames.stability._memberships import (
+    HasMemberships,
+    MembershipModel,
+    bounds_without_and_with,
+)
 from coopgames.stability._price_search import PriceSearch
 from coopgames.stability._relaxation import Relaxation
 
@@ -292,7 +296,9 @@ class MembershipSearch(CoalitionSearch):
                 settled_bound = max(settled_bound, question.tolerance)  # which that one is within
                 branches.append(_Branch(branch.memberships, bound))
             else:  # its plan uses a non-member, which fixing that player's membership forbids
-                without_player, with_player = halves(branch.memberships, absent_player)
+                without_player, with_player = bounds_without_and_with(
+                    branch.memberships, absent_player
+                )
                 branches += [_Branch(without_player, bound), _Branch(with_player, bound)]
         return settled_bound
 
@@ -323,7 +329,7 @@ def _likelier_half_last(memberships: Floats, player: int, likely_members: Flags)
 
     So that is the one in which the player is in or out as in `likely_members`.
     """
-    without_player, with_player = halves(memberships, player)
+    without_player, with_player = bounds_without_and_with(memberships, player)
     if likely_members[player]:
         return [without_player, with_player]
     return [with_player, without_player]

@@ -58,7 +58,7 @@ class MembershipModel:
         return np.tile([[0.0], [1.0]], self.player_count)
 
 
-def halves(memberships: Floats, player: int) -> tuple[Floats, Floats]:
+def bounds_without_and_with(memberships: Floats, player: int) -> tuple[Floats, Floats]:
     """Two copies of the bounds of the memberships: with the player fixed out, and fixed in."""
     without_player = memberships.copy()
     without_player[_UPPER, player] = 0.0

@@ -118,30 +118,30 @@ class PriceSearch(CoalitionSearch):
             raise wrong_answer(self._game, "prices", "finite prices for the coalition's members")
         return prices
 
-    def _may_block(self, members: Flags, ceiling: Ceiling) -> bool:
+    def _may_pass(self, members: Flags, ceiling: Ceiling) -> bool:
         """Whether the coalition passes the ceiling at the least cost that it may still have."""
         return bool(ceiling.shares @ members - self._bounds.least_cost(members) > ceiling.level)
 
-    def _confirm_blocks(self, members: Flags, ceiling: Ceiling) -> bool:
+    def _solve_and_confirm(self, members: Flags, ceiling: Ceiling) -> bool:
         """Whether the coalition really passes the ceiling.
 
         It is priced, and then solved, but each only if it may still pass. What that gives is kept.
         """
         key = members.tobytes()
-        if self._may_block(members, ceiling) and key not in self._priced:
+        if self._may_pass(members, ceiling) and key not in self._priced:
             self._fetch_prices(members)
-        if self._may_block(members, ceiling) and key not in self._bounds.known_costs:
+        if self._may_pass(members, ceiling) and key not in self._bounds.known_costs:
             value = float(evaluated(self._game, members[np.newaxis])[0])
             self._bounds.known_costs[key] = value / self._unit
-        return self._may_block(members, ceiling)
+        return self._may_pass(members, ceiling)
 
     def _candidates(self, coalitions: Flags, ceiling: Ceiling) -> list[Flags]:
         """The first few distinct ones of these coalitions that may pass the ceiling."""
         coalitions = distinct(coalitions, self._player_count)
-        candidates = [members for members in coalitions if self._may_block(members, ceiling)]
+        candidates = [members for members in coalitions if self._may_pass(members, ceiling)]
         return candidates[:_MOST_CANDIDATES]
 
-    def _is_cleared(self, ceiling: Ceiling) -> bool:
+    def _is_proved_by_one_price_set(self, ceiling: Ceiling) -> bool:
         """Whether one set of prices alone proves that no coalition passes the ceiling."""
         return self._bounds.quick_bound(ceiling.shares) <= ceiling.level
 
@@ -150,7 +150,7 @@ class PriceSearch(CoalitionSearch):
 
         With the table, finding none is a proof.
         """
-        while not self._is_cleared(ceiling):
+        while not self._is_proved_by_one_price_set(ceiling):
             check_time()
             if self._player_count <= MOST_PLAYERS_IN_TABLE:
                 suggested = self._largest_bounds_in_table(ceiling)
@@ -161,7 +161,7 @@ class PriceSearch(CoalitionSearch):
             candidates = self._candidates(suggested, ceiling)
             if not candidates:
                 break
-            found = [members for members in candidates if self._confirm_blocks(members, ceiling)]
+            found = [members for members in candidates if self._solve_and_confirm(members, ceiling)]
             if found:
                 return found
         return []
@@ -188,7 +188,7 @@ class PriceSearch(CoalitionSearch):
         Finding none is a proof. Each MILP that tells nothing gives the next one more time.
         """
         seconds = _FIRST_MILP_SECONDS
-        while not self._is_cleared(ceiling):
+        while not self._is_proved_by_one_price_set(ceiling):
             check_time()
             found = self._solved_that_pass(ceiling)  # the MILP may leave these out
             if found:
@@ -198,7 +198,7 @@ class PriceSearch(CoalitionSearch):
                 break
             if not candidates:
                 seconds *= _MILP_TIME_GROWTH
-            found = [members for members in candidates if self._confirm_blocks(members, ceiling)]
+            found = [members for members in candidates if self._solve_and_confirm(members, ceiling)]
             if not found:  # with the new prices, local moves may get further
                 found = self._search_without_milp(ceiling)
             if found:

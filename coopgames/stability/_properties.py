@@ -31,7 +31,7 @@ from coopgames.stability._row_generation import ListedGains
 from coopgames.stability._search import offers_search
 from coopgames.stability._shape import Shape
 from coopgames.stability._subsidy import Subsidy, least_subsidy
-from coopgames.stability._verdict import Obstacle, Reason, reason_for, unproved_plan
+from coopgames.stability._verdict import Obstacle, Reason, reason_for, unproved_plan_in_words
 from coopgames.stability._vertices import core_vertices
 
 _Answer = TypeVar("_Answer")
@@ -70,7 +70,7 @@ class Properties:
         with step(time_limit):
             if game.plan_gap():  # the plan is not proved best
                 note_kept_plan(game, time_limit)
-                raise OutOfTime(f"{unproved_plan(game)} Raise --time-limit to go further.")
+                raise OutOfTime(f"{unproved_plan_in_words(game)} Raise --time-limit to go further.")
             require_consistent(game)
         self._first_subgame = subgame_of(game, 0)
         if time_limit is None and offers_search(game):
@@ -89,7 +89,7 @@ class Properties:
                 spent = time.monotonic() - started
                 self._seconds_left = max(self._seconds_left - spent, 0.0)
 
-    def _attempt(self, key: str, work: Callable[[], _Answer]) -> _Answer | None:
+    def _answer_or_record_failure(self, key: str, work: Callable[[], _Answer]) -> _Answer | None:
         """Run `work` on the shared time. If it fails, record why under `key`, and give None."""
         try:
             with self._on_the_clock():
@@ -210,7 +210,7 @@ class Properties:
             obstacles.append(with_subsidy(without_subsidy, self._subsidy(period, found.core)))
         return tuple(obstacles)
 
-    def _confirm_core_exists(self, key: str) -> bool:
+    def _has_core_or_record_doubt(self, key: str) -> bool:
         """Whether the core is proved not to be empty. If that is open, record why under `key`."""
         if self.least_core.empty is None:
             self._reasons[key] = self._reasons["core_empty"]
@@ -225,16 +225,16 @@ class Properties:
         if players > limits.VERTICES_PLAYERS:
             self._reasons["core_vertices"] = "size"
             return None
-        if not self._confirm_core_exists("core_vertices"):
+        if not self._has_core_or_record_doubt("core_vertices"):
             return None
-        return self._attempt(
+        return self._answer_or_record_failure(
             "core_vertices", lambda: core_vertices(ListedGains.over_alone(self._first_subgame))
         )
 
     @cached_property
     def core_ranges(self) -> dict[str, tuple[float, float]] | None:
         """Each player's least and most in the core. None if that is empty, or out of reach."""
-        if not self._confirm_core_exists("core_ranges"):
+        if not self._has_core_or_record_doubt("core_ranges"):
             return None
         most_players = limits.RANGES_PLAYERS
         if offers_search(self._game):
@@ -242,7 +242,7 @@ class Properties:
         if len(self._game.players) > most_players:
             self._reasons["core_ranges"] = "size"
             return None
-        return self._attempt("core_ranges", self._solve_core_ranges)
+        return self._answer_or_record_failure("core_ranges", self._solve_core_ranges)
 
     def _solve_core_ranges(self) -> dict[str, tuple[float, float]]:
         """Each player's least and most in the first period's core, which is not empty."""
@@ -261,7 +261,7 @@ class Properties:
 
     @cached_property
     def _shape(self) -> Shape | None:
-        return self._attempt("values", lambda: Shape(self._first_subgame))
+        return self._answer_or_record_failure("values", lambda: Shape(self._first_subgame))
 
     def _ask_shape(self, key: str, question: Callable[[Shape], _Answer]) -> _Answer | None:
         """The answer to a question about all values, or None with a reason under `key`."""
@@ -270,7 +270,7 @@ class Properties:
             # The values could not be listed, and this question gets the same reason.
             self._reasons[key] = self._reasons["values"]
             return None
-        return self._attempt(key, lambda: question(shape))
+        return self._answer_or_record_failure(key, lambda: question(shape))
 
     @cached_property
     def convex(self) -> bool | None:

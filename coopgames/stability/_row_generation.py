@@ -24,7 +24,7 @@ from coopgames.stability._searches import is_searched_by_prices, search_of
 from coopgames.stability._sizes import note_lost_digits, smallest_value
 
 _LARGEST_LOSS = 1e9  # in scaled gains; the solver cannot hold larger values
-_MOST_LOWERING = 1000  # the factor by which the scale may be below what it is derived from
+_MOST_SCALE_REDUCTION = 1000  # the factor by which the scale may be below what it is derived from
 _MOST_PLAYERS_LISTED_IF_FAR_APART = 12
 _SMALL_PLAYER_FRACTION = 1e-5  # of the scale: the solver's tolerance could reach its digits
 _FINER_UNIT_FACTOR = 2.0**14  # for such a player; that tolerance stays above the last digit
@@ -90,7 +90,7 @@ def _gain_scale(game: TUGame, candidates: Iterable[float], total: float, noise: 
     """The money that counts as a gain of 1: the first of the candidates that is more than `noise`.
 
     Verdicts are relative to the game's `total`, which may be far smaller. So the scale is lowered
-    towards that, but by no more than the factor `_MOST_LOWERING`.
+    towards that, but by no more than the factor `_MOST_SCALE_REDUCTION`.
     """
     above_noise = [float(candidate) for candidate in candidates if candidate > noise]
     if above_noise:
@@ -99,7 +99,7 @@ def _gain_scale(game: TUGame, candidates: Iterable[float], total: float, noise: 
         scale = game.money_scale or 1.0
     if total >= scale:
         return scale
-    lowest_scale = scale / _MOST_LOWERING
+    lowest_scale = scale / _MOST_SCALE_REDUCTION
     return max(total, lowest_scale)
 
 
@@ -206,7 +206,7 @@ class SearchedGains(Gains):
         noise = _money_noise(game, self.alone)
         total_less_alone = total - float(self.alone.sum())
         # No other gain is known yet, so the whole group's sets the scale, unless it is tiny.
-        likely_scale = max(abs(total_less_alone), abs(total) / _MOST_LOWERING)
+        likely_scale = max(abs(total_less_alone), abs(total) / _MOST_SCALE_REDUCTION)
         scale = _gain_scale(game, [likely_scale], abs(total), noise)
         self.unit = -sign(game) * scale  # negative for costs, where paying less is a gain
         self.noise = noise / scale
@@ -220,7 +220,7 @@ class SearchedGains(Gains):
     def of(self, members: Flags) -> Floats:
         return (self._search.values(members) - members @ self.alone) / self.unit
 
-    def known(self) -> Flags:
+    def valued_coalitions(self) -> Flags:
         """The coalitions that the search has valued so far, one in each row."""
         return self._search.valued_coalitions()
 
@@ -231,9 +231,9 @@ class SearchedGains(Gains):
         return within(seconds, overrun=0.0)
 
     def violated(self, point: Floats, level: float) -> Flags:
-        return self.passing([Ceiling(point, level, self._directions_keeping_total)])
+        return self.coalitions_passing([Ceiling(point, level, self._directions_keeping_total)])
 
-    def passing(self, ceilings: Sequence[Ceiling]) -> Flags:
+    def coalitions_passing(self, ceilings: Sequence[Ceiling]) -> Flags:
         """Some coalitions, one in each row, whose excess at a ceiling's point passes its level.
 
         The caller's LP may violate rows that it already has by up to `RESIDUAL`. If the search gave
@@ -256,7 +256,7 @@ class SearchedGains(Gains):
     def _search_once(self, ceilings: Sequence[Ceiling], tolerance: float) -> Flags:
         """Coalitions that pass a ceiling by more than `tolerance`, both given in scaled gains."""
         if self._known_only:
-            known = self.known()
+            known = self.valued_coalitions()
             return known[self._overshoots(known, ceilings) > tolerance]
         scale = abs(self.unit)
         # Here a ceiling's `shares` are a point. `self.shares` turns that into shares in money.

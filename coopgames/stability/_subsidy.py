@@ -16,7 +16,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import GRACE, step
 from coopgames._support.errors import RuleError
-from coopgames._support.lp import RowProgram, required
+from coopgames._support.lp import RowProgram, solution_or_raise
 from coopgames._support.tolerance import BINDING_DUAL, CONSISTENT, TOLERANCE
 from coopgames.games._game import TUGame, names_of
 from coopgames.games._memory import memory_of
@@ -25,7 +25,7 @@ from coopgames.stability._least_core import exactly_balanced
 from coopgames.stability._own_search import gains_for_core
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._verdict import Reason, reason_for
-from coopgames.stability._witness import least_gain
+from coopgames.stability._witness import verified_least_gain
 
 Balanced = Mapping[tuple[str, ...], float]
 """Coalitions, with weights under which each player counts exactly once."""
@@ -78,7 +78,7 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         seen.update(coalition.tobytes() for coalition in new_members)
         program.add_rows(new_members, lower=gains.of(new_members))
         members = np.vstack([members, new_members])
-        solution = required(program.solve())
+        solution = solution_or_raise(program.solve())
         weights = solution.duals[1:]  # row 0 is the whole group's
         is_binding = weights > BINDING_DUAL
         yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
@@ -155,7 +155,7 @@ def _verified_subsidy(game: TUGame, shortfall: Shortfall) -> Subsidy:
         return Subsidy(0.0, {})
     weights = exactly_balanced(shortfall.members, shortfall.weights)
     groups = [names_of(game, coalition) for coalition in shortfall.members]
-    mean_gain = least_gain(game, groups, weights)  # |v(N) − Σ λ_S v(S)| / Σ λ_S
+    mean_gain = verified_least_gain(game, groups, weights)  # |v(N) − Σ λ_S v(S)| / Σ λ_S
     if mean_gain is None:
         return Subsidy(0.0, {})
     return Subsidy(mean_gain * sum(weights), dict(zip(groups, weights, strict=True)))

@@ -62,7 +62,7 @@ def reason_for(error: Exception) -> Reason:
     return "solver"
 
 
-def unproved_plan(game: Game) -> str:
+def unproved_plan_in_words(game: Game) -> str:
     """Two sentences that say that the plan is not proved best, and how far off it may be."""
     stopped = "Time ran out before the plan was proved best."
     gap = game.plan_gap()

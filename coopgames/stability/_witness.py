@@ -19,7 +19,7 @@ def gain_of(subgame: TUGame, members: Flags, shares: Floats) -> float:
     return float(sign(subgame) * (shares[members].sum() - value))
 
 
-def least_gain(
+def verified_least_gain(
     subgame: TUGame, groups: Sequence[Sequence[str]], weights: Sequence[float]
 ) -> float | None:
     """What one of the groups gains under any split. None unless the weights prove a real gain.

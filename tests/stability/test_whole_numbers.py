@@ -103,14 +103,14 @@ def test_a_search_that_fails_hands_over_to_the_prices(by_memberships, monkeypatc
 @pytest.mark.parametrize("rule", ["nucleolus", "variance-least-core"])
 def test_an_unfinished_rule_states_its_proved_gap(rule, by_memberships, monkeypatch):
     asked = itertools.count()
-    passing = SearchedGains.passing
+    passing = SearchedGains.coalitions_passing
 
     def late_at_first(gains, ceilings):
         if not next(asked):
             raise TimeoutError
         return passing(gains, ceilings)
 
-    monkeypatch.setattr(SearchedGains, "passing", late_at_first)
+    monkeypatch.setattr(SearchedGains, "coalitions_passing", late_at_first)
     game, table = drawn(whole_numbers.workshops, 2, 6)
     result = coopgames.allocate(game, rule)
     worst = coopgames.check(table, result.allocation).blocking[0].excess
@@ -160,7 +160,7 @@ def test_the_middle_is_inside_the_best_points_and_exactly_on_their_rows():
     program = RowProgram([0.0, 0.0, 0.0, 1.0], lower=0.0)
     program.add_rows([1, 1, 1, 0], 3, 3)
     program.add_rows([0, 0, 0, 1], lower=2)
-    middle = program.middle(program.solve())
+    middle = program.centre_of_optima(program.solve())
     assert middle == pytest.approx([1, 1, 1, 2], abs=0.1)
     assert [middle[:3].sum(), middle[3]] == pytest.approx([3, 2], abs=1e-14)
 

@@ -24,7 +24,7 @@ from coopgames._support.tolerance import GAP, RESIDUAL, ROUNDING
 
 WHOLE_TOLERANCE = 10 * GAP
 _COLUMNS_TO_PRESOLVE = 2_000  # columns, from which presolve pays
-CURE = "Bring the game's largest and smallest values closer together."
+SCALING_ADVICE = "Bring the game's largest and smallest values closer together."
 _BASE_OPTIONS = {
     "parallel": "off",
     "presolve": "off",
@@ -94,7 +94,7 @@ def require_ok(status: Any) -> None:
     A warning too means that HiGHS is not solving what it was given.
     """
     if int(status):  # kOk is 0
-        raise SolverError(f"the solver would not take this problem as it is. {CURE}")
+        raise SolverError(f"the solver would not take this problem as it is. {SCALING_ADVICE}")
 
 
 def _failure(status: str) -> SolverError:
@@ -103,7 +103,7 @@ def _failure(status: str) -> SolverError:
         cause = "its answer does not fit"
     else:
         cause = status.removeprefix("k")
-    return SolverError(f"the LP solver failed ({cause}). {CURE}")
+    return SolverError(f"the LP solver failed ({cause}). {SCALING_ADVICE}")
 
 
 class HighsProgram:

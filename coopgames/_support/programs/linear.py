@@ -187,8 +187,8 @@ class _Refinement:
         duals = answer.duals
         uncertainty = checks.cost_uncertainty(program, point, duals)
         if uncertainty == np.inf:
-            point = program.clipped(_without_dust(point))
-            duals = _without_dust(duals)
+            point = program.clipped(_noise_to_zero(point))
+            duals = _noise_to_zero(duals)
             uncertainty = checks.cost_uncertainty(program, point, duals)
         if uncertainty < self._uncertainty:
             cost = float(program.cost @ point)
@@ -253,7 +253,7 @@ def _point_nearest_zero(program: Program) -> Floats:
     return program.clipped(np.zeros(len(program.cost)))
 
 
-def _without_dust(values: Floats) -> Floats:
+def _noise_to_zero(values: Floats) -> Floats:
     """The values, with 0 for each that is only noise beside the largest."""
     return tiny_to_zero(values, NOISE * np.abs(values).max(initial=0.0))
 
