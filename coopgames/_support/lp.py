@@ -47,7 +47,8 @@ class LinearProgram(HighsProgram):
     def solve(self, seconds: float = np.inf, gap: float = GAP) -> Solution | None:
         """The optimum, or None if no point is feasible. Integers are solved to within `gap`.
 
-        After `seconds` it gives the best whole point found, or else raises TimeoutError.
+        After `seconds`, or at the running time limit, it gives the best whole point found, or else
+        raises TimeoutError.
         """
         deadline = time.monotonic() + min(seconds, time_for_exact_work())
         program = self._as_stated()
@@ -76,7 +77,7 @@ class LinearProgram(HighsProgram):
             limits=self._row_limits,
             bounds=self._column_limits,
             whole=is_whole,
-            noise=NOISE,
+            noise=NOISE,  # the rounding error that the rows' limits may have
         )
 
     def _current_weights(self) -> Weights:

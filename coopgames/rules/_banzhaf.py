@@ -1,4 +1,9 @@
-"""The Banzhaf value."""
+"""The Banzhaf value.
+
+`noise_of` gives the money that rounding errors could explain. An amount no larger than that is
+*dust*, and counts as 0. An `Annotated` holds the shares, and `beside` them further figures to
+report.
+"""
 
 import math
 
@@ -39,9 +44,8 @@ def banzhaf(game: TUGame) -> Annotated:
 
 def _raw_banzhaf_values(game: TUGame) -> Floats:
     """Return for each player i the mean of v(S + i) − v(S) over the coalitions S of the others."""
-    means_by_size = checked_mean_contributions(
-        game
-    )  # [player, size of S], if the game has this shortcut
+    # Some games have a shortcut to those means for each size of S, as [player, size].
+    means_by_size = checked_mean_contributions(game)
     if means_by_size is not None:
         others = len(game.players) - 1
         size_chances = [math.comb(others, size) / 2**others for size in range(others + 1)]

@@ -6,6 +6,9 @@ it: a *point* has each player's saving, scaled, and `gains.shares` turns a point
 
 `best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
 on the coalitions found so far.
+
+`noise_of` gives the money that rounding errors could explain. An amount no larger than that is
+*dust*, and counts as 0.
 """
 
 from contextlib import suppress

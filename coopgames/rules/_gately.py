@@ -1,4 +1,7 @@
-"""The Gately point."""
+"""The Gately point.
+
+`noise_of` gives the money that rounding errors could explain.
+"""
 
 import numpy as np
 

@@ -76,8 +76,8 @@ def _static_happy_nucleolus(game: TUGame) -> Floats:
 def _least_scaled_subsidy(gains: Gains) -> float:
     """Return how much must be added to `gains.surplus` for the game to have a core.
 
-    Each round of `shortfalls` bounds that from below, by what some overlapping coalitions could
-    `gain` over the whole group. The last round's bound is exact.
+    Each round of `shortfalls` bounds that from below, by a linear program over the coalitions
+    found so far. The last round's bound is exact.
     """
     rounds = list(shortfalls(gains))
     return rounds[-1].scaled_subsidy

@@ -134,7 +134,7 @@ def _bills_from_subgame_shares(game: Game, shares_by_subgame: list[Floats]) -> F
     `shares_by_subgame[r]` is y^r, as [replicate, player].
     """
     shares = np.stack(shares_by_subgame, axis=-1)
-    bills = game.scenario_tree.instalments(shares)
+    bills = game.scenario_tree.instalments(shares)  # takes those differences
     # Subtracting two equal shares leaves rounding error, which should be a bill of 0.
     largest_share = np.abs(shares).max(axis=1, keepdims=True)  # over the players
     is_rounding_error = np.abs(bills) < NOISE * largest_share

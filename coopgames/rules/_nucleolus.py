@@ -97,8 +97,8 @@ def minimise_excesses(
     has_only_one_split = players == 1 or (individually_rational and has_no_surplus)
     if has_only_one_split:
         return gains.shares(np.full(players, gains.surplus / players))
-    least_gain = 0.0 if individually_rational else -np.inf
-    make_program = partial(program_class, gains, least_gain)
+    least_gain_of_a_player = 0.0 if individually_rational else -np.inf
+    make_program = partial(program_class, gains, least_gain_of_a_player)
     with Progress("Nucleolus") as progress:
         if isinstance(gains, SearchedGains):
             point = _nucleolus_by_search(gains, make_program, progress)

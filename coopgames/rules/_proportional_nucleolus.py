@@ -5,6 +5,8 @@ of `gains.unit`, and `gains.shares` turns it into money. The *level* is the larg
 
 `best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
 on the coalitions found so far.
+
+`noise_of` gives the money that rounding errors could explain.
 """
 
 from contextlib import suppress
@@ -39,7 +41,7 @@ def proportional_nucleolus(game: TUGame) -> Floats:
     """
     # All values must be proved positive. A search for the largest excess can find the least cost,
     # but not the least profit. So a profit game is always listed, and so is a game that is small
-    # or has no `prices` to search by.
+    # or has no prices, which are the linear bounds on its values that the search needs.
     if game.kind == "cost" and is_searched_by_prices(game):
         with suppress(_NeedsListing):
             return best_in_time(game, partial(_by_search, game))
@@ -59,7 +61,7 @@ def _by_listing(game: TUGame) -> Floats:
             return relative_values[numbers_of(members)]
 
         def violated(self, point: Floats, level: float) -> Flags:
-            """Return up to 2n coalitions whose excess is far above `level` times their weight."""
+            """Return up to 2n coalitions whose excess is above `level` times their weight."""
             gains_by_themselves = gains.table  # by coalition number
             allowed_excesses = level * relative_values
             required_gains = gains_by_themselves - allowed_excesses

@@ -4,6 +4,8 @@
 amounts that are far above the total. A *replicate* is one answer of a rule: an exact rule gives
 one, and a rule that samples gives several. Arrays are [replicate, player] for a static game, and
 [replicate, player, period] for a dynamic one.
+
+`noise_of` gives the money that rounding errors could explain.
 """
 
 from typing import Any

@@ -60,9 +60,8 @@ def shapley(
     array([9.5, 8. , 6.5])
     """
     if samples is None and standard_error is None:
-        means_by_size = checked_mean_contributions(
-            game
-        )  # [player, size of S], if the game has this shortcut
+        # Some games have a shortcut to the mean of v(S + i) − v(S), as [player, size of S].
+        means_by_size = checked_mean_contributions(game)
         if means_by_size is not None:
             return means_by_size.mean(axis=1)
         require_listable(len(game.players), "Ask for an estimate with `--samples 1000`.")
@@ -86,7 +85,8 @@ def _require_sampling_options(samples: int | None, seed: int, standard_error: An
     if standard_error is None:
         return
     is_number = isinstance(standard_error, numbers.Real)
-    if not (is_number and 0 < standard_error < limits.MAGNITUDE):
+    largest_allowed = limits.MAGNITUDE  # a huge number, which caps every input
+    if not (is_number and 0 < standard_error < largest_allowed):
         raise InputError(f"standard_error is a number above 0, not {quoted(standard_error)}.")
 
 
@@ -224,7 +224,7 @@ def _estimate_to_standard_error(
 ) -> Estimate:
     """Sample until no standard error is above `wanted_error`, or orders or time run out.
 
-    The number of batches is fixed, and each round makes every batch half as large again.
+    The number of batches is fixed, and each round adds 50% to the size of every batch.
     """
     started = time.monotonic()
     seconds_allowed = time_left()

@@ -1,4 +1,7 @@
-"""The rules that need only the whole group, each player alone, or all but each player."""
+"""The rules that need only the whole group, each player alone, or all but each player.
+
+*Dust* is an amount so small that it can only be rounding error, and counts as 0.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,8 @@
-"""Tijs's τ-value."""
+"""Tijs's τ-value.
+
+`noise_of` gives the money that rounding errors could explain. A table of all coalitions has bit i
+of its index set for player i.
+"""
 
 import numpy as np
 

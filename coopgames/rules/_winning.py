@@ -39,7 +39,8 @@ def _is_monotone(wins: Flags) -> bool:
 def _is_critical(wins: Flags, player: int) -> Flags:
     """Return whether the player is critical in each coalition that has it.
 
-    The result is laid out like the views that `without_and_with` gives.
+    `without_and_with` splits a table into two aligned views: each S without the player, and the
+    same S with it. The result has the shape of those.
     """
     wins_without, wins_with = without_and_with(wins, player)
     return wins_with & ~wins_without

@@ -7,6 +7,8 @@ periods. `sign` is 1 for a game of costs, and −1 for one of profits.
 
 `slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
 `noise_of` and `noise_in` give the money that rounding errors could explain.
+
+`within(seconds)` gives its block at most that much of the time that is left.
 """
 
 from collections.abc import Callable

@@ -121,7 +121,8 @@ def _spot_check(audit: Audit) -> None:
     if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW_KEY in findings:
         return
     try:
-        # The samples have a short time limit of their own, with no least time for exact work.
+        # `step` gives the samples a short time limit of their own. With `at_least=0.0`, it does not
+        # extend that to the usual minimum for work that has no partial answer.
         with step(_SAMPLE_SECONDS, at_least=0.0), suppress(RuleError):
             for period, members in _samples(audit.shares, cleared_periods):
                 if not time_left():

@@ -9,6 +9,10 @@ The `bills` χ (players × periods) are stable if they meet two conditions of To
 `_efficiency` checks the first. An "audit" checks the second, by looking for a coalition that breaks
 it, and so "blocks". `_conclusion` turns both into a verdict. An "obstacle" is a period in which no
 bills at all are stable. If `rounded` is true, what rounding to cents could explain is allowed.
+
+`step(seconds)` runs its block under a new time limit. `within(seconds)` gives its block at most
+that much of the time that is left. Work that has no partial answer may go on for `overrun` seconds
+more.
 """
 
 import itertools
@@ -139,11 +143,12 @@ def _judge_along_own_plan(game: Game, bills: Floats, method: str, rounded: bool)
     """The verdict along this game's own plan. An unstable one also lists the obstacles."""
     is_unbalanced = bool(find_imbalances(game, bills, rounded))
     # Bills that do not add up are unstable anyway, so no time goes on an exact search for them.
-    run = partial(run_methods, method=method, guess_only=is_unbalanced)
-    audit = find_blocking(game, bills, run, rounding_allowance(game, bills, rounded))
+    find_gains = partial(run_methods, method=method, guess_only=is_unbalanced)
+    allowance = rounding_allowance(game, bills, rounded)
+    audit = find_blocking(game, bills, run=find_gains, allowance=allowance)
     if rounded and audit.blockers:
         # The allowance for cents has decided the verdict, but the report gives the exact gains.
-        without_allowance = find_blocking(game, bills, run)
+        without_allowance = find_blocking(game, bills, run=find_gains)
         _adopt_exact_findings(audit, exact=without_allowance)
     stability = verdict_on(bills, audit, rounded)
     # Obstacles are out of reach if even the audit could not finish, and the game has no search.

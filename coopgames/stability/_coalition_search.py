@@ -4,6 +4,9 @@ One goes by prices, and the other by a program over the memberships. Rules and c
 same question: does any coalition gain more by leaving than a `Ceiling` allows? The amount by which
 it does is its "overshoot". `members` has a row of flags, one for each player, for each coalition.
 `sign` is 1 for a game of costs, and −1 for one of profits.
+
+`within(seconds)` gives its block at most that much of the time that is left. Work that has no
+partial answer may go on for `overrun` seconds more.
 """
 
 from abc import ABC, abstractmethod

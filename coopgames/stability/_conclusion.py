@@ -5,6 +5,9 @@ coalition is reported until it has been valued again from the game's definition.
 players × periods, and `rounded` says that they were rounded to cents. The audit's shares may then
 have been moved in the players' favour, and that "forgiven" amount is added back to what is
 reported.
+
+`step(seconds)` runs its block under a new time limit. `GRACE` is the short time that verifying gets
+even when the user's limit has passed.
 """
 
 from collections.abc import Sequence
@@ -65,7 +68,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         imbalances=imbalances,
         proved_periods=tuple(game.periods[t] for t in np.flatnonzero(audit.stable_by_period)),
         complete=complete,
-        obstacles_complete=verdict == "stable",
+        obstacles_complete=verdict == "stable",  # stable bills show that no core is empty
         bound=_bound_on_gain(audit, bills, audit.bounds, blocking),
         subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking),
         allowed_rounding=rounded,
@@ -94,8 +97,8 @@ def undecided_verdict(
         blocking=(),
         imbalances=imbalances,
         proved_periods=(),
-        complete=False,
-        obstacles_complete=False,
+        complete=False,  # not every period's largest gain is known
+        obstacles_complete=False,  # no period's core was tested for emptiness
         bound=_bound_on_gain(audit, bills, audit.bounds, blocking=()),
         subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking=()),
         allowed_rounding=rounded,

@@ -1,6 +1,8 @@
 """The cheap checks that a game agrees with itself, and the tolerances of every verdict.
 
 An "excess" is what a coalition gains by leaving. `bills` are players × periods.
+
+`noise_of` gives the money that rounding errors could explain.
 """
 
 import numpy as np
@@ -52,7 +54,8 @@ def _contradiction(game: Game, cause: str) -> InputError:
     """The error that says that the game contradicts itself, and names its plugin or its class."""
     plugin = game.provenance.plugin or f"{type(game).__module__}.{type(game).__qualname__}"
     subject = f"The {game.name} game of the plugin {plugin}"
-    return InputError(f"{subject} contradicts itself: {cause} See {place_of(game)}.")
+    file_and_line = place_of(game)  # where its class is defined
+    return InputError(f"{subject} contradicts itself: {cause} See {file_and_line}.")
 
 
 def checked_subgame(game: Game, start: int) -> TUGame:
@@ -77,7 +80,8 @@ def _whole_group_values(game: Game, thoroughly: bool) -> Floats:
     """The whole group's value in each period's subgame. Each subgame that is made is checked.
 
     A game may give all these values at once. Unless `thoroughly`, they are then used, and only the
-    first and the last subgame are made.
+    first and the last subgame are made. `checked` refuses values that are not finite, or not of
+    the given shape.
     """
     period_count = len(game.periods)
     if isinstance(game, DynamicGame) and not thoroughly:

@@ -45,6 +45,7 @@ class DistanceProgram:
         self._unit = self._money_unit()
         self._coalitions_with_rows: set[tuple[int, bytes]] = set()
         self._needs_negative_bills = False
+        """True once the rows have proved infeasible without new negative bills."""
         self._create_columns()
         self._add_bill_rows()
         self._add_negative_part_rows()
@@ -213,6 +214,7 @@ class DistanceProgram:
             point = solution.point
         moves_money = self._money_moved_costs @ point > GAP
         if self._tiny_player_stake and moves_money:
+            # The user is warned if that player's money is near the solver's error.
             note_lost_digits(self._tiny_player_stake, self._money_scale, precision=GAP)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period

@@ -115,7 +115,10 @@ class ExcessProgram:
         return LeastExcess(point, level, self._row_members[is_binding], solution.duals[is_binding])
 
     def _violated_among(self, among: Flags, point_and_level: Floats) -> Flags:
-        """The most violated of the given coalitions at (x, ε), at most two for each player."""
+        """The most violated of the coalitions `among` at (x, ε): up to 2n of them, for n players.
+
+        `_among_rows` has their rows x(S) + w(S)·ε, and `_among_gains` their gains.
+        """
         shortfalls = self._among_gains - self._among_rows @ point_and_level
         _, player_count = among.shape
         worst = np.argsort(-shortfalls, kind="stable")[: 2 * player_count]

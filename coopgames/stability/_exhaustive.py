@@ -61,7 +61,8 @@ class _WorstSoFar:
         game = self._game
         period_count, player_count = self._shares.shape
         gaps = self._gaps(first, stop)  # periods × coalitions
-        fixed_members = members_of(first, player_count)  # the first coalition has no varying ones
+        # The block's first coalition has just the players who are in all of its coalitions.
+        fixed_members = members_of(first, player_count)
         fixed_shares = self._shares @ fixed_members
         # A coalition's excess is sign × (its gap + the fixed shares).
         ends_with_whole_group = stop == 2**player_count
@@ -117,7 +118,7 @@ class _Forecast:
 
     def is_hopeless(self) -> bool:
         """Whether the listing has run for a while, and would need far more time than is left."""
-        # A game may compile at any block, so the slowest is no reason to give up.
+        # Any one block may include compiling the game's code, so the slowest is not counted.
         seconds_ahead = (
             self._seconds_spent - self._slowest_block_seconds
         ) * self._ratio_of_left_to_listed
@@ -169,7 +170,10 @@ def _record_full_listing(audit: Audit, worst: _WorstSoFar) -> None:
 
 
 def _record_blockers(audit: Audit, coalitions: Integers, excesses: Floats) -> None:
-    """Make each period's numbered coalition its only blocker. Where that is 0, nothing changes."""
+    """Make `coalitions[period]`, which gains `excesses[period]`, that period's only blocker.
+
+    A period whose coalition is 0, the empty one, is left as it is.
+    """
     for period in np.flatnonzero(coalitions).tolist():
         members = members_of(coalitions[period], len(audit.game.players))
         audit.blockers[period] = [Blocker(float(excesses[period]), members)]

@@ -14,7 +14,8 @@ def note_kept_plan(game: Game, time_limit: float | None) -> None:
     The highest limit so far is remembered with the game. Call this under that limit, since asking
     for the plan's gap may start the search for the plan.
     """
-    if not game.plan_gap():
+    is_plan_proved_best = not game.plan_gap()
+    if is_plan_proved_best:
         return
     seconds = limits.SECONDS if time_limit is None else time_limit
     findings = memory_of(game).findings

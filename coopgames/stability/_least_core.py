@@ -63,14 +63,17 @@ def least_core(game: TUGame, gains: Gains | None = None) -> LeastCore:
     best = ExcessProgram(gains).solve()
     # The binding coalitions are sorted, so that the witness is the same however it was found.
     order = np.lexsort(best.binding.T)
+    binding = best.binding[order]  # coalitions × players
+    duals = best.weights[order]
     level_in_money = best.level * abs(gains.unit)
-    return _verified_least_core(game, level_in_money, best.binding[order], best.weights[order])
+    return _verified_least_core(game, level_in_money, binding, duals)
 
 
 def positive_least_core(game: TUGame) -> LeastCore:
     """The least core, whose value may be given as 0 where it is negative.
 
-    That lets a large game use its own search, which tells only of excesses above 0.
+    That spares listing a large game whose only search is its own `search` method, which tells only
+    of excesses above 0.
     """
     if len(game.players) > QUICKLY_LISTED_PLAYERS and has_only_own_search(game):
         return _by_own_search(game)
@@ -150,6 +153,7 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
     weights = exactly_balanced(members, duals / mean_count)
     groups = [names_of(game, coalition) for coalition in members]
     balanced = dict(zip(groups, weights, strict=True))
+    # This is None unless the game's own values confirm the witness.
     proved_gain = verified_least_gain(game, list(balanced), list(balanced.values()))
     if proved_gain:
         return LeastCore(proved_gain, empty=True, balanced=balanced)

@@ -8,6 +8,8 @@ A few linear programs for each case find most coalitions that pass, and "clear" 
 proving that they have none. One mixed-integer program then decides all the cases that are left.
 Whatever either suggests is valued by the game itself before it counts. `sign` is 1 for a game of
 costs, and −1 for one of profits.
+
+`time_for_exact_work` gives the seconds until work that has no partial answer must stop.
 """
 
 import time
@@ -70,7 +72,10 @@ class _Question:
         return PROOF_FACTOR * self.tolerance
 
     def cases(self) -> Iterator[Case]:
-        """A case for each ceiling and direction. Without directions, one for each player."""
+        """A case for each ceiling, each of its directions, and each sign.
+
+        A ceiling without directions covers every coalition. It gets the case m_i ≥ 1 for each i.
+        """
         for ceiling in self.ceilings:
             if ceiling.directions is None:
                 directions: Floats = np.eye(len(self.shares))
@@ -157,9 +162,10 @@ class MembershipSearch(CoalitionSearch):
         return list(questions.values())
 
     def _search_questions(self, questions: list[_Question], quickly: bool) -> Flags:
-        """Coalitions that pass a ceiling: known ones, else by LPs, else unless `quickly` by MILP.
+        """Some coalitions that pass a ceiling, from the first of three steps that finds any.
 
-        Each step values what it suggests, so the known coalitions are looked at again after each.
+        It tries the coalitions valued so far, then LPs, and last, unless `quickly`, the MILP. The
+        LPs and the MILP value what they suggest, so the valued ones are looked at again after each.
         """
         found = self._known_blocking(questions)
         if len(found):
@@ -178,7 +184,7 @@ class MembershipSearch(CoalitionSearch):
         return found
 
     def _known_blocking(self, questions: list[_Question]) -> Flags:
-        """The worst of the valued coalitions that pass a ceiling, at most two for each player."""
+        """The worst of the valued coalitions that pass a ceiling: up to 2n, for n players."""
         members = self.valued_coalitions()
         values = np.array(list(self._values.values()))
         ceilings = [ceiling for question in questions for ceiling in question.ceilings]
@@ -194,8 +200,11 @@ class MembershipSearch(CoalitionSearch):
         return len(self._known_blocking([question])) > 0
 
     def _cases_left_by_lps(self, question: _Question) -> list[Case]:
-        """The cases that no bound and no linear program clears. What the LPs suggest is valued."""
-        slack = question.proof_slack
+        """The cases that no bound and no linear program clears.
+
+        On the way, it records the bound that it proves, and values the coalitions that an LP finds.
+        """
+        slack = question.proof_slack  # the overshoot that a proof may leave open
         earlier_bound = self.bound(question.shares)  # on every gain, from earlier searches
         if earlier_bound <= question.lowest_level + slack:
             return []
@@ -257,7 +266,7 @@ class MembershipSearch(CoalitionSearch):
         Raises TimeoutError if it does neither. If the question covers all coalitions, the bound
         that is proved is kept for later searches.
         """
-        slack = question.proof_slack
+        slack = question.proof_slack  # the overshoot that a proof may leave open
         overshoot_bound = slack  # which is proved already for the cases that are cleared
         if cases:
             overshoot_bound = max(self._bound_by_milp(question, cases), slack)
@@ -293,7 +302,7 @@ class MembershipSearch(CoalitionSearch):
             absent_player = self._absent_player_used_by(answer)
             if absent_player is None:
                 program.cut_off(answer.coalitions[0])
-                settled_bound = max(settled_bound, question.tolerance)  # which that one is within
+                settled_bound = max(settled_bound, question.tolerance)  # as that one does not pass
                 branches.append(_Branch(branch.memberships, bound))
             else:  # its plan uses a non-member, which fixing that player's membership forbids
                 without_player, with_player = bounds_without_and_with(

@@ -2,6 +2,8 @@
 
 Bills are players × periods. A game may offer "safest bills": those for which its certificate proves
 the least bound on any gain. They are the fallback if the nearest split is out of reach.
+
+`within(seconds)` gives its block at most that much of the time that is left.
 """
 
 from coopgames._support import limits
@@ -63,7 +65,8 @@ def _fall_back_on_safest(game: Game, safest: Floats, reason: Reason) -> Floats:
 def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcome:
     """Repair the `wanted` bills, and leave some time for the fallback if there is one.
 
-    If the game can be neither listed nor searched, they stand only if its certificate proves them.
+    If the game can be neither listed nor searched, nothing is repaired. The `wanted` bills are then
+    the answer only if its certificate, its own bound on every gain, proves them stable.
     """
     if len(game.players) <= limits.LISTED_PLAYERS or offers_search(game):
         time_share = _EXACT_TIME_SHARE if has_fallback else 1.0

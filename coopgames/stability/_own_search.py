@@ -3,6 +3,8 @@
 A `Gains` gives what each coalition makes or saves over its members alone, in multiples of its
 `unit`. A "point" x is a split of those gains, and a coalition's excess is its gain less x(S).
 `sign` is 1 for a game of costs, and −1 for one of profits.
+
+`noise_of` gives the money that rounding errors could explain.
 """
 
 import numpy as np

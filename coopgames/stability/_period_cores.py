@@ -3,6 +3,8 @@
 The value needs listing, or a search by prices. A game's own search gives it only if it is positive.
 A period is "certified" if the game's certificate proves some bills stable there, so its core is not
 empty.
+
+`within(seconds)` gives its block at most that much of the time that is left.
 """
 
 import math
@@ -58,6 +60,7 @@ class PeriodCores:
         try:
             if not offers_search(subgame):
                 return _finding_from(least_core(subgame))
+            # Some time is held back, in which a search may still decide whether the core is empty.
             with within(_LEAST_CORE_TIME_SHARE * time_left()):
                 return _finding_from(least_core(subgame))
         except (TimeoutError, RuleError) as error:
@@ -137,7 +140,10 @@ def _not_empty_without_value() -> CoreFinding:
 
 
 def _finding_from(core: LeastCore) -> CoreFinding:
-    """A solved least core as a finding. If its emptiness is open, the solver is the reason."""
+    """A solved least core as a finding. If its emptiness is open, the solver is the reason.
+
+    If the core is empty, some coalition gains at least the finding's `least_gain` under any split.
+    """
     if core.empty is None:
-        return CoreFinding(core, "solver")
+        return CoreFinding(core, reason="solver")
     return CoreFinding(core, least_gain=max(core.value, 0.0))

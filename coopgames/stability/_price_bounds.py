@@ -202,10 +202,11 @@ class PriceBounds:
         # The program minimises minus the bound.
         program.search_only_below(-harmless_bound / money_unit)
         solution = program.solve_directly(seconds, gap=precision / money_unit)
-        if solution is None:
+        if solution is None:  # no coalition's bound is above the harmless one
             no_coalitions = np.empty((0, self._player_count), dtype=bool)
             return MilpAnswer(no_coalitions, harmless_bound, finished=True)
-        best_first = np.array([solution.point, *reversed(program.points_met())])
+        improving_points = program.points_met()  # in the order in which the solver found them
+        best_first = np.array([solution.point, *reversed(improving_points)])
         memberships = best_first[:, : self._player_count]
         coalitions = memberships > 0.5
         return MilpAnswer(coalitions, -solution.bound * money_unit, finished=solution.optimal)

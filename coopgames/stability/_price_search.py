@@ -104,6 +104,7 @@ class PriceSearch(CoalitionSearch):
         def value_if_missing(_members: Flags) -> Floats:
             return np.array([value])
 
+        # The memory gives the value that it finds, and otherwise calls that function.
         remembered = memory_of(self._game).values(members[np.newaxis], value_if_missing)
         self._bounds.known_costs[members.tobytes()] = float(remembered[0]) / self._unit
 
@@ -213,7 +214,10 @@ class PriceSearch(CoalitionSearch):
     def _run_milp(
         self, ceiling: Ceiling, tolerance: float, seconds: float
     ) -> tuple[list[Flags], bool]:
-        """Solve one MILP. Returns its candidates, and whether it proves that there are none."""
+        """Solve one MILP. Returns its candidates, and whether it proves that there are none.
+
+        If the ceiling covers all coalitions, the bound that is proved is kept for later searches.
+        """
         try:
             answer = self._bounds.by_milp(ceiling, tolerance, seconds)
         except TimeoutError:

@@ -2,6 +2,8 @@
 
 They share one time limit. For each question that stays open, `_reasons` has the reason under the
 question's key in the JSON output. A game's "shape" is what the table of all its values shows.
+
+`step(seconds)` runs its block under a new time limit.
 """
 
 import math

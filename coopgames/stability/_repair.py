@@ -7,6 +7,8 @@ repeats until the audit proves that there is none. `bills` are players × period
 
 `slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
 `noise_of` gives the money that rounding errors could explain.
+
+`within(seconds)` gives its block at most that much of the time that is left.
 """
 
 from contextlib import suppress
@@ -110,7 +112,7 @@ def _repair_with_allowance(
     if outcome is None:
         return RepairOutcome(reason="solver")
     has_finished = outcome.reason is None
-    has_stable_verdict = outcome.stability is not None
+    has_stable_verdict = outcome.stability is not None  # only stable bills come with a verdict
     holds_only_with_allowance = has_finished and not has_stable_verdict
     if holds_only_with_allowance and not least_unstable:
         return RepairOutcome(reason="solver")
@@ -127,6 +129,7 @@ def _nearest_in_time(game: Game, bills: Floats) -> RepairOutcome | None:
     if offers(subgame_of(game, 0), HasPrices):
         safest = game.safest_bills()
     program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
+    # `run=certify` audits by the game's own bound alone, with no listing or search.
     if safest is None or not find_blocking(game, safest, run=certify).proves_stability:
         return _cut_until_stable(game, program)
     with within(_TIME_SHARE_PER_TRY * time_left()):
@@ -193,7 +196,7 @@ def _cut_until_stable(
         is_feasible = _add_player_bounds(game, program)
         if not is_feasible:
             return None
-    allowed_excess = _allowance_for_audit(game, program.allowed_excess)
+    allowed_excess = _allowance_for_audit(game, program.allowed_excess)  # all 0 if negligible
     allows_no_gain = not allowed_excess.any()
     bills = None
     with Progress("Repairing") as progress, suppress(TimeoutError):
@@ -201,7 +204,8 @@ def _cut_until_stable(
             bills = program.solve()
             if bills is None:
                 return None
-            audit = find_blocking(game, bills, find_cuts, Allowance(per_coalition=allowed_excess))
+            allowance = Allowance(per_coalition=allowed_excess)
+            audit = find_blocking(game, bills, run=find_cuts, allowance=allowance)
             if audit.proves_stability:
                 return _proved_outcome(program, bills, audit, is_stable=allows_no_gain)
             listing_gave_up = audit.method == "exhaustive" and not audit.settled.all()

@@ -4,6 +4,11 @@ Both give a static game as `Gains`: what each coalition makes or saves over its 
 unit of money that brings the gains near 1. A "point" x is a split of the gains in that unit, and a
 coalition's excess is its gain less x(S). `members` has a row of flags for each coalition. `sign` is
 1 for a game of costs, and −1 for one of profits.
+
+`noise_of` gives the money that rounding errors could explain.
+
+`within(seconds)` gives its block at most that much of the time that is left. Work that has no
+partial answer may go on for `overrun` seconds more.
 """
 
 from abc import ABC, abstractmethod
@@ -116,7 +121,11 @@ def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
 def _scale_of_table(
     game: TUGame, differences: Floats, alone: Floats, total: float, noise: float
 ) -> float:
-    """The money that counts as a gain of 1. `differences` are values less the members' alone."""
+    """The money that counts as a gain of 1.
+
+    `differences` has each coalition's value less its members' values `alone`, with the whole group
+    last. `total` is |v(N)|, and `noise` is the money that counts as rounding error.
+    """
     # Coalitions that lose a lot never bind, so they set the scale only if none gains.
     if game.kind == "cost":
         largest_gain = -differences.min()
@@ -126,8 +135,8 @@ def _scale_of_table(
     largest_that_may_bind = max(largest_gain, whole_group_difference)
     largest_gain_or_loss = np.abs(differences).max()
     size_alone = np.abs(alone).sum()  # for a game in which no coalition gains or loses
-    best_first = [largest_that_may_bind, largest_gain_or_loss, size_alone]
-    return _gain_scale(game, best_first, total, noise)
+    scales_by_preference = [largest_that_may_bind, largest_gain_or_loss, size_alone]
+    return _gain_scale(game, scales_by_preference, total, noise)
 
 
 class ListedGains(Gains):
@@ -160,7 +169,7 @@ class ListedGains(Gains):
 
         player_sizes = alone if stakes is None else stakes
         smallest_player = smallest_value(player_sizes, noise)
-        note_lost_digits(smallest_player, scale, precision=NOISE)
+        note_lost_digits(smallest_player, scale, precision=NOISE)  # warns only if it is too small
         if smallest_player < _SMALL_PLAYER_FRACTION * scale:
             # The solver's tolerance would blur that player. So a finer unit is taken, but one in
             # which the tolerance is still above the last digit of the largest amount.
@@ -205,7 +214,7 @@ class SearchedGains(Gains):
         total = float(whole_group_value(game))
         noise = _money_noise(game, self.alone)
         total_less_alone = total - float(self.alone.sum())
-        # No other gain is known yet, so the whole group's sets the scale, unless it is tiny.
+        # No other gain is known yet, so the whole group's gain sets the scale, unless it is tiny.
         likely_scale = max(abs(total_less_alone), abs(total) / _MOST_SCALE_REDUCTION)
         scale = _gain_scale(game, [likely_scale], abs(total), noise)
         self.unit = -sign(game) * scale  # negative for costs, where paying less is a gain
@@ -214,7 +223,8 @@ class SearchedGains(Gains):
         # The search is precise to a part of the total, or of the unit if that is larger.
         scaled_total = abs(total) / scale
         self._tolerance = GAP * max(1.0, scaled_total) + self.noise
-        # These move every coalition but the whole group, so a ceiling with them omits just that.
+        # These are the transfers between players. A ceiling that is given them covers each
+        # coalition whose sum they can change, which leaves out the whole group.
         self._directions_keeping_total = FreeDirections.keeping_total(self._player_count)
 
     def of(self, members: Flags) -> Floats:

@@ -38,12 +38,12 @@ def _mark_as_just_used(game: TUGame, search: CoalitionSearch) -> None:
     All subgames of one dynamic game share that list.
     """
     whole_game = memory_of(game).whole_game or game
-    recent = memory_of(whole_game).findings.setdefault("searches", [])
-    if search in recent:
-        recent.remove(search)
-    recent.append(search)
-    if len(recent) > _SEARCHES_WITH_MEMORY:
-        oldest = recent.pop(0)
+    recent_searches = memory_of(whole_game).findings.setdefault("searches", [])
+    if search in recent_searches:
+        recent_searches.remove(search)
+    recent_searches.append(search)
+    if len(recent_searches) > _SEARCHES_WITH_MEMORY:
+        oldest = recent_searches.pop(0)
         oldest.release_memory()
 
 

@@ -1,6 +1,9 @@
 """What the table of all 2^n values v(S) says of a static game's shape and of its special players.
 
 In the table's index, bit i says whether player i is a member.
+
+`without_and_with(table, i)` gives two aligned views of a table: its entries for each S without
+player i, and for S + i.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,7 +15,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import TooManyPlayers
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._coalitions import by_size, members_of, subset_sums
+from coopgames.games._coalitions import by_size, members_of, subset_sums, without_and_with
 from coopgames.games._game import TUGame, names_of, typical_size
 
 
@@ -66,9 +69,9 @@ class Shape:
         dividends = self._values.copy()
         term_sizes = np.abs(self._values)
         for player in range(self._player_count):
-            without, with_player = _without_and_with(dividends, player)
+            without, with_player = without_and_with(dividends, player)
             with_player -= without
-            without, with_player = _without_and_with(term_sizes, player)
+            without, with_player = without_and_with(term_sizes, player)
             with_player += without
         is_nonzero = np.abs(dividends) > NOISE * term_sizes
         player_count = self._player_count
@@ -82,7 +85,7 @@ class Shape:
         """Those with v(S + i) = v(S) for every S."""
         names = []
         for player, name in enumerate(self._game.players):
-            without, with_player = _without_and_with(self._values, player)
+            without, with_player = without_and_with(self._values, player)
             if self._are_equal(with_player, without):
                 names.append(name)
         return tuple(names)
@@ -93,7 +96,7 @@ class Shape:
             return ()
         names = []
         for player, name in enumerate(self._game.players):
-            without, _ = _without_and_with(self._values, player)
+            without, _ = without_and_with(self._values, player)
             if self._are_equal(without, 0.0):
                 names.append(name)
         return tuple(names)
@@ -136,11 +139,11 @@ class Shape:
     def _second_differences(self) -> Iterator[Floats]:
         """v(S+i+j) − v(S+i) − v(S+j) + v(S) for all S, one array for each pair of players i < j."""
         for i in range(self._player_count):
-            without_i, with_i = _without_and_with(self._values, i)
+            without_i, with_i = without_and_with(self._values, i)
             added_by_i = (with_i - without_i).ravel()
             for j in range(i + 1, self._player_count):
                 # That table has no bit for i, so j's bit has moved down by one.
-                without_j, with_j = _without_and_with(added_by_i, j - 1)
+                without_j, with_j = without_and_with(added_by_i, j - 1)
                 yield with_j - without_j
 
     def _merger_gains(self) -> Iterator[Floats]:
@@ -155,10 +158,3 @@ class Shape:
             # Adding disjoint coalitions' indices gives the index of their union.
             partners = subset_sums(np.array(outsider_bits, dtype=np.int64))
             yield values[coalition + partners] - values[coalition] - values[partners]
-
-
-def _without_and_with(table: Floats, player: int) -> tuple[Floats, Floats]:
-    """Two views of a table: the coalitions without a player, and the same ones with it."""
-    # The axes are the index's bits: [those above the player's, the player's, those below].
-    by_bit = table.reshape(-1, 2, 2**player)
-    return by_bit[:, 0], by_bit[:, 1]

@@ -11,12 +11,12 @@ _FAR_APART_RATIO = 1e3  # from this ratio on, a message names the largest and th
 _SAFE_MARGIN = 100  # a value this many times a method's error still has digits that count
 
 
-def smallest_value(alone: Floats, noise: float) -> float:
+def smallest_value(values: Floats, noise: float) -> float:
     """The smallest absolute value that counts, or infinity if none does.
 
     A value is ignored if it is no more than `noise`, and also no more than half a cent.
     """
-    sizes = np.abs(alone)
+    sizes = np.abs(values)
     negligible = min(noise, CENT / 2)
     return float(sizes[sizes > negligible].min(initial=np.inf))
 

@@ -5,6 +5,9 @@ min { y(N) : y(S) ≥ v(S) for every S } − v(N). The dual weights λ of that p
 once, and prove that no less than |v(N) − Σ λ_S v(S)| will do. Such "balanced" coalitions are
 the witness, which is verified from the game's values. The LP takes the game as `Gains`: what each
 coalition gains over its members alone, scaled. The whole group's gain is the "surplus".
+
+`step(seconds)` runs its block under a new time limit. `GRACE` is the short time that verifying gets
+even when the user's limit has passed.
 """
 
 from collections.abc import Iterator, Mapping

@@ -281,8 +281,9 @@ class Stability:
     def worst(self) -> Blocking | None:
         """The coalition that gains most; of equals, the earliest. None if none blocks."""
         most = max((found.excess for found in self.blocking), default=0.0)
-        for found in self.blocking:
-            if found.excess >= most * (1 - ROUNDING):
+        least_that_ties = most * (1 - ROUNDING)
+        for found in self.blocking:  # in time order
+            if found.excess >= least_that_ties:
                 return found
         return None
 
@@ -366,7 +367,7 @@ class Stability:
     def _blocking_lines(self, worst: Blocking) -> list[str]:
         """Lines on the `worst` coalition, on an earlier one if any, and on what is unproved."""
         worst_line = f"{worst.in_words(self.scale)}."
-        if self.obstacles:
+        if self.obstacles:  # empty cores, whose lines come first and are about any bills
             worst_line = f"Under these bills, {worst_line}"
         lines = [worst_line]
         earliest = self.blocking[0]

@@ -2,6 +2,8 @@
 
 It uses only `value`, the game's plain definition, and nothing of the code that found the claim.
 `sign` is 1 for a game of costs, and −1 for one of profits.
+
+`noise_of` gives the money that rounding errors could explain.
 """
 
 from collections.abc import Sequence

@@ -84,7 +84,8 @@ def solve_linear(
         return refinement.best
     smallest_units, *larger_units = refinement.units_to_try()
     refinement.solve_from(smallest_units)
-    # Before larger units are tried, see whether the program is simply infeasible.
+    # Before larger units are tried, see whether the program is simply infeasible. `unmet_row`
+    # gives a row only if it has proved that.
     if refinement.best is None and unmet_row(program, deadline) is not None:
         return None
     return refinement.finish(larger_units)

@@ -42,8 +42,8 @@ def solve_whole(
 
     Its cost is within twice the larger of `gap` and `GAP` × the money at stake. At the `deadline`
     of `time.monotonic` it gives the best point so far, or raises TimeoutError. It raises
-    Unconfirmed if too many branches stay open. `guess` is a quick way to an answer of a relaxation,
-    by a deadline.
+    Unconfirmed if too many branches stay open. `guess(node, deadline)` is a quick solver for
+    the linear relaxations, whose answers are checked.
     """
     return _BranchAndBound(program, deadline, gap, guess).run()
 
@@ -197,7 +197,7 @@ class _BranchAndBound:
         if self._settle_if_bound_suffices():
             return
         relaxed = self._solve_relaxation(node, self._deadline)
-        if relaxed is None:
+        if relaxed is None:  # the node has no point at all
             return
         rounded = np.where(node.whole, np.round(relaxed.point), relaxed.point)
         if checks.fits(node, rounded):
