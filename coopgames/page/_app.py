@@ -143,7 +143,7 @@ def _add_upload_routes(app: Flask, store: UploadStore) -> None:
                     action = "allocate"
                 store.run(upload, action)
             except InputError as error:
-                upload.stop_worker(problem_of(error, part="game"))
+                upload.stop_worker(problem_of(error, part="game"))  # the page then shows it
         return _redirect_to(upload, _anchor_to_show(upload))
 
 
@@ -175,23 +175,23 @@ def _add_download_routes(app: Flask, store: UploadStore) -> None:
 
     @app.get("/uploads/<key>/<int:run>/<name>")
     def download(key: str, run: int, name: str) -> Any:
-        return _downloads.of_result(store, _upload_or_404(store, key), run, name)
+        return _downloads.send_result(store, _upload_or_404(store, key), run, name)
 
     @app.get("/uploads/<key>/issued/<name>")
     def issued(key: str, name: str) -> Any:
         upload = _upload_or_404(store, key)
-        return _downloads.one_of(upload, upload.invoices(), name, prefix="invoices -")
+        return _downloads.send_one(upload, upload.invoices(), name, prefix="invoices -")
 
     @app.get("/uploads/<key>/issued.zip")
     def all_issued(key: str) -> Any:
         upload = _upload_or_404(store, key)
-        return _downloads.all_of(upload, upload.invoices(), "issued invoices")
+        return _downloads.send_as_zip(upload, upload.invoices(), title="issued invoices")
 
     @app.get("/uploads/<key>/papers/<name>")
     def paper(key: str, name: str) -> Any:
         """Download one file of the latest order or of the latest draft invoices."""
         upload = _upload_or_404(store, key)
-        return _downloads.one_of(upload, upload.papers(), name)
+        return _downloads.send_one(upload, upload.papers(), name)
 
 
 def _redirect_to(upload: Upload, anchor: str | None = None) -> Any:
@@ -213,6 +213,7 @@ def _form_is_about_side_tables() -> bool:
 
     An answer is `setting=value`. It is about them unless the setting is for reading the main table.
     """
+    # One button confirms what a side table suggests, and the other asks to read those tables.
     if "do-confirm" in request.form or "do-side" in request.form:
         return True
     answered_setting, _, _ = request.form.get("do-answer", "").partition("=")
@@ -236,7 +237,7 @@ class _SubmittedForm:
     action: str
     answer: str | None
     """The value of the button that was pressed under a question, if one was."""
-    shown_run: str | None
+    shown_run_number: str | None
     """The number of the run whose result the page showed, if the form relies on that."""
     entries: dict[str, str]
     confirmed_offers: dict[str, str]
@@ -253,7 +254,7 @@ def _read_form() -> _SubmittedForm:
     fields = request.form.to_dict()
     action = fields.pop("do-action", "read")
     answer = fields.pop("do-answer", None)
-    shown_run = fields.pop("do-run", None)
+    shown_run_number = fields.pop("do-run", None)
     confirms_offers = fields.pop("do-confirm", None) is not None
     fields.pop("do-side", None)  # it only decides where the page scrolls to
     entries = {}
@@ -263,16 +264,17 @@ def _read_form() -> _SubmittedForm:
             entries[name] = text.replace("\r\n", "\n")
         elif confirms_offers:
             confirmed_offers[name.removeprefix(OFFER_PREFIX)] = text
-    return _SubmittedForm(action, answer, shown_run, entries, confirmed_offers)
+    return _SubmittedForm(action, answer, shown_run_number, entries, confirmed_offers)
 
 
 def _apply_form(upload: Upload) -> str:
     """Store the submitted form's entries and files in the upload, and return the action to run."""
     form = _read_form()
-    relies_on_shown_result = form.shown_run is not None
-    if relies_on_shown_result and form.shown_run != str(upload.run_count):
+    relies_on_shown_result = form.shown_run_number is not None
+    # Every action raises `run_count`, so another number means that the result has been replaced.
+    if relies_on_shown_result and form.shown_run_number != str(upload.run_count):
         raise InputError("That result has been replaced. Show the bills, and try again.")
-    if not _keeps_rule_button(form):
+    if not _rule_chosen_by_button_still_counts(form):
         upload.entries.pop(RULE_BUTTON, None)
     upload.entries.update(form.entries)
     _store_sent_files(upload)
@@ -282,7 +284,7 @@ def _apply_form(upload: Upload) -> str:
     return _action_to_run(upload, form)
 
 
-def _keeps_rule_button(form: _SubmittedForm) -> bool:
+def _rule_chosen_by_button_still_counts(form: _SubmittedForm) -> bool:
     """Whether the entry for a rule that was chosen by its button still counts after this form.
 
     It does if such a button sent the form, or if the user goes on with the rule's result: by
@@ -382,7 +384,7 @@ def _upload_page(upload: Upload) -> str:
         monthly_settings=settings_typed_each_month,
         carries_over=bool(settings_taking_last_result),
         games=game_types,
-        issued_months=[month for month in months if is_issued(upload.issued, month)],
+        issued_months=[month for month in months if is_issued(upload.invoice_folder, month)],
     )
 
 

@@ -39,22 +39,22 @@ class Bundle:
     """All that a saved group is written from, apart from the result and the group's name.
 
     `files` has the path of every uploaded file, by its name. `other_files` names those that the
-    result needs beside its main table. `issued` is the folder of the invoices.
+    result needs beside its main table.
     """
 
     game_type: GameType
-    keys: Mapping[str, Any]
+    game_file_keys: Mapping[str, Any]
     panels: Mapping[str, Panel] | None
     files: Mapping[str, Path]
     other_files: Collection[str]
     command: str
-    issued: Path
+    invoice_folder: Path
 
     def write(self, path: Path, result: Result | Comparison, group: str) -> None:
         """Write the zip archive to `path`. `group` is the group's name."""
         tidy_path = path.with_suffix(".csv")  # a temporary file
         try:
-            keys, input_files = self._prepare_inputs(tidy_path)
+            keys, input_files = self._write_tidy_and_choose_inputs(tidy_path)
             game_file = self._game_file_text(keys)
             with (
                 replacing(path) as file,
@@ -66,7 +66,7 @@ class Bundle:
                 archive.writestr(SAVED_NAME, printable(group))
                 if isinstance(result, Result):
                     archive.writestr(SAVED_RESULT, json_text(result.to_dict()))
-                for invoice in sorted(self.issued.glob("*")):
+                for invoice in sorted(self.invoice_folder.glob("*")):
                     archive.write(invoice, SAVED_INVOICES + invoice.name)
         finally:
             tidy_path.unlink(missing_ok=True)
@@ -76,7 +76,9 @@ class Bundle:
         toml = tomli_w.dumps({"format": FORMAT, **keys})
         return f"# {printable(self.command)}\n{toml}"
 
-    def _prepare_inputs(self, tidy_path: Path) -> tuple[Mapping[str, Any], dict[str, Path]]:
+    def _write_tidy_and_choose_inputs(
+        self, tidy_path: Path
+    ) -> tuple[Mapping[str, Any], dict[str, Path]]:
         """The keys of the game file to save, and the path of each file that goes with it, by name.
 
         The main table, if any, is written to `tidy_path` as a tidy table. The keys name that one if
@@ -89,7 +91,7 @@ class Bundle:
         }
         table_key = self.game_type.table_key
         if not self.panels or not table_key:
-            return self.keys, files
+            return self.game_file_keys, files
 
         write_tidy(tidy_path, self.panels, with_skipped_periods=False)
         tidy_name = "tidy.csv"
@@ -101,9 +103,9 @@ class Bundle:
             if _reads_as(self.panels, keys, files):
                 return keys, files
 
-        users_table = self.keys[table_key]
+        users_table = self.game_file_keys[table_key]
         files[users_table] = self.files[normalised_name(Path(users_table).as_posix())]
-        return self.keys, files
+        return self.game_file_keys, files
 
     def _candidate_keys(
         self, table_key: str, tidy_name: str, panel: Panel
@@ -138,7 +140,7 @@ class Bundle:
         if self.other_files:
             still_needed.add("decimal")
         obsolete = reading_settings - still_needed
-        return {name: value for name, value in self.keys.items() if name not in obsolete}
+        return {name: value for name, value in self.game_file_keys.items() if name not in obsolete}
 
 
 def normalised_name(name: str) -> str:

@@ -23,8 +23,8 @@ from coopgames.page._bundle import GAME_FILE
 from coopgames.page._entries import value_of, values_of
 from coopgames.page._outcome import (
     OPTION_PREFIX,
-    RULE,
     RULE_BUTTON,
+    RULE_LIST,
     SAVED_RESULT,
     SPLIT,
     SPLIT_PREFIX,
@@ -46,8 +46,8 @@ _REPEATED_FLAGS = ("split_where", "split_accept")
 class Status:
     """Where the work is: for the user who waits, and to place an error."""
 
-    tell: Callable[[str, Sequence[Sequence[str]]], None]
-    part: str = "table"
+    report_stage: Callable[[str, Sequence[Sequence[str]]], None]
+    part_for_errors: str = "table"
     """The part of the page in which an error is to be shown."""
     source: Source | None = None
     """The table that is being read, which is shown with an error."""
@@ -56,14 +56,14 @@ class Status:
 
     def begin(self, stage: str) -> None:
         """Tell the user that this stage of the work has begun."""
-        self.tell(stage, self.totals)
+        self.report_stage(stage, self.totals)
 
 
 @attrs.frozen
 class Computed:
     result: Result | Comparison
-    arguments: list[str]
-    """Those that give it on the command line."""
+    command_arguments: list[str]
+    """They give the same result on the command line."""
     audit: Audit | None = None
 
 
@@ -78,20 +78,21 @@ def compute(game: Game, request: Request, status: Status) -> Computed:
     elif request.action == "reopen" and SAVED_RESULT in request.files:
         status.begin("Checking the saved bills again")
         result = saved_result(game, SAVED_RESULT, seconds)
-        computed = Computed(result, ["check", GAME_FILE, SAVED_RESULT])
+        computed = Computed(result, command_arguments=["check", GAME_FILE, SAVED_RESULT])
     elif request.action == "compare":
         status.begin("Running and checking each rule")
         comparison = compare(game, time_limit=seconds, **options)
-        computed = Computed(comparison, ["compare", GAME_FILE, *_flags(options)])
+        computed = Computed(comparison, command_arguments=["compare", GAME_FILE, *_flags(options)])
     else:
         computed = _allocate_and_check(game, _chosen_rule(entries), options, seconds, status)
     _compute_values_alone(computed.result, status)  # any that are known already are kept
-    return attrs.evolve(computed, arguments=[*computed.arguments, *time_limit_flags])
+    command_arguments = [*computed.command_arguments, *time_limit_flags]
+    return attrs.evolve(computed, command_arguments=command_arguments)
 
 
 def _time_limit(entries: Mapping[str, str]) -> tuple[float | None, list[str]]:
     """The seconds in the box `time-limit` and the flag that says the same; (None, []) if blank."""
-    # A setting's name cannot have a hyphen, so this box is the setting "limit" with a prefix.
+    # `value_of` parses the box named prefix + setting's name. That name cannot have a hyphen.
     typed_limit = value_of(Setting("limit"), entries, prefix="time-")
     if typed_limit is None:
         return None, []
@@ -101,7 +102,7 @@ def _time_limit(entries: Mapping[str, str]) -> tuple[float | None, list[str]]:
 
 def _chosen_rule(entries: Mapping[str, str]) -> str | None:
     """The rule whose button was pressed, else the one chosen from the list, else None."""
-    for entry in (RULE_BUTTON, RULE):
+    for entry in (RULE_BUTTON, RULE_LIST):
         if entries.get(entry):
             return entries[entry]
     return None
@@ -123,7 +124,8 @@ def _allocate_and_check(
     _compute_values_alone(result, status)
     status.begin("Checking that no group gains by leaving")
     _compute_now(result.stability)
-    return Computed(result, ["allocate", GAME_FILE, "--rule", result.rule, *_flags(rule_options)])
+    command_arguments = ["allocate", GAME_FILE, "--rule", result.rule, *_flags(rule_options)]
+    return Computed(result, command_arguments)
 
 
 def _options_taken_by(rule_name: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -171,25 +173,25 @@ def _check_and_repair(
     The result is that repair if one is found, and otherwise the split itself. The audit that comes
     with it has the verdict on the uploaded split, and what the repair changes.
     """
-    split, arguments = _read_uploaded_split(game, entries, seconds, status)
+    split, command_arguments = _read_uploaded_split(game, entries, seconds, status)
 
     status.begin("Checking the split")
     stability = check(game, split, time_limit=seconds)
     audit = Audit(stability.verdict, findings=str(stability).splitlines())
     if stability.verdict == "stable":
-        return Computed(as_result(split, stability, seconds), arguments, audit)
+        return Computed(as_result(split, stability, seconds), command_arguments, audit)
 
     status.begin("Looking for the nearest stable split")
     repaired = repair(game, split, time_limit=seconds)
     if repaired.result is None or repaired.changes is None:
         why_no_repair = str(repaired).splitlines()[:1]  # its first line gives the reason
         audit = attrs.evolve(audit, repair_lines=why_no_repair)
-        return Computed(as_result(split, stability, seconds), arguments, audit)
-    summary, table = _tables.changes(
+        return Computed(as_result(split, stability, seconds), command_arguments, audit)
+    summary, table = _tables.describe_repair(
         split.game, repaired.changes, most_rows=MOST_ROWS, is_proved_nearest=repaired.nearest
     )
     audit = attrs.evolve(audit, repair_lines=[summary], changes=table)
-    return Computed(repaired.result, [*arguments, "--repair", "repaired.xlsx"], audit)
+    return Computed(repaired.result, [*command_arguments, "--repair", "repaired.xlsx"], audit)
 
 
 def _read_uploaded_split(
@@ -199,14 +201,14 @@ def _read_uploaded_split(
 
     From here on, `status` has errors shown beside that table.
     """
-    status.part = "split"
+    status.part_for_errors = "split"
     file_name = entries.get(SPLIT)
     if not file_name:
         raise InputError("There is no split to check. Choose the file with the group's bills.")
     status.begin("Reading the split, and finding the plan that it pays for")
     reading_settings = values_of(SPLIT_SETTINGS, entries, SPLIT_PREFIX)
     options = table_options(Field(reading_settings))
-    status.source = Source(file_name, options, topic="bills")  # a workbook's sheet to prefer
+    status.source = Source(file_name, options, preferred_sheet="bills")
     bills = read_split(game, file_name, options)
     split = agreed_split(game, bills, time_limit=seconds)  # the bills, with their plan
     flags = _flags({f"split_{name}": value for name, value in reading_settings.items()})

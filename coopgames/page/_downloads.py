@@ -38,7 +38,7 @@ def _attachment(upload: Upload, content: Path | io.BytesIO, name: str) -> Any:
     return send_file(content, as_attachment=True, download_name=f"{group} - {_safe(name)}")
 
 
-def one_of(upload: Upload, files: Mapping[str, Path], name: str, prefix: str = "") -> Any:
+def send_one(upload: Upload, files: Mapping[str, Path], name: str, prefix: str = "") -> Any:
     """The download of the file with this name, or a 404 if it is not among the `files`.
 
     `prefix` goes before the name, to say what the file is.
@@ -48,17 +48,17 @@ def one_of(upload: Upload, files: Mapping[str, Path], name: str, prefix: str = "
     return _attachment(upload, files[name], f"{prefix} {name}")
 
 
-def all_of(upload: Upload, files: Mapping[str, Path], content: str) -> Any:
-    """The download of all these files as one zip archive, which is named after `content`."""
+def send_as_zip(upload: Upload, files: Mapping[str, Path], title: str) -> Any:
+    """The download of all these files as one zip archive, which is named after `title`."""
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, path in files.items():
             archive.write(path, name)
     packed.seek(0)
-    return _attachment(upload, packed, f"{content}.zip")
+    return _attachment(upload, packed, f"{title}.zip")
 
 
-def of_result(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
+def send_result(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
     """Have the worker write the upload's result as `name`, such as "report.html", and send it.
 
     `run` is the number of the run that the link was made for. It is refused with a 409 if a later

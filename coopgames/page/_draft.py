@@ -74,7 +74,7 @@ def _draft_of_game_file(file_name: str) -> Draft:
     document = Field(file_name).document()
     require_format(document)
     game_types = registry().game_types
-    game_name = document[GAME].text(game_types)  # refuses a name that is not among them
+    game_name = document[GAME].text(allowed=game_types)
     game_type, _ = game_types[game_name]
     settings = settings_of(game_type)
     document.entries({GAME, "format", *settings})  # refuses any other key

@@ -80,16 +80,16 @@ class Form:
     split: Sequence[Control] = ()
     issuer: Sequence[Control] = ()
 
-    def linked(self, text: str, part: str = "game") -> Markup:
+    def linked(self, text: str, page_part: str = "game") -> Markup:
         """The text as HTML, in which each flag such as `--holding` is a link to its control.
 
-        `part` is the part of the page that the text is about. A flag with no control stays text.
+        `page_part` is where the text stands. A flag with no control stays text.
         """
         pieces = _FLAG_IN_TEXT.split(text)
         # The split leaves the flags' names at the odd positions.
         for position in range(1, len(pieces), 2):
             flag_name = pieces[position]
-            link = self._link(flag_name, part)
+            link = self._link(flag_name, page_part)
             if link is None:
                 pieces[position] = f"--{flag_name}"
             else:
@@ -97,19 +97,19 @@ class Form:
         return Markup().join(pieces)
 
     def error_html(
-        self, message: str, place: Place | None, detail: str, part: str = "game"
+        self, message: str, place: Place | None, detail: str, page_part: str = "game"
     ) -> Markup:
         """An error's message as HTML, with links to the controls that it names.
 
         `message` is the `place` in words and then the `detail`. If the place is on the form, it is
         named as the form names it, as in "Tiers, row 2: DETAIL".
         """
-        place_label = self._label_of_place(place, part)
+        place_label = self._label_of_place(place, page_part)
         if place_label is None:
-            return self.linked(message, part)
-        return Markup("{}: {}").format(place_label, self.linked(detail, part))
+            return self.linked(message, page_part)
+        return Markup("{}: {}").format(place_label, self.linked(detail, page_part))
 
-    def _label_of_place(self, place: Place | None, part: str) -> str | None:
+    def _label_of_place(self, place: Place | None, page_part: str) -> str | None:
         """What the form calls the place of an error, or None if that is not on the form.
 
         For a setting, that is a link to its control and then the path within it: "Tiers, row 2".
@@ -117,26 +117,26 @@ class Form:
         if not place or not place.key or place.file:
             return None
         setting_name, *path_within = place.key
-        if place.is_flag:
+        if place.is_flag:  # it names a command-line flag, as errors in orders and invoices do
             return _PAPERWORK_FLAG_LABELS.get(str(setting_name))
-        link = self._link(str(setting_name), part)
+        link = self._link(str(setting_name), page_part)
         if link is None:
             return None
         path_in_words = "".join(_step_in_words(step) for step in path_within)
         return Markup("{}{}").format(link, path_in_words)
 
-    def _link(self, setting_name: str, part: str) -> Markup | None:
+    def _link(self, setting_name: str, page_part: str) -> Markup | None:
         """An HTML link to the setting's control, or None if the form has none.
 
-        `part` is the part of the page in which the link will stand.
+        `page_part` is the part of the page in which the link will stand.
         """
-        control = self._controls_by_setting(part).get(setting_name.replace("-", "_"))
+        control = self._controls_by_setting(page_part).get(setting_name.replace("-", "_"))
         if control is None:
             return None
         return Markup('<a href="#{}">{}</a>').format(control.name, control.label)
 
-    def _controls_by_setting(self, part: str) -> dict[str, Control]:
-        """The controls that a text in this `part` of the page can name, by their setting's name.
+    def _controls_by_setting(self, page_part: str) -> dict[str, Control]:
+        """The controls that a text in this part of the page can name, by their setting's name.
 
         Of two with one name, the later counts. So in the part "split", the settings for reading a
         split take the place of those for the main table, which have the same names.
@@ -146,7 +146,7 @@ class Form:
         for control in [*self.issuer, *self.options, *game_controls, *self.reading]:
             name = control.name.removeprefix(OPTION_PREFIX).replace("-", "_")
             by_setting[name] = control
-        if part == "split":
+        if page_part == "split":
             for control in self.split:
                 by_setting[control.name.removeprefix(SPLIT_PREFIX)] = control
         return by_setting
@@ -174,7 +174,7 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -
         return Form()
     game_type, _ = registry().game_types[outcome.game]
     settings = _without_python_objects(settings_of(game_type).values())
-    entries = {**_product_rows(settings, outcome), **entries}
+    entries = {**_product_name_entries(settings, outcome), **entries}
     replaced_grids = _grids_replaced_by_file(game_type, entries)
     maker = _ControlMaker(_without_entries_of(replaced_grids, entries), outcome.unshown_settings)
 
@@ -291,7 +291,7 @@ def rule_buttons_of(game: str) -> list[Rule]:
     return list(rule_by_name.values())
 
 
-def _product_rows(settings: Iterable[Setting], outcome: Outcome) -> dict[str, str]:
+def _product_name_entries(settings: Iterable[Setting], outcome: Outcome) -> dict[str, str]:
     """Entries that fill each grid's product column from the main table, if it has few products.
 
     For example, {"prices.1.product": "Flour", "prices.2.product": "Sugar"}.
@@ -369,7 +369,8 @@ def _placeholder(setting: Setting, part: str, has_unshown_value: bool) -> str:
     """
     if has_unshown_value:
         return "as in the game file"
-    example = parts_of(setting).get(part, setting.example)
+    example_by_part = parts_of(setting)  # empty if the setting has a single box
+    example = example_by_part.get(part, setting.example)
     if example is None:
         return ""
     return f"e.g. {example}"

@@ -67,7 +67,8 @@ def _entry_at(place: Place, part: str, main_file: str) -> str | None:
     Only a setting on the form, or in the `main_file`, has an entry. `part` is the part of the page,
     and the entries for reading an uploaded split of the bills have a prefix.
     """
-    is_setting = bool(place.key) and not place.is_flag  # `key` is a path, as ("tiers", 2, "rate")
+    # `key` is a path, such as ("tiers", 2, "rate"). A command-line flag has one too, but no entry.
+    is_setting = bool(place.key) and not place.is_flag
     is_on_form = place.file == ""
     if not is_setting or not (is_on_form or place.file == main_file):
         return None

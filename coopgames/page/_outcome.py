@@ -20,7 +20,7 @@ ACTIONS = ("read", "allocate", "compare", "check", "reopen", "next", *PAPERWORK_
 # The names, or the starts of the names, of the entries that are not a game's settings. No setting
 # can have a hyphen.
 GAME = "game"
-RULE = "rule-name"
+RULE_LIST = "rule-name"
 RULE_BUTTON = "rule-button"
 TIME_LIMIT = "time-limit"
 SPLIT = "split-table"
@@ -46,10 +46,10 @@ class Request:
     files: Mapping[str, Path]
     """Where each is kept, by the name that its owner gave it."""
     entries: Mapping[str, str]
-    issued: Path
-    """The folder of the invoices."""
-    papers: Path
-    """The folder of the latest order or drafts."""
+    invoice_folder: Path
+    """It holds the invoices that were issued."""
+    papers_folder: Path
+    """It holds the latest order or drafts."""
 
 
 @attrs.frozen

@@ -59,11 +59,12 @@ def _price_list_score(name: str, path: Path, topic: str) -> int:
     """How much a file looks like a price list, from -1 to 3. A large or unreadable one gets 0.
 
     A column of prices adds 2, having no periods adds 1, and a column of players takes 1 away. The
-    file is opened by its uploaded `name`, and lies at `path`. `topic` picks a workbook's sheet.
+    caller has made the uploaded `name` open the file at `path`. `topic` picks a workbook's sheet.
     """
     if path.stat().st_size > _LARGEST_LIST:
         return 0
-    options = TableOptions(has_flags=False)  # no flag can name a price list's sheet or columns
+    # No command-line flag can choose the sheet or the columns of a price list.
+    options = TableOptions(has_flags=False)
     try:
         grid = open_grid(name, options, topic)
         table = find_list(grid, options, HEADER_WORDS)  # under the row with the most such words
@@ -76,7 +77,7 @@ def _price_list_score(name: str, path: Path, topic: str) -> int:
     if not _has_periods(records.titles, table.columns):
         score += 1
     player_words = ROLE_WORDS["player"] - {"name"}  # "Name" may head the products too
-    if any(consists_of(title, player_words) for title in records.titles):
+    if any(consists_of(title, known=player_words) for title in records.titles):
         score -= 1
     return score
 

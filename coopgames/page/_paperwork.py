@@ -58,8 +58,8 @@ class Paperwork:
     """Writes the orders and invoices of one result. It remembers the draft that it showed last.
 
     A `Billing` is what a month is invoiced from, and a `Month` is its invoices or corrections.
-    `Papers` is what the page then shows. Drafts and orders go to the folder `request.papers`, and
-    issued documents to `request.issued`. `_charges` are the items that the bills are made of.
+    `Papers` is what the page then shows. Drafts and orders go to `request.papers_folder`, and
+    issued documents to `request.invoice_folder`. `_charges` are the items that make up the bills.
     """
 
     def __init__(self, result: Result) -> None:
@@ -88,12 +88,12 @@ class Paperwork:
 
     def write_papers(self, request: Request) -> Papers:
         """Clear the last papers, then write the order, drafts or invoices that are asked for."""
-        shutil.rmtree(request.papers, ignore_errors=True)
+        shutil.rmtree(request.papers_folder, ignore_errors=True)
         if request.action == "order":
             return self._write_order(request)
         billing = Billing(self._result, _invoice_entry(request, "month"), _actual_figures(request))
         date = read_date(_invoice_entry(request, "date"))
-        if is_issued(request.issued, billing.month):
+        if is_issued(request.invoice_folder, billing.month):
             return self._correct_issued_month(billing, date, request)
         return self._draft_or_issue(billing, date, request)
 
@@ -105,7 +105,7 @@ class Paperwork:
         period = period_named(game, request.entries.get(DELIVERY, ""))
         order = order_for(game, self._charges, period)
         files = rendered(order_files(order))
-        write_replaceable(request.papers, files)
+        write_replaceable(request.papers_folder, files)
         heading = f"The order for {printable(order.period)}"
         if all(line.is_placed for line in order.lines):
             heading += ", which was placed under an earlier plan"
@@ -122,7 +122,7 @@ class Paperwork:
         name = printable(month.name)
         may_be_issued = month == self._last_draft or not month.warnings
         if request.action == "invoice" and may_be_issued:
-            month = issue(billing, request.issued, date).month
+            month = issue(billing, request.invoice_folder, date).month
             return Papers("invoices", f"The invoices for {name} are issued", totals_table(month))
         papers = self._write_drafts(month, f"Drafts for {name}", request)
         if request.action == "invoice":
@@ -143,13 +143,14 @@ class Paperwork:
         if request.action == "invoice":
             # Issuing again succeeds only if the amounts are the same as before.
             with suppress(AlreadyIssuedError):
-                month = issue(billing, request.issued, date).month
+                month = issue(billing, request.invoice_folder, date).month
                 return Papers("invoices", unchanged, totals_table(month))
-        month = correction(billing, request.issued, date)  # a preview, which writes nothing
-        if not month.notes:  # no member gets a credit or debit note
+        month = correction(billing, request.invoice_folder, date)  # a preview, which writes nothing
+        credit_and_debit_notes = month.notes
+        if not credit_and_debit_notes:
             return Papers("invoices", unchanged, totals_table(month))
         if request.action == "correct" and month == self._last_draft:
-            month = correct(billing, request.issued, date).month  # this issues the notes
+            month = correct(billing, request.invoice_folder, date).month  # this issues the notes
             return Papers("invoices", f"The correction for {name} is issued", totals_table(month))
         return self._draft_correction(month, name, request)
 
@@ -169,5 +170,5 @@ class Paperwork:
 
         self._last_draft = month
         files = rendered(draft_files(attrs.evolve(month, is_draft=True)))
-        write_replaceable(request.papers, files)
+        write_replaceable(request.papers_folder, files)
         return Papers("invoices", heading, totals_table(month), list(files), month.warnings)

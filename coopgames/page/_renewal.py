@@ -34,6 +34,7 @@ def _last_result_file(upload: Upload) -> Path:
 
     If a saved group's bills could not be checked again, they still stand, and their file is used.
     """
+    # `outcome.game` names the game type, and is blank if the game file could not be read.
     if upload.has_only_saved_bills and upload.outcome.game:
         return upload.files[SAVED_RESULT]
     if upload.outcome.report is None or upload.worker is None:

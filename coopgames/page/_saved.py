@@ -49,7 +49,7 @@ def saved_state(files: Mapping[str, Path]) -> SavedState | None:
             result = Field(SAVED_RESULT).document()
         periods = [period.text() for period in result["periods"].elements()]
         stability = result["stability"]
-        verdict = stability["verdict"].text(_VERDICTS)
+        verdict = stability["verdict"].text(allowed=_VERDICTS)
         bills = None
         if not result["tree"].given:  # on a scenario tree, the bills do not simply add up
             bills = _total_bills_table(result["allocation"])

@@ -37,6 +37,7 @@ def serve(file: Path | None, port: int, announce: Callable[[str], None]) -> None
         if first_upload:
             address += f"uploads/{first_upload.key}/"
             if first_upload.action != "reopen":  # a saved group has something to show already
+                # If the reading ends soon, the first page shows its outcome, and not its progress.
                 first_upload.wait(SECONDS_BEFORE_PROGRESS)
         store.ensure_spare_worker()
         announce(address)

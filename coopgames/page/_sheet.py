@@ -63,7 +63,7 @@ class Sheet:
 class _Marks:
     """What a reading, or an error, says of a table's rows and columns."""
 
-    header: range = range(0)
+    header_rows: range = range(0)
     uses: Mapping[int, Use] = attrs.Factory(dict)
     """By column."""
     reason_by_omitted_row: Mapping[int, str] = attrs.Factory(dict)
@@ -85,7 +85,7 @@ class _Marks:
         has_column_per_period = reading.layout == ACROSS
         amounts_column_role = "period" if has_column_per_period else "player"
         return _Marks(
-            header=reading.header_rows,
+            header_rows=reading.header_rows,
             uses=uses,
             reason_by_omitted_row=reason_by_row,
             amounts_column_role=amounts_column_role,
@@ -94,7 +94,7 @@ class _Marks:
 
     def rows_to_show(self) -> list[int]:
         """The rows to show: the top of the table, some omitted ones, and those around the fault."""
-        rows = [*range(self.header.stop + _ROWS_BELOW_HEADER), *self.reason_by_omitted_row]
+        rows = [*range(self.header_rows.stop + _ROWS_BELOW_HEADER), *self.reason_by_omitted_row]
         if self.fault:
             fault_row, _ = self.fault
             rows += [fault_row - 1, fault_row, fault_row + 1]
@@ -106,14 +106,15 @@ class _Marks:
         They are the first few, those that hold something other than amounts, the last, and that of
         the faulty cell.
         """
-        notable = [number for number, use in self.uses.items() if use.role != "amounts"]
+        notable = [column for column, use in self.uses.items() if use.role != "amounts"]
         columns = [*range(_FIRST_COLUMNS), *notable[:_MOST_NOTABLE_COLUMNS], width - 1]
         if self.fault:
             _, fault_column = self.fault
             columns.append(fault_column)
         return [column for column in columns if 0 <= column < width]
 
-    def heading(self, column: int) -> Heading:
+    def column_heading(self, column: int) -> Heading:
+        """What the page shows above a column: its letter, its title, and how it was read."""
         return _heading(column, self.uses.get(column), self.amounts_column_role)
 
     def of_cell(self, row: int, column: int) -> str:
@@ -123,11 +124,11 @@ class _Marks:
         """
         if (row, column) == self.fault:
             return "fault"
-        is_above_header = row < self.header.start
+        is_above_header = row < self.header_rows.start
         if row in self.reason_by_omitted_row or is_above_header:
             return "out"
-        if row not in self.header:
-            return self.heading(column).mark
+        if row not in self.header_rows:
+            return self.column_heading(column).mark
         if column in self.uses and self.uses[column].role == "amounts":
             return f"header {self.amounts_column_role}"
         return "header"
@@ -149,7 +150,7 @@ def sheet_of(
         if column is None:
             headings.append(None)
         else:
-            headings.append(marks.heading(column))
+            headings.append(marks.column_heading(column))
     lines: list[Line | None] = []
     for row in _with_none_for_gaps(cells_by_row, height):
         if row is None:
@@ -178,9 +179,10 @@ def _line(row: int, values: Sequence[Cell], columns: Sequence[int | None], marks
         if column < len(values):  # a row may be shorter than the table is wide
             text = _cell_text(values[column])
         cells.append(ShownCell(text, marks.of_cell(row, column)))
-    if row in marks.reason_by_omitted_row and any(values):
-        return Line(row + 1, cells, f"left out: {marks.reason_by_omitted_row[row]}")
-    return Line(row + 1, cells)
+    note = ""
+    if row in marks.reason_by_omitted_row and any(values):  # a blank row needs no explaining
+        note = f"left out: {marks.reason_by_omitted_row[row]}"
+    return Line(number=row + 1, cells=cells, note=note)
 
 
 def _cell_text(cell: Cell) -> str:

@@ -75,7 +75,9 @@ def _preview_table(preview: Preview) -> TextTable:
     for column in range(len(headers)):
         if any(_has_letters(row[column]) for row in rows):
             text_columns.append(column)
-    return TextTable(headers, rows, omitted=len(preview.rows) - len(rows), left=text_columns)
+    return TextTable(
+        headers, rows, omitted=len(preview.rows) - len(rows), text_columns=text_columns
+    )
 
 
 def _has_letters(text: str) -> bool:

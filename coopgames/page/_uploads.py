@@ -51,7 +51,7 @@ class Upload:
 
     `files` has where each file is stored, by the user's name for it, and `main` names the game file
     or the main table. `action` is the latest one, `job` is its future, and `run_count` is the
-    number of actions so far. `issued` is the folder of the invoices that were issued.
+    number of actions so far.
     """
 
     key: str
@@ -74,13 +74,13 @@ class Upload:
         return self.folder / (secrets.token_hex(8) + suffix)
 
     @property
-    def issued(self) -> Path:
-        """The folder of its invoices."""
+    def invoice_folder(self) -> Path:
+        """The folder of the invoices that were issued."""
         return self.folder / "invoices"
 
     def invoices(self) -> dict[str, Path]:
         """The issued files by name, without the hidden records."""
-        return {path.name: path for path in sorted(self.issued.glob("[!.]*"))}
+        return {path.name: path for path in sorted(self.invoice_folder.glob("[!.]*"))}
 
     def papers(self) -> dict[str, Path]:
         """The latest order or drafts."""
@@ -141,7 +141,7 @@ class Upload:
         if name.startswith(SAVED_INVOICES):
             invoice_name = name.removeprefix(SAVED_INVOICES)
             if _SAFE_INVOICE_NAME.fullmatch(invoice_name):
-                return self.issued / invoice_name
+                return self.invoice_folder / invoice_name
         return self.new_path()
 
     @property
@@ -190,8 +190,8 @@ class Upload:
             main=self.main,
             files=dict(self.files),
             entries=dict(self.entries),
-            issued=self.issued,
-            papers=self.folder / _PAPERS,
+            invoice_folder=self.invoice_folder,
+            papers_folder=self.folder / _PAPERS,
         )
         self.job = worker.submit("run", request)
 
@@ -268,7 +268,8 @@ class UploadStore:
     def _new_upload(self, files: Iterable[tuple[str, IO[bytes]]], main: str | None) -> Upload:
         """Store the files in a new folder, and choose the main file unless `main` names it.
 
-        If that fails, the folder is removed again.
+        That choice may also fill in the entry that names a price list. If anything is refused, the
+        folder is removed again.
         """
         key = secrets.token_hex(12)
         upload = Upload(key, self._folder / key)

@@ -26,18 +26,18 @@ MOST_ROWS = 200
 
 @attrs.frozen
 class Source:
-    """What it takes to open a table again. `topic` is the sheet to prefer in a workbook."""
+    """What it takes to open a table again. `preferred_sheet` matters only in a workbook."""
 
     name: str
     options: TableOptions
-    topic: str = ""
+    preferred_sheet: str = ""
 
     def marked_sheet(
         self, reading: Reading | None = None, fault: tuple[int, int] | None = None
     ) -> Sheet | None:
         """The table opened again, with its reading or a faulty cell marked; None if that fails."""
         try:
-            grid = open_grid(self.name, self.options, self.topic)
+            grid = open_grid(self.name, self.options, self.preferred_sheet)
             return sheet_of(grid, reading, fault)
         except InputError:
             return None
@@ -58,15 +58,16 @@ def read_panels(document: Field, source: Source) -> MainTable:
     `source` is the same table, which is opened again for the excerpt in the view.
     """
     with recording() as events:
+        # No settings are given to override those of the document.
         reading, panels, _paths = read_table(document, settings={})
     view = TableView(
         sheet=source.marked_sheet(reading),
         size=_readings.size_line(panels),
         notes=table_notes(events, reading.place),
         totals=_readings.totals_table(panels, MOST_ROWS),
-        products=next(iter(panels.values())).products,
+        products=next(iter(panels.values())).products,  # those of the first scenario
     )
-    return MainTable(view, panels, notes_in(events))
+    return MainTable(view, panels, notes=notes_in(events))
 
 
 def read_meters(document: Field, source: Source) -> MainTable:
@@ -75,6 +76,7 @@ def read_meters(document: Field, source: Source) -> MainTable:
     `source` is the same table, which is opened again for the excerpt in the view.
     """
     with recording() as events:
+        # No settings are given to override those of the document.
         reading, meters, _paths = read_meter_table(document, settings={})
     view = TableView(
         sheet=source.marked_sheet(reading),

@@ -57,9 +57,9 @@ class _LastResult:
 class Work:
     """Answers one upload's requests. It remembers its last table and its last result."""
 
-    def __init__(self, tell: Callable[[str, Sequence[Sequence[str]]], None]) -> None:
-        """`tell` is called with the name of each new stage, and any totals to show meanwhile."""
-        self._tell = tell
+    def __init__(self, report_stage: Callable[[str, Sequence[Sequence[str]]], None]) -> None:
+        """`report_stage` is called with each new stage's name, and any totals to show meanwhile."""
+        self._report_stage = report_stage
         self._outcome = Outcome()
         self._last_table_by_inputs: dict[str, MainTable] = {}
         """At most one table, under a text of all the files and settings that it was read with."""
@@ -70,7 +70,7 @@ class Work:
 
     def run(self, request: Request) -> Outcome:
         """Do what the request asks, using only its files. An error becomes a `Problem`."""
-        status = Status(self._tell)
+        status = Status(self._report_stage)
         with reading_only(request.files):
             try:
                 if request.action in PAPERWORK_ACTIONS:
@@ -106,16 +106,16 @@ class Work:
         report = self._outcome.report
         last_result = self._last_result
         if report is None or last_result is None or last_result.paperwork is None:
-            status.part = "game"
+            status.part_for_errors = "game"
             raise InputError("There are no bills to invoice. Show the bills first.")
-        status.part = "orders" if request.action == "order" else "invoices"
+        status.part_for_errors = "orders" if request.action == "order" else "invoices"
         status.begin(STAGES[request.action])
         # The previous papers must not be shown if this request fails.
         self._update_outcome(problem=None, report=attrs.evolve(report, papers=None))
         _copy_issuer_into_result(last_result, request)
         with recording() as events:
             papers = last_result.paperwork.write_papers(request)
-        papers = attrs.evolve(papers, remarks=_notes(events))
+        papers = attrs.evolve(papers, remarks=_note_texts(events))
         self._update_outcome(report=attrs.evolve(report, papers=papers))
 
     def _forget_result(self) -> None:
@@ -131,14 +131,18 @@ class Work:
         panels = self._read_and_show_main_table(draft, request, status)
         status.source = None  # a later error is not to be shown with the main table
         if request.action != "read":
-            status.part = "game"
+            status.part_for_errors = "game"
             self._compute_and_report(draft, panels, request, status)
         elif _names_a_side_table(draft, request):
-            status.part = "side"
+            status.part_for_errors = "side"
             self._load_game(draft, request, status)  # only to show how the side tables are read
 
     def _show_game_file(self, draft: Draft) -> None:
-        """Put the draft's game type and settings into the outcome, with some rules to choose."""
+        """Put the draft's game type and settings into the outcome, with some rules to choose.
+
+        The settings come as the texts for the form's boxes (`file_entries`), and as the names of
+        those that no box can show (`unshown_settings`).
+        """
         rules = self._outcome.rules
         if not rules:
             rules = _general_rules()
@@ -238,8 +242,9 @@ def _read_table_afresh(
     The table is noted in `status` first, so that an error can be shown with its cells.
     """
     # The game type's own settings are about the game, even if a table option has the same name.
-    options = table_options(document, own=[setting.name for setting in game_type.settings])
-    status.source = Source(document[table_key].value, options, topic=table_key)
+    game_setting_names = [setting.name for setting in game_type.settings]
+    options = table_options(document, own=game_setting_names)
+    status.source = Source(document[table_key].value, options, preferred_sheet=table_key)
     if game_type.reads_meters:
         return read_meters(document, status.source)
     return read_panels(document, status.source)
@@ -257,22 +262,23 @@ def _copy_issuer_into_result(last_result: _LastResult, request: Request) -> None
     No bill changes. Nothing is done if the game type has its own setting of that name.
     """
     draft = Draft.of(request)
-    if settings_of(draft.game_type)[ISSUER.name] is not ISSUER:
+    has_own_setting_of_that_name = settings_of(draft.game_type)[ISSUER.name] is not ISSUER
+    if has_own_setting_of_that_name:
         return
     document = draft.filled(request, only=[ISSUER.name])
     issuer_field = document[ISSUER.name]
     game = last_result.result.game
     game.provenance = attrs.evolve(game.provenance, issuer=read_issuer(issuer_field))
-    keys = dict(last_result.bundle.keys)
+    keys = dict(last_result.bundle.game_file_keys)
     keys.pop(ISSUER.name, None)
     if issuer_field.given:
         keys[ISSUER.name] = issuer_field.value
-    last_result.bundle = attrs.evolve(last_result.bundle, keys=keys)
+    last_result.bundle = attrs.evolve(last_result.bundle, game_file_keys=keys)
 
 
 def _bundle(
     draft: Draft,
-    keys: Mapping[str, Any],
+    game_file_keys: Mapping[str, Any],
     panels: Mapping[str, Panel] | None,
     request: Request,
     computed: Computed,
@@ -283,27 +289,27 @@ def _bundle(
     if panels:
         # The main table is saved from the panels. Its file is still needed if another key names
         # it too, as when one workbook also holds the prices.
-        main_table = keys[draft.game_type.table_key or ""]
-        times_named = list(keys.values()).count(main_table)
+        main_table = game_file_keys[draft.game_type.table_key or ""]
+        times_named = list(game_file_keys.values()).count(main_table)
         if times_named == 1:
             other_files.remove(normalised_name(Path(main_table).as_posix()))
     if computed.audit:  # the result is the check of a split that the user uploaded
         other_files.append(request.entries[SPLIT])
     return Bundle(
         game_type=draft.game_type,
-        keys=keys,
+        game_file_keys=game_file_keys,
         panels=panels,
         files=request.files,
         other_files=other_files,
-        command=shlex.join(["coopgames", *computed.arguments]),
-        issued=request.issued,
+        command=shlex.join(["coopgames", *computed.command_arguments]),
+        invoice_folder=request.invoice_folder,
     )
 
 
 def _problem_with_sheet(error: Exception, request: Request, status: Status) -> Problem:
     """The error as a problem. If it arose in a table, that is attached with the cell marked."""
-    upload_folder = request.issued.parent  # `issued` is its folder of invoices
-    problem = without_folder(problem_of(error, status.part, request.main), upload_folder)
+    upload_folder = request.invoice_folder.parent
+    problem = without_folder(problem_of(error, status.part_for_errors, request.main), upload_folder)
     place = problem.place
     source = status.source  # the table that was being read, if any
     if source is None and place.cell and place.file in request.files:
@@ -313,13 +319,13 @@ def _problem_with_sheet(error: Exception, request: Request, status: Status) -> P
     return attrs.evolve(problem, sheet=source.marked_sheet(fault=place.cell))
 
 
-def _notes(events: list[object]) -> list[str]:
+def _note_texts(events: list[object]) -> list[str]:
     return [printable(note) for note in notes_in(events)]
 
 
 def _notes_not_in_report(events: list[object], result: Result | Comparison) -> list[str]:
     """The notes among the recorded events, except those that the result's own report shows."""
-    notes = _notes(events)
+    notes = _note_texts(events)
     if not isinstance(result, Result):
         return notes
     in_report = {printable(note) for note in result.notes}
@@ -331,7 +337,10 @@ def _general_rules() -> list[tuple[str, str]]:
 
     Where several rules share a name, only the first is considered.
     """
-    rules = [registry().versions_or_refuse(name)[0] for name in registry().rule_names()]
+    rules = []
+    for name in registry().rule_names():
+        rules_of_this_name = registry().versions_or_refuse(name)
+        rules.append(rules_of_this_name[0])
     return [(rule.name, rule.summary) for rule in rules if is_general(rule)]
 
 

@@ -65,34 +65,39 @@ class _Reporter:
 
     def __init__(self, pipe: Any) -> None:
         self._pipe = pipe
-        self._stage = Step()
+        self._first_step_of_stage = Step()
         self._last_sent_at = _NEVER
-        self._last_label = ""
+        self._last_sent_label = ""
 
     def begin(self, stage: str, bills: Sequence[Sequence[str]]) -> None:
-        """Report a new stage, which has no count yet. `bills` has any totals to show meanwhile."""
-        self._stage = Step(stage, bills=bills)
+        """Report a new stage, which has no count yet.
+
+        `bills` has any totals to show meanwhile, as pairs of a player's name and an amount.
+        """
+        self._first_step_of_stage = Step(stage, bills=bills)
         self._last_sent_at = _NEVER  # so that its first count is sent at once
-        self._last_label = ""
-        self._pipe.send(self._stage)
+        self._last_sent_label = ""
+        self._pipe.send(self._first_step_of_stage)
 
     def advance(self, label: str, done: int, total: int | None) -> None:
         """Report a count within the stage, unless one was sent a moment ago.
 
         `label` names what is counted. A blank one ends a count that was sent, and goes out at once.
         """
-        has_ended = bool(self._last_label) and not label
+        has_ended = bool(self._last_sent_label) and not label
         is_due = time.monotonic() > self._last_sent_at + _SECONDS_BETWEEN_STEPS
         if has_ended or is_due:
             self._last_sent_at = time.monotonic()
-            self._last_label = label
-            self._pipe.send(attrs.evolve(self._stage, label=label, done=done, total=total))
+            self._last_sent_label = label
+            self._pipe.send(
+                attrs.evolve(self._first_step_of_stage, label=label, done=done, total=total)
+            )
 
 
 def _serve_calls(pipe: Any) -> None:
     """The worker's main loop: run each call that comes down the pipe, until that closes."""
     reporter = _Reporter(pipe)
-    work = Work(reporter.begin)
+    work = Work(report_stage=reporter.begin)
     try:
         while True:
             method, arguments = pipe.recv()

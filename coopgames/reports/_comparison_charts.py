@@ -186,7 +186,7 @@ def _draw_excesses(axes: Axes, results: Sequence[Allocation]) -> None:
 
 
 def _cores_chart(game: Game, results: Sequence[Allocation]) -> Chart:
-    """For three players, a grid of panels with the core from each of the first periods on."""
+    """For three players, a panel for each of the first periods, with the core from then on."""
     panel_count = min(len(game.periods), _MOST_PERIODS)
     column_count = min(panel_count, 3)
     row_count = math.ceil(panel_count / column_count)
@@ -224,18 +224,18 @@ class _SavingsPlane:
     def tolerance(self) -> float:
         return TOLERANCE * self.largest_value
 
-    def point_of(self, shares: Floats) -> Floats:
-        """The (x, y) of a split. In `shares` the last axis is the player, and may follow others."""
-        return self.savings(shares) @ _UNIT_TRIANGLE
+    def point_of(self, totals: Floats) -> Floats:
+        """The (x, y) of a split. In `totals` the last axis is the player, and may follow others."""
+        return self.savings(totals) @ _UNIT_TRIANGLE
 
-    def contains(self, shares: Floats) -> bool:
-        """Whether this split lies in the plane: its savings add up to about the group's."""
-        gap = abs(self.savings(shares).sum() - self.group_saving)
+    def contains(self, totals: Floats) -> bool:
+        """Whether the split with these players' totals saves about as much as the group does."""
+        gap = abs(self.savings(totals).sum() - self.group_saving)
         return bool(gap <= 10 * self.tolerance)
 
-    def savings(self, shares: Floats) -> Floats:
-        """What each player saves with these shares. The last axis is the player."""
-        return self.sign * (self.alone - shares)
+    def savings(self, totals: Floats) -> Floats:
+        """What each player saves with these totals. The last axis is the player."""
+        return self.sign * (self.alone - totals)
 
 
 def _savings_plane(game: Game, values: Floats) -> _SavingsPlane:
@@ -284,16 +284,17 @@ def _mark_splits(
     mark_by_rule = {}
     for rule_number, result in enumerate(results):
         remaining_bills = game.scenario_tree.remaining(result.bills)  # [player, from period]
-        shares = remaining_bills[:, start]
-        if plane.contains(shares):
-            x, y = plane.point_of(shares)
+        totals = remaining_bills[:, start]
+        if plane.contains(totals):
+            x, y = plane.point_of(totals)
             mark_by_rule[result.rule] = _draw_marks(axes, rule_number, x, y)
     return mark_by_rule
 
 
 def _remark_on_core(properties: Properties, plane: _SavingsPlane) -> str:
     """The end of a panel's title, which says why it shows no core with an area; else blank."""
-    if properties.least_core.empty:
+    is_core_empty = properties.least_core.empty
+    if is_core_empty:
         return ": empty core"
     vertices = properties.core_vertices
     if vertices is None or len(vertices) == 0:

@@ -66,14 +66,15 @@ def _verdict_row(result: Allocation, seconds: float) -> list[str]:
     first_to_leave_cells = ["", "", ""]
     if stability.blocking:
         first = stability.blocking[0]
-        gain = money(first.excess, scale=share_scale(result.game))  # None for money, so in cents
+        scale = share_scale(result.game)  # None unless the values are shares, and None gives cents
+        gain = money(first.excess, scale)
         first_to_leave_cells = [listing(first.coalition, most=3), printable(first.period), gain]
-    negative = f"{result.negative_bills:,}"
+    negative_bill_count = f"{result.negative_bills:,}"
     return [
         result.rule,
         _verdict_cell(stability),
         *first_to_leave_cells,
-        negative,
+        negative_bill_count,
         f"{seconds:.2f}",
     ]
 
@@ -99,7 +100,7 @@ def verdicts_table(trials: Sequence[Trial]) -> TextTable:
         "Negative bills",
         "Seconds",
     ]
-    return TextTable(headers, rows, left=(0, 1, 2, 3))
+    return TextTable(headers, rows, text_columns=(0, 1, 2, 3))
 
 
 def worst_gain(stability: Stability) -> str:
@@ -113,12 +114,12 @@ def worst_gain(stability: Stability) -> str:
         if not stability.bound:
             return ""
         return f"at most {money_bound(stability.bound, upper=True, scale=scale)}"
-    if stability.complete:
+    if stability.complete:  # the check finished, so no worse coalition exists
         return money(stability.worst.excess, scale)
     return f"at least {money_bound(stability.worst.excess, upper=False, scale=scale)}"
 
 
-def _first_to_leave(result: Allocation) -> str:
+def _note_on_first_to_leave(result: Allocation) -> str:
     """A sentence on what the first blocking coalition pays in the group, and outside it."""
     game = result.game
     first = result.stability.blocking[0]
@@ -150,7 +151,7 @@ def _verdict_notes(result: Allocation) -> list[str]:
         periods = listing([imbalance.period for imbalance in stability.imbalances], most=4)
         notes.append(f"* {result.rule}: the bills do not add up in these periods: {periods}.")
     elif stability.blocking and stability.verdict == "unstable":
-        notes.append(_first_to_leave(result))
+        notes.append(_note_on_first_to_leave(result))
     return notes
 
 
@@ -162,10 +163,10 @@ def _undecided_notes(results: Sequence[Allocation]) -> list[str]:
         if stability.verdict == "undecided":
             remark = " ".join([*gain_bound_lines(stability), *stability.notes])
             remarks.append((result.rule, remark))
-    return _merged_by_remark(remarks)
+    return _one_note_per_remark(remarks)
 
 
-def _merged_by_remark(remarks: Iterable[tuple[str, str]]) -> list[str]:
+def _one_note_per_remark(remarks: Iterable[tuple[str, str]]) -> list[str]:
     """From pairs of a rule and a remark, one note for each remark, as in "tau and shapley: ..."."""
     rules_by_remark = defaultdict(list)
     for rule, remark in remarks:
@@ -205,7 +206,7 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
             notes.append(f"The same split as {result.rule}: {listing(later_rules, _RULES_NAMED)}.")
     failed = [trial for trial in trials if trial.result is None]
     reasons = [(trial.rule, printable(trial.reason or "")) for trial in failed]
-    return notes + _merged_by_remark(reasons)
+    return notes + _one_note_per_remark(reasons)
 
 
 def notes_of_rules(trials: Sequence[Trial]) -> list[str]:
@@ -213,7 +214,7 @@ def notes_of_rules(trials: Sequence[Trial]) -> list[str]:
     remarks = []
     for result in results_of(trials):
         remarks += [(result.rule, printable(note)) for note in result.notes]
-    return _merged_by_remark(remarks)
+    return _one_note_per_remark(remarks)
 
 
 def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, TextTable]:
@@ -229,7 +230,7 @@ def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, Tex
     caption = f"{heading(game)}. Which splits hold."
     if any(result.stability.imbalances for result in results):
         caption += " A star marks bills that do not add up."
-    return caption, TextTable(headers, rows, left=(0, 1, 2, 3))
+    return caption, TextTable(headers, rows, text_columns=(0, 1, 2, 3))
 
 
 def paper_tables(game: Game, trials: Sequence[Trial]) -> list[tuple[str, TextTable]]:

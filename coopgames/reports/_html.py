@@ -21,8 +21,8 @@ from coopgames.results._comparison import Trial
 
 _MOST_PLAYERS = limits.STATEMENTS  # that a report lists
 _NOTEBOOK_ROWS = 20
-_UNSORTED_PLAYERS = 20  # with more, a name is hard to find by eye
-_PHONE_PLAYERS = 40  # up to here, charts are drawn a second time for a narrow screen
+_MOST_PLAYERS_UNSORTED = 20  # with more, a name is hard to find by eye
+_MOST_PLAYERS_FOR_PHONE_CHARTS = 40  # those are drawn a second time, for a narrow screen
 
 
 def page(template: str, charts: Mapping[str, Any], **content: Any) -> str:
@@ -99,9 +99,9 @@ def _shares_page(result: Allocation, shown: Sequence[int]) -> str:
 
 class _Statement(NamedTuple):
     name: str
-    saving: str
+    saving_sentence: str
     totals: TextTable
-    periods: TextTable | None
+    table_by_period: TextTable | None
     """None for the players whose periods would make the report too large."""
 
 
@@ -120,19 +120,20 @@ def _statements(result: Allocation, shown: Sequence[int]) -> list[_Statement]:
     most_with_periods = limits.STATEMENT_CELLS // cells_per_player
     statements = []
     for position, player in enumerate(shown):
-        saving = _savings.player_sentence(result, player, scale)
-        periods = None
+        saving_sentence = _savings.player_sentence(result, player, scale)
+        table_by_period = None
         if position < most_with_periods:
-            periods = table_maker.by_period(player)
+            table_by_period = table_maker.by_period(player)
         name = printable(game.players[player])
-        statements.append(_Statement(name, saving, table_maker.totals(player), periods))
+        totals = table_maker.totals(player)
+        statements.append(_Statement(name, saving_sentence, totals, table_by_period))
     return statements
 
 
 def _players_to_show(game: Game) -> list[int]:
     """The indices of the players to list: a few in the game's order, or else the first by name."""
     players = list(range(len(game.players)))
-    if len(players) <= _UNSORTED_PLAYERS:
+    if len(players) <= _MOST_PLAYERS_UNSORTED:
         return players
     players.sort(key=lambda player: _natural_sort_key(game.players[player]))
     return players[:_MOST_PLAYERS]
@@ -150,7 +151,7 @@ def _phone_charts(result: Allocation, player_count: int) -> dict[str, str]:
     from coopgames.reports._charts import allocation_charts
     from coopgames.reports._figures import PHONE_WIDTH, svg
 
-    if player_count > _PHONE_PLAYERS:
+    if player_count > _MOST_PLAYERS_FOR_PHONE_CHARTS:
         return {}
     return {name: svg(chart) for name, chart in allocation_charts(result, PHONE_WIDTH).items()}
 
@@ -174,7 +175,7 @@ def allocation_page(result: Allocation) -> str:
         return _shares_page(result, shown)
     players = _tables.players_table(result, shown)
     statements = _statements(result, shown)
-    count_listing_every_period = sum(statement.periods is not None for statement in statements)
+    count_with_periods = sum(statement.table_by_period is not None for statement in statements)
     return page(
         "allocation.html",
         allocation_charts(result),
@@ -184,7 +185,7 @@ def allocation_page(result: Allocation) -> str:
         figures=_savings.headline_figures(result, _tables.scale_of(game)),
         phone_charts=_phone_charts(result, len(shown)),
         verdict=result.stability.verdict,
-        proof=result.stability.proof,
+        proof=result.stability.proof,  # one of the findings, which the page folds away
         findings=_tables.verdict_lines(result),
         warnings=_tables.warnings_and_notes(result),
         noun=game.player_noun,
@@ -195,7 +196,7 @@ def allocation_page(result: Allocation) -> str:
         plan_line=_tables.plan_line(game),
         plan=_tables.plan_table(game, most_rows=None),
         statements=statements,
-        count_with_periods=count_listing_every_period,
+        count_with_periods=count_with_periods,
         sources=_tables.source_lines(game),
         costs=_tables.costs_tables(game),
     )
@@ -209,10 +210,10 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
         return _shares_comparison_page(game, trials)
     results = list(_comparisons.distinct_splits(trials))
     charts = comparison_charts(game, results)
-    saving = ""
+    saving_line = ""
     tables_by_player = []
     if results:
-        saving = _tables.saving_line(results[0])
+        saving_line = _tables.saving_line(results[0])
         totals = _comparisons.totals_table(game, results, _MOST_PLAYERS)
         savings = _comparisons.savings_table(game, results, _MOST_PLAYERS)
         tables_by_player = [totals.transposed(), savings.transposed()]
@@ -221,7 +222,7 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
         charts,
         title="Rules side by side",
         heading=_tables.heading(game),
-        saving=saving,
+        saving_line=saving_line,
         has_unproved_savings=any(np.isnan(result.savings).any() for result in results),
         verdicts=_comparisons.verdicts_table(trials),
         notes=_comparison_notes(trials),

@@ -55,7 +55,7 @@ def _table_lines(caption: str, table: TextTable, rows: list[list[str]]) -> list[
     """The LaTeX lines of one table environment, with the table's headers and these rows."""
     alignments = ""
     for column in range(len(table.headers)):
-        alignments += "l" if column in table.left else "r"
+        alignments += "l" if column in table.text_columns else "r"
     return [
         r"\begin{table}[htbp]",
         r"\centering" + _type_size(table),
@@ -71,7 +71,7 @@ def _table_lines(caption: str, table: TextTable, rows: list[list[str]]) -> list[
 
 
 def _body_lines(table: TextTable, rows: list[list[str]]) -> list[str]:
-    """The LaTeX lines of these rows, with a rule above the first and above each section's heading.
+    """These rows as LaTeX, with a horizontal line above the first and above each heading.
 
     A blank first cell continues the row above. If there are any, space sets such groups apart.
     """
@@ -92,7 +92,9 @@ def _cells_of(table: TextTable, row: list[str]) -> list[str]:
         heading = escaped(shorten(row[0], 80))
         column_count = len(table.headers)
         return [rf"\multicolumn{{{column_count}}}{{l}}{{\emph{{{heading}}}}}"]
-    return [_cell(text, is_number=column not in table.left) for column, text in enumerate(row)]
+    return [
+        _cell(text, is_number=column not in table.text_columns) for column, text in enumerate(row)
+    ]
 
 
 def fits_a_page(table: TextTable) -> bool:

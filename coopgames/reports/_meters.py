@@ -42,7 +42,7 @@ def meters_text(reading: Reading, meters: MeterTable, everything: bool) -> str:
     """What `read` prints for meters. `everything` asks for all members, not just the first few."""
     most_members = None if everything else _MOST_MEMBERS
     table = kwh_table(meters, most_members)
-    return paragraphs(columns_text(reading), meters_line(meters), render(table, "member"))
+    return paragraphs(columns_text(reading), meters_line(meters), render(table, noun="member"))
 
 
 def meters_document(reading: Reading, meters: MeterTable) -> dict[str, Any]:

@@ -19,8 +19,8 @@ from coopgames.stability._verdict import Obstacle, Reason, remedies
 
 _MOST_ROWS = 15
 _PLAYERS_NAMED = 26
-_ANSWERS = {True: "yes", False: "no"}
-_UNDECIDED: dict[Reason, str] = {
+_YES_OR_NO = {True: "yes", False: "no"}
+_UNDECIDED_TEXT_BY_REASON: dict[Reason, str] = {
     "time": "undecided in the time allowed",
     "size": "undecided at this size",
     "method": "undecided: at most 0 is all that this game can prove",
@@ -33,14 +33,16 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
 
     `everything` asks for all rows of the long tables.
     """
-    undecided = {name: _UNDECIDED[reason] for name, reason in properties.undecided.items()}
+    undecided = {
+        name: _UNDECIDED_TEXT_BY_REASON[reason] for name, reason in properties.undecided.items()
+    }
     rows = [
         *_shape_rows(properties, undecided),
         *_core_rows(game, properties, undecided),
         *_player_rows(properties, undecided),
     ]
-    answers = TextTable(["Question", "Answer"], rows, left=(0, 1))
-    parts = [_tables.heading(game), render(answers, widest=200)]
+    answers = TextTable(["Question", "Answer"], rows, text_columns=(0, 1))
+    parts = [_tables.heading(game), render(answers, most_letters=200)]
     if properties.empty_periods:
         parts.append(_emptiness_proof(game, properties))
     most_rows = None if everything else _MOST_ROWS
@@ -58,7 +60,7 @@ def _shape_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[l
         if name in undecided:
             yield [name.capitalize(), undecided[name]]
         else:
-            yield [name.capitalize(), _ANSWERS[getattr(properties, name)]]
+            yield [name.capitalize(), _YES_OR_NO[getattr(properties, name)]]
 
 
 def _core_rows(
@@ -66,7 +68,8 @@ def _core_rows(
 ) -> Iterator[list[str]]:
     """The rows on the core: whether it is empty, how far from stable, and the same over time."""
     scale = _tables.scale_of(game)
-    core_state = "empty" if properties.least_core.empty else "not empty"
+    is_core_empty = properties.least_core.empty
+    core_state = "empty" if is_core_empty else "not empty"
     yield ["Core", undecided.get("core_empty", core_state)]
     yield ["Least-core value", _least_core_value_text(properties, undecided, scale)]
     yield ["Least subsidy", _least_subsidy_text(properties, undecided, scale)]
@@ -78,7 +81,8 @@ def _least_core_value_text(properties: Properties, undecided: dict[str, str], sc
     """The least-core value; else a lower bound from the proof that the core is empty; else why."""
     if "least_core_value" not in undecided:
         return money(properties.least_core.value, scale)
-    if properties.least_core.empty:
+    is_core_empty = properties.least_core.empty
+    if is_core_empty:
         gain_under_any_split = properties.obstacles[0].least_gain  # of one of its coalitions
         return money_range(gain_under_any_split, math.inf, scale)
     return undecided["least_core_value"]
@@ -88,7 +92,8 @@ def _least_subsidy_text(properties: Properties, undecided: dict[str, str], scale
     """The least subsidy; else a lower bound from the proof that the core is empty; else why."""
     if "least_subsidy" not in undecided:
         return money(properties.least_subsidy or 0.0, scale)  # it is None only if undecided
-    if properties.least_core.empty:
+    is_core_empty = properties.least_core.empty
+    if is_core_empty:
         return money_range(properties.obstacles[0].subsidy_at_least, math.inf, scale)
     return undecided["least_subsidy"]
 
@@ -154,12 +159,12 @@ def _obstacle_text(game: Game, obstacle: Obstacle) -> str:
         for group, weight, value in zip(obstacle.groups, obstacle.weights, values, strict=True)
     ]
     table = TextTable(["Coalition", "Weight", "Value"], rows)
-    return paragraphs(explanation, render(table, widest=200))
+    return paragraphs(explanation, render(table, most_letters=200))
 
 
-def _render_rows(headers: list[str], rows: list[list[str]], count: int) -> str:
-    """These rows as text, with a line for how many of `count` rows are left out."""
-    return render(TextTable(headers, rows, count - len(rows)), widest=80)
+def _render_rows(headers: list[str], rows: list[list[str]], full_row_count: int) -> str:
+    """The first rows of a table as text, with a line for how many of its rows are left out."""
+    return render(TextTable(headers, rows, omitted=full_row_count - len(rows)), most_letters=80)
 
 
 def _core_ranges_text(game: Game, properties: Properties) -> str:
@@ -174,14 +179,14 @@ def _core_ranges_text(game: Game, properties: Properties) -> str:
             [printable(name), money(least, scale), money(most, scale)]
             for name, (least, most) in properties.core_ranges.items()
         ]
-        return _render_rows(["In the core", "Least", "Most"], rows, count=len(rows))
+        return _render_rows(["In the core", "Least", "Most"], rows, full_row_count=len(rows))
     if reason == "size":
         return (
             f"Ranges in the core are found for up to {limits.RANGES_PLAYERS} players, or "
             f"{limits.SEARCHED_CORE_PLAYERS:,} if the game has a search."
         )
     if reason:
-        return f"Ranges in the core are {_UNDECIDED[reason]}."
+        return f"Ranges in the core are {_UNDECIDED_TEXT_BY_REASON[reason]}."
     return ""
 
 
@@ -191,7 +196,7 @@ def _vertices_text(game: Game, properties: Properties, most_rows: int | None) ->
     if reason == "size":
         return f"The core's vertices are listed for up to {limits.VERTICES_PLAYERS} players."
     if reason:
-        return f"The core's vertices are {_UNDECIDED[reason]}."
+        return f"The core's vertices are {_UNDECIDED_TEXT_BY_REASON[reason]}."
     vertices = properties.core_vertices
     if vertices is None or len(vertices) == 0:
         return ""
@@ -199,7 +204,9 @@ def _vertices_text(game: Game, properties: Properties, most_rows: int | None) ->
     rows = []
     for number, vertex in enumerate(vertices[:most_rows], 1):
         rows.append([str(number), *(money(share, scale) for share in vertex)])
-    return _render_rows(["Vertex", *map(printable, game.players)], rows, count=len(vertices))
+    return _render_rows(
+        ["Vertex", *map(printable, game.players)], rows, full_row_count=len(vertices)
+    )
 
 
 def _dividends_text(game: Game, properties: Properties, most_rows: int | None) -> str:
@@ -208,10 +215,12 @@ def _dividends_text(game: Game, properties: Properties, most_rows: int | None) -
     if reason == "size":
         return f"Harsanyi dividends are listed for up to {limits.DIVIDENDS_PLAYERS} players."
     if reason:
-        return f"Harsanyi dividends are {_UNDECIDED[reason]}."
+        return f"Harsanyi dividends are {_UNDECIDED_TEXT_BY_REASON[reason]}."
     if not properties.dividends:
         return ""
     scale = _tables.scale_of(game)
     shown = list(properties.dividends.items())[:most_rows]
     rows = [[listing(group, most=16), money(dividend, scale)] for group, dividend in shown]
-    return _render_rows(["Coalition", "Harsanyi dividend"], rows, count=len(properties.dividends))
+    return _render_rows(
+        ["Coalition", "Harsanyi dividend"], rows, full_row_count=len(properties.dividends)
+    )

@@ -105,7 +105,7 @@ def columns_table(reading: Reading) -> TextTable:
             rows.append(_row_for_run(first=uses[0], last=uses[-1]))
         else:
             rows += [_row_for_column(use) for use in uses]
-    return TextTable(["Column", "Header", "Read as"], rows, left=(0, 1, 2))
+    return TextTable(["Column", "Header", "Read as"], rows, text_columns=(0, 1, 2))
 
 
 def _row_for_column(use: Use) -> list[str]:
@@ -195,7 +195,7 @@ def columns_text(reading: Reading) -> str:
         header = f"with its header in row {listing(row_numbers, most=15)}"
     return paragraphs(
         f"{printable(reading.source)}\nLayout: {reading.layout}, {header}.",
-        render(columns_table(reading), widest=60),
+        render(columns_table(reading), most_letters=60),
         "\n".join(map(printable, omitted_lines(reading))),
     )
 
@@ -223,7 +223,7 @@ def _first_tidy_rows_table(panels: Mapping[str, Panel]) -> TextTable:
         rows.append([printable(player), printable(period), quantity(amount), *extra_texts])
     omitted = sum(panel.values.size for panel in panels.values()) - len(rows)
     all_but_the_amount = (0, 1, 3, 4)
-    return TextTable(_tidy_headers(panels), rows, omitted, left=all_but_the_amount)
+    return TextTable(_tidy_headers(panels), rows, omitted, text_columns=all_but_the_amount)
 
 
 def columns_document(reading: Reading) -> dict[str, Any]:

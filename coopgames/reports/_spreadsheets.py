@@ -28,7 +28,7 @@ Row = Sequence[str | float]
 _SHEET_ROWS = 1_048_576
 
 
-def _csv_cell(text: str) -> str:
+def _text_as_csv_cell(text: str) -> str:
     """The text as a CSV cell that is no formula, in quotes where it needs them.
 
     Also quoted at semicolons and tabs, where spreadsheets in some countries split cells.
@@ -52,17 +52,17 @@ def exact_text(amount: float) -> str:
     return text
 
 
-def _any_cell(value: object) -> str:
-    """Any value as a CSV cell: blank for None, and guarded and quoted as needed for a text."""
+def _value_as_csv_cell(value: object) -> str:
+    """Any value as a CSV cell. None is blank, and a text is kept from being read as a formula."""
     if value is None:
         return ""
     if isinstance(value, str):
-        return _csv_cell(value)
+        return _text_as_csv_cell(value)
     return str(value)
 
 
 def csv_line(cells: Iterable[object]) -> bytes:
-    return (",".join(map(_any_cell, cells)) + "\r\n").encode(errors="backslashreplace")
+    return (",".join(map(_value_as_csv_cell, cells)) + "\r\n").encode(errors="backslashreplace")
 
 
 def _warn_if_coarse(result: Allocation, path: Path) -> None:
@@ -82,7 +82,7 @@ def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) 
             _warn_if_coarse(result, path)
             line_start = ""
             if by_rule:
-                line_start = f"{_csv_cell(result.rule)},"
+                line_start = f"{_text_as_csv_cell(result.rule)},"
             file.writelines(_csv_by_period(result, line_start))
 
 
@@ -92,10 +92,10 @@ def _csv_by_period(result: Allocation, line_start: str) -> Iterator[bytes]:
     Money has two decimals, and shares keep every digit.
     """
     game = result.game
-    names = [_csv_cell(name) for name in game.players]
+    names = [_text_as_csv_cell(name) for name in game.players]
     format_amount = exact_text if game.values_are_shares else "{:.2f}".format
     for period, amounts in zip(game.periods, result.invoices.T, strict=True):
-        start = line_start + _csv_cell(period)
+        start = line_start + _text_as_csv_cell(period)
         lines = [
             f"{start},{name},{format_amount(amount)}\r\n"
             for name, amount in zip(names, amounts.tolist(), strict=True)
@@ -211,15 +211,15 @@ def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
     notes = [*_comparisons.trial_notes(trials), *_comparisons.notes_of_rules(trials)]
     verdict_rows: list[Row] = [verdicts.headers, *verdicts.rows, []]
     verdict_rows += [[note] for note in notes]
-    share_rows = _share_rows(game, _comparisons.results_of(trials))
-    if game.values_are_shares:  # they matter more than the verdicts, so they come first
-        _write_workbook(path, game, {"Shares": share_rows, "Verdicts": verdict_rows})
+    total_rows = _player_total_rows(game, _comparisons.results_of(trials))
+    if game.values_are_shares:  # the shares matter more than the verdicts, so they come first
+        _write_workbook(path, game, {"Shares": total_rows, "Verdicts": verdict_rows})
     else:
-        _write_workbook(path, game, {"Verdicts": verdict_rows, "Shares": share_rows})
+        _write_workbook(path, game, {"Verdicts": verdict_rows, "Shares": total_rows})
 
 
-def _share_rows(game: Game, results: Sequence[Allocation]) -> Iterator[Row]:
-    """A row for each rule and player, or a column for each rule if a sheet cannot hold that."""
+def _player_total_rows(game: Game, results: Sequence[Allocation]) -> Iterator[Row]:
+    """The totals in a row for each rule and player, or a column per rule if that is too long."""
     if len(results) * len(game.players) >= _SHEET_ROWS:
         return _rows_by_player(game, results)
     return _rows_by_rule_and_player(game, results)

@@ -96,7 +96,7 @@ class Statements:
             headers.insert(0, period_noun(self._result.game).capitalize())
             self._prepend_period_names(rows, period_names)
         name_column_count = len(headers) - len(labels)
-        return TextTable(headers, rows, left=range(name_column_count))
+        return TextTable(headers, rows, text_columns=range(name_column_count))
 
     def _value_rows(
         self, period_count: int, labels: list[str], columns: list[_ColumnTexts]

@@ -92,16 +92,16 @@ def _percent(fraction: float | None, decimals: int = 0) -> str:
     return f"{fraction:.{decimals}%}"
 
 
-def _excess_text(row: SummaryRow, column: str, at_least: str = "at least ") -> str:
+def _excess_text(row: SummaryRow, column: str, bound_prefix: str = "at least ") -> str:
     """The relative excess in this column of the row, as a percentage.
 
-    If a check did not finish, it is only a lower bound. It is then rounded down, after `at_least`.
+    If a check did not finish, it is only a lower bound, and is rounded down: "at least 2.5%".
     """
     excess = row[column]
     if excess is None or not row["unfinished_checks"]:
         return _percent(excess, decimals=1)
     rounded_down = math.floor(1000 * excess) / 1000
-    return f"{at_least}{rounded_down:.1%}"
+    return f"{bound_prefix}{rounded_down:.1%}"
 
 
 def _stable_interval(row: SummaryRow, dash: str) -> str:
@@ -119,7 +119,7 @@ def _milliseconds(row: SummaryRow, column: str) -> str:
     return f"{1000 * seconds:,.1f}"
 
 
-def tables(summary_rows: SummaryRows) -> dict[str, TextTable]:
+def section_tables(summary_rows: SummaryRows) -> dict[str, TextTable]:
     """A table for each section, by its heading."""
     tables_by_heading = {}
     for title, rows in rows_by_section(summary_rows).items():
@@ -182,7 +182,7 @@ class _Layout:
     """Of the columns after the rule's name."""
     cells_of: Callable[[SummaryRow], list[str]]
     """Gives a row's cells for those columns, or [] to leave the row out."""
-    leading_text_columns: int = 1
+    text_column_count: int = 1
     """How many columns hold words, counted from the rule's name."""
 
 
@@ -239,7 +239,7 @@ def further_tables(
             caption=f"Differences from {baseline}, game by game, with paired t-tests.",
             headers=["Metric", "Games", "Difference", "95% interval", "p"],
             cells_of=_pair_cells,
-            leading_text_columns=2,  # the rule and the metric
+            text_column_count=2,  # the rule and the metric
         )
         captioned_tables += _tables_of_layout(pairs_layout, pairs, sweeps)
     return captioned_tables
@@ -281,8 +281,9 @@ def _sweep_table(layout: _Layout, sweep: Sweep, summary_rows: SummaryRows) -> Ca
         previous_settings = row["settings"]
         rows.append([*axis_cells, row["rule"], *layout.cells_of(row)])
     headers = [*axes, "Rule", *layout.headers]
-    text_columns = range(len(axes) + layout.leading_text_columns)
-    table = TextTable(headers, rows, left=text_columns)
+    # The layout counts its columns of text from the rule's name on.
+    text_columns = range(len(axes) + layout.text_column_count)
+    table = TextTable(headers, rows, text_columns=text_columns)
     return f"{printable(sweep.title)}. {layout.caption}", table
 
 
@@ -293,7 +294,7 @@ def _sectioned_table(layout: _Layout, summary_rows: SummaryRows) -> Captioned:
         rows.append([title])
         for row in rows_of_section:
             rows.append([row["rule"], *layout.cells_of(row)])
-    table = TextTable(["Rule", *layout.headers], rows, left=range(layout.leading_text_columns))
+    table = TextTable(["Rule", *layout.headers], rows, text_columns=range(layout.text_column_count))
     return layout.caption, table
 
 
@@ -349,8 +350,8 @@ def study_page(
 ) -> str:
     """The HTML of report.html: bar charts, the summary by section and by cell, and more tables."""
     bar_charts = []
-    for measure, (title, caption) in _CHARTS.items():
-        bar_charts.append((title, caption, _bar_panels(by_game, measure)))
+    for statistic, (title, caption) in _CHARTS.items():
+        bar_charts.append((title, caption, _bar_panels(by_game, statistic)))
     return page(
         "study.html",
         charts={},
@@ -359,8 +360,8 @@ def study_page(
         bar_charts=bar_charts,
         legend=LEGEND,
         further_tables=further,
-        by_game=tables(by_game),
-        by_cell=tables(by_cell),
+        by_game=section_tables(by_game),
+        by_cell=section_tables(by_cell),
     )
 
 
@@ -374,46 +375,49 @@ class _Bar:
     text: str
 
 
-def _bar_panels(summary_rows: SummaryRows, measure: str) -> dict[str, list[_Bar]]:
-    """By section, a bar for each rule that shows the column `measure`, all on one scale.
+def _bar_panels(summary_rows: SummaryRows, statistic: str) -> dict[str, list[_Bar]]:
+    """By section, a bar for each rule that shows the column `statistic`, all on one scale.
 
-    The template draws these, since matplotlib would take seconds that no worker can share.
+    The HTML template draws these, since matplotlib would add seconds to the end of every study.
     """
-    full_width = _value_at_full_width(summary_rows, measure)
+    full_bar_value = _full_bar_value(summary_rows, statistic)
     panels = {}
     for title, rows in rows_by_section(summary_rows).items():
-        panels[title] = [_bar(row, measure, full_width) for row in rows]
+        panels[title] = [_bar(row, statistic, full_bar_value) for row in rows]
     return panels
 
 
-def _value_at_full_width(summary_rows: SummaryRows, measure: str) -> float:
-    """What a full bar stands for: 1 for a share, and else the largest value or whisker's end."""
-    if measure.endswith("share"):
+def _full_bar_value(summary_rows: SummaryRows, statistic: str) -> float:
+    """What a full bar stands for: 1 for a share, and else the largest value or whisker's end.
+
+    `statistic` names a column of the rows, such as "stable_share" or "mean_seconds".
+    """
+    if statistic.endswith("share"):
         return 1.0
-    columns = [measure, *_WHISKER_END_COLUMNS.get(measure, ())]
+    columns = [statistic, *_WHISKER_END_COLUMNS.get(statistic, ())]
     values = [row[column] for row in summary_rows for column in columns]
     nonzero_values = [value for value in values if value]
     return max(nonzero_values, default=1.0)
 
 
-def _bar(row: SummaryRow, measure: str, full_width: float) -> _Bar:
-    """The bar for the row's value in the column `measure`. `full_width` is a full bar's value."""
-    text = _bar_text(row, measure)
-    if row[measure] is None:
+def _bar(row: SummaryRow, statistic: str, full_bar_value: float) -> _Bar:
+    """The bar for the row's column `statistic`, with its lengths as fractions of a full bar."""
+    text = _bar_text(row, statistic)
+    if row[statistic] is None:
         return _Bar(row["rule"], length=0.0, whisker=[], text=text)
-    end_columns = _WHISKER_END_COLUMNS.get(measure, ())  # none if the measure has no whisker
-    whisker = [row[column] / full_width for column in end_columns]
-    return _Bar(row["rule"], row[measure] / full_width, whisker, text)
+    end_columns = _WHISKER_END_COLUMNS.get(statistic, ())  # none if the statistic has no whisker
+    whisker = [row[column] / full_bar_value for column in end_columns]
+    return _Bar(row["rule"], row[statistic] / full_bar_value, whisker, text)
 
 
-def _bar_text(row: SummaryRow, measure: str) -> str:
-    """The label of a bar: its figure, or the reason that it has none."""
+def _bar_text(row: SummaryRow, statistic: str) -> str:
+    """The label of a bar: the value in the column `statistic`, or the reason that it has none."""
     if not _has_splits(row):
         return "no split"
-    if row[measure] is None:
+    if row[statistic] is None:
         return "unknown" if row["unfinished_checks"] else "none"
-    if measure == "mean_excess":
-        return _excess_text(row, measure, at_least="≥ ")
-    if measure == "mean_seconds":
-        return f"{_milliseconds(row, measure)} ms"
-    return _percent(row[measure])
+    if statistic == "mean_excess":
+        return _excess_text(row, statistic, bound_prefix="≥ ")
+    if statistic == "mean_seconds":
+        return f"{_milliseconds(row, statistic)} ms"
+    return _percent(row[statistic])

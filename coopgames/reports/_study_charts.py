@@ -32,16 +32,17 @@ _MARGIN_LINES = 2.5  # of a panel, for its title and its ticks
 
 @attrs.frozen
 class _Measure:
-    """A figure of the summary, with the columns of its middle and of its whisker's ends."""
+    """A statistic to draw, with the summary's columns for its value and for its whisker's ends."""
 
-    middle: str
-    low: str
-    high: str
+    value_column: str
+    low_column: str
+    high_column: str
     caption: str
     is_percent: bool = False
 
     def is_lower_bound(self, row: SummaryRow) -> bool:
-        return self.middle == "mean_excess" and bool(row["unfinished_checks"])
+        """Whether the row's value is only a lower bound: an excess from an unfinished check."""
+        return self.value_column == "mean_excess" and bool(row["unfinished_checks"])
 
 
 def study_charts(
@@ -66,25 +67,25 @@ def _measures(by_game: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measur
     """
     measures = {
         "stable": _Measure(
-            middle="stable_share",
-            low="stable_low",
-            high="stable_high",
+            value_column="stable_share",
+            low_column="stable_low",
+            high_column="stable_high",
             caption="Share of games proved stable, with 95% interval",
             is_percent=True,
         ),
         "excess": _Measure(
-            middle="mean_excess",
-            low="mean_excess",
-            high="worst_excess",
+            value_column="mean_excess",
+            low_column="mean_excess",
+            high_column="worst_excess",
             caption=_excess_caption(by_game),
             is_percent=True,
         ),
     }
     for name in metrics:
         measures[f"metric-{name}"] = _Measure(
-            middle=f"{name}_mean",
-            low=f"{name}_low",
-            high=f"{name}_high",
+            value_column=f"{name}_mean",
+            low_column=f"{name}_low",
+            high_column=f"{name}_high",
             caption=f"Mean {short_label(name, most=40)}, with 95% interval",
         )
     return measures
@@ -108,14 +109,14 @@ def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
         rules_with_a_split = [row for row in rows if row["stable_share"] is not None]
         panels.append(rules_with_a_split)
     column_count = min(len(panels), _MOST_COLUMNS)
-    lines_by_grid_row = _lines_by_grid_row(panels, column_count)
-    height = _rules_chart_height(lines_by_grid_row, titles)
+    row_heights_in_lines = _grid_row_heights_in_lines(panels, column_count)
+    height = _rules_chart_height(row_heights_in_lines, titles)
     with new_chart(height, _chart_width(column_count)) as chart:
         grid = chart.subplots(
-            nrows=len(lines_by_grid_row),
+            nrows=len(row_heights_in_lines),
             ncols=column_count,
             squeeze=False,
-            height_ratios=lines_by_grid_row,
+            height_ratios=row_heights_in_lines,
             sharex=measure.is_percent,
         )
         for axes, title, rows in zip(grid.flat, titles, panels, strict=False):
@@ -125,11 +126,11 @@ def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
         if measure.is_percent:  # the axis is shared, so this sets it for all panels
             grid[0, 0].xaxis.set_major_formatter(PercentFormatter(1.0))
             grid[0, 0].set_xlim(0, _percent_axis_top(measure))
-        chart.supxlabel(_caption(measure, len(sections)), fontsize=9)
+        chart.supxlabel(_caption(measure, panel_count=len(sections)), fontsize=9)
     return chart
 
 
-def _lines_by_grid_row(panels: Sequence[SummaryRows], column_count: int) -> list[float]:
+def _grid_row_heights_in_lines(panels: Sequence[SummaryRows], column_count: int) -> list[float]:
     """The height of each row of the grid in lines of text: its most rules, and the margins."""
     heights = []
     for first in range(0, len(panels), column_count):
@@ -139,11 +140,15 @@ def _lines_by_grid_row(panels: Sequence[SummaryRows], column_count: int) -> list
     return heights
 
 
-def _rules_chart_height(lines_by_grid_row: list[float], titles: list[str]) -> float:
-    """The height for these lines of text, the caption, and titles that take several lines."""
+def _rules_chart_height(row_heights_in_lines: list[float], titles: list[str]) -> float:
+    """The height in inches of a grid of panels, with its caption and the panels' titles.
+
+    `row_heights_in_lines` has the height of each row of panels, in lines of text, with one line
+    for its titles. Every row gets as many more as the longest title needs.
+    """
     caption_height = 0.5
     extra_title_lines = max(title.count("\n") for title in titles)
-    line_count = sum(lines_by_grid_row) + extra_title_lines * len(lines_by_grid_row)
+    line_count = sum(row_heights_in_lines) + extra_title_lines * len(row_heights_in_lines)
     return caption_height + _LINE_HEIGHT * line_count
 
 
@@ -159,14 +164,16 @@ def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
     """
     style: dict[str, Any] = {"color": BLUE, "clip_on": False}
     for y, row in enumerate(rows):
-        if row[measure.low] is not None:
-            axes.plot([row[measure.low], row[measure.high]], [y, y], linewidth=1, **style)
-        if row[measure.middle] is None:
+        if row[measure.low_column] is not None:
+            whisker_ends = [row[measure.low_column], row[measure.high_column]]
+            axes.plot(whisker_ends, [y, y], linewidth=1, **style)
+        value = row[measure.value_column]
+        if value is None:
             continue
         if measure.is_lower_bound(row):
-            axes.plot(row[measure.middle], y, ">", markersize=5, markerfacecolor="white", **style)
+            axes.plot(value, y, ">", markersize=5, markerfacecolor="white", **style)
         else:
-            axes.plot(row[measure.middle], y, "o", markersize=4, **style)
+            axes.plot(value, y, "o", markersize=4, **style)
     axes.set_yticks(range(len(rows)), [short_label(row["rule"], most=24) for row in rows])
     axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)  # reversed, so that the first rule is on top
     axes.xaxis.set_major_locator(MaxNLocator(nbins=4, steps=[1, 2, 2.5, 5, 10]))
@@ -202,7 +209,7 @@ def _keyword_chart(
             grid[0, 0].set_ylim(0, _percent_axis_top(measure))
         if styles:
             _add_legend_of_rules(chart, styles)
-        chart.supxlabel(_caption(measure, len(all_panels)), fontsize=9)
+        chart.supxlabel(_caption(measure, panel_count=len(all_panels)), fontsize=9)
     return chart
 
 
@@ -272,7 +279,7 @@ def _styles_of_drawn_rules(
     A style depends on the rule's position in the whole study, so it is the same in every figure.
     """
     panel_rows = [row for panel in panels for row in panel.rows]
-    drawn_rules = {row["rule"] for row in panel_rows if row[measure.middle] is not None}
+    drawn_rules = {row["rule"] for row in panel_rows if row[measure.value_column] is not None}
     all_rules = list(dict.fromkeys(row["rule"] for row in by_game))
     styles = {}
     for position, rule in enumerate(all_rules):
@@ -330,12 +337,13 @@ def _draw_line(
     A value that is only a lower bound is marked by a hollow triangle.
     """
     xs = sorted(row_by_x)
-    ys = np.array([row_by_x[x][measure.middle] for x in xs], dtype=float)  # None becomes NaN
+    values = [row_by_x[x][measure.value_column] for x in xs]
+    ys = np.array(values, dtype=float)  # None becomes NaN
     axes.plot(xs, ys, color=style["color"], linewidth=1, clip_on=False)
     for x, y in zip(xs, ys, strict=True):
         row = row_by_x[x]
-        if row[measure.low] is not None:
-            whisker_ends = [row[measure.low], row[measure.high]]
+        if row[measure.low_column] is not None:
+            whisker_ends = [row[measure.low_column], row[measure.high_column]]
             axes.plot([x, x], whisker_ends, color=style["color"], linewidth=0.7, alpha=0.6)
         marker_style = style
         if measure.is_lower_bound(row):
@@ -350,7 +358,7 @@ def _chart_width(column_count: int) -> float:
 
 def _percent_axis_top(measure: _Measure) -> float | None:
     """The top of a percent axis: just above 100% for a share, and otherwise left open."""
-    return 1.03 if measure.middle == "stable_share" else None
+    return 1.03 if measure.value_column == "stable_share" else None
 
 
 def _wrapped_title(name: str) -> str:

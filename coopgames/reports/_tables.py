@@ -49,8 +49,8 @@ class TextTable:
     headers: list[str]
     rows: list[list[str]]
     omitted: int = 0
-    left: Sequence[int] = (0,)
-    """The columns of words; the others hold numbers."""
+    text_columns: Sequence[int] = (0,)
+    """The indices of the columns of words, which are set flush left. The others hold numbers."""
 
     def transposed(self) -> "TextTable":
         """The table with rows and columns swapped, so that its first column gives the headers."""
@@ -94,7 +94,7 @@ def rule_line(result: Allocation) -> str:
 
     Several rules may share a name. The one that fits this game best is taken, or else the first.
     """
-    namesakes = [rule for rule, _ in registry().rules.values() if rule.name == result.rule]
+    namesakes = [rule for rule, _origin in registry().rules.values() if rule.name == result.rule]
     rule = closest_version(namesakes, result.game)
     if rule is None and namesakes:
         rule = namesakes[0]
@@ -209,10 +209,10 @@ def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
     players = list(shown)
     names = [printable(game.players[player]) for player in players]
     cells_by_header = {game.player_noun.capitalize(): names}
-    for header, figures in player_columns(result).items():
+    for header, amounts in player_columns(result).items():
         # A standard error is small beside the game's money, so it is not written to that scale.
         column_scale = None if header == _STANDARD_ERROR else scale
-        cells_by_header[header] = [money(figure, column_scale) for figure in figures[players]]
+        cells_by_header[header] = [money(amount, column_scale) for amount in amounts[players]]
     headers = list(cells_by_header)
 
     if not game.values_are_shares:
@@ -328,12 +328,13 @@ def plan_table(
         cells = [cell_text(series.values[period]) for series in shown]
         rows.append([printable(game.periods[period]), *cells])
     titles = [printable(series_title(series)) for series in shown]
-    text_columns = [column for column, series in enumerate(shown, 1) if series.measure == "text"]
+    text_columns = [0]  # the periods' names
+    text_columns += [column for column, series in enumerate(shown, 1) if series.measure == "text"]
     return TextTable(
         headers=[period_noun(game).capitalize(), *titles],
         rows=rows,
         omitted=len(busy_periods) - len(rows),
-        left=(0, *text_columns),
+        text_columns=text_columns,
     )
 
 
@@ -365,7 +366,7 @@ def tree_table(game: Game) -> TextTable | None:
         )
     titles = [printable(series_title(series)) for series in plan]
     headers = ["Node", "After", "Probability", "From the start", *titles, "Bills"]
-    return TextTable(headers, rows, left=(0, 1))
+    return TextTable(headers, rows, text_columns=(0, 1))
 
 
 def probability_text(probability: float) -> str:
@@ -429,7 +430,7 @@ def _net_change(net: float, scale: float) -> str:
     return f"{money(-net, scale)} less"
 
 
-def changes(
+def describe_repair(
     game: Game, bill_changes: Floats, most_rows: int | None, is_proved_nearest: bool = True
 ) -> tuple[str, TextTable | None]:
     """A sentence and a table on how a repair changes the bills; no table if nothing changes.

@@ -31,16 +31,16 @@ def _display_width(text: str) -> int:
     return max(wcswidth(text), 0)  # it gives -1 for a text with a control character
 
 
-def render(table: TextTable, noun: str = "row", widest: int = _WIDEST_CELL) -> str:
-    """The table in aligned columns, with each cell cut to `widest` letters.
+def render(table: TextTable, noun: str = "row", most_letters: int = _WIDEST_CELL) -> str:
+    """The table in aligned columns, with each cell cut to `most_letters`.
 
     A last line counts any omitted rows, and `noun` is what it calls one.
     """
-    headers = [shorten(cell, widest) for cell in table.headers]
-    rows = [[shorten(cell, widest) for cell in row] for row in table.rows]
+    headers = [shorten(cell, most_letters) for cell in table.headers]
+    rows = [[shorten(cell, most_letters) for cell in row] for row in table.rows]
     widths = _column_widths([headers, *rows])
     underline = ["-" * width for width in widths]
-    lines = [_aligned_line(row, widths, table.left) for row in [headers, underline, *rows]]
+    lines = [_aligned_line(row, widths, table.text_columns) for row in [headers, underline, *rows]]
     if table.omitted:
         lines.append(f"... and {counted(table.omitted, f'more {noun}')}")
     return "\n".join(lines)
@@ -158,7 +158,8 @@ def _render_in_parts(table: TextTable, noun: str) -> str:
 def _columns_by_part(widths: list[int]) -> list[list[int]]:
     """Divide a table's columns into parts that fit the terminal, as in [[0, 1, 2], [0, 3]].
 
-    Each part has column 0, and as many more as fit, but at least one.
+    Each part has column 0, and as many more as fit, but at least one. `widths` has the width of
+    each column, with the gap beside it.
     """
     parts = []
     part = [0]
@@ -176,8 +177,12 @@ def _columns_by_part(widths: list[int]) -> list[list[int]]:
 def changes_text(
     game: Game, changes: Floats, everything: bool = False, nearest: bool = True
 ) -> str:
-    """How a repair changes the bills. `nearest` is whether it is proved to change the least."""
-    line, table = _tables.changes(game, changes, _limit_unless(everything, _MOST_ROWS), nearest)
+    """How a repair, which makes a split stable, changes its bills. `changes` is [player, period].
+
+    `nearest` says whether the repair is proved to change the least.
+    """
+    most_rows = _limit_unless(everything, _MOST_ROWS)
+    line, table = _tables.describe_repair(game, changes, most_rows, is_proved_nearest=nearest)
     if table is None:
         return line
     return paragraphs(line, render(table, noun=game.player_noun))

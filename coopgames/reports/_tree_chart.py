@@ -17,9 +17,9 @@ from coopgames.reports._tables import probability_text, scale_of, series_title
 from coopgames.results._allocation import Allocation
 
 _BUSY_BOX = "#dcedf9"
-_BOXED_ROWS = 24
-_BOXED_COLUMNS = 6
-_NAMED_ROWS = 160
+_MOST_LEAVES_WITH_BOXES = 24
+_MOST_LEVELS_WITH_BOXES = 6
+_MOST_LEAVES_WITH_NAMES = 160
 _LETTERS_ACROSS = 110  # of the boxes' type, over the chart's width
 
 
@@ -59,28 +59,28 @@ def tree_chart(result: Allocation) -> Chart:
     flows = [series for series in result.game.plan() if series.measure == "flow"]
     positions = _node_positions(tree)
     depth = positions[:, 0].max()
-    row_count = len(tree.leaves)
-    has_boxes = row_count <= _BOXED_ROWS and depth < _BOXED_COLUMNS
-    with new_chart(_chart_height(row_count, has_boxes)) as chart:
+    leaf_count = len(tree.leaves)  # each leaf has a row of its own
+    has_boxes = leaf_count <= _MOST_LEAVES_WITH_BOXES and depth < _MOST_LEVELS_WITH_BOXES
+    with new_chart(_chart_height(leaf_count, has_boxes)) as chart:
         axes = chart.subplots()
         _draw_edges(axes, tree, positions)
         if has_boxes:
             _draw_boxes(axes, result, positions, flows)
         else:
             _draw_dots(axes, result, positions, flows)
-            if row_count <= _NAMED_ROWS:
+            if leaf_count <= _MOST_LEAVES_WITH_NAMES:
                 _name_leaves(axes, result, positions)
-        axes.set(xlim=(-0.5, depth + 0.5), ylim=(row_count - 0.5, -0.5), xticks=[], yticks=[])
+        axes.set(xlim=(-0.5, depth + 0.5), ylim=(leaf_count - 0.5, -0.5), xticks=[], yticks=[])
         axes.spines[:].set_visible(False)
     return chart
 
 
-def _chart_height(row_count: int, has_boxes: bool) -> float:
-    """In inches: room for a box or a name in each row, or a fixed height if there are too many."""
-    if row_count > _NAMED_ROWS:
+def _chart_height(leaf_count: int, has_boxes: bool) -> float:
+    """In inches: a row for each leaf's box or name, or a fixed height if there are too many."""
+    if leaf_count > _MOST_LEAVES_WITH_NAMES:
         return 9.0
     row_height = 0.72 if has_boxes else 0.14
-    return 0.6 + row_count * row_height
+    return 0.6 + leaf_count * row_height
 
 
 def _draw_edges(axes: Axes, tree: Tree, positions: Floats) -> None:

@@ -63,32 +63,41 @@ def is_from_earlier_release(record: Record) -> bool:
 
 
 def stored_alone(record: Record, game: Game, time_limit: float) -> ValuesAlone:
-    """Each player's value alone, rebuilt from the bounds in the record. None means no bound."""
+    """Each player's value alone, rebuilt from the bounds in the record, so nothing is solved.
+
+    The record has None for an infinite bound, since JSON cannot hold one.
+    """
     least = [-np.inf if end is None else end for end in record["alone_least"]]
     most = [np.inf if end is None else end for end in record["alone_most"]]
-    return ValuesAlone(game, time_limit, np.column_stack([least, most]))
+    return ValuesAlone(game, time_limit, bounds=np.column_stack([least, most]))
 
 
 def result_of(record: Record, game: Game, time_limit: float, alone: ValuesAlone) -> Result:
     """The result that a record was made of, with nothing solved again."""
     bills = np.reshape(record["amount"], (len(game.players), -1))  # [player, period]
     stability = _stability_of(record["stability"])
-    result = Result(game, record["rule"], Answer.of(bills), time_limit, stability, alone)
+    answer_of_rule = Answer.of(bills)
+    result = Result(game, record["rule"], answer_of_rule, time_limit, stability, alone)
     result.total = record["total"]  # else the result would solve the game for it, when asked
     return result
 
 
 def _stability_of(text: str) -> Stability:
     """The `Stability` that `record_of` stored as this JSON text."""
-    fields = _constructor_arguments(json.loads(text))
+    fields = _keywords_from_stored_fields(json.loads(text))
     entry_classes = {"blocking": Blocking, "imbalances": Imbalance, "obstacles": Obstacle}
     for name, entry_class in entry_classes.items():
-        fields[name] = tuple(entry_class(**_constructor_arguments(entry)) for entry in fields[name])
+        fields[name] = tuple(
+            entry_class(**_keywords_from_stored_fields(entry)) for entry in fields[name]
+        )
     return Stability(**fields)
 
 
-def _constructor_arguments(stored: dict[str, Any]) -> dict[str, Any]:
-    """The keywords that rebuild an attrs object from its stored fields, with lists as tuples."""
+def _keywords_from_stored_fields(stored: dict[str, Any]) -> dict[str, Any]:
+    """The keywords that rebuild an attrs object from its stored fields, with lists as tuples.
+
+    attrs takes a private field such as `_x` by the keyword `x`.
+    """
     return {name.lstrip("_"): _tupled(value) for name, value in stored.items()}
 
 

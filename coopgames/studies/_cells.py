@@ -98,7 +98,7 @@ def cell_key(name: str, digest: str) -> str:
     return f"{name}-{digest[:_KEY_DIGEST_LENGTH]}"
 
 
-def seed_of(seed: int, key: str, is_paired: bool, instance: int) -> int:
+def seed_of_instance(seed: int, key: str, is_paired: bool, instance: int) -> int:
     """The seed of one game, from the study's seed, the cell's key and the instance number.
 
     Paired cells leave out their key, so they all get the same random numbers for an instance.
@@ -108,8 +108,8 @@ def seed_of(seed: int, key: str, is_paired: bool, instance: int) -> int:
     return int(hex_digest, base=16)
 
 
-def random_numbers(seed: int, key: str, is_paired: bool, instance: int) -> np.random.Generator:
-    return np.random.default_rng(seed_of(seed, key, is_paired, instance))
+def rng_of_instance(seed: int, key: str, is_paired: bool, instance: int) -> np.random.Generator:
+    return np.random.default_rng(seed_of_instance(seed, key, is_paired, instance))
 
 
 def is_paired(entry: Field) -> bool:

@@ -27,7 +27,7 @@ from coopgames.studies._cells import Cell
 from coopgames.studies._generators import GeneratorCell, Generators
 from coopgames.studies._grids import grid_cells
 from coopgames.studies._rows import ADDED_COLUMNS, COLUMNS
-from coopgames.studies._samples import file_cells, sample_cells
+from coopgames.studies._samples import cells_of_many_files, cells_of_one_file
 from coopgames.studies._user_code import Reach
 
 _KEYS = (
@@ -133,22 +133,22 @@ def read_design(source: Any, reach: Reach = "here") -> Design:
         study = Field(source, "The study")  # errors name it so, for lack of a file name
     require_format(study)
     study.entries(_KEYS)  # refuses any other key
-    seed = study["seed"].integer(0, 2**64, default=0)
-    instances = study["instances"].integer(1, limits.INSTANCES, default=1)
+    seed = study["seed"].integer(least=0, most=2**64, default=0)
+    instances = study["instances"].integer(least=1, most=limits.INSTANCES, default=1)
     # The games come first, since a generator's file may register rules and metrics.
     cells = _read_cells(study["games"], seed, instances, reach)
     rule_choices = [_read_choice(field) for field in _nonempty_elements(study["rules"])]
     rules = {choice.label: choice for choice in rule_choices}
-    sources = [path for cell in cells for path in cell.sources]
+    input_files = [path for cell in cells for path in cell.sources]
     if is_path:
-        sources.append(Path(source))
+        input_files.append(Path(source))
     return Design(
         seed=seed,
         instances=instances,
         rule_by_label=rules,
         time_limit=study["time_limit"].number(default=limits.SECONDS),
         cells=cells,
-        sources=tuple(dict.fromkeys(sources)),
+        sources=tuple(dict.fromkeys(input_files)),
         metrics=_read_metrics(study["metrics"]),
         baseline=_read_baseline(study["baseline"], list(rules)),
         version=study["version"].text(default=""),
@@ -174,13 +174,13 @@ def _read_cells(games: Field, seed: int, instances: int, reach: Reach) -> tuple[
     for entry_number, entry in enumerate(_nonempty_elements(games), 1):
         if isinstance(entry.value, Game):
             sample_of_one = attrs.evolve(entry, value={"files": [entry.value]})
-            entry_cells = sample_cells(sample_of_one, entry_number)
+            entry_cells = cells_of_many_files(sample_of_one, entry_number)
         elif entry["generator"].given:
             entry_cells = generators.cells(entry)
         elif entry["files"].given:
-            entry_cells = sample_cells(entry, entry_number)
+            entry_cells = cells_of_many_files(entry, entry_number)
         elif entry["file"].given:
-            entry_cells = file_cells(entry, entry_number)
+            entry_cells = cells_of_one_file(entry, entry_number)
         else:
             entry_cells = grid_cells(entry, seed, instances)
         for cell in entry_cells:
@@ -192,7 +192,7 @@ def _read_metrics(field: Field) -> tuple[str, ...]:
     """The names under `metrics`, each once. They must be registered, and not name a column."""
     if not field.given:
         return ()
-    names = [entry.text(registry().metrics) for entry in field.elements()]
+    names = [entry.text(allowed=registry().metrics) for entry in field.elements()]
     taken = [name for name in names if name in (*COLUMNS, *ADDED_COLUMNS)]
     if taken:
         raise field.error(

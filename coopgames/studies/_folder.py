@@ -34,8 +34,8 @@ def output_names(metrics: Sequence[str], sweeps: Sequence[Sweep], has_baseline: 
     names = [SUMMARY, TABLES, REPORT]
     if has_baseline:
         names.append(PAIRS)
-    for chart in chart_plan(metrics, sweeps):
-        names += figure_files(chart)
+    for chart_name in chart_plan(metrics, sweeps):
+        names += figure_files(chart_name)
     return names
 
 

@@ -29,8 +29,8 @@ from coopgames.studies._cells import (
     combinations,
     is_paired,
     json_digest,
-    random_numbers,
-    seed_of,
+    rng_of_instance,
+    seed_of_instance,
 )
 from coopgames.studies._rows import Row
 from coopgames.studies._user_code import Reach, UserFunction, read_function
@@ -59,8 +59,8 @@ class GeneratorCell(Cell):
 
     def build(self, seed: int, instance: int) -> Game:
         """Call the user's function for one instance. Any failure but a timeout is an InputError."""
-        rng = random_numbers(seed, self.key, self.paired, instance)
-        keywords = {name: _unshared(value) for name, value in self.keywords.items()}
+        rng = rng_of_instance(seed, self.key, self.paired, instance)
+        keywords = {name: _copy_if_mutable(value) for name, value in self.keywords.items()}
         try:
             function = self.function.load()
             game = function(rng, **keywords)
@@ -85,7 +85,7 @@ class GeneratorCell(Cell):
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
         """Always refuse, and say which Python call makes the game instead."""
-        instance_seed = seed_of(seed, self.key, self.paired, instance)
+        instance_seed = seed_of_instance(seed, self.key, self.paired, instance)
         arguments = [f"numpy.random.default_rng({instance_seed})"]
         arguments += [f"{name}={value!r}" for name, value in self.settings.items()]
         raise InputError(
@@ -97,7 +97,7 @@ class GeneratorCell(Cell):
         return {"game": self.name}
 
 
-def _unshared(value: Any) -> Any:
+def _copy_if_mutable(value: Any) -> Any:
     """A deep copy of a mutable container, and any other value as it is.
 
     A function that changes a list or an array must not change the next game.
@@ -133,10 +133,11 @@ class Generators:
             keywords = {key: value.for_function for key, value in combination.items()}
             settings = {key: value.for_results for key, value in combination.items()}
             digest = json_digest(["generator", paired, settings])
+            safe_name = file_name(name)  # without characters that a file's name cannot have
             cell = GeneratorCell(
                 game=entry["title"].text(default=name),
                 settings=settings,
-                key=cell_key(file_name(name), digest),
+                key=cell_key(safe_name, digest),
                 instances=range(self._instances),
                 function=function,
                 name=name,

@@ -31,7 +31,7 @@ from coopgames.studies._cells import (
     combinations,
     is_paired,
     json_digest,
-    random_numbers,
+    rng_of_instance,
 )
 from coopgames.studies._probe import UNKNOWN
 from coopgames.studies._rows import SHORT_DIGEST_LENGTH, Row
@@ -58,7 +58,10 @@ class GridCell(Cell):
         return load(self.document(seed, instance))
 
     def game_digest(self, seed: int, instance: int, time_limit: float) -> str:
-        """A digest of the instance's game file, or `UNKNOWN` if drawing it fails."""
+        """A digest of the instance's game file, or `UNKNOWN` if drawing it fails.
+
+        Nothing is solved, so `time_limit` is not needed in this kind of cell.
+        """
         try:
             game_file = json.dumps(self.document(seed, instance), default=repr)
             return digest_of(game_file)[:SHORT_DIGEST_LENGTH]
@@ -66,8 +69,11 @@ class GridCell(Cell):
             return UNKNOWN
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
-        """Draw one instance, and return the content of its game file."""
-        rng = random_numbers(seed, self.key, self.paired, instance)
+        """Draw one instance, and return the content of its game file.
+
+        Cells that are `paired` all get the same random numbers for an instance.
+        """
+        rng = rng_of_instance(seed, self.key, self.paired, instance)
         generate = _generator_of(self.game)
         assert generate is not None
         if "periods" in inspect.signature(generate).parameters:
@@ -169,11 +175,11 @@ def _default_settings(field: Field, game: str) -> dict[str, Any]:
 def _read_setting(name: str, field: Field, default: Any) -> Any:
     """The field's value, checked to be of the type of the setting's default."""
     if name == "players":
-        return field.integer(1, limits.PLAYERS)
+        return field.integer(least=1, most=limits.PLAYERS)
     if name == "periods":
-        return field.integer(1, limits.PERIODS)
+        return field.integer(least=1, most=limits.PERIODS)
     if type(default) is int:
-        return field.integer(-(10**9), 10**9)
+        return field.integer(least=-(10**9), most=10**9)
     if type(default) is float:
         return field.number(signed=True)
     if not isinstance(field.value, str | int | float):
@@ -186,7 +192,8 @@ def _why_no_game(cell: Cell, error: Exception) -> str:
     problem = f"no game can be made with {cell.label or 'the defaults'}"
     if _is_about_settings(error):
         return f"{problem} ({describe(error).rstrip('.')}). Correct the settings."
-    return f"{problem}, because its code failed: {registry().blame(error)}. Correct that line."
+    error_and_its_line = registry().blame(error)
+    return f"{problem}, because its code failed: {error_and_its_line}. Correct that line."
 
 
 def _is_about_settings(error: Exception) -> bool:

@@ -109,7 +109,7 @@ class Ledger:
         if not isinstance(cell, SampleCell):
             return cell
         file_names = self._file_names_by_cell.setdefault(cell.key, [])
-        return cell.renumbered(file_names)  # which appends the new files' names
+        return cell.extend_names_and_renumber(file_names)
 
     def reload(self) -> None:
         """Read the rows and allocations from the folder, including any that `append` has added.
@@ -125,8 +125,9 @@ class Ledger:
     def _require_rows_of_this_study(self) -> None:
         """Refuse a row whose cell or rule is not this study's."""
         for game_id, rule in self.rows:
-            key, _ = split_game_id(game_id)
-            if key not in self._stored["games"] or rule not in self.design.rules:
+            cell_key, _instance = split_game_id(game_id)
+            # study.json lists the cells under "games".
+            if cell_key not in self._stored["games"] or rule not in self.design.rules:
                 raise foreign_row_error(f"{self._folder / RESULTS}, {game_id}")
 
     def known_columns(self, cell: Cell, instance: int) -> Row:

@@ -125,7 +125,8 @@ def _game_size(row: Row) -> int:
 def _is_repeatable(row: Row) -> bool:
     """Whether computing the row again must give the same bills.
 
-    Bills that a time limit cut short depend on the machine's speed.
+    It need not if the time limit cut short the search for the group's plan, or the rule itself,
+    since the bills then depend on the machine's speed.
     """
     if row["verdict"] == "timeout":
         return False
@@ -211,12 +212,12 @@ def _agree(stored: Iterable[Any], fresh: Iterable[Any], tolerance: float = 0.0) 
     return bool(np.allclose(old, new, rtol=CONSISTENT, atol=allowed_gap, equal_nan=True))
 
 
-def _numbers(cells: Iterable[Any]) -> Floats:
-    """The cells as numbers, with NaN for a blank one."""
+def _numbers(values: Iterable[Any]) -> Floats:
+    """Values from a row or a record as numbers, with NaN for a blank one."""
     numbers = []
-    for cell in cells:
-        if cell in (None, ""):
+    for value in values:
+        if value in (None, ""):
             numbers.append(np.nan)
         else:
-            numbers.append(float(cell))
+            numbers.append(float(value))
     return np.array(numbers)

@@ -80,7 +80,10 @@ def drop_torn_row(folder: Path) -> None:
 
 
 def rewrite_rows(folder: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
-    """Replace the file by these rows, which were read from it."""
+    """Replace the file by these rows, which were read from it as text.
+
+    Negative numbers become numbers again first, or `csv_line` would escape them as formulas.
+    """
     with replacing(folder / RESULTS) as file:
         file.write(csv_line(columns))
         for row in rows:

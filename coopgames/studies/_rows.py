@@ -166,7 +166,7 @@ def proof_columns(result: Allocation, alone: ValuesAlone, plan_gap: float) -> Ro
     """
     stability = result.stability
     unfinished = _unfinished_steps(result, alone, plan_gap)
-    if stability.complete:
+    if stability.complete:  # the check finished, so the excess that it found is the largest
         excess_at_most = _excess(result)
     else:
         excess_at_most = stability.bound  # on what any coalition gains; None if none is proved

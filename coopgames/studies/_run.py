@@ -92,7 +92,7 @@ def _recompute_and_compare(
     for game_id, rule in stored_rows:
         rules_by_game[game_id].append(rule)
     tasks = (
-        _task(ledger, game_id, rules, reusable={}, code=code)
+        _task(ledger, game_id, rules, reusable={}, code=code)  # so that every rule is run
         for game_id, rules in rules_by_game.items()
     )
     changes = Changes()

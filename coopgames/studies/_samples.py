@@ -38,7 +38,7 @@ class UserGame:
 class SampleCell(Cell):
     """A cell whose games the user gave as files or as objects."""
 
-    games: Mapping[int, UserGame]
+    game_by_instance: Mapping[int, UserGame]
     """By instance."""
 
     @property
@@ -58,43 +58,48 @@ class SampleCell(Cell):
     def sources(self) -> list[Path]:
         """The files that the cell's games were read from."""
         return [
-            path for user_game in self.games.values() for path in user_game.game.provenance.files
+            path
+            for user_game in self.game_by_instance.values()
+            for path in user_game.game.provenance.files
         ]
 
     def build(self, seed: int, instance: int) -> Game:
-        return copy.copy(self.games[instance].game)
+        return copy.copy(self.game_by_instance[instance].game)
 
     def game_digest(self, seed: int, instance: int, time_limit: float) -> str:
         """The digest of the game's files, or of a few of its values if it came from Python."""
-        user_game = self.games[instance]
+        user_game = self.game_by_instance[instance]
         if user_game.digest:
             return user_game.digest
         return probe_digest(user_game.game, time_limit)
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
-        raise InputError(f"{self.id_of(instance)} is your own game, {self.games[instance].name}.")
+        raise InputError(
+            f"{self.id_of(instance)} is your own game, {self.game_by_instance[instance].name}."
+        )
 
     def instance_columns(self, instance: int) -> Row:
-        user_game = self.games[instance]
+        user_game = self.game_by_instance[instance]
         return {"game": user_game.game.name, "file": user_game.name}
 
     def only(self, instance: int) -> Self:
-        return attrs.evolve(self, games={instance: self.games[instance]})
+        return attrs.evolve(self, game_by_instance={instance: self.game_by_instance[instance]})
 
-    def renumbered(self, names: list[str]) -> Self:
+    def extend_names_and_renumber(self, names: list[str]) -> Self:
         """A copy of this cell in which each game's instance number is its index in `names`.
 
         Names that `names` lacks are appended to it, in place. So a file keeps its number from run
         to run when others come or go.
         """
-        for user_game in self.games.values():
+        user_games = self.game_by_instance.values()
+        for user_game in user_games:
             if user_game.name not in names:
                 names.append(user_game.name)
-        games = {names.index(user_game.name): user_game for user_game in self.games.values()}
-        return attrs.evolve(self, games=games, instances=sorted(games))
+        games = {names.index(user_game.name): user_game for user_game in user_games}
+        return attrs.evolve(self, game_by_instance=games, instances=sorted(games))
 
 
-def file_cells(entry: Field, entry_number: int) -> Iterator[Cell]:
+def cells_of_one_file(entry: Field, entry_number: int) -> Iterator[Cell]:
     """Yield a cell of one game for each item of the entry's `file`.
 
     The entry's other keys are settings of those games. A game from Python has no path, so it is
@@ -112,11 +117,11 @@ def file_cells(entry: Field, entry_number: int) -> Iterator[Cell]:
             key=cell_key(user_game.game.name, digest),
             instances=range(1),
             title=entry["title"].text(default=""),
-            games={0: user_game},
+            game_by_instance={0: user_game},
         )
 
 
-def sample_cells(entry: Field, entry_number: int) -> Iterator[Cell]:
+def cells_of_many_files(entry: Field, entry_number: int) -> Iterator[Cell]:
     """Yield cells that each hold all the games under the entry's `files`, with patterns expanded.
 
     The entry's other keys are settings of the games, and may be lists. There is a cell for each
@@ -140,7 +145,7 @@ def sample_cells(entry: Field, entry_number: int) -> Iterator[Cell]:
             key=cell_key("files", json_digest(str(shown_settings))),
             instances=range(len(user_games)),
             title=entry["title"].text(default=""),
-            games=dict(enumerate(user_games)),
+            game_by_instance=dict(enumerate(user_games)),
         )
 
 

@@ -46,7 +46,12 @@ from coopgames.studies._ledger import Ledger, open_ledger
 from coopgames.studies._results_file import read_rows
 from coopgames.studies._rows import NUMERIC_COLUMNS, Row, game_digest_of, row_key, split_game_id
 from coopgames.studies._run import compute_rows
-from coopgames.studies._summary import PAIR_COLUMNS, by_cell, by_section, pairs
+from coopgames.studies._summary import (
+    PAIR_COLUMNS,
+    paired_tests,
+    summary_by_cell,
+    summary_by_section,
+)
 from coopgames.studies._user_code import Reach
 from coopgames.studies._versions import source_digests
 from coopgames.studies._workers import workers
@@ -82,7 +87,7 @@ class Study:
     """The rows of pairs.csv."""
 
     def __str__(self) -> str:
-        tables = _studies.tables(self.by_game)
+        tables = _studies.section_tables(self.by_game)
         table_texts = [f"{title}\n{render(table)}" for title, table in tables.items()]
         legend = textwrap.fill(_studies.LEGEND, width=100)
         files = f"See {self.folder / REPORT}, and {RESULTS}, {TABLES} and the figures beside it."
@@ -91,7 +96,7 @@ class Study:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        tables = _studies.tables(self.by_game).items()
+        tables = _studies.section_tables(self.by_game).items()
         return "".join(notebook_html([title], [table], []) for title, table in tables)
 
     def to_dict(self) -> dict[str, Any]:
@@ -156,7 +161,7 @@ def study(
     ...     [(row["fare"], row["stable"]) for row in study(design, folder).by_cell]
     [(2, 5)]
     """
-    jobs = Field(jobs, key="--jobs", is_flag=True).integer(1, limits.JOBS)
+    jobs = Field(jobs, key="--jobs", is_flag=True).integer(least=1, most=limits.JOBS)
     if scheduler and jobs > 1:
         raise InputError("--jobs and --scheduler exclude each other. Give one.")
     folder = Path(out)
@@ -186,10 +191,10 @@ def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) 
         row["value_seconds"] = str(seconds_by_key.get(row_key(row), ""))
     result = Study(
         folder=folder,
-        by_game=by_section(design, rows),
-        by_cell=by_cell(design, rows),
+        by_game=summary_by_section(design, rows),  # a section is mostly one game type
+        by_cell=summary_by_cell(design, rows),
         design=design,
-        pairs=pairs(design, rows),
+        pairs=paired_tests(design, rows),
     )
     ledger.outputs.replace(_output_files(result, design), save_digests=ledger.write_study_json)
     return result

@@ -109,7 +109,7 @@ def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
         **_stable_share_columns(splits),
         "mean_excess": _mean(nonzero_excesses),
         "worst_excess": max(nonzero_excesses, default=None),
-        "static_core": sum(row["static_core"] == "1" for row in splits),
+        "static_core": sum(row["static_core"] == "1" for row in splits),  # "1" means in it
         "fails_later_share": _share_failing_later(splits),
         "negative_share": _mean(has_negative_bills),
         "mean_seconds": _mean(_numbers(splits, "seconds")),
@@ -151,7 +151,7 @@ def _by_cell_and_rule(rows: Rows) -> Mapping[tuple[str, str], list[dict[str, str
     return grouped
 
 
-def by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
+def summary_by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
     """A summary row for each section and rule.
 
     A section pools the cells that reports show as one, such as all the cells of a game type.
@@ -171,7 +171,7 @@ def by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
     return entries
 
 
-def by_cell(design: Design, rows: Rows) -> list[dict[str, Any]]:
+def summary_by_cell(design: Design, rows: Rows) -> list[dict[str, Any]]:
     """The rows of summary.csv: the figures for each rule in each cell."""
     grouped = _by_cell_and_rule(rows)
     entries = []
@@ -228,7 +228,7 @@ def _have_same_plan(row: dict[str, str], other: dict[str, str]) -> bool:
     return "plan" not in unfinished_in_either or row["total"] == other["total"]
 
 
-def pairs(design: Design, rows: Rows) -> list[dict[str, Any]]:
+def paired_tests(design: Design, rows: Rows) -> list[dict[str, Any]]:
     """The rows of pairs.csv: a paired t-test of each rule against the baseline rule.
 
     There is a row for each cell, rule and metric. A study with no metrics compares the excess.

@@ -80,7 +80,7 @@ def run_task(task: Task) -> list[Outcome]:
         with rehearsing():  # silences the notices, which would be the same for every game
             game = task.cell.build(task.seed, task.instance)
         has_rule_to_run = any(rule.label not in task.kept_records for rule in task.rules)
-        if has_rule_to_run:
+        if has_rule_to_run:  # otherwise the kept records have the total, and nothing is solved
             with deadline.step(task.time_limit):
                 common_columns["total"] = total_of(game)
     except Exception as error:
@@ -195,7 +195,7 @@ def _completed_row(task: Task, game: Game, row: Row, record: Record) -> Row:
     """A copy of `row` with the columns that the record stores, and with the task's metrics."""
     completed: Row = row | json.loads(record["findings"])
     completed["total"] = record["total"]
-    _add_metrics(task, game, record, completed)
+    _add_metrics_to_row(task, game, record, row=completed)
     return completed
 
 
@@ -212,7 +212,7 @@ def _failure_columns(trial: Trial) -> Row:
     return {"verdict": verdict, "error": printable(trial.reason or "")}
 
 
-def _add_metrics(task: Task, game: Game, record: Record, row: Row) -> None:
+def _add_metrics_to_row(task: Task, game: Game, record: Record, row: Row) -> None:
     """Add each metric that has a finite value to `row`, in place. Failures go to its `error`.
 
     Metrics get the result as rebuilt from the record, so a later run gives them the same input.

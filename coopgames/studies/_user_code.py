@@ -96,7 +96,7 @@ def read_function(field: Field, reach: Reach) -> UserFunction:
     file_by_module = _user_modules_beside(script.path)
     pickled = None
     if reach == "cluster":
-        pickled = _pickled_with_modules(function, module_names=file_by_module)
+        pickled = _pickled_with_modules(function, module_names=file_by_module.keys())
     files = (script.path, *file_by_module.values())
     return UserFunction(name, files, function, script, pickled)
 
@@ -148,7 +148,7 @@ def _wrap_callable(field: Field, reach: Reach) -> UserFunction:
     file_by_module = {}
     if file:
         file_by_module = _user_modules_beside(Path(file).absolute())
-    pickled = _pickled_for_workers(field, name, module_names=file_by_module, reach=reach)
+    pickled = _pickled_for_workers(field, name, module_names=file_by_module.keys(), reach=reach)
     files = tuple(file_by_module.values())
     return UserFunction(name, files, function, script=None, pickled=pickled)
 
