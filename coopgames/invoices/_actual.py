@@ -94,7 +94,7 @@ def read_delivered(
         problem = _describe_missing(game, products, is_missing, is_expected)
         most_are_missing = 2 * is_missing.sum() > is_expected.sum()
         must_ask = most_are_missing and not actual.unlisted
-        _report_missing(f"{listed.source}: {problem}", must_ask)
+        _ask_or_note_missing(f"{listed.source}: {problem}", must_ask)
     return listed.units
 
 
@@ -173,12 +173,13 @@ def _describe_missing(
     )
 
 
-def _report_missing(problem: str, must_ask: bool) -> None:
+def _ask_or_note_missing(problem: str, must_ask: bool) -> None:
     """Ask what came where the table has no row, or else just note that it counts as nothing."""
     if must_ask:
         raise Doubt(
             f"{problem} Did those come as planned, or did nothing come? Say so with --unlisted.",
-            answers=[("unlisted", value) for value in UNLISTED],  # each is a setting and its value
+            # Each answer is a setting and its value, which is "planned" or "nothing".
+            answers=[("unlisted", value) for value in UNLISTED],
         )
     notice(f"{problem} They count as not delivered; --unlisted changes that.")
 
@@ -212,8 +213,8 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
 
     body = _without_total_rows(table, numeric_columns)
     amounts = _amounts_in(body, amount_column)
-    date_columns_with_totals = roles.of("period")
-    date_columns = body.current_versions(date_columns_with_totals)  # with only the body's rows
+    date_columns_with_totals = roles.of("period")  # a list of one column, or of none
+    date_columns = body.current_versions(date_columns_with_totals)  # the same, less the totals
     if date_columns:
         row_periods = _period_of_each_row(date_columns[0], game)
         amounts = amounts[in_month[row_periods]]
@@ -228,8 +229,8 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
 
 def _choose_amount_column(roles: Roles, numeric_columns: list[Column]) -> Column:
     """The column of numbers with a title like `Amount`, or else the only one. Asks if unclear."""
-    titled = roles.headed(role="amount", vocabulary=_AMOUNT_WORDS)
-    candidates = [column for column in titled if column in numeric_columns]
+    titled_as_amount = roles.headed(role="amount", vocabulary=_AMOUNT_WORDS)
+    candidates = [column for column in titled_as_amount if column in numeric_columns]
     if not candidates:
         candidates = numeric_columns
     return roles.choose("amount", candidates)
@@ -240,7 +241,7 @@ def _without_total_rows(table: Table, numeric_columns: list[Column]) -> Table:
     label_columns = [column for column in table.columns if column not in numeric_columns]
     if not label_columns:
         return table
-    is_total, _remark = total_rows(table, label_columns)
+    is_total, _remark_on_totals = total_rows(table, label_columns)
     return table.without(is_total, reason="total")
 
 

@@ -45,7 +45,8 @@ def rendered(files: Files) -> dict[str, bytes]:
 def files_of(month: Month, summary_name: str, correction: int = 0) -> Files:
     """A PDF and a workbook for each invoice or note, and one workbook that sums up the month.
 
-    They are of the first issue, or of the correction with the number `correction`.
+    With `correction` 0 they are the first issue's invoices, and otherwise the notes of the
+    correction with that number. Each file name has a function that makes the file's bytes.
     """
     files: Files = {}
     name_counts = Counter(invoice.member.casefold() for invoice in month.invoices)

@@ -74,7 +74,7 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
         summary = _PLAIN_SUMMARY_NAME
         if other_months:  # the first month in the folder has taken the plain name
             summary = f"summary {file_name(month.name)}.xlsx"
-        written = _write_issue(folder, Record.of(month, summary), correction=0)
+        written = _write_issue(folder, Record.of(month, summary), correction_number=0)
         remove_replaceable(folder, draft_files(month))  # or one might be sent by mistake
         return Outcome(month, written)
 
@@ -105,7 +105,7 @@ def correct(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
     with reporting_write_errors(folder):
         number = len(records_of(folder, month.name))  # the first issue counts as 0
         summary = f"summary {file_name(month.name)} correction {number}.xlsx"
-        written = _write_issue(folder, Record.of(month, summary), correction=number)
+        written = _write_issue(folder, Record.of(month, summary), correction_number=number)
         return Outcome(month, written)
 
 
@@ -152,8 +152,8 @@ def _billed_in_the_old_way(billing: Billing) -> Month:
 def _billed_like(issued: Month, billing: Billing) -> Month:
     """The month billed anew, in whole packs or in fractions as the `issued` one was."""
     if issued.in_whole_packs:
-        return bill_month(billing, "packs")
-    return bill_month(billing, "fractions")
+        return bill_month(billing, basis="packs")
+    return bill_month(billing, basis="fractions")
 
 
 def _repeat_issue(billing: Billing, folder: Path, records: Sequence[Record]) -> Outcome:
@@ -168,18 +168,18 @@ def _repeat_issue(billing: Billing, folder: Path, records: Sequence[Record]) -> 
     if has_older_format:
         rebilled_versions.append(_billed_in_the_old_way(billing))
 
-    if not any(_has_amounts_of_one(issued, rebilled_versions) for issued in history):
+    if not any(_has_same_amounts_as_any(issued, rebilled_versions) for issued in history):
         raise AlreadyIssuedError(
             f"invoices for {quoted(latest.name)} are issued already, and these differ. "
             "Nothing was changed. Issue credit and debit notes with --correct.",
             place=Place(str(folder)),
         )
-    if not _has_amounts_of_one(latest, rebilled_versions):
+    if not _has_same_amounts_as_any(latest, rebilled_versions):
         notice(f"{quoted(latest.name)} has been corrected since. These are its present amounts.")
     return Outcome(latest, _restore_missing_files(folder, records, history))
 
 
-def _has_amounts_of_one(issued: Month, candidates: Sequence[Month]) -> bool:
+def _has_same_amounts_as_any(issued: Month, candidates: Sequence[Month]) -> bool:
     """Whether some candidate gives every member the same amounts as the `issued` month."""
     return any(not changed_members(issued, candidate) for candidate in candidates)
 
@@ -225,18 +225,18 @@ def _covers(record: Record, issued_name: str, period: Period) -> bool:
     return any(file_name(name) == issued_name for name in names_of_period)
 
 
-def _write_issue(folder: Path, record: Record, correction: int) -> list[Path]:
-    """Write the documents of a first issue (`correction` 0) or a correction; return their paths.
+def _write_issue(folder: Path, record: Record, correction_number: int) -> list[Path]:
+    """Write the documents of a correction, or of the first issue (number 0); return their paths.
 
     Nothing counts as issued until the record is written, which comes last.
     """
     assert record.month is not None
     month_name = record.month.name
-    documents = rendered(files_of(record.month, record.summary, correction))
+    documents = rendered(files_of(record.month, record.summary, correction_number))
     return write_all_or_nothing(
         folder,
         documents,
-        record_name=record_name(month_name, correction),
+        record_name=record_name(month_name, correction_number),
         record=record.to_bytes(),
-        pending_name=f"{_PENDING_MANIFEST_PREFIX}{file_name(month_name)}",
+        manifest_name=f"{_PENDING_MANIFEST_PREFIX}{file_name(month_name)}",
     )

@@ -109,7 +109,7 @@ class Invoice(Taxed):
         """What the document is called in its title."""
         if self.is_note:
             return "credit note" if self.cents < 0 else "debit note"
-        if self.closing:
+        if self.closing:  # the member has left the group
             return "closing statement"
         return "invoice"
 
@@ -122,10 +122,10 @@ class Invoice(Taxed):
             "vat": self.vat_cents / 100,
             "total": self.cents / 100,
             "vat_by_rate": [tax.to_dict() for tax in self.taxes],
-            "planned": self.planned_cents / 100,
+            "planned": self.planned_cents / 100,  # the total that the plan had
             "lines": [line.to_dict() for line in self.lines],
             "remarks": list(self.remarks),
-            "closing": self.closing,
+            "closing": self.closing,  # whether the member has left the group
         }
 
 
@@ -164,15 +164,15 @@ class Month:
         """The document that `invoice --json` prints."""
         return {
             "month": self.name,
-            "supplier": self.cents / 100,
-            "verdict": self.verdict,
+            "supplier": self.cents / 100,  # the sum of the invoices, which is due to the supplier
+            "verdict": self.verdict,  # on whether the bills are stable
             "draft": self.is_draft,
             "date": _date_or_none(self.date),
             "due": _date_or_none(self.due),
             "currency": self.issuer.currency or None,
             "warnings": list(self.warnings),
             "invoices": {invoice.member: invoice.to_dict() for invoice in self.invoices},
-            "notes": {note.member: note.to_dict() for note in self.notes},
+            "notes": {note.member: note.to_dict() for note in self.notes},  # of corrections
         }
 
 

@@ -211,6 +211,7 @@ def _planned_goods(game: Game, charges: Sequence[Charge], products: list[str]) -
     earlier_orders = [charge for charge in charges if charge.kind == "earlier"]
     for charge in new_orders + earlier_orders:
         charge_units = handed_out(charge)
+        # A charge that is only money, such as one for delivery, has no units to add.
         if charge_units is None or charge.prices is None:
             continue
         product = products.index(charge.product)

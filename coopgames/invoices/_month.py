@@ -30,8 +30,8 @@ from coopgames.stability._efficiency import find_imbalances
 
 Basis = Literal["packs", "fractions", "plan"]
 """What the lines count: whole packs; the plan's fractions; or those without any VAT."""
-_FAR_FRACTION = 0.05
-_FAR_AMOUNT = 1.0
+_TOLERATED_FRACTION = 0.05
+_TOLERATED_AMOUNT = 1.0
 """The supplier's amount is far from the expected one if it is off by more than both of these."""
 
 
@@ -48,22 +48,23 @@ def bill_month(billing: Billing, basis: Basis = "packs") -> Month:
     """The month's invoices, as yet without numbers or a date.
 
     Each member's account starts from the plan, and is then adjusted to any real deliveries and to
-    any amount that the supplier invoiced.
+    any amount that the supplier invoiced. The `basis` says what the lines count: whole "packs", the
+    plan's "fractions", or with "plan" those fractions without VAT.
     """
     result = billing.result
     actual = billing.actual
     game = result.game
     in_month = periods_in(game, billing.month)
-    _require_balance(result)
+    _require_bills_to_add_up(result)
     charges = _charges_to_bill(result, basis)
     planned_accounts = with_vat(planned_lines(game, result.bills, charges, in_month))
 
     accounts = planned_accounts
-    if actual.delivered:
+    if actual.delivered:  # the name of a table of deliveries, or blank
         extra_lines = delivery_difference_lines(game, charges, in_month, actual)
         accounts = _with_extra_lines(accounts, extra_lines)
     warnings = []
-    if actual.invoiced:
+    if actual.invoiced:  # a typed amount, the name of a table, or blank
         invoiced = read_invoiced(actual, game, in_month)
         expected = sum(account.cents for account in accounts) / 100
         warnings = _warnings_on_gap(invoiced, expected)
@@ -119,7 +120,7 @@ def _invoices(
     return invoices
 
 
-def _require_balance(result: Allocation) -> None:
+def _require_bills_to_add_up(result: Allocation) -> None:
     """Raise if the bills do not add up to what is due, beyond the rounding that is allowed."""
     allows_rounding_to_cents = result.stability.allowed_rounding
     imbalances = find_imbalances(result.game, result.bills, rounded=allows_rounding_to_cents)
@@ -163,7 +164,7 @@ def _without_packs(charges: Sequence[Charge]) -> list[Charge]:
 def _warnings_on_gap(invoiced: float, expected: float) -> list[str]:
     """A list with one warning if the supplier's amount is far from the expected; else empty."""
     gap = invoiced - expected
-    if abs(gap) <= max(_FAR_FRACTION * abs(expected), _FAR_AMOUNT):
+    if abs(gap) <= max(_TOLERATED_FRACTION * abs(expected), _TOLERATED_AMOUNT):
         return []
     size = f"{abs(gap):,.2f}"
     if expected:

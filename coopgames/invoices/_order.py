@@ -187,7 +187,7 @@ def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
         if member_units:
             packing[member] = member_units
     order_by = None
-    if goods.order_by:
+    if goods.order_by:  # by period, the date by which to order; empty without lead times
         order_by = goods.order_by[period]
     return OrderLine(
         product=goods.product,
@@ -197,7 +197,7 @@ def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
         cents=round(100 * quantity * price),
         vat_rate=goods.vat,
         order_by=order_by,
-        is_placed=goods.kind == "earlier",
+        is_placed=goods.kind == "earlier",  # an earlier plan has ordered it
         packing=packing,
     )
 

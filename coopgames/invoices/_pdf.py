@@ -95,7 +95,10 @@ def _vertical_space(height: float) -> platypus.Spacer:
 
 
 def _flowables(document: Document) -> list[Any]:
-    """A document's pieces for reportlab, from the top: titles, letterhead, tables, remarks."""
+    """A document's pieces for reportlab, from the top: titles, letterhead, tables, remarks.
+
+    The `facts` in a letterhead are pairs of a name and a value, such as the date.
+    """
     pieces = [_paragraph(document.title, BOLD, size=17), _paragraph(document.subject, size=13)]
     if document.sender or document.facts:
         pieces += [_vertical_space(10), _letterhead(document)]

@@ -65,7 +65,10 @@ def has_paperwork(game: Game) -> bool:
 
 
 def require_paperwork(game: Game) -> None:
-    """Raise InputError unless the game can have invoices and orders."""
+    """Raise InputError unless the game can have invoices and orders, which are its paperwork.
+
+    It cannot if its scenarios branch, or if its values are shares and not money.
+    """
     if not has_paperwork(game):
         raise InputError(
             "Invoices and orders are for money along one course of events. Leave out the "

@@ -32,7 +32,10 @@ _REMARK_ON_PACKING = (
 
 
 def remarks_on_charges(charges: Sequence[Charge], player: int, in_month: Flags) -> list[str]:
-    """Sentences on the charges that a player's amounts include, and on packing in whole units."""
+    """Sentences on a player's "included" charges, and on packing in whole units.
+
+    An "included" charge is a part of other charges, so it gets a remark and no line of its own.
+    """
     remarks = []
     for charge in charges:
         if charge.kind != "included":
@@ -59,7 +62,8 @@ def remarks_on_total(
 ) -> list[str]:
     """Sentences on a player's total of `cents`: its gap from the plan, its saving and the verdict.
 
-    For a member who has left the group, a closing note takes the place of the last two.
+    The verdict says whether anyone could gain by leaving. For a member who has left the group, a
+    closing note takes the place of the saving and the verdict.
     """
     game = result.game
     remarks = []

@@ -25,13 +25,13 @@ def totals_table(month: Month) -> TextTable:
 
 
 def _cents_by_column(month: Month) -> dict[str, list[int]]:
-    """Each invoice's cents under each title. VAT and a correction show only if there is any."""
+    """Each invoice's cents under each title. VAT and a correction show only if they occur."""
     invoices = month.invoices
     columns = {}
     if any(invoice.vat_cents for invoice in invoices):
         columns["Before VAT"] = [invoice.net_cents for invoice in invoices]
         columns["VAT"] = [invoice.vat_cents for invoice in invoices]
-    if month.notes:
+    if month.notes:  # the credit and debit notes of the latest correction
         change_by_member = {note.member: note.cents for note in month.notes}
         columns["Correction"] = [change_by_member.get(invoice.member, 0) for invoice in invoices]
     columns["Total"] = [invoice.cents for invoice in invoices]

@@ -52,14 +52,14 @@ def remove_replaceable(folder: Path, names: Iterable[str]) -> None:
 
 
 def write_all_or_nothing(
-    folder: Path, files: Mapping[str, bytes], *, record_name: str, record: bytes, pending_name: str
+    folder: Path, files: Mapping[str, bytes], *, record_name: str, record: bytes, manifest_name: str
 ) -> list[Path]:
     """Write all the files and then the `record`, or nothing at all; return the files' paths.
 
-    While it writes, a manifest called `pending_name` lists the files. If the process is killed,
+    While it writes, a manifest called `manifest_name` lists the files. If the process is killed,
     that manifest lets the next run replace what this one left.
     """
-    manifest = folder / pending_name
+    manifest = folder / manifest_name
     was_interrupted_before = manifest.exists()
     _refuse_to_replace_users_files(manifest, files)
     _add_to_manifest(manifest, files.values())
