@@ -125,19 +125,20 @@ def _read_sheet(
         product: items.rows.get(listed_name_by_product[product], []) for product in panel.products
     }
     sheet = Sheet(settings, panel, table, columns, rows_by_product, remarks)
-    _note_bases(table, columns, sheet)
+    _note_bases_and_vat(table, columns, sheet)
 
     keys_by_product = []
     descriptions = []
     for product, name in listed_name_by_product.items():
         lines = typed_lines.get(normalized(name), []) + sheet.lines(product)
         keys_by_product.append(_merge_lines(lines))
-        descriptions.append(_describe(product, name, pack=sheet.first_text(columns.pack, product)))
+        pack_as_listed = sheet.first_text(columns.pack, product)
+        descriptions.append(_description_cells(product, name, pack_as_listed))
     show_prices(settings["prices"], descriptions, keys_by_product)
     return keys_by_product
 
 
-def _describe(product: str, listed_name: str, pack: str) -> dict[str, str]:
+def _description_cells(product: str, listed_name: str, pack: str) -> dict[str, str]:
     """A product's first cells in the table of prices. Its listed name shows only if it differs."""
     if normalized(listed_name) == normalized(product):
         listed_name = ""
@@ -153,7 +154,7 @@ def _match_products(
     """
     name_by_alias = _names_by_alias(typed_lines, items)
     typed_names = [name_by_alias[alias] for alias in typed_lines]
-    priced_names = list(dict.fromkeys(items.priced + typed_names))  # each name once
+    priced_names = list(dict.fromkeys(items.priced_names + typed_names))  # each name once
 
     if any(panel.products):
         return listed_names(settings["same_as"], panel.products, name_by_alias, priced_names)
@@ -194,8 +195,8 @@ def _note_columns(table: Records, columns: Columns) -> None:
         table.notice(f"not used: {', '.join(unused)}. --price-columns changes that.")
 
 
-def _note_bases(table: Records, columns: Columns, sheet: Sheet) -> None:
-    """Tell the user what a price was taken to be for, and whether it includes VAT."""
+def _note_bases_and_vat(table: Records, columns: Columns, sheet: Sheet) -> None:
+    """Tell the user what a price was taken to be for (its *basis*), and if it includes VAT."""
     if columns.pack and columns.price:
         # `bases` reads like "a price is for one pack, and the forecast counts packs".
         table.notice(f"{sheet.bases}; --priced-per and --counted-in change that.")

@@ -13,7 +13,7 @@ from coopgames import Field, InputError, Panel
 
 _CURRENCY = r"(?:[$€£¥]|\b(?:eur|euros?|gbp|usd|chf)\b)"
 _DIGITS = r"\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d\d?)?(?!\d)|\d+(?:[.,]\d\d?)?(?![.,]?\d)"
-_MONEY = re.compile(rf"{_CURRENCY} ?({_DIGITS})|({_DIGITS})(?:,-)? ?{_CURRENCY}")
+_AMOUNT_WITH_CURRENCY = re.compile(rf"{_CURRENCY} ?({_DIGITS})|({_DIGITS})(?:,-)? ?{_CURRENCY}")
 _PLAIN_AMOUNT = re.compile(
     r"\b(?:delivery|carriage|shipping|charge|fee|order|value|over|above|from):? "
     rf"({_DIGITS})(?=$| net\b| per\b| or\b)"
@@ -22,16 +22,16 @@ _CLAUSE_END = re.compile(
     r"(?<!\bmin)(?<!\bexcl)(?<!\bincl)(?<!\bzzgl)(?<!\bex)\.(?: |$)|[;|\n]|, |\((?=\D)|\)| - "
     r"| (?:otherwise|but|sonst|sinon) "
 )
-_WAIVED = (
+_WORDS_FOR_FREE = (
     r"\bfree\b|carriage paid|waived|no (?:delivery )?charge|frei\b|kostenlos|franco|gratuit|gratis"
     r"|offert"
 )
-_DELIVERY = (
+_WORDS_FOR_DELIVERY = (
     r"deliver|carriage|shipping|freight|\bdrop\b|liefer|versand|fracht|livraison|\bport\b|envío"
     r"|portes|spedizione|consegna|bezorg|verzend"
 )
-_MINIMUM = r"\bmin(?:imum|\.)? |mindest(?:bestell|auftrag)|mínimo|minimo|minimale"
-_BELOW = r"\b(?:under|below|less than|unter|bis|moins de|dessous|onder)\b"
+_WORDS_FOR_MINIMUM = r"\bmin(?:imum|\.)? |mindest(?:bestell|auftrag)|mínimo|minimo|minimale"
+_WORDS_FOR_BELOW = r"\b(?:under|below|less than|unter|bis|moins de|dessous|onder)\b"
 _HOLDING = re.compile(
     r"(?:holding|carrying|storage)\D*(\d+(?:[.,]\d+)?) ?% ?"
     r"(?:a |per |/)?(year|annum|p\.?a|month|week)"
@@ -40,7 +40,7 @@ _DURATION = re.compile(
     r"(\d+) ?(working days?|business days?|werktage|arbeitstage|jours ouvr|werkdagen"
     r"|days?|tage|jours|días|dagen|hours|hrs|stunden|weeks?|wochen?|semaines?)"
 )
-_IN_ADVANCE = (
+_WORDS_FOR_LEAD_TIME = (
     r"lead time|ahead|in advance|notice|before delivery|lieferzeit|vorlauf|délai de livr|levertijd"
 )
 _TERM_ORDER = ("joint_setup", "free_delivery", "minimum_value", "holding", "lead_time")
@@ -96,11 +96,11 @@ def _offer_missing_terms(settings: Field, terms: Terms, wording: str) -> None:
 def _note_conflicting_terms(settings: Field, terms: Terms) -> None:
     """Note each setting for which the user gave another number than the list seems to."""
     for key, value in terms.items():
-        if isinstance(value, float) and _is_given_otherwise(settings[key], value):
+        if isinstance(value, float) and _is_set_to_another_number(settings[key], value):
             settings[key].notice(f"the price list seems to say {value:g}. Your figure is used.")
 
 
-def _is_given_otherwise(field: Field, value: float) -> bool:
+def _is_set_to_another_number(field: Field, value: float) -> bool:
     """Whether the setting is given as one number, and that is not this value."""
     try:
         return field.number(default=value) != value
@@ -138,7 +138,7 @@ def _terms_of_clause(clause: str, panel: Panel, follows_free_delivery: bool) -> 
         return _holding_term(percent, span)
 
     duration = _DURATION.search(clause)
-    if duration and re.search(_IN_ADVANCE, clause):
+    if duration and re.search(_WORDS_FOR_LEAD_TIME, clause):
         count, unit = duration.groups()
         return _lead_time_term(int(count), unit, panel)
 
@@ -160,7 +160,7 @@ def _holding_term(percent: str, span: str) -> Terms:
 def _amounts_in(clause: str) -> list[float]:
     """The amounts that have a currency; or else those after a word such as "delivery" or "over"."""
     # A match has its digits in one group if the currency comes first, and else in the other.
-    written = ["".join(groups) for groups in _MONEY.findall(clause)]
+    written = ["".join(groups) for groups in _AMOUNT_WITH_CURRENCY.findall(clause)]
     if not written:
         written = _PLAIN_AMOUNT.findall(clause)
     return [_parse_amount(digits) for digits in written]
@@ -168,9 +168,9 @@ def _amounts_in(clause: str) -> list[float]:
 
 def _states_charge_and_threshold(clause: str) -> bool:
     """Whether a clause with two amounts is like "delivery £45 on orders under £500"."""
-    if not re.search(_DELIVERY, clause):
+    if not re.search(_WORDS_FOR_DELIVERY, clause):
         return False
-    return bool(re.search(_WAIVED, clause) or re.search(_BELOW, clause))
+    return bool(re.search(_WORDS_FOR_FREE, clause) or re.search(_WORDS_FOR_BELOW, clause))
 
 
 def _term_of_one_amount(clause: str, amount: float, follows_free_delivery: bool) -> Terms:
@@ -179,16 +179,18 @@ def _term_of_one_amount(clause: str, amount: float, follows_free_delivery: bool)
     Empty if it is none of these. After a clause on free delivery, a short one with a currency, such
     as "otherwise £45", gives the delivery charge.
     """
-    is_about_delivery = re.search(_DELIVERY, clause)
-    says_free = re.search(_WAIVED, clause)
+    is_about_delivery = re.search(_WORDS_FOR_DELIVERY, clause)
+    says_free = re.search(_WORDS_FOR_FREE, clause)
     if says_free and (is_about_delivery or re.search(_STARTS_WITH_FREE, clause)):
         return {"free_delivery": amount}
-    if re.search(_MINIMUM, clause):
+    if re.search(_WORDS_FOR_MINIMUM, clause):
         return {"minimum_value": amount}
-    if re.search(_BELOW, clause):  # the amount is the size of an order, and not a charge
+    if re.search(_WORDS_FOR_BELOW, clause):  # the amount is the size of an order, and not a charge
         return {}
     is_short = len(clause.split()) <= _MOST_WORDS_OF_AN_ALTERNATIVE
-    is_alternative_to_free = follows_free_delivery and is_short and _MONEY.search(clause)
+    is_alternative_to_free = (
+        follows_free_delivery and is_short and _AMOUNT_WITH_CURRENCY.search(clause)
+    )
     if is_about_delivery or is_alternative_to_free:
         return {"joint_setup": amount}
     return {}

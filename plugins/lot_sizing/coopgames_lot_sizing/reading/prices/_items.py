@@ -26,7 +26,7 @@ class Items:
     """By each item's name. Items of one name are told apart by their pack or article number."""
     by_alias: dict[str, str]
     """The item's name for each `normalized` text that stands for it, such as its article number."""
-    priced: list[str]
+    priced_names: list[str]
     """The items that have more than a name."""
     notes: list[str]
     """The headings and notes between the rows."""
@@ -57,7 +57,7 @@ def read_items(table: Records, columns: Columns) -> Items:
     return Items(
         rows=rows_by_item,
         by_alias=_items_by_alias(rows_by_item, cells),
-        priced=priced_items,
+        priced_names=priced_items,
         notes=list(notes_by_row.values()),
     )
 

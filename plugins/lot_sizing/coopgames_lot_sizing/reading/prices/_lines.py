@@ -190,10 +190,11 @@ class Sheet:
     def _read_pack_sizes(self) -> PackSizes:
         """The products' pack sizes, whether all are plain counts, and an example for a question."""
         if not self._columns.pack:
-            return PackSizes(sizes=[], are_counts=False, example="")
-        are_counts = not self._has_pack_size_in_words()
+            return PackSizes(sizes=[], are_plain_counts=False, example_sentence="")
+        are_plain_counts = not self._has_pack_size_in_words()
         sizes = {product: self._pack_size(product) for product in self._rows_by_product}
-        return PackSizes(list(sizes.values()), are_counts, example=self._example_pack(sizes))
+        example_sentence = self._example_pack(sizes)
+        return PackSizes(list(sizes.values()), are_plain_counts, example_sentence)
 
     def _has_pack_size_in_words(self) -> bool:
         """Whether any item of the list has a size such as `6 x 1 L`, which is no plain number."""
@@ -339,7 +340,7 @@ class Sheet:
         return float(number_and_word["number"].replace(",", ".")), days_per_unit
 
     def _price_line(self, product: str) -> Line:
-        """The product's unit price before VAT, its price breaks, and any least order.
+        """The product's unit price before VAT, its price breaks, and any minimum order.
 
         The price for the smallest order is the unit price, and each other is a fraction off it.
         """
@@ -347,7 +348,7 @@ class Sheet:
         discounts = self._quotes(product, is_discount=True)
         keys = {}
         if prices:
-            discounts += self._as_discounts(prices)
+            discounts += self._later_prices_as_discounts(prices)
             keys = self._read_base_price(product, prices[0])
         breaks = [
             self._cell_field({"from": quote.start, "off": quote.value}, quote.title, quote.row)
@@ -365,7 +366,7 @@ class Sheet:
         if self.prices_include_vat:
             price /= 1 + self._vat_rate(product)
         keys = {"unit": self._cell_field(price, base.title, base.row)}
-        if base.start:
+        if base.start != _ANY_ORDER:
             self._table.notice(
                 f"{product!r} has no price below {base.start:g}, so that is its least order."
             )
@@ -428,7 +429,7 @@ class Sheet:
         "units" is trusted only if the list counts the units in a pack.
         """
         basis = basis_in_list(start.unit_words, self._columns)
-        is_vague_word_for_units = basis == UNIT and not self._pack_sizes.are_counts
+        is_vague_word_for_units = basis == UNIT and not self._pack_sizes.are_plain_counts
         if basis is None or is_vague_word_for_units:
             basis = self.bases.price
         return start.quantity * self._forecast_units_in_one(basis, product)
@@ -462,7 +463,7 @@ class Sheet:
             raise self._table.error(start_title, row, problem)
         return start
 
-    def _as_discounts(self, prices: Sequence[_Quote]) -> list[_Quote]:
+    def _later_prices_as_discounts(self, prices: Sequence[_Quote]) -> list[_Quote]:
         """Each price after the first as a fraction off the first. A repeated price is skipped."""
         base = prices[0]
         previous = base
@@ -476,7 +477,10 @@ class Sheet:
         return discounts
 
     def _require_likely_break(self, quote: _Quote, previous: _Quote, base_price: float) -> None:
-        """Refuse a price unless it is for a new quantity, and plausibly lower than the previous."""
+        """Refuse a price unless it is for a new quantity, and plausibly lower than the previous.
+
+        A quote's `value` is its price, and its `start` the quantity from which that holds.
+        """
         if quote.start == previous.start:
             problem = (
                 "this product's rows disagree. Keep one, or give the quantity from which each "

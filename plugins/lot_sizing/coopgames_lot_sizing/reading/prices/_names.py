@@ -170,8 +170,9 @@ def _stems(words: Collection[str]) -> set[str]:
 def _likeness(product_words: Sequence[str], listed_words: Sequence[str]) -> float:
     """How alike two names are, from 0 to 1.
 
-    It is the mean of two scores: the share of the product's words that the listed name has, and the
-    similarity of their letters, with the words as written or sorted, whichever is higher.
+    It is the mean of two scores. One is the share of the product's words that the listed name has,
+    where a word that is only alike counts in part. The other is the similarity of their letters,
+    with the words as written or sorted, whichever is higher.
 
     >>> _likeness(["unsalted", "butter"], ["butter", "unsalted"])
     1.0

@@ -32,7 +32,7 @@ _IN_KG_OR_LITRES = {
     "lbs": 0.45359237,
 }
 _NUMBER = r"\d+(?:[.,]\d+)?"
-_MEASURE = re.compile(rf"({_NUMBER})? ?(?<![^\W\dx])({'|'.join(_IN_KG_OR_LITRES)})\b")
+_WEIGHT_OR_VOLUME = re.compile(rf"({_NUMBER})? ?(?<![^\W\dx])({'|'.join(_IN_KG_OR_LITRES)})\b")
 _SINGLE_UNIT_WORD = re.compile(r"each|ea|single|unit|piece|pc|stück|stk|stuk|pièce")
 _COUNTED_WORD = re.compile(
     r"(?:^|[(\[]|\b(?:in|en|of) |[-–,:] )"
@@ -68,13 +68,14 @@ class Size:
 def size_of(text: str) -> Size | None:
     """What a pack holds, by a text such as `6 x 750 ml`. None if the text is not understood.
 
-    The text has counts that multiply, such as `6 x`, and at most one measure, such as `750 ml`.
+    The text has counts that multiply, such as `6 x`, and at most one *measure*, which is a weight
+    or a volume such as `750 ml`.
 
     >>> size_of("40 x 250 g"), size_of("16kg"), size_of("case of 12")
     (Size(units=40.0, kg=10.0), Size(units=1.0, kg=16.0), Size(units=12.0, kg=None))
     """
     text = _without_thousands_marks(text.casefold())
-    measure = _MEASURE.search(text)
+    measure = _WEIGHT_OR_VOLUME.search(text)
     if measure is None:
         return _counted_size(text)
 
@@ -90,7 +91,7 @@ def size_of(text: str) -> Size | None:
 
 
 def _counted_size(text: str) -> Size | None:
-    """The size for a text without a measure, such as `4 x 6` or `each`. None if unclear, or 0."""
+    """The size for a text that only counts, such as `4 x 6` or `each`. None if unclear, or 0."""
     states_a_count = re.search(_NUMBER, text) or _SINGLE_UNIT_WORD.fullmatch(text)
     units = _counts_multiplied(text)
     if states_a_count and units:
@@ -106,14 +107,14 @@ def _without_thousands_marks(text: str) -> str:
 def _counts_multiplied(text: str) -> float | None:
     """The numbers in a text, multiplied: 24 for `4 x 6`, and 1 if it has no number.
 
-    Returns None if signs of multiplication do not join them all, or if the text has a measure,
-    another unit such as `oz`, dozens or a bracket.
+    Returns None if signs of multiplication do not join them all, or if the text has a weight or
+    volume, an unknown unit such as `oz`, dozens or a bracket.
     """
     counts = re.findall(_NUMBER, text)
     times_signs = re.findall("[x×*/]", text)
     if len(times_signs) < len(counts) - 1:
         return None
-    if _UNKNOWN_UNIT_OR_BRACKET.search(text) or _MEASURE.search(text):
+    if _UNKNOWN_UNIT_OR_BRACKET.search(text) or _WEIGHT_OR_VOLUME.search(text):
         return None
     return math.prod((float(count.replace(",", ".")) for count in counts), start=1.0)
 
@@ -145,9 +146,9 @@ class PackSizes:
 
     sizes: Sequence[Size | None]
     """None stands for a size that is not understood."""
-    are_counts: bool
+    are_plain_counts: bool
     """Whether the whole column has plain numbers, such as 6 and 12."""
-    example: str
+    example_sentence: str
     """A sentence on one product and its pack, for a question."""
 
     def may_differ(self, basis: str, other_basis: str) -> bool:
@@ -191,18 +192,18 @@ def _price_basis_beside_packs(
     """
     title_basis = basis_in_list(columns.price, columns)
     # In a title such as `1-9 cases`, "cases" is what is ordered, and need not be what is priced.
-    title_decides = packs.are_counts and not _is_break_with_unit(columns.price)
+    title_decides = packs.are_plain_counts and not _is_break_with_unit(columns.price)
     if title_decides:
         if title_basis is not None:
             return title_basis
         if forecast_basis != PACK:
             return UNIT
 
-    may_be_per_unit = packs.are_counts or title_basis == UNIT
+    may_be_per_unit = packs.are_plain_counts or title_basis == UNIT
     if may_be_per_unit and packs.may_differ(PACK, UNIT):
         raise priced_per.ask(
-            f"is {columns.price!r} for a whole pack, or for one unit in it?{packs.example} "
-            "Say which with --priced-per.",
+            f"is {columns.price!r} for a whole pack, or for one unit in it?"
+            f"{packs.example_sentence} Say which with --priced-per.",
             {"A price is for a pack": PACK, "A price is for a single unit": UNIT},
         )
     if title_basis == KG:
@@ -243,7 +244,7 @@ def _forecast_basis(
     3. A caption of the forecast, such as `Forecast (cases)`.
     4. Packs, if the basis makes no difference. Otherwise the user is asked.
     """
-    caption_word = _word_for_amounts(panel)
+    caption_word = _counted_word_in_captions(panel)
     caption_basis = basis_in_list(caption_word, columns)
     if counted_in.given:
         return _read_counted_in(counted_in, caption_word, caption_basis)
@@ -277,7 +278,7 @@ def _is_sold_singly(columns: Columns, packs: PackSizes, price_basis: str | None)
     if price_basis == PACK:
         return False
     has_pack_sizes = bool(columns.pack)
-    return packs.are_counts or not has_pack_sizes
+    return packs.are_plain_counts or not has_pack_sizes
 
 
 def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes) -> bool:
@@ -290,13 +291,14 @@ def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes)
         return True
     if not columns.pack:
         return False
-    return caption_basis == KG or packs.are_counts
+    return caption_basis == KG or packs.are_plain_counts
 
 
 def _packs_or_ask(counted_in: Field, columns: Columns, packs: PackSizes) -> str:
     """Return `PACK` if the pack sizes show that every basis gives the same amounts.
 
-    Otherwise raise the question what the forecast counts, to be answered in `counted_in`.
+    Otherwise raise the question what the forecast counts, to be answered in `counted_in`. Units are
+    offered if they may differ from packs, and kilograms if they may differ from units.
     """
     answers = {"It counts packs": "packs"}
     if columns.pack:
@@ -311,13 +313,13 @@ def _packs_or_ask(counted_in: Field, columns: Columns, packs: PackSizes) -> str:
     else:
         cure = "Confirm that with --counted-in, or give the list a column 'Pack size'."
     raise counted_in.ask(
-        f"the supplier sells by the pack.{packs.example} "
+        f"the supplier sells by the pack.{packs.example_sentence} "
         f"Does the forecast count such packs? {cure}",
         answers,
     )
 
 
-def _word_for_amounts(panel: Panel) -> str:
+def _counted_word_in_captions(panel: Panel) -> str:
     """The word for what the forecast counts, such as `packs` in `Forecast (packs per week)`.
 
     It is blank if the captions have none, or disagree. A word for single units yields to others.

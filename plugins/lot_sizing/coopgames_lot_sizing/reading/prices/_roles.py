@@ -19,9 +19,18 @@ from coopgames_lot_sizing.reading.prices._titles import has_word
 
 _CURRENCY_SIGNS = frozenset("$€£¥")
 # Words that rule a title out as a pack size, an article number or a rate of VAT.
-_NOT_A_SIZE = ("pallet", "palette", "layer", "weight", "gewicht", "order", "ordered")
-_NOT_AN_ARTICLE = ("ean", "gtin", "upc", "barcode", "commodity", "tariff", "group", "category")
-_NOT_A_RATE = (
+_WORDS_AGAINST_PACK_SIZE = ("pallet", "palette", "layer", "weight", "gewicht", "order", "ordered")
+_WORDS_AGAINST_ARTICLE = (
+    "ean",
+    "gtin",
+    "upc",
+    "barcode",
+    "commodity",
+    "tariff",
+    "group",
+    "category",
+)
+_WORDS_FOR_AMOUNT_OF_VAT = (
     "amount",
     "betrag",
     "montant",
@@ -106,7 +115,8 @@ def _vat_candidates(pool: ColumnPool) -> list[str]:
     titled_as_vat = pool.free_titles_with(titles.VAT_WORDS)
     candidates = []
     for title in without(titled_as_vat, pool.titles_with_price_word):
-        is_an_amount = has_word(title, _NOT_A_RATE) or _CURRENCY_SIGNS.intersection(title)
+        has_word_for_amount = has_word(title, _WORDS_FOR_AMOUNT_OF_VAT)
+        is_an_amount = has_word_for_amount or _CURRENCY_SIGNS.intersection(title)
         if not is_an_amount:
             candidates.append(title)
 
@@ -128,7 +138,7 @@ def _article_candidates(pool: ColumnPool) -> list[str]:
     ruled_out = [
         *pool.titles_with_price_word,
         *pool.table.headed_as("quantity"),
-        *pool.table.headed((*_NOT_AN_ARTICLE, *titles.VAT_WORDS, *titles.PACK_WORDS)),
+        *pool.table.headed((*_WORDS_AGAINST_ARTICLE, *titles.VAT_WORDS, *titles.PACK_WORDS)),
     ]
     free_codes = [title for title in pool.free_titles if title in code_titles]
     return [title for title in without(free_codes, ruled_out) if any(pool.table.texts(title))]
@@ -138,7 +148,7 @@ def _take_pack_columns(pool: ColumnPool, price_title: str) -> tuple[str, str]:
     """The title of the pack sizes, and that of an inner pack. Each is blank if there is none.
 
     Of two columns such as `Pack size` and `Packs per case`, the one of plain numbers is the
-    pack and the other is the inner one.
+    pack and the other is the inner one. Otherwise one column is taken, or the user is asked.
     """
     candidates = _pack_candidates(pool, price_title)
     numeric = [title for title in candidates if pool.is_mostly_numbers(title)]
@@ -159,7 +169,7 @@ def _pack_candidates(pool: ColumnPool, price_title: str) -> list[str]:
     candidates = without(pool.free_titles_with(titles.PACK_WORDS), ruled_out)
     if not candidates and titles.basis_of(price_title) == titles.PACK:
         candidates = without(pool.free_titles_with(titles.SIZE_WORDS), ruled_out)
-    likely = [title for title in candidates if not has_word(title, _NOT_A_SIZE)]
+    likely = [title for title in candidates if not has_word(title, _WORDS_AGAINST_PACK_SIZE)]
     if likely:
         return likely
     return candidates

@@ -16,7 +16,19 @@ from coopgames_lot_sizing.reading.prices._pool import NO_COLUMN, ColumnPool, wit
 from coopgames_lot_sizing.reading.prices._titles import Break, break_of, has_word
 
 # Words that rule a title out as the price that a buyer pays.
-_NOT_PAID = ("rrp", "srp", "msrp", "retail", "uvp", "pvp", "old", "previous", "was", "last", "alt")
+_RETAIL_OR_OLD_PRICE_WORDS = (
+    "rrp",
+    "srp",
+    "msrp",
+    "retail",
+    "uvp",
+    "pvp",
+    "old",
+    "previous",
+    "was",
+    "last",
+    "alt",
+)
 _LOWER_PRICE_WORDS = titles.DISCOUNT_WORDS | {"bulk", "break", "discounted", "volume"}
 
 
@@ -91,7 +103,7 @@ def _start_candidates(pool: ColumnPool) -> list[str]:
 
 
 def _is_mostly_quantities(pool: ColumnPool, title: str) -> bool:
-    """Whether at least half of the filled cells are numbers, or are breaks such as `10+`."""
+    """Whether at least half of the filled cells are numbers, or half are breaks such as `10+`."""
     if pool.is_mostly_numbers(title):
         return True
     filled_cells = [text for text in pool.table.texts(title) if text]
@@ -132,7 +144,7 @@ def _take_paired_tiers(
     """Take each column of quantities together with a price or discount that stands beside it.
 
     An example is `Bulk qty` with `Bulk price`. The first of the `price_titles` is left for the
-    base price, unless the user has chosen that.
+    base price, unless the user has chosen the column for that price.
     """
     # A lone column of discounts is taken later, since its quantities need not stand beside it.
     break_discounts = discount_titles if len(discount_titles) > 1 else []
@@ -169,10 +181,11 @@ def _tier_beside(
 def _take_discount_tier(
     pool: ColumnPool, discount_titles: Sequence[str], start_titles: Sequence[str]
 ) -> Tier | None:
-    """Take a lone column of discounts, and the column of their quantities. None if none is.
+    """Take one column of discounts, and any column of their quantities. None without discounts.
 
     The quantities are in the one of the `start_titles` that has a word like `From`, or else in
-    one that stands beside the discounts.
+    one that stands beside the discounts. Where several columns could be meant by their titles, the
+    user is asked.
     """
     discount_title = pool.take_or_ask("discount", discount_titles)
     if not discount_title:
@@ -200,14 +213,14 @@ def _take_base_price(
     return pool.take_or_ask("price", _likeliest_base_prices(pool, price_titles))
 
 
-def _signs_of_an_unlikely_price(pool: ColumnPool) -> list[Callable[[str], object]]:
+def _tests_for_an_unlikely_price(pool: ColumnPool) -> list[Callable[[str], object]]:
     """Tests of a title that speak against it as the price paid before VAT, strongest first."""
 
     def has_no_numbers(title: str) -> bool:
         return not pool.has_any_number(title)
 
     def is_retail_or_old_price(title: str) -> bool:
-        return has_word(title, _NOT_PAID)
+        return has_word(title, _RETAIL_OR_OLD_PRICE_WORDS)
 
     return [
         has_no_numbers,
@@ -219,14 +232,14 @@ def _signs_of_an_unlikely_price(pool: ColumnPool) -> list[Callable[[str], object
 
 def _likely_break_prices(pool: ColumnPool, price_titles: list[str]) -> list[str]:
     """The titles that remain once each test for an unlikely price has dropped those it finds."""
-    for is_unlikely in _signs_of_an_unlikely_price(pool):
+    for is_unlikely in _tests_for_an_unlikely_price(pool):
         price_titles = [title for title in price_titles if not is_unlikely(title)]
     return price_titles
 
 
 def _likeliest_base_prices(pool: ColumnPool, price_titles: list[str]) -> list[str]:
-    """Drop the unlikely prices, sign by sign. A sign that would drop all is ignored."""
-    for is_unlikely in _signs_of_an_unlikely_price(pool):
+    """The titles that pass each test for an unlikely price. A test that none passes is skipped."""
+    for is_unlikely in _tests_for_an_unlikely_price(pool):
         likely_titles = [title for title in price_titles if not is_unlikely(title)]
         if likely_titles:
             price_titles = likely_titles

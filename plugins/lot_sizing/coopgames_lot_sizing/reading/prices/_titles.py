@@ -191,7 +191,10 @@ def _is_about_prices_only(text: str) -> bool:
 
 
 def _is_amount_of_money(text_before: str, text_after: str, form: str) -> bool:
-    """Whether the texts around a number in a title show it to be money, as in `Orders £500+`."""
+    """Whether the texts around a number in a title show it to be money, as in `Orders £500+`.
+
+    `form` is how the title writes its break: "or more" is the form of `10+` and `10 or more`.
+    """
     has_currency_before = re.fullmatch(r"(?i)(?:orders? )?[$€£¥] ?", text_before)
     if has_currency_before:
         return True
@@ -202,7 +205,10 @@ def _is_amount_of_money(text_before: str, text_after: str, form: str) -> bool:
 
 
 def _first_quantity(form: str, count: int) -> float:
-    """The least quantity that a break covers: 1 for "up to 9", 100 for "over 99", 10 for "10+"."""
+    """The least quantity that a break covers: 1 for "up to 9", 100 for "over 99", 10 for "10+".
+
+    The first of these has the `form` "below", and the second "above". `count` is the number shown.
+    """
     if form == "below":
         return 1.0
     if form == "above":
