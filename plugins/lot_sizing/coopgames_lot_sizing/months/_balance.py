@@ -191,7 +191,8 @@ def awaits_first_delivery(record: Record, periods_passed: int) -> Flags:
     first delivery is still to come.
     """
     orders = record.by_product("orders")  # products × periods
-    may_omit_late_units = record["order_by"].given and record.has_older_format
+    has_order_dates = record["order_by"].given
+    may_omit_late_units = has_order_dates and record.has_older_format
     if not may_omit_late_units or periods_passed == 0:
         return np.zeros(len(record.products), dtype=bool)
     none_came = orders[:, :periods_passed].sum(axis=1) == 0

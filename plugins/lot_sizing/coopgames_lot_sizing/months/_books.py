@@ -127,6 +127,7 @@ def _placed_order_details(
     has_units_on_order = any(product.on_order.any() for product in products)
     if books.lead_times or books.earlier or has_units_on_order:
         details["on_order"] = labeller.by_player([product.on_order for product in products])
+        # The charges that were agreed for the orders of earlier plans.
         details["earlier"] = [_stored_fields(charge) for charge in books.earlier]
     if books.placed_value is not None and books.placed_value.any():
         details["placed_value"] = books.placed_value  # by period, the value of the goods

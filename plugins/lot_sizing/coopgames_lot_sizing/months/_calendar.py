@@ -26,7 +26,9 @@ def first_open_period(today: Field, periods: Sequence[str], lead_time: int) -> i
             raise today.error("the periods have no dates, so give one of them, such as the first.")
         return current_period + lead_time
 
-    deadlines = [_start_of(period - lead_time, start_days) for period in range(len(periods))]
+    deadlines = [
+        _first_day_of_period(period - lead_time, start_days) for period in range(len(periods))
+    ]
     missed_deadlines = [deadline for deadline in deadlines if deadline < today.day()]
     return len(missed_deadlines)
 
@@ -37,14 +39,16 @@ def _start_days(periods: Sequence[str]) -> Sequence[datetime.date] | None:
     return Panel(products=(), players=(), periods=tuple(periods), values=np.empty(0)).days()
 
 
-def _start_of(period: int, start_days: Sequence[datetime.date]) -> datetime.date:
+def _first_day_of_period(period: int, start_days: Sequence[datetime.date]) -> datetime.date:
     """The first day of a period, whose number is negative if it lies before the first."""
     if period < 0:
-        return _start_of_earlier_period(start_days, steps_back=-period)
+        return _first_day_of_earlier_period(start_days, steps_back=-period)
     return start_days[period]
 
 
-def _start_of_earlier_period(start_days: Sequence[datetime.date], steps_back: int) -> datetime.date:
+def _first_day_of_earlier_period(
+    start_days: Sequence[datetime.date], steps_back: int
+) -> datetime.date:
     """The first day of the period that lies `steps_back` periods before the first.
 
     Periods of whole months keep their day of the month. Others keep the length of the first.

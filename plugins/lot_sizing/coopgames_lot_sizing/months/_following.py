@@ -149,7 +149,7 @@ def _can_order_sooner_now(game: Follower, record: Record, periods_passed: int) -
     first_deliveries_then = record.integers_by_product(record["inputs"]["first_delivery"])
     for product, first_then in zip(game.books.inputs.products, first_deliveries_then, strict=True):
         first_now = periods_passed + product.opening.first_delivery
-        if first_now < first_then:
+        if first_now < first_then:  # both are indices among the result's periods
             return True
     return False
 
@@ -232,7 +232,7 @@ def _has_same_forecast_and_terms(game: Follower, record: Record, periods_passed:
 
     It compares their digests, so it is False for a result that has none.
     """
-    stored_digests = record["inputs"]["periods"].value
+    stored_digests = record["inputs"]["periods"].value  # one for each of the result's periods
     if not isinstance(stored_digests, list):
         return False
     return stored_digests[periods_passed:] == game.books.inputs.period_digests
@@ -302,7 +302,8 @@ def _unit_comparisons(purchases: list[Purchase], record: Record) -> list[_Compar
     if not record.has_older_format:
         late = np.array([purchase.late for purchase in purchases])
         comparisons.append(_Comparison("late after", record.by_player("late"), late))
-    if record["bought"].given:
+    says_who_ordered = record["bought"].given
+    if says_who_ordered:
         recorded = record.by_player("bought") + record.by_player("on_order")
         received = [purchase.bought + purchase.product.on_order for purchase in purchases]
         comparisons.append(_Comparison("coming in", recorded, np.array(received)))

@@ -145,7 +145,7 @@ class GroupGame(LotSizingGame):
             if intervals is None:  # some order does not last exactly until the next
                 return None
             intervals_by_product.append(intervals)
-        return self._along(intervals_by_product)
+        return self._along(intervals_by_product)  # a copy of this game that has this plan
 
     def search_for_saving(self) -> float:
         """What the best plan saves against the one that this game follows; 0 if that is as good."""
@@ -158,8 +158,9 @@ class GroupGame(LotSizingGame):
     def _cost_of_best_plan(self) -> float:
         """The least that the whole group can pay, for all products and periods.
 
-        For each product, that is the cost that no order can change (`sunk`), plus the length of
-        the shortest path through its periods (`to_go`). Both are given from each period on.
+        For each product, that is the cost of holding the stock that is there already
+        (`sunk_holding`), plus the length of the shortest path through its periods (`to_go`), which
+        is the least that all the rest can cost. Both are given from each period on.
         """
         first_period = 0
         cost = 0.0

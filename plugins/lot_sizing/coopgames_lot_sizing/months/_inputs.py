@@ -66,7 +66,8 @@ class Inputs:
             for table in (stock_column, opening.lots, opening.overdue, opening.on_order):
                 digest.update(self._bytes_of_table(table) + b";")
         if self.supplier is not None:
-            placed = self.supplier.placed  # by period: whether goods come, their value, their bulk
+            # By period: whether a placed delivery `comes`, its `value`, and its `load` in trucks.
+            placed = self.supplier.placed
             if placed.comes.any():
                 placed_table = np.array([placed.comes, placed.value, placed.load], dtype=float)
                 digest.update(placed_table.tobytes())

@@ -63,7 +63,7 @@ def invoiced_charges(
     charges.append(attrs.evolve(delivery, vat=books.paperwork.delivery_vat))
     if books.earlier:
         charges += _goods_and_surplus(earlier_orders)
-        charges += _rest_of_earlier(books, earlier_orders)
+        charges += _remaining_earlier_charges(books, earlier_orders)
     rounding = total(order.rounding for order in new_orders + earlier_orders)
     charges.append(Charge(_ROUNDED_UP_LABEL, rounding, kind="extra"))  # paid on top of the bills
     return charges
@@ -89,10 +89,10 @@ def _placed_goods(books: Books, product_index: int, product_name: str) -> Iterat
     """Yield the charges for earlier plans' orders of one product, with `packed` and `paid_for`."""
     for charge in books.earlier:
         if charge.quantities is not None and charge.product == product_name:
-            yield _with_packs_and_surplus(charge, books, product_index)
+            yield _with_packed_and_paid_for(charge, books, product_index)
 
 
-def _with_packs_and_surplus(charge: Charge, books: Books, product_index: int) -> Charge:
+def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) -> Charge:
     """A charge for an earlier order of this product, with its `packed` and `paid_for` filled in.
 
     The books have those units only for all that comes in a period. That may be more than this
@@ -150,7 +150,7 @@ def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrde
 def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:
     """The charge for each product's goods, and then one for the surplus at each rate of VAT.
 
-    The orders are either all new or all placed earlier.
+    The orders are either all new or all placed earlier. `SURPLUS` is the label on the invoice.
     """
     are_placed_earlier = any(order.goods.kind == "earlier" for order in orders)
     charges = [order.goods for order in orders]
@@ -163,7 +163,9 @@ def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:
     return charges
 
 
-def _rest_of_earlier(books: Books, placed_orders: Sequence[_ProductOrders]) -> list[Charge]:
+def _remaining_earlier_charges(
+    books: Books, placed_orders: Sequence[_ProductOrders]
+) -> list[Charge]:
     """The two charges that bring each retailer's payment for earlier orders to what was agreed.
 
     The first is for delivery: all that the group agreed to pay beyond the goods, shared by units.

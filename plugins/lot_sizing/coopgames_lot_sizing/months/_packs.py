@@ -8,6 +8,8 @@ has those needs as retailers × the periods in which they were due, the oldest f
 The plan shares a period's demand in proportion if a delivery meets only part of it. Packing follows
 the same queue in whole units, so nobody runs short sooner than by the plan. Nothing here knows of
 money.
+
+`DUST` is the largest difference in units that counts as a rounding error.
 """
 
 from collections.abc import Sequence

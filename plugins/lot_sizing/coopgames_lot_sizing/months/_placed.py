@@ -52,7 +52,7 @@ class PlacedOrders:
         return self.bought + self.older_units
 
     @property
-    def group_bought(self) -> Floats:
+    def bought_by_all_retailers(self) -> Floats:
         """Products × periods: `bought`, added up over the retailers."""
         return self.bought.sum(axis=1)
 
@@ -111,6 +111,7 @@ def _name_on_invoices(product: str) -> str:
 
 
 def _has_money_or_units(charge: Charge) -> bool:
+    """Whether any of the charge's amounts, or of its quantities if it has them, is not 0."""
     if charge.amounts.any():
         return True
     return charge.quantities is not None and bool(charge.quantities.any())
@@ -120,7 +121,7 @@ def placed_orders(record: Record, today: Field, periods: Sequence[str]) -> Place
     """What the result has placed by `today`, for the `periods` of the later game."""
     placed = _placed_in_results_periods(record, today)
     period_map = _period_map(record, periods, _has_activity(placed))
-    return _moved_to_later_periods(placed, period_map)
+    return _moved_to_games_periods(placed, period_map)
 
 
 def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
@@ -192,7 +193,7 @@ def _has_activity(placed: PlacedOrders) -> Flags:
     return np.asarray(units_come | money_is_paid)
 
 
-def _moved_to_later_periods(placed: PlacedOrders, period_map: Floats) -> PlacedOrders:
+def _moved_to_games_periods(placed: PlacedOrders, period_map: Floats) -> PlacedOrders:
     """The orders with the last axis of each array moved from the result's periods to the game's.
 
     `period_map[s, t]` is 1 if the result's period s is the later game's period t, and else 0.
@@ -217,7 +218,7 @@ def _is_past_deadline(record: Record, today: Field) -> Flags:
     A result of an older format does not say who ordered what. It has nothing placed, and is
     refused if it has lead times.
     """
-    has_lead_time = record["order_by"].given
+    has_lead_time = record["order_by"].given  # only then does a result have dates to order by
     says_who_ordered = record["bought"].given
     if not says_who_ordered:
         if has_lead_time:
@@ -274,7 +275,8 @@ def _weights_of_placed_part(record: Record, agreed: Floats, is_past_deadline: Fl
 def _costs_by_product(record: Record, bought: Floats) -> Floats:
     """What each product costs each retailer: the result's `shares`, or else its goods' value.
 
-    Like the units `bought`, it is products × retailers × periods.
+    A result stores `shares`, the costs at the dual prices, if its lead times differ. Like the units
+    `bought`, the costs are products × retailers × periods.
     """
     prices = record.unit_prices()  # products × periods
     if record["shares"].given:

@@ -49,7 +49,7 @@ class Record:
         """Whether the result was written before results had digests of their `inputs`."""
         return not self["inputs"].given
 
-    def in_packs(self) -> "Record":
+    def as_packed(self) -> "Record":
         """The same result, with the whole packs that were handed out in place of planned units.
 
         A result that has no key `packs` comes back as it is.
@@ -171,15 +171,15 @@ class Record:
         return _entry_or_none(value, product) if self.is_by_product else value
 
     def _read_charge(self, line: Field) -> Charge:
-        """A stored line for earlier orders as a charge, with a row for each of our `players`."""
+        """One of the result's stored charges for earlier orders, with rows for `self.players`."""
         stored_players = [field.text() for field in self.result["players"].elements()]
         label = line["label"].text()
         if not line["quantities"].given:
-            amounts = self._rows_by_name(line["amounts"], stored_players)
+            amounts = self._rows_for_players(line["amounts"], stored_players)
             return Charge(label, amounts, kind="earlier")
         prices = line["prices"].per_period(len(self.periods))
-        amounts = self._rows_by_name(line["amounts"], stored_players)
-        quantities = self._rows_by_name(line["quantities"], stored_players)
+        amounts = self._rows_for_players(line["amounts"], stored_players)
+        quantities = self._rows_for_players(line["quantities"], stored_players)
         charge = Charge(label, amounts, kind="earlier", quantities=quantities, prices=prices)
         if self.is_by_product:
             return charge
@@ -190,8 +190,8 @@ class Record:
             return attrs.evolve(charge, product=only_product)
         return charge
 
-    def _rows_by_name(self, field: Field, stored_players: Sequence[str]) -> Floats:
-        """Our players × periods, from a stored list with a row for each of `stored_players`."""
+    def _rows_for_players(self, field: Field, stored_players: Sequence[str]) -> Floats:
+        """`self.players` × periods, from a stored list with a row for each of `stored_players`."""
         rows = [row.value for row in field.elements()]
         if len(rows) != len(stored_players):
             raise _damaged_error(field)

@@ -51,7 +51,7 @@ class Account:
     """The earlier results that were given: that of the stock, and then that of the orders."""
     calendar: Sequence[str]
     """The periods of the forecast, with those before them that are known."""
-    in_packs: PackedUnits | None = None
+    packed_units: PackedUnits | None = None
     """`balance` and `on_order` as they really are, if an earlier result was packed otherwise."""
 
 
@@ -90,11 +90,11 @@ class _EarlierResult:
         record = self.record.for_names(panel.products, panel.players)
         return _EarlierResult(record, self._today, self._periods)
 
-    def in_packs(self) -> "_EarlierResult":
+    def as_packed(self) -> "_EarlierResult":
         """The same result with the whole packs that were handed out, if it records any."""
         if not self.record["packs"].given:
             return self
-        return _EarlierResult(self.record.in_packs(), self._today, self._periods)
+        return _EarlierResult(self.record.as_packed(), self._today, self._periods)
 
 
 def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Account:
@@ -114,9 +114,12 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
     _note_what_is_left_out(settings, stock_result, order_result, panel)
 
     records = _distinct_records(stock_result, order_result)
-    account = Account(panel, balance, on_order, placed, records, _calendar(whole_forecast, records))
-    if any(record["packs"].given for record in records):
-        return attrs.evolve(account, in_packs=_packed_units(account, stock_result, order_result))
+    calendar = _calendar_periods(whole_forecast, records)
+    account = Account(panel, balance, on_order, placed, records, calendar)
+    some_result_has_whole_packs = any(record["packs"].given for record in records)
+    if some_result_has_whole_packs:
+        packed_units = _packed_units(account, stock_result, order_result)
+        return attrs.evolve(account, packed_units=packed_units)
     return account
 
 
@@ -195,13 +198,13 @@ def _packed_units(
     balance = account.balance
     on_order = account.on_order
     if stock_result:
-        balance = stock_result.for_names_of(account.panel).in_packs().balance
+        balance = stock_result.for_names_of(account.panel).as_packed().balance
     if order_result:
-        on_order = order_result.for_names_of(account.panel).in_packs().placed.units
+        on_order = order_result.for_names_of(account.panel).as_packed().placed.units
     return PackedUnits(balance, on_order)
 
 
-def _calendar(forecast: Panel, records: Sequence[Record]) -> Sequence[str]:
+def _calendar_periods(forecast: Panel, records: Sequence[Record]) -> Sequence[str]:
     """The forecast's periods; or, if it has just one, those of an earlier result that has it.
 
     A single date does not tell how long a period is, but an earlier result does.
@@ -333,7 +336,8 @@ def _with_unrecorded_late(
 ) -> Balance:
     """The balance, with the demand that waited for a first delivery added as overdue.
 
-    That takes a forecast that has all the periods that have passed. Otherwise there is only a note.
+    The `forecast` must have all the periods that have passed. If it lacks one, the balance comes
+    back as it is, and the user gets a note.
     """
     past_periods = record.periods[:periods_passed]
     if not set(past_periods) <= set(forecast.periods):
@@ -364,7 +368,8 @@ def _note_what_is_left_out(
 def _note_orders_left_out(result: _EarlierResult) -> None:
     """Note the units that the result has on order, for a user who took over only its stock."""
     record = result.record
-    tells_placed_orders = record["bought"].given and record["order_by"].given
+    says_who_ordered = record["bought"].given
+    tells_placed_orders = says_who_ordered and record["order_by"].given  # the dates to order by
     if not tells_placed_orders:
         return
     units = result.placed.units.sum()

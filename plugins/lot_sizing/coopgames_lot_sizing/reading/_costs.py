@@ -93,7 +93,8 @@ class ProductSettings:
     def _read_costs_table(self, key: str, fallback: Floats) -> Floats:
         """The product's value in each period by the costs table, with `fallback` in its gaps.
 
-        The user is told which of the two applies, if both are given.
+        `fallback` has the values of the setting `key`. If that is given too, the user is told which
+        of the two applies. If it is not, a gap is refused.
         """
         by_period_and_product = self._costs_table[key]
         has_column_per_product = by_period_and_product.shape[1] > 1
@@ -103,12 +104,12 @@ class ProductSettings:
         is_first_product = self.index == 0
         if is_gap.any():
             first_gap = np.flatnonzero(is_gap)[0]
-            self._report_gap(key, period_label=self.panel.periods[first_gap])
+            self._note_or_refuse_gap(key, period_label=self.panel.periods[first_gap])
         elif self[key].given and is_first_product:  # one note is enough for all the products
             self[key].notice(f"the costs table gives {key} too, and wins over this key.")
         return np.where(is_gap, fallback, values)
 
-    def _report_gap(self, key: str, period_label: str) -> None:
+    def _note_or_refuse_gap(self, key: str, period_label: str) -> None:
         """Note that the setting `key` fills the costs table's gaps, or raise if it is not given."""
         costs = self.for_all_products["costs"]
         table_name: object = "the table"
@@ -125,6 +126,7 @@ def read_product_settings(settings: Field, panel: Panel) -> list[ProductSettings
     costs_table = {}
     if settings["costs"].given:
         labels = {"period": panel.periods, "product": panel.products}
+        # By key, an array of periods × products, from the columns that have such headers.
         costs_table = settings["costs"].lookup(labels, _COST_HEADERS, optional=_TERM_HEADERS)
     if settings["products"].given:
         _check_own_entries(settings["products"], panel)
@@ -259,7 +261,7 @@ def _read_discount(entry: Field) -> _Discount:
 
 
 def _require_concave(discounts: list[_Discount]) -> None:
-    """Refuse sorted discounts if two start at one quantity, or one is smaller than the last."""
+    """Refuse sorted discounts if two start at one quantity, or a later one takes less off."""
     previous_above = None
     previous_off = 0.0
     for above, off, field in discounts:

@@ -57,17 +57,17 @@ def _require_bills_to_add_up(record: Record) -> None:
     Placed orders are invoiced as they were billed, so those bills must be what is due. Each bill
     may have been rounded to cents.
     """
-    cure = "so its placed orders cannot be taken over. Mend them with `coopgames check --repair`."
+    ending = "so its placed orders cannot be taken over. Mend them with `coopgames check --repair`."
     bills = record.bills()
     cost = record.result["total"].number(default=bills.sum(), signed=True)
     allowed_gap = _HALF_A_CENT * np.count_nonzero(bills) + TOLERANCE * abs(cost)
     if abs(bills.sum() - cost) > allowed_gap:
         raise record.result.error(
-            f"its bills add up to {bills.sum():,.2f}, but its plan costs {cost:,.2f}, {cure}"
+            f"its bills add up to {bills.sum():,.2f}, but its plan costs {cost:,.2f}, {ending}"
         )
     period = _first_unbalanced_period(record, bills, cost)
     if period is not None:
-        raise record.result.error(f"its bills do not add up in {period}, {cure}")
+        raise record.result.error(f"its bills do not add up in {period}, {ending}")
 
 
 def _first_unbalanced_period(record: Record, bills: Floats, total_cost: float) -> str | None:
@@ -153,14 +153,14 @@ def _check_for_renamed(account: Account, forecast: Panel) -> None:
 def _report_renaming(record: Record, noun: str, gone: Sequence[str], new: Sequence[str]) -> None:
     """Note that names may have changed, if some are `gone` from the forecast and others are `new`.
 
-    If two of them differ only in capitals, spaces or punctuation, raise InputError instead. `noun`
-    is "retailer" or "product".
+    If a gone name and a new one differ only in capitals, spaces, apostrophes or full stops, raise
+    InputError instead. `noun` is "retailer" or "product".
     """
     if not gone or not new:
         return
-    new_by_letters = {_without_punctuation(name): name for name in new}
+    new_by_letters = {_bare_lower_case(name): name for name in new}
     for old_name in gone:
-        letters = _without_punctuation(old_name)
+        letters = _bare_lower_case(old_name)
         if letters and letters in new_by_letters:
             raise record.result.error(
                 f"it has the {noun} {old_name!r}, and the forecast has "
@@ -173,6 +173,6 @@ def _report_renaming(record: Record, noun: str, gone: Sequence[str], new: Sequen
     )
 
 
-def _without_punctuation(name: str) -> str:
+def _bare_lower_case(name: str) -> str:
     """The name without capitals, spaces, apostrophes and full stops."""
     return "".join(letter for letter in name.casefold() if letter not in " '’.")

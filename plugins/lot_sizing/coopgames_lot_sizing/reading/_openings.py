@@ -31,7 +31,7 @@ def read_lead_time(settings: ProductSettings) -> int:
     field = settings["lead_time"]
     if isinstance(field.value, list):
         raise field.error("with lead times that change, orders could overtake. Give one number.")
-    return field.integer(0, _LONGEST_LEAD, default=0)
+    return field.integer(least=0, most=_LONGEST_LEAD, default=0)
 
 
 def read_product(settings: ProductSettings, account: Account, in_game: Flags) -> Product:
@@ -58,7 +58,7 @@ def read_opening(settings: ProductSettings, account: Account, in_game: Flags) ->
     shelf_life = None
     lots = None
     if settings["shelf_life"].given:
-        shelf_life = settings["shelf_life"].integer(1, _LONGEST_LIFE)
+        shelf_life = settings["shelf_life"].integer(least=1, most=_LONGEST_LIFE)
         lots = _lots_unless_all_new(balance.lots[index, in_game])
     on_order = None
     if account.on_order is not None:
@@ -78,6 +78,7 @@ def note_openings(all_settings: Sequence[ProductSettings], products: Sequence[Pr
     """Tell the user what comes late, spoils or is never used, whatever the plan."""
     _note_late_starts(all_settings, products)
     for settings, product in zip(all_settings, products, strict=True):
+        # An opening that `is_only_stock` has no shelf life, and nothing on order.
         if not product.opening.is_only_stock:
             _note_spoilage(settings, product)
             _note_unused_orders(settings, product)

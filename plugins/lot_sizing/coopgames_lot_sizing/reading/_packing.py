@@ -41,10 +41,10 @@ def read_starts(
 ) -> list[Start]:
     """Each product's planned and physical start, with notes to the user on what they lead to."""
     products = [read_product(settings, account, in_game) for settings in all_settings]
-    if account.in_packs is None:
+    if account.packed_units is None:
         starts = _starts_without_packs(products, account, all_settings[0].panel.players)
     else:
-        packed = account.in_packs
+        packed = account.packed_units
         packed_account = attrs.evolve(account, balance=packed.balance, on_order=packed.on_order)
         starts = []
         for settings, product in zip(all_settings, products, strict=True):
@@ -58,8 +58,9 @@ def _start_from_packs(
 ) -> Start:
     """One product's start, where the account has what was really handed out in whole packs.
 
-    If the differences from the plan even out, the planned opening stays. Otherwise the real one is
-    planned from, and those who got more pay those who got less, at the mean price.
+    If the differences from the plan even out, the planned opening stays. Otherwise the physical
+    opening becomes the planned one too, and those who got more pay those who got less, at the mean
+    price.
     """
     physical = attrs.evolve(planned, opening=read_opening(settings, packed_account, in_game))
     if evens_out(planned, physical):
@@ -135,6 +136,7 @@ def settlement_charges(starts: Sequence[Start]) -> list[Charge]:
 
     The list is empty if nobody owes anything.
     """
+    # `owed` is what each retailer pays the others; it is negative for one that is paid.
     owed_by_product = [start.owed for start in starts if start.owed is not None]
     if not owed_by_product:
         return []

@@ -158,7 +158,10 @@ def _demand_at(node: _Node, demands: Sequence[Floats]) -> Floats:
 def _group_by_demand(
     scenarios: list[int], demands: Sequence[Floats], period: int
 ) -> list[list[int]]:
-    """The scenarios in groups that have the same demand in this period."""
+    """The scenarios in groups that have the same demand in this period.
+
+    A scenario is an index into `demands`, which has products × retailers × periods for each.
+    """
     groups = defaultdict(list)
     for scenario in scenarios:
         # The bytes serve as a key. Adding 0.0 turns -0.0, whose bytes differ, into 0.0.

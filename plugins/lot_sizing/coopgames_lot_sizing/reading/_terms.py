@@ -156,6 +156,7 @@ def _fixed_costs(
         return setup_costs
     older_deliveries = Placed.of(placed.older_billed_units, placed.older_value, supplier.sizes)
     all_deliveries = _placed_deliveries(supplier, placed)
+    # `prepaid` gives, by period, the delivery charge and the trucks' cost of such deliveries.
     delivery_and_trucks_for_all = supplier.prepaid(all_deliveries)
     delivery_and_trucks_for_older = supplier.prepaid(older_deliveries)
     return setup_costs + delivery_and_trucks_for_all - delivery_and_trucks_for_older
@@ -166,7 +167,7 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
     A product whose cost is a Python function states no setup, and adds nothing.
     """
-    is_ordered = placed.group_bought > 0  # products × periods
+    is_ordered = placed.bought_by_all_retailers > 0  # products × periods
     setup_costs = np.zeros(is_ordered.shape[1])
     for product, has_order in zip(products, is_ordered, strict=True):
         order_cost = product.costs.order
@@ -177,7 +178,7 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
 def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
     """Each period's placed delivery: the earlier plan's orders, and the older ones it bills."""
-    units = placed.older_billed_units + placed.group_bought  # products × periods
+    units = placed.older_billed_units + placed.bought_by_all_retailers  # products × periods
     room_per_unit = supplier.sizes  # in a truck, by product
     return Placed.of(units, value=placed.value_with_older, sizes=room_per_unit)
 
