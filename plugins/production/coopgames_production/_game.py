@@ -84,8 +84,9 @@ class ProductionGame(DynamicGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         """For each period, return the most that any coalition can gain under these `shares`.
 
-        No coalition gains under Owen's shares, except by any fault of the prices. So none gains
-        more than all makers together pay above those. `shares` is players × periods.
+        Under Owen's shares a coalition gains at most `price_faults`, which is 0 if the prices meet
+        the dual constraints. Under `shares` (players × periods), it gains at most that plus all
+        that the makers pay above Owen's shares.
         """
         overpayments = np.maximum(shares - self._owen_shares, 0.0).sum(axis=0)
         return overpayments + price_faults(self._problem, self._prices)
@@ -198,7 +199,7 @@ class _Subgame(TUGame):
 
     @cached_property
     def _needs(self) -> Floats:
-        """Players × products × periods: the demand, with each maker's stock taken off the first."""
+        """Players × products × periods: the demand, less the stock in the first period."""
         needs = self._problem.demand.copy()
         first_needs = needs[:, :, 0] - self._stock
         # Stock that just meets a demand leaves a rounding error, which no solver could price.

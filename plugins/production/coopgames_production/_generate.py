@@ -53,10 +53,10 @@ def _product_settings(costs: Any, uses: Any, markup: float) -> dict[str, Any]:
             "cost": round(cost, 2),
             "holding": round(cost / 10, 2),
             "outside": round(cost * (1 + markup), 2),
-            "uses": _numbered("R", own_uses.tolist()),
+            "uses": _table_with_numbered_keys("R", own_uses.tolist()),
         }
         products.append(product)
-    return _numbered("G", products)
+    return _table_with_numbered_keys("G", products)
 
 
 def _player_settings(demand: Any, supply: Any) -> dict[str, Any]:
@@ -64,13 +64,13 @@ def _player_settings(demand: Any, supply: Any) -> dict[str, Any]:
     makers = []
     for own_demand, own_supply in zip(demand, supply, strict=True):
         maker = {
-            "demand": _numbered("G", own_demand.tolist()),
-            "resources": _numbered("R", own_supply.round(1).tolist()),
+            "demand": _table_with_numbered_keys("G", own_demand.tolist()),
+            "resources": _table_with_numbered_keys("R", own_supply.round(1).tolist()),
         }
         makers.append(maker)
-    return _numbered("M", makers)
+    return _table_with_numbered_keys("M", makers)
 
 
-def _numbered(prefix: str, values: list[Any]) -> dict[str, Any]:
+def _table_with_numbered_keys(prefix: str, values: list[Any]) -> dict[str, Any]:
     """Return the values under the names such as G1, G2, for the prefix "G"."""
     return {f"{prefix}{number}": value for number, value in enumerate(values, start=1)}

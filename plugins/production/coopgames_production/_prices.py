@@ -18,11 +18,11 @@ from coopgames_production._proof import Prices, ones_for_zeros
 def owned_stock(problem: Problem, stock: Floats) -> Floats:
     """Players × products × periods: whose the group's `stock` is at the end of each period."""
     if problem.whole_game_is_line:
-        return _by_next_demand(problem, stock)
-    return _by_expected_demand(problem, stock)
+        return _stock_shared_by_next_demand(problem, stock)
+    return _stock_shared_by_expected_demand(problem, stock)
 
 
-def _by_next_demand(problem: Problem, stock: Floats) -> Floats:
+def _stock_shared_by_next_demand(problem: Problem, stock: Floats) -> Floats:
     """Share the stock of a line among those whose next demands it will meet.
 
     It covers the later periods in order, and a period that it covers only in part is shared in
@@ -51,7 +51,7 @@ def _fractions_met(stock: Floats, demand: Floats) -> Floats:
     return np.clip(available / ones_for_zeros(demand), 0.0, 1.0)
 
 
-def _by_expected_demand(problem: Problem, stock: Floats) -> Floats:
+def _stock_shared_by_expected_demand(problem: Problem, stock: Floats) -> Floats:
     """Share the stock of a tree in proportion to the demand that each player still expects.
 
     Where none is expected, the parent node's owners keep it, or else all own equal parts. `stock`
@@ -98,10 +98,10 @@ def owen_shares(problem: Problem, owned: Floats, prices: Prices) -> Floats:
 def price_faults(problem: Problem, prices: Prices) -> Floats:
     """Return how far Owen's shares could exceed any coalition's cost, from each period on.
 
-    That is 0 if the prices meet the dual constraints. Where a product's π breaks one, that is
-    charged for the most units that a plan can need. A negative ρ is charged for the whole supply.
+    That is 0 if the prices meet the dual constraints. Otherwise each violation by a π counts for
+    the most units that a plan can need, and each negative ρ for the whole supply.
     """
-    demand, supply = problem.totals
+    demand, supply = problem.totals  # of the whole group
     product_faults = _violations_per_unit(problem, prices) * problem.most_needed(demand)
     resource_faults = np.maximum(-prices.resources, 0.0) * supply
     return problem.tree.remaining(product_faults.sum(axis=0) + resource_faults.sum(axis=0))

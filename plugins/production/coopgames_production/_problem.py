@@ -1,7 +1,8 @@
 """The data of a production game, as arrays. This module imports nothing else from the plugin.
 
 The last axis of each array is the periods. On a scenario tree those are its nodes, each of which
-comes after one parent. A *line* is a tree with a single scenario.
+comes after one parent. A *line* is a tree with a single scenario. What is left of a tree from some
+node on may be a line too, so `whole_game_is_line` tells whether the game itself is one.
 """
 
 from functools import cached_property

@@ -284,7 +284,7 @@ def optimum(
 
     Any opening stock must have been taken off the first period's demand.
     """
-    best = None
+    proved = None
     for one_unit in (False, True):
         scaled = ScaledProgram(problem, demand, supply, one_unit=one_unit)
         answer = scaled.solve(scaled.program(), scaled.limits(demand, supply))
@@ -295,19 +295,20 @@ def optimum(
         total_cost = float(remaining_costs[0])  # from the first period on; NaN if not proved
         if np.isnan(total_cost):
             continue
-        best = Optimum(plan, prices, total_cost)
+        proved = Optimum(plan, prices, total_cost)
         needs_better_proof = prove_every_period and np.isnan(remaining_costs).any()
         if not needs_better_proof:
             break
-    if best is None:
+    if proved is None:
+        outlier = _describe_most_extreme_number(problem)
         raise RuleError(
             "The solver gave no plan that could be proved optimal. The number "
-            f"{_name_outlier(problem)} is too far in size from the others. Bring it closer to them."
+            f"{outlier} is too far in size from the others. Bring it closer to them."
         )
-    return best
+    return proved
 
 
-def _name_outlier(problem: Problem) -> str:
+def _describe_most_extreme_number(problem: Problem) -> str:
     """Name the positive number that is most orders of magnitude from 1, as "1e+20 in outside"."""
     settings = {
         "cost": problem.cost,
@@ -360,12 +361,12 @@ class CoalitionSolver:
 
         `members` is coalitions × players, with 1 for a member and 0 for the rest.
         """
-        demand = _pooled(members, self._needs)
+        demand = _summed_over_members(members, self._needs)
         # Where one member's stock just meets another's demand, only rounding is left, which is 0.
-        gross_demand = _pooled(members, np.abs(self._needs))
+        gross_demand = _summed_over_members(members, np.abs(self._needs))
         is_beyond_rounding = np.abs(demand) > NOISE * gross_demand
         demand *= is_beyond_rounding
-        supply = _pooled(members, self._problem.supply)
+        supply = _summed_over_members(members, self._problem.supply)
 
         answers = self._solve_each(self._scaled.limits(demand, supply))
         plans, prices = self._scaled.feasible_answer(answers, demand, supply)
@@ -395,7 +396,7 @@ class CoalitionSolver:
         return Answer(points, duals)
 
 
-def _pooled(members: Floats, amounts: Floats) -> Floats:
+def _summed_over_members(members: Floats, amounts: Floats) -> Floats:
     """Coalitions × items × periods: the members' sums of players × items × periods amounts."""
     return np.einsum("ci,ipt->cpt", members, amounts)
 

@@ -63,14 +63,14 @@ def feasible_plan(
     made = _within_supply(problem, made, supply)
     # `so_far` sums from the first period up to each. This gives the stock, negative if short.
     balance = tree.so_far(made + bought - demand)
-    rounding = ROUNDING * tree.so_far(made + bought + np.abs(demand))
-    shortage = np.where(balance < -rounding, -balance, 0.0)
+    tolerance = ROUNDING * tree.so_far(made + bought + np.abs(demand))
+    shortage = np.where(balance < -tolerance, -balance, 0.0)
 
     # By each period, the extra purchases must add up to the worst shortage on the way to it.
     extra_so_far = _largest_so_far(problem, shortage)
     extra = extra_so_far - problem.in_period_before(extra_so_far)
     stock = balance + extra_so_far
-    return Plan(made, bought + extra, np.where(stock > rounding, stock, 0.0))
+    return Plan(made, bought + extra, np.where(stock > tolerance, stock, 0.0))
 
 
 def _largest_so_far(problem: Problem, amounts: Floats) -> Floats:
@@ -122,7 +122,7 @@ def feasible_prices(
     if cannot_make.any():
         # Only such a product's price may still be above its cost of making.
         margins = np.maximum(prices - making_cost, 0.0)
-        rises = _resource_prices_that_absorb(problem, margins)
+        rises = _resource_price_rises_that_absorb(problem, margins)
         resource_prices = resource_prices + np.where(is_lacking, rises, 0.0)
     return Prices(prices, resource_prices)
 
@@ -134,7 +134,7 @@ def _cap_rises_on_line_in_place(problem: Problem, prices: Floats) -> None:
         np.minimum(prices[..., period], from_stock, out=prices[..., period])
 
 
-def _resource_prices_that_absorb(problem: Problem, margins: Floats) -> Floats:
+def _resource_price_rises_that_absorb(problem: Problem, margins: Floats) -> Floats:
     """Return, for each resource, the rise in its price that leaves no margin on what uses it.
 
     `margins` is what each product's price exceeds its making cost by. For the resource k, the rise
