@@ -8,6 +8,7 @@ which is 1 if the coalition has all of that owner's players. The limits of a row
 a variable, are multiplied by their own owner's z.
 
 A *node* is a billing period, or a node of the scenario tree. This module solves nothing.
+`group` is the group's number as an owner, and `weights_for_checks` is `weights` in further layouts.
 """
 
 from collections.abc import Sequence

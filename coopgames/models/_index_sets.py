@@ -169,24 +169,27 @@ class IndexSets:
         return any(_has_exactly(candidate, role_labels) for candidate in candidates)
 
     def _ruled_out_roles(self, positions: _PositionsByComponent) -> dict[_PositionKey, set[str]]:
-        """Return the roles that each position cannot get on weak evidence.
+        """Return the roles that each position cannot get just by having some of their labels.
 
-        A role that one position surely has is ruled out at all positions of that component. The
-        sure one needs no weak evidence, and so keeps it. But a position with exactly the players'
-        labels may always hold players, as the second one of `trade[shop, shop]` does.
-
-        Positions with the same set and the same labels have one `key`. So what is ruled out for one
-        of them is ruled out in every component.
+        A position that clearly shows a single role gets it even so. Positions with the same set and
+        labels have one `key`, so what is ruled out for one of them is ruled out in every component.
         """
         ruled_out: dict[_PositionKey, set[str]] = defaultdict(set)
         for its_positions in positions.values():
             taken_roles = self._surely_taken_roles(its_positions)
             for position in its_positions:
-                if position.labels == self._labels["player"]:
-                    ruled_out[position.key] |= taken_roles - {"player"}
-                else:
-                    ruled_out[position.key] |= taken_roles
+                ruled_out[position.key] |= self._roles_closed_to(position, taken_roles)
         return ruled_out
+
+    def _roles_closed_to(self, position: Position, taken_roles: set[str]) -> set[str]:
+        """Of the roles already taken in a position's component, return those that it cannot share.
+
+        That is all of them, except that a position with exactly the players' labels may always hold
+        players, as the second one of `trade[shop, shop]` does.
+        """
+        if position.labels == self._labels["player"]:
+            return taken_roles - {"player"}
+        return taken_roles
 
     def _surely_taken_roles(self, positions: list[Position]) -> set[str]:
         """Return each role that some position here clearly shows, while it shows no other."""

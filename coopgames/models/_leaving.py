@@ -54,7 +54,8 @@ def with_absent_rows_relaxed(form: Form) -> Form:
     has_one_period = form.node_count == 1
     if np.isinf(leftovers).any() and has_one_period:
         # Try again with bounds on variables such as the places on a tour, which often have none.
-        # Their bounds are shown to be harmless only if no variable is fixed at an earlier plan.
+        # That needs a single period: the proof that such bounds cut off no plan assumes that no
+        # variable was fixed in an earlier one.
         form = _with_bounded_potentials(form, ranges)
         ranges = implied_ranges(form, needs)
         leftovers = _leftovers(form, needs, ranges)
@@ -135,8 +136,8 @@ def _terms_that_may_stay(form: Form) -> _Terms:
 def _leftovers(form: Form, needs: Flags, ranges: Floats) -> Floats:
     """Return how far below and above 0 each row can be without its owner, as 2 × rows.
 
-    For each player, this adds up the terms that stay in that player's rows after it has left. The
-    worst player counts. The result is 0 on a side on which the row has no limit.
+    For each player whom a row needs, this adds up the terms that stay once that player has left.
+    The worst player counts. The result is 0 on a side on which the row has no limit.
     """
     terms = _terms_that_may_stay(form)
     least_terms, most_terms = terms.extremes(ranges)

@@ -174,7 +174,7 @@ def _gray_codes(count: int) -> Integers:
 
 
 def runs_as_given(members: Flags) -> list[Integers]:
-    """Split the rows of `members` into runs in their own order, for unrelated coalitions."""
+    """Split the rows of `members` into runs of RUN_LENGTH or fewer, keeping their order."""
     rows = np.arange(len(members))
     starts_of_later_runs = range(RUN_LENGTH, len(rows), RUN_LENGTH)
     return np.split(rows, starts_of_later_runs)
@@ -184,7 +184,8 @@ def _solve_run(form: Form, grain: float, run: _Run) -> _SolvedRun:
     """Solve a run's coalitions in turn, with a new solver. This may be called in a worker.
 
     It stops at the first coalition that fails or is not proved. From there on the costs are NaN,
-    and the caller solves those again to explain the failure.
+    and the caller solves those again to explain the failure. `grain` is the smallest amount in the
+    user's model, by which the solver tells real amounts from rounding errors.
     """
     solver = Solver(form, grain)
     costs = np.full(len(run.members), np.nan)

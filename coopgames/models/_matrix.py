@@ -174,8 +174,11 @@ def made_distinct(names: Sequence[str]) -> Sequence[str]:
     return distinct_names
 
 
-def matrix_of(stated: Stated, variables: Items, rows: Items, owners: OwnerNumbers) -> Matrix:
-    """Combine a model's numbers with variables and rows that have their owners and times."""
+def matrix_of(stated: Stated, variables: Items, rows: Items, owner_numbers: OwnerNumbers) -> Matrix:
+    """Combine a model's numbers with variables and rows that have their owners and times.
+
+    `owner_numbers` gave those owners their numbers, and so knows the teams among them.
+    """
     return Matrix(
         kind=stated.kind,
         cost=stated.cost,
@@ -184,7 +187,7 @@ def matrix_of(stated: Stated, variables: Items, rows: Items, owners: OwnerNumber
         variables=variables,
         rows=rows,
         whole=stated.whole,
-        teams=owners.teams,
+        teams=owner_numbers.teams,
         objective=stated.objective,
     )
 

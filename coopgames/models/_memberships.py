@@ -115,7 +115,10 @@ def _model_rows(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
 
 
 def _without_noise(matrix: Any, row_noise: Floats) -> Any:
-    """Return a sparse matrix with 0 for each entry whose size is at most its row's noise."""
+    """Return a sparse matrix with 0 for each entry whose size is at most its row's noise.
+
+    The given `matrix` may share its entries with the result, and so be changed too.
+    """
     entries = matrix.tocoo()
     is_noise = np.abs(entries.data) <= row_noise[entries.row]
     entries.data[is_noise] = 0.0

@@ -80,7 +80,10 @@ class NameParser:
         """The labels that were found so far."""
 
     def parse(self, name: str) -> ParsedName:
-        """Return the family, players and time in a name. It raises if they are ambiguous."""
+        """Return the family, players and time in a name. It raises if they are ambiguous.
+
+        Each label that is found is added to `seen_labels`.
+        """
         words = words_in(name)
         meanings = self._meanings_in(words, name)
         players = [meaning for meaning in meanings if meaning.role == "player"]
@@ -106,7 +109,10 @@ class NameParser:
         )
 
     def _meanings_in(self, words: tuple[str, ...], name: str) -> list[_Meaning]:
-        """Read the words of `name` from left to right, and return the meaning of each part."""
+        """Read the words of `name` from left to right, and return the meaning of each part.
+
+        Each label that is found is added to `seen_labels`.
+        """
         meanings = []
         start = 0
         while start < len(words):

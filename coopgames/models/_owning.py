@@ -29,7 +29,7 @@ class Labels:
     players: Sequence[str]
     times: Sequence[str]
     """The model's labels for time, in order. A static game has none."""
-    nodes: Integers
+    node_of_time: Integers
     """The node in which each of those times is billed."""
     tree: Tree
     membership_family: str
@@ -50,7 +50,7 @@ class Labels:
         is_static = not self.times
         if not is_static:
             has_period = (times != NO_TIME) & (times != UNKNOWN_TIME)
-            nodes[has_period] = self.nodes[times[has_period]]
+            nodes[has_period] = self.node_of_time[times[has_period]]
         return nodes
 
 
@@ -60,7 +60,8 @@ def membership_flags(matrix: Matrix, labels: Labels) -> Flags:
     is_member_family = np.array(
         [name == labels.membership_family for name in variables.families], dtype=bool
     )
-    return is_member_family[variables.family]
+    family_number_of_variable = variables.family
+    return is_member_family[family_number_of_variable]
 
 
 def form_of(matrix: Matrix, labels: Labels) -> Form:

@@ -49,7 +49,7 @@ def _links_between_periods(weights: Any, times: Integers, labels: Labels) -> set
     entries = weights.tocoo()  # each has a `row`, and its variable as `col`
     is_timed = times[entries.col] >= 0
     rows = entries.row[is_timed]
-    periods = labels.nodes[times[entries.col[is_timed]]]
+    periods = labels.node_of_time[times[entries.col[is_timed]]]
     shape = (weights.shape[0], len(labels.tree.nodes))
     periods_of_rows = csr_array((np.ones(len(rows)), (rows, periods)), shape=shape)
     periods_of_rows.sum_duplicates()  # each row now lists its distinct periods, in order

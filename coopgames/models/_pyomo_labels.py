@@ -74,7 +74,7 @@ class PyomoLabels:
         self._tuple_players = {player for player in players if isinstance(player, tuple)}
         self._player_of_label = {label: player for player, label in enumerate(labels.players)}
         self._time_of_label = {label: time for time, label in enumerate(labels.times)}
-        self._owners = OwnerNumbers(len(labels.players))
+        self._owner_numbers = OwnerNumbers(len(labels.players))
         self._name_parser = _parser_of_family_names(labels)
         self.seen_labels = self._name_parser.seen_labels
         """The labels found so far in families' names, and those of `owners` in indices."""
@@ -104,7 +104,7 @@ class PyomoLabels:
         roles = self._roles({**variable_families, **row_families})
         variables = self._items(variable_families, roles, stated.bounds, stated.variables)
         rows = self._items(row_families, roles, stated.limits, stated.rows)
-        matrix = matrix_of(stated, variables, rows, self._owners)
+        matrix = matrix_of(stated, variables, rows, self._owner_numbers)
         _check_factors_leave_with_owners(matrix, compiled.factors, len(self._labels.players))
         return matrix
 
@@ -161,8 +161,8 @@ class PyomoLabels:
     def _owners_of_entries(self, name: str, family: _Family, roles: list[str]) -> list[int]:
         """Return the owner of each entry of a family: the players in its name and in its index.
 
-        An owner is one number. That of a team of several players comes from `self._owners`, which
-        remembers each new team.
+        An owner is one number. That of a team of several players comes from `_owner_numbers`,
+        which remembers each new team.
         """
         players_by_source = self._players_by_source(name, family, roles)
         if not players_by_source:
@@ -172,13 +172,14 @@ class PyomoLabels:
         owners = []
         for players_of_entry in zip(*players_by_source, strict=True):
             team = [player for player in players_of_entry if player != NOBODY]
-            owners.append(self._owners.assign(team))
+            owners.append(self._owner_numbers.assign(team))
         return owners
 
     def _players_by_source(self, name: str, family: _Family, roles: list[str]) -> list[list[int]]:
         """Return sources × entries: the player that each source gives each entry, or NOBODY.
 
         A source is a player's label in the family's name, or an index position that has players.
+        The labels in the name, and those of `owners` in the index, are added to `seen_labels`.
         """
         players_by_source = []
         for player in self._name_parser.parse(name).players:
@@ -260,14 +261,14 @@ def _check_factors_leave_with_owners(
     staying = [factor for factor in factors if _outlasts_its_owner(matrix, factor, player_count)]
     for factor in staying:
         if factor.multiplied_variable is not None:
-            fixed_name = quoted(variables.name(factor.variable))
+            fixed_name = quoted(variables.name(factor.fixed_variable))
             other_name = quoted(variables.name(factor.multiplied_variable))
             raise InputError(
                 f"the fixed variable {fixed_name} multiplies {other_name}, which would keep that "
                 f"weight after its owner has left. Instead, {USE_A_BUILDER}."
             )
     if staying:
-        example = quoted(variables.name(staying[0].variable))
+        example = quoted(variables.name(staying[0].fixed_variable))
         warn_of_doubtful_reading(
             f"The fixed variable {example} is in a term that is not linear, so every coalition "
             "has its value."
@@ -280,7 +281,7 @@ def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bo
     The term goes only with its row, or with the other variable that the value multiplies.
     """
     variable_owners = matrix.variables.owners
-    players = matrix.players_of(variable_owners[factor.variable], player_count)
+    players = matrix.players_of(variable_owners[factor.fixed_variable], player_count)
     if factor.row != OBJECTIVE:
         players -= matrix.players_of(matrix.rows.owners[factor.row], player_count)
     if factor.multiplied_variable is not None:

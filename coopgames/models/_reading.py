@@ -30,8 +30,8 @@ from coopgames.models._single import (
     DEFAULT_MEMBER,
     checked_form,
     matrix_from_names,
+    require_labels_of_owners_seen,
     require_linear,
-    require_owned_labels,
     warn_if_worth_nothing,
     warn_of_what_is_given_in_full,
 )
@@ -54,7 +54,7 @@ def read_labels(settings: Field) -> Labels:
     return Labels(
         players=players,
         times=[str(time) for time in times],
-        nodes=_node_positions(field_to_blame, periods, tree),
+        node_of_time=_node_positions(field_to_blame, periods, tree),
         tree=tree,
         membership_family=settings["member"].text(default=DEFAULT_MEMBER),
         common=_common_names(settings["common"]),
@@ -191,7 +191,7 @@ def _matrix_of_pyomo_model(settings: Field, labels: Labels) -> Matrix:
     compiled = reader.compile()
     require_linear(compiled.stated)
     matrix = reader.matrix(compiled)
-    require_owned_labels(labels, reader.seen_labels, compiled.stated)
+    require_labels_of_owners_seen(labels, reader.seen_labels, compiled.stated)
     return matrix
 
 
@@ -202,7 +202,8 @@ def labels_in(field: Field, required: bool = False) -> list[Any]:
     empty list is refused too.
     """
     labels = _as_list(field)
-    if field.is_flag and all(isinstance(label, str) for label in labels):
+    is_from_command_line = field.is_flag
+    if is_from_command_line and all(isinstance(label, str) for label in labels):
         labels = _split_at_commas(labels)
     distinct_texts = {str(label) for label in labels}
     has_repetition = len(distinct_texts) < len(labels)

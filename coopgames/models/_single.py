@@ -33,7 +33,7 @@ from coopgames.models._names import NameParser, ParsedName, items_of
 from coopgames.models._owning import Labels, form_of, limits_of, membership_flags
 from coopgames.models._solved import SolvedModel
 from coopgames.models._solver import NoBestPlan, Solver, grain_of
-from coopgames.models._summary import MOST_LISTED, families_in, shared_with_bounds
+from coopgames.models._summary import MOST_LISTED, families_in, flag_bounded_shared_variables
 from coopgames.models.readers._stated import Stated, require_valid_numbers
 
 DEFAULT_MEMBER = "member"
@@ -63,7 +63,7 @@ def matrix_from_names(stated: Stated, labels: Labels) -> Matrix:
     variables = items_of(stated.variables, parsed_variables, stated.bounds, owners)
     parsed_rows = [parser.parse(name) for name in stated.rows]
     rows = items_of(stated.rows, parsed_rows, stated.limits, owners)
-    require_owned_labels(labels, parser.seen_labels, stated)
+    require_labels_of_owners_seen(labels, parser.seen_labels, stated)
     _warn_of_doubtful_names(parsed_variables, labels)
     return matrix_of(stated, variables, rows, owners)
 
@@ -102,7 +102,7 @@ def _require_names(stated: Stated, labels: Labels) -> None:
         )
 
 
-def require_owned_labels(labels: Labels, seen: Collection[str], stated: Stated) -> None:
+def require_labels_of_owners_seen(labels: Labels, seen: Collection[str], stated: Stated) -> None:
     """Refuse a label in `owners` that was not `seen` in the model.
 
     `stated` is that model, from which the message takes a name as an example.
@@ -250,7 +250,7 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
     """
     # With everything in one period nothing is carried over, so no ownership is needed.
     one_period = attrs.evolve(
-        labels, nodes=np.zeros_like(labels.nodes), tree=Tree.line(["1"]), ownership={}
+        labels, node_of_time=np.zeros_like(labels.node_of_time), tree=Tree.line(["1"]), ownership={}
     )
     with suppress(StillBinds, TimeoutError, RuleError), step(limit=_TRIAL_SECONDS):
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
@@ -258,7 +258,7 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
         solver = Solver(form_without_costs, grain_of(form))
         try:
             for members in _some_single_players(len(labels.players)):
-                solver.relaxed(members)
+                solver.relaxed(members)  # only to see whether it raises
         except NoBestPlan:
             return False
     return True
@@ -276,7 +276,7 @@ def _some_single_players(player_count: int) -> Flags:
 def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:
     """Add a caveat that lists the shared bounds and constants which every coalition has in full."""
     given = []
-    is_bounded = shared_with_bounds(matrix)
+    is_bounded = flag_bounded_shared_variables(matrix)
     if is_bounded.any():
         given.append(f"the bounds of {families_in(matrix.variables, is_bounded)}")
     if labels.common:

@@ -67,6 +67,9 @@ class SolvedModel:
     """A model with the whole group's plan and prices, and a solver for each node.
 
     Amounts are costs, so a profit is negative. Multiplying by `sense` gives the game's own sign.
+
+    `best` is the whole group's optimal solution, and `relaxed` is that without whole numbers. A
+    solution's `gap` is how far its cost may be above the optimum, and is 0 once it is proved best.
     """
 
     def __init__(self, matrix: Matrix, labels: Labels, form: Form) -> None:
@@ -82,7 +85,7 @@ class SolvedModel:
         self._everyone = np.ones(len(labels.players), dtype=bool)
         self._solvers: dict[int, Solver] = {}
         """By node, from the one used longest ago to the one used last."""
-        self._alone_costs = np.tile([-np.inf, np.inf], (len(labels.players), 1))
+        self._bounds_on_costs_alone = np.tile([-np.inf, np.inf], (len(labels.players), 1))
         """Players × 2: the lower and upper bound proved so far on each player's cost alone."""
 
     def __getstate__(self) -> dict[str, Any]:
@@ -267,13 +270,13 @@ class SolvedModel:
         money_moved = (
             np.abs(solver.form.cost) @ np.abs(solution.point) + np.abs(member_prices).sum()
         )
-        tolerance = CONSISTENT * money_moved + NOISE * self._sum_of_cost_sizes
+        tolerance = CONSISTENT * money_moved + NOISE * self._sum_of_absolute_period_costs
         agrees = abs(priced_cost - solution.cost) <= tolerance  # false for NaN too
         if not agrees:
             raise solver.unconfirmed_error(members)
 
     @property
-    def _sum_of_cost_sizes(self) -> float:
+    def _sum_of_absolute_period_costs(self) -> float:
         """The sum of the sizes of the period costs, as a scale for tolerances."""
         return float(np.abs(self.period_costs).sum())
 
@@ -295,7 +298,10 @@ class SolvedModel:
         return self.sense * solution.cost
 
     def _proved_cost_alone(self, player: int) -> float:
-        """Return a player's cost alone, or raise TimeoutError if only bounds on it are proved."""
+        """Return a player's cost alone, or raise TimeoutError if only bounds on it are proved.
+
+        The cost is searched for unless it is proved already, and what is found is kept.
+        """
         least, most = self._search_cost_alone(player, seconds=np.inf)
         if least < most:  # the overall time limit stopped the search
             raise TimeoutError
@@ -306,7 +312,7 @@ class SolvedModel:
 
         The two are equal once the cost is proved, and then nothing more is solved.
         """
-        least, most = self._alone_costs[player]
+        least, most = self._bounds_on_costs_alone[player]
         if least < most:
             only_player = np.arange(len(self._everyone)) == player
             solution = self.solve(0, only_player, whole_numbers=True, seconds=seconds)
@@ -317,7 +323,7 @@ class SolvedModel:
             else:
                 most = solution.cost
                 least = solution.cost
-            self._alone_costs[player] = (least, most)
+            self._bounds_on_costs_alone[player] = (least, most)
         return least, most
 
     def alone_bounds(self) -> Floats:
@@ -331,12 +337,13 @@ class SolvedModel:
             self._search_unproved_costs_alone()
             if not time_left():
                 break
-        values = np.sort(self.sense * self._alone_costs, axis=1)  # a profit swaps the two ends
+        signed_bounds = self.sense * self._bounds_on_costs_alone
+        values = np.sort(signed_bounds, axis=1)  # a profit swaps the two ends
         return values + 0.0  # which turns −0 into 0
 
     def _search_unproved_costs_alone(self) -> None:
         """Give each player whose cost alone is not proved an equal part of the time left."""
-        least, most = self._alone_costs.T  # each player's lower and upper bound so far
+        least, most = self._bounds_on_costs_alone.T  # each player's lower and upper bound so far
         unproved = np.flatnonzero(least < most).tolist()
         for turn, player in enumerate(unproved):
             players_to_go = len(unproved) - turn
@@ -374,7 +381,7 @@ class SolvedModel:
             self._unit_costs_by_node, costs_to_spend, tolerance
         ):
             extra_cost = self.form.cost @ (plan - self.plan)
-            if extra_cost <= GAP * self._sum_of_cost_sizes:  # it ties with our own plan
+            if extra_cost <= GAP * self._sum_of_absolute_period_costs:  # it ties with our own plan
                 return plan
         return None
 

@@ -5,7 +5,7 @@
 z flags the owners that the coalition S has, and `members` flags its players. Only limits and bounds
 differ between coalitions, so each solve starts from the last basis. *Dust* is an amount so small
 that rounding could explain it. The *grain* is the smallest amount that the user gave, and dust is
-always far below it.
+always far below it. The form's `weights_for_checks` is `weights` in further layouts.
 
 GAP is the relative accuracy to which solvers work. ROUNDING is the fraction by which two tied
 amounts may differ. NOISE is the fraction of a sum's terms that rounding may lose. SIGNIFICANT is
@@ -64,7 +64,7 @@ class Solver:
         self._grain = grain
         self._name_item = name_item
         self._everyone = np.ones(form.player_count, dtype=bool)
-        self._constant_sizes = _sizes_of_constants(form)
+        self._uncancelled_constant_sizes = _uncancelled_sizes_of_constants(form)
         """Rows × owners: how large the parts of each row's constant are, before any cancel."""
 
     @cached_property
@@ -75,7 +75,7 @@ class Solver:
         bounds and shifts, after each row is divided by its own unit.
         """
         form = self.form
-        row_units = form.weights_for_checks.row_units
+        row_units = form.weights_for_checks.row_units  # a size for each row, from its weights
         scaled_limits = form.rows.limits / row_units  # 2 × rows
         scaled_shifts = form.shifts.T / row_units  # owners × rows, sparse
         limits_and_bounds = np.append(scaled_limits, form.variables.limits)
@@ -91,7 +91,7 @@ class Solver:
         form = self.form
         z = form.z_of(members)
         limits = form.rows.limits_for(z) - form.shifts @ z
-        dust = self._dust_of_constants(self._constant_sizes @ z)
+        dust = self._dust_of_constants(self._uncancelled_constant_sizes @ z)
         limits[np.abs(limits) <= dust] = 0.0
         bounds = form.variables.limits_for(z)
         if fix_absent:
@@ -114,8 +114,9 @@ class Solver:
     def membership_model(self) -> MembershipModel:
         """Return one program for all coalitions, in which the memberships are binary variables."""
         # Each row's constant has its largest size, and so the most dust, when all owners are there.
-        sizes_with_all_owners = self._constant_sizes.sum(axis=1)
+        sizes_with_all_owners = self._uncancelled_constant_sizes.sum(axis=1)  # for each row
         dust = self._dust_of_constants(sizes_with_all_owners)
+        # A row's noise is how far rounding may have moved its constant.
         return membership_model(self.form, noise=dust)
 
     def relaxed(self, members: Flags) -> Solution:
@@ -266,7 +267,7 @@ class Solver:
         )
 
 
-def _sizes_of_constants(form: Form) -> Any:
+def _uncancelled_sizes_of_constants(form: Form) -> Any:
     """Return rows × owners, sparse: the size of each shift, plus that of the terms summed into it.
 
     In a later period, the shifts include the terms of the variables that were decided earlier.

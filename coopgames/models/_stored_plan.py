@@ -67,9 +67,8 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     `values` is that plan, with an entry for each variable of the user's model.
     """
     details = result["details"]
-    plan = values[
-        solved.form.variables.model_positions
-    ]  # which leaves out the membership variables
+    positions_without_memberships = solved.form.variables.model_positions
+    plan = values[positions_without_memberships]
     _require_bounds_met(solved, plan, details)
     _require_rows_met(solved, plan, details)
 

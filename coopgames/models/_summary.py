@@ -26,7 +26,7 @@ def summary_of(matrix: Matrix, form: Form, labels: Labels) -> list[str]:
         *owner_lines("Variables", matrix.variables, player_count),
         *owner_lines("Rows", matrix.rows, player_count),
     ]
-    is_bounded = shared_with_bounds(matrix)
+    is_bounded = flag_bounded_shared_variables(matrix)
     if is_bounded.any():
         families = families_in(matrix.variables, is_bounded)
         lines.append(f"Shared variables whose bounds every coalition has in full: {families}.")
@@ -94,7 +94,7 @@ def _family_lines(flags_by_heading: dict[str, Flags], items: Items) -> list[str]
     return lines
 
 
-def shared_with_bounds(matrix: Matrix) -> Flags:
+def flag_bounded_shared_variables(matrix: Matrix) -> Flags:
     """Flag the shared variables that have a finite bound other than 0."""
     bounds = limits_of(matrix.variables)  # 2 × variables
     has_bound = (np.isfinite(bounds) & (bounds != 0)).any(axis=0)

@@ -18,7 +18,7 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import GAP
-from coopgames.models.builders._builds import rows_with_any
+from coopgames.models.builders._builds import rows_using_columns
 from coopgames.models.builders._matching_rows import MISSING, match_rows
 from coopgames.models.readers._stated import Stated
 
@@ -74,7 +74,10 @@ class _Places(NamedTuple):
     entries: Integers
 
     def only(self, is_kept_variable: Flags, is_kept_row: Flags) -> "_Places":
-        """Return the places with MISSING for the build's variables and rows that are not kept."""
+        """Return the places with MISSING for the build's variables and rows that are not kept.
+
+        The places of the entries stay as they are.
+        """
         columns = np.where(is_kept_variable, self.columns, MISSING)
         rows = np.where(is_kept_row, self.rows, MISSING)
         return _Places(columns, rows, self.entries)
@@ -255,7 +258,7 @@ def _live_parts(build: Stated, is_extra_row: Flags) -> _LiveParts:
     """
     is_live = ~_held_at_zero(build, is_extra_row)
     can_bind = _rows_that_can_bind(build, is_live)
-    is_live_row = rows_with_any(build.weights, is_live) | can_bind
+    is_live_row = rows_using_columns(build.weights, is_live) | can_bind
     return _LiveParts(variables=is_live, rows=is_live_row, rows_that_can_bind=can_bind)
 
 
@@ -301,10 +304,10 @@ def always_hold(weights: Any, limits: Floats, bounds: Floats) -> Flags:
     """Flag the rows in which weights·x is within the limits for every x within the bounds."""
     least, most = row_ranges(weights, bounds)
     lower, upper = limits
-    lower_slack, upper_slack = GAP * finite_sizes(limits)
+    lower_slack, upper_slack = GAP * abs_where_finite(limits)
     return (least >= lower - lower_slack) & (most <= upper + upper_slack)
 
 
-def finite_sizes(numbers: Floats) -> Floats:
+def abs_where_finite(numbers: Floats) -> Floats:
     """Return the absolute values, with 0 for those that are infinite or NaN."""
     return np.abs(np.where(np.isfinite(numbers), numbers, 0.0))

@@ -23,7 +23,8 @@ import numpy as np
 from coopgames._support import limits, sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import check_time
-from coopgames._support.errors import InputError, describe
+from coopgames._support.errors import InputError
+from coopgames._support.errors import describe as describe_error
 from coopgames._support.locks import locked
 from coopgames._support.places import faulty_line, place_of
 from coopgames._support.text import listing
@@ -40,7 +41,7 @@ from coopgames.models.readers._stated import (
 )
 from coopgames.settings._fields import Field
 
-_MOST_KEPT_SIZE = 1_000_000  # the most that the kept builds may hold, as `_size` counts it
+_MOST_KEPT_SIZE = 1_000_000  # the most that the kept builds may hold, as `_memory_size` counts it
 
 
 class Builds:
@@ -105,9 +106,9 @@ class Builds:
         while self._kept_size > _MOST_KEPT_SIZE:
             oldest_key = next(iter(self._kept))
             dropped = self._kept.pop(oldest_key)
-            self._kept_size -= _size(dropped)
+            self._kept_size -= _memory_size(dropped)
         self._kept[key] = build
-        self._kept_size += _size(build)
+        self._kept_size += _memory_size(build)
 
     def build_afresh(self, members: Flags) -> Stated:
         """Call the builder for a coalition, and return its model checked and tidied."""
@@ -146,7 +147,7 @@ class Builds:
         try:
             return self._builder(self._labels_of(members))
         except Exception as error:
-            fault = f"{describe(error)} ({self._place_of_error(error)})"
+            fault = f"{describe_error(error)} ({self._place_of_error(error)})"
             raise InputError(
                 f"The builder failed for {self.describe(members)}: {fault}."
             ) from error
@@ -188,7 +189,7 @@ class Builds:
         return build
 
 
-def _size(stated: Stated) -> int:
+def _memory_size(stated: Stated) -> int:
     """A rough measure of a model's memory, in which four weights count as one item."""
     return len(stated.variables) + len(stated.rows) + stated.weights.nnz // 4
 
@@ -238,7 +239,7 @@ def _meaningful_rows(build: Stated, may_be_nonzero: Flags) -> Flags:
     """
     lower, upper = build.limits
     has_limit = np.isfinite(lower) | np.isfinite(upper)
-    has_variable = rows_with_any(build.weights, may_be_nonzero)
+    has_variable = rows_using_columns(build.weights, may_be_nonzero)
     is_broken_by_zeros = (lower > 0) | (upper < 0)
     return has_limit & (has_variable | is_broken_by_zeros)
 
@@ -249,15 +250,15 @@ def _used_variables(build: Stated, is_kept_row: Flags) -> Flags:
     Crossed bounds make the model infeasible, so such a variable must stay even if it is unused.
     """
     lower, upper = build.bounds
-    variables_by_rows = build.weights.T
-    is_in_kept_row = rows_with_any(variables_by_rows, is_kept_row)
+    variables_by_rows = build.weights.T  # so its rows are the variables, and its columns the rows
+    is_in_kept_row = rows_using_columns(variables_by_rows, is_kept_row)
     is_used = is_in_kept_row | (build.cost != 0) | (lower > upper)
     if build.squares is not None:
         is_used[build.squares.indices] = True  # the columns of its entries
     return is_used
 
 
-def rows_with_any(matrix: Any, is_chosen_column: Flags) -> Flags:
+def rows_using_columns(matrix: Any, is_chosen_column: Flags) -> Flags:
     """Flag the rows of a sparse matrix that have a non-zero entry in a chosen column."""
     return abs(matrix) @ is_chosen_column.astype(float) > 0
 

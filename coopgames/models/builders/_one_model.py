@@ -151,9 +151,9 @@ class OneModel:
         self._weights = sums[positions.weights]
         self._constant = sums[[positions.constant]]  # a `_Sums` that has a single number
 
-        self._owners = OwnerNumbers(self._player_count)
-        self._variable_owners = assign_owners(pattern.variable_needs, self._owners)
-        self._row_owners = assign_owners(pattern.row_needs, self._owners)
+        self._owner_numbers = OwnerNumbers(self._player_count)
+        self._variable_owners = assign_owners(pattern.variable_needs, self._owner_numbers)
+        self._row_owners = assign_owners(pattern.row_needs, self._owner_numbers)
 
     def matrix(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Matrix:
         """Return the one model of all coalitions, whose last variables are the m_i.
@@ -172,7 +172,7 @@ class OneModel:
             variables=self._variables(times, families, players),
             rows=_as_items(blocks),
             whole=np.append(model.whole, np.zeros(self._player_count, dtype=bool)),
-            teams=self._owners.teams,
+            teams=self._owner_numbers.teams,
         )
 
     def _variables(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Items:
@@ -213,17 +213,17 @@ class OneModel:
         """
         lower, upper = self._limits
         switch_entries = np.flatnonzero(self._weights.changes())
-        switch_counts = np.bincount(
+        switches_in_row = np.bincount(
             self._entries.row[switch_entries], minlength=len(self._model.rows)
         )
-        is_switched = switch_counts > 0
+        is_switched = switches_in_row > 0
         has_two_limits = np.isfinite(self._model.limits).all(axis=0)
         is_uneven = has_two_limits & upper.minus(lower).changes() & ~is_switched
 
         blocks = [self._plain_rows(np.flatnonzero(~is_switched & ~is_uneven))]
         for side in _SIDES:
             blocks.append(self._one_sided_rows(np.flatnonzero(is_uneven), side))
-            blocks += self._switched_rows(switch_entries, switch_counts, side)
+            blocks += self._switched_rows(switch_entries, switches_in_row, side)
         return blocks
 
     def _plain_rows(self, rows: Integers) -> _Rows:
@@ -248,18 +248,18 @@ class OneModel:
         return _at_most(weights, limit, self._row_owners[rows], names_at(self._model.rows, rows))
 
     def _switched_rows(
-        self, switch_entries: Integers, switch_counts: Integers, side: _Side
+        self, switch_entries: Integers, switches_in_row: Integers, side: _Side
     ) -> list[_Rows]:
         """State one side of each row that has switches, once for each setting of its switches.
 
-        `switch_entries` lists the entries that change, and `switch_counts` has how many each row
-        has. Rows with equally many are handled together.
+        `switch_entries` lists the entries that change, and `switches_in_row` counts them for each
+        row. Rows with equally many are handled together.
         """
         has_this_side = np.isfinite(self._model.limits[side.position])
         row_of_switch = self._entries.row[switch_entries]
         blocks = []
-        for count in np.unique(switch_counts[switch_counts > 0]).tolist():
-            is_chosen_row = has_this_side & (switch_counts == count)
+        for count in np.unique(switches_in_row[switches_in_row > 0]).tolist():
+            is_chosen_row = has_this_side & (switches_in_row == count)
             chosen_entries = switch_entries[is_chosen_row[row_of_switch]]
             entries_by_row = chosen_entries.reshape(-1, count)  # as they are numbered row by row
             for setting in itertools.product((0, 1), repeat=count):

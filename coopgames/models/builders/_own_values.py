@@ -152,7 +152,8 @@ class Definition:
         """Refuse an earlier variable that the whole group's plan lacks, if a later node uses it."""
         if not is_unplanned.any():
             return
-        is_faulty = is_unplanned & carried_variables(links_of(build), variable_nodes)
+        is_carried = flag_carried_over(rows_and_products_of(build), variable_nodes)
+        is_faulty = is_unplanned & is_carried
         if is_faulty.any():
             name = quoted(build.variables[int(is_faulty.argmax())])
             raise InputError(
@@ -162,7 +163,7 @@ class Definition:
             )
 
 
-def links_of(build: Stated) -> Any:
+def rows_and_products_of(build: Stated) -> Any:
     """Return all that ties a build's variables together, as a sparse matrix of links × variables.
 
     The links are the model's rows, and then each product of two variables in the objective.
@@ -178,7 +179,7 @@ def links_of(build: Stated) -> Any:
     return sparse.vstack([build.weights, product_links], format="csr")
 
 
-def carried_variables(links: Any, variable_nodes: Integers) -> Flags:
+def flag_carried_over(links: Any, variable_nodes: Integers) -> Flags:
     """Flag the variables that share a row of `links` with a variable of a later node."""
     return carried_over(links, variable_nodes, latest_nodes(links, variable_nodes))
 
@@ -246,7 +247,9 @@ def solver_of(build: Stated, form: Form) -> Solver:
         names = build.rows if noun == "row" else build.variables
         return quoted(names[position])
 
-    return Solver(form, grain_of(static_form(build)), name_item)
+    # The grain, or smallest amount, is that of the whole build, even if `form` is only a part.
+    grain = grain_of(static_form(build))
+    return Solver(form, grain, name_item)
 
 
 def _solve(build: Stated, problem: _Problem) -> _Optimum:

@@ -29,8 +29,8 @@ from coopgames._support.tolerance import GAP, NOISE
 from coopgames.models.builders._aligning import (
     Aligned,
     Numbers,
+    abs_where_finite,
     always_hold,
-    finite_sizes,
     first_name,
     numbers_of,
     row_ranges,
@@ -111,7 +111,7 @@ class Pattern:
         memberships = members.astype(float)
         predicted = self.base + self.parts @ memberships
         term_sizes = np.abs(self.base) + abs(self.parts) @ memberships
-        slack = GAP * finite_sizes(term_sizes)
+        slack = GAP * abs_where_finite(term_sizes)
         predicted[np.abs(predicted) <= slack] = 0.0
         actual = build.numbers.flat()
         agrees = (predicted - slack <= actual) & (actual <= predicted + slack)

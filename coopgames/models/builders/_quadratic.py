@@ -3,7 +3,8 @@
 The solver PIQP proposes each answer, and it counts only if its dual prices prove it. Whole numbers
 are found by outer approximation, over checked mixed-integer linear programs. A *block* is a set of
 variables that products in `squares` link, so the quadratic term is a sum over the blocks. Limits
-and bounds are 2 × items, with the lower ends first.
+and bounds are 2 × items, with the lower ends first. A `_Scaled` program has been rescaled for PIQP,
+and has its bounds among its rows.
 
 TOLERANCE is the fraction by which two equal amounts may differ. GAP is the relative accuracy to
 which solvers work. NOISE is the fraction of a sum's terms that rounding may lose.
@@ -79,7 +80,8 @@ def best_point(program: Program, squares: Any, feasible_point: Floats) -> Floats
         tried_choices.add(_whole_numbers_in(program, proposal))
         # Both bounds of each whole number become its proposed value.
         fixed_bounds = np.where(program.whole, proposal.round(), program.bounds)
-        point = _continuous_optimum(program.within(fixed_bounds), squares)
+        with_whole_numbers_fixed = program.within(fixed_bounds)
+        point = _continuous_optimum(with_whole_numbers_fixed, squares)
         tangent_points.append(point)
         if cost_of(program, squares, point) <= cost_of(program, squares, best):
             best = point
@@ -291,14 +293,19 @@ def _prices_prove_optimum(program: _Scaled, point: Floats, prices: Floats) -> bo
     gradient_errors = np.abs(gradient - prices @ program.weights)
     is_stationary = (gradient_errors <= _allowed_gradient_errors(program, point, prices)).all()
 
-    # Complementarity: each row with a price is at its pressed limit. What is missed of either
-    # condition adds to the duality gap, which must be a tiny fraction of the objective's terms.
+    # Complementarity: each row with a price is at its pressed limit.
     row_values = program.weights @ point
     distances_to_limits = np.where(prices != 0, np.abs(row_values - pressed_limits), 0.0)
+
+    # What is missed of either condition adds to the duality gap.
     duality_gap = np.abs(prices) @ distances_to_limits + gradient_errors @ np.abs(point)
+    return bool(is_stationary and duality_gap <= _allowed_duality_gap(program, point))
+
+
+def _allowed_duality_gap(program: _Scaled, point: Floats) -> float:
+    """Return a tiny fraction of the objective's terms, and a little more in case they are all 0."""
     money_moved = np.abs(program.cost) @ np.abs(point) + point @ (program.squares @ point)
-    allowed_gap = _RELATIVE_GAP * money_moved + _GAP_AT_ZERO
-    return bool(is_stationary and duality_gap <= allowed_gap)
+    return float(_RELATIVE_GAP * money_moved + _GAP_AT_ZERO)
 
 
 def _allowed_gradient_errors(program: _Scaled, point: Floats, prices: Floats) -> Floats:

@@ -70,8 +70,8 @@ from coopgames.models.builders._own_values import (
     Definition,
     RunOptions,
     Timeline,
-    carried_variables,
-    links_of,
+    flag_carried_over,
+    rows_and_products_of,
 )
 from coopgames.models.builders._pattern import Pattern
 from coopgames.models.builders._timing import Timing
@@ -294,7 +294,7 @@ class _GameMaker:
         """Refuse a variable that carries over into a later period, if its name counts members."""
         matrix = self._matrix_with_owners(numbering)
         variable_nodes = self._labels.nodes_of(matrix.variables.times)
-        is_carried = carried_variables(matrix.weights, variable_nodes)
+        is_carried = flag_carried_over(matrix.weights, variable_nodes)
         for name in itertools.compress(self._group_model.variables, is_carried):
             if numbering.counts_members_in(name):
                 raise InputError(
@@ -323,7 +323,7 @@ class _GameMaker:
             families=families,
             name=model.variables.__getitem__,
         )
-        links = links_of(model)  # a row for each of the model's own, and for each product x·y
+        links = rows_and_products_of(model)  # links × variables, sparse
         rows = _links_as_rows(model, link_count=links.shape[0])
         matrix = matrix_of(model, variables, rows, owners)
         return attrs.evolve(matrix, weights=links)
@@ -353,9 +353,8 @@ class _GameMaker:
     def _variable_lines(self, matrix: Matrix, form: Form) -> list[str]:
         """Return the summary's lines on the model's size, and its variables' owners and periods."""
         variables = matrix.variables
-        is_builders_variable = ~membership_flags(
-            matrix, self._labels
-        )  # deriving adds the memberships
+        # The membership variables were added by deriving, and all others are the builder's.
+        is_builders_variable = ~membership_flags(matrix, self._labels)
         lines = [self._size_line()]
         lines += owner_lines(
             "Variables", variables, len(self._labels.players), among=is_builders_variable

@@ -51,7 +51,7 @@ class Timing:
         self.states: set[Shape] = set()
         """The shapes that hold a state."""
 
-    def _words_and_labels(self, text: str) -> list[str]:
+    def _split_keeping_labels_whole(self, text: str) -> list[str]:
         """Split a text into words, but keep a player's or a period's label in one piece.
 
         With the player "Old Town", `x_Old_Town_3` gives "x", "Old Town" and "3".
@@ -60,7 +60,7 @@ class Timing:
         pieces = []
         start = 0
         while start < len(words):
-            end = start + self._longest_label_at(words, start)
+            end = start + self._length_of_longest_label_at(words, start)
             if words[start:end] in self._label_of_words:
                 pieces.append(self._label_of_words[words[start:end]])
             else:
@@ -68,7 +68,7 @@ class Timing:
             start = end
         return pieces
 
-    def _longest_label_at(self, words: tuple[str, ...], start: int) -> int:
+    def _length_of_longest_label_at(self, words: tuple[str, ...], start: int) -> int:
         """Return how many words the longest label at `words[start]` has, or 1 if there is none."""
         for length in self._label_lengths:
             if words[start : start + length] in self._label_of_words:
@@ -87,7 +87,7 @@ class Timing:
         if "[" in name:
             return _BRACKETS.sub("", name)
         leading_words = []
-        for word in self._words_and_labels(name):
+        for word in self._split_keeping_labels_whole(name):
             if word.isdecimal() or self._is_label(word):
                 break
             leading_words.append(word)
@@ -99,13 +99,13 @@ class Timing:
         """Return a name's shape, and its labels: those in its brackets, or else all its words."""
         family = self.family_of(name)
         if "[" not in name:
-            labels = self._words_and_labels(name)
+            labels = self._split_keeping_labels_whole(name)
             return Shape(family, len(labels)), labels
         labels = []
         for index in _BRACKETS.findall(name):
             labels += [label.strip("'\" ") for label in index.split(",")]
         # A family's own name may hold a period too, as in `buy_May[A]`, but not as a bare number.
-        for word in self._words_and_labels(family):
+        for word in self._split_keeping_labels_whole(family):
             if word in self._periods and not is_number(word):
                 labels.append(word)
         return Shape(family, len(labels)), labels

@@ -154,10 +154,10 @@ def _read_by_highs(text: str, suffix: str) -> tuple[Any, str]:
     solver.setOptionValue("infinite_cost", np.inf)
     log: list[str] = []
     solver.cbLogging.subscribe(lambda event: log.append(event.message.strip()))
-    filled_lines = [line for line in text.split("\n") if line.strip()]
+    non_blank_lines = [line for line in text.split("\n") if line.strip()]
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "model" + suffix)
-        copy.write_text("\n".join(filled_lines) + "\n", encoding="utf-8")
+        copy.write_text("\n".join(non_blank_lines) + "\n", encoding="utf-8")
         status = solver.readModel(str(copy))
     if status == highspy.HighsStatus.kOk:
         return solver.getModel(), ""
@@ -167,7 +167,7 @@ def _read_by_highs(text: str, suffix: str) -> tuple[Any, str]:
 def _first_fault(log: list[str], temporary_folder: str) -> str:
     """Return the text of HiGHS's first error or warning, or "" if there is none.
 
-    A message that names the temporary copy of the file would mean nothing to the user.
+    Messages that name the file's temporary copy are skipped, since they mean nothing to the user.
     """
     for message in log:
         if message.startswith(("ERROR", "WARNING")) and temporary_folder not in message:

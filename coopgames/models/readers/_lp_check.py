@@ -81,7 +81,10 @@ class _PendingStatement:
             self._has_comparison = True
 
     def is_complete(self) -> bool:
-        """Whether the last line ends in no sign or colon, and a row has had its comparison."""
+        """Whether the statement ends with the last line that was added.
+
+        It goes on if that line ends in a sign or a colon, or if it is a row with no comparison yet.
+        """
         last_line = self.lines[-1]
         last_character = last_line[-1]
         if last_character in "+-<>=:":

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted
 
-_LINEAR_SECTIONS = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
+_CHECKED_SECTIONS = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 _NOT_LINEAR = (
     "QUADOBJ",
     "QMATRIX",
@@ -21,7 +21,7 @@ _NOT_LINEAR = (
     "SETS",
     "INDICATORS",
 )
-_SECTIONS = {*_LINEAR_SECTIONS, *_NOT_LINEAR, "NAME", "OBJSENSE", "OBJNAME", "ENDATA"}
+_SECTIONS = {*_CHECKED_SECTIONS, *_NOT_LINEAR, "NAME", "OBJSENSE", "OBJNAME", "ENDATA"}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))  # starts and ends
 _BOUNDS_WITH_NUMBER = ("UP", "LO", "FX", "LI", "UI", "SC", "SI")
 _BOUNDS_WITHOUT_NUMBER = ("FR", "MI", "PL", "BV")
@@ -51,7 +51,7 @@ def _lines_to_check(text: str) -> Iterator[tuple[int, str, str]]:
         first_word = words[0].upper()
         if first_word in _SECTIONS and _is_heading(line, words):
             section = first_word
-        elif section in _LINEAR_SECTIONS:
+        elif section in _CHECKED_SECTIONS:
             yield line_number, section, line
 
 
@@ -59,11 +59,12 @@ def _is_heading(line: str, words: list[str]) -> bool:
     """Whether a line whose first word is a section's name opens that section.
 
     It may instead be a data line, as `RHS row1 5` is. A heading stands alone, or is one such as
-    `NAME plan`, which takes an argument and is not indented.
+    `NAME plan`, which takes an argument and is not indented. `words` has the line's first word, and
+    then any rest of it.
     """
     if len(words) == 1:
         return True
-    if words[0].upper() in _LINEAR_SECTIONS:  # ROWS, RHS and the like take no argument
+    if words[0].upper() in _CHECKED_SECTIONS:  # ROWS, RHS and the like take no argument
         return False
     is_indented = line[0] <= " "  # by a space, or by a control character, which sorts before it
     return not is_indented

@@ -53,7 +53,8 @@ _SUPPORTED_COMPONENTS = {
 class Factor:
     """A fixed variable that went into a weight or a constant as its value."""
 
-    variable: int
+    fixed_variable: int
+    """Its column."""
     row: int
     """The row that has that weight or constant, or OBJECTIVE."""
     multiplied_variable: int | None
@@ -324,7 +325,7 @@ class _TermCollector:
         columns = list(self._term_columns)
         for product in self._products:
             columns += [product.first, product.second]
-        columns += [factor.variable for factor in self._factors]
+        columns += [factor.fixed_variable for factor in self._factors]
         return np.unique(np.array(columns, dtype=int))
 
     def weights(self) -> Any:
@@ -351,7 +352,7 @@ class _TermCollector:
             multiplied = None
             if factor.multiplied_variable is not None:
                 multiplied = position_of[factor.multiplied_variable]
-            factors.append(Factor(position_of[factor.variable], factor.row, multiplied))
+            factors.append(Factor(position_of[factor.fixed_variable], factor.row, multiplied))
         return factors
 
 
