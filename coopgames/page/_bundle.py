@@ -27,8 +27,7 @@ from coopgames.reports._readings import write_tidy
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import TABLE_SETTINGS
 from coopgames.tables._panel import Panel
-from coopgames.tables.formats._archives import ZIP as ZIP_SIGNATURE
-from coopgames.tables.formats._archives import Archive
+from coopgames.tables.formats._archives import ZIP_SIGNATURE, Archive
 from coopgames.tables.formats._bytes import reading_only
 
 GAME_FILE = "game.toml"

@@ -218,7 +218,7 @@ class Records:
         if len(titles) > 1:
             times_of_day = self._column(titles[-1])
         times = read_times(self._column(titles[0]), times_of_day, self._options.dates)
-        return times.local.astype("datetime64[m]"), times.ahead
+        return times.local.astype("datetime64[m]"), times.utc_offset
 
 
 def _speaks_of(title: str, role: str) -> bool:

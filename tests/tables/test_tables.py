@@ -299,7 +299,7 @@ def test_polars_reads_what_the_csv_module_reads(tmp_path_factory, seed):
 
     expected = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_csv, "LARGE", 0)
+        patch.setattr(_csv, "MOST_CHARACTERS_FOR_CSV_MODULE", 0)
         patch.setattr(_frames, "MANY_NUMERALS", seed % 2 * 1000)
         assert outcome() == expected
 
@@ -308,7 +308,7 @@ def test_a_large_table_of_decimals(write):
     demand = np.random.default_rng(0).integers(0, 10**7, (1500, 100)) / 100
     rows = (f"{i:05},{t + 1},{x}\n" for (i, t), x in np.ndenumerate(demand))
     text = "store,week,demand\n" + "".join(rows)
-    assert len(text) > _csv.LARGE
+    assert len(text) > _csv.MOST_CHARACTERS_FOR_CSV_MODULE
     found = read(write("demand.csv", text))
     assert list(found)[7] == "00007" and np.array_equal(list(found.values()), demand)
     with pytest.raises(InputError, match=r"cell C150002: '-1\.5' is negative"):
@@ -320,5 +320,5 @@ def test_a_large_file_keeps_its_names_as_typed(write, first):
     names = [first, *(f"{i // 100}.{i % 100}" for i in range(200, 30_000))]
     rows = (f"{name},{week},5\n" for week in range(1, 9) for name in names)
     text = "store,week,demand\n" + "".join(rows)
-    assert len(text) > _csv.LARGE
+    assert len(text) > _csv.MOST_CHARACTERS_FOR_CSV_MODULE
     assert list(load(write("demand.csv", text), setup=1).players) == names

@@ -20,11 +20,11 @@ from coopgames._support import limits
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import listing, quoted
 
-ZIP = b"PK\x03\x04"
-_GZIP = b"\x1f\x8b"
+ZIP_SIGNATURE = b"PK\x03\x04"
+_GZIP_SIGNATURE = b"\x1f\x8b"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml", "xl/workbook.xml"}
-_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", *_WORKBOOK_SUFFIXES)
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", *WORKBOOK_SUFFIXES)
 _BYTES_PER_READ = 4096  # zipfile expands this many at once under LZMA, by up to 7,000 times
 _ERRORS_OF_DAMAGE = (
     EOFError,
@@ -131,9 +131,9 @@ def _read_at_most(file: io.BufferedIOBase | IO[bytes], size: int) -> bytes | Non
 def unpacked(data: bytes, path: Path) -> bytes:
     """The one table in an archive. Other files, workbooks among them, come back as they are."""
     place = Place(str(path))
-    if data.startswith(_GZIP):
+    if data.startswith(_GZIP_SIGNATURE):
         table = _gunzipped(data, place)
-    elif data.startswith(ZIP) and path.suffix.lower() not in _WORKBOOK_SUFFIXES:
+    elif data.startswith(ZIP_SIGNATURE) and path.suffix.lower() not in WORKBOOK_SUFFIXES:
         archive = Archive(io.BytesIO(data), place)
         is_a_workbook = any(name in _WORKBOOK_PARTS for name in archive.names)
         if is_a_workbook:

@@ -61,7 +61,7 @@ def _file_to_open(path: Path) -> Path:
 def read_bytes(path: Path, limit: int) -> bytes:
     """The contents of a file of at most `limit` bytes. Any failure is an InputError.
 
-    The file is recorded as an input of the running work.
+    `record` adds the file to the list of inputs that the running work has read.
     """
     stored = _file_to_open(path)
     place = Place(str(path))

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 import attrs
 
 from coopgames._support.errors import InputError, Place
-from coopgames.tables.formats._figures import read_figures
+from coopgames.tables.formats._figures import read_labels_and_numbers
 from coopgames.tables.formats._frames import polars_column
 from coopgames.tables.formats._grid import (
     HEAD_ROWS,
@@ -27,7 +27,7 @@ from coopgames.tables.formats._grid import (
     to_columns,
 )
 
-LARGE = 2**21  # characters; below this, importing polars costs more than it saves
+MOST_CHARACTERS_FOR_CSV_MODULE = 2**21  # below this, importing polars costs more than it saves
 _MANY_COLUMNS = 1_000  # polars pays for each column
 _LINES_SAMPLED_FOR_SEPARATOR = 3 * HEAD_ROWS
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
@@ -53,7 +53,8 @@ def read_csv(text: str, source: str, options: TableOptions) -> Grid:
 def _read_head(text: str, separator: str, source: str) -> tuple[list[list[Cell]], list[int]]:
     """The first rows, and how many lines come before each of them and before the next row.
 
-    Rows and lines differ, since a quoted cell may have a line break in it.
+    Rows and lines differ, since a quoted cell may have a line break in it. `source` is the file's
+    name, for errors.
     """
     head = []
     lines_before_row = [0]
@@ -89,7 +90,7 @@ class _BodyReader:
         body = self._text_from(first_row)
         header_row = max(first_row - 1, 0)  # it may be wider than any row below it
         width = max(len(row) for row in self.head[header_row:])
-        if len(body) > LARGE and width < _MANY_COLUMNS:
+        if len(body) > MOST_CHARACTERS_FOR_CSV_MODULE and width < _MANY_COLUMNS:
             columns = _read_with_polars(body, self.separator, width)
             if columns is not None:
                 return columns
@@ -102,7 +103,7 @@ class _BodyReader:
         if first_row >= len(self.head):
             return None
         body = self._text_from(first_row)
-        return read_figures(body, self.head[first_row:], self.separator, decimal)
+        return read_labels_and_numbers(body, self.head[first_row:], self.separator, decimal)
 
     def _text_from(self, first_row: int) -> str:
         """The text from the start of that row to the end."""

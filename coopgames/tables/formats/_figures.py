@@ -20,7 +20,7 @@ _PLAIN_NUMBER_OR_BLANK = re.compile(r"(?:-?(?:0|[1-9]\d{0,8})(?:[.,]\d+(?:[eE][+
 _PROVES_DECIMAL_MARK = re.compile(r"-?(?:0[.,]\d+|\d+[.,](?:\d\d?|\d{4,}))")
 
 
-def read_figures(
+def read_labels_and_numbers(
     body: str, sample: Sequence[Sequence[Cell]], separator: str, decimal: str | None
 ) -> list[Column] | None:
     """The columns of the text `body`, or None if it is not a few labels and many plain numbers.

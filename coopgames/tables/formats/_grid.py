@@ -267,7 +267,7 @@ class Column:
         """An InputError at the first entry that holds the distinct cell `code`."""
         return InputError(problem, place=self.place_of_code(code))
 
-    def spread(self, entries: Integers) -> "Column":
+    def take_keeping_cells(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, which may repeat.
 
         Unlike `take`, it keeps `cells` as they are. So the entries must still use every one.
@@ -280,7 +280,7 @@ class Column:
 
     def take(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, with only the distinct cells they use."""
-        selection = self.spread(entries)  # which has these entries, but still all the cells
+        selection = self.take_keeping_cells(entries)
         first_uses = first_positions(selection.codes, code_count=len(self.cells))
         used_codes = selection.codes[first_uses]  # in order of appearance
         new_code_of_old = np.zeros(len(self.cells), dtype=np.int32)

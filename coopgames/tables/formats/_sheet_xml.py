@@ -83,10 +83,10 @@ def _column_number(letters: str) -> int:
     return number
 
 
-def require_xlsx_extent(sheet: bytes, source: str) -> None:
+def refuse_oversized_sheet(sheet: bytes, source: str) -> None:
     """Raise InputError if the sheet's XML has filled cells too far from A1 for the limit.
 
-    Calamine allocates the whole rectangle that the filled cells span.
+    Calamine allocates the whole rectangle that the filled cells span. `source` is the file's name.
     """
     height = 0
     used_columns = {b"A"}
@@ -199,7 +199,7 @@ class _XlsxCells:
         """Whether the value that is saved with the current cell's formula is a real result."""
         if self._value is None:
             return False
-        if self.awaits_calculation:
+        if self.awaits_calculation:  # the workbook asks to be calculated when it is opened
             return self._value not in ("", "0", "0.0")  # which are only placeholders
         return self._value != "" or self._cell_type == "str"  # a text may well be empty
 

@@ -5,14 +5,13 @@ from typing import Any
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError, Place
-from coopgames.tables.formats._archives import unpacked
+from coopgames.tables.formats._archives import WORKBOOK_SUFFIXES, unpacked
 from coopgames.tables.formats._bytes import decode, read_bytes
 from coopgames.tables.formats._csv import read_csv
 from coopgames.tables.formats._frames import is_frame, read_frame, read_parquet
 from coopgames.tables.formats._grid import Grid, TableOptions
 from coopgames.tables.formats._html import html_tables, is_markup
 from coopgames.tables.formats._workbooks import (
-    SUFFIXES,
     Sheet,
     choose_sheet,
     is_workbook,
@@ -56,7 +55,7 @@ def _refuse_false_workbook(data: bytes, path: Path) -> None:
     Two cases are let through, since programs often save them: any text as .xls, and a web page.
     """
     suffix = path.suffix.lower()
-    if suffix in SUFFIXES and suffix != ".xls" and not data.lstrip().startswith(b"<"):
+    if suffix in WORKBOOK_SUFFIXES and suffix != ".xls" and not data.lstrip().startswith(b"<"):
         problem = "this is not a workbook. Save it again as xlsx or CSV."
         raise InputError(problem, place=Place(str(path)))
 

@@ -14,10 +14,15 @@ from typing import Any, NamedTuple
 from coopgames._support.errors import Doubt, InputError, Place
 from coopgames._support.progress import notice
 from coopgames._support.text import choices, listing, quoted
-from coopgames.tables.formats._archives import ZIP, Archive
+from coopgames.tables.formats._archives import ZIP_SIGNATURE, Archive
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Grid, TableOptions, require_cells
-from coopgames.tables.formats._sheet_xml import Faults, ods_faults, require_xlsx_extent, xlsx_faults
+from coopgames.tables.formats._sheet_xml import (
+    Faults,
+    ods_faults,
+    refuse_oversized_sheet,
+    xlsx_faults,
+)
 
 Rows = list[list[Any]]
 
@@ -30,13 +35,12 @@ class Sheet(NamedTuple):
 Sheets = dict[str, Sheet]  # by name
 _ROWS_SEARCHED_FOR_A_TABLE = 200
 _LIKE_A_NUMBER = re.compile(r"[-\d., ]+")
-_OLE = b"\xd0\xcf\x11\xe0"
-SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(data: bytes) -> bool:
     """Whether the bytes start like a zip file (xlsx, ods) or an OLE file (xls)."""
-    return data.startswith((ZIP, _OLE))
+    return data.startswith((ZIP_SIGNATURE, _OLE_SIGNATURE))
 
 
 _PRICE_LIST_NAME = re.compile(
@@ -147,7 +151,7 @@ def _holds_table(rows: Rows) -> bool:
 
 def _open_sheets(data: bytes, path: Path) -> Sheets:
     """Each sheet by name. An old xls file is an OLE file, and all newer workbooks are zip files."""
-    if data.startswith(_OLE):
+    if data.startswith(_OLE_SIGNATURE):
         return _legacy_sheets(data)
     return _zipped_sheets(data, path)
 
@@ -224,7 +228,7 @@ def _unzipped(data: bytes, path: Path) -> dict[str, bytes]:
     parts = dict(Archive(io.BytesIO(data), Place(str(path))).files())
     for name, part in parts.items():
         if re.search(r"worksheets/[^/]+\.xml$", name):
-            require_xlsx_extent(part, str(path))
+            refuse_oversized_sheet(part, str(path))
     return parts
 
 

@@ -36,7 +36,7 @@ from coopgames.tables.meters._words import (
 from coopgames.tables.shape._asking import ask
 
 _MEMBERS_TRIED_AS_TOTAL = 5  # members that are tried as the total of others
-_SMALLEST_GROUP = 3  # a total and two parts
+_FEWEST_MEMBERS_WITH_A_TOTAL = 3  # a total and two parts
 _SUM_TOLERANCE = 0.01  # by which a part may exceed its total, as a share of the total's mean
 _SOLAR_WORDS = {"pv", "solar", "photovoltaic"}
 _STANDBY_SHARE = 0.005  # what an inverter shows at night, as a share of its highest reading
@@ -55,7 +55,7 @@ def ask_about_totals(
     exceed it, since only those can be its parts.
     """
     sizes = kwh.sum(axis=1)
-    if len(members) < _SMALLEST_GROUP or not sizes.any():
+    if len(members) < _FEWEST_MEMBERS_WITH_A_TOTAL or not sizes.any():
         return
     if kwh.min() < 0:  # then a part can exceed its total
         ask_about_net_total(members, kwh, series, options)
@@ -65,7 +65,7 @@ def ask_about_totals(
         group = _with_possible_parts(suspect, kwh, sizes)
         # A total and its parts together make twice the total.
         is_large_enough = sizes[group].sum() >= (2 - _SUM_TOLERANCE) * sizes[suspect]
-        if len(group) >= _SMALLEST_GROUP and is_large_enough:
+        if len(group) >= _FEWEST_MEMBERS_WITH_A_TOTAL and is_large_enough:
             names = [members[member] for member in group]
             watt_hours = 1000 * kwh[group]  # the search allows for rounding to whole units
             ask_about_sums_of_others(names, watt_hours, series.layout.table.place, options.table)
@@ -93,7 +93,7 @@ def ask_about_net_total(
     suspect = int(mismatches.argmin())
     equals_the_others = mismatches[suspect] < _SUM_TOLERANCE * np.abs(kwh[suspect]).sum()
     active_members_by_step = np.count_nonzero(kwh, axis=0)
-    telling_step_count = np.count_nonzero(active_members_by_step >= _SMALLEST_GROUP)
+    telling_step_count = np.count_nonzero(active_members_by_step >= _FEWEST_MEMBERS_WITH_A_TOTAL)
     if equals_the_others and telling_step_count >= _FEWEST_STEPS_FOR_A_TOTAL:
         name = members[suspect]
         problem = f"{quoted(name)} is the sum of all others, so it may be a total."
@@ -184,14 +184,15 @@ def ask_about_uncounted_own_use(
 
     A load that goes on whenever the member exports must include what its own panels supply.
     """
-    own_use = [channel.measure for channel in all_channels if says_own_use(channel.measure)]
-    if not own_use or options.generation_column:
+    all_measures = [channel.measure for channel in all_channels]
+    own_use_measures = [measure for measure in all_measures if says_own_use(measure)]
+    if not own_use_measures or options.generation_column:
         return
     found = _find_load_during_export(series, energy)
     if found is None:
         return
     load, export = found
-    own_use_measure = own_use[0]
+    own_use_measure = own_use_measures[0]
     problem = (
         f"{quoted(load.measure)} of {quoted(load.member)} goes on while it exports, "
         f"so it may include {quoted(own_use_measure)}."

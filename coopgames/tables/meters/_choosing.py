@@ -157,7 +157,8 @@ def _group_by_member(
 
 def _totals_to_leave_out(names: Collection[str], options: MeterOptions) -> list[str]:
     """The names such as `Total`. There are none if all are such, or if the user keeps totals."""
-    totals = [name for name in names if is_total(name.replace("_", " "), names)]
+    # `North Total` is a total only if `North` is among the others.
+    totals = [name for name in names if is_total(name.replace("_", " "), others=names)]
     if len(totals) == len(names) or options.table.subtotals == "keep":
         return []
     return totals

@@ -54,7 +54,7 @@ def read_energy(series: Series, options: MeterOptions) -> Energy:
     step_hours = series.steps.minutes / HOUR
     factors = np.array([kwh_per_unit(unit, step_hours) for unit in units])
     kwh *= factors[:, np.newaxis]
-    _flip_negative_generation(series, kwh, options)
+    _flip_negative_generation_in_place(series, kwh, options)
     if is_cumulative:
         clock = series.steps.clock[:-1]  # the last reading only closes the step before it
     else:
@@ -75,7 +75,7 @@ def _step_start_times(series: Series) -> Integers:
     ends_at_midnight = clock[-1] % DAY == 0
     if starts_one_step_after_midnight and ends_at_midnight:
         reason = "the last is midnight"
-    elif series.layout.timing.marks_ends:
+    elif series.layout.timing.times_are_step_ends:
         reason = "the header says so"
     else:
         return clock
@@ -109,7 +109,7 @@ def _with_sparse_readings_spread(series: Series, units: list[str], options: Mete
 def _ask_whether_to_spread(
     series: Series, index: int, minutes_apart: int, options: MeterOptions, place: Place
 ) -> None:
-    """Raise Doubt, until the user agrees, that channel `index` is read less often than others."""
+    """Raise Doubt until the user agrees to spread the sparser readings of channel `index`."""
     problem = (
         f"{series.channels[index].description} is read every "
         f"{minutes_apart} minutes, and others every {series.steps.minutes}."
@@ -147,7 +147,7 @@ def _spread_in_place(values: Floats, read_steps: Integers, stride: int, unit: st
         values[steps[is_inside_table]] = amounts[is_inside_table]
 
 
-def _flip_negative_generation(series: Series, kwh: Floats, options: MeterOptions) -> None:
+def _flip_negative_generation_in_place(series: Series, kwh: Floats, options: MeterOptions) -> None:
     """Ask about generation that is written as negative, and flip its sign in `kwh`, in place."""
     row_totals = kwh.sum(axis=1)
     negative_rows = _rows_of_negative_generation(series.channels, row_totals)
@@ -177,7 +177,8 @@ def _rows_of_negative_generation(channels: list[Channel], row_totals: Floats) ->
 def _generation_rows(channels: list[Channel]) -> list[int]:
     """The positions of the channels of generation that should be positive.
 
-    One headed `net`, whose member has no load, is left out: it is negative when the member draws.
+    Each of the `channels` is either load or generation. One headed `net`, whose member has no load,
+    is left out: it is negative when the member draws.
     """
     members_with_load = {channel.member for channel in channels if channel.role != GENERATION}
     rows = []

@@ -2,7 +2,7 @@
 
 An entry is a row, or a cell where the times run across the header. A step is the interval from
 one reading to the next. Times are minutes since 1970 on the local clock, so HOUR is 60. `Times`
-has them as `local`, and their offsets from UTC as `ahead`, which is NaN where none is stated.
+has them as `local`, beside a `utc_offset` that is NaN where none is stated.
 """
 
 import attrs
@@ -37,7 +37,7 @@ from coopgames.tables.shape._rows import filled_down
 from coopgames.tables.shape._table import Table
 
 _FIRST_DAY = "2027-01-04"  # a Monday
-_DAY_FLAG = Place(key=("--first-day",), is_flag=True)
+_PLACE_OF_FIRST_DAY_FLAG = Place(key=("--first-day",), is_flag=True)
 
 
 def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
@@ -46,28 +46,28 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
     if timing.is_undated:
         only_time_column = columns[timing.row_time_columns[0]]
         return _times_without_dates(only_time_column, timing, options)
-    across = [columns[number] for number in timing.across]
+    across = [columns[number] for number in timing.columns_across]
     dates_are_in_header = not timing.dates  # since the table has dates, and no column has them
     if dates_are_in_header:
-        return _times_across_with_dates(table, across, options.table.dates)
+        return _times_across_with_dates(table, across, date_order=options.table.dates)
 
-    row_times = _read_dates_and_clocks(columns, timing, options.table.dates)
+    row_times = _read_dates_and_clocks(columns, timing, date_order=options.table.dates)
     if across:
         midnights = row_times.local // DAY * DAY
         return _times_across_days(table, midnights, across)
     if timing.step_numbers:
         step_columns = [columns[number] for number in timing.step_numbers]
-        return Times(_times_from_step_numbers(row_times.local, step_columns), row_times.ahead)
+        return Times(_times_from_step_numbers(row_times.local, step_columns), row_times.utc_offset)
     if timing.clock is not None:
-        return Times(_with_closing_midnights_moved(row_times.local), row_times.ahead)
+        return Times(_with_closing_midnights_moved(row_times.local), row_times.utc_offset)
     return row_times
 
 
 def _times_across_with_dates(table: Table, across: list[Column], date_order: str | None) -> Times:
     """Each cell's time, row by row, where the titles of the columns `across` have the dates too."""
-    times = read_times(_header_as_column(table, across), clocks=None, dates=date_order)
+    times = read_times(_header_as_column(table, across), clocks=None, date_order=date_order)
     row_count = table.row_count
-    return Times(np.tile(times.local, row_count), np.tile(times.ahead, row_count))
+    return Times(np.tile(times.local, row_count), np.tile(times.utc_offset, row_count))
 
 
 def _read_dates_and_clocks(
@@ -114,16 +114,16 @@ def _times_without_dates(column: Column, timing: Timing, options: MeterOptions) 
         first_day = _FIRST_DAY
         problem = f"there are no dates, so it starts on {_FIRST_DAY}. --first-day changes that."
         notice(problem, place=place)
-    start = _read_first_day(first_day, options.table.dates)
+    start = _read_first_day(first_day, date_order=options.table.dates)
     # Stating an offset keeps clock changes from being looked for in a day that may be made up.
     as_if_in_utc = np.zeros(len(minutes))
-    return Times(local=start + minutes, ahead=as_if_in_utc)
+    return Times(local=start + minutes, utc_offset=as_if_in_utc)
 
 
 def _read_first_day(text: str, date_order: str | None) -> int:
     """The time that `--first-day` gives. It is read like a cell, but an error names the flag."""
-    column = attrs.evolve(Column.of([text]), place=lambda entry: _DAY_FLAG)
-    return read_times(column, None, date_order).local[0]
+    column = attrs.evolve(Column.of([text]), place=lambda entry: _PLACE_OF_FIRST_DAY_FLAG)
+    return read_times(column, clocks=None, date_order=date_order).local[0]
 
 
 def _whole_numbers(column: Column, most: int) -> Integers:
@@ -190,13 +190,14 @@ def _times_across_days(table: Table, midnights: Integers, across: list[Column]) 
         local = np.add.outer(midnights, step_starts).ravel()
     else:
         local = _times_across_numbered_steps(midnights, across)
-    return Times(local, ahead=np.full(len(local), np.nan))
+    return Times(local, utc_offset=np.full(len(local), np.nan))
 
 
 def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> Integers:
     """Each cell's local time, row by row, where the columns are a day's steps in order.
 
-    `midnights` has the start of each row's day.
+    `midnights` has the start of each row's day. If the number of columns fits no day's steps, each
+    counts as a whole day.
     """
     step_count = steps_per_day(len(columns))
     step_minutes = DAY if step_count is None else DAY // step_count

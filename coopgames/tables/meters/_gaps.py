@@ -91,7 +91,10 @@ def without_gaps(series: Series, values: Floats, options: MeterOptions) -> Float
 
 
 def _ask_how_to_fill(series: Series, is_gap: Flags, options: MeterOptions) -> str:
-    """The user's method for gaps, `zero` or `interpolate`, with a note. Raises Doubt if none."""
+    """The user's method for gaps, `zero` or `interpolate`. Raises Doubt if none was chosen.
+
+    The user is told where the gaps are, and how they are filled.
+    """
     method = options.gaps
     if not method and options.table.missing == "zero":
         method = "zero"

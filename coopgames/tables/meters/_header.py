@@ -84,15 +84,15 @@ def _with_header_rows(
     table = attrs.evolve(
         table,
         header_rows=range(header_rows[0], header_rows[-1] + 1),
-        omitted=_omissions_with_title_rows(table, remark_rows),
+        omitted=_omissions_with_remark_rows(table, remark_rows),
     )
     remarks = _rows_as_text([grid.head[row] for row in remark_rows])
     levels = _read_levels(grid.head, header_rows)
     return _with_titles_joined(HeadedTable(table, levels, remarks))
 
 
-def _omissions_with_title_rows(table: Table, rows: list[int]) -> tuple[Omission, ...]:
-    """The table's record of rows left out, with just these `rows` listed as the sheet's title.
+def _omissions_with_remark_rows(table: Table, rows: list[int]) -> tuple[Omission, ...]:
+    """The table's record of rows left out, with just these `rows` listed as above the table.
 
     `find_table` lists every row above the header's last as such, though some belong to the header.
     """

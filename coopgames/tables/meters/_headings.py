@@ -99,7 +99,7 @@ def find_headings(layout: Layout, options: MeterOptions) -> list[Heading]:
     titles = [source.title for source in layout.sources]
     without_members = [Heading(measure=title) for title in titles]
     has_member_column = layout.labels.member is not None
-    header_has_times = bool(layout.timing.across)
+    header_has_times = layout.timing.has_times_across
     if has_member_column or header_has_times or options.table.layout == LONG:
         return without_members
 
@@ -303,7 +303,10 @@ def _measures_in_other_levels(layout: Layout, member_level: HeaderLevel) -> list
 
 
 def _member_of_label(label: str, source: Source) -> str:
-    """The member that a source's label names; its whole title if the label is blank or a unit."""
+    """The member that a source's label names; its whole title if the label is blank or a unit.
+
+    A label such as `Price` names no member, so that column is EVERYONE's.
+    """
     if role_of(label) in PRICE_ROLES:
         return EVERYONE
     name = without_unit(label)

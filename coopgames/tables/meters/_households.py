@@ -45,8 +45,8 @@ def find_households(chosen: list[Channel], options: MeterOptions, place: Place) 
 
 def _possible_owners(names: list[str]) -> list[str]:
     """The names that may be households: `Patel` from `Patel EV`, or `Flat 1` from `Flat 1 oven`."""
-    beside_equipment = [owner_in(name) for name in names]
-    owners = beside_equipment + _owners_by_shared_last_words(names)
+    owners_beside_equipment = [owner_in(name) for name in names]
+    owners = owners_beside_equipment + _owners_by_shared_last_words(names)
     return distinct(owner for owner in owners if owner)
 
 
@@ -57,9 +57,9 @@ def _ask_whether_to_add_up(
     first_owner = next(iter(owner_of_part.values()))
     parts = [part for part, owner in owner_of_part.items() if owner == first_owner]
     problem = f"{quoted_listing(parts, most=4)} may all be meters of {quoted(first_owner)}."
-    apart = [choice("accept", "apart", "Each is a member with a bill of its own")]
+    keeping_apart = [choice("accept", "apart", "Each is a member with a bill of its own")]
     go_on = "Add up each household's meters"
-    ask("households", problem, go_on, apart, options.table, go_on_first=True, place=place)
+    ask("households", problem, go_on, keeping_apart, options.table, go_on_first=True, place=place)
 
 
 def _owners_by_shared_last_words(names: list[str]) -> list[str]:

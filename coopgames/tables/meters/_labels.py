@@ -1,8 +1,8 @@
 """The label columns of a meter table, which say whose reading a row has, and of what.
 
 They give the member (who gets a bill), the member's meter, the kind of reading (such as `Import`
-or `Export`) and the unit. A column's `cells` are its distinct values, `words()` are those of them
-that are text, and `codes` has each row's index into `cells`.
+or `Export`) and the unit. A column's `cells` are its distinct values, `text_cells()` are those of
+them that are text, and `codes` has each row's index into `cells`.
 """
 
 import re
@@ -39,7 +39,7 @@ _MOST_CODE_COLUMNS = 30  # that are tried as the column of members
 _SAMPLE_SIZE = 20
 _LONGEST_UNKNOWN_UNIT = 3  # characters
 _NEARLY_ALL = 0.9  # of the rows; a few are repeated by mistake, or when clocks go back
-_IF_EACH_COMES_TWICE = 0.5  # distinct cells for each row, if each comes twice on average
+_CELLS_PER_ROW_IF_EACH_COMES_TWICE = 0.5  # distinct ones, on average
 
 
 @attrs.frozen(eq=False)
@@ -67,9 +67,14 @@ def _distinct_cells_per_row(column: Column) -> float:
     return len(column.cells) / len(column.codes)
 
 
+def _has_a_repeated_cell(column: Column) -> bool:
+    """Whether some cell comes in more than one row."""
+    return _distinct_cells_per_row(column) < 1
+
+
 def _cells_recur(column: Column) -> bool:
     """Whether each distinct cell comes at least twice, on average."""
-    return _distinct_cells_per_row(column) <= _IF_EACH_COMES_TWICE
+    return _distinct_cells_per_row(column) <= _CELLS_PER_ROW_IF_EACH_COMES_TWICE
 
 
 def _as_text_labels(column: Column) -> Column:
@@ -144,6 +149,7 @@ class LabelFinder:
         return self._count_distinct_rows(columns) >= _NEARLY_ALL * len(self.row_times)
 
     def _find_unit_column(self) -> Column | None:
+        """The first column whose texts are units such as kWh, or None."""
         for column in self._text_columns:
             if holds_units(column):
                 return column
@@ -182,9 +188,7 @@ class LabelFinder:
         """
         columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
         columns = preferring(columns, lambda column: not column.blanks().any())
-        columns = preferring(
-            columns, lambda column: _distinct_cells_per_row(column) < 1
-        )  # that repeat
+        columns = preferring(columns, _has_a_repeated_cell)
         best_rank = max(member_title_rank(column.title) for column in columns)
         best = [column for column in columns if member_title_rank(column.title) == best_rank]
         if len(best) > 1 and not _match_one_to_one(best):
@@ -267,7 +271,7 @@ class LabelFinder:
         if not with_few_labels or self._rows_are_unique_by(known_labels):
             return None
         for column in with_few_labels:
-            labels_recur = _distinct_cells_per_row(column) < _IF_EACH_COMES_TWICE
+            labels_recur = _distinct_cells_per_row(column) < _CELLS_PER_ROW_IF_EACH_COMES_TWICE
             if labels_recur and self._rows_are_unique_by([*known_labels, column]):
                 return column
         return None
@@ -327,8 +331,8 @@ def _holds_codes(column: Column) -> bool:
     is_titled_as_amounts = unit_in(column.title) or role_of(column.title)
     if is_titled_as_amounts or not _holds_whole_numbers(column):
         return False
-    filled_cells = column.sample()
-    return len(filled_cells) > 0
+    is_all_blank = not column.sample()  # the sample has the first cells that are filled
+    return not is_all_blank
 
 
 def holds_units(column: Column) -> bool:

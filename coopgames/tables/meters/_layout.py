@@ -7,7 +7,7 @@ Its terms are:
 - source: a column of readings or, where the header has the times, all those columns together.
 - entry: what has one time. It is a row or, where the times run across the header, a cell.
 
-A column's `cells` are its distinct values, and `words()` are those of them that are text.
+A column's `cells` are its distinct values, and `text_cells()` are those of them that are text.
 """
 
 from collections import Counter
@@ -102,7 +102,9 @@ class Layout:
     @property
     def has_member_rows_and_measure_columns(self) -> bool:
         """Whether it has a row for each member and time, and a column for each measure."""
-        return bool(self.labels.member and not self.labels.kind and not self.timing.across)
+        return bool(
+            self.labels.member and not self.labels.kind and not self.timing.has_times_across
+        )
 
     def time_place(self, entry: int) -> Place:
         """The cell that gives an entry's time, or the entry's own if times run across."""
@@ -142,12 +144,14 @@ def _find_labels_and_sources(
     columns = [column for column in columns if column.number not in unit_column_numbers]
     numeric = [column for column in columns if _holds_readings(column)]
     row_times = _time_code_of_each_row(times, timing)
-    finder = LabelFinder(headed, columns, numeric, row_times, has_times_across=bool(timing.across))
+    finder = LabelFinder(
+        headed, columns, numeric, row_times, has_times_across=timing.has_times_across
+    )
     labels = finder.find_labels(options)
 
-    if timing.across:
+    if timing.has_times_across:
         by_number = columns_by_number(headed.table)
-        timed_columns = [by_number[number] for number in timing.across]
+        timed_columns = [by_number[number] for number in timing.columns_across]
         return labels, [_source_of_timed_columns(timed_columns)]
     label_numbers = {column.number for column in labels.columns}
     sources = []
@@ -167,7 +171,7 @@ def _time_code_of_each_row(times: Times, timing: Timing) -> Integers:
 
 def _filled_non_time_columns(table: Table, timing: Timing) -> list[Column]:
     """The columns that are not wholly blank, give no reading's time, and hold no other dates."""
-    time_column_numbers = {*timing.row_time_columns, *timing.across}
+    time_column_numbers = {*timing.row_time_columns, *timing.columns_across}
     columns = []
     for column in table.columns:
         if column.number in time_column_numbers or holds_dates(column):
@@ -229,7 +233,7 @@ def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:
         return {}
     unit_right_of = {}
     for column in unit_columns:
-        units = {word for word in column.text_cells() if unit_in(word) or has_other_unit(word)}
+        units = {text for text in column.text_cells() if unit_in(text) or has_other_unit(text)}
         if len(units) > 1:
             raise column.error(0, "this column has several units. Use one for all its rows.")
         unit_right_of[column.number - 1] = units.pop()

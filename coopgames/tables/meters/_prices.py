@@ -97,7 +97,7 @@ class Prices:
             raise Doubt(
                 f"the {role} could be {quoted_listing(measures, last='or')}. "
                 f"Name it with {flag(setting)}.",
-                [(setting, measure) for measure in measures],
+                [(setting, measure) for measure in measures],  # the answers to offer
                 place=self.series.layout.table.place,
             )
 
@@ -137,7 +137,8 @@ class Prices:
         position = {member: index for index, member in enumerate(self.members)}
         is_read = np.zeros((len(self.members), self.step_count), dtype=bool)
         for channel, values in zip(self.series.channels, self.series.values, strict=True):
-            is_read[position[channel.member]] |= ~np.isnan(values[: self.step_count])
+            readings = values[: self.step_count]  # counters have one more time than steps
+            is_read[position[channel.member]] |= ~np.isnan(readings)
         return is_read
 
     def _require_listed(self, channel: Channel, is_listed: Flags) -> None:

@@ -97,7 +97,7 @@ class MeterTable:
         >>> Field({"meters": pl.DataFrame(columns)}).meters("meters").buying_prices()
         array([0.25])
         """
-        return self._prices.read(PRICE, selling_price)
+        return self._prices.read(role=PRICE, selling_price=selling_price)
 
     def selling_prices(self) -> Floats | None:
         """What the table says is paid for a kWh that is fed in; None if it does not say.
@@ -110,7 +110,7 @@ class MeterTable:
         >>> Field({"meters": pl.DataFrame(columns)}).meters("meters").selling_prices()
         array([0.05])
         """
-        return self._prices.read(SELLING_PRICE)
+        return self._prices.read(role=SELLING_PRICE)
 
 
 def read_meters(source: Any, options: MeterOptions, topic: str) -> MeterTable:
@@ -140,6 +140,7 @@ def read_meters(source: Any, options: MeterOptions, topic: str) -> MeterTable:
 def _build_meter_table(
     members: list[str], series: Series, energy: Energy, prices: Prices
 ) -> MeterTable:
+    """The table that callers get, with each member's channels added up to load and generation."""
     return MeterTable(
         members=tuple(members),
         clock=energy.clock.astype("datetime64[m]"),
@@ -229,7 +230,12 @@ def _describe_reading(all_channels: list[Channel], series: Series, prices: Price
         uses.append(Use(column.number, column.title, role, reason))
     layout_name = _layout_name(series)
     return Reading(
-        table.place, layout_name, table.header_rows, tuple(uses), table.omitted, table.grid.head
+        place=table.place,
+        layout=layout_name,
+        header_rows=table.header_rows,
+        columns=tuple(uses),
+        omitted=table.omitted,
+        head=table.grid.head,
     )
 
 
@@ -273,7 +279,7 @@ def _roles_of_used_sources(series: Series, prices: Prices) -> dict[int, str]:
 
 def _layout_name(series: Series) -> str:
     """ACROSS if the header has the times, DOWN if it has the members, and otherwise LONG."""
-    if series.layout.timing.across:
+    if series.layout.timing.has_times_across:
         return ACROSS
     names_no_member = series.channels[0].member == DEFAULT_MEMBER_NAME
     if series.layout.labels.member or names_no_member:
@@ -291,7 +297,7 @@ def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> No
     for note in reading.notes():
         notice(note.problem, place=note.place)
     uncounted = [quoted(use.title) for use in reading.columns if use.reason == "not counted"]
-    if uncounted and reading.layout == LONG:
+    if uncounted and reading.layout == LONG:  # its header has neither the members nor the times
         notice(f"left out the columns {listing(uncounted)}.", place=place)
     members = set(meters.members)
     unread = distinct(channel.member for channel in chosen if channel.member not in members)

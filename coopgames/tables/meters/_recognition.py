@@ -73,7 +73,7 @@ def _grid_holds_meters(grid: Grid, options: TableOptions) -> bool:
         return True
     labels = _labels_near_the_top(grid)
     has_unit = any(unit_in(label) for label in labels)
-    is_worth_finding_header = has_unit or _may_hold_meters(grid, labels)
+    is_worth_finding_header = has_unit or _hints_at_meters(grid, labels)
     if not is_worth_finding_header:
         return False
     table = find_header(grid.with_quick_number_reader(options.decimal), options).table
@@ -98,10 +98,10 @@ def _labels_near_the_top(grid: Grid) -> set[str]:
     return {text for text in short_texts if any(map(str.isalpha, text))}
 
 
-def _may_hold_meters(grid: Grid, labels: set[str]) -> bool:
+def _hints_at_meters(grid: Grid, labels: set[str]) -> bool:
     """Whether the first rows show a time of day, or one of the `labels` speaks of energy.
 
-    A data frame shows only its header there, so it may always hold meters.
+    A data frame shows only its header there, so it always passes.
     """
     is_frame = grid.header_row_of_format is not None
     if is_frame:

@@ -74,7 +74,7 @@ def read_sources(layout: Layout, source_numbers: list[int], options: MeterOption
     else:
         separator = layout.table.grid.separator
         amounts = np.array(read_numbers(columns, options.table.decimal, separator, signed=True))
-    if layout.timing.across:
+    if layout.timing.has_times_across:
         # All the columns are one source, whose entries run row by row.
         return amounts.T.reshape(1, -1)
     return amounts
@@ -84,7 +84,7 @@ def read_series(layout: Layout, channels: list[Channel], options: MeterOptions) 
     """Lay out each channel's readings in even steps. Channels without any are left out."""
     source_numbers = sorted({channel.source for channel in channels})
     readings = _collect_readings(layout, channels, source_numbers, options)
-    steps = find_steps(layout, readings, options)
+    steps = find_steps(layout, readings, options)  # which may average a repeated hour in `readings`
     by_source_key_step = _place_in_steps(layout, channels, readings, steps, options)
 
     position_of_source = {source: position for position, source in enumerate(source_numbers)}
@@ -141,14 +141,14 @@ def _place_in_steps(
     is_copy = _flag_copied_rows(readings, slots, steps)
     if is_copy.any():
         _ask_about_copies(layout, readings.entries[is_copy], options)
-    treatment = None
+    treatment = None  # until some source has repeats
     for source, values in enumerate(readings.values):
         usable = np.flatnonzero(~is_copy & ~np.isnan(values))
         if treatment is None:
             repeats = _find_repeats(usable, slots, values)
             if repeats.positions.size:
                 treatment = _ask_how_to_treat(repeats, layout, channels, readings, options)
-        _fill_slots(by_source_slot[source], slots[usable], values[usable], treatment)
+        _fill_slots_in_place(by_source_slot[source], slots[usable], values[usable], treatment)
     return by_source_slot.reshape(shape)
 
 
@@ -181,7 +181,9 @@ def _find_repeats(usable: Integers, slots: Integers, values: Floats) -> _Repeats
     return _Repeats(positions=all_but_the_first, are_equal=bool(equals_first_in_slot.all()))
 
 
-def _fill_slots(by_slot: Floats, slots: Integers, values: Floats, treatment: str | None) -> None:
+def _fill_slots_in_place(
+    by_slot: Floats, slots: Integers, values: Floats, treatment: str | None
+) -> None:
     """Write each of the `values` into its slot of `by_slot`, in place.
 
     Several in one slot are added or averaged if `treatment` says so. Otherwise the last one stays.

@@ -96,7 +96,7 @@ def _moments_of(
 
     Offsets are ignored if the readings are of whole days, and must otherwise be on all or none.
     """
-    utc_offsets = layout.times.ahead[readings.entries]
+    utc_offsets = layout.times.utc_offset[readings.entries]
     lacks_offset = np.isnan(utc_offsets)
     if lacks_offset.all() or (local % DAY == 0).all():
         moments = _undo_autumn_changes(layout, readings, local, options)

@@ -55,7 +55,7 @@ class Times(NamedTuple):
 
     local: Integers
     """The minutes from 1970 to what the clock shows."""
-    ahead: Floats
+    utc_offset: Floats
     """The minutes by which the clock is ahead of UTC; NaN where that is not said."""
 
 
@@ -83,7 +83,10 @@ def has_clock(cell: Cell) -> bool:
 
 
 def is_coded_time(cell: Cell) -> bool:
-    """Whether a number could be a time: a spreadsheet's, Unix's, or one like 202706071430."""
+    """Whether the cell is a number that could be a date or a time.
+
+    That is a spreadsheet's count of days, Unix's seconds, or one like 20270607 or 202706071430.
+    """
     text = as_text(cell)
     is_yyyymmdd = re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d", text)
     if is_yyyymmdd:
@@ -105,25 +108,25 @@ def _start_of_span(text: str) -> str:
     return before_dash
 
 
-def read_times(days: Column, clocks: Column | None, dates: str | None) -> Times:
+def read_times(days: Column, clocks: Column | None, date_order: str | None) -> Times:
     """Each entry's time, from a column of dates and an optional column of times of day.
 
-    Without `clocks`, the time of day is the one after each date, or else midnight. `dates` is
+    Without `clocks`, the time of day is the one after each date, or else midnight. `date_order` is
     `day-first` or `month-first`, if the user has said which.
     """
     days = _with_numeric_times_as_text(days)
     if clocks is None:
         iso_times = _read_iso_times(days)
         if iso_times is not None:
-            return Times(local=iso_times[days.codes], ahead=np.full(len(days.codes), np.nan))
+            return Times(local=iso_times[days.codes], utc_offset=np.full(len(days.codes), np.nan))
 
     date_texts, clock_matches = _split_dates_from_clocks(days)
-    midnights = _read_midnights(days.relabelled(date_texts), dates)
+    midnights = _read_midnights(days.relabelled(date_texts), date_order)
     if clocks is None:
         times_of_day = _read_times_of_day(days, clock_matches, is_required=False)
     else:
         times_of_day = read_clocks(clocks)
-    return Times(local=midnights + times_of_day.local, ahead=times_of_day.ahead)
+    return Times(local=midnights + times_of_day.local, utc_offset=times_of_day.utc_offset)
 
 
 def _split_dates_from_clocks(column: Column) -> tuple[list[str], list[re.Match[str] | None]]:
@@ -229,7 +232,8 @@ def _read_day_numbers(column: Column, date_order: str | None) -> Integers:
         if day_first is None and month_first is None:
             raise column.error(code, _not_a_date_message(cell))
     dates = read_stamps(column, date_order)
-    if dates[0].scale != "day":  # they are weeks, months or the like
+    are_days = dates[0].scale == "day"  # and not weeks, months or the like
+    if not are_days:
         raise column.error(0, _not_a_date_message(column.cells[0]))
     ordinals = np.array([date.tick for date in dates])  # as `date.toordinal` counts days
     return ordinals - EPOCH.toordinal()
@@ -263,7 +267,7 @@ def _read_times_of_day(
     offsets = _utc_offsets(matches)
     if _are_span_ends(offsets, minutes):  # as the `-05:00` in `04:45-05:00` is
         offsets[:] = np.nan
-    return Times(local=np.array(minutes)[column.codes], ahead=offsets[column.codes])
+    return Times(local=np.array(minutes)[column.codes], utc_offset=offsets[column.codes])
 
 
 def _utc_offsets(matches: list[re.Match[str] | None]) -> Floats:

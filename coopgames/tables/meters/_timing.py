@@ -88,9 +88,9 @@ class Timing:
     """A column of times of day, if the dates have none."""
     step_numbers: tuple[int, ...] = ()
     """In its place, a column that numbers the steps of each day, or those of hour and minute."""
-    across: tuple[int, ...] = ()
+    columns_across: tuple[int, ...] = ()
     """The columns that are each headed by a time."""
-    marks_ends: bool = False
+    times_are_step_ends: bool = False
     """Whether the header says that times are the ends of their steps."""
 
     @property
@@ -100,8 +100,13 @@ class Timing:
         return [*self.dates, *clock, *self.step_numbers]
 
     @property
+    def has_times_across(self) -> bool:
+        """Whether the times run across the header, with one for each column of readings."""
+        return bool(self.columns_across)
+
+    @property
     def is_undated(self) -> bool:
-        return not (self.dates or self.across)
+        return not (self.dates or self.columns_across)
 
     @property
     def has_separate_time_of_day(self) -> bool:
@@ -111,7 +116,7 @@ class Timing:
     @property
     def entries_per_row(self) -> int:
         """The entries in each row: one for each time in the header, or else one."""
-        return max(len(self.across), 1)
+        return max(len(self.columns_across), 1)
 
 
 def _half_or_more_pass(test: Callable[[Cell], bool], column: Column) -> bool:
@@ -187,15 +192,19 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
     if headed_by_times:
         header_has_dates = looks_dated(headed_by_times[0].title)
         if dates or header_has_dates:
-            return Timing(dates=_column_numbers(dates), across=_column_numbers(headed_by_times))
+            return Timing(
+                dates=_column_numbers(dates), columns_across=_column_numbers(headed_by_times)
+            )
     if not dates:
         return _timing_without_dates(table, candidates, clocks)
     user_named_a_clock = named_by_user and bool(clocks)
     if _has_times_of_day(dates[0]) and not user_named_a_clock:
-        return Timing(dates=_column_numbers(dates), marks_ends=_says_end(dates[0]))
+        return Timing(dates=_column_numbers(dates), times_are_step_ends=_says_end(dates[0]))
     if clocks:
         clock = _choose_clock_column(table, clocks, dates)
-        return Timing(dates=_column_numbers(dates), clock=clock.number, marks_ends=_says_end(clock))
+        return Timing(
+            dates=_column_numbers(dates), clock=clock.number, times_are_step_ends=_says_end(clock)
+        )
     others = [column for column in candidates if column not in dates]
     step_columns = _find_step_number_columns(others, named_by_user=named_by_user)
     return Timing(dates=_column_numbers(dates), step_numbers=_column_numbers(step_columns))
@@ -274,7 +283,8 @@ def _columns_named_as_period(table: Table, options: TableOptions) -> list[Column
     """The columns that the setting `period` names, alone or in a list with commas."""
     titles = []
     for text in options.period:
-        if table.titled(text):  # a title may have a comma of its own
+        is_one_title = bool(table.titled(text))  # which may have a comma of its own
+        if is_one_title:
             titles.append(text)
         else:
             titles += text.split(",")
@@ -473,7 +483,7 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     may_be_typed_once_a_day = timing.has_separate_time_of_day  # so a blank is the date above it
     if not may_be_typed_once_a_day:
         is_undated |= dates.blanks()
-    is_footnote = _final_run(is_undated) & ~is_total_row
+    is_footnote = _only_trailing_flags(is_undated) & ~is_total_row
     return {"total": is_total_row, "heading": is_heading, "footnote": is_footnote}
 
 
@@ -499,7 +509,7 @@ def _rows_with_a_number(table: Table) -> Flags:
     return has_number
 
 
-def _final_run(flags: Flags) -> Flags:
+def _only_trailing_flags(flags: Flags) -> Flags:
     """The flags with only the unbroken run of True at the end kept: 1 0 1 1 gives 0 0 1 1."""
     return np.logical_and.accumulate(flags[::-1])[::-1]
 
@@ -512,8 +522,8 @@ def columns_by_number(table: Table) -> dict[int, Column]:
 def time_place(table: Table, timing: Timing, entry: int) -> Place:
     """The cell that gives an entry's time, or the entry's own if times run across."""
     row, position_in_row = divmod(entry, timing.entries_per_row)
-    if timing.across:
-        column_number = timing.across[position_in_row]
+    if timing.has_times_across:
+        column_number = timing.columns_across[position_in_row]
     else:
         column_number = timing.row_time_columns[0]
     return columns_by_number(table)[column_number].place(row)

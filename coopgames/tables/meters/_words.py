@@ -135,7 +135,7 @@ _CUMULATIVE = re.compile(
     r"(?i)cumul|kumul|acumul|z(ä|ae)hlerstand|meterstand|^stand(?![a-z])|counter|odometer"
 )
 # Words for registers and measures that also start names, as in `High Street 4` and `Day Centre`
-_STARTS_A_NAME = r"(?:High|Low|Day|Night|Peak|Main|General|Real|Global|Data|Dal)"
+_WORD_THAT_MAY_START_A_NAME = r"(?:High|Low|Day|Night|Peak|Main|General|Real|Global|Data|Dal)"
 _WORD = re.compile(r"[^\W\d_]+?(?:(?<=[a-z])(?=[A-Z])|(?![^\W\d_]))|\d+")
 
 
@@ -331,7 +331,8 @@ def _first_word_to_restore(name: str, text_before: str) -> str:
         allowed_before_word = r"\b"  # anything, as in `Import High Street 4`
     else:
         allowed_before_word = r"(?:^|: |- )"  # nothing, a colon or a dash: `Import: Day Centre`
-    match = re.search(rf"{allowed_before_word}(?P<word>{_STARTS_A_NAME} )$", text_before)
+    pattern = rf"{allowed_before_word}(?P<word>{_WORD_THAT_MAY_START_A_NAME} )$"
+    match = re.search(pattern, text_before)
     if match is None:
         return ""
     return match["word"]
@@ -443,7 +444,10 @@ def says_direction(header: str) -> bool:
 
 
 def has_stray_letters(header: str) -> bool:
-    """Whether it has a short word that is not known here, and so may be a unit such as kJ."""
+    """Whether it has a short word that is not known here, and so may be a unit such as kJ.
+
+    Known are the words for units and measures, and those for members, such as `home`.
+    """
     words = re.findall(r"[^\W\d_]+", member_name_in(header).casefold())
     return any(
         len(word) <= _LONGEST_UNIT and not _is_in_vocabulary(word, _MEMBER_WORDS) for word in words

@@ -91,12 +91,12 @@ class _AmountBlock:
         if not self.is_wide:
             return column
         row_of_entry = np.tile(np.arange(self.height), len(self.columns))
-        return column.spread(row_of_entry)  # like indexing an array by these positions
+        return column.take_keeping_cells(row_of_entry)
 
     def expand_level(self, level: Column) -> Column:
         """From a row of the header, make a column that has the cell above each entry."""
         column_of_entry = np.repeat(np.arange(len(self.columns)), self.height)
-        return level.spread(column_of_entry)  # like indexing an array by these positions
+        return level.take_keeping_cells(column_of_entry)
 
     def place_and_text(self, entry: int) -> tuple[Place, str]:
         """The place and the text of an entry's amount."""
