@@ -48,12 +48,13 @@ def _label_before_the_first(periods: Sequence[str], steps: int) -> str:
     return f"{steps} periods before {periods[0]}"
 
 
-def _dates_among(labels: Sequence[str]) -> list[datetime.date]:
-    """The dates of the labels that look like 2027-03-01. Empty if one of those is no date."""
+def _as_dates(labels: Sequence[str]) -> list[datetime.date]:
+    """The labels as dates if they all look like 2027-03-01, and otherwise an empty list."""
     # `fromisoformat` would also read a label with fewer hyphens, such as the week 2027-W09.
-    date_labels = [label for label in labels if label.count("-") == 2]
+    if any(label.count("-") != 2 for label in labels):
+        return []
     try:
-        return [datetime.date.fromisoformat(label) for label in date_labels]
+        return [datetime.date.fromisoformat(label) for label in labels]
     except ValueError:
         return []
 
@@ -61,10 +62,15 @@ def _dates_among(labels: Sequence[str]) -> list[datetime.date]:
 def _day_before_the_first(periods: Sequence[str], steps: int) -> datetime.date | None:
     """The date that lies so many `steps` before the first period.
 
-    The length of a period is read from the dates like 2027-03-01 among the first three labels.
-    Returns None unless there are at least two, evenly spaced and less than a month apart.
+    The length of a period is read from the first three labels, or two if there are no more.
+    Returns None unless these are dates, evenly spaced and less than a month apart.
+
+    >>> _day_before_the_first(["2027-03-01", "2027-03-08", "2027-03-15"], steps=1)
+    datetime.date(2027, 2, 22)
+    >>> _day_before_the_first(["2027-03-01", "Easter", "2027-03-15"], steps=1) is None
+    True
     """
-    days = _dates_among(periods[:3])
+    days = _as_dates(periods[:3])
     spacings = {later - earlier for earlier, later in itertools.pairwise(days)}
     if len(spacings) != 1:
         return None
