@@ -34,7 +34,7 @@ class Draft:
     document: Field
     file_entries: Mapping[str, str]
     """The game file's settings as entries."""
-    unshown_settings: frozenset[str]
+    settings_that_fit_no_box: frozenset[str]
     """Those of its settings that do not fit the form's boxes. They still apply."""
 
     @staticmethod
@@ -49,7 +49,9 @@ class Draft:
             game_type=game_type,
             document=Field(keys, request.main),
             file_entries={},
-            unshown_settings=frozenset([game_type.table_key or ""]),  # the table's name has no box
+            settings_that_fit_no_box=frozenset(
+                [game_type.table_key or ""]
+            ),  # the table's name has no box
         )
 
     def filled(self, request: Request, only: Collection[str] | None = None) -> Field:
@@ -79,16 +81,16 @@ def _draft_of_game_file(file_name: str) -> Draft:
     settings = settings_of(game_type)
     document.entries({GAME, "format", *settings})  # refuses any other key
     file_entries = {}
-    unshown_settings = set()
+    settings_that_fit_no_box = set()
     for name, setting in settings.items():
         if not document[name].given:
             continue
         entries = entries_of(setting, document.value[name])
         if entries is None:
-            unshown_settings.add(name)
+            settings_that_fit_no_box.add(name)
         else:
             file_entries.update(entries)
-    return Draft(game_type, document, file_entries, frozenset(unshown_settings))
+    return Draft(game_type, document, file_entries, frozenset(settings_that_fit_no_box))
 
 
 def plain_values(document: Field) -> dict[str, Any]:

@@ -174,10 +174,14 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -
         return Form()
     game_type, _ = registry().game_types[outcome.game]
     settings = _without_python_objects(settings_of(game_type).values())
-    entries = {**_product_name_entries(settings, outcome), **entries}
+    prefilled = _product_name_entries(settings, outcome)
+    entries = {**prefilled, **entries}  # what the user typed wins
+    # A side table takes the place of an empty grid, which then shows no products' names either.
     replaced_grids = _grids_replaced_by_file(game_type, entries)
-    maker = _ControlMaker(_without_entries_of(replaced_grids, entries), outcome.unshown_settings)
+    entries_to_show = _without_entries_of(replaced_grids, entries)
+    maker = _ControlMaker(entries_to_show, outcome.settings_that_fit_no_box)
 
+    # If the page shows the main table, it needs no control for naming that table's file.
     shows_main_table = main_is_table or outcome.table is not None
     game_settings = _game_settings(settings, game_type, shows_main_table)
     shown_at_once, folded_away = _game_controls(maker, game_settings, replaced_grids)
@@ -316,7 +320,7 @@ class _ControlMaker:
     """Makes controls whose boxes hold these `entries`."""
 
     entries: Mapping[str, str]
-    unshown_settings: frozenset[str]
+    settings_that_fit_no_box: frozenset[str]
     """The settings whose value in the game file cannot be shown in boxes."""
 
     def controls(self, settings: Iterable[Setting], prefix: str = "") -> list[Control]:
@@ -342,7 +346,7 @@ class _ControlMaker:
 
     def _rows_of_boxes(self, setting: Setting, prefix: str) -> list[list[Box]]:
         """The setting's boxes, row by row, each with its text and its placeholder."""
-        has_unshown_value = prefix + setting.name in self.unshown_settings
+        has_unshown_value = prefix + setting.name in self.settings_that_fit_no_box
         rows = []
         for name_by_part in boxes(setting, self.entries, prefix):
             row = []

@@ -160,7 +160,7 @@ class Outcome:
     """The game type, unless a game file could not be read."""
     file_entries: Mapping[str, str] = attrs.Factory(dict)
     """A game file's settings as entries."""
-    unshown_settings: frozenset[str] = frozenset()
+    settings_that_fit_no_box: frozenset[str] = frozenset()
     """Those of its settings that do not fit the form's boxes. They still apply."""
     rules: Sequence[tuple[str, str]] = ()
     """Names and summaries."""

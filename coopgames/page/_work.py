@@ -141,7 +141,7 @@ class Work:
         """Put the draft's game type and settings into the outcome, with some rules to choose.
 
         The settings come as the texts for the form's boxes (`file_entries`), and as the names of
-        those that no box can show (`unshown_settings`).
+        those that no box can show (`settings_that_fit_no_box`).
         """
         rules = self._outcome.rules
         if not rules:
@@ -149,7 +149,7 @@ class Work:
         self._update_outcome(
             game=draft.game_type.name,
             file_entries=draft.file_entries,
-            unshown_settings=draft.unshown_settings,
+            settings_that_fit_no_box=draft.settings_that_fit_no_box,
             rules=rules,
         )
 

@@ -20,6 +20,7 @@ from coopgames._support.programs.program import Entries, Program, Solution, lowe
 from coopgames._support.tolerance import NOISE, SIGNIFICANT
 
 _MOST_SPREAD = 3e7  # the solver's tolerance then leaks 3% of the least number of a row
+_LARGEST_VALUE = _MOST_SPREAD  # of a variable in its own unit, which is its spread against 1
 _SCALED_TOTAL = 1e3  # about the total cost, in the solver's money
 _HIGHEST_COST = 1e8  # in the solver's money
 _UNIT_STEP = 1024.0  # units are powers of this, so a program of moderate numbers stays as it is
@@ -106,14 +107,14 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, stake: float) -> 
     amount_unit = _typical_amount(program, relaxed_point, is_fixed)
     column_units = np.where(program.whole, 1.0, amount_unit)
     # A fixed variable is held at 0, since its value goes into the limits and the constant cost.
-    free_bounds = np.where(is_fixed, 0.0, program.bounds)
-    bounds = without_far_ends(free_bounds / column_units, reach=_MOST_SPREAD)
+    unscaled_bounds = np.where(is_fixed, 0.0, program.bounds)
+    bounds = without_far_ends(unscaled_bounds / column_units, reach=_LARGEST_VALUE)
     rows = _scaled_rows(program, column_units, is_fixed)
     objective = _scaled_costs(program, column_units, is_fixed, bounds, stake)
 
     largest_spread = rows.spreads.max(initial=0.0)
     largest_value = np.abs(relaxed_point / column_units)[~is_fixed].max(initial=0.0)
-    is_moderate = max(largest_spread, largest_value) <= _MOST_SPREAD
+    is_moderate = largest_spread <= _MOST_SPREAD and largest_value <= _LARGEST_VALUE
     is_reliable = bool(is_moderate and np.isfinite(objective.constant))
     return ScaledProgram(program, column_units, objective, rows, bounds, is_reliable)
 

@@ -58,14 +58,14 @@ class Channel:
     """Whether the header, and not a label in the rows, says whose it is."""
 
     @property
-    def measure_adds_to_member_name(self) -> bool:
+    def measure_is_worth_naming(self) -> bool:
         """Whether it has a measure that does not repeat the member's name, for a message to add."""
         return self.measure != "" and self.member not in self.measure
 
     @property
     def description(self) -> str:
         """How a message names it, as in `'Import' of 'Birch'`."""
-        if self.measure_adds_to_member_name:
+        if self.measure_is_worth_naming:
             return f"{quoted(self.measure)} of {quoted(self.member)}"
         return quoted(self.member)
 

@@ -1,7 +1,7 @@
 """The steps in which a meter has no reading, and what is put in their place.
 
-A channel is one series of a member's readings, such as its import. Arrays are `[channel, step]`,
-and NaN is a missing reading.
+A channel is one series of a member's readings. Its `measure` is the table's word for what it
+measures, such as `Import`. Arrays are `[channel, step]`, and NaN is a missing reading.
 """
 
 import attrs
@@ -141,7 +141,10 @@ def _steps_covered_by_stand_ins(is_read: Flags, others_are_read: Flags) -> Flags
 
 
 def _first_steps_of_late_joiners(series: Series, is_blank: Flags) -> dict[str, int]:
-    """The first step with a reading, for each member who starts a day or more after the table."""
+    """The first step with a reading, for each member who starts a day or more after the table.
+
+    A member with a wholly blank channel is not among them, so its blanks are asked about as gaps.
+    """
     is_read = ~is_blank
     first_step_of_channel = is_read.argmax(axis=1).tolist()  # the first True in each row
     first_step: dict[str, int] = {}
@@ -169,8 +172,9 @@ def _gaps_in_words(series: Series, is_gap: Flags) -> str:
     channel = series.channels[index]
     time = time_in_words(series.steps.clock[step])
     first_gap = f"{quoted(channel.member)} has no reading for {time}"
-    table_has_that_row = series.place(index, step).cell is not None
-    if table_has_that_row and channel.measure_adds_to_member_name:
+    # A gap is a blank cell or a whole missing row. For a cell, it helps to name its header.
+    is_a_blank_cell = series.place(index, step).cell is not None
+    if is_a_blank_cell and channel.measure_is_worth_naming:
         first_gap = f"the reading under {quoted(channel.measure)} is missing, so {first_gap}"
     members = {series.channels[row].member for row in np.flatnonzero(is_gap.any(axis=1))}
     return (

@@ -68,6 +68,18 @@ def _typical_groups(sizes: Floats) -> list[Integers]:
     return [by_size, by_size[::2], by_size[[middle]]]
 
 
+def _bounds_from_prices(members: Flags, share_bounds: ShareBounds) -> Floats:
+    """Return the first lower bounds, as [coalition, period], for `members[coalition, retailer]`.
+
+    A coalition pays at least what its members' stock and needs cost at the prices, less the most
+    that those prices could overcharge any coalition.
+    """
+    floors, overcharges = share_bounds  # [retailer, period] and [period]
+    bounds = members @ floors - overcharges
+    bounds[0] = 0.0  # the empty coalition
+    return bounds
+
+
 class LowerBounds:
     """`table[c, r]` is a lower bound on what coalition c pays if it leaves in period r.
 
@@ -81,27 +93,24 @@ class LowerBounds:
     ) -> None:
         self._passes = passes
         self._values = values
-        # By retailer and period, the needs from then on at the prices, and by period the most that
-        # those prices could overcharge any coalition.
-        priced_needs, overcharge = share_bounds
-        retailers = len(priced_needs)
+        retailers = len(share_bounds.floors)
         self._whole_group = 2**retailers - 1
         self.members: Flags = members_of(np.arange(2**retailers), retailers)
-        self.table = self.members @ priced_needs - overcharge
-        self.table[0] = 0.0  # the empty coalition
+        self.table = _bounds_from_prices(self.members, share_bounds)
         self.table[self._whole_group] = to_go
         self._rounding_error = NOISE * np.abs(to_go).max()
 
-        self._typical_groups = _typical_groups(sizes=priced_needs[:, 0])
-        """Each relaxation after the first is tuned to the demand of one of these."""
-        self._relaxations: dict[int, _Relaxation | None] = {}
-        """Those that were made so far, by number."""
+        # Each relaxation after the first is tuned to the demand of one typical group. A retailer's
+        # size is what all its stock and needs cost, from period 0 on.
+        retailer_sizes = share_bounds.floors[:, 0]
+        self._typical_groups = _typical_groups(retailer_sizes)
+        self._relaxations: dict[int, _Relaxation | None] = {}  # those made so far, by number
         self._next_relaxation = np.zeros(len(self.table), dtype=int)
-        """For each coalition. The empty one and the whole group count as having had them all."""
+        # The empty coalition and the whole group need no relaxation, so they start past the last.
         self._next_relaxation[[0, self._whole_group]] = _RELAXATION_COUNT
         self._work_left = _MOST_WORK
+        # By coalition and period, the cost of the best plan of its own that was found so far.
         self._plan_costs: dict[tuple[int, int], float] = {}
-        """For a coalition and a period, the cost of the best plan of its own that was found."""
 
     def largest_gains(self, shares: Floats) -> Floats:
         """By period, the most that a coalition short of the whole group can gain by leaving.
