@@ -62,7 +62,8 @@ def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
     position_by_text = {tidy(name): position for position, name in enumerate(names)}
     if not all(text in position_by_text for text in texts):
         for position, name in enumerate(names):
-            position_by_text[tidy(defused(name))] = position
+            as_written_to_csv = defused(name)  # with a ' before what could pass for a formula
+            position_by_text[tidy(as_written_to_csv)] = position
     for code, text in enumerate(texts):
         if text not in position_by_text:
             did_you_mean = choices(text, names)

@@ -159,7 +159,7 @@ def _panels_of(
     entries = read_entries(table, options, known=Known(periods=periods or ()))
     entries = as_demand(entries, options)
     is_tidy_table = [column.title for column in table.columns[:3]] == TIDY_TITLES
-    if is_tidy_table:
+    if is_tidy_table:  # a name like =A was written as '=A, so that no spreadsheet runs it
         entries = _without_formula_guards(entries)
 
     axes = axes_of(entries, periods, options)

@@ -55,7 +55,7 @@ from coopgames.tables.shape._repeats import choices_to_keep_one_label
 from coopgames.tables.shape._table import Table, is_named_in
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of, has_word, is_money, is_total
 
-_SYSTEMATIC_SHARE = 0.2  # with fewer repeats than this part of all rows, they are stray order lines
+_LEAST_SHARE_OF_REPEATS = 0.2  # of all rows; fewer repeats are stray order lines
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?![\d.,]\d)")
 _THREE_NUMBERS = re.compile(r"\d\D.*\d\D.*\d")
 _UNIX_ZERO = datetime.date(1970, 1, 1)
@@ -68,7 +68,7 @@ _COMPACT_DATE_DIGITS = (8, 12, 14)  # 20260302, alone or with hours and minutes,
 _MOST_MEASURES = 4
 _UNLIKE_RATIO = 5  # amounts that differ by more than this factor are hardly parts of one figure
 _FEWEST_FOR_A_SPREAD = 4
-_ALIKE_SPREAD_RATIO = 4
+_LARGEST_RATIO_OF_SPREADS = 4
 _LARGE_SERIAL_NUMBER = 1000
 _ORDER_ID = re.compile(r"[^.,]*\d[^.,]*")
 _MOST_LABELS_COMPARED = 200
@@ -140,9 +140,10 @@ def _ask_if_column_has_dates(
 
 
 def _look_like_dates(texts: list[str]) -> bool:
-    """Whether each text has a year and two more numbers, as a date in an unknown format would.
+    """Whether each text has exactly one year and at least two more numbers.
 
-    A year alone is not enough, since an order's number may have one too.
+    A date in an unknown format would. A year alone is not enough, since an order's number may have
+    one too.
     """
     return bool(_year_in_each(texts)) and all(map(_THREE_NUMBERS.search, texts))
 
@@ -273,11 +274,14 @@ def ask_about_added_rows(entries: Entries, slots: Integers, options: TableOption
     entry_count = len(group_of_entry)
     group_count = int(group_of_entry.max()) + 1
     repeat_count = entry_count - group_count
-    if repeat_count < _SYSTEMATIC_SHARE * entry_count:
+    if repeat_count < _LEAST_SHARE_OF_REPEATS * entry_count:
         return  # so few are just stray lines of orders
 
     labels = _labels_that_tell_apart(group_of_entry, entries)
-    if not labels or count_combinations(slot_and_date + labels) < _NEARLY_ALL * entry_count:
+    if not labels:
+        return
+    told_apart_count = count_combinations(slot_and_date + labels)
+    if told_apart_count < _NEARLY_ALL * entry_count:
         return
     suspects = [column for column in labels if not _is_safe_to_add_over(column, entries, options)]
     if suspects:
@@ -323,6 +327,7 @@ def _ask_whether_to_add(
     """Ask whether to add up rows that the unused `suspects` columns tell apart.
 
     The other answers are to keep one label of the first suspect, or to give any suspect a role.
+    The former come first if the labels look like *measures*, such as Units and Value.
     """
     column = suspects[0]
     role_choices = _choices_to_give_a_role(suspects, entries, options)
@@ -407,7 +412,8 @@ def _names_parts_of_a_whole(column: Column, amounts: Floats) -> bool:
     """Whether a column headed `Type` or `Channel` splits one figure, as Online and Shop would.
 
     Its labels could be measures like Price and Units instead. But prices vary much less than
-    quantities, so this compares each label's standard deviation, relative to its mean.
+    quantities, so the labels must have similar spreads: the standard deviation of their amounts,
+    relative to the mean. If no label has enough amounts for a spread, the header decides.
     """
     if not consists_of(column.title, ("type", "channel")) or any(map(is_money, column.sample())):
         return False
@@ -419,7 +425,7 @@ def _names_parts_of_a_whole(column: Column, amounts: Floats) -> bool:
             relative_spreads.append(label_amounts.std() / label_amounts.mean())
     if not relative_spreads:
         return True
-    return bool(min(relative_spreads) >= max(relative_spreads) / _ALIKE_SPREAD_RATIO)
+    return bool(min(relative_spreads) >= max(relative_spreads) / _LARGEST_RATIO_OF_SPREADS)
 
 
 def _identifies_orders(column: Column, group_of_entry: Integers, entries: Entries) -> bool:

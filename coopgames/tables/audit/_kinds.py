@@ -185,7 +185,7 @@ def _marking_by_labels(
     }
     # Whatever its words, it is suspect too if its rows always have negative money.
     if not holds_numbers(column):
-        for code in _labels_always_paid_back(column, money_signs):
+        for code in _codes_with_only_negative_money(column, money_signs):
             suspects.setdefault(labels[code], Kind.RETURN)
     # Failing both, a header like 'Movement' makes every label of unknown meaning suspect.
     if not suspects and _may_hold_kinds(column, entries):
@@ -208,7 +208,7 @@ def _signs_of_first_rows(column: Column) -> Floats:
     return used_signs[index_of_row]
 
 
-def _labels_always_paid_back(column: Column, money_signs: list[Floats]) -> Iterator[int]:
+def _codes_with_only_negative_money(column: Column, money_signs: list[Floats]) -> Iterator[int]:
     """Yield the code of each label whose rows, two or more, all have negative money.
 
     `money_signs` has the signs of the first rows in each column of numbers. Only the columns that

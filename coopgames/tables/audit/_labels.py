@@ -274,10 +274,9 @@ def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> Non
     quantity_title = entries.reading.title_of("quantity")
     if has_word(quantity_title, UNIT_WORDS) or not _could_be_counts(products):
         return
-    looks_like_counts = _grows_with(products, entries.amounts) or has_products_in_the_plural(
-        products.title
-    )
-    if not looks_like_counts or _is_listed_in_full(products, entries):
+    grows_with_the_money = _correlates_with(products, entries.amounts)
+    looks_like_counts = grows_with_the_money or has_products_in_the_plural(products.title)
+    if not looks_like_counts or _each_period_lists_most_products(products, entries):
         return
     problem = (
         f"{quoted(products.name)} was taken for the products, but its numbers may be counts, and "
@@ -287,7 +286,7 @@ def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> Non
     ask("counts", problem, "They number products", choices, options, place=products.place(0))
 
 
-def _grows_with(column: Column, amounts: Floats) -> bool:
+def _correlates_with(column: Column, amounts: Floats) -> bool:
     """Whether the numbers in a column are strongly correlated with the `amounts` in their rows."""
     if amounts.std() == 0:
         return False
@@ -296,7 +295,7 @@ def _grows_with(column: Column, amounts: Floats) -> bool:
     return bool(correlation >= _STRONG_CORRELATION)
 
 
-def _is_listed_in_full(products: Column, entries: Entries) -> bool:
+def _each_period_lists_most_products(products: Column, entries: Entries) -> bool:
     """Whether each player's period lists most of the products, and hardly any of them twice.
 
     Real products are often listed so, but counts would not be.

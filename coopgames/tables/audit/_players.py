@@ -46,7 +46,7 @@ from coopgames.tables.shape._subtotals import (
 )
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, has_word, names_a_code
 
-_TOTALS_TRIED = 5  # so many of the largest players may be sums
+_LARGEST_TRIED_AS_TOTALS = 5  # so many of the largest players may be sums
 _MOST_PLAYERS_FOR_ALL_SUBSETS = 12  # up to so many, every subset is tried as the parts of a sum
 _MOST_PLAYERS_FOR_FITTING = 300  # and up to this many, the parts are fitted by least squares
 _MOST_PLAYERS_FOR_ASKING = 50  # among more, a sum of only some is a caveat, and no question
@@ -59,7 +59,7 @@ _SHARE_OF_DISTINCT_ROWS = 0.9
 _FEWEST_ROWS_PER_PLAYER = 4  # with fewer, a quantity may stay the same by chance
 _FEWEST_ORDERS = 4
 _FEWEST_ORDER_PERIODS = 3
-_SMALL_GROUP = 3  # a sum of so few players is always asked about
+_MOST_MEMBERS_ALWAYS_ASKED = 3  # a sum of so few players is always asked about
 _FEWEST_CONSTANT_PERIODS = 3
 
 
@@ -75,7 +75,7 @@ def ask_about_sums_of_others(
         if len(parts) == len(names) - 1:  # there is only one way to take all the others
             try_count = 1
         else:
-            try_count = _TOTALS_TRIED * math.comb(len(names), len(parts))
+            try_count = _LARGEST_TRIED_AS_TOTALS * math.comb(len(names), len(parts))
         needed_bits = math.log2(try_count) + SAFETY_MARGIN_BITS
         if _bits_of_evidence(amounts[parts], amounts[total_player]) >= needed_bits:
             members = [names[part] for part in sorted(parts)]
@@ -125,7 +125,9 @@ def _ask_about_a_sum(
     )
     is_sum_of_all = len(members) == len(names) - 1
     is_one_group_of_many = (
-        len(names) > _MOST_PLAYERS_FOR_ASKING and len(members) > _SMALL_GROUP and not is_sum_of_all
+        len(names) > _MOST_PLAYERS_FOR_ASKING
+        and len(members) > _MOST_MEMBERS_ALWAYS_ASKED
+        and not is_sum_of_all
     )
     if options.subtotals == "keep" or is_one_group_of_many:
         note = f"{problem} It is billed as a player; --leave-out changes that."
@@ -156,7 +158,7 @@ def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
     sizes = amounts.sum(axis=1)
     largest_first = [int(player) for player in np.argsort(-sizes) if sizes[player] > 0]
     player_count = len(largest_first)
-    for rank, total_player in enumerate(largest_first[:_TOTALS_TRIED]):
+    for rank, total_player in enumerate(largest_first[:_LARGEST_TRIED_AS_TOTALS]):
         smaller = largest_first[rank + 1 :]
         yield total_player, smaller
         if player_count > _MOST_PLAYERS_FOR_FITTING:
@@ -164,7 +166,8 @@ def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
         if player_count <= _MOST_PLAYERS_FOR_ALL_SUBSETS:
             subsets = _subsets(smaller, member_counts=range(2, len(smaller)))
         else:
-            # There are too many subsets. So fit one, and try only pairs and triples of the largest.
+            # There are too many subsets to try all. So find one by least squares, and besides it
+            # try only pairs and triples of the largest.
             yield total_player, _parts_by_least_squares(amounts, total_player, smaller)
             subsets = _subsets(smaller[:_LARGEST_TRIED_IN_SMALL_SETS], member_counts=(2, 3))
         for parts in _subsets_near_total(subsets, sizes.tolist(), total_player):
@@ -425,7 +428,8 @@ def ask_about_single_periods(
 ) -> None:
     """Ask if the names, which each have only one period, are orders and not players.
 
-    It offers the unused columns that have fewer values as the players instead, text first.
+    It offers the unused columns that have fewer values as the players instead, text first. It does
+    not ask if there are only a few names, or only a few periods in all.
     """
     is_named_by_user = options.player and not options.on_trial
     if entries.reading.layout != LONG or is_named_by_user:

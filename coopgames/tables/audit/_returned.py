@@ -32,7 +32,9 @@ def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
         return
     filters = (*options.where, *options.skip, *options.returns)
     for column in entries.unused_columns():
-        if not is_named_in(filters, column) and _may_be_included(column, quantity_title):
+        if is_named_in(filters, column):
+            continue
+        if _may_count_returns_in_quantity(column, quantity_title):
             name = quoted(column.name)
             problem = f"{name} may count units that {quoted(quantity_title)} still includes."
             label = f"Take {name} off {quoted(quantity_title)}"
@@ -41,7 +43,7 @@ def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
             ask("returned", problem, go_on, choices, options, place=column.place(0))
 
 
-def _may_be_included(column: Column, quantity_title: str) -> bool:
+def _may_count_returns_in_quantity(column: Column, quantity_title: str) -> bool:
     """Whether a column counts returned or cancelled units that the quantity may still include."""
     if not _counts_returns(column):
         return False

@@ -155,6 +155,7 @@ def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> 
         has_other_cells = len(with_mark) + len(whole_numbers) < len(sample)
         if has_other_cells or not _may_be_thousands(with_mark, whole_numbers, mark, decimal):
             continue
+        # If the other mark is the decimal one, this one can only part thousands.
         user_says_it_parts_thousands = decimal == _OTHER_MARK[mark]
         if user_says_it_parts_thousands:
             return [_with_zeros_restored(column, mark) for column in columns]
@@ -182,7 +183,7 @@ def _clearest_example(with_mark: list[_SampledCell], mark: str) -> _SampledCell:
     return damaged[0] if damaged else with_mark[0]
 
 
-def _are_intact_text(with_mark: list[_SampledCell], damaged: list[_SampledCell]) -> bool:
+def _are_still_as_typed(with_mark: list[_SampledCell], damaged: list[_SampledCell]) -> bool:
     """Whether the cells `with_mark` are still as they were typed: text, and none is `damaged`.
 
     A float is not, since another program has already read it as a decimal, perhaps wrongly.
@@ -199,14 +200,15 @@ def _may_be_thousands(
 
     At least half must have three digits after the mark, since few thousands end in a zero that
     could be lost. And as decimals they must be far smaller than the largest of the `whole_numbers`
-    beside them, as 2.125 is beside 950.
+    beside them, as 2.125 is beside 950. If the user gave the `decimal` mark, they are in doubt
+    only if some have lost a zero, or another program has stored them as floats.
     """
     if not with_mark or not any(whole_numbers):
         return False
     damaged = _with_lost_zeros(with_mark, mark)
     if len(damaged) > len(with_mark) / 2:
         return False
-    if decimal and _are_intact_text(with_mark, damaged):
+    if decimal and _are_still_as_typed(with_mark, damaged):
         return False  # the user's decimal mark settles it
     as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in with_mark]
     largest_whole = max(np.abs(whole_numbers))

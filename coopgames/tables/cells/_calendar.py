@@ -234,7 +234,7 @@ def _monthly_timeline(days: list[int]) -> _Timeline | None:
     """A timeline in steps of months, if the `days` (ordinals) share a day of the month; else None.
 
     A month that is too short for that day has its last day instead, as in 30 January, 28 February,
-    30 March. `days[0]` is at tick 0.
+    30 March. `days[0]` is at tick 0. It is None too if there is only one distinct day.
     """
     dates = [_date_of_ordinal(day) for day in days]
     are_ends_of_months = all(date.day == _days_in(date.year, date.month) for date in dates)

@@ -191,7 +191,7 @@ def read_numbers(
     if decimal:
         mark = _MARKS.index(decimal)
     else:
-        mark = _decimal_mark(columns, both_readings, separator)
+        mark = _infer_or_ask_decimal_mark(columns, both_readings, separator)
     numbers = []
     for column, both in zip(columns, both_readings, strict=True):
         _require_valid_numbers(column, both, mark, signed)
@@ -256,7 +256,7 @@ def _not_a_number(column: Column, code: int) -> InputError:
     return column.error(code, f"{quoted(cell)}{under} is not a number. {cure}")
 
 
-def _decimal_mark(
+def _infer_or_ask_decimal_mark(
     columns: Sequence[Column], both_readings: list[Floats], separator: str | None
 ) -> int:
     """The decimal mark of these columns, `_POINT` or `_COMMA`. `both_readings` goes by column.

@@ -185,7 +185,8 @@ def _part_number(unit: str, cell: Cell) -> int | None:
 def _numbers_at_rows(unit: str, column: Column, rows: list[int]) -> list[int]:
     """The number of the year, month or other `unit` that the column has in each of these rows.
 
-    It is an error if any cell of the column gives no such number.
+    It is an error if any cell of the column gives no such number. For years, it asks if labels
+    like `2026 plan` and `2026 actual` share one.
     """
     number_by_code = []
     for code, cell in enumerate(column.distinct()):
@@ -346,7 +347,8 @@ def _first_number_of_the_year(pairs: list[tuple[int, int]], per_year: int) -> in
 def _fiscal_labels(ticks: list[int], start: int, per_year: int) -> _Labels:
     """Labels like `FY2026 Jul`: one for each of the rising `ticks`, and all from first to last.
 
-    A year has `per_year` months or quarters, and begins with the one numbered `start`.
+    A year has `per_year` months or quarters, and begins with the one numbered `start`. Here a tick
+    is `per_year` × year + the position in that fiscal year, from 0.
     """
     if per_year == 12:
         names = [month[:3] for month in MONTH_NAMES]

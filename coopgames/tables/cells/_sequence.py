@@ -209,7 +209,7 @@ def _dates_from_digits(column: Column, counts: list[Stamp]) -> list[Stamp]:
     """Read plain numbers like 20240131 as days, and ones like 202401 as months or weeks.
 
     Any others come back as the `counts` that they are. So do six digits within one year, which
-    count on properly as they stand.
+    count on properly as they stand. A number like 20240231, which is no date, is an error.
     """
     numbers = [stamp.tick for stamp in counts]
     years_if_days = {number // 10_000 for number in numbers}

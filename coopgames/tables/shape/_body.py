@@ -80,7 +80,8 @@ def _resolve_sections(table: Table, roles: Roles, layout: str, has_subtotals: bo
     """Return the table with what is typed once for a section repeated in each of its rows.
 
     A label is carried down the blanks below it. Rows that are only a heading are left out, and a
-    new column says which heading each row stood under.
+    new column says which heading each row stood under. `has_subtotals` says whether the table had
+    rows of subtotals, which the caller has already dropped.
     """
     labels = table.current_versions(roles.labels())
     amounts = table.current_versions(roles.amounts())

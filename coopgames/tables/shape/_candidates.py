@@ -54,6 +54,7 @@ _WORDS_FOR_OTHER_DATES = vocabulary(
 _SENDER_WORDS = ("from", "source", "origin", "supplier", "vendor")
 _FEW_ROWS = 20  # in so few rows, cells may be all alike or all different by chance
 _NEARLY_ALL = 0.9
+_PENALTY_IF_ALL_BLANK = 2  # so a column that is half blank has one clear sign against it
 _MOST_YES_OR_NO_VALUES = 3  # yes, no and blank
 
 
@@ -108,7 +109,7 @@ def _penalty_as_names(column: Column) -> float:
         is_invoice_header(title) or has_word(title, ("order", "transaction")),
     ]
     blank_share = float(column.blanks().mean())
-    penalty = sum(signs_against) + 2 * blank_share
+    penalty = sum(signs_against) + _PENALTY_IF_ALL_BLANK * blank_share
     if is_headed_as_code:
         penalty += 0.1  # a column of names is preferred to one of their codes
     return penalty
@@ -171,7 +172,7 @@ def _penalty_as_periods(column: Column) -> float:
         is_only_part_of_a_date,
     ]
     blank_share = float(column.blanks().mean())
-    penalty = sum(signs_against) + 2 * blank_share
+    penalty = sum(signs_against) + _PENALTY_IF_ALL_BLANK * blank_share
     if has_word(column.title, _WORDS_FOR_OTHER_DATES):
         penalty += 0.3  # the date of an order is preferred to that of its delivery or payment
     return penalty

@@ -54,7 +54,7 @@ _TIME_OR_WEEKDAY_BY_WORD = {
     "weekday": "weekday",
     "dow": "weekday",
 }
-_LINE_STEPS = (1, 10, 100, 1000, 10_000)
+_POWERS_OF_TEN = (1, 10, 100, 1000, 10_000)
 _MOST_LINE_NUMBERS = 200
 _ROWS_CHECKED_FOR_LINES = 2000
 _SHARE_OF_REGULAR_LINES = 0.9
@@ -205,7 +205,8 @@ def holds_order_line_numbers(column: Column) -> bool:
     """Whether the column numbers the lines of each order, as 10, 20, 30, 10, 20 does.
 
     The step is the smallest number, and must be a power of ten. Nearly every row must either start
-    an order with that number, or be one step on from the row above.
+    an order with that number, or be one step on from the row above. With a step of 1, the orders
+    must also differ in length.
     """
     if not 1 < len(column.cells) <= _MOST_LINE_NUMBERS or not holds_numbers(column):
         return False
@@ -213,7 +214,7 @@ def holds_order_line_numbers(column: Column) -> bool:
     line_numbers = number_by_code[column.codes[:_ROWS_CHECKED_FOR_LINES]]
     step = line_numbers.min()
     starts_an_order = line_numbers == step
-    if step not in _LINE_STEPS or starts_an_order.sum() < 2:
+    if step not in _POWERS_OF_TEN or starts_an_order.sum() < 2:
         return False
 
     is_one_step_on = np.diff(line_numbers) == step  # for each row after the first

@@ -180,7 +180,7 @@ def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
     periods_head_numbers = any(map(holds_numbers, period_headed))
     if not periods_head_numbers and any(map(holds_dates, columns)):
         period_headed = []  # they only look so, as Q1 and Q2 over the answers to a survey do
-    if _is_named_as_long(roles, period_headed):
+    if _named_columns_imply_long(roles, period_headed):
         return [LONG]
     if _has_known_players_on_top(columns, known):
         return [DOWN]
@@ -208,7 +208,7 @@ def _periods_head_half_the_amounts(period_headed: list[Column], columns: list[Co
     return len(period_headed) >= amount_column_count / 2
 
 
-def _is_named_as_long(roles: Roles, period_headed: list[Column]) -> bool:
+def _named_columns_imply_long(roles: Roles, period_headed: list[Column]) -> bool:
     """Whether the columns that the user has named imply a long table.
 
     They do if the quantity is named, or both the player and the period are. But a named column of
@@ -318,7 +318,8 @@ def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
     """The possible layouts of a table whose `period_holding` columns may hold the periods.
 
     It is `LONG` if another column names the players, and `DOWN` if the headers do. A long table
-    gives itself away by repeating each period, once for each player.
+    gives itself away by repeating each period, once for each player. A column of *measures* says
+    which figure each row has, with labels like `Units` or `Forecast`.
     """
     products = roles.headed("product")
     period_and_product = _likeliest_period_columns(roles, period_holding) + products

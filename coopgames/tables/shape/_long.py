@@ -167,8 +167,8 @@ def _could_identify_anyone(column: Column) -> bool:
 def _could_number_players(roles: Roles, column: Column) -> bool:
     """Whether the column's whole numbers could identify the players.
 
-    They must not look like amounts or periods. And if there are several, the periods must repeat,
-    as they do when each player lists them.
+    They must not look like periods, nor be headed as money or as a measure such as `Forecast`. And
+    unless the column has just one value, the periods must repeat, as when each player lists them.
     """
     if is_money(column.title) or is_measure(column.title) or holds_periods(column):
         return False

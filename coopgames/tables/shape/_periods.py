@@ -149,9 +149,9 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     whole = [column for column in headed if column not in parts]
     # A header like 'Lead time' has a word for time too. It is dropped if there is a better column.
     if parts:
-        whole = [column for column in whole if _could_rival_parts(column)]
+        whole = [column for column in whole if _could_be_period_despite_parts(column)]
     if any(map(holds_dates, whole)):
-        whole = [column for column in whole if _could_rival_dates(column)]
+        whole = [column for column in whole if _could_be_period_despite_dates(column)]
     if whole:
         return whole
 
@@ -162,12 +162,12 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     return [column for column in roles.free() if holds_dates(column) and _has_dated_periods(column)]
 
 
-def _could_rival_parts(column: Column) -> bool:
+def _could_be_period_despite_parts(column: Column) -> bool:
     """Whether its cells look like periods at all, or its header is just a unit of time."""
     return period_likeness(column) != NO_PERIOD or consists_of(column.title, UNIT_OF)
 
 
-def _could_rival_dates(column: Column) -> bool:
+def _could_be_period_despite_dates(column: Column) -> bool:
     """Whether a column could be the period although the table has dates.
 
     Numbers could only if they are as long as 46083 or 20260302, or are headed just as a period.
@@ -275,9 +275,8 @@ def _counts_through_new_year(years: Column, counts: Column) -> bool:
     years_and_numbers = []
     for row in first_rows.tolist():
         year = time_unit_number("year", years.cell(row))
-        number = time_unit_number(
-            "period", counts.cell(row)
-        )  # this unit takes any number up to 366
+        # The unit `period` takes any number up to 366, so it reads counts of weeks and days too.
+        number = time_unit_number("period", counts.cell(row))
         if year is not None and number is not None:
             years_and_numbers.append((year, number))
     spans_years = len({year for year, _ in years_and_numbers}) > 1

@@ -217,7 +217,7 @@ def _without_totals(
     """Return the amounts, with 0 for those that this column marks as the total of their slot.
 
     A total that is alone in its slot stays. It asks if the totals are not the sum of the column's
-    other rows.
+    other rows. If the user has accepted that, all the amounts stay.
     """
     labels = set(column.text_cells())
     total_labels = {label for label in labels if is_total(label, others=labels)}

@@ -265,7 +265,8 @@ def rows_with_value(column: Column, value: str, setting: str) -> Flags:
     matches = set(_texts_matching(value, texts_of(column)))
     if not matches:
         problem = f"nothing under {quoted(column.name)} is {quoted(value)} ({flag_for(setting)})."
-        notice(problem, place=attrs.evolve(column.place(0), cell=None))
+        place_without_cell = attrs.evolve(column.place(0), cell=None)
+        notice(problem, place=place_without_cell)
     return column.where(lambda cell: as_text(cell) in matches)
 
 

@@ -181,6 +181,8 @@ def totals_in_independent_periods(parts: Floats, total: Floats) -> Floats:
 def common_step(amounts: Floats) -> float:
     """The largest step that all these amounts are multiples of, and at least 0.01.
 
+    The amounts are first rounded to hundredths, so 1.501 counts as 1.5.
+
     >>> common_step(np.array([1.5, 4.0]))
     0.5
     """
@@ -256,6 +258,7 @@ def find_subtotals(
         if not split.subtotals:
             continue
         evidence = _weigh_split(amounts, split)
+        # Either a stated total or the user's `drop` may confirm a split that is not conclusive.
         if evidence.is_conclusive or _is_confirmed(split, row_sums, stated_totals, setting):
             return split.subtotals
         if not doubtful_rows:
@@ -293,8 +296,8 @@ def _weigh_split(amounts: Floats, split: _Split) -> _Evidence:
     """Judge whether the sums in a split are too exact to be chance.
 
     Only a split that covers the whole table can be conclusive, and the bits of its sections then
-    add up. With half the bits that are needed, all its subtotals are doubtful. Otherwise a subtotal
-    is doubtful only if it has enough bits by itself.
+    add up. With over half the bits that are needed, all its subtotals are doubtful, that is, worth
+    a question. Otherwise a subtotal is doubtful only if it has enough bits by itself.
     """
     needed_bits = np.log2(len(amounts)) + SAFETY_MARGIN_BITS  # more rows give chance more tries
     bits_by_row = {
