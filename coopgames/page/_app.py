@@ -268,7 +268,10 @@ def _read_form() -> _SubmittedForm:
 
 
 def _apply_form(upload: Upload) -> str:
-    """Store the submitted form's entries and files in the upload, and return the action to run."""
+    """Store the submitted form's entries and files in the upload, and return the action to run.
+
+    An offer is a suggested entry. An answer comes from a button under a question.
+    """
     form = _read_form()
     relies_on_shown_result = form.shown_run_number is not None
     # Every action raises `run_count`, so another number means that the result has been replaced.

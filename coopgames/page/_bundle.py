@@ -98,6 +98,7 @@ class Bundle:
             tidy_name = "_" + tidy_name
         files[tidy_name] = tidy_path
         first_panel = next(iter(self.panels.values()))
+        # Each candidate names the tidy table. A later one states more about how to read it.
         for keys in self._candidate_keys(table_key, tidy_name, first_panel):
             if _reads_as(self.panels, keys, files):
                 return keys, files

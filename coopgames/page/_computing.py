@@ -123,7 +123,7 @@ def _allocate_and_check(
     # depend on what was solved before.
     _compute_values_alone(result, status)
     status.begin("Checking that no group gains by leaving")
-    _compute_now(result.stability)
+    _compute_now(result.stability)  # a lazy property, so reading it runs the check
     command_arguments = ["allocate", GAME_FILE, "--rule", result.rule, *_flags(rule_options)]
     return Computed(result, command_arguments)
 
@@ -208,6 +208,7 @@ def _read_uploaded_split(
     status.begin("Reading the split, and finding the plan that it pays for")
     reading_settings = values_of(SPLIT_SETTINGS, entries, SPLIT_PREFIX)
     options = table_options(Field(reading_settings))
+    # If reading fails, the page shows an excerpt of `status.source` with the faulty cell marked.
     status.source = Source(file_name, options, preferred_sheet="bills")
     bills = read_split(game, file_name, options)
     split = agreed_split(game, bills, time_limit=seconds)  # the bills, with their plan

@@ -25,6 +25,7 @@ def problem_of(error: Exception, part: str, main_file: str = "") -> Problem:
     """The error as the page shows it, with its answers and the entry at fault, if known.
 
     `part` is where on the page it arose. `main_file` names the uploaded game file or bare table.
+    An error that is not an `InputError` is shown as a bug.
     """
     message = printable(registry().blame(error))  # with the plugin and line, if one is at fault
     if not isinstance(error, InputError):

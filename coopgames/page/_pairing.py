@@ -70,7 +70,7 @@ def _price_list_score(name: str, path: Path, topic: str) -> int:
         table = find_list(grid, options, HEADER_WORDS)  # under the row with the most such words
     except InputError:
         return 0
-    records = Records(table, options)
+    records = Records(table, options)  # its `titles` are the columns' headers
     score = 0
     if records.headed_as("price") or records.headed_as("money"):
         score += 2

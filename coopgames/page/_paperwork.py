@@ -31,7 +31,7 @@ STAGES = {
     "invoice": "Writing the invoices",
     "correct": "Writing the credit and debit notes",
 }
-_LOOK_FIRST = "Nothing is issued yet. If the amounts are right, press the button again."
+_LOOK_AT_DRAFTS_FIRST = "Nothing is issued yet. If the amounts are right, press the button again."
 
 
 def _invoice_entry(request: Request, key: str) -> str:
@@ -115,6 +115,7 @@ class Paperwork:
         """For a month that is not issued yet: issue its invoices if asked to, or else draft them.
 
         Invoices with a warning are issued only if the same ones were the last drafts shown.
+        `_write_drafts` remembers those as `_last_draft`.
         """
         from coopgames.invoices._folder import issue
 
@@ -125,8 +126,8 @@ class Paperwork:
             month = issue(billing, request.invoice_folder, date).month
             return Papers("invoices", f"The invoices for {name} are issued", totals_table(month))
         papers = self._write_drafts(month, f"Drafts for {name}", request)
-        if request.action == "invoice":
-            return attrs.evolve(papers, warnings=[*papers.warnings, _LOOK_FIRST])
+        if request.action == "invoice":  # issuing was asked for, but a warning held it back
+            return attrs.evolve(papers, warnings=[*papers.warnings, _LOOK_AT_DRAFTS_FIRST])
         return papers
 
     def _correct_issued_month(

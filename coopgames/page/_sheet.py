@@ -77,7 +77,7 @@ class _Marks:
         """The marks from a reading, if there is one, and from a faulty (row, column), if any."""
         if reading is None:
             return _Marks(fault=fault)
-        uses = {use.number: use for use in reading.columns}
+        use_by_column = {use.number: use for use in reading.columns}
         reason_by_row = {}
         for omission in reading.omitted:
             for row in omission.rows[:_OMITTED_ROWS_SHOWN]:
@@ -86,7 +86,7 @@ class _Marks:
         amounts_column_role = "period" if has_column_per_period else "player"
         return _Marks(
             header_rows=reading.header_rows,
-            uses=uses,
+            uses=use_by_column,
             reason_by_omitted_row=reason_by_row,
             amounts_column_role=amounts_column_role,
             fault=fault,

@@ -196,6 +196,7 @@ class Work:
             try:
                 game = load(document)
             finally:
+                # The main table's notes are shown with that table, and so not with the side tables.
                 main_table_notes = [
                     note for table in self._last_table_by_inputs.values() for note in table.notes
                 ]
@@ -262,6 +263,7 @@ def _copy_issuer_into_result(last_result: _LastResult, request: Request) -> None
     No bill changes. Nothing is done if the game type has its own setting of that name.
     """
     draft = Draft.of(request)
+    # `settings_of` includes the common setting `ISSUER`, unless the game type has replaced it.
     has_own_setting_of_that_name = settings_of(draft.game_type)[ISSUER.name] is not ISSUER
     if has_own_setting_of_that_name:
         return
@@ -309,7 +311,8 @@ def _bundle(
 def _problem_with_sheet(error: Exception, request: Request, status: Status) -> Problem:
     """The error as a problem. If it arose in a table, that is attached with the cell marked."""
     upload_folder = request.invoice_folder.parent
-    problem = without_folder(problem_of(error, status.part_for_errors, request.main), upload_folder)
+    problem = problem_of(error, part=status.part_for_errors, main_file=request.main)
+    problem = without_folder(problem, upload_folder)  # the user is not shown the server's paths
     place = problem.place
     source = status.source  # the table that was being read, if any
     if source is None and place.cell and place.file in request.files:
