@@ -1,8 +1,9 @@
 """The charts of one result. Importing this loads matplotlib.
 
 Sizes are in inches. `WIDTH` is the full width, and anything less is for a phone. A `Series` is a
-labelled column of the plan, with a `measure` and perhaps a `group` such as a product. A player's
-value "alone" is what it would pay or get without the group.
+labelled column of the plan, perhaps in a `group` such as a product. Its `measure` is the kind of
+its values, such as "flow" (an order), "level" (stock) or "price". A player's value "alone" is what
+it would pay or get without the group.
 """
 
 from collections.abc import Sequence
@@ -136,9 +137,9 @@ def _series_chart(
     panels = _drawable_groups(columns)
     shown = panels[:_MOST_PANELS]
     most_letters = 40 if width == WIDTH else 20
-    margin = 0.4
+    margin_height = 0.4
     panel_height = 2.1
-    with new_chart(margin + panel_height * len(shown), width) as chart:
+    with new_chart(margin_height + panel_height * len(shown), width) as chart:
         grid = chart.subplots(nrows=len(shown), squeeze=False)
         for axes, panel in zip(grid.flat, shown, strict=True):
             handles = _draw_series(axes, panel, len(step_names))
@@ -211,7 +212,10 @@ def _bills_chart(result: Allocation, width: float) -> Chart:
 
 
 def _draw_stacked(axes: Axes, layers: list[_Layer], period_count: int) -> list[Artist]:
-    """Stack the positive bills up from 0 and the negative ones down. Returns legend handles."""
+    """Stack the positive bills up from 0 and the negative ones down. Returns legend handles.
+
+    A layer has one colour, and the `bills` of one or more players as [player, period].
+    """
     top = np.zeros(period_count)
     bottom = np.zeros(period_count)
     handles = []
@@ -277,7 +281,8 @@ def _savings_chart(result: Allocation, width: float) -> Chart:
         axes = chart.subplots()
         _draw_player_bars(axes, result, shown)
         axes.set_yticks(np.arange(len(shown)), names, fontsize=8)
-        axes.set_ylim(len(shown) - 0.4, -0.6)  # reversed, so that the first row is on top
+        # The limits are 0.6 beyond the outer rows, and reversed so that the first row is on top.
+        axes.set_ylim(len(shown) - 0.4, -0.6)
         _legend_above(axes, width)
         axes.locator_params("x", nbins=int(width))  # about one tick to the inch
         format_amounts_axis(axes, "x")

@@ -113,7 +113,8 @@ def _draw_savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None
         if game.values_are_shares:
             marks = _draw_marks(axes, rule_number, result.totals[shown], y)
         else:
-            # An unproved saving is marked at its least, with a line to its most.
+            # An unproved saving is marked at its least, with a line to its most. An infinite bound
+            # becomes NaN, which is not drawn, and which is unequal to the other bound.
             least, most = _finite_or_nan(result.saving_bounds[shown]).T
             marks = _draw_marks(axes, rule_number, least, y)
             if (least != most).any():
@@ -188,10 +189,12 @@ def _draw_excesses(axes: Axes, results: Sequence[Allocation]) -> None:
 def _cores_chart(game: Game, results: Sequence[Allocation]) -> Chart:
     """For three players, a panel for each of the first periods, with the core from then on."""
     panel_count = min(len(game.periods), _MOST_PERIODS)
-    column_count = min(panel_count, 3)
+    most_columns = 3
+    column_count = min(panel_count, most_columns)
     row_count = math.ceil(panel_count / column_count)
-    row_height = 2.7 if column_count == 3 else 3.8
-    with new_chart(height=0.9 + row_count * row_height) as chart:
+    row_height = 2.7 if column_count == most_columns else 3.8  # wider panels are taller too
+    height_of_legend_and_title = 0.9
+    with new_chart(height=height_of_legend_and_title + row_count * row_height) as chart:
         mark_by_rule: dict[str, Line2D] = {}
         for start in range(panel_count):
             axes = chart.add_subplot(row_count, column_count, start + 1)
@@ -260,7 +263,7 @@ def _draw_core_panel(
     marks by rule, for the legend.
     """
     subgame = subgame_of(game, start)
-    plane = _savings_plane(game, subgame.values())
+    plane = _savings_plane(game, subgame.values())  # it maps the players' totals to a point (x, y)
     properties = Properties(subgame)
     vertices = properties.core_vertices  # [vertex, player]
     if plane.group_saving > plane.tolerance:
@@ -279,7 +282,8 @@ def _mark_splits(
 ) -> dict[str, Line2D]:
     """Mark how each rule shares the saving from period `start` on. Returns the marks by rule.
 
-    A split that does not add up to the group's saving lies outside the plane, and gets no mark.
+    `plane` maps the three players' totals to a point (x, y). A split that does not add up to the
+    group's saving lies outside the plane, and gets no mark.
     """
     mark_by_rule = {}
     for rule_number, result in enumerate(results):

@@ -135,7 +135,7 @@ def _note_on_first_to_leave(result: Allocation) -> str:
         f"{listing(first.coalition, most=4)} would {pay} {money(inside, scale)} in the group, "
         f"but {money(outside, scale)} outside it."
     )
-    if result.stability.complete:
+    if result.stability.complete:  # the check finished
         return note
     return f"{note} An earlier or worse group may exist."
 
@@ -195,13 +195,13 @@ def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
 
 def trial_notes(trials: Sequence[Trial]) -> list[str]:
     """The notes under the table of verdicts: their reasons, equal splits, and rules that failed."""
-    splits = distinct_splits(trials)
-    with_verdict = [result for result in splits if not result.game.values_are_shares]
+    later_rules_by_split = distinct_splits(trials)  # keyed by the first result with those bills
+    with_verdict = [result for result in later_rules_by_split if not result.game.values_are_shares]
     notes = _no_stable_split_notes(with_verdict)
     for result in with_verdict:
         notes += _verdict_notes(result)
     notes += _undecided_notes(with_verdict)
-    for result, later_rules in splits.items():
+    for result, later_rules in later_rules_by_split.items():
         if later_rules:
             notes.append(f"The same split as {result.rule}: {listing(later_rules, _RULES_NAMED)}.")
     failed = [trial for trial in trials if trial.result is None]
@@ -228,7 +228,7 @@ def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, Tex
         rows.append([result.rule, _verdict_cell(stability), *worst_cells, worst_gain(stability)])
     headers = ["Rule", "Verdict", "Worst coalition", period_noun(game).capitalize(), "Gain"]
     caption = f"{heading(game)}. Which splits hold."
-    if any(result.stability.imbalances for result in results):
+    if any(result.stability.imbalances for result in results):  # `_verdict_cell` adds the star
         caption += " A star marks bills that do not add up."
     return caption, TextTable(headers, rows, text_columns=(0, 1, 2, 3))
 

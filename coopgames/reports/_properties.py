@@ -29,7 +29,7 @@ _UNDECIDED_TEXT_BY_REASON: dict[Reason, str] = {
 
 
 def properties_text(game: Game, properties: Properties, everything: bool = False) -> str:
-    """The answers, why no split is stable if none is, and the core's ranges and vertices.
+    """The answers, any proof of an empty core, the core's ranges and vertices, and dividends.
 
     `everything` asks for all rows of the long tables.
     """
@@ -37,7 +37,7 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
         name: _UNDECIDED_TEXT_BY_REASON[reason] for name, reason in properties.undecided.items()
     }
     rows = [
-        *_shape_rows(properties, undecided),
+        *_additivity_and_convexity_rows(properties, undecided),
         *_core_rows(game, properties, undecided),
         *_player_rows(properties, undecided),
     ]
@@ -54,7 +54,9 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
     return paragraphs(*parts)
 
 
-def _shape_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[list[str]]:
+def _additivity_and_convexity_rows(
+    properties: Properties, undecided: dict[str, str]
+) -> Iterator[list[str]]:
     """The rows that say whether the game is subadditive, superadditive, concave and convex."""
     for name in ("subadditive", "superadditive", "concave", "convex"):
         if name in undecided:
@@ -129,7 +131,7 @@ def _emptiness_proof(game: Game, properties: Properties) -> str:
     """
     obstacles = properties.obstacles
     scale = _tables.scale_of(game)
-    least_cores = properties.empty_periods.values()
+    least_cores = properties.empty_periods.values()  # one for each period whose core is empty
     has_unknown_value = any(math.isnan(least_core.value) for least_core in least_cores)
     is_complete = properties.empty_periods_complete and not has_unknown_value
     proof = _obstacle_text(game, obstacles[0])

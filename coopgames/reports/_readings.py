@@ -222,7 +222,7 @@ def _first_tidy_rows_table(panels: Mapping[str, Panel]) -> TextTable:
         extra_texts = [printable(cell) for cell in extra_cells]
         rows.append([printable(player), printable(period), quantity(amount), *extra_texts])
     omitted = sum(panel.values.size for panel in panels.values()) - len(rows)
-    all_but_the_amount = (0, 1, 3, 4)
+    all_but_the_amount = (0, 1, 3, 4)  # player and period, and any product and scenario
     return TextTable(_tidy_headers(panels), rows, omitted, text_columns=all_but_the_amount)
 
 

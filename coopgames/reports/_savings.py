@@ -43,7 +43,7 @@ def saving_cell(bounds: Floats, scale: float) -> str:
     return money_range(least, most, scale)
 
 
-def _percent_down(ratio: float) -> str:
+def _percent_rounded_down(ratio: float) -> str:
     """The ratio as a percentage with one decimal, rounded down so that it stays a lower bound."""
     thousandths = round(1000 * ratio, 4)  # or a tiny rounding error could cost a whole digit
     return f"{math.floor(thousandths) / 1000:z.1%}"
@@ -68,7 +68,7 @@ def _percent_cell(least: float, most: float) -> str:
     if least == most:
         return f"{least:z.1%}"
     if least >= -TOLERANCE:
-        return f"at least {_percent_down(least)}"
+        return f"at least {_percent_rounded_down(least)}"
     return ""
 
 
@@ -111,13 +111,13 @@ def _saving_phrase(game: Game, saving: _Saving, scale: float) -> str:
     """
     least, most = saving.bounds
     phrase = saving_in_words(least, most, scale, verbs_of(game).saves)
-    least_ratio, most_ratio = saving.ratio_bounds
+    least_ratio, most_ratio = saving.ratio_bounds  # of the saving to the value alone
     is_proved = least_ratio == most_ratio  # False for NaN
     if is_proved:
         return f"{phrase} ({abs(least_ratio):.1%})"  # the words tell a loss from a saving
     is_sure_not_to_lose = least_ratio >= -TOLERANCE  # False for NaN too
     if is_sure_not_to_lose:
-        return f"{phrase} ({_percent_down(least_ratio)})"
+        return f"{phrase} ({_percent_rounded_down(least_ratio)})"
     return phrase
 
 
@@ -167,7 +167,7 @@ def possible_gain_sentence(result: Allocation) -> str:
     whole_saving = f"the {amount} that the whole group {verbs_of(result.game).saves}"
     if possible_gain > least:
         return f"That may be more than {whole_saving}."
-    share_rounded_up = math.ceil(1000 * possible_gain / least) / 1000
+    share_rounded_up = math.ceil(1000 * possible_gain / least) / 1000  # to the 0.1% that is shown
     return f"That is {share_rounded_up:.1%} of {whole_saving}."
 
 

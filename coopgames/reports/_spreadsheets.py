@@ -65,7 +65,7 @@ def csv_line(cells: Iterable[object]) -> bytes:
     return (",".join(map(_value_as_csv_cell, cells)) + "\r\n").encode(errors="backslashreplace")
 
 
-def _warn_if_coarse(result: Allocation, path: Path) -> None:
+def _warn_if_cents_are_coarse(result: Allocation, path: Path) -> None:
     """Give a notice if rounding to cents moves the bills by more than 1% in all."""
     moved_by_rounding = np.abs(result.invoices - result.bills).sum()
     if moved_by_rounding > 0.01 * np.abs(result.bills).sum():
@@ -79,7 +79,7 @@ def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) 
             file.write(b"rule,")
         file.write(b"period,player,amount\r\n")
         for result in results:
-            _warn_if_coarse(result, path)
+            _warn_if_cents_are_coarse(result, path)
             line_start = ""
             if by_rule:
                 line_start = f"{_text_as_csv_cell(result.rule)},"
@@ -120,7 +120,7 @@ def _invoice_rows(result: Allocation) -> Iterator[Row]:
             yield [period, name, amount]
 
 
-def _bound_columns(result: Allocation, saving_header: str) -> dict[str, Floats]:
+def _bound_columns_if_unproved(result: Allocation, saving_header: str) -> dict[str, Floats]:
     """Columns with the least and the most of each value alone and saving; {} if all are proved."""
     if not np.isnan(result.alone).any():
         return {}
@@ -147,7 +147,7 @@ def _rounded_outwards(bounds: Floats) -> tuple[Floats, Floats]:
 def write_invoices(path: Path, result: Allocation) -> None:
     """A workbook of the bills, each player's totals, any plan and tree, and the verdict."""
     game = result.game
-    _warn_if_coarse(result, path)
+    _warn_if_cents_are_coarse(result, path)
     summary = _summary_rows(result)
     sheets: dict[str, Iterable[Row]] = {"Bills": _invoice_rows(result), "Summary": summary}
     plan = game.plan()
@@ -178,7 +178,9 @@ def _summary_rows(result: Allocation) -> list[Row]:
     bound_columns: dict[str, Floats] = {}
     if not game.values_are_shares:
         figures = figures.round(2)  # to cents, which the bounds are in already
-        bound_columns = _bound_columns(result, saving_header=_savings.verbs_of(game).saves)
+        bound_columns = _bound_columns_if_unproved(
+            result, saving_header=_savings.verbs_of(game).saves
+        )
     headers = ["player", *columns, *bound_columns]
     number_columns = np.vstack([figures, *bound_columns.values()]).tolist()
     return [headers, *_rows_from_columns([game.players, *number_columns])]
@@ -240,7 +242,7 @@ def _rows_by_rule_and_player(game: Game, results: Sequence[Allocation]) -> Itera
     if not game.values_are_shares:
         headers += ["alone", "saving"]
         if results:
-            headers += _bound_columns(results[0], saving_header="saving").keys()
+            headers += _bound_columns_if_unproved(results[0], saving_header="saving").keys()
     yield headers
     for result in results:
         columns = [result.totals]
@@ -248,7 +250,7 @@ def _rows_by_rule_and_player(game: Game, results: Sequence[Allocation]) -> Itera
             columns += [
                 result.alone,
                 result.savings,
-                *_bound_columns(result, saving_header="saving").values(),
+                *_bound_columns_if_unproved(result, saving_header="saving").values(),
             ]
         figures_by_player = np.column_stack(columns).tolist()
         for name, figures in zip(game.players, figures_by_player, strict=True):

@@ -1,7 +1,8 @@
 """A player's statement: the columns that its game offers to explain the bill.
 
-Each column is a `Series`, whose values are [player, period]. Its `measure` says how it adds up over
-time, and its `group`, if any, is something like a product.
+Each column is a `Series`, whose values are [player, period]. Its `measure` ("flow", "money",
+"price", "level" such as stock, or "text") says how it adds up over time, and its `group`, if any,
+is something like a product.
 """
 
 import itertools

@@ -2,7 +2,9 @@
 
 A summary row is a dict of statistics on one rule over many games, and `by_game` is all of them. A
 section is the rows for one game type or cell. A `Sweep` is the cells of one of the user's
-generators, and its axes are the keywords that vary. Sizes are in inches.
+generators, and its axes are the keywords that vary. A measure is the statistic that a figure draws,
+such as the share of stable splits, with the columns for its value and its whisker. Sizes are in
+inches.
 """
 
 import math
@@ -175,7 +177,8 @@ def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
         else:
             axes.plot(value, y, "o", markersize=4, **style)
     axes.set_yticks(range(len(rows)), [short_label(row["rule"], most=24) for row in rows])
-    axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)  # reversed, so that the first rule is on top
+    # The limits are 0.6 beyond the outer rows, and reversed so that the first rule is on top.
+    axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(nbins=4, steps=[1, 2, 2.5, 5, 10]))
     axes.tick_params(labelbottom=True)  # a shared axis would label only the lowest panels
     axes.grid(True)
@@ -232,7 +235,8 @@ def _draw_keyword_panel(
     """Draw the measure against the keyword's value, with a line for each rule in `styles`."""
     x_by_value = _set_keyword_ticks(axes, panel.sweep.values(keyword))
     # The rules stand a little apart, so that equal figures do not hide each other.
-    spacing = 0.015 * (max(x_by_value.values()) - min(x_by_value.values()))
+    x_span = max(x_by_value.values()) - min(x_by_value.values())
+    spacing = 0.015 * x_span
     middle_rule = (len(styles) - 1) / 2
     for rule_number, (rule, style) in enumerate(styles.items()):
         shift = spacing * (rule_number - middle_rule)

@@ -38,7 +38,7 @@ from coopgames.rules._lift import closest_version
 from coopgames.stability._verdict import unproved_plan_in_words
 
 NOTE_ON_EXPECTED_VALUES = "Totals are expected values, and everyone is taken to be neutral to risk."
-_STANDARD_ERROR = "Standard error"
+_STANDARD_ERROR_HEADER = "Standard error"
 _MOST_GROUPS_NAMED = 3  # that the plan's one line tells apart
 
 
@@ -184,7 +184,7 @@ def player_columns(result: Allocation) -> dict[str, Floats]:
     if game.values_are_shares:
         columns = {"Share": result.totals}
     else:
-        verbs = verbs_of(game)
+        verbs = verbs_of(game)  # "pays" and "saves", or their counterparts in a profit game
         columns = {
             verbs.pays.capitalize(): result.totals,
             "Alone": result.alone,
@@ -194,7 +194,7 @@ def player_columns(result: Allocation) -> dict[str, Floats]:
         by_player_and_period = amounts.reshape(result.bills.shape)
         columns[printable(name.capitalize())] = tree.expected(by_player_and_period)
     if isinstance(game, TUGame) and result.standard_errors is not None:
-        columns[_STANDARD_ERROR] = result.standard_errors
+        columns[_STANDARD_ERROR_HEADER] = result.standard_errors
     if not tree.is_line:
         best, worst = result.extremes.T  # each player's total in its best and worst scenario
         columns["At best"] = best
@@ -211,7 +211,7 @@ def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
     cells_by_header = {game.player_noun.capitalize(): names}
     for header, amounts in player_columns(result).items():
         # A standard error is small beside the game's money, so it is not written to that scale.
-        column_scale = None if header == _STANDARD_ERROR else scale
+        column_scale = None if header == _STANDARD_ERROR_HEADER else scale
         cells_by_header[header] = [money(amount, column_scale) for amount in amounts[players]]
     headers = list(cells_by_header)
 
@@ -358,8 +358,8 @@ def tree_table(game: Game) -> TextTable | None:
             [
                 printable(tree.nodes[node]),
                 printable(parent_name),
-                probability_text(tree.probabilities[node]),
-                probability_text(tree.chances[node]),
+                probability_text(tree.probabilities[node]),  # from its parent
+                probability_text(tree.chances[node]),  # from the root
                 *(cell_text(series.values[node]) for series in plan),
                 money(cost, scale),
             ]
@@ -439,6 +439,7 @@ def describe_repair(
     change first. A repair is the nearest stable split, or the nearest that was found in time.
     """
     scale = scale_of(game)
+    # `expected` sums over the periods, each weighted by the chance of reaching it.
     raised = game.scenario_tree.expected(np.maximum(bill_changes, 0))  # [player]
     cut = game.scenario_tree.expected(np.maximum(-bill_changes, 0))
     largest_first = np.argsort(-(raised + cut), kind="stable")

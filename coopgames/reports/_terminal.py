@@ -94,7 +94,7 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
     if plan and plan.rows:
         parts += [_tables.plan_line(game), render(plan, noun=period_noun(game))]
     parts.append("\n".join(_tables.verdict_lines(result)))
-    parts.append(_hints(game, players, plan))
+    parts.append(_hints_on_what_is_left_out(game, players, plan))
     return paragraphs(*parts)
 
 
@@ -102,7 +102,7 @@ def _bills_fit_on_screen(game: Game) -> bool:
     return len(game.players) <= _MOST_ROWS and len(game.periods) <= _MOST_PLAN_COLUMNS
 
 
-def _hints(game: Game, players: TextTable, plan: TextTable | None) -> str:
+def _hints_on_what_is_left_out(game: Game, players: TextTable, plan: TextTable | None) -> str:
     """Which flags show the rows and the bills that were left out; blank if none were."""
     hints = []
     if players.omitted or (plan and plan.omitted):
