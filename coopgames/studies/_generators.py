@@ -145,7 +145,7 @@ class Generators:
                 paired=paired,
             )
             if number == 0:
-                self._require_first_game(entry, cell)
+                self._require_first_game_builds(entry, cell)
             yield cell
 
     def _load_function(self, field: Field) -> tuple[str, UserFunction]:
@@ -166,7 +166,7 @@ class Generators:
         self._functions[name] = (field.value, function)
         return name, function
 
-    def _require_first_game(self, entry: Field, cell: Cell) -> None:
+    def _require_first_game_builds(self, entry: Field, cell: Cell) -> None:
         """Build the cell's first game, and report a failure at its entry in the study."""
         try:
             cell.build(self._seed, instance=0)

@@ -86,7 +86,8 @@ class GridCell(Cell):
         """The game file for a static game type, with one draw of `generate` for each stage.
 
         The settings `periods`, `discount` and `branches` shape the tree of stages, and the others
-        go to `generate`. With one period, the result is the static game itself.
+        go to `generate`. If `generate` has its own `branches`, it gets that setting too, and the
+        tree does not branch. With one period, the result is the static game itself.
         """
         settings = dict(self.settings)
         periods = settings.pop("periods", _STAGE_DEFAULTS["periods"])
@@ -116,11 +117,12 @@ def _generator_of(game: str) -> Callable[..., Any] | None:
 def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
     """Yield a cell for each combination of the entry's settings.
 
-    The first game of each is built, so that bad settings are reported at once.
+    The first game of each is built, so that bad settings are reported at once. Paired cells get
+    the same random numbers.
     """
     game = read_game_type(entry["game"], among=registry().game_types_by_name()).name
     defaults = _default_settings(entry["game"], game)
-    axes = _read_axes(entry, defaults)
+    axes = _read_axes(entry, defaults)  # the list of values for each setting
     paired = is_paired(entry)
     for settings in combinations(entry, axes):
         bill_count = settings.get("players", 1) * settings.get("periods", 1)

@@ -64,7 +64,7 @@ from coopgames.studies._samples import SampleCell
 from coopgames.studies._tasks import Outcome
 from coopgames.studies._versions import upgraded_code, versions
 
-_PROOFS_NOT_STATED = "an earlier release did not say which of their figures are proved"
+_REASON_PROOFS_NOT_STATED = "an earlier release did not say which of their figures are proved"
 
 
 class Ledger:
@@ -79,7 +79,7 @@ class Ledger:
         """Check that the folder holds this study, load its results, and drop the outdated ones."""
         self._folder = folder
         self._stored = _read_study_json(folder, design)
-        self.outputs = Outputs(folder, self._stored)
+        self.outputs = Outputs(folder, self._stored)  # the summaries, tables and figures
         self.outputs.require_replaceable(_output_names(design))
 
         # The user's game files keep the instance numbers that earlier runs gave them.
@@ -92,10 +92,10 @@ class Ledger:
         self._columns = [*COLUMNS, *ADDED_COLUMNS, *design.metrics, *design.keywords]
         self._metrics_digest = digest_of(json.dumps(design.metrics))[:SHORT_DIGEST_LENGTH]
         self._upgraded_code = upgraded_code(self._stored.get("versions", {}))
-        self._game_digests: dict[str, str | None] = {}
+        self._game_digests: dict[str, str | None] = {}  # a cache
         self.allocations = Allocations(folder)
 
-        self.reload()
+        self.reload()  # this sets `rows` and `_partial_rows`
         self._require_rows_of_this_study()
         self._drop_rows_and_allocations(self._why_compute_again)
         self._drop_rows(self._why_measure_again)
@@ -167,7 +167,8 @@ class Ledger:
         design = self.design
         cell_key, instance = split_game_id(row["id"])
         cell = self.cells.get(cell_key)
-        # Other losses of a cell or a rule were refused on opening, so a game file is the cause.
+        # Opening the folder refuses a design that leaves out a stored cell or rule. So a row that
+        # is no longer in the design comes from a game file that has changed or is gone.
         if cell is None or instance not in cell.instances or row["rule"] not in design.rules:
             return "their file changed or is gone"
         if self._stored.get("version", "") != design.version:
@@ -178,7 +179,7 @@ class Ledger:
         if was_cut_short and design.time_limit > self._stored["time_limit"]:
             return "the time limit is higher"
         if row["verdict"] == "undecided" and not has_proof_columns(row):
-            return _PROOFS_NOT_STATED
+            return _REASON_PROOFS_NOT_STATED
         return self._why_game_may_differ(game_digest_of(row), self._game_digest(cell, instance))
 
     def _uses_upgraded_code(self, cell: Cell, rule_label: str) -> bool:
@@ -215,7 +216,7 @@ class Ledger:
         if not has_allocation:
             return ""
         if not has_proof_columns(row):
-            return _PROOFS_NOT_STATED
+            return _REASON_PROOFS_NOT_STATED
         is_upgraded = any(f"metric {name}" in self._upgraded_code for name in self.design.metrics)
         # The column `measured_by` has a digest of the list of metrics that the row was made with.
         if is_upgraded or row["measured_by"] != self._metrics_digest:
@@ -390,7 +391,7 @@ def _read_study_json(folder: Path, design: Design) -> dict[str, Any]:
             )
         return {}
     stored = Field(folder / STUDY_JSON).document()
-    identity_now = design.identity()
+    identity_now = design.identity()  # the seed, rules, games and so on, as study.json has them
     has_keys_of_a_study = all(stored[key].given for key in identity_now)
     if not has_keys_of_a_study:
         raise foreign_file_error(folder / STUDY_JSON)

@@ -49,7 +49,7 @@ def _sampled_amounts(game: Game, time_limit: float) -> bytes:
             raise TimeoutError
         whole_horizon = subgame_of(game, start=0)
         coalitions = _sample_coalitions(len(game.players))
-        values = evaluated(whole_horizon, coalitions)
+        values = evaluated(whole_horizon, members=coalitions)
         amounts = [*game.period_costs(), *values]
     return " ".join(f"{amount:z.9g}" for amount in amounts).encode()
 

@@ -41,7 +41,8 @@ class Changes:
     def record_difference(self, stored: Outcome, fresh: Outcome, metrics: Sequence[str]) -> None:
         """Compare a stored outcome with the same one computed again, and record what changed.
 
-        The first difference takes the blame: the game, then the rule, then the metrics.
+        The first difference takes the blame: the game, then the rule, then the metrics. Nothing is
+        compared if the time limit cut short the search for the fresh bills.
         """
         if not _is_repeatable(fresh.row):
             return
@@ -86,11 +87,11 @@ def rows_to_recheck(
     covered_cells = {cell_key_of(row) for row in chosen}
     for key, group in by_cell.items():
         if key in generator_cells and key not in covered_cells:
-            chosen.append(min(group, key=_effort))
+            chosen.append(min(group, key=_quickest_built_first))
     return chosen
 
 
-def _effort(row: Row) -> tuple[bool, float]:
+def _quickest_built_first(row: Row) -> tuple[bool, float]:
     """A sort key that puts the row that was quickest to compute first.
 
     A row whose game could not be built comes last, since it shows the least.

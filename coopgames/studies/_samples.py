@@ -2,6 +2,7 @@
 
 A cell is a group of games that a study summarises together, and an instance is one numbered game
 of it. An entry is one item of the study file's `games`. A `Field` is a value from that file.
+An axis is the list of values under one key, where a single value counts as a list of one.
 """
 
 import copy

@@ -317,7 +317,7 @@ def _has_rows_from(design: Design, cell: Cell, instance: int, folder: Path) -> b
     if stored_digest:
         return stored_digest == cell.game_digest(design.seed, instance, design.time_limit)
     # A row of an earlier release has no digest of its game, so the totals are compared.
-    if not row["total"]:
+    if not row["total"]:  # nothing is left to compare, so the row is trusted
         return True
     total = total_of(cell.build(design.seed, instance))
     return math.isclose(total, float(row["total"]), rel_tol=TOLERANCE)

@@ -93,7 +93,8 @@ def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
 
     Shares and means are over the splits only, and the excesses only over those that a coalition
     blocks. `value_seconds` is the time spent on coalitions' values. If `unfinished_checks` is not
-    0, the excesses, `static_core` and `no_stable_split` are lower bounds.
+    0, the excesses, `static_core` and `no_stable_split` are lower bounds. A split is in the static
+    core if the players' total bills are in the core of the whole horizon.
     """
     verdict_counts = Counter(row["verdict"] for row in rows)
     splits = [row for row in rows if row["verdict"] not in NO_SPLIT]
@@ -162,7 +163,8 @@ def summary_by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
         cells_by_section[cell.section].append(cell)
     entries = []
     for (game, settings), cells in cells_by_section.items():
-        # Cells that differ in a generator's keywords are not pooled, so any one has the section's.
+        # A summary row takes its generator's keywords from a cell. All cells of a section have the
+        # same ones, so any cell will do.
         any_cell = cells[0]
         for rule in design.rules:
             pooled_rows = [row for cell in cells for row in grouped[cell.key, rule]]

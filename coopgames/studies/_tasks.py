@@ -89,7 +89,7 @@ def run_task(task: Task) -> list[Outcome]:
         common_columns["made_by"] = probe_digest(game, task.time_limit)
     common_columns["players"] = len(game.players)
     common_columns["periods"] = len(game.periods)
-    alone = ValuesAlone(game, task.time_limit)
+    alone = ValuesAlone(game, task.time_limit)  # each player's value on its own, for all the rules
     return [_outcome_of_rule(task, game, rule, common_columns, alone) for rule in task.rules]
 
 
@@ -164,6 +164,7 @@ def _run_rule(task: Task, game: Game, rule: Choice, row: Row, alone: ValuesAlone
     """Run the rule, and give `row` with the results added, and the record of its allocation.
 
     The rule's `seconds` leave out the time that the game took to compute coalitions' values.
+    `alone` has each player's value on its own, and is shared by the game's rules.
     """
     trial = try_rule(game, rule, task.time_limit, alone=alone)
     seconds = round(max(trial.seconds - trial.value_seconds, 0.0), 6)
@@ -217,7 +218,7 @@ def _add_metrics_to_row(task: Task, game: Game, record: Record, row: Row) -> Non
 
     Metrics get the result as rebuilt from the record, so a later run gives them the same input.
     """
-    alone = stored_alone(record, game, task.time_limit)
+    alone = stored_alone(record, game, task.time_limit)  # each player's value on its own
     result = result_of(record, game, task.time_limit, alone)
     failures = []
     for name in task.metrics:
