@@ -54,14 +54,14 @@ class LinearProgram(HighsProgram):
         program = self._as_stated()
 
         def from_last_basis() -> Answer | None:
-            found = self.solve_directly(seconds, gap)  # HiGHS's own answer
+            found = self.solve_directly(seconds, gap)  # a guess, which `solve_linear` checks
             if found is None:
                 return None
             return Answer(found.point, found.duals)
 
         try:
             if program.whole.any():
-                # Its answer may be off by twice the gap that it is given.
+                # `solve_whole` may be off by twice the gap that it is given, so it gets half.
                 return solve_whole(program, deadline, gap / 2)
             return solve_linear(program, deadline, guess=from_last_basis)
         except Unconfirmed:

@@ -85,8 +85,9 @@ def cost_uncertainty(program: Program, point: Floats, duals: Floats) -> float:
     reduced = reduced_costs(program.cost, program.weights, duals)
     if outside(point, optimal_ends(program.bounds, reduced)).any():
         return np.inf
-    row_sizes = program.weights.sizes_by_row @ np.abs(point)
+    row_sizes = program.weights.sizes_by_row @ np.abs(point)  # each row's Σ |weight·x|
     row_misses = outside(program.weights.by_row @ point, optimal_ends(program.limits, duals))
+    # `program.noise` is the rounding error that the limits themselves may have.
     is_only_rounding = row_misses <= ROUNDING * row_sizes + program.noise
     if not is_only_rounding.all():
         return np.inf

@@ -2,6 +2,9 @@
 
 HiGHS's tolerances are absolute. The wrapper keeps its own copy of the rows and bounds, to check
 each answer against. An array of limits has a row of lower ends and a row of upper ends.
+
+`GAP` is the tiny tolerance to which HiGHS works, and a weight up to `ROUNDING` is 0 to it.
+`time_for_exact_work` gives the seconds until the running time limit stops a solve.
 """
 
 import time
@@ -31,9 +34,9 @@ _BASE_OPTIONS = {
     "small_matrix_value": ROUNDING,
     "large_matrix_value": np.inf,
 }
-# Most of a search's time goes on the proof, which restarts, trial branchings and the heuristics
-# that solve programs of their own only delay.
-_PROOF_OPTIONS = {
+# Under a cutoff, most of the time goes on proving that no cheaper point exists. Restarts, trial
+# branchings and the costly heuristics only delay that proof.
+_NO_RESTARTS_OR_COSTLY_HEURISTICS = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -135,6 +138,7 @@ class HighsProgram:
         self._row_limits = np.empty((2, 0))
         self._entries = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
         self._cutoff = np.inf
+        """Only points that cost less are searched for. `search_only_below` sets it."""
 
         require_ok(self._highs.addVars(column_count, *self._column_limits))
         self.set_cost(cost)
@@ -176,12 +180,12 @@ class HighsProgram:
     def search_only_below(self, cutoff: float) -> None:
         """From now on look only for whole points that cost less than `cutoff`, and save each one.
 
-        If a solve then gives None, there is no such point. No solution's bound is above the cutoff.
+        If a solve then gives None, there is no such point. Points that cost more are not searched,
+        so the lower bound that a solution reports is capped at `cutoff`.
         """
         self._cutoff = cutoff
-        self._set_options(
-            objective_bound=cutoff, mip_improving_solution_save=True, **_PROOF_OPTIONS
-        )
+        self._set_options(objective_bound=cutoff, mip_improving_solution_save=True)
+        self._set_options(**_NO_RESTARTS_OR_COSTLY_HEURISTICS)  # which only slow such a search
 
     def points_met(self) -> list[Floats]:
         """The whole points of the last solve, each better than the one before. None is checked."""
@@ -245,7 +249,7 @@ class HighsProgram:
 
     def _send_rows_to_solver(self, entries: Entries, limits: Floats) -> None:
         """Give HiGHS new rows in its compressed form. The entries are in the order of the rows."""
-        # HiGHS would drop tiny weights with a warning. Answers are checked with them all the same.
+        # Tiny weights are left out, or HiGHS would warn. They stay in our copy, for the checks.
         is_kept = np.abs(entries.weights) > ROUNDING
         row_count = limits.shape[1]
         row_starts = np.searchsorted(entries.rows[is_kept], np.arange(row_count)).astype(np.int32)

@@ -5,6 +5,8 @@ bounds left out and huge costs capped. Each further round magnifies what the ans
 wrong, and solves for a correction. If no answer passes the check, it starts again in larger units.
 
 An answer's "uncertainty" is how far its cost could be from the least, as `checks` works it out.
+An "amount" is a value of a variable or a row, and "money" is a value of the objective. A program's
+`noise` is the rounding error that its rows' limits may have.
 
 `LAST_DIGIT`, `ROUNDING`, `GAP`, `TOLERANCE` and `CONSISTENT` are relative tolerances, from the
 finest to the coarsest.
@@ -311,7 +313,8 @@ class _Corrector:
         to_bounds = (program.bounds - point)[:, self._is_free]
         to_limits = program.limits - program.weights.by_row @ point
         # A row that is within a few last digits of a limit counts as on it.
-        rounding = 4 * LAST_DIGIT * (program.weights.sizes_by_row @ np.abs(point)) + program.noise
+        row_sizes = program.weights.sizes_by_row @ np.abs(point)  # each row's Σ |weight·x|
+        rounding = 4 * LAST_DIGIT * row_sizes + program.noise
         to_limits[np.abs(to_limits) <= rounding] = 0.0
         return np.hstack([to_bounds, to_limits]) / self._step_units
 

@@ -72,8 +72,9 @@ class ScaledProgram:
         """HiGHS's unchecked answer, in the program's own units. None if it finds no point.
 
         With a `query`, only points below its cutoff count, and those met are added to the query.
-        The bound is lowered by the solver's tolerance. The cutoff is raised by twice that, so that
-        a lowered bound can still reach it.
+        For safety, HiGHS's bound is lowered by its tolerance, `WHOLE_TOLERANCE`. That bound is
+        never above the cutoff that HiGHS gets. So that cutoff is raised by twice the tolerance,
+        and the lowered bound can still pass the query's own.
         """
         costs, money_unit, constant = self.objective
         whole_columns = np.flatnonzero(self.program.whole)

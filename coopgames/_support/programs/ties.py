@@ -36,8 +36,10 @@ def evenest_point(program: Program, best: Solution) -> Floats | None:
     if point is None:
         return None
     cost_difference = abs(program.cost @ point - best.cost)
-    is_as_good = cost_difference <= _TIE_TOLERANCE * program.stake(best.point)
-    # The solver saw each row in its own unit. What it may miss there is excused as the row's noise.
+    money_at_stake = program.stake(best.point)  # the size of its cost, or a floor if that is tiny
+    is_as_good = cost_difference <= _TIE_TOLERANCE * money_at_stake
+    # The check lets a row miss its limits by its `noise`. So the solver's error is added to that,
+    # in the unit in which the solver saw the row.
     solver_errors = _TIE_TOLERANCE * amount_unit * program.weights.row_units
     lenient_face = attrs.evolve(face, noise=program.noise + solver_errors)
     if is_as_good and checks.fits(lenient_face, point):
@@ -52,7 +54,8 @@ def _least_norm_point(program: Program, feasible: Floats, amount_unit: float) ->
     """
     from coopgames._support.programs.squares import least_squares
 
-    # The answer is no longer than `feasible`, so ends beyond twice that length cannot matter.
+    # The answer is no longer than `feasible`. So no bound beyond twice that length can matter, nor
+    # any limit beyond what its row can then add up to. `without_far_ends` makes those infinite.
     reach = 2 * np.linalg.norm(feasible)
     row_reach = reach * program.weights.sizes_by_row.sum(axis=1)
     row_units = program.weights.row_units

@@ -296,8 +296,9 @@ class _BranchAndBound:
         if solved_again is None:
             return point if is_feasible else None
         cost_difference = abs(program.cost @ point - solved_again.cost)
-        usual_gap = GAP * abs(solved_again.cost)
-        is_as_good = cost_difference <= usual_gap / 100  # so that it uses up next to none of that
+        solver_tolerance = GAP * abs(solved_again.cost)
+        # Only a hundredth of that tolerance is spent here, which leaves the rest to the search.
+        is_as_good = cost_difference <= solver_tolerance / 100
         if is_feasible and is_as_good:
             return point
         return solved_again.point
