@@ -148,9 +148,10 @@ def find_blocking(
 def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake: float) -> Audit:
     """A new audit that can see the gain of a small player, whose money is only `least_stake`.
 
-    The first `audit` has one tolerance, which is a part of everyone's money. Here each share is
-    instead moved in its player's favour by a part of itself. The tolerance that is common to all
-    coalitions can then be as small as a part of `least_stake`.
+    The first `audit` has one tolerance for all coalitions, which grows with everyone's money. Here
+    each share is instead moved in its player's favour, by the tiny fraction `TOLERANCE` of itself.
+    The common tolerance then needs only the fraction `SIGNIFICANT` of `least_stake`, besides
+    rounding errors and the gain that the caller's `allowance` excuses in every coalition.
     """
     game = audit.game
     lenient_shares = audit.shares - sign(game) * TOLERANCE * np.abs(audit.shares)

@@ -70,7 +70,8 @@ class CaseProgram:
         program = self._program.within(bounds)
         # The objective is offset − overshoot, so this asks for an overshoot above the tolerance.
         cutoff = self._offset - self._tolerance
-        gap = self._tolerance / 4  # so that the proved overshoot is little above the tolerance
+        # If no point is found, the proved overshoot is about the tolerance plus this gap.
+        gap = self._tolerance / 4
         found = points_below(program, cutoff, deadline, gap)
         overshoot_bound = self._offset - found.bound
         if found.best is None:
@@ -92,8 +93,9 @@ class CaseProgram:
         weights = np.zeros((1, len(self._program.cost)))
         weights[0, : len(members)] = np.where(members, -1.0, 1.0)
         limits = same_ends(1, lower=1.0 - members.sum(), upper=np.inf)
+        no_rounding_error = np.zeros(1)  # in the new row's limit
         self._program = self._program.with_rows(
-            sparse.csr_array(weights), limits, noise=np.zeros(1)
+            sparse.csr_array(weights), limits, noise=no_rounding_error
         )
 
 
@@ -122,7 +124,8 @@ def _program_choosing_a_case(
         noise=base.noise,
     )
     weights, limits = _case_rows(model, np.array([case.direction for case in cases]))
-    return with_new_columns.with_rows(weights, limits, noise=np.zeros(weights.shape[0]))
+    no_rounding_error = np.zeros(weights.shape[0])  # in the new rows' limits
+    return with_new_columns.with_rows(weights, limits, noise=no_rounding_error)
 
 
 def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]:
@@ -132,8 +135,8 @@ def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]
         Σ_k b_k = 1,
         1 ≤ Σ_i m_i ≤ the most members.
 
-    The first asks for d_k·m ≥ 1 if b_k is 1, and else for nothing. The last follows, but helps the
-    LP.
+    m are the memberships, and the binary b_k chooses case k. The first row asks for d_k·m ≥ 1 if
+    b_k is 1, and else for nothing. The last is implied by the others, but tightens the relaxation.
     """
     case_count, player_count = directions.shape
     least_sums = np.minimum(directions, 0.0).sum(axis=1)

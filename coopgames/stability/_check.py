@@ -95,7 +95,7 @@ def _judge_in_time(
     with step(time_limit):
         try:
             if game.plan_gap():  # the plan is not proved best
-                note_kept_plan(game, time_limit)
+                note_kept_plan(game, time_limit)  # warns if a raised limit cannot improve it
                 return _judge_unproved_plan(game, bills, method, rounded)
             require_consistent(game)
             return _judge_along_matching_plans(game, bills, method, rounded)

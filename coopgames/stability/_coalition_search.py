@@ -118,18 +118,20 @@ class CoalitionSearch(ABC):
         It asks for coalitions that gain more than a level, and raises the level to the worst of
         them, until there are none. Gains up to `tolerance` count as none.
         """
-        # The tolerance is large if it includes an allowed gain. The search stays as fine as usual.
-        precision = min(tolerance, static_excess_tolerance(self._game)) / 2
-        # Finding nothing proves level + PROOF_FACTOR × precision. As that factor is below 2, a
-        # proof at this first level is within the tolerance.
-        level = tolerance - 2 * precision
+        # A search that finds nothing proves only that no gain is above the level plus a small
+        # error. So the first level lies below `tolerance`, by a margin that covers that error.
+        usual_tolerance = static_excess_tolerance(self._game)
+        margin = min(tolerance, usual_tolerance)  # a lax `tolerance` does not coarsen the search
+        level = tolerance - margin
+        precision = margin / 2
+        proof_error = PROOF_FACTOR * precision  # within the margin, as the factor is below 2
         worst_members = None
         try:
             with within(seconds, overrun=0.0):
                 while True:
                     coalitions = self.blocking([Ceiling(shares, level)], precision)
                     if not len(coalitions):
-                        return SearchResult(worst_members, bound=level + PROOF_FACTOR * precision)
+                        return SearchResult(worst_members, bound=level + proof_error)
                     gains = self._gains(coalitions, shares)
                     worst_members = coalitions[gains.argmax()]
                     level = float(gains.max())

@@ -218,16 +218,16 @@ class DistanceProgram:
             note_lost_digits(self._tiny_player_stake, self._money_scale, precision=GAP)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period
-        return self._rebalanced(self._snapped(bills))
+        return self._adjusted_to_period_costs(self._snapped_to_given_or_zero(bills))
 
-    def _snapped(self, bills: Floats) -> Floats:
+    def _snapped_to_given_or_zero(self, bills: Floats) -> Floats:
         """The bills, each set to the given one or to 0 if it is within the solver's error of it."""
         solver_error = GAP * self._unit
         is_as_given = np.abs(bills - self._given_bills) <= solver_error
         bills = np.where(is_as_given, self._given_bills, bills)
         return tiny_to_zero(bills, solver_error)
 
-    def _rebalanced(self, bills: Floats) -> Floats:
+    def _adjusted_to_period_costs(self, bills: Floats) -> Floats:
         """The bills (players × periods), adjusted to add up to each period's cost again.
 
         A period's gap is spread by size over the bills that were changed, or over all if none was.

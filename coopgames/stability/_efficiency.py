@@ -93,7 +93,8 @@ def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | 
         # On a scenario tree, only each single bill is sure to be within a cent.
         return tree.remaining(np.full(period_count, CENT))
     in_our_invoices = _invoice_rounding_error(period_count)
-    # Our invoices meet each cost to half a cent. Bills that do not were rounded one by one.
+    # The invoices that coopgames writes add up to each period's cost, to half a cent. Bills with a
+    # larger gap were rounded one by one, so each may be off by half a cent.
     were_rounded_singly = (np.abs(gaps) > CENT / 2 + slack_of(game, bills)).any()
     if not were_rounded_singly:
         return in_our_invoices

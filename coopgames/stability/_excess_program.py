@@ -55,7 +55,7 @@ class ExcessProgram:
             # Their rows are kept ready, and go into the LP only when they are violated.
             self._among_rows = np.column_stack([among, self.weights(among)])
             self._among_gains = gains.of(among)
-            # With only the total fixed, the whole group is pinned. So this drops it from `among`.
+            # The whole group is pinned by its equation, so it must not count among them.
             self.drop_pinned(FreeDirections.keeping_total(players))
 
     def weights(self, members: Flags) -> Floats:

@@ -85,10 +85,10 @@ def _by_own_search(game: TUGame) -> LeastCore:
 
     The LP's columns are the shares y and last ε, as costs in multiples of `unit`.
     """
-    total = abs(whole_value_without_dust(game))
+    total = abs(whole_value_without_dust(game))  # |v(N)|, or 0 if that is only rounding error
     scale = total or game.money_scale or 1.0  # the first that is not 0
     unit = sign(game) * scale  # negative for profits, which makes them costs
-    slack = static_excess_tolerance(game)
+    slack = static_excess_tolerance(game)  # the largest excess that counts as none
     program = _program_without_coalitions(game, unit)
     coalitions = np.eye(len(game.players), dtype=bool)
     _add_excess_rows(program, game, coalitions, unit)
@@ -145,9 +145,10 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
 
     `members` (coalitions × players) are the binding coalitions, and `duals` their dual values.
     """
-    slack = _emptiness_slack(game)
+    slack = _emptiness_slack(game)  # the largest level that counts as 0
     if level <= slack:
-        return LeastCore(float(without_dust(game, level)), empty=False, balanced={})
+        value = float(without_dust(game, level))  # 0 if the level is only rounding error
+        return LeastCore(value, empty=False, balanced={})
     # The duals count every player about equally often. Scale that to once.
     mean_count = (members.T.astype(float) @ duals).mean()
     weights = exactly_balanced(members, duals / mean_count)

@@ -236,7 +236,7 @@ class MembershipSearch(CoalitionSearch):
                 may_pass = relaxed.bound > case.level + tolerance
                 if may_pass:
                     both_halves = self._split_or_value(branch, relaxed.memberships)
-                    if not both_halves:  # the LP failed, or its memberships are whole already
+                    if not both_halves:  # the LP failed, or gave a whole coalition, now valued
                         return False
                     branches += both_halves
                 if not branches:

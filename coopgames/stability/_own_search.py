@@ -28,7 +28,7 @@ class OwnSearchGains(Gains):
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
-        total = whole_value_without_dust(game)
+        total = whole_value_without_dust(game)  # v(N), or 0 if that is only rounding error
         # The largest excess, in money, that counts as none.
         self._slack = TOLERANCE * abs(total) + noise_of(game)
         self.alone = game.alone()
@@ -43,12 +43,14 @@ class OwnSearchGains(Gains):
     def violated(self, point: Floats, level: float) -> Flags:
         """One coalition whose excess is above `level`, as a row. If none comes back, none exists.
 
-        That proof may be off by the slack, and a coalition must pass the level by half of it. The
-        search works to that half, so it should give one or the other. If it does not, this raises.
+        `_slack` is the excess that counts as none, and the game's search works to half of it. So
+        it should either prove that no excess is above `level` + the slack, or give a coalition
+        that passes `level` by half the slack. If it does neither, this raises.
         """
         if not time_left():
             raise TimeoutError
-        result = self._game.search(self.shares(point), self._slack / 2, time_left())
+        half_slack = self._slack / 2
+        result = self._game.search(self.shares(point), half_slack, time_left())
         if result is None:
             raise SolverError("the search gave no answer.")
         money_per_unit = abs(self.unit)  # the search's bound and the slack are in money
@@ -59,7 +61,7 @@ class OwnSearchGains(Gains):
             scaled_gain = self.of(coalition)
             [excess] = scaled_gain - coalition @ point
             money_above_level = (excess - level) * money_per_unit
-            if money_above_level > self._slack / 2:
+            if money_above_level > half_slack:
                 return coalition
         if result.timed_out or not time_left():
             raise TimeoutError

@@ -49,6 +49,8 @@ class PriceBounds:
         self.known_costs: dict[bytes, float] = {}
         """The cost of each coalition that is solved, by the bytes of its flags."""
         self._table: Floats | None = None
+        """For each coalition, minus the best lower bound on its cost. Made when first needed."""
+        # How many of the price sets and of the known costs that table has taken in so far.
         self._price_set_count_in_table = 0
         self._cost_count_in_table = 0
         self._random = np.random.default_rng(0)
@@ -192,12 +194,14 @@ class PriceBounds:
     def by_milp(self, ceiling: Ceiling, tolerance: float, seconds: float) -> MilpAnswer:
         """Solve for the coalition with the largest bound, among those that the ceiling covers.
 
-        Bounds that are half the `tolerance` below the ceiling's level are of no interest. Solved
+        Only bounds above the ceiling's level less half the `tolerance` are searched for. Solved
         coalitions whose cost the prices understate are left out, so the caller must check those.
         """
         money_unit = self._milp_money_unit(ceiling.shares, tolerance)
-        precision = tolerance / 4  # for the solver's gap, and for telling an understated cost
-        program = self._milp(ceiling, money_unit, precision)
+        # The solver's gap is this large, and so is the most by which a cost may stay understated.
+        # Together they make up half the tolerance.
+        precision = tolerance / 4
+        program = self._milp(ceiling, money_unit, margin=precision)
         harmless_bound = ceiling.level - tolerance / 2
         # The program minimises minus the bound.
         program.search_only_below(-harmless_bound / money_unit)

@@ -71,7 +71,7 @@ class Properties:
         self._subsidies: dict[int, Subsidy] = {}
         with step(time_limit):
             if game.plan_gap():  # the plan is not proved best
-                note_kept_plan(game, time_limit)
+                note_kept_plan(game, time_limit)  # warns if a raised limit cannot improve it
                 raise OutOfTime(f"{unproved_plan_in_words(game)} Raise --time-limit to go further.")
             require_consistent(game)
         self._first_subgame = subgame_of(game, 0)
@@ -79,7 +79,7 @@ class Properties:
             self._seconds_left = limits.SECONDS  # a search might otherwise never end
 
     @contextmanager
-    def _on_the_clock(self) -> Iterator[None]:
+    def _using_shared_time(self) -> Iterator[None]:
         """Limit the block to the shared time that is left, and deduct what it takes. No nesting."""
         started = time.monotonic()
         try:
@@ -94,7 +94,7 @@ class Properties:
     def _answer_or_record_failure(self, key: str, work: Callable[[], _Answer]) -> _Answer | None:
         """Run `work` on the shared time. If it fails, record why under `key`, and give None."""
         try:
-            with self._on_the_clock():
+            with self._using_shared_time():
                 return work()
         except (TimeoutError, RuleError) as error:
             self._reasons[key] = reason_for(error)
@@ -113,7 +113,7 @@ class Properties:
     @cached_property
     def _first_core(self) -> CoreFinding:
         """The least core of the first subgame. What stays open has its reason recorded."""
-        with self._on_the_clock():
+        with self._using_shared_time():
             found = self._cores.least_core_or_emptiness(0)
         if not found.reason:
             return found
@@ -149,7 +149,7 @@ class Properties:
         The first period's is tried even if no time is left.
         """
         if period not in self._subsidies:
-            with self._on_the_clock():
+            with self._using_shared_time():
                 if period == 0 or time_left():
                     subsidy = least_subsidy(subgame_of(self._game, period), core.balanced)
                 else:
@@ -164,7 +164,7 @@ class Properties:
         periods = len(self._game.periods)
         out_of_time = finding_without_value(empty=None, reason="time")
         try:
-            with self._on_the_clock(), Progress("Periods", periods, done=1) as progress:
+            with self._using_shared_time(), Progress("Periods", periods, done=1) as progress:
                 for period in range(1, periods):
                     found.append(self._cores.emptiness(period))
                     progress.advance()

@@ -81,9 +81,9 @@ def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> R
 def _outcome_if_infeasible(game: Game, bills: Floats, least_unstable: bool) -> RepairOutcome:
     """The outcome after the solver has found no stable bills, which in itself proves nothing.
 
-    The answer is the "obstacles": the periods whose core is proved empty. The repair is instead
-    tried again if there are none, so that rounding was the cause, or if the caller wants the
-    `least_unstable` bills. Each period's coalitions may then gain its least-core value.
+    Usually the outcome lists the "obstacles": the periods whose core is proved empty. If there are
+    none, rounding was the cause. Then, or if the caller wants the `least_unstable` bills, the
+    repair is tried again, with each period's coalitions allowed to gain its least-core value.
     """
     allowed_excess = np.zeros(len(game.periods))
     obstacles = []

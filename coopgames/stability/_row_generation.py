@@ -70,8 +70,8 @@ class Gains(ABC):
 def gains_of(game: TUGame) -> Gains:
     """The game's gains: searched if it prefers that, and otherwise listed.
 
-    A search is precise to a part of the total, so players far apart in size are listed if they are
-    few. If they are many, the user is warned that the smallest may be lost.
+    A search's error is a tiny fraction of the game's money, and may exceed a small player's value.
+    Such a game is listed after all if it has few players. Otherwise the user is warned.
     """
     if not is_searched_by_prices(game):
         return ListedGains.over_alone(game)
@@ -171,8 +171,8 @@ class ListedGains(Gains):
         smallest_player = smallest_value(player_sizes, noise)
         note_lost_digits(smallest_player, scale, precision=NOISE)  # warns only if it is too small
         if smallest_player < _SMALL_PLAYER_FRACTION * scale:
-            # The solver's tolerance would blur that player. So a finer unit is taken, but one in
-            # which the tolerance is still above the last digit of the largest amount.
+            # The solver's tolerance would blur that player, so a finer unit is taken. It goes by
+            # the largest amount, so that the tolerance stays above that amount's last digit.
             largest_amount = max(scale, total, float(np.abs(alone).sum()))
             scale = min(scale, largest_amount / _FINER_UNIT_FACTOR)
 
@@ -220,7 +220,7 @@ class SearchedGains(Gains):
         self.unit = -sign(game) * scale  # negative for costs, where paying less is a gain
         self.noise = noise / scale
         self.surplus = total_less_alone / self.unit
-        # The search is precise to a part of the total, or of the unit if that is larger.
+        # The search is precise to the tiny fraction `GAP` of the total, or of the unit if larger.
         scaled_total = abs(total) / scale
         self._tolerance = GAP * max(1.0, scaled_total) + self.noise
         # These are the transfers between players. A ceiling that is given them covers each

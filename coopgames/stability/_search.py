@@ -92,8 +92,8 @@ def guess_blockers(audit: Audit, seconds_after_finding: float = 1.0) -> None:
 def _obvious_suspects(game: TUGame, shares: Floats) -> Flags:
     """Up to three coalitions (rows × players) that often block.
 
-    They are the player who gains most alone, the whole group, and the group without the player who
-    pays least beside what it adds to the cost.
+    They are the player who gains most alone, the whole group, and the group without the player
+    whose share falls furthest short of its marginal cost.
     """
     players = np.arange(len(shares))
     keenest_to_leave = np.argmax(sign(game) * (shares - game.alone()))

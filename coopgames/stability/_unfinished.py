@@ -21,8 +21,8 @@ from coopgames.stability._excess_program import ExcessProgram, first_coalitions
 from coopgames.stability._row_generation import Gains, SearchedGains, gains_of
 from coopgames.stability._searches import is_searched_by_prices, search_of
 
-_TIME_SHARE = 0.85  # for the search; the rest is for bounding the best split so far
-_TIME_SHARE_IF_PERIODS_FOLLOW = 0.65  # still large, because the first is often the hardest
+_SEARCH_TIME_SHARE = 0.85  # for the search; the rest is for bounding the best split so far
+_SEARCH_TIME_SHARE_IF_PERIODS_FOLLOW = 0.65  # still large, because the first is often the hardest
 
 
 class _SubgamePosition(NamedTuple):
@@ -39,9 +39,9 @@ def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
     if not isinstance(gains, SearchedGains):
         return rule(gains)
     position = _position_of_subgame(game)
-    time_share = _TIME_SHARE
+    time_share = _SEARCH_TIME_SHARE
     if position.later_period_count:
-        time_share = _TIME_SHARE_IF_PERIODS_FOLLOW
+        time_share = _SEARCH_TIME_SHARE_IF_PERIODS_FOLLOW
         _value_first_coalitions_of_all_periods(game)
     with suppress(TimeoutError), gains.time_limited(time_share * time_left()):
         return rule(gains)
@@ -57,7 +57,7 @@ def _shares_for_known_coalitions(
     # The least-core value of some coalitions is a lower bound on that of all.
     unavoidable_gain = ExcessProgram(known_gains).solve().level * abs(known_gains.unit)
     tolerance = static_excess_tolerance(game)
-    periods_to_do = position.later_period_count + 1
+    periods_to_do = position.later_period_count + 1  # this one too
     seconds = time_left() / periods_to_do
     gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
     proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
@@ -69,7 +69,7 @@ def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
     """In every period, value the few coalitions that any split at all needs.
 
     The bills need a split of every subgame, and the first period's search might leave no time for
-    that. So this is done only if `game` is the first subgame, and its search is not sure to end.
+    that. So this is done only if `game` is the first subgame, and its search may time out.
     """
     whole_game = memory_of(game).whole_game
     is_first_subgame = game is subgame_of(whole_game, 0)
