@@ -69,7 +69,7 @@ class ProductionGame(DynamicGame):
 
     def subgame(self, start: int) -> TUGame:
         """Return the game from the period `start` on, in which each maker has its own stock."""
-        start = Field(start, "start").integer(0, len(self.periods) - 1)
+        start = Field(start, "start").integer(0, len(self.periods) - 1)  # refused if out of range
         opening_stock: Floats  # players × products
         if start == 0:
             opening_stock = np.zeros((len(self.players), len(self._problem.products)))
@@ -158,14 +158,19 @@ class ProductionGame(DynamicGame):
 
         Any rule gets the demand and the stock. The rule dual-price also gets the prices, and the
         three parts that its bills add up from.
+
+        A column's `measure` says how a report totals it over time: a flow is summed, a level stands
+        at a period's end, and a price is averaged. Its `group` is the product that it is about.
         """
         columns = []
         for product, name in enumerate(self._problem.products):
-            columns.append(Series("Demand", self._problem.demand[:, product], "flow", name))
+            demand = self._problem.demand[:, product]
+            columns.append(Series("Demand", demand, measure="flow", group=name))
             if rule == "dual-price":
                 price = np.broadcast_to(self._prices.demand[product], bills.shape)
-                columns.append(Series("Price a unit", price, "price", name))
-            columns.append(Series("Stock", self._owned_stock[:, product], "level", name))
+                columns.append(Series("Price a unit", price, measure="price", group=name))
+            stock = self._owned_stock[:, product]
+            columns.append(Series("Stock", stock, measure="level", group=name))
         if rule == "dual-price":
             columns += self._parts_of_dual_price_bills(bills)
         return columns

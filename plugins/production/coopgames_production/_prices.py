@@ -87,6 +87,7 @@ def owen_shares(problem: Problem, owned: Floats, prices: Prices) -> Floats:
     net_charges = np.einsum("ipt,pt->it", problem.demand, prices.demand)
     net_charges -= np.einsum("ikt,kt->it", problem.supply, prices.resources)
     shares = problem.tree.remaining(net_charges)
+    # The totals only pick out the periods that start with any stock.
     total_closing_stock = owned.sum(axis=(0, 1))
     total_opening_stock = problem.in_period_before(total_closing_stock)
     for period in np.flatnonzero(total_opening_stock):
@@ -119,5 +120,5 @@ def _violations_per_unit(problem: Problem, prices: Prices) -> Floats:
     over_holding = expected_rise - problem.holding
     if problem.whole_game_is_line:
         over_holding[:, -1] = 0.0  # nothing is left at the end
-    faults: Floats = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
-    return faults
+    violations: Floats = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
+    return violations

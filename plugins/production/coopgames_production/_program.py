@@ -115,13 +115,13 @@ class ScaledProgram:
         self.units = _largest_amounts(problem, most_needed, supply)
         self.row_units = np.vstack([ones_for_zeros(most_needed), ones_for_zeros(supply)])
         if one_unit:
-            self._use_one_unit(demand)
+            self._replace_units_by_one_unit(demand)
 
         unit_costs = np.array([problem.cost, problem.outside, problem.holding])
         self.costs = unit_costs * self.units * problem.tree.chances / self.money_unit
         """The scaled objective, as 3 × products × periods."""
 
-    def _use_one_unit(self, demand: Floats) -> None:
+    def _replace_units_by_one_unit(self, demand: Floats) -> None:
         """Set every unit but 0 to the largest power of two that exceeds neither 1 nor any amount.
 
         Dividing by a power of two loses no digit.
@@ -182,7 +182,10 @@ class ScaledProgram:
         model.rows("resource", [(row_weights, row_variables)])
 
     def add_period_cost_rows(self, program: LinearProgram, lower: Floats, upper: Floats) -> None:
-        """Add a row for each period: lower ≤ what its x, y and s cost, if it is reached ≤ upper."""
+        """Add a row to `program` for each period, which keeps its cost from `lower` to `upper`.
+
+        That is what the period's x, y and s cost if it is reached, so without its chance.
+        """
         cost_if_reached = self.costs / self._problem.tree.chances
         # A prohibitive cost is capped, since the solver cannot work with so large a weight.
         weights = np.minimum(cost_if_reached, _LARGEST_SCALED_COST)
