@@ -16,8 +16,8 @@ from coopgames.settings._fields import Field
 
 _ONE_MODEL_DEFAULTS = {"member": "member", "common": (), "owners": None}
 _BUILDER_DEFAULTS = {"derive": True, "jobs": 1, "cache": None, "version": None}
-_ONE_MODEL = "one model. It is for a builder"
-_A_BUILDER = "a builder, which shows whose each part is"
+_WORDS_FOR_ONE_MODEL = "one model. It is for a builder"
+_WORDS_FOR_A_BUILDER = "a builder, which shows whose each part is"
 
 
 def from_model(
@@ -109,10 +109,10 @@ def from_model(
     is_builder = callable(model) and library_of(model) is None  # a Pyomo model is callable too
     with recording() as events:  # which collects the notes that are made, and the files read
         if is_builder:
-            _note_unused(for_one_model, _ONE_MODEL_DEFAULTS, _A_BUILDER)
+            _warn_of_unused_arguments(for_one_model, _ONE_MODEL_DEFAULTS, _WORDS_FOR_A_BUILDER)
             game = _game_of_builder(model, Field(for_both), **for_a_builder)
         else:
-            _note_unused(for_a_builder, _BUILDER_DEFAULTS, _ONE_MODEL)
+            _warn_of_unused_arguments(for_a_builder, _BUILDER_DEFAULTS, _WORDS_FOR_ONE_MODEL)
             game = game_of(Field({"model": model, **for_both, **for_one_model}))
     game.provenance = _provenance_of(events, is_builder=is_builder)
     return game
@@ -126,7 +126,9 @@ def _provenance_of(events: list[Any], *, is_builder: bool) -> Provenance:
     return Provenance(input_files, notes_in(events))
 
 
-def _note_unused(arguments: dict[str, Any], defaults: Mapping[str, Any], kind: str) -> None:
+def _warn_of_unused_arguments(
+    arguments: dict[str, Any], defaults: Mapping[str, Any], kind: str
+) -> None:
     """Give a notice for each argument that was set, but means nothing for this `kind` of model."""
     for name, value in arguments.items():
         is_unset = value == defaults[name] or value in ([], {})

@@ -172,8 +172,8 @@ def implied_ranges(form: Form, needs: Flags) -> Floats:
         lower, upper = ranges
         least_allowed, most_allowed = _allowed_by_rows(terms, ranges, form.rows.limits)
         # A lower end of x is the negative of an upper end of −x.
-        new_lower = -narrower.upper_ends(-lower, -least_allowed)
-        new_upper = narrower.upper_ends(upper, most_allowed)
+        new_lower = -narrower.narrowed_upper_ends(-lower, -least_allowed)
+        new_upper = narrower.narrowed_upper_ends(upper, most_allowed)
         new_ranges = np.array([new_lower, new_upper])
         if np.array_equal(new_ranges, ranges):
             break
@@ -196,17 +196,17 @@ class _Narrower:
         is_variable = terms.columns < len(form.cost)  # and not an entry of z
         row_is_sure = _row_comes_with_column(terms, needs)
         row_has_single_owner = terms.row_owners < form.player_count  # teams are numbered after
-        self._is_in_sure_row = is_variable & row_is_sure
-        self._is_in_players_row = is_variable & ~row_is_sure & row_has_single_owner
+        self._is_term_of_sure_row = is_variable & row_is_sure
+        self._is_term_of_players_row = is_variable & ~row_is_sure & row_has_single_owner
 
-    def upper_ends(self, old_ends: Floats, most_allowed: Floats) -> Floats:
+    def narrowed_upper_ends(self, old_ends: Floats, most_allowed: Floats) -> Floats:
         """Return each column's new upper end: its old one, or less if the rows allow only less.
 
         `most_allowed` has, for each term, the most that its row allows its column to be. No end is
         below 0, since every column is 0 in a coalition that lacks its owner.
         """
         ends = old_ends.copy()
-        is_sure = self._is_in_sure_row
+        is_sure = self._is_term_of_sure_row
         np.minimum.at(ends, self._terms.columns[is_sure], most_allowed[is_sure])
         columns, allowed_by_players = self._allowed_by_players_rows(most_allowed)
         ends[columns] = np.minimum(ends[columns], allowed_by_players)
@@ -218,7 +218,7 @@ class _Narrower:
         Each player's tightest row counts, and of those the loosest, since any one player may be
         the whole coalition. `most_allowed` has what its row allows for each term.
         """
-        is_chosen = self._is_in_players_row
+        is_chosen = self._is_term_of_players_row
         columns, column_positions = np.unique(self._terms.columns[is_chosen], return_inverse=True)
         players = self._terms.row_owners[is_chosen]
         tightest = np.full((len(columns), self._player_count), np.inf)  # columns × players

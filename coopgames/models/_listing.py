@@ -81,8 +81,9 @@ class RunScheduler:
         """
         runs = _only_middle_sizes(runs, members)
         tasks = [_Run(number, members[rows]) for number, rows in enumerate(runs)]
-        remaining_form = solved.solver(node).form
-        solve = partial(_solve_run, remaining_form, grain_of(solved.form))
+        remaining_form = solved.solver(node).form  # what is left of the model from that node on
+        smallest_amount_in_model = grain_of(solved.form)
+        solve = partial(_solve_run, remaining_form, smallest_amount_in_model)
         values = np.full(len(members), np.nan)
         for number, costs in self._solve_all(solve, tasks):
             values[runs[number]] = solved.sense * costs

@@ -69,10 +69,11 @@ class Items:
             family_numbers = [number for number, name in enumerate(self.families) if name == key]
             return np.isin(self.family, family_numbers)
         key_words = words_in(key)
-        starts_with_key = np.zeros(len(self.lower), dtype=bool)
+        item_count = len(self.lower)
+        starts_with_key = np.zeros(item_count, dtype=bool)
         if not key_words:
             return starts_with_key
-        for position in range(len(self.lower)):
+        for position in range(item_count):
             name_words = words_in(self.name(position))
             starts_with_key[position] = name_words[: len(key_words)] == key_words
         return starts_with_key

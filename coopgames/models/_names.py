@@ -75,7 +75,7 @@ class NameParser:
         meanings += [_Meaning("time", time, label) for time, label in enumerate(times)]
         self._meanings_of_words = _index_by_words(meanings)
         word_counts = {len(words) for words in self._meanings_of_words if words}
-        self._label_lengths = sorted(word_counts, reverse=True)
+        self._word_counts_of_labels = sorted(word_counts, reverse=True)
         self.seen_labels: set[str] = set()
         """The labels that were found so far."""
 
@@ -128,7 +128,7 @@ class NameParser:
         is none, it is that one word. A label with two meanings is refused.
         """
         words_left = len(words) - start
-        for length in self._label_lengths:  # from the longest down
+        for length in self._word_counts_of_labels:  # from the longest down
             if length > words_left:
                 continue
             meanings = self._meanings_of_words.get(words[start : start + length])

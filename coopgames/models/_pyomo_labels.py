@@ -105,13 +105,15 @@ class PyomoLabels:
         variables = self._items(variable_families, roles, stated.bounds, stated.variables)
         rows = self._items(row_families, roles, stated.limits, stated.rows)
         matrix = matrix_of(stated, variables, rows, self._owner_numbers)
+        # A *factor* is a fixed variable that was replaced by its value, to keep a term linear.
         _check_factors_leave_with_owners(matrix, compiled.factors, len(self._labels.players))
         return matrix
 
     def _roles(self, families: dict[str, _Family]) -> dict[str, list[str]]:
         """For each family's name, return the role of each of its index positions."""
         given_sets = dict(self._passed_sets)
-        # The index of the membership variables is the players' set, even if that was not passed.
+        # The membership variables are 1 for a coalition's members. So their index is the players'
+        # set, even if that was not passed.
         membership = self._model.component(self._labels.membership_family)
         if given_sets["player"] is None and membership is not None and membership.dim() == 1:
             given_sets["player"] = membership.index_set()

@@ -190,10 +190,13 @@ def _quoted_unused(labels: Iterable[str], used_positions: set[int]) -> list[str]
 
 
 def _common_rows(matrix: Matrix, labels: Labels) -> Flags:
-    """Flag the shared rows that `common` names. A key that names nothing is refused."""
+    """Flag the shared rows that `common` names.
+
+    A key is refused if it names neither a shared row nor the objective.
+    """
     rows = matrix.rows
     is_shared = rows.owners == NOBODY
-    is_common = np.zeros(len(rows.lower), dtype=bool)
+    is_common = np.zeros(len(is_shared), dtype=bool)
     for key in labels.common:
         is_named = rows.named_by(key) & is_shared
         if not is_named.any() and not _names_objective(key, matrix):
@@ -252,10 +255,12 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
     one_period = attrs.evolve(
         labels, node_of_time=np.zeros_like(labels.node_of_time), tree=Tree.line(["1"]), ownership={}
     )
+    # `step` sets a time limit. StillBinds is for a row that would bind after its owner has left.
     with suppress(StillBinds, TimeoutError, RuleError), step(limit=_TRIAL_SECONDS):
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
         form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
-        solver = Solver(form_without_costs, grain_of(form))
+        smallest_amount_in_model = grain_of(form)
+        solver = Solver(form_without_costs, smallest_amount_in_model)
         try:
             for members in _some_single_players(len(labels.players)):
                 solver.relaxed(members)  # only to see whether it raises

@@ -267,10 +267,9 @@ class SolvedModel:
         """Raise a SolverError unless a coalition's own prices add up to its cost, as duals must."""
         solver = self.solver(node)
         priced_cost = member_prices.sum() + constant
-        money_moved = (
-            np.abs(solver.form.cost) @ np.abs(solution.point) + np.abs(member_prices).sum()
-        )
-        tolerance = CONSISTENT * money_moved + NOISE * self._sum_of_absolute_period_costs
+        # Rounding grows with the sizes of the terms on both sides, however much they cancel.
+        term_sizes = np.abs(solver.form.cost) @ np.abs(solution.point) + np.abs(member_prices).sum()
+        tolerance = CONSISTENT * term_sizes + NOISE * self._sum_of_absolute_period_costs
         agrees = abs(priced_cost - solution.cost) <= tolerance  # false for NaN too
         if not agrees:
             raise solver.unconfirmed_error(members)
@@ -342,7 +341,10 @@ class SolvedModel:
         return values + 0.0  # which turns −0 into 0
 
     def _search_unproved_costs_alone(self) -> None:
-        """Give each player whose cost alone is not proved an equal part of the time left."""
+        """Search on for each player's cost alone that is not proved, and store the new bounds.
+
+        Each search gets an equal part of the time that is left.
+        """
         least, most = self._bounds_on_costs_alone.T  # each player's lower and upper bound so far
         unproved = np.flatnonzero(least < most).tolist()
         for turn, player in enumerate(unproved):

@@ -91,7 +91,9 @@ class Solver:
         form = self.form
         z = form.z_of(members)
         limits = form.rows.limits_for(z) - form.shifts @ z
-        dust = self._dust_of_constants(self._uncancelled_constant_sizes @ z)
+        # Each limit is a sum whose terms may cancel. Their sizes tell how much of it is dust.
+        term_sizes = self._uncancelled_constant_sizes @ z  # one for each row
+        dust = self._dust_of_constants(term_sizes)
         limits[np.abs(limits) <= dust] = 0.0
         bounds = form.variables.limits_for(z)
         if fix_absent:
@@ -145,6 +147,7 @@ class Solver:
             return self.relaxed(members)
         # A plan that is not proved best is of use only for the whole group, or with a time limit.
         needs_only_proof = seconds == np.inf and not members.all()
+        # `guess` is a function that gives a quick, unchecked answer from the last basis.
         if needs_only_proof:  # `prove_whole` spends little effort on good plans along the way
             solve = partial(prove_whole, guess=self._warm_solver.guess)
         else:

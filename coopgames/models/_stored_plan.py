@@ -64,9 +64,11 @@ def _model_digest(solved: SolvedModel) -> str:
 def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> SolvedModel:
     """Return the model following a stored result's plan, or refuse a plan that no longer fits.
 
-    `values` is that plan, with an entry for each variable of the user's model.
+    `values` is that plan, with an entry for each variable of the user's model. `result` has the
+    stored result's keys, and its errors say where in that result the fault is.
     """
     details = result["details"]
+    # The solver's plan leaves out the membership variables, which only say who is in a coalition.
     positions_without_memberships = solved.form.variables.model_positions
     plan = values[positions_without_memberships]
     _require_bounds_met(solved, plan, details)
@@ -75,7 +77,7 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     followed = solved.following(plan)
     cost = _PlanCost(
         amount=float(solved.labels.tree.expected(followed.period_costs)),
-        money_moved=float(np.abs(solved.form.cost) @ np.abs(plan)),
+        money_moved=float(np.abs(solved.form.cost) @ np.abs(plan)),  # the scale of its rounding
     )
     _require_stored_total(solved, cost, result)
 

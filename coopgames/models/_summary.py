@@ -21,8 +21,10 @@ MOST_LISTED = 20  # names in one line
 def summary_of(matrix: Matrix, form: Form, labels: Labels) -> list[str]:
     """Return lines on a model's size, its owners, what all have in full, and what carries over."""
     player_count = len(labels.players)
+    variable_count = len(matrix.cost)
+    row_count = len(matrix.rows.lower)
     lines = [
-        size_line("The model", matrix.kind, len(matrix.cost), len(matrix.rows.lower), form.whole),
+        size_line("The model", matrix.kind, variable_count, row_count, form.whole),
         *owner_lines("Variables", matrix.variables, player_count),
         *owner_lines("Rows", matrix.rows, player_count),
     ]
@@ -69,8 +71,9 @@ def owner_lines(
 
 def carrying_lines(variables: Items, form: Form) -> list[str]:
     """Return lines on the families that carry over between periods, by who takes them along."""
-    # The form leaves out the membership variables, which never carry over.
-    is_carried = np.zeros(len(variables.lower), dtype=bool)
+    variable_count = len(variables.lower)
+    # The form leaves out the variables that only say who is a member. Those never carry over.
+    is_carried = np.zeros(variable_count, dtype=bool)
     is_carried[form.variables.model_positions] = carried_over(
         form.weights, form.variables.nodes, form.rows.nodes
     )

@@ -225,7 +225,8 @@ def _in_comparable_form(build: Stated) -> Stated:
     weights.eliminate_zeros()
     bounds = rounded_inwards(with_infinities(build.bounds), build.whole)
     row_limits = with_infinities(build.limits)
-    dust = _dust_size(np.concatenate([bounds.ravel(), row_limits.ravel(), weights.data]))
+    all_numbers = np.concatenate([bounds.ravel(), row_limits.ravel(), weights.data])
+    dust = _largest_size_taken_for_zero(all_numbers)
     bounds[np.abs(bounds) <= dust] = 0.0
     row_limits[np.abs(row_limits) <= dust] = 0.0
     names = made_distinct(build.variables)
@@ -263,7 +264,7 @@ def rows_using_columns(matrix: Any, is_chosen_column: Flags) -> Flags:
     return abs(matrix) @ is_chosen_column.astype(float) > 0
 
 
-def _dust_size(numbers: Floats) -> float:
+def _largest_size_taken_for_zero(numbers: Floats) -> float:
     """Return the size up to which a number counts as 0, beside these numbers.
 
     Such dust is left by a sum that cancels, as in 0.1 + 0.2 − 0.3. No solver takes it as meant.

@@ -232,7 +232,8 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
     builds = definition.builds
     # At the first node nothing is decided yet, so what is left there is the whole model.
     whole_model = form.since(definition.labels.tree, node=0, plan=np.zeros(len(form.cost)))
-    solver = Solver(whole_model, grain_of(form))
+    smallest_amount_in_model = grain_of(form)
+    solver = Solver(whole_model, smallest_amount_in_model)
     deadline = time.monotonic() + _VALUE_SECONDS
     compared_count = 0
     for members in _coalitions_to_solve(fit, builds.player_count):
@@ -287,5 +288,6 @@ def _values_agree(definition: Definition, derived_solver: Solver, members: Flags
         raise TimeoutError
     if built_cost is None:
         return False
+    # Rounding grows with the sizes of the objective's terms, however much they cancel.
     money_moved = float(np.abs(derived_solver.form.cost) @ np.abs(derived.point))
     return agree(built_cost, derived.cost, money_moved)

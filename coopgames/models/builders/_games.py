@@ -117,7 +117,10 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         return value
 
     def _confirm_by_build(self, members: Flags, derived_value: float) -> float:
-        """Return the value of a coalition's own build. If it differs, refute the derived model."""
+        """Return the value of a coalition's own build, if that agrees with `derived_value`.
+
+        Otherwise it raises an InputError, and stores its message as the game's `refutation`.
+        """
         game = self._whole_game()
         as_one_row = members[np.newaxis]
         built_value = float(game.own_values.values(self._node, as_one_row)[0])
@@ -330,7 +333,7 @@ class BuiltGame(Built, DynamicGame):
 
     def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
-        form = static_form(self._group_model)
+        form = static_form(self._group_model)  # the model as one period, with a cost to minimise
         solver = solver_of(self._group_model, form)
         costs_to_spend = costs.copy()  # what is left for the plan to spend
         costs_to_spend[0] -= self._group_model.constant  # which is paid in the first period

@@ -55,8 +55,8 @@ def match_rows(group_model: Stated, build: Stated, columns: Integers) -> Integer
         if not build_rows.size:
             break
         group_rows = np.flatnonzero(~is_taken)
-        group_hashes = _distinct_signatures(group_features, test, group_rows)
-        build_hashes = _distinct_signatures(build_features, test, build_rows)
+        group_hashes = _distinct_row_hashes(group_features, test, group_rows)
+        build_hashes = _distinct_row_hashes(build_features, test, build_rows)
         # For each hash that both sides have, this gives its position on each side.
         _, in_group, in_build = np.intersect1d(group_hashes, build_hashes, return_indices=True)
         matches[build_rows[in_build]] = group_rows[in_group]
@@ -126,7 +126,7 @@ def _row_sums(entry_values: Hashes, row_starts: Integers) -> Hashes:
     return np.diff(sums_before[row_starts])
 
 
-def _distinct_signatures(
+def _distinct_row_hashes(
     features: dict[str, Hashes], test: Sequence[str], rows: Integers
 ) -> Hashes:
     """Return a distinct hash for each of `rows`, made from the features in `test`.

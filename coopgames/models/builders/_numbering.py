@@ -129,7 +129,10 @@ def _split(name: str, ignores_family_digits: bool) -> _SplitName:
 
 
 def _numbers_by_place(names: Sequence[str], ignores_family_digits: bool) -> dict[Place, list[str]]:
-    """Return the distinct numbers that these names have at each place, in rising order."""
+    """Return the distinct numbers that these names have at each place, in rising order.
+
+    With `ignores_family_digits`, digits before the first bracket, as in `x2[3]`, count as text.
+    """
     found: dict[Place, set[str]] = defaultdict(set)
     for name in names:
         texts, numbers = _split(name, ignores_family_digits)
@@ -143,6 +146,8 @@ def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place,
 
     At such a place, the group without any one player has just the first of the group's numbers.
     Every place starts as a candidate, and is struck off once a build shows otherwise.
+
+    With `ignores_family_digits`, digits before the first bracket, as in `x2[3]`, count as text.
     """
     group_numbers = _numbers_by_place(builds.group_model.variables, ignores_family_digits)
     candidates = {

@@ -177,7 +177,7 @@ class OneModel:
 
     def _variables(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Items:
         """Return the whole group's variables, and then each m_i, fixed at 1 and owned by i."""
-        lower, upper = [self._loose_bounds(side) for side in _SIDES]
+        lower, upper = [self._bounds_for_all_coalitions(side) for side in _SIDES]
         ones = np.ones(self._player_count)
         family_numbers, family_names = number_names(
             [*families] + [MEMBER_FAMILY] * self._player_count
@@ -193,7 +193,7 @@ class OneModel:
             name=names.__getitem__,
         )
 
-    def _loose_bounds(self, side: _Side) -> Floats:
+    def _bounds_for_all_coalitions(self, side: _Side) -> Floats:
         """Return each variable's bound on one side, loose enough to hold in every coalition.
 
         A bound that changes is also stated exactly, as a row. So that the row gets the dual price,

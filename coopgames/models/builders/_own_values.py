@@ -339,6 +339,7 @@ class OwnValues:
         self._function = _ValueFunction(definition)
         later_nodes = labels.tree.nodes[1:]
         self._later_node_count = len(later_nodes)
+        # Workers and the cache know only coalitions, so each later node counts as one more player.
         names = [*labels.players, *(f"from {node} on" for node in later_nodes)]
         # This calls the function for coalitions of these numbered players, in `jobs` processes.
         self._calls = Calls(self._function, range(len(names)), options.jobs)

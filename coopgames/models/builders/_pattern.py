@@ -112,7 +112,7 @@ class Pattern:
         predicted = self.base + self.parts @ memberships
         term_sizes = np.abs(self.base) + abs(self.parts) @ memberships
         slack = GAP * abs_where_finite(term_sizes)
-        predicted[np.abs(predicted) <= slack] = 0.0
+        predicted[np.abs(predicted) <= slack] = 0.0  # the terms cancel, up to rounding
         actual = build.numbers.flat()
         agrees = (predicted - slack <= actual) & (actual <= predicted + slack)
         return _Prediction(

@@ -188,7 +188,8 @@ def _continuous_optimum(program: Program, squares: Any) -> Floats:
     """Return the proved optimum without whole numbers, or raise a SolverError.
 
     PIQP's tolerances are absolute, so the program is scaled first. Each row is divided by its own
-    unit. Several units are tried for the amounts x, and money's is then the median cost.
+    unit. Several units are tried for the amounts x. With each, the objective is divided by the
+    median size of its weights.
     """
     row_units = program.weights.row_units  # a size for each row, taken from its weights
     scaled_rows = sparse.diags_array(1 / row_units) @ program.weights.by_row

@@ -93,12 +93,13 @@ def game_of_builder(
     builds = Builds(builder, players)
     if builds.taken_for_binary:  # whole numbers to which the builder's MPS file gives no bounds
         notice(note_on_assumed_binaries(builds.taken_for_binary), caveat=True)
-    # Deriving adds a family of membership variables. No variable of the user's is taken for one.
+    # Deriving adds a variable for each player, which is 1 if it is a member. Their family gets a
+    # name of our own, so that no variable of the user's is taken for one.
     labels = attrs.evolve(labels, membership_family=MEMBER_FAMILY)
     maker = _GameMaker(builds, labels, options)
     game = _derived_or_built_game(maker, builds, derive=derive)
     if labels.times:
-        maker.check_order_of_periods()
+        maker.warn_of_wrong_period_order()
     # This cached property refuses a bad `jobs`, or another game's cache. That should happen now.
     _ = game.own_values
     return game
@@ -187,9 +188,10 @@ class _GameMaker:
         form = self._form_of_all_coalitions(matrix)
         timeline = None
         if labels.times:
+            # This says when each variable is decided, and who takes it along on leaving.
             timeline = Timeline(self._timing, fit.numbering, form)
-        definition = Definition(self._builds, labels, timeline)
-        compared_count = compare_values(definition, fit, form)
+        definition = Definition(self._builds, labels, timeline)  # values a coalition by its build
+        compared_count = compare_values(definition, fit, form)  # raises if two values differ
 
         self._description_of_tests = _describe_tests(fit, compared_count, len(labels.players))
         summary = self._derived_summary(fit, matrix, form)
@@ -217,7 +219,7 @@ class _GameMaker:
                 caveat=True,
             )
 
-    def check_order_of_periods(self) -> None:
+    def warn_of_wrong_period_order(self) -> None:
         """Add a caveat if the whole group's rows lead through the periods in another order."""
         times = self._timing.times_of(self._group_model.variables)
         warn_if_periods_are_out_of_order(self._group_model.weights, times, self._labels)
@@ -226,6 +228,8 @@ class _GameMaker:
         """Return the game that builds and solves each coalition.
 
         With periods, the builds must still show when each variable is decided, and whose it is.
+        The `Timeline` holds that. Its `numbering` tells which numbers in the names only count the
+        members, as in `x[k]` for the k-th. A `Source` is the builder with all that is known of it.
         """
         reason = f"Nothing was derived, since {why_not_derived}. {_EACH_IS_BUILT}"
         if not self._labels.times:
@@ -291,7 +295,10 @@ class _GameMaker:
         return Numbering()  # in which no number counts
 
     def _require_nothing_counted_is_carried(self, numbering: Numbering) -> None:
-        """Refuse a variable that carries over into a later period, if its name counts members."""
+        """Refuse a variable that carries over into a later period, if its name counts members.
+
+        Such a name is `x[k]` for the k-th member, which is another player in another coalition.
+        """
         matrix = self._matrix_with_owners(numbering)
         variable_nodes = self._labels.nodes_of(matrix.variables.times)
         is_carried = flag_carried_over(matrix.weights, variable_nodes)
@@ -377,6 +384,7 @@ class _GameMaker:
 
         `variables` are those of the derived model: the builder's own, and then the memberships.
         """
+        # Flags for the limits (2 × rows), the bounds (2 × variables), the weights and the constant.
         is_sum = pattern.unflatten(pattern.has_parts)
         phrases = []
         if is_sum.limits.any():

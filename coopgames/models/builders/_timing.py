@@ -42,9 +42,10 @@ class Timing:
         """`times` and `players` are the user's labels. Nothing is known of names until `learn`."""
         self._time_of_label = {label: time for time, label in enumerate(times)}
         self._periods = frozenset(times)
+        # A label may have several words, as "New York" has. These two serve to find it in a name.
         self._label_of_words = {words_in(label): label for label in [*players, *times]}
         word_counts = {len(words) for words in self._label_of_words if words}
-        self._label_lengths = sorted(word_counts, reverse=True)
+        self._word_counts_of_labels = sorted(word_counts, reverse=True)
         self._period_position: dict[Shape, int | None] = {}
         """None for a shape that has no period."""
         self._time_of_name: dict[str, int] = {}
@@ -70,7 +71,7 @@ class Timing:
 
     def _length_of_longest_label_at(self, words: tuple[str, ...], start: int) -> int:
         """Return how many words the longest label at `words[start]` has, or 1 if there is none."""
-        for length in self._label_lengths:
+        for length in self._word_counts_of_labels:
             if words[start : start + length] in self._label_of_words:
                 return length
         return 1
@@ -129,7 +130,7 @@ class Timing:
             self._period_position[shape] = self._find_period_position(
                 labels_of_shape[shape], needs[variables], example=names[variables[0]]
             )
-        self._forget_positions_of_other_sets(labels_of_shape)
+        self._forget_positions_that_are_not_periods(labels_of_shape)
         self.states = self._find_states(names, may_be_state)
         self._require_every_period(names)
 
@@ -184,7 +185,7 @@ class Timing:
             return _without_player_positions(with_numbered_period, labels, needs)
         return []
 
-    def _forget_positions_of_other_sets(
+    def _forget_positions_that_are_not_periods(
         self, labels_of_shape: dict[Shape, _LabelsByPosition]
     ) -> None:
         """Take back a shape's period position if its labels are those of some other set.
@@ -263,10 +264,14 @@ class Timing:
         return np.array([self._time_of_name[name] for name in names], dtype=int)
 
     def _find_time(self, name: str) -> int:
-        """Return the position of a variable's period, or NO_TIME, or UNKNOWN_TIME."""
+        """Return the number of a variable's period, from 0.
+
+        It is NO_TIME if the name has no label for a period, and UNKNOWN_TIME if that label is not
+        among the user's periods.
+        """
         shape, labels = self._shape_and_labels(name)
         if shape not in self._period_position:  # the whole group has no such variables
-            return self._time_of_any_label(name, labels)
+            return self._time_of_only_period_label(name, labels)
         position = self._period_position[shape]
         if position is None:
             return NO_TIME
@@ -277,7 +282,7 @@ class Timing:
                 return self._time_of_label[label_before]
         return self._time_of_label.get(label, UNKNOWN_TIME)
 
-    def _time_of_any_label(self, name: str, labels: list[str]) -> int:
+    def _time_of_only_period_label(self, name: str, labels: list[str]) -> int:
         """Return the time of the one label that is a period, or NO_TIME. Several are refused."""
         times = [self._time_of_label[label] for label in labels if label in self._periods]
         if len(times) > 1:

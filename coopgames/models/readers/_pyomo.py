@@ -118,7 +118,8 @@ def _compiled(collector: "_TermCollector", objective: Any, constant: float) -> C
         squares=squares_or_none(squares),
         objective=objective.local_name,
     )
-    return Compiled(stated, variables, collector.rows, collector.factors_among(used_columns))
+    renumbered_factors = collector.factors_among(used_columns)
+    return Compiled(stated, variables, collector.rows, renumbered_factors)
 
 
 def _lower_and_upper(pairs: list[tuple[float, float]]) -> Floats:
