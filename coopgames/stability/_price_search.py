@@ -123,7 +123,7 @@ class PriceSearch(CoalitionSearch):
         """Whether the coalition passes the ceiling at the least cost that it may still have."""
         return bool(ceiling.shares @ members - self._bounds.least_cost(members) > ceiling.level)
 
-    def _passes_once_solved(self, members: Flags, ceiling: Ceiling) -> bool:
+    def _solve_and_confirm(self, members: Flags, ceiling: Ceiling) -> bool:
         """Whether the coalition really passes the ceiling.
 
         It is priced, and then solved, but each only if it may still pass. What that gives is kept.
@@ -162,9 +162,7 @@ class PriceSearch(CoalitionSearch):
             candidates = self._candidates(suggested, ceiling)
             if not candidates:
                 break
-            found = [
-                members for members in candidates if self._passes_once_solved(members, ceiling)
-            ]
+            found = [members for members in candidates if self._solve_and_confirm(members, ceiling)]
             if found:
                 return found
         return []
@@ -201,9 +199,7 @@ class PriceSearch(CoalitionSearch):
                 break
             if not candidates:
                 seconds *= _MILP_TIME_GROWTH
-            found = [
-                members for members in candidates if self._passes_once_solved(members, ceiling)
-            ]
+            found = [members for members in candidates if self._solve_and_confirm(members, ceiling)]
             if not found:  # with the new prices, local moves may get further
                 found = self._search_without_milp(ceiling)
             if found:
@@ -238,9 +234,8 @@ class PriceSearch(CoalitionSearch):
             bound = max(answer.bound, ceiling.level)
             shares_in_money = ceiling.shares * self._unit
             self._record_bound(shares_in_money, bound * abs(self._unit))
-            if (
-                is_proved
-            ):  # then cost(S) ≥ shares(S) − the largest gain, a bound like that of prices
+            if is_proved:
+                # Now cost(S) ≥ shares(S) − the largest gain, which has the form of a price bound.
                 self._keep_shares_as_prices(ceiling.shares, answer.bound)
         return candidates, is_proved
 
