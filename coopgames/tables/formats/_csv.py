@@ -22,7 +22,7 @@ from coopgames.tables.formats._grid import (
     Column,
     Grid,
     TableOptions,
-    require_cells,
+    require_within_cell_limit,
     to_cell,
     to_columns,
 )
@@ -41,7 +41,7 @@ def read_csv(text: str, source: str, options: TableOptions) -> Grid:
     if not separator:
         first_lines = list(itertools.islice(_lines(text), _LINES_SAMPLED_FOR_SEPARATOR))
         separator = _guess_separator(first_lines)
-    _require_size(text, separator, place)
+    _refuse_oversized_text(text, separator, place)
 
     head, lines_before_row = _read_head(text, separator, source)
     body = _BodyReader(text, separator, source, head, lines_before_row)
@@ -65,13 +65,13 @@ def _read_head(text: str, separator: str, source: str) -> tuple[list[list[Cell]]
     return head, lines_before_row
 
 
-def _require_size(text: str, separator: str, place: Place) -> None:
+def _refuse_oversized_text(text: str, separator: str, place: Place) -> None:
     """Raise InputError if the text seems to have too many cells, before it is split."""
     line_count = max(text.count("\n"), 1)
     if "\r" in text:  # old Macs end their lines with CR alone
         line_count = max(line_count, text.count("\r"))
     estimated_width = text.count(separator) // line_count + 1
-    require_cells(line_count, estimated_width, place)
+    require_within_cell_limit(line_count, estimated_width, place)
 
 
 @attrs.frozen(eq=False, repr=False)

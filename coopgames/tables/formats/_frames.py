@@ -15,7 +15,14 @@ from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted
 from coopgames.tables.formats._archives import too_large
-from coopgames.tables.formats._grid import Cell, Column, Grid, Numerals, require_cells, to_cell
+from coopgames.tables.formats._grid import (
+    Cell,
+    Column,
+    Grid,
+    Numerals,
+    require_within_cell_limit,
+    to_cell,
+)
 
 MANY_NUMERALS = 1_000  # distinct ones; fewer are quick enough to read one by one
 _NUMERAL = r"^(?:-?[0-9]{1,20}(?:\.[0-9]{1,30})?)?$"
@@ -76,7 +83,7 @@ def read_frame(frame: Any, source: str = "The data frame") -> Grid:
     """
     height, width = frame.shape
     place = Place(source)
-    require_cells(height, width, place)
+    require_within_cell_limit(height, width, place)
     titles = [to_cell(name) for name in frame.columns]
     is_pandas = hasattr(frame, "iloc")
     if is_pandas:
@@ -145,7 +152,7 @@ def _require_loadable(scan: Any, place: Place) -> None:
 
     schema = scan.collect_schema()
     row_count = scan.select(pl.len()).collect().item()
-    require_cells(row_count, len(schema), place)
+    require_within_cell_limit(row_count, len(schema), place)
     for name, dtype in schema.items():
         if dtype.is_nested() or dtype == pl.Binary:
             problem = f"the column {quoted(name)} holds lists or bytes. Save it without."

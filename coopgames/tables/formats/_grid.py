@@ -69,7 +69,7 @@ def column_letters(column: int) -> str:
     return top_cell.removesuffix("1")
 
 
-def require_cells(rows: int, columns: int, place: Place) -> None:
+def require_within_cell_limit(rows: int, columns: int, place: Place) -> None:
     """Raise InputError if a table of this size has more cells than the limit."""
     if rows * columns > limits.CELLS:
         raise InputError(
@@ -364,7 +364,7 @@ class Grid:
 def to_columns(rows: Sequence[Sequence[Any]], place: Place) -> list[Column]:
     """The rows as columns. Short rows are filled up with blanks."""
     width = max(map(len, rows), default=0)
-    require_cells(len(rows), width, place)
+    require_within_cell_limit(len(rows), width, place)
     columns = []
     for position in range(width):
         values = (row[position] if position < len(row) else "" for row in rows)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 
 from coopgames._support.errors import InputError, Place
-from coopgames.tables.formats._grid import require_cells
+from coopgames.tables.formats._grid import require_within_cell_limit
 
 _START = re.compile(r"\s*(?:<[!?a-z]|MIME-Version:)", re.I)
 _MARKUP = re.compile(r"<(?:html|table|body|!doctype|\?xml)\b", re.I)
@@ -127,7 +127,7 @@ class _TableParser(HTMLParser):
         self._cell_pieces = None
         self._cell_count += self._row_span * self._column_span
         # The limit is on all the page's cells together, so they are counted as one long column.
-        require_cells(rows=self._cell_count, columns=1, place=Place(self._source))
+        require_within_cell_limit(rows=self._cell_count, columns=1, place=Place(self._source))
         self._open_tables[-1].add_cell(" ".join(words), self._row_span, self._column_span)
 
 

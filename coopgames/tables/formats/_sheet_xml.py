@@ -14,7 +14,7 @@ from xml.parsers import expat
 import attrs
 
 from coopgames._support.errors import Place
-from coopgames.tables.formats._grid import UNCALCULATED, require_cells
+from coopgames.tables.formats._grid import UNCALCULATED, require_within_cell_limit
 
 Faults = dict[tuple[int, int], str]  # by row and column
 _Attributes = dict[str, str]
@@ -95,7 +95,7 @@ def refuse_oversized_sheet(sheet: bytes, source: str) -> None:
         used_columns.add(column_letters)
         height = max(height, int(row_number))
     width = max(_column_number(letters.decode()) for letters in used_columns)
-    require_cells(height, width, Place(source))
+    require_within_cell_limit(height, width, Place(source))
 
 
 def _sheet_part(parts: Mapping[str, bytes], book_path: str, sheet_name: str) -> bytes:
@@ -252,7 +252,7 @@ class _OdsCells:
             self._fault = ""
         if value_types or has_formula:
             self._filled_width = max(self._filled_width, self._columns.stop)
-            require_cells(self._rows.stop, self._filled_width, Place(self.source))
+            require_within_cell_limit(self._rows.stop, self._filled_width, Place(self.source))
 
     def end(self, tag: str, text: str) -> None:
         """Correct a cell's fault by its text. At its end, note it for all that it stands for."""

@@ -16,7 +16,7 @@ from coopgames._support.progress import notice
 from coopgames._support.text import choices, listing, quoted
 from coopgames.tables.formats._archives import ZIP_SIGNATURE, Archive
 from coopgames.tables.formats._flags import flag_for
-from coopgames.tables.formats._grid import Grid, TableOptions, require_cells
+from coopgames.tables.formats._grid import Grid, TableOptions, require_within_cell_limit
 from coopgames.tables.formats._sheet_xml import (
     Faults,
     ods_faults,
@@ -192,7 +192,7 @@ def _rows_of_sheet(sheet: Any, faults: Faults, path: Path) -> Rows:
     if sheet.height:
         rows = sheet.to_python(skip_empty_area=False)
     for (row, column), fault in faults.items():
-        require_cells(row + 1, column + 1, Place(str(path)))
+        require_within_cell_limit(row + 1, column + 1, Place(str(path)))
         _set_cell(rows, row, column, fault)
     for (top, left), (bottom, _right) in sheet.merged_cell_ranges or []:
         _fill_merged_cell_down(rows, top, bottom, left)

@@ -42,7 +42,7 @@ _SOLAR_WORDS = {"pv", "solar", "photovoltaic"}
 _STANDBY_SHARE = 0.005  # what an inverter shows at night, as a share of its highest reading
 _MUCH_OFTENER = 0.25  # as a share of the steps
 _FEWEST_STEPS_FOR_A_TOTAL = 8
-_BUSY_AT_NIGHT = 0.1  # the mean at night, as a share of the mean of all steps
+_NIGHT_SHARE_IF_BUSY = 0.1  # the mean at night, as a share of the mean of all steps
 _NEARLY_EVERY_NOON = 0.9  # as a share of the midday steps
 
 
@@ -252,7 +252,7 @@ def ask_about_generation_at_night(series: Series, energy: Energy, options: Meter
         if channel.role != GENERATION or channel.is_called_any(options.generation_column):
             continue
         header_is_a_name = channel.member in channel.measure and not is_nameless(channel.measure)
-        if header_is_a_name and kwh[is_night].mean() > _BUSY_AT_NIGHT * kwh.mean():
+        if header_is_a_name and kwh[is_night].mean() > _NIGHT_SHARE_IF_BUSY * kwh.mean():
             problem = f"{quoted(channel.member)} is headed like generation, but runs at night."
             as_load = [choice("load_column", channel.measure, "It is a load")]
             place = series.layout.table.place

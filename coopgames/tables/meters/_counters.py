@@ -19,10 +19,10 @@ from coopgames.tables.shape._reading import LONG
 
 _ROUNDING_ERROR = 1e-7  # what adding up a counter's days may lose
 # A counter may fall now and then, as when the meter is changed.
-_RISES_PER_SELDOM_FALL = 10  # enough where the header says that it is a counter
-_FEWEST_RISES_PER_FALL = 20  # to suspect a counter by its readings alone
+_FEWEST_RISES_PER_FALL_BY_HEADER = 10  # enough where the header says that it is a counter
+_FEWEST_RISES_PER_FALL_BY_READINGS = 20  # to suspect a counter by its readings alone
 _CONVINCING_RISES = 7  # ordinary readings seldom rise this often in a row
-_LARGEST_RISES_IN_A_HIGH_START = 20  # a counter has usually run long before the table starts
+_HIGH_START_FACTOR = 20  # a counter has usually run long before the table starts
 
 
 def are_cumulative(series: Series, options: MeterOptions) -> bool:
@@ -36,7 +36,7 @@ def are_cumulative(series: Series, options: MeterOptions) -> bool:
     changes = np.where(restarts, 0.0, np.diff(series.values, axis=1))
     fall_counts = (changes < 0).sum(axis=1)
     rise_counts = (changes > 0).sum(axis=1)
-    seldom_falls = fall_counts <= rise_counts / _RISES_PER_SELDOM_FALL
+    seldom_falls = fall_counts <= rise_counts / _FEWEST_RISES_PER_FALL_BY_HEADER
     all_seldom_fall = bool(seldom_falls.all())
     if all_seldom_fall and all(says_cumulative(channel.measure) for channel in series.channels):
         return True
@@ -76,9 +76,9 @@ def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
     changes = np.diff(readings)[~is_restart]
     rise_count = np.count_nonzero(changes > 0)
     fall_count = np.count_nonzero(changes < 0)
-    if rise_count < 2 or fall_count > rise_count / _FEWEST_RISES_PER_FALL:
+    if rise_count < 2 or fall_count > rise_count / _FEWEST_RISES_PER_FALL_BY_READINGS:
         return False
-    starts_high = readings[0] > _LARGEST_RISES_IN_A_HIGH_START * changes.max()
+    starts_high = readings[0] > _HIGH_START_FACTOR * changes.max()
     return bool(rise_count >= _CONVINCING_RISES or starts_high)
 
 

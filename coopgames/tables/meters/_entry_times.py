@@ -203,7 +203,7 @@ def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> 
     step_minutes = DAY if step_count is None else DAY // step_count
     step_starts = step_minutes * np.arange(len(columns))
     is_blank = np.column_stack([column.blanks() for column in columns])  # [row, step]
-    return _clock_times(
+    return _local_times_with_clock_changes(
         midnights=midnights.repeat(len(columns)),
         elapsed=np.tile(step_starts, len(midnights)),
         step_minutes=step_minutes,
@@ -241,7 +241,7 @@ def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Inte
     step_minutes = _minutes_per_numbered_step(columns[0], step_count=steps.max() + 1)
     every_row = np.ones(len(steps), dtype=bool)
     elapsed = step_minutes * steps
-    return _clock_times(midnights, elapsed, step_minutes, is_filled=every_row)
+    return _local_times_with_clock_changes(midnights, elapsed, step_minutes, is_filled=every_row)
 
 
 def _counted_from_zero(numbers: Integers) -> Integers:
@@ -268,7 +268,7 @@ def _minutes_per_numbered_step(column: Column, step_count: int) -> int:
     raise InputError(problem, place=column.place(0))
 
 
-def _clock_times(
+def _local_times_with_clock_changes(
     midnights: Integers, elapsed: Integers, step_minutes: int, is_filled: Flags
 ) -> Integers:
     """What the clock shows for each entry, `elapsed` minutes after its day's midnight.

@@ -30,7 +30,7 @@ _MISSING_VALUE_CODES = (
     2**31,
     2**32 - 1,
 )
-_FAR_ABOVE = 20  # times a meter's largest other reading
+_FACTOR_TO_STAND_OUT = 20  # times a meter's largest other reading
 
 
 def without_missing_value_codes(series: Series) -> Series:
@@ -63,7 +63,7 @@ def _is_missing_value_code(values: Floats) -> Flags:
     is_like_a_code = np.isin(magnitudes, _MISSING_VALUE_CODES)
     ordinary = np.where(is_like_a_code, 0, np.nan_to_num(values))
     largest_ordinary = np.abs(ordinary).max(axis=1, keepdims=True)
-    is_far_above = magnitudes > _FAR_ABOVE * largest_ordinary
+    is_far_above = magnitudes > _FACTOR_TO_STAND_OUT * largest_ordinary
     is_alone_below_zero = (values < 0) & (ordinary >= 0).all(axis=1, keepdims=True)
     stands_out = (is_far_above | is_alone_below_zero) & (largest_ordinary > 0)
     return np.asarray(is_like_a_code & stands_out)

@@ -128,7 +128,7 @@ class LabelFinder:
         kind = self._choose_kind_column(kind_candidates, member)
         if kind is None:
             kind = self._find_coded_kind_column(known_labels=_not_none(member, *meters, unit))
-        return _tidy_labels(Labels(member, tuple(meters), kind, unit))
+        return _as_text_with_members_filled_down(Labels(member, tuple(meters), kind, unit))
 
     @property
     def _text_columns(self) -> list[Column]:
@@ -283,7 +283,7 @@ class LabelFinder:
         return column in self._text_columns or _holds_codes(column)
 
 
-def _tidy_labels(labels: Labels) -> Labels:
+def _as_text_with_members_filled_down(labels: Labels) -> Labels:
     """The labels with member, meters and kind as text, and each blank member filled from above."""
     member = labels.member
     if member is not None:

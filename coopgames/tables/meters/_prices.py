@@ -82,9 +82,9 @@ class Prices:
         if all_members_agree:
             common_prices = highest_by_step
             one_row_for_all = common_prices.reshape(1, -1)
-            self._require_listed(channel, is_listed=~np.isnan(one_row_for_all))
+            self._require_price_for_each_reading(channel, is_listed=~np.isnan(one_row_for_all))
             return _forward_filled(common_prices)
-        self._require_listed(channel, is_listed)
+        self._require_price_for_each_reading(channel, is_listed)
         return np.array([_forward_filled(row) for row in prices])
 
     def _require_one_measure(self, channels: list[Channel], role: str) -> None:
@@ -141,7 +141,7 @@ class Prices:
             is_read[position[channel.member]] |= ~np.isnan(readings)
         return is_read
 
-    def _require_listed(self, channel: Channel, is_listed: Flags) -> None:
+    def _require_price_for_each_reading(self, channel: Channel, is_listed: Flags) -> None:
         """Raise InputError if a member has a reading in a step that has no price.
 
         `is_listed` is `[member, step]`, or has a single row if all share the prices.

@@ -81,7 +81,7 @@ def find_steps(layout: Layout, readings: Readings, options: MeterOptions) -> Ste
     first_start = step_starts.min()
     step_of_reading = (step_starts - first_start) // step_minutes
     step_count = int(step_of_reading.max()) + 1
-    _require_dense(layout, readings, step_of_reading, step_count)
+    _refuse_too_many_steps(layout, readings, step_of_reading, step_count)
 
     moment_of_step = first_start + step_minutes * np.arange(step_count)
     shift_of_reading = local - moments
@@ -160,7 +160,7 @@ def _ask_about_times_between_steps(
     ask("uneven", problem, go_on, choices=[], options=options.table, place=place)
 
 
-def _require_dense(
+def _refuse_too_many_steps(
     layout: Layout, readings: Readings, step_of_reading: Integers, step_count: int
 ) -> None:
     """Raise InputError if that many steps for every meter are too many, or are nearly all empty.
@@ -235,11 +235,11 @@ def _undo_autumn_changes(
         if options.repeated_hour == "mean":
             _average_pairs_in_place(readings.values, pairs)
         upper_is_later = options.repeated_hour == "reversed"
-        _delay_from_repeated_hour(moments, local, pairs, upper_is_later=upper_is_later)
+        _delay_from_repeated_hour_in_place(moments, local, pairs, upper_is_later=upper_is_later)
     return moments
 
 
-def _delay_from_repeated_hour(
+def _delay_from_repeated_hour_in_place(
     moments: Integers, local: Integers, pairs: _RepeatedPairs, *, upper_is_later: bool
 ) -> None:
     """Add an hour, in place, to the `moments` of each pair's later reading and all after them."""
