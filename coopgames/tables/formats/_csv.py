@@ -43,6 +43,7 @@ def read_csv(text: str, source: str, options: TableOptions) -> Grid:
         separator = _guess_separator(first_lines)
     _refuse_oversized_text(text, separator, place)
 
+    # A quoted cell may span lines, so the text's lines before each row of the head are counted.
     head, lines_before_row = _read_head(text, separator, source)
     body = _BodyReader(text, separator, source, head, lines_before_row)
     return Grid(

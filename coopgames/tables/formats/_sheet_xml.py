@@ -120,6 +120,7 @@ def xlsx_faults(parts: Mapping[str, bytes], sheet: str) -> Faults:
         raise ValueError("it is in the binary format xlsb")
     book_path = book_paths[0]
     xml = _sheet_part(parts, book_path, sheet)
+    # In a workbook that is yet to be calculated, a formula's saved result is only a placeholder.
     cells = _XlsxCells(awaits_calculation=_awaits_calculation(parts[book_path]))
     may_have_faults = _FAULT_SIGNS.search(xml)  # which is far quicker than parsing it
     if may_have_faults:
@@ -159,7 +160,10 @@ class _XlsxCells:
     _value: str | None = None
 
     def start(self, tag: str, attributes: _Attributes) -> None:
-        """Move to a new row or cell, counted from 1. One without an address follows the last."""
+        """Move to a new row or cell, counted from 1. One without an address follows the last.
+
+        The tag `c` is a cell, and the attribute `r` is an address, such as `7` or `B7`.
+        """
         if tag == "row":
             self._row = int(attributes.get("r", self._row + 1))
             self._column = 0
@@ -171,7 +175,7 @@ class _XlsxCells:
                 self._column = _column_number(column_letters)
             else:
                 self._column += 1
-            self._cell_type = attributes.get("t", "n")
+            self._cell_type = attributes.get("t", "n")  # `n` is a number
             self._has_formula = False
             self._value = None
 

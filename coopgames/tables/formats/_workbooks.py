@@ -80,7 +80,7 @@ def choose_sheet(sheets: Sheets, path: Path, options: TableOptions, topic: str) 
         raise InputError(problem, place=place)
     if len(tables) > 1:
         problem = f"the sheets {listing(list(tables), most=20)} could each be meant."
-        if not options.has_flags:
+        if not options.has_flags:  # the user has no flag to choose a sheet with
             raise Doubt(f"{problem} Name one '{topic}'.", place=place)
         answers = [("sheet", name) for name in tables]
         raise Doubt(f"{problem} Choose one with {flag_for('sheet')}.", answers, place=place)
@@ -187,15 +187,21 @@ def _zipped_sheets(data: bytes, path: Path) -> Sheets:
 
 
 def _rows_of_sheet(sheet: Any, faults: Faults, path: Path) -> Rows:
-    """A calamine sheet's rows, with its `faults` written in and its merged cells filled down."""
+    """A calamine sheet's rows, with its error cells restored and its merged cells filled down.
+
+    `faults` has, by row and column, a text for each cell that calamine misreads: an error such as
+    `#DIV/0!`, or a formula without a saved result. A merged number is not filled down, since it
+    must count only once.
+    """
     rows: Rows = []
     if sheet.height:
         rows = sheet.to_python(skip_empty_area=False)
     for (row, column), fault in faults.items():
-        require_within_cell_limit(row + 1, column + 1, Place(str(path)))
+        # The rows are padded out to this cell, which may lie far beyond them.
+        require_within_cell_limit(rows=row + 1, columns=column + 1, place=Place(str(path)))
         _set_cell(rows, row, column, fault)
     for (top, left), (bottom, _right) in sheet.merged_cell_ranges or []:
-        _fill_merged_cell_down(rows, top, bottom, left)
+        _fill_merged_cell_down(rows, top, bottom, column=left)
     return rows
 
 

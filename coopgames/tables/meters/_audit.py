@@ -93,8 +93,8 @@ def ask_about_net_total(
     suspect = int(mismatches.argmin())
     equals_the_others = mismatches[suspect] < _SUM_TOLERANCE * np.abs(kwh[suspect]).sum()
     active_members_by_step = np.count_nonzero(kwh, axis=0)
-    telling_step_count = np.count_nonzero(active_members_by_step >= _FEWEST_MEMBERS_WITH_A_TOTAL)
-    if equals_the_others and telling_step_count >= _FEWEST_STEPS_FOR_A_TOTAL:
+    busy_step_count = np.count_nonzero(active_members_by_step >= _FEWEST_MEMBERS_WITH_A_TOTAL)
+    if equals_the_others and busy_step_count >= _FEWEST_STEPS_FOR_A_TOTAL:
         name = members[suspect]
         problem = f"{quoted(name)} is the sum of all others, so it may be a total."
         leaving_out = [choice("leave_out", name, f"Leave out {quoted(name)}")]
@@ -197,6 +197,7 @@ def ask_about_uncounted_own_use(
         f"{quoted(load.measure)} of {quoted(load.member)} goes on while it exports, "
         f"so it may include {quoted(own_use_measure)}."
     )
+    # Whatever is named as generation is taken off the load, so this names both columns.
     settings = [("generation_column", export.measure), ("generation_column", own_use_measure)]
     taking_off = [Choice(f"Take {quoted(own_use_measure)} off it", settings)]
     place = series.layout.table.place
@@ -262,7 +263,8 @@ def ask_about_generation_at_night(series: Series, energy: Energy, options: Meter
 def ask_about_loads_like_generation(series: Series, energy: Energy, options: MeterOptions) -> None:
     """Ask about loads that run only in daylight, or are named like a power plant.
 
-    Only channels that are loads by default are doubted: neither header nor user has said so.
+    Only channels that are loads by default are doubted: neither header nor user has said so. They
+    must also answer to their name, since the user's reply picks them by it.
     """
     runs_only_in_daylight = _runs_only_in_daylight(energy)
     daylight_names = []

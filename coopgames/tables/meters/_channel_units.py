@@ -154,7 +154,7 @@ def _unit_question(series: Series, is_cumulative: bool) -> Doubt:
         answers.insert(after_the_likeliest_unit, Choice(label, leaving_out))
     example = series.channels[unitless[0]]
     problem = f"nothing says what unit {example.description} is in. Give it with --meter-unit."
-    shown, more = shown_and_more(answers)
+    shown, more = shown_and_more(answers)  # `more` are shown only on request
     return Doubt(problem, shown, place=series.layout.table.place, more=more)
 
 

@@ -297,12 +297,12 @@ def _column_question(
         setting, totals, parts, are_unknown=are_unknown, has_generation=has_generation
     )
 
-    side = _SIDE_OF_SETTING[setting]
+    side = _SIDE_OF_SETTING[setting]  # the word for load or for generation
     among = quoted_listing(totals + parts, last="or")
     problem = f"the {side} could be {among}. Name it with {flag(setting)}, repeated for several."
     if setting == _LOAD_SETTING:
         problem += f" Name any generation with {flag(_GENERATION_SETTING)}."
-    shown, more = shown_and_more(answers)
+    shown, more = shown_and_more(answers)  # `more` are shown only on request
     return Doubt(problem, shown, place=place, more=more)
 
 
@@ -318,7 +318,7 @@ def _column_answers(
     are_just_two = len(parts) == 2 and not totals
     if are_just_two and are_unknown and not has_generation:
         answers += _answers_as_load_and_generation(parts)
-    side = _SIDE_OF_SETTING[setting]
+    side = _SIDE_OF_SETTING[setting]  # the word for load or for generation
     for measure in totals + parts:
         answers.append(Choice(f"{quoted(measure)} is the {side}", [(setting, measure)]))
     if len(parts) > 1:

@@ -22,7 +22,7 @@ _ROUNDING_ERROR = 1e-7  # what adding up a counter's days may lose
 _FEWEST_RISES_PER_FALL_BY_HEADER = 10  # enough where the header says that it is a counter
 _FEWEST_RISES_PER_FALL_BY_READINGS = 20  # to suspect a counter by its readings alone
 _CONVINCING_RISES = 7  # ordinary readings seldom rise this often in a row
-_HIGH_START_FACTOR = 20  # a counter has usually run long before the table starts
+_HIGH_START_FACTOR = 20  # times the largest rise: a counter has usually run long before the table
 
 
 def are_cumulative(series: Series, options: MeterOptions) -> bool:
@@ -67,7 +67,8 @@ def _daily_restarts(series: Series) -> Flags:
 def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
     """Whether one channel's readings, by step, nearly always rise, apart from daily `restarts`.
 
-    A few rises could be chance. They count only if the readings start far above their changes.
+    A few rises could be chance. They count only if the first reading is many times the largest
+    rise, as that of a counter that has long been running is.
     """
     read_steps = np.flatnonzero(~np.isnan(values))
     readings = values[read_steps]

@@ -58,7 +58,7 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
     if timing.step_numbers:
         step_columns = [columns[number] for number in timing.step_numbers]
         return Times(_times_from_step_numbers(row_times.local, step_columns), row_times.utc_offset)
-    if timing.clock is not None:
+    if timing.clock is not None:  # a column of times of day, whose 00:00 may end its row's date
         return Times(_with_closing_midnights_moved(row_times.local), row_times.utc_offset)
     return row_times
 
@@ -98,7 +98,7 @@ def _times_without_dates(column: Column, timing: Timing, options: MeterOptions) 
     They count from the user's `first_day`, or else from a default day, of which the user is told.
     """
     place = attrs.evolve(column.place(0), cell=None)  # the whole sheet
-    if timing.clock is not None:
+    if timing.clock is not None:  # the column has times of day
         minutes = read_clocks(column).local
     elif options.step_minutes:
         step_numbers = _whole_numbers(column, most=limits.CELLS)  # no table has more steps
@@ -130,9 +130,9 @@ def _whole_numbers(column: Column, most: int) -> Integers:
     """The column's numbers. One that is blank, not whole or above `most` is an InputError."""
     (values,) = read_numbers([column], decimal=None, separator=",")  # as from a plain CSV file
     is_whole = values == values.round()  # which is False for a blank's NaN
-    faults = np.flatnonzero(~is_whole | (values > most))
-    if faults.size:
-        row = int(faults[0])
+    bad_rows = np.flatnonzero(~is_whole | (values > most))
+    if bad_rows.size:
+        row = int(bad_rows[0])
         text = quoted(as_text(column.cell(row)))
         problem = f"{text} is not the number of a step. Write a whole number, or a time."
         raise InputError(problem, place=column.place(row))

@@ -96,7 +96,7 @@ def _ask_how_to_fill(series: Series, is_gap: Flags, options: MeterOptions) -> st
     The user is told where the gaps are, and how they are filled.
     """
     method = options.gaps
-    if not method and options.table.missing == "zero":
+    if not method and options.table.missing == "zero":  # the general setting for blank cells
         method = "zero"
     problem = _gaps_in_words(series, is_gap)
     channel, step = np.argwhere(is_gap)[0]

@@ -186,6 +186,7 @@ class LabelFinder:
 
         Raises Doubt if the best of them group the rows in different ways.
         """
+        # `preferring` keeps the columns that pass its test, or all of them if none does.
         columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
         columns = preferring(columns, lambda column: not column.blanks().any())
         columns = preferring(columns, _has_a_repeated_cell)
@@ -193,8 +194,8 @@ class LabelFinder:
         best = [column for column in columns if member_title_rank(column.title) == best_rank]
         if len(best) > 1 and not _match_one_to_one(best):
             raise self._member_column_question(best)
-        text_first = preferring(best, lambda column: column not in self.numeric)
-        return text_first[0]
+        text_if_any = preferring(best, lambda column: column not in self.numeric)
+        return text_if_any[0]
 
     def _find_untitled_member_column(self, known_labels: list[Column]) -> Column | None:
         """The column of members where no title says so: the one text that identifies the rows.
@@ -364,8 +365,8 @@ def _holds_kinds(column: Column) -> bool:
         return True
     roles = [role_of(text) for text in texts]
     some_are_energy = any(role in ENERGY_ROLES for role in roles)
-    half_are_known = roles.count(UNKNOWN) <= len(roles) / 2
-    return some_are_energy and half_are_known
+    at_most_half_are_unknown = roles.count(UNKNOWN) <= len(roles) / 2
+    return some_are_energy and at_most_half_are_unknown
 
 
 def _with_names_filled_down(column: Column) -> Column:

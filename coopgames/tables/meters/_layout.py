@@ -210,10 +210,12 @@ def _without_other_commodities(table: Table, options: TableOptions) -> Table:
         labels = column.text_cells()
         other_commodities = [label for label in labels if is_other_commodity(label)]
         is_mixed = 0 < len(other_commodities) < len(labels)
+        # `options.player` is the title of the members' column, if the user has named it.
         holds_members = suggests_members(column.title) or column.title == options.player
         if is_mixed and not holds_members:
             remark = f"of {quoted_listing(other_commodities)}"
-            table = table.without(_has_one_of(column, other_commodities), "unwanted", remark)
+            is_other_row = _has_one_of(column, other_commodities)
+            table = table.without(is_other_row, "unwanted", remark)
     return table
 
 

@@ -176,7 +176,7 @@ class Prices:
         """The factor that turns the prices into money for a kWh, with a note on how they were read.
 
         If nothing states it, it is 1. Large prices then raise Doubt or, if they may be for a kWh
-        after all, get a caveat.
+        after all, get a caveat. `selling_price` is the user's own, if any, and helps to judge that.
         """
         scale = self._stated_scale(channel)
         is_doubtful = False

@@ -84,7 +84,7 @@ def find_steps(layout: Layout, readings: Readings, options: MeterOptions) -> Ste
     _refuse_too_many_steps(layout, readings, step_of_reading, step_count)
 
     moment_of_step = first_start + step_minutes * np.arange(step_count)
-    shift_of_reading = local - moments
+    shift_of_reading = local - moments  # how far the local clock is ahead of the even time
     clock = moment_of_step + _clock_shift_by_step(shift_of_reading, step_of_reading, step_count)
     return Steps(clock, step_minutes, step_of_reading, minutes_into_step)
 

@@ -330,7 +330,7 @@ def _minutes_ahead(zone: str | None, offset: str | None) -> float:
 def may_change_clocks(local: Integers) -> Flags:
     """For each time, whether it is before 04:00 on a Sunday in a month when clocks may change."""
     days, minute_of_day = np.divmod(local, DAY)
-    is_sunday = days % 7 == _FIRST_SUNDAY_OF_1970
+    is_sunday = days % 7 == _FIRST_SUNDAY_OF_1970  # both count days from 1970-01-01
     is_early_sunday = is_sunday & (minute_of_day < 4 * HOUR)
     sundays = days[is_early_sunday].astype("datetime64[D]")
     months_since_1970 = sundays.astype("datetime64[M]").astype(int)

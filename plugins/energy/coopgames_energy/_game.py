@@ -143,7 +143,11 @@ class EnergyGame(DynamicGame):
         return costs
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
-        """The columns of a report that show how `rule` makes up each member's `bills`."""
+        """The columns of a report that show how `rule` makes up each member's `bills`.
+
+        A battery's credit is what it saves its owner, which the other columns already include. A
+        column's `measure` is the kind of its numbers: a `level` is a stock at a period's end.
+        """
         rates = self._rates_of(rule, bills)
         columns = _statement.as_columns(self._lines_at(rates), bills)
         if self.community.batteries:

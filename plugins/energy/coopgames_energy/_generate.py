@@ -1,4 +1,4 @@
-"""Random communities for studies. A seed names a game, so the order of the draws must stay."""
+"""Random communities for studies. A seed names a game, so the order of `rng` calls must stay."""
 
 from typing import Any
 

@@ -134,4 +134,4 @@ class _MatchedSubgame(TUGame):
         draws = self._game.community.meters.draws
         shared_prices = Market(draws[members], self._game.limits[members]).prices
         costs = self._game.costs_at(shared_prices)  # [member, period]
-        return Prices(costs[:, self._start :].sum(axis=1))
+        return Prices(costs[:, self._start :].sum(axis=1))  # from the subgame's first period on

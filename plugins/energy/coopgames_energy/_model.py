@@ -258,10 +258,14 @@ class CommunityModel:
         battery = self._community.batteries[owner]
         name = self._names[owner]
         most_in_a_step = battery.power * self._community.meters.hours
-        ownership: dict[str, Any] = {"player": owner, "period": self._all_steps}
-        stored = self.model.variables(f"stored by {name}", upper=most_in_a_step, **ownership)
-        released = self.model.variables(f"released by {name}", upper=most_in_a_step, **ownership)
-        charge = self.model.variables(f"charge of {name}", upper=battery.capacity, **ownership)
+        player_and_steps: dict[str, Any] = {"player": owner, "period": self._all_steps}
+        stored = self.model.variables(f"stored by {name}", upper=most_in_a_step, **player_and_steps)
+        released = self.model.variables(
+            f"released by {name}", upper=most_in_a_step, **player_and_steps
+        )
+        charge = self.model.variables(
+            f"charge of {name}", upper=battery.capacity, **player_and_steps
+        )
         self.batteries[owner] = BatteryVariables(stored=stored, released=released, charge=charge)
         self._add_charge_balance(owner)
         if self._forbids_burning:

@@ -71,6 +71,7 @@ class ModelledGame(EnergyGame, ModelGame):
         draws = community.meters.draws.copy()
         for owner, battery_draw in self._battery_draws().items():
             metered = draws[owner] + battery_draw
+            # Where the battery just cancels the home's draw, what is left is set to exactly 0.
             is_more_than_rounding = np.abs(metered) > ROUNDING * np.abs(battery_draw)
             draws[owner] = np.where(is_more_than_rounding, metered, 0.0)
         market = Market(draws, limit_prices(community, draws))

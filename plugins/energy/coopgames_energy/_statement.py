@@ -133,7 +133,10 @@ def _kwh_and_prices(kwh: Floats, amounts: Floats) -> tuple[Floats, Floats]:
 
 
 def as_columns(lines: Sequence[Line], bills: Floats) -> list[Series]:
-    """The lines as a report's columns. What they leave of the bills gets a line of its own."""
+    """The lines as a report's columns. What they leave of the bills gets a line of its own.
+
+    A column's `measure` is the kind of its numbers: a `flow` is a quantity during a period.
+    """
     rest = bills - total_of(lines)
     if (np.abs(rest) >= _HALF_A_CENT).any():
         lines = [*lines, Line("Balancing amount of this rule", rest)]
