@@ -80,6 +80,23 @@ def test_every_form_is_recognised_and_read_without_a_question(read, form):
     assert names_a_meter_table("meters.csv", {})
 
 
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        ((20, 20), "states a step of '20' minutes. Export it in steps of 5, 10, 15, 30 or 60"),
+        (("", ""), "states no step"),
+        ((15, 30), "must share one step"),
+    ],
+)
+def test_a_nem12_file_with_bad_steps_is_told_the_cause(read, steps, words):
+    records = []
+    for home, minutes in zip(("A", "B"), steps, strict=True):
+        records.append([200, home, "E1", "E1", "E1", "", 77, "KWH", minutes, ""])
+        records.append([300, "20270607", *[1] * 48, "A"])
+    with pytest.raises(InputError, match=words):
+        read(records)
+
+
 def test_workbooks_frames_and_decimal_commas(write):
     rows = FORMS["pairs of columns"]
     book = openpyxl.Workbook()

@@ -10,6 +10,7 @@ import re
 import attrs
 
 from coopgames._support.errors import InputError
+from coopgames._support.text import listing, quoted
 from coopgames.tables.formats._grid import Cell, Grid, as_text
 from coopgames.tables.meters._times import DAY, HOUR
 
@@ -19,6 +20,7 @@ _SUFFIX = 4
 _UNIT = 7
 _MINUTES = 8
 _DIRECTIONS = {"E": "Import", "B": "Export"}  # by the suffix's letter
+_USUAL_STEP_MINUTES = ("5", "10", "15", "30", "60")
 
 
 def is_nem12(grid: Grid) -> bool:
@@ -85,7 +87,13 @@ def _step_minutes(grid: Grid, records: list[tuple[str, ...]]) -> int:
     for meter in meters:
         length = meter[_MINUTES] if len(meter) > _MINUTES else ""
         lengths.add(length.lstrip("0"))
-    if len(lengths) > 1 or not lengths.issubset({"5", "10", "15", "30", "60"}):
+    if len(lengths) > 1:
         problem = "the meters of a NEM12 file must share one step. Export them so, or apart."
         raise InputError(problem, place=grid.place)
-    return int(lengths.pop())
+    minutes = lengths.pop()
+    if minutes not in _USUAL_STEP_MINUTES:
+        stated = f"a step of {quoted(minutes)} minutes" if minutes else "no step"
+        usual = listing(_USUAL_STEP_MINUTES, last="or")
+        problem = f"this NEM12 file states {stated}. Export it in steps of {usual} minutes."
+        raise InputError(problem, place=grid.place)
+    return int(minutes)
