@@ -49,7 +49,9 @@ def run(options: argparse.Namespace) -> int:
     The exit status is that of the verdict on the split as it was given.
     """
     game = _shared.load_game(options)
-    _shared.require_outputs(_output_paths(options), inputs=[*game.provenance.files, options.split])
+    _shared.require_writable_outputs(
+        _output_paths(options), inputs=[*game.provenance.files, options.split]
+    )
     split = agreed_split(game, _read_split(game, options), options.time_limit)
     stability = check(game, split, options.method, time_limit=options.time_limit)
 

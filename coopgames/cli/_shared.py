@@ -135,7 +135,7 @@ def load_game(options: argparse.Namespace) -> Game:
     return load(options.file, game=options.game, **typed_settings(options))
 
 
-def require_outputs(
+def require_writable_outputs(
     paths: Iterable[Path], inputs: Iterable[Path], formats: Sequence[str] = FORMATS
 ) -> None:
     """Refuse an output path that is unwritable, in none of the `formats`, or one of the inputs."""

@@ -50,7 +50,7 @@ def files_of(month: Month, summary_name: str, correction: int = 0) -> Files:
     """
     files: Files = {}
     name_counts = Counter(invoice.member.casefold() for invoice in month.invoices)
-    for invoice in _latest_documents(month):
+    for invoice in _notes_or_else_invoices(month):
         stem = f"{file_name(month.name)} {file_name(invoice.member)}"
         # Some disks take names that differ only in case for one, so those get a suffix.
         if name_counts[invoice.member.casefold()] > 1:
@@ -66,7 +66,7 @@ def files_of(month: Month, summary_name: str, correction: int = 0) -> Files:
     return files
 
 
-def _latest_documents(month: Month) -> Sequence[Invoice]:
+def _notes_or_else_invoices(month: Month) -> Sequence[Invoice]:
     """The notes of the month's latest correction, or its invoices if it has none."""
     if month.notes:
         return month.notes
@@ -232,7 +232,7 @@ def _journal(month: Month) -> Table:
     columns += [Column(title, "money") for title in ("Before VAT", "VAT", "Total")]
     date = str(month.date or "")
     rows: list[list[Value]] = []
-    for invoice in _latest_documents(month):
+    for invoice in _notes_or_else_invoices(month):
         document_cells = [invoice.member, invoice.kind, _shown_number(invoice, month), date]
         for tax in invoice.taxes:
             total_cents = tax.net_cents + tax.vat_cents

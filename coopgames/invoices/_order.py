@@ -45,7 +45,7 @@ class OrderLine:
     @property
     def spare(self) -> float:
         """The units that are paid for only to fill a case or reach a price."""
-        return _tidy_units(self.quantity - sum(self.packing.values()))
+        return _rounded_units(self.quantity - sum(self.packing.values()))
 
     def to_dict(self) -> dict[str, Any]:
         """The line as `order --json` prints it."""
@@ -164,7 +164,7 @@ def _no_delivery_error(label: str, delivery_labels: Sequence[str]) -> InputError
     return InputError(f"--period: the plan has no delivery in {quoted(label)}. {cure}")
 
 
-def _tidy_units(units: float) -> float:
+def _rounded_units(units: float) -> float:
     """The units, rounded so as to clear a solver's rounding errors.
 
     Whole units are an int, so that JSON has no point.
@@ -179,11 +179,11 @@ def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
     """The order's line for these goods in this period, with each member's units."""
     units = handed_out(goods)
     assert units is not None and goods.prices is not None
-    quantity = _tidy_units(_units_paid_for(goods)[period])
+    quantity = _rounded_units(_units_paid_for(goods)[period])
     price = float(goods.prices[period])
     packing = {}
     for member, exact_units in zip(game.players, units[:, period], strict=True):
-        member_units = _tidy_units(exact_units)
+        member_units = _rounded_units(exact_units)
         if member_units:
             packing[member] = member_units
     order_by = None

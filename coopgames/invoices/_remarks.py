@@ -22,7 +22,7 @@ _VERDICTS = {
     "unstable": "This split is not stable: some members could gain by leaving.",
     "undecided": "It is not proved that no members could gain by leaving.",
 }
-_WITH_TWO_DECIMALS = 1.0
+_SCALE_FOR_TWO_DECIMALS = 1.0
 """The `scale` at which an amount is written with two decimals, however small it is."""
 _ABOUT_THE_PLAN_ONLY = "That is about the plan, not about what was really delivered or invoiced."
 _REMARK_ON_PACKING = (
@@ -100,7 +100,7 @@ def _verdict_sentence(stability: Stability) -> str:
         return _VERDICTS[stability.verdict]
     if bound == 0:
         return "It is proved that no member or smaller group gains by leaving."
-    most = money_bound(bound, upper=True, scale=_WITH_TWO_DECIMALS)
+    most = money_bound(bound, upper=True, scale=_SCALE_FOR_TWO_DECIMALS)
     return f"It is proved that no member or smaller group could gain more than {most} by leaving."
 
 
@@ -117,15 +117,15 @@ def _saving_phrase(result: Allocation, player: int) -> str:
     surely_loses = most_saving <= -CENT
     if is_known_exactly:
         verb = "save" if least_saving > -CENT / 2 else "lose"  # what rounds to 0.00 is no loss
-        amount = money(abs(least_saving), scale=_WITH_TWO_DECIMALS)
-        alone = money(result.alone[player], scale=_WITH_TWO_DECIMALS)
+        amount = money(abs(least_saving), scale=_SCALE_FOR_TWO_DECIMALS)
+        alone = money(result.alone[player], scale=_SCALE_FOR_TWO_DECIMALS)
     elif surely_saves or surely_loses:
         verb = "save" if least_saving > 0 else "lose"
         nearer_bound = min(abs(least_saving), abs(most_saving))
-        amount = f"at least {money_bound(nearer_bound, upper=False, scale=_WITH_TWO_DECIMALS)}"
+        amount = f"at least {money_bound(nearer_bound, upper=False, scale=_SCALE_FOR_TWO_DECIMALS)}"
         least_alone, most_alone = result.alone_bounds[player]
-        alone = money_range(least_alone, most_alone, scale=_WITH_TWO_DECIMALS)
+        alone = money_range(least_alone, most_alone, scale=_SCALE_FOR_TWO_DECIMALS)
     else:
         return ""
-    together = money(result.totals[player], scale=_WITH_TWO_DECIMALS)
+    together = money(result.totals[player], scale=_SCALE_FOR_TWO_DECIMALS)
     return f"{verb} {amount} against going alone: {together} against {alone}, with your own costs"

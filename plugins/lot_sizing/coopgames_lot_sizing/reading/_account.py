@@ -252,7 +252,7 @@ def _with_retailers_in_balance(panel: Panel, result: _EarlierResult) -> Panel:
     stock = result.balance.stock[product_is_in_panel]  # products × retailers
     has_stock = stock.sum(axis=0) > 0
     is_owed = result.balance.overdue.any(axis=(0, 2))  # over products and ages
-    _note_idle_holders(record, _names_where(record.players, has_stock), panel)
+    _note_holders_not_in_panel(record, _names_where(record.players, has_stock), panel)
     players = _names_where(record.players, has_stock | is_owed)
     return _with_rows_added(panel, products=[], players=players)
 
@@ -265,7 +265,7 @@ def _note_dropped_stock(record: Record, products: Sequence[str]) -> None:
         )
 
 
-def _note_idle_holders(record: Record, holders: Sequence[str], panel: Panel) -> None:
+def _note_holders_not_in_panel(record: Record, holders: Sequence[str], panel: Panel) -> None:
     """Tell the user of each retailer that holds stock by the result, but is not in the panel."""
     for name in holders:
         if name not in panel.players:

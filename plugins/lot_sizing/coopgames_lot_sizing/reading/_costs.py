@@ -35,9 +35,9 @@ _MOST_TIERS = 50
 class ProductSettings:
     """One product's keys, wherever each is given.
 
-    `index` is the product's position in `panel`, which is the forecast. `for_all_products` has the
-    shared settings, and `own_entry` this product's entry under `products`. `for_product` is
-    " for tea", to put in messages, or blank if the product has no name.
+    `index` is the product's position in `panel`, which is the forecast. `shared_settings` hold for
+    all products, and `own_entry` is this product's entry under `products`. `for_product_text` is
+    like " for tea", to put in messages, or blank if the product has no name.
     """
 
     def __init__(
@@ -49,20 +49,20 @@ class ProductSettings:
         price_list_keys: dict[str, Field],
     ) -> None:
         """By key, `costs_table` has periods × products, or one column for all, with NaN in gaps."""
-        self.for_all_products = settings
+        self.shared_settings = settings
         self.panel = panel
         self.index = index
         self.name = panel.products[index]
         self.own_entry = settings["products"][self.name]
-        self.for_product = ""
+        self.for_product_text = ""
         if self.name:
-            self.for_product = f" for {self.name}"
+            self.for_product_text = f" for {self.name}"
         self._costs_table = costs_table
         self._price_list_keys = price_list_keys
 
     def __getitem__(self, key: str) -> Field:
         """The key's field: a flag, else the product's own, the price list's or the shared one."""
-        shared = self.for_all_products[key]
+        shared = self.shared_settings[key]
         if shared.is_flag:
             return shared
         if self.own_entry[key].given:
@@ -81,7 +81,7 @@ class ProductSettings:
         """
         field = self[key]
         if key == "holding" and is_percentage(field):
-            per_year = self.for_all_products["periods_per_year"]
+            per_year = self.shared_settings["periods_per_year"]
             values = holding_costs(field, self.by_period("unit"), self.panel, per_year)
         else:
             values = field.per_period(len(self.panel.periods), default=0.0)
@@ -111,11 +111,11 @@ class ProductSettings:
 
     def _note_or_refuse_gap(self, key: str, period_label: str) -> None:
         """Note that the setting `key` fills the costs table's gaps, or raise if it is not given."""
-        costs = self.for_all_products["costs"]
+        costs = self.shared_settings["costs"]
         table_name: object = "the table"
         if isinstance(costs.value, str | os.PathLike):
             table_name = costs.value
-        problem = f"{table_name} has no {key}{self.for_product} in period {period_label}"
+        problem = f"{table_name} has no {key}{self.for_product_text} in period {period_label}"
         if not self[key].given:
             raise costs.error(f"{problem}. Add it.")
         costs.notice(f"{problem}, so the key {key} applies wherever it has none.")
@@ -175,11 +175,11 @@ def _note_missing_cost(settings: ProductSettings, key: str, consequence: str) ->
     The note names the product only if some product has this key in its own entry. Otherwise all the
     products' notes read alike, and the user sees just one.
     """
-    products = settings.for_all_products["products"]
-    for_product = ""
+    products = settings.shared_settings["products"]
+    for_product_text = ""
     if products.given and any(entry[key].given for entry in products.entries().values()):
-        for_product = settings.for_product
-    settings.for_all_products.notice(f"no {key} cost is given{for_product}, so {consequence}.")
+        for_product_text = settings.for_product_text
+    settings.shared_settings.notice(f"no {key} cost is given{for_product_text}, so {consequence}.")
 
 
 def read_costs(settings: ProductSettings) -> Costs:
@@ -191,9 +191,9 @@ def read_costs(settings: ProductSettings) -> Costs:
     given_keys = {key for key in (*_COST_KEYS, "truck", "joint_setup") if settings.has(key)}
     given_costs = given_keys - {"discounts"}  # a discount alone is no cost
     if not given_costs:
-        raise settings.for_all_products.error(
-            f"no costs are given{settings.for_product}. Give the cost of an order and of holding "
-            "a unit for a period, as in --setup 100 --holding 1, or a table with --costs."
+        raise settings.shared_settings.error(
+            f"no costs are given{settings.for_product_text}. Give the cost of an order and of "
+            "holding a unit for a period, as in --setup 100 --holding 1, or a table with --costs."
         )
     if "holding" not in given_keys:
         _note_missing_cost(settings, "holding", "stock is free to keep")

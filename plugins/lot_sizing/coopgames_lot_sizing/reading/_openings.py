@@ -42,7 +42,7 @@ def read_product(settings: ProductSettings, account: Account, in_game: Flags) ->
     product = Product(settings.name, read_costs(settings), forecast, opening)
     is_too_late = _first_possible_delivery(settings, account) >= len(periods)
     if is_too_late and product.needs.any():
-        raise settings.for_all_products["today"].error(
+        raise settings.shared_settings["today"].error(
             f"it is too late to order for {periods[-1]}, the last period. Give a longer forecast."
         )
     return product
@@ -104,7 +104,7 @@ def _first_possible_delivery(settings: ProductSettings, account: Account) -> int
     It may lie past the last. The account's calendar may start before the game does.
     """
     game_start = account.calendar.index(settings.panel.periods[0])
-    today = settings.for_all_products["today"]
+    today = settings.shared_settings["today"]
     first_in_calendar = first_open_period(today, account.calendar, read_lead_time(settings))
     return max(first_in_calendar - game_start, _period_after_placed_orders(settings, account))
 
@@ -151,7 +151,7 @@ def _units_waiting_for_first_delivery(product: Product) -> Floats:
     return late_at_end_of_period[:, first_delivery - 1].round(DECIMALS_ABOVE_DUST)
 
 
-def _list_amounts(players: Sequence[str], amounts: Floats) -> str:
+def _amounts_as_text(players: Sequence[str], amounts: Floats) -> str:
     """The retailers whose amount is not 0, as in "A 5, B 12". A long list is cut short."""
     entries = []
     for name, units in zip(players, amounts, strict=True):
@@ -166,10 +166,10 @@ def _list_amounts(players: Sequence[str], amounts: Floats) -> str:
 def _note_late_start(settings: ProductSettings, product: Product) -> None:
     """Note whose units of this product must wait for its first delivery."""
     first_label = settings.panel.periods[product.opening.first_delivery]
-    waiting = _list_amounts(settings.panel.players, _units_waiting_for_first_delivery(product))
-    settings.for_all_products["today"].notice(
+    waiting = _amounts_as_text(settings.panel.players, _units_waiting_for_first_delivery(product))
+    settings.shared_settings["today"].notice(
         f"nothing new can arrive before {first_label}, so what stock does not cover"
-        f"{settings.for_product} until then comes late, in that delivery: {waiting}."
+        f"{settings.for_product_text} until then comes late, in that delivery: {waiting}."
     )
 
 
@@ -178,8 +178,8 @@ def _note_late_products(settings: ProductSettings, products: Sequence[Product]) 
     earliest_delivery = min(product.opening.first_delivery for product in products)
     first_label = settings.panel.periods[earliest_delivery]
     units_by_product = [_units_waiting_for_first_delivery(product) for product in products]
-    waiting = _list_amounts(settings.panel.players, np.sum(units_by_product, axis=0))
-    settings.for_all_products["today"].notice(
+    waiting = _amounts_as_text(settings.panel.players, np.sum(units_by_product, axis=0))
+    settings.shared_settings["today"].notice(
         f"stock does not cover {len(products)} products until they can arrive, which is "
         f"{first_label} at the earliest. In all, so many units come late: {waiting}. The plan "
         "has them by product."
@@ -191,8 +191,8 @@ def _note_spoilage(settings: ProductSettings, product: Product) -> None:
     spoiled = round(product.cover.spoiled, DECIMALS_ABOVE_DUST)
     if spoiled:
         settings["shelf_life"].notice(
-            f"{spoiled:,.10g} units that are in stock or on order{settings.for_product} spoil "
-            "before their owners need them, so they meet no demand."
+            f"{spoiled:,.10g} units that are in stock or on order{settings.for_product_text} "
+            "spoil before their owners need them, so they meet no demand."
         )
 
 
@@ -209,8 +209,8 @@ def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
     buys_new_units = product.needs.any(axis=1)
     has_opening_left_at_the_end = product.opening_left[:, -1] > 0
     if (has_later_order & buys_new_units & has_opening_left_at_the_end).any():
-        settings.for_all_products["on_order"].notice(
-            f"some units on order{settings.for_product} are never used, because they meet demand "
-            "only from the period in which they come. If earlier demand is to wait for them, move "
-            "it to that period."
+        settings.shared_settings["on_order"].notice(
+            f"some units on order{settings.for_product_text} are never used, because they meet "
+            "demand only from the period in which they come. If earlier demand is to wait for "
+            "them, move it to that period."
         )

@@ -30,5 +30,5 @@ def read_paperwork(all_settings: Sequence[ProductSettings]) -> Paperwork:
     return Paperwork(
         vat=[vat_rate(settings["vat"]) for settings in all_settings],
         articles=[settings["article"].text(default="") for settings in all_settings],
-        delivery_vat=vat_rate(all_settings[0].for_all_products["delivery_vat"]),
+        delivery_vat=vat_rate(all_settings[0].shared_settings["delivery_vat"]),
     )

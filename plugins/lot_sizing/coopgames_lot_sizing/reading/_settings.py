@@ -109,7 +109,7 @@ def _game_on_scenarios(
     in_game: Flags,
 ) -> Game:
     """The game on the tree that a table's scenarios form. Each is cut to the game's forecast."""
-    settings = all_settings[0].for_all_products
+    settings = all_settings[0].shared_settings
     game_panel = all_settings[0].panel
     panels = {}
     for name, scenario in scenarios.items():

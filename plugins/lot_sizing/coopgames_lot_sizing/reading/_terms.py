@@ -85,7 +85,7 @@ def game_with_terms(
     supplier = books.inputs.supplier  # which now knows of the placed orders
     if supplier is None:
         return GroupGame(panel.players, panel.periods, products, books)
-    _note_unlike_lead_times(all_settings[0].for_all_products, supplier, lead_times)
+    _note_unlike_lead_times(all_settings[0].shared_settings, supplier, lead_times)
     supplier = supplier.simplified()  # without limits on the first delivery that change nothing
     return _simplest_game(supplier, panel.periods, products, books)
 
@@ -136,7 +136,7 @@ def _supplier_if_needed(
     # The cost of an order is either `Tiers` of setups and prices, or the user's Python function.
     has_cost_function = any(not isinstance(product.costs.order, Tiers) for product in products)
     if has_cost_function:
-        raise all_settings[0].for_all_products.error(
+        raise all_settings[0].shared_settings.error(
             f"order_cost is the whole cost of an order, and a function hides the prices that "
             f"{terms_in_use[0]} needs. Write it as setup, unit and discounts."
         )
@@ -225,7 +225,7 @@ def _simplest_game(
 
 def _read_supplier(all_settings: list[ProductSettings], products: list[Product]) -> Supplier:
     """Read the terms that a delivery's products share, and each product's tariff."""
-    shared = all_settings[0].for_all_products
+    shared = all_settings[0].shared_settings
     period_count = len(all_settings[0].panel.periods)
     joint_setup = _read_joint_setup(all_settings)
     truck_capacity, truck_cost = _read_truck(shared["truck"], period_count)
@@ -241,7 +241,7 @@ def _read_joint_setup(all_settings: list[ProductSettings]) -> Floats:
     """The delivery charge in each period. A costs table that varies it by product is refused."""
     first, *others = [settings.by_period("joint_setup") for settings in all_settings]
     if any((other != first).any() for other in others):
-        costs_table = all_settings[0].for_all_products["costs"]
+        costs_table = all_settings[0].shared_settings["costs"]
         raise costs_table.error("joint_setup differs by product. Give one for each period.")
     return first
 
@@ -291,7 +291,9 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
 
 
 def _note_no_effect_without_price(settings: ProductSettings, key: str) -> None:
-    settings[key].notice(f"this changes nothing{settings.for_product} while the unit price is 0.")
+    settings[key].notice(
+        f"this changes nothing{settings.for_product_text} while the unit price is 0."
+    )
 
 
 def _binding_shelf_life(product: Product, period_count: int) -> int | None:

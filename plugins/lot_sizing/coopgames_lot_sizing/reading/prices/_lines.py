@@ -34,7 +34,7 @@ _PLAIN_NUMBER_FROM_ONE = re.compile(r"[1-9][\d.,]*")
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
 _LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
-_PERIOD_SLACK = 0.05  # a shelf life that is this much short of whole periods does not lose one
+_SHORTFALL_TO_ROUND_UP = 0.05  # in periods: a shelf life this near a whole number reaches it
 
 
 @attrs.frozen
@@ -309,7 +309,7 @@ class Sheet:
         if boundaries is not None:
             days_per_period = (boundaries[-1] - boundaries[0]).days / len(periods)
             life_in_periods = life * days_per_unit / days_per_period
-            return max(math.floor(life_in_periods + _PERIOD_SLACK), 1)
+            return max(math.floor(life_in_periods + _SHORTFALL_TO_ROUND_UP), 1)
 
         is_in_weeks = days_per_unit == 7
         periods_are_weeks = periods[0].casefold().startswith(("w", "kw"))  # "Week 1" or "KW 1"

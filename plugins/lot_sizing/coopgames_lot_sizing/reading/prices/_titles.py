@@ -83,7 +83,7 @@ _PRICE_AND_BREAK_WORDS = (
     | _PIECE_WORDS
     | _MEASURE_WORDS
 )
-_YEARS = range(2010, 2100)
+_LIKELY_YEARS = range(2010, 2100)
 _PACK_PRICE_AS_ONE_WORD = re.compile(r"(?i)(case|pack|carton|karton|gebinde)pr")  # "Kartonpreis"
 _START_OF_PRICE_BASIS = re.compile(r"(?i)[(/]|\b(?:per|pro|par|por|je)\b")
 
@@ -168,7 +168,7 @@ def _break_from_match(title: str, form: str, match: re.Match[str]) -> Break | No
     count = int(re.sub(r"\D", "", match["count"]))  # without any marks between thousands
     text_before = title[: match.start()]
     text_after = title[match.end() :]
-    if count in _YEARS or _is_amount_of_money(text_before, text_after, form):
+    if count in _LIKELY_YEARS or _is_amount_of_money(text_before, text_after, form):
         return None
 
     word_inside_match = match.groupdict().get("word") or ""  # "cases" in "10 cases or more"
