@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Compute the bills, write any `--out` files, and print the result. The status is 0."""
     game = _shared.load_game(options)
-    _shared.require_writable_outputs(options.out, game.provenance.files)
+    _shared.require_writable_outputs(options.out, inputs=game.provenance.files)
     rule_options = _sampling_options(options) | _shared.rule_options(options, game)
     result = allocate(game, options.rule, time_limit=options.time_limit, **rule_options)
     _shared.write_all(options.out, result.write)

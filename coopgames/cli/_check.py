@@ -52,7 +52,8 @@ def run(options: argparse.Namespace) -> int:
     _shared.require_writable_outputs(
         _output_paths(options), inputs=[*game.provenance.files, options.split]
     )
-    split = agreed_split(game, _read_split(game, options), options.time_limit)
+    split_as_read = _read_split(game, options)
+    split = agreed_split(game, split_as_read, options.time_limit)  # the bills, with their plan
     stability = check(game, split, options.method, time_limit=options.time_limit)
 
     if options.out:
@@ -60,7 +61,7 @@ def run(options: argparse.Namespace) -> int:
         _shared.write_all(options.out, result.write)
     document = stability.to_dict()
     text = str(stability)
-    if options.repair:
+    if options.repair:  # the path to write the repaired split to
         repaired = _repair_if_needed(game, split, stability, options)
         document["repair"] = repaired.to_dict()
         if repaired.result is not None:
@@ -92,7 +93,7 @@ def _read_split(game: Game, options: argparse.Namespace) -> Split:
             split = read_split(game, options.split, table_options(Field(fields)))
     except Doubt as doubt:
         raise doubt.prefixed("split_") from None
-    if options.exact:
+    if options.exact:  # the bills are not to be taken as rounded to cents
         return attrs.evolve(split, rounded=False)
     return split
 

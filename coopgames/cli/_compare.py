@@ -20,7 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Compare the rules, write any `--out` files, and print the table. The status is 0."""
     game = _shared.load_game(options)
-    _shared.require_writable_outputs(options.out, game.provenance.files, COMPARISON_FORMATS)
+    _shared.require_writable_outputs(
+        options.out, inputs=game.provenance.files, formats=COMPARISON_FORMATS
+    )
     rule_options = _shared.rule_options(options, game)
     comparison = compare(game, options.rule, time_limit=options.time_limit, **rule_options)
     _shared.write_all(options.out, comparison.write)

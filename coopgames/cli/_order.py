@@ -32,7 +32,8 @@ def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
     period = period_named(game, options.delivery)  # refused, if wrong, before the slow planning
     order = order_for(game, _charges_of_plan(game, options), period)
-    written = write_replaceable(options.out, rendered(order_files(order)))
+    contents_by_name = rendered(order_files(order))
+    written = write_replaceable(options.out, contents_by_name)  # a later run may replace them
     notice(f"wrote {counted(len(written), 'file')} to {options.out}.")
     _shared.show(options, order.to_dict, lambda: render(order_table(order)))
     return 0

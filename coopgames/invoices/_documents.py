@@ -198,7 +198,7 @@ def _totals_by_member(month: Month) -> Table:
     if month.is_draft:
         total_title = f"DRAFT: {total_title}"
     money_titles = (total_title, "Planned", "Difference", "Before VAT", "VAT")
-    money_columns = [Column(title, "money") for title in money_titles]
+    money_columns = [Column(title, measure="money") for title in money_titles]
     rows: list[list[Value]] = []
     for invoice in month.invoices:
         rows.append(
@@ -226,10 +226,10 @@ def _all_lines(month: Month) -> Table:
 
 
 def _journal(month: Month) -> Table:
-    """The table for a bookkeeper: a row for each of the latest documents and each rate of VAT."""
+    """The table for a bookkeeper: a row for each note, or else invoice, and each rate of VAT."""
     columns = [Column(title) for title in ("Member", "Document", "Number", "Date")]
-    columns.append(Column("Rate", "rate"))
-    columns += [Column(title, "money") for title in ("Before VAT", "VAT", "Total")]
+    columns.append(Column("Rate", measure="rate"))
+    columns += [Column(title, measure="money") for title in ("Before VAT", "VAT", "Total")]
     date = str(month.date or "")
     rows: list[list[Value]] = []
     for invoice in _notes_or_else_invoices(month):
@@ -299,7 +299,7 @@ def _order_table(order: Order, mark_placed_lines: bool) -> Table:
 
 def _packing_overview(order: Order) -> Document:
     """The packing list's first page: the units ordered, packed and spare of each product."""
-    counts = [Column(title, "units") for title in ("Ordered", "Packed", "Spare")]
+    counts = [Column(title, measure="units") for title in ("Ordered", "Packed", "Spare")]
     rows: list[list[Value]] = []
     for line in order.lines:
         packed = round(line.quantity - line.spare, DECIMALS_KEPT)
@@ -329,8 +329,11 @@ def _packing_slips(order: Order) -> list[Document]:
 
 
 def _packing_grid(order: Order) -> Table:
-    """A row for each product, and a column for each member."""
-    counts = [Column(title, "units") for title in ("Ordered", "Spare", *order.members)]
+    """The units to pack, with a row for each product and a column for each member.
+
+    *Spare* units are those that are ordered but go to nobody.
+    """
+    counts = [Column(title, measure="units") for title in ("Ordered", "Spare", *order.members)]
     rows: list[list[Value]] = []
     for line in order.lines:
         units = [line.packing.get(member) for member in order.members]

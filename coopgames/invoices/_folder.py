@@ -75,7 +75,7 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
         if other_months:  # the first month in the folder has taken the plain name
             summary = f"summary {file_name(month.name)}.xlsx"
         written = _write_issue(folder, Record.of(month, summary), correction_number=0)
-        remove_replaceable(folder, draft_files(month))  # or one might be sent by mistake
+        remove_replaceable(folder, draft_files(month))  # so that no draft is sent by mistake
         return Outcome(month, written)
 
 

@@ -66,7 +66,7 @@ def planned_lines(
     `bills` is indexed [player, period].
     """
     lines_by_player: list[list[Line]] = [[] for _ in game.players]
-    itemised = np.zeros(len(game.players))
+    itemised = np.zeros(len(game.players))  # what each player's lines come to, before rounding
     for charge in charges:
         if charge.kind in WITH_LINES:
             amounts = amounts_as_packed(charge)
@@ -253,7 +253,8 @@ class Account:
 def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:
     """Each player's account: its lines, with the VAT on them.
 
-    At each rate, the members' VAT adds up to the VAT on all their lines together.
+    `whole_cents` rounds amounts so that they keep their rounded sum. So at each rate, the members'
+    VAT adds up to the VAT on all their lines together.
     """
     accounts = [Account(lines, vat=Counter()) for lines in lines_by_player]  # `vat`: cents by rate
     net_cents_by_player = [cents_by_rate(lines) for lines in lines_by_player]
@@ -271,7 +272,8 @@ def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:
 def with_remainder(accounts: Sequence[Account], invoiced: float, has_goods: bool) -> list[Account]:
     """Copies of the accounts with further lines, so that they add up to the `invoiced` amount.
 
-    The difference is shared among pairs of a player and a rate of VAT. Each share includes VAT at
+    The difference is shared among pairs of a player and a rate of VAT: by the value of their goods
+    if the game `has_goods` of any value, and else by all their lines. Each share includes VAT at
     its rate, so its line has the net part, and the rest goes to the account's VAT.
     """
     missing_cents = round(100 * invoiced) - sum(account.cents for account in accounts)

@@ -1,7 +1,8 @@
 """Documents as a PDF, drawn by reportlab. All lengths are in points.
 
-Figures never wrap: the first column of a table gives way to them. In a table's style, a command
-covers the cells from one (column, row) to another, and -1 stands for the last.
+Figures never wrap: the first column of a table gives way to them. A column's *measure* says what
+its cells hold, such as "text" or "money". In a table's style, a command covers the cells from one
+(column, row) to another, and -1 stands for the last.
 """
 
 import io

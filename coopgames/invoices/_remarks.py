@@ -122,6 +122,7 @@ def _saving_phrase(result: Allocation, player: int) -> str:
     elif surely_saves or surely_loses:
         verb = "save" if least_saving > 0 else "lose"
         nearer_bound = min(abs(least_saving), abs(most_saving))
+        # It is a lower bound on the amount that is saved or lost, hence `upper=False`.
         amount = f"at least {money_bound(nearer_bound, upper=False, scale=_SCALE_FOR_TWO_DECIMALS)}"
         least_alone, most_alone = result.alone_bounds[player]
         alone = money_range(least_alone, most_alone, scale=_SCALE_FOR_TWO_DECIMALS)

@@ -71,7 +71,8 @@ def write_all_or_nothing(
     except BaseException:
         for path in written:
             path.unlink(missing_ok=True)
-        if not was_interrupted_before:  # or it may still list files that the earlier run left
+        # After an interrupted run the manifest stays, as it may list files that that run left.
+        if not was_interrupted_before:
             manifest.unlink()
         raise
     manifest.unlink()

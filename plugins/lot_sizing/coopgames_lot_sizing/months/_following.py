@@ -295,7 +295,8 @@ def _difference_in_units(game: Follower, record: Record, periods_passed: int) ->
 def _unit_comparisons(purchases: list[Purchase], record: Record) -> list[_Comparison]:
     """The stock, the late units and the deliveries, each as products × retailers × periods.
 
-    Those that a result of an older format does not record are left out.
+    Each has the words for a message, the result's units and the game's own. Those that a result of
+    an older format does not record are left out.
     """
     stock = np.array([purchase.stock for purchase in purchases])
     comparisons = [_Comparison("in stock after", record.by_player("stock"), stock)]
@@ -313,7 +314,8 @@ def _unit_comparisons(purchases: list[Purchase], record: Record) -> list[_Compar
 def _difference_in_money(game: Follower, record: Record) -> str | None:
     """In words, the first cost that differs from what the result records, or None.
 
-    It compares the total, and then what each retailer pays in each period.
+    It compares the total, and then what each retailer pays in each period. In the words that come
+    back, "it" is the result.
     """
     cost = game.period_costs().sum()
     recorded_cost = record.result["total"].number(default=cost, signed=True)

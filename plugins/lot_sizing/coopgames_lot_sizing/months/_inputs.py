@@ -47,7 +47,7 @@ class Inputs:
         for name, by_period in sorted(self._terms_by_period(period_count).items()):
             without_negative_zeros = by_period + 0.0  # the bytes of -0.0 differ from those of 0.0
             for digest, numbers in zip(digests, without_negative_zeros, strict=True):
-                if numbers.any():
+                if numbers.any():  # a term that is all zeros is not in use in this period
                     digest.update(_encoded(name) + numbers.tobytes())
 
         for product in self._products_by_name():

@@ -72,15 +72,16 @@ def invoiced_charges(
 def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
     """The charge for one product's new orders, with its `packed` and `paid_for` units filled in.
 
-    The units paid for are the cost of the goods over their price, in whole cases. Where the price
-    is 0, they are the units that are bought.
+    The units paid for are the cost of the goods over their price, or the units that are bought
+    where the price is 0. They are then rounded up to fill any cases.
     """
     paid_for = purchase.bought.sum(axis=0)
     has_price = purchase.prices > 0  # by period
     cost_of_goods = purchase.goods  # by period
     paid_for[has_price] = cost_of_goods[has_price] / purchase.prices[has_price]
     if books.inputs.supplier is not None:
-        paid_for = books.inputs.supplier.tariffs[product_index].in_cases(paid_for)
+        tariff = books.inputs.supplier.tariffs[product_index]
+        paid_for = tariff.in_cases(paid_for)  # still in units, but rounded up to fill whole cases
     packed = books.packs(product_index, purchase).bought
     return attrs.evolve(goods_charge(purchase), packed=packed, paid_for=paid_for)
 
@@ -108,7 +109,7 @@ def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) 
     packed = np.where(is_all_that_comes, packs_coming, charge.quantities)
     paid_for = charged_units
     if books.placed_units is not None:
-        paid_for_by_the_books = books.placed_units[product_index]
+        paid_for_by_the_books = books.placed_units[product_index]  # with any surplus
         units_with_surplus = np.maximum(paid_for_by_the_books, charged_units)
         paid_for = np.where(is_all_that_comes, units_with_surplus, charged_units)
     return attrs.evolve(charge, packed=packed, paid_for=paid_for)
@@ -130,7 +131,8 @@ def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrde
         ordered_units = rounded_up(np.maximum(planned_units, handed_out))
     surplus_units = ordered_units - handed_out
     added_by_rounding = ordered_units - planned_units
-    added_by_rounding[np.abs(added_by_rounding) <= DUST] = 0.0
+    is_floating_point_error = np.abs(added_by_rounding) <= DUST
+    added_by_rounding[is_floating_point_error] = 0.0
 
     shares_of_price = parts_of(goods.quantities) * goods.prices  # retailers × periods
     ordered_goods = attrs.evolve(

@@ -85,7 +85,8 @@ class PlacedOrders:
         A partial delivery costs the `value` of its goods plus its `fixed_costs`, both by period.
         That is shared in proportion to `payments`. Charges of nothing are left out.
         """
-        retailers_fractions = parts_of(self.payments)  # they add up to 1 in each period
+        # They add up to 1 in each period, or to 0 in a period with no payments.
+        retailers_fractions = parts_of(self.payments)
         payments_if_partial = retailers_fractions * (self.value + fixed_costs)
         payments = np.where(self.is_partial, payments_if_partial, self.payments)
 
@@ -126,7 +127,8 @@ def placed_orders(record: Record, today: Field, periods: Sequence[str]) -> Place
 
 def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
     """What the result has placed by `today`, with arrays over the result's own periods."""
-    # `bought` is products × retailers × periods. The other arrays are products × periods.
+    # `bought` is products × retailers × periods, and `is_closed` and `is_partial` are by period.
+    # The other arrays are products × periods.
     is_past_deadline = _is_past_deadline(record, today)
     bought = record.by_player("bought")
     orders = record.by_product("orders")
@@ -291,7 +293,7 @@ def _period_map(record: Record, periods: Sequence[str], has_activity: Flags) -> 
     on from the result and lacks one of them, this raises InputError, as an order would be lost.
     """
     period_map = np.zeros((len(record.periods), len(periods)))
-    periods_passed = record.position_of(periods[0])
+    periods_passed = record.position_of(periods[0])  # how many of the result's are before the game
     game_goes_on_from_result = periods_passed is not None
     for old_index in np.flatnonzero(has_activity).tolist():
         has_passed = periods_passed is not None and old_index < periods_passed

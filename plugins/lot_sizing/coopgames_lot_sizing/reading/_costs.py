@@ -135,8 +135,8 @@ def read_product_settings(settings: Field, panel: Panel) -> list[ProductSettings
     if not has_price_for_all:
         _require_no_missing_price(settings, panel, price_list)
     return [
-        ProductSettings(settings, panel, index, costs_table, keys)
-        for index, keys in enumerate(price_list)
+        ProductSettings(settings, panel, index, costs_table, price_list_keys)
+        for index, price_list_keys in enumerate(price_list)
     ]
 
 
@@ -188,6 +188,7 @@ def read_costs(settings: ProductSettings) -> Costs:
     The cost of an order is the user's function `order_cost`, or else a setup plus a price for each
     unit, less any discounts.
     """
+    # `truck` and `joint_setup` are charges for a whole delivery, which the supplier's terms add.
     given_keys = {key for key in (*_COST_KEYS, "truck", "joint_setup") if settings.has(key)}
     given_costs = given_keys - {"discounts"}  # a discount alone is no cost
     if not given_costs:

@@ -24,7 +24,7 @@ def check_handover(settings: Field, forecast: Panel, account: Account, in_game: 
     `forecast` has the user's own names. `in_game` says for each retailer of the account whether the
     settings `only` and `without` keep it.
     """
-    if not account.records:
+    if not account.records:  # no earlier result is taken over
         return
     _check_for_renamed(account, forecast)
     if account.placed is None:
@@ -74,7 +74,7 @@ def _first_unbalanced_period(record: Record, bills: Floats, total_cost: float) -
     """The first period whose `bills` (retailers × periods) do not add up to its cost, or None.
 
     A period that the result itself lists as unbalanced comes first. In the others, each bill may be
-    off by a cent, and the cost by half a cent.
+    off by a cent, and the cost by half a cent plus the fraction `TOLERANCE` of `total_cost`.
     """
     listed_imbalances = record.result["stability"]["imbalances"]
     if listed_imbalances.value:

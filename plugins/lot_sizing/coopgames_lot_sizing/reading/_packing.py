@@ -71,6 +71,7 @@ def _start_from_packs(
     some_got_less = (ahead < -DUST).any()
     owed = None
     if some_got_more and some_got_less:
+        # By retailer, the money that it pays the others; negative if it is paid.
         owed = _units_owed_to_others(ahead) * _mean_price(packed_account, planned.name)
     return Start(planned=physical, physical=physical, owed=owed)
 

@@ -117,7 +117,7 @@ def _read_sheet(
     columns = find_columns(table, settings["price_columns"], panel.products)
     _note_columns(table, columns)
     items = read_items(table, columns)
-    remarks = [*table.remarks, *items.notes]
+    remarks = [*table.remarks, *items.notes]  # the texts around the rows, and those between them
     offer_terms(settings, panel, remarks)
 
     listed_name_by_product = _match_products(settings, panel, typed_lines, items)
@@ -150,7 +150,9 @@ def _match_products(
 ) -> dict[str, str]:
     """For each of the forecast's products, its name among the sheet's `items` or the typed rows.
 
-    A forecast that names no product has one, called "". The list must then price only one.
+    A forecast that names no product has one, called "". The list must then price only one. An
+    *alias* is a normalized text that stands for a name, such as its article number. `typed_lines`
+    is keyed by such texts, and the setting `same_as` has the user's own matches.
     """
     name_by_alias = _names_by_alias(typed_lines, items)
     typed_names = [name_by_alias[alias] for alias in typed_lines]

@@ -136,8 +136,8 @@ def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_ga
     The books have what earlier plans hand on, and what invoices need. If nothing has changed since
     one of the earlier results, the game keeps the plan and the bills of the first such result.
 
-    A product's *start* has it twice: with the opening that it is `planned` from, and with the
-    `physical` one that the retailers really have after whole packs.
+    A *start* has two versions of one product: `planned`, with the opening that the plan starts
+    from, and `physical`, with what the retailers really have after whole packs were handed out.
     """
     starts = read_starts(all_settings, account, in_game)
     game = game_with_terms(

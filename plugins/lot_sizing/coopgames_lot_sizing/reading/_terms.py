@@ -129,6 +129,7 @@ def _supplier_if_needed(
     for term in TERM_SETTINGS:
         if term.name != "lead_time" and any(settings.has(term.name) for settings in all_settings):
             terms_in_use.append(term.name)
+    # A first delivery that must wait counts as a term too. A message calls it `today`.
     if any(product.opening.first_delivery > 0 for product in products):
         terms_in_use.append("today")
     if not terms_in_use:
@@ -329,6 +330,7 @@ def _read_breaks(field: Field, period_count: int) -> list[tuple[Floats, Floats]]
     breaks = [_read_break(entry, period_count) for entry in field.elements()]
     if len(breaks) > _MOST_BREAKS:
         raise field.error(f"{len(breaks)} breaks is over the limit of {_MOST_BREAKS}. Merge some.")
+    # Unless breaks cross, which is refused below, their sums over the periods put them in order.
     breaks.sort(key=lambda price_break: price_break.start.sum())
     for smaller, larger in itertools.pairwise(breaks):
         if (larger.start <= smaller.start).any():

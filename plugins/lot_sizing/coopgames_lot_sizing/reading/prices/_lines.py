@@ -183,7 +183,7 @@ class Sheet:
             number = 1.0
         # The word for the pack is cut out, or `basis_of` would take `Pack (kg)` to count packs.
         is_in_kg = basis_of(_PACK_WORD.sub("", title)) == KG
-        if is_in_kg:
+        if is_in_kg:  # each kilogram counts as a unit
             return Size(units=number, kg=number)
         return Size(units=number)
 
@@ -298,7 +298,7 @@ class Sheet:
         """This row's shelf life in periods.
 
         A number without a unit of time is in periods already. Any other is converted by the
-        forecast's dates and rounded down, to at least 1.
+        forecast's dates and rounded down, or up if just short of a whole number, to at least 1.
         """
         life, days_per_unit = self._shelf_life_as_written(row)
         if days_per_unit is None or not life:

@@ -72,10 +72,10 @@ def _ask_about_missing(
     missing_products: Sequence[str],
     spare_names: Sequence[str],
 ) -> InputError:
-    """The question that proposes one of the list's spare names for each missing product.
+    """The question that proposes a listed name for each missing product that is like one.
 
-    Its answers keep the `user_matches`, which `same_as` has already. If no name is like any
-    product, it is a plain error.
+    `spare_names` are the listed names that no product has yet. The answers keep the `user_matches`,
+    which `same_as` has already. If no name is like any product, it is a plain error.
     """
     ranked_matches = _ranked_matches(missing_products, spare_names)
     best = _best_one_to_one(ranked_matches)
@@ -129,7 +129,7 @@ def _quote_first_few(names: Sequence[str]) -> str:
 
 
 def _ranked_matches(products: Sequence[str], spare_names: Sequence[str]) -> list[_Match]:
-    """Each plausible match of a product with one of the list's spare names, the best first."""
+    """Each plausible match of a product with a listed name that no product has, the best first."""
     words = {name: _words(name) for name in (*products, *spare_names)}
     stems = {name: _stems(name_words) for name, name_words in words.items()}
     matches = []

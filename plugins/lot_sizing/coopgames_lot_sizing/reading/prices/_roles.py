@@ -96,7 +96,10 @@ def _columns_with_most_of(pool: ColumnPool, products: Sequence[str]) -> list[str
 
 
 def _columns_titled_as_names(pool: ColumnPool) -> list[str]:
-    """The free columns with a title such as `Description`. Codes and numbers come last."""
+    """The free columns with a title such as `Description`. Codes and numbers come last.
+
+    `headed` finds titles by the given words, and `headed_as` by the table reader's own for a role.
+    """
     titled = [*pool.table.headed(titles.NAME_WORDS), *pool.table.headed_as("product")]
     candidates = without(pool.still_free(titled), pool.titles_with_price_word)
     article_titles = _article_candidates(pool)
@@ -127,7 +130,11 @@ def _vat_candidates(pool: ColumnPool) -> list[str]:
 
 
 def _article_candidates(pool: ColumnPool) -> list[str]:
-    """The free columns that may hold article numbers. Barcodes and empty columns do not."""
+    """The free columns that may hold article numbers. Barcodes and empty columns do not.
+
+    `headed(words)` gives the titles that have one of those words. `headed_as(role)` does the same
+    with the table reader's own words for that role.
+    """
     code_titles = [
         *pool.table.headed_as("code"),
         *pool.free_titles_with(titles.ARTICLE_WORDS),

@@ -45,6 +45,7 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
 
     paired_tiers = _take_paired_tiers(pool, start_titles, discount_titles, price_titles)
     unpaired_starts = pool.still_free(start_titles)
+    # A column of discounts that is still unpaired may make one more tier.
     lone_discount = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
     if lone_discount is not None:
         paired_tiers.append(lone_discount)

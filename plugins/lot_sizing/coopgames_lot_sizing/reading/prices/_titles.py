@@ -162,8 +162,8 @@ def break_of(title: str) -> Break | None:
 def _break_from_match(title: str, form: str, match: re.Match[str]) -> Break | None:
     """The break in a title that matches one `form` of break, such as "range" or "above".
 
-    Returns None if the number is no quantity after all, or if the rest of the title is about
-    something else than prices.
+    Returns None if the number is a year or an amount of money, or if the rest of the title is about
+    something other than prices.
     """
     count = int(re.sub(r"\D", "", match["count"]))  # without any marks between thousands
     text_before = title[: match.start()]
