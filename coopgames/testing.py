@@ -112,7 +112,7 @@ def check_game(game: Game) -> None:
     if len(game.players) > _MOST_PLAYERS:
         raise InputError(f"These checks list every coalition. Use at most {_MOST_PLAYERS} players.")
     subgames = [game.subgame(start) for start in range(len(game.periods))]
-    _check_consistency(game)
+    _check_period_costs(game)
     values = _values_by_definition(game, subgames)  # [period, coalition]
     tolerance = _tolerance_for(values)
     _check_empty_coalition(values)
@@ -147,7 +147,7 @@ def _tolerance_for(values: Floats) -> float:
 
 def _check_empty_coalition(values: Floats) -> None:
     """The empty coalition, number 0 in `values[period, coalition]`, must be worth 0."""
-    start = _first_fault(values[:, 0] != 0)
+    start = _first_true_position(values[:, 0] != 0)
     if start is not None:
         raise AssertionError(f"subgame({start}) must value the empty coalition at 0.")
 
@@ -174,10 +174,10 @@ def _check_proofs(
         _check_search(subgame, shares[:, start], excesses[start], tolerance)
 
 
-def _first_fault(faults: Flags) -> int | None:
-    """The position of the first fault, if there is any."""
-    if faults.any():
-        return int(faults.argmax())
+def _first_true_position(flags: Flags) -> int | None:
+    """The position of the first True in `flags`, or None if there is none."""
+    if flags.any():
+        return int(flags.argmax())
     return None
 
 
@@ -187,7 +187,7 @@ def _coalition_text(game: Game, number: int) -> str:
     return "{" + listing(names, most=_MOST_PLAYERS) + "}"
 
 
-def _check_consistency(game: Game) -> None:
+def _check_period_costs(game: Game) -> None:
     """The period costs must have the right shape, and agree with the subgames' values."""
     if np.shape(game.period_costs()) != (len(game.periods),):
         raise AssertionError(f"period_costs() must give {len(game.periods)} numbers, one a period.")
@@ -219,7 +219,10 @@ def _check_batches(game: Game, subgames: list[TUGame], values: Floats, tolerance
 
 
 def _batches_of_subgame(subgame: TUGame, start: int, players: int) -> list[_Batch]:
-    """Call `evaluate` on shuffled coalitions, and `evaluate_range` on all and on the later half."""
+    """Call `evaluate` on shuffled coalitions, and `evaluate_range` on all and on the later half.
+
+    Each call gives one *batch* of values. `start` is the period at which `subgame` starts.
+    """
     count = 2**players
     shuffled = np.random.default_rng(0).permutation(count)
     shuffled_values = subgame.evaluate(members_of(shuffled, players))
@@ -231,8 +234,9 @@ def _batches_of_subgame(subgame: TUGame, start: int, players: int) -> list[_Batc
 
 
 def _batches_of_all_periods(game: DynamicGame) -> list[_Batch]:
-    """Call the shortcuts that value all subgames at once, and return a batch for each subgame.
+    """Call the shortcuts that value all subgames at once, and return what they give.
 
+    A *batch* is the values that one call gave for the subgame from the period `start`.
     `evaluate_subgames` is asked for all coalitions, and then for the later half, to test that it
     heeds where a range starts.
     """
@@ -259,7 +263,7 @@ def _check_batch(game: Game, batch: _Batch, values: Floats, tolerance: float) ->
         )
     expected = values[batch.numbers]
     agrees = np.abs(batch.values - expected) <= tolerance
-    wrong = _first_fault(~agrees)
+    wrong = _first_true_position(~agrees)
     if wrong is not None:
         coalition = _coalition_text(game, batch.numbers[wrong])
         raise AssertionError(
@@ -330,7 +334,7 @@ def _check_price_bounds(
     else:
         holds = values - bounds <= tolerance
     holds[0] = True  # prices say nothing of the empty coalition
-    beaten = _first_fault(~holds)
+    beaten = _first_true_position(~holds)
     if beaten is not None:
         raise AssertionError(
             f"The prices of {_coalition_text(subgame, priced)} bound "
@@ -408,6 +412,7 @@ def _check_all_series(game: Game) -> None:
     equal_bills = np.tile(period_costs(game) / players, (players, 1))
     _check_series(game, "plan", game.plan(), shape=(periods,))
     _check_series(game, "stated_costs", game.stated_costs(), shape=(periods,))
+    # `explain` gives the columns of the players' statements. Any bills will do to see their shape.
     for rule in (game.default_rule, "equal"):
         _check_series(game, "explain", game.explain(rule, equal_bills), shape=(players, periods))
     close_up = game.close_up()  # part of the plan in finer steps, or None
@@ -457,10 +462,10 @@ def _shares_to_probe(game: Game, values: Floats) -> Iterator[Floats]:
     rules += [rule for rule in ("prenucleolus", "equal") if rule != game.default_rule]
     for rule in rules:
         try:
-            bills = run_rule(game, rule, options={}).replicates[0]
+            bills = run_rule(game, rule, options={}).replicates[0]  # several if the rule samples
         except RuleError:
             continue
-        shares = game.scenario_tree.remaining(bills)
+        shares = game.scenario_tree.remaining(bills)  # the bills from each period on, added up
         yield shares
         for size in _RELATIVE_SHIFT_SIZES:
             shift = rng.normal(size=shares.shape) * size * largest_by_period
@@ -470,14 +475,18 @@ def _shares_to_probe(game: Game, values: Floats) -> Iterator[Floats]:
 def _check_certificate(
     game: Game, shares: Floats, excesses: Floats, tolerance: float, method: str = "excess_bounds"
 ) -> None:
-    """The bounds that `method` gives for `shares` must cover `excesses[period, coalition]`."""
+    """The bounds that `method` gives for `shares` must cover `excesses[period, coalition]`.
+
+    Those bounds, one for each period, are the game's *certificate*. A game may have none.
+    """
     bounds = getattr(game, method)(shares)
     if bounds is None:
         return
     if np.shape(bounds) != (len(excesses),):
         raise AssertionError(f"{method} must give {len(excesses)} numbers, one a period.")
     # The empty coalition always has the excess 0, so a negative bound counts as 0.
-    start = _first_fault(excesses.max(axis=1) > np.maximum(bounds, 0) + tolerance)
+    is_bound_exceeded = excesses.max(axis=1) > np.maximum(bounds, 0) + tolerance  # by period
+    start = _first_true_position(is_bound_exceeded)
     if start is not None:
         worst = _coalition_text(game, excesses[start].argmax())
         raise AssertionError(
@@ -489,11 +498,13 @@ def _check_certificate(
 
 
 def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, tolerance: float) -> None:
-    """The subgame's search, if it has one, must find and bound the largest of `excesses`."""
+    """The subgame's search, if it has one, must find and bound the largest of `excesses`.
+
+    Its `suspects` are only guesses at that coalition, so just their type and shape are checked.
+    """
     _check_suspects(subgame, shares)
-    finer_tolerance = (
-        tolerance / _TIMES_FINER_FOR_SEARCH
-    )  # so that the error it is allowed cannot show
+    # The search works to a finer tolerance, so that an error within it cannot fail this check.
+    finer_tolerance = tolerance / _TIMES_FINER_FOR_SEARCH
     result = search(subgame, shares, finer_tolerance, _SEARCH_SECONDS)
     if result is None:
         return
