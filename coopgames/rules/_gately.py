@@ -32,7 +32,7 @@ def gately(game: TUGame) -> Floats:
         raise RuleError(NO_IMPUTATION)
     if group_gain <= tolerance:  # the values alone are the only imputation
         return alone + surplus / len(alone)
-    _require_one_sign(added_beyond_alone, tolerance)
+    _require_one_sign(added_beyond_alone, tolerance)  # refuses d_i of both signs, or all 0
     parts_of_surplus = added_beyond_alone / added_beyond_alone.sum()
     return alone + surplus * parts_of_surplus
 

@@ -56,6 +56,7 @@ def _give_notice_of_subsidies(game: Game, bills: Floats, is_finished: bool) -> N
     `is_finished` is False if time ran out, so that the true subsidies may be larger.
     """
     unbilled = period_costs(game) - bills.sum(axis=0)
+    # A subsidy covers costs that are not billed, or payouts beyond the profit.
     subsidies = unbilled if game.kind == "cost" else -unbilled
     tolerances = slack_of(game, bills)  # by period, the largest amount that counts as none
     subsidies[np.abs(subsidies) <= tolerances] = 0.0

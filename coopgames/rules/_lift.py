@@ -109,7 +109,10 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
     1. A version of the rule that is written for this game is called on it.
     2. A version for its subgames is lifted.
     3. A version that needs the structure of a single stage, which a sum of stages loses, splits
-       each stage on its own.
+       each stage on its own. A *stage* is the static game of one period of a `StagesGame`.
+
+    `closest_version` is None if no version is written for a game's class or a base class of it.
+    `Answer.joined` makes one answer of the periods' answers, with `join` to combine their shares.
     """
     if closest_version(rules, game):
         answer = _call_rule(rules, game, options)

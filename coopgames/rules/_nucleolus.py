@@ -123,7 +123,7 @@ def _nucleolus_by_search(
         known = _union(known, met_in_searches)
         program = make_program(known)
         point, rounds = _solve_level_by_level(program, progress)
-        found = _search_above_levels(gains, program, point, rounds)
+        found = _coalitions_above_round_levels(gains, program, point, rounds)
         known_and_found = _union(known, found)
         nothing_is_new = len(known_and_found) == len(known)
         if nothing_is_new:
@@ -136,7 +136,7 @@ def _union(coalitions: Flags, others: Flags) -> Flags:
     return distinct(np.vstack([coalitions, others]), players=coalitions.shape[1])
 
 
-def _search_above_levels(
+def _coalitions_above_round_levels(
     gains: SearchedGains, program: ExcessProgram, point: Floats, rounds: list[_Round]
 ) -> Flags:
     """Return some coalitions whose excess at `point` passes a round's level, or none if none does.

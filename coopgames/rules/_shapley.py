@@ -34,11 +34,12 @@ _MOST_EARLY_PLAYERS = (
     14  # 2^this values are weighted and added up while the processor still holds them
 )
 _FLAGS_AT_ONCE = 2**22  # the largest coalitions × players matrix that is evaluated in one call
-_FLAGS_PER_STEP = _FLAGS_AT_ONCE // 16  # of the orders sampled between two looks at the clock
+# A step is the orders that are sampled between two looks at the clock.
+_MEMBERSHIP_FLAGS_PER_STEP = _FLAGS_AT_ONCE // 16
 # The first round is large enough that a player who seldom adds anything is likely to be seen.
 _FIRST_ORDERS = 1000
 _FIRST_ORDERS_PER_PLAYER = 20
-_GROWTH_PER_ROUND = 1.5  # each round adds half as many orders again, and so half as much time
+_TIME_GROWTH_PER_ROUND = 1.5  # a round adds half as many orders again, and so half as much time
 
 
 OPTIONS = [
@@ -130,6 +131,7 @@ def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
     """
     early_players = min(_MOST_EARLY_PLAYERS, len(game.players))
     late_players = len(game.players) - early_players
+    # A row's weights, one for each column, depend only on how many late players it has.
     weights_by_late_size = _row_weights(weight_by_size, early_players, late_players)
     width = 2**early_players
     column_sums = np.zeros(width)
@@ -179,7 +181,8 @@ def _sample_batches(
     """Return estimates [batch, player], each the mean over `batch_size` random orders."""
     players = len(game.players)
     order_count = batch_count * batch_size
-    orders_per_step = max(1, _FLAGS_PER_STEP // players**2)  # an order has n coalitions of n flags
+    flags_per_order = players**2  # an order has n coalitions, each with a flag for every player
+    orders_per_step = max(1, _MEMBERSHIP_FLAGS_PER_STEP // flags_per_order)
     means = np.zeros((batch_count, players))
     with Progress("Samples", order_count) as progress:
         for first in range(0, order_count, orders_per_step):
@@ -224,14 +227,15 @@ def _estimate_to_standard_error(
 ) -> Estimate:
     """Sample until no standard error is above `wanted_error`, or orders or time run out.
 
-    The number of batches is fixed, and each round adds 50% to the size of every batch.
+    The number of batches is fixed. Each round adds 50% to the size of every batch, and so about
+    50% to the time spent. A round that would end past the time limit is not started.
     """
     started = time.monotonic()
     seconds_allowed = time_left()
     batch_count = int(min(most_orders, _MOST_BATCHES))
     first_orders = max(_FIRST_ORDERS, _FIRST_ORDERS_PER_PLAYER * len(game.players))
     batch_size = math.ceil(min(most_orders, first_orders) / batch_count)
-    means = _sample_batches(game, generator, batch_count, batch_size)
+    means = _sample_batches(game, generator, batch_count, batch_size)  # [batch, player]
     while True:
         order_count = batch_count * batch_size
         error = standard_errors(means, order_count).max()
@@ -243,7 +247,7 @@ def _estimate_to_standard_error(
             _give_notice_of_early_stop(error, order_count, limiting_flag="--samples")
             break
         seconds_so_far = time.monotonic() - started
-        seconds_after_next_round = _GROWTH_PER_ROUND * seconds_so_far
+        seconds_after_next_round = _TIME_GROWTH_PER_ROUND * seconds_so_far
         if seconds_after_next_round > seconds_allowed:
             _give_notice_of_early_stop(error, order_count, limiting_flag="--time-limit")
             break

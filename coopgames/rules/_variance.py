@@ -49,7 +49,7 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     """Return the shares nearest to the equal split, in the least core or else in the core."""
     players = len(game.players)
     if players == 1:
-        return game.period_costs()
+        return game.period_costs()  # [v(N)], all of which is the one player's share
     if in_least_core:
         allowed_excess = least_core_level(gains)
     else:
@@ -58,7 +58,7 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)
     # `largest_miss` is the most by which the point breaks a coalition's constraint.
-    allowed_miss = RESIDUAL + gains.noise
+    allowed_miss = RESIDUAL + gains.noise  # what a solver may miss, plus the gains' own rounding
     if projection.largest_miss > allowed_miss:
         advice = advice_on_far_apart_values(game)
         raise SolverError(f"the solver could not find the nearest point. {advice}")
@@ -72,9 +72,11 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
 def _project(target: Floats, gains: Gains, allowed_excess: float) -> Projection:
     """Project `target` on the points at which no coalition's excess is above `allowed_excess`.
 
-    It starts with the rows of single players, and adds violated coalitions until none is new.
+    A coalition's row says that its members' entries add up to at least its `least_sums` entry.
+    Adding rows moves `projection.point` until it meets them. It starts with the rows of single
+    players, and adds violated coalitions until none is new.
     """
-    projection = Projection(target, gains.surplus)
+    projection = Projection(target, total=gains.surplus)
     seen: set[bytes] = set()
     new_coalitions = np.eye(len(target), dtype=bool)
     while len(new_coalitions):

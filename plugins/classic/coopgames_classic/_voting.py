@@ -14,7 +14,7 @@ from coopgames_classic._shared import Flags, Floats, by_numbered_player, read_am
 from coopgames_classic._swings import swings, why_too_many_to_count
 
 
-def _less_rounding_error(quota: float) -> float:
+def _lowered_for_rounding(quota: float) -> float:
     """Return the quota, lowered very slightly so that the votes 0.1 + 0.7 still reach 0.8."""
     return quota * (1 - ROUNDING)
 
@@ -36,14 +36,14 @@ class VotingGame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         votes = members @ self.weights
-        wins = votes >= _less_rounding_error(self.quota)
+        wins = votes >= _lowered_for_rounding(self.quota)
         return wins.astype(float)
 
     def mean_contributions(self) -> Floats | None:
         """Return [i, s]: the fraction of coalitions of s other voters that lose, but win with i."""
         voters = len(self.players)
         # [i, s]: the number of such coalitions.
-        swing_counts = swings(self.weights, _less_rounding_error(self.quota))
+        swing_counts = swings(self.weights, _lowered_for_rounding(self.quota))
         if swing_counts is None:  # there are too many to count
             raise RuleError(
                 f"{why_too_many_to_count(voters)} For an estimate, give shapley --samples."
@@ -58,9 +58,9 @@ class VotingGame(TUGame):
         Any coalition may also gain what its members are paid below 0.
         """
         votes_of_others = self.weights.sum() - self.weights
-        votes_to_win = _less_rounding_error(self.quota)
+        votes_to_win = _lowered_for_rounding(self.quota)
         # The others must fall short by a further margin, so that rounding never gives a veto.
-        has_veto = votes_of_others < _less_rounding_error(votes_to_win)
+        has_veto = votes_of_others < _lowered_for_rounding(votes_to_win)
         positive_shares = shares.clip(min=0)
         negative_shares = shares.clip(max=0)
         paid_to_veto_holders = positive_shares[has_veto].sum(axis=0)
@@ -73,7 +73,7 @@ def build(settings: Field) -> VotingGame:
     """Return the game of a game file's `weights` and `quota`."""
     players, weights = read_amounts(settings["weights"])
     quota = settings["quota"].number()
-    if not 0 < _less_rounding_error(quota) <= weights.sum():
+    if not 0 < _lowered_for_rounding(quota) <= weights.sum():
         raise settings["quota"].error(
             f"with {quota:g}, everybody or nobody wins. Give more than 0 and at most "
             f"{weights.sum():g}."

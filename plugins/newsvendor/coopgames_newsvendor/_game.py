@@ -183,6 +183,7 @@ class NewsvendorGame(DynamicGame):
             if rule == "dual-price":
                 price_by_node = _by_node(at_order=pool.market.unit_cost, by_scenario=pool.prices)
                 prices = np.broadcast_to(price_by_node, bills.shape)  # the same for each store
+                # `measure` tells reports to average this column over time, and not to sum it.
                 columns.append(Series("Price a unit", prices, measure="price", group=pool.name))
         return columns
 

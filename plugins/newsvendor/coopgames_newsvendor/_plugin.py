@@ -96,8 +96,8 @@ def generate(
     demand_factors = np.exp(shocks * log_demand_deviation)
     demand = (store_sizes * demand_factors).round().astype(int)  # [store, scenario]
     rows = {f"S{number}": row for number, row in enumerate(demand.tolist(), start=1)}
-    unit = 4
-    salvage = 1
+    unit = 4  # the cost of buying one unit
+    salvage = 1  # what a unit left over fetches, which the key `leftover` takes as a negative cost
     return {"unit": unit, "shortage": unit * (1 + markup), "leftover": -salvage, "demand": rows}
 
 

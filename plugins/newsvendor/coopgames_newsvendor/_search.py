@@ -19,7 +19,7 @@ import numpy as np
 from coopgames import LinearProgram, RuleError, SearchResult
 from coopgames_newsvendor._pool import Floats, Market, Pool
 
-_SCALED_TOLERANCE = 1e-5  # money is scaled so that the checker's tolerance is this large
+_TOLERANCE_IN_SOLVER_UNITS = 1e-5  # money is scaled so that the checker's tolerance is this large
 _MOST_SCALED_COST = 1e7  # the most that a mismatch may cost in scaled money
 _PART_OF_TOLERANCE_FOR_GAP = 0.25  # how near to optimal the solver must get
 
@@ -87,16 +87,16 @@ def _choose_units(market: Market, outlook: _Outlook, tolerance: float) -> _Units
     dearest mismatch would otherwise be too large a number for the solver. A mismatch of one unit of
     goods costs at most one unit of money.
     """
-    steepest_price = max(market.shortage, abs(market.leftover))
+    dearest_mismatch_price = max(market.shortage, abs(market.leftover))
     largest_mismatch = np.abs(outlook.demands).sum(axis=-1).max()  # summed over the stores
-    unit_for_tolerance = tolerance / _SCALED_TOLERANCE
-    unit_for_largest_cost = steepest_price * largest_mismatch / _MOST_SCALED_COST
+    unit_for_tolerance = tolerance / _TOLERANCE_IN_SOLVER_UNITS
+    unit_for_largest_cost = dearest_mismatch_price * largest_mismatch / _MOST_SCALED_COST
     money = max(unit_for_tolerance, unit_for_largest_cost)
     if money == 0:
         money = 1.0
-    if steepest_price == 0:
+    if dearest_mismatch_price == 0:
         return _Units(money, goods=money)
-    return _Units(money, goods=money / steepest_price)
+    return _Units(money, goods=money / dearest_mismatch_price)
 
 
 def _build_program(
