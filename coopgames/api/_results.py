@@ -317,6 +317,7 @@ class Repair:
         """Return the `repair` object that `check --repair --json` adds.
 
         Its `distance` is the money moved in all, and its `changes` are each player's net change.
+        Both are sums over the periods, which on a tree are expected values.
         `nearest` says whether it is proved that no stable split is nearer, and
         `obstacles_complete` whether it is proved that no other period has an obstacle.
 

@@ -83,18 +83,18 @@ def load(source: Any, /, **settings: Any) -> Game:
     """
     with recording() as events:  # the files that are opened, and the notes that are given
         document, game_type = open_with_settings(source, settings)
-        issuer = _issuer_of(document, game_type)
+        issuer = _invoice_issuer_of(document, game_type)
         game = game_type.build(document)
     if not isinstance(game, Game):
         raise InputError(f"The game type {game_type.name} built {quoted(game)}, not a game.")
     files = tuple(event for event in events if isinstance(event, Path))
-    _, plugin = registry().game_types[game_type.name]
+    _, plugin = registry().game_types[game_type.name]  # the plugin that offers this game type
     game.name = game_type.name
     game.provenance = Provenance(files, notes_in(events), str(plugin), issuer)
     return game
 
 
-def _issuer_of(document: Field, game_type: GameType) -> Issuer:
+def _invoice_issuer_of(document: Field, game_type: GameType) -> Issuer:
     """Return who sends the invoices, or a blank if the game type gives that key another meaning."""
     has_usual_meaning = settings_of(game_type)[ISSUER.name] is ISSUER
     if has_usual_meaning:

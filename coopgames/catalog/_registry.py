@@ -254,7 +254,7 @@ class Registry:
                 rule_names = rule_names_by_option.setdefault(option.name, [])
                 if rule.name not in rule_names:
                     rule_names.append(rule.name)
-        options = self.rule_options()
+        options = self.rule_options()  # by name; if several rules have one, it is the earliest's
         described = {}
         for name, rule_names in rule_names_by_option.items():
             help_text = f"{', '.join(rule_names)}: {options[name].help}"

@@ -52,8 +52,8 @@ def generate(
 ) -> dict[str, Any]:
     """The keys of a random `table` game.
 
-    A coalition's value is the sum of its members' values alone, times its size to the power
-    `synergy` (or minus that, for costs), and then off by a random share of up to `noise`.
+    A coalition S has the value Σ alone_i · |S|^e · (1 + u). The exponent e is `synergy` for profits
+    and −`synergy` for costs, and u is drawn evenly between −`noise` and `noise`.
     """
     require_listable(players)
     # [coalition, player], for each coalition but the empty one, in the order of their bit masks.

@@ -123,6 +123,7 @@ def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Pan
         if not table.is_table:
             raise InputError(f"{source}: this game file names no table. Give a table.")
         tree = merged["tree"].tree()
+        # `scenarios` gives a panel for each value of the scenario column, or else one named "".
         if tree:
             panels = table.scenarios(periods=tree.nodes)
         else:

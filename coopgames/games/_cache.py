@@ -172,7 +172,10 @@ class Cache:
     def _require_same_value(self, coalition: int, stored_values: Values, fresh: float) -> None:
         """Refuse the file if the coalition's stored value is not the `fresh` one, just computed.
 
-        The two may differ by rounding, or by as much as a random function differs from itself.
+        The two may differ by the tiny fraction `CONSISTENT`, or by rounding, which is the fraction
+        `NOISE` of a typical value. Beyond that, the function may be random, so it is called again.
+        The stored value then passes, with a warning, if its distance from the mean of those draws
+        is within a set multiple of their range.
         """
         stored = stored_values[coalition]
         if math.isclose(stored, fresh, rel_tol=CONSISTENT):

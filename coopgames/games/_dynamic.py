@@ -247,10 +247,10 @@ class _LaterStages(TUGame):
         Return None if some stage does not offer its own.
         """
         game = self._game
-        later_nodes = game.scenario_tree.below(self._start)
-        chances = game.scenario_tree.since(self._start).chances
+        nodes_from_start = game.scenario_tree.below(self._start)
+        chances = game.scenario_tree.since(self._start).chances  # of reaching each from the start
         means: Any = 0.0
-        for node, chance in zip(later_nodes, chances, strict=True):
+        for node, chance in zip(nodes_from_start, chances, strict=True):
             stage_means = game.stages[node].mean_contributions()
             if stage_means is None:
                 return None

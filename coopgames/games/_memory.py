@@ -88,7 +88,7 @@ class Memory:
             return
         if not self.budget.reserve_bytes(VALUE_BYTES * 2**players):
             return
-        self._table = np.full(2**players, np.nan)
+        self._table = np.full(2**players, np.nan)  # by coalition number; NaN until it is known
         for key, value in self._value_by_key.items():
             coalition_number = int.from_bytes(key, "little")
             self._table[coalition_number] = value
@@ -96,7 +96,7 @@ class Memory:
     def _fill_dict_and_look_up(self, members: Flags, evaluate: Callable[[Flags], Floats]) -> Floats:
         """Look each row up in the dict. New ones are evaluated once, and kept if they fit."""
         known = self._value_by_key
-        keys = packed_rows(members)
+        keys = packed_rows(members)  # each row's flags as bytes, all of the same length
         row_of_new_key = {key: row for row, key in enumerate(keys) if key not in known}
         new_values: dict[bytes, float] = {}
         if row_of_new_key:
@@ -104,7 +104,8 @@ class Memory:
             values = self._evaluate_and_record_speed(new_members, evaluate)
             new_values = dict(zip(row_of_new_key, values, strict=True))
             bytes_per_entry = _ENTRY_BYTES + len(keys[0])
-            if self.budget.reserve_bytes(len(new_values) * bytes_per_entry):
+            got_the_memory = self.budget.reserve_bytes(len(new_values) * bytes_per_entry)
+            if got_the_memory:
                 known.update(new_values)
         return np.array([new_values[key] if key in new_values else known[key] for key in keys])
 

@@ -30,7 +30,7 @@ def telling_coalitions(values: Mapping[int, float]) -> list[int]:
         candidates = _unchosen_of_first_group(this_size_and_smaller, chosen)
         if not candidates:  # those are all used up, so any size will do
             candidates = _unchosen_of_first_group(groups, chosen)
-        chosen.append(_most_telling(candidates, values, chosen))
+        chosen.append(_likeliest_to_show_change(candidates, values, chosen))
     return chosen
 
 
@@ -51,7 +51,9 @@ def _unchosen_of_first_group(groups: list[list[int]], chosen: list[int]) -> list
     return []
 
 
-def _most_telling(candidates: list[int], values: Mapping[int, float], chosen: list[int]) -> int:
+def _likeliest_to_show_change(
+    candidates: list[int], values: Mapping[int, float], chosen: list[int]
+) -> int:
     """Return the candidate that is likeliest to show a change that those `chosen` would miss.
 
     In order of importance, it is best if:

@@ -86,7 +86,8 @@ class Tree:
         tree = Tree(nodes, parents, _normalised_among_siblings(nodes, parents, given))
         chances_from_root = tree.chances
         least_likely = chances_from_root.argmin()
-        if chances_from_root[least_likely] < 1 / limits.MAGNITUDE:
+        least_chance_allowed = 1 / limits.MAGNITUDE  # the inverse of the largest number allowed
+        if chances_from_root[least_likely] < least_chance_allowed:
             raise InputError(f"{quoted(nodes[least_likely])} is too unlikely. Remove it.")
         return tree
 
@@ -213,7 +214,7 @@ class Tree:
         >>> Tree.line(["May", "June", "July"]).since(1).nodes
         ('June', 'July')
         """
-        kept = self.below(node)
+        kept = self.below(node)  # `node` itself, and then all nodes that may follow it
         descendants = kept[1:]
         # `kept` is sorted, so searching it turns an old position into the new one.
         renumbered_parents = np.searchsorted(kept, self.parents[descendants])

@@ -64,10 +64,11 @@ class ValuesAlone:
         if np.isinf(bounds).all():
             notice(_NOTHING_PROVED, kind="time")
             return
-        all_are_exact = not np.isnan(proved_values(bounds)).any()
+        all_are_exact = not np.isnan(proved_values(bounds)).any()  # NaN where the two ends differ
         if all_are_exact:
             return
-        # The game does not say why its search stopped, so these two signs are taken to mean time.
+        # The game does not say why its search stopped, so either of these two signs is taken to
+        # mean that time ran out. `limits.SECONDS` is the default time limit.
         user_set_a_limit = self._time_limit is not None
         half_of_default_is_spent = time_left() < limits.SECONDS / 2
         if user_set_a_limit or half_of_default_is_spent:

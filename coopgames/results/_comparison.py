@@ -227,8 +227,11 @@ def _unused_option_error(option: str) -> InputError:
     return InputError(f"None of these rules has the option {quoted(option)}. {cure}")
 
 
-def _require_consistent_if_time_allows(game: Game, time_limit: float | None) -> None:
-    """Refuse a game that contradicts itself. One whose plan is not proved best is not tested."""
+def _refuse_self_contradicting_game(game: Game, time_limit: float | None) -> None:
+    """Refuse a game that contradicts itself, if time allows the test.
+
+    One whose plan is not proved best is not tested.
+    """
     with step(time_limit), suppress(TimeoutError):
         if not game.plan_gap():
             require_consistent(game)
@@ -241,7 +244,7 @@ def try_rules(
 
     Each of `options` goes to the rules that take it. All options are checked before any rule runs.
     """
-    _require_consistent_if_time_allows(game, time_limit)
+    _refuse_self_contradicting_game(game, time_limit)
     is_single_rule = isinstance(rules, str | Mapping)
     were_named = is_single_rule or bool(rules)
     if were_named:

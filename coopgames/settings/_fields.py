@@ -411,7 +411,7 @@ class Field:
         if says_equal or not self.given:
             return np.full(len(scenarios), 1 / len(scenarios))
         fields = self._one_field_for_each(scenarios)
-        chances = np.array([field.number() for field in fields])
+        chances = np.array([field.number() for field in fields])  # `number` refuses a negative one
         for field, chance in zip(fields, chances, strict=True):
             if chance == 0:
                 raise field.error("give more than 0, or leave this scenario out.")
@@ -533,6 +533,7 @@ class Field:
             raise self.error("give each player a list of numbers, or each a list for each product.")
         if not periods:
             periods = _numbered_periods(first_list_by_product[products[0]])
+        # This refuses counts above the size limits, before the array is made.
         self.require_size(players=len(lists), periods=len(periods), products=len(products))
         amounts = _stack_lists(lists, products, len(periods))
         return Panel(products, tuple(lists), tuple(periods), amounts)
