@@ -18,7 +18,8 @@ For each delivery, with the minimum value M and free delivery from F, they are
 
 *Placed* goods were ordered by an earlier plan. A method whose docstring is a formula adds its rows.
 The solver counts `amount` in a product's typical *lots*, and `paid` in *packs*, which are its cases
-or else lots. `sources[j, t]` says whether there is a variable fraction_jot.
+or else lots. `sources[j, t]` says whether there is a variable fraction_jot. Costs are *capped* to a
+size that the solver can handle, with a lower cap for *whole* (integer) variables.
 
 A tariff's `carrying[j, t]` is the holding or lateness of a unit that comes in j for period t. Its
 `backlog` is the cost b of a late unit, or None if none may be late. Its `case` is 0 without cases.
@@ -79,7 +80,8 @@ def _useful_sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: in
     is_open = np.arange(len(needs)) >= start
     is_source = (tariff.carrying_if_deliverable < np.inf) & (needs > 0) & is_open[:, None]
     if supplier.is_concave:
-        own_delivery_cost = tariff.quotes(needs).min(axis=1) + supplier.joint_setup  # by t
+        cost_by_offer = tariff.quotes(needs)  # [t, o]: ordering just d_t in t
+        own_delivery_cost = cost_by_offer.min(axis=1) + supplier.joint_setup  # by t
         own_delivery_cost[: tariff.first_delivery] = np.inf
         least_price = tariff.tiers.unit_prices.min(axis=1)  # by j, over the tiers
         least_unit_cost = np.where(is_source, tariff.carrying, 0) + least_price[:, None]
@@ -160,13 +162,11 @@ class PlanningProgram:
             self._require_room_in_trucks()
             self._require_truck_for_each_delivery()
 
-    def _in_solver_money(self, costs: Floats, of_integers: bool = False) -> Floats:
-        """The costs of some variables in the solver's money, cut to a size that it can handle.
+    def _scaled_and_capped(self, costs: Floats, cap: float) -> Floats:
+        """The costs in the solver's money, cut to at most `cap`, which is in that money too.
 
-        That can only lower the bound. The cap is lower for the costs `of_integers`, since an
-        integer variable that costs more than the known plan stays at 0.
+        The cap keeps them to a size that the solver can handle, and can only lower the bound.
         """
-        cap = _COST_CAP_IF_WHOLE if of_integers else _COST_CAP
         return np.minimum(costs / self._money_unit, cap)
 
     def _add_spending_variables(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
@@ -175,7 +175,8 @@ class PlanningProgram:
         Their costs are scaled and capped for the solver, and count towards each period's spending.
         They lie between 0 and `upper`, and with `whole` they are integers.
         """
-        scaled = self._in_solver_money(costs, of_integers=whole)
+        cap = _COST_CAP_IF_WHOLE if whole else _COST_CAP
+        scaled = self._scaled_and_capped(costs, cap)
         columns = self._model.variables("paid", scaled, upper=upper, whole=whole)
         self._spending.append((scaled, columns))
         return columns
@@ -195,7 +196,8 @@ class PlanningProgram:
         for offer in range(len(product.fractions)):
             self._require_offer_taken(product, offer)
             self._require_units_paid(product, offer)
-        if product.least.any():
+        has_least_amounts = product.least.any()  # some offer charges for a least number of units
+        if has_least_amounts:
             self._require_least_units_paid(product)
         if product.tariff.case and product.tariff.backlog is None:
             self._require_whole_cases_so_far(product)
@@ -217,13 +219,15 @@ class PlanningProgram:
 
         # All that an offer charges counts towards the delivery's value, except the setup.
         fixed_value = offers.fixed - tariff.tiers.base_setups[:, None]
-        self._goods_value.append((self._in_solver_money(fixed_value, of_integers=True), taken))
-        self._goods_value.append((self._in_solver_money(pack_price), paid))
+        value_if_taken = self._scaled_and_capped(fixed_value, cap=_COST_CAP_IF_WHOLE)
+        value_per_pack = self._scaled_and_capped(pack_price, cap=_COST_CAP)
+        self._goods_value.append((value_if_taken, taken))
+        self._goods_value.append((value_per_pack, paid))
 
         sources = _useful_sources(self._supplier, tariff, needs, start)
         _, offer_count = taken.shape
         fractions = [self._add_fractions(k, sources) for _ in range(offer_count)]
-        amounts = self._model.variables("amount", np.zeros(len(needs)))
+        amounts = self._model.variables("amount", cost=np.zeros(len(needs)))
         return _ProductColumns(
             tariff, needs, lot, pack, offers.least, sources, taken, paid, fractions, amounts
         )
@@ -235,7 +239,7 @@ class PlanningProgram:
         """
         delivered_in, needed_in = np.nonzero(sources)
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
-        costs = self._in_solver_money(carrying * self._needs[k, needed_in])
+        costs = self._scaled_and_capped(carrying * self._needs[k, needed_in], cap=_COST_CAP)
         return as_table(self._model.variables("fraction", costs, upper=1), sources)
 
     def _require_needs_met(self, product: _ProductColumns) -> None:
@@ -288,13 +292,16 @@ class PlanningProgram:
         """comes_j = 1, wherever goods are placed."""
         self._model.rows("placed", [(1, self._comes[self._placed.comes])], lower=1)
 
-    def _value_lacking(self, threshold: float) -> Floats:
-        """By period, the value that the placed goods lack of a threshold, in the solver's money."""
+    def _capped_value_lacking(self, threshold: float) -> Floats:
+        """By period, the value that the placed goods lack of a threshold, in the solver's money.
+
+        It is capped like the cost of a whole variable.
+        """
         return np.clip((threshold - self._placed.value) / self._money_unit, 0.0, _COST_CAP_IF_WHOLE)
 
     def _require_minimum_value(self) -> None:
         """value_j + top_up_j ≥ M · comes_j, where M is less the value of the placed goods."""
-        minimum = self._value_lacking(self._supplier.minimum_value)
+        minimum = self._capped_value_lacking(self._supplier.minimum_value)
         self._model.rows("minimum", [*self._goods_value, (-minimum, self._comes)], lower=0)
 
     def _require_delivery_if_charged(self) -> None:
@@ -306,8 +313,8 @@ class PlanningProgram:
 
         So a delivery that is not charged must reach F. M and F are less the placed goods' value.
         """
-        minimum = self._value_lacking(self._supplier.minimum_value)
-        free = np.maximum(self._value_lacking(self._supplier.free_delivery), minimum)
+        minimum = self._capped_value_lacking(self._supplier.minimum_value)
+        free = np.maximum(self._capped_value_lacking(self._supplier.free_delivery), minimum)
         threshold: Terms = [(-free, self._comes), (free - minimum, self._charged)]
         self._model.rows("free", [*self._goods_value, *threshold], lower=0)
 
@@ -318,6 +325,7 @@ class PlanningProgram:
         capacity = supplier.truck_capacity[has_fare]
         # The rows are divided by the capacity, so that they count trucks.
         trucks_per_lot = supplier.sizes * self._lots / capacity[:, None]  # periods × products
+        # The tolerance keeps a rounding error in the placed load from starting another truck.
         placed_trucks = self._placed.load[has_fare] / capacity * (1 - TOLERANCE)
         terms: Terms = [(trucks_per_lot, self._amounts.T[has_fare]), (-1, self._trucks[has_fare])]
         self._model.rows("load", terms, upper=-placed_trucks)
@@ -350,8 +358,8 @@ class PlanningProgram:
         stock_t − late_t = stock_{t−1} − late_{t−1} + amount_t − d_t.
         """
         needs = self._needs[k] / self._lots[k]
-        stock = self._model.variables("stock", np.zeros(len(needs)))
-        late = self._model.variables("late", np.zeros(len(needs)))
+        stock = self._model.variables("stock", cost=np.zeros(len(needs)))
+        late = self._model.variables("late", cost=np.zeros(len(needs)))
         # Rolling gives each period the variables of the one before. The first has none.
         has_previous = np.ones(len(needs))
         has_previous[0] = 0.0
@@ -368,7 +376,8 @@ class PlanningProgram:
         amounts = np.maximum(solution.point[self._amounts], 0) * self._lots[:, None]
         # The program pays the placed goods' charges, which an earlier plan has paid already.
         bound = solution.bound * self._money_unit - self._prepaid.sum()
-        return SolvedPlan(without_dust(amounts, self._needs), bound, solution.optimal)
+        units = without_dust(amounts, self._needs)  # cleared of the solver's rounding errors
+        return SolvedPlan(units, bound, finished=solution.optimal)
 
 
 def without_dust(units: Floats, needs: Floats) -> Floats:
