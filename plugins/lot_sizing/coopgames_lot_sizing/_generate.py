@@ -15,7 +15,7 @@ _UNIT_PRICE = 5.0
 _HOLDING = 1.0
 _YEAR = 12  # periods
 _OFF_PER_TIER = 0.08
-_TRUCK_CAPACITY = 0.4  # of a usual order
+_USUAL_ORDERS_PER_TRUCK = 0.4  # the capacity of a truck
 _BREAKS = ((0.8, 0.1), (1.4, 0.2))  # from this many usual orders, this much off
 
 
@@ -102,8 +102,9 @@ def _random_demand(
 
 def _supplier_terms(terms: str, usual_order: float) -> dict[str, Any]:
     """The settings for names such as "truck+minimum", sized so that they matter to the group."""
+    # Each of `_BREAKS` is a size in usual orders, and the fraction off from there on.
     breaks = [{"from": round(orders * usual_order), "off": off} for orders, off in _BREAKS]
-    truck = {"capacity": round(_TRUCK_CAPACITY * usual_order), "cost": round(usual_order)}
+    truck = {"capacity": round(_USUAL_ORDERS_PER_TRUCK * usual_order), "cost": round(usual_order)}
     settings_by_name: dict[str, dict[str, Any]] = {
         "none": {},
         "truck": {"truck": truck},

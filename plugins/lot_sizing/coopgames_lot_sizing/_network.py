@@ -130,11 +130,11 @@ def replenishment_intervals(graph: Any, to_go: dict[int, float], demand: Floats)
     return intervals
 
 
-def intervals_of(orders: Floats, demand: Floats, dust: float) -> list[Interval] | None:
+def intervals_of(orders: Floats, demand: Floats, tolerance: float) -> list[Interval] | None:
     """The plan that has these orders by period, or None if one does not last exactly to the next.
 
-    An order may differ from the demand that it meets by the part `dust` of all the demand. An
-    interval ends after its last period with demand.
+    An order may differ from the demand that it meets by the part `tolerance` of all the demand.
+    An interval ends after its last period with demand.
 
     >>> intervals_of(np.array([0.0, 8, 0, 0, 5]), np.array([0.0, 4, 4, 0, 5]), 1e-9)
     [(1, 3), (4, 5)]
@@ -148,7 +148,7 @@ def intervals_of(orders: Floats, demand: Floats, dust: float) -> list[Interval] 
     for start, next_start in pairwise(boundaries):
         demand_met = demand[start:next_start]
         mismatch = abs(demand_met.sum() - orders[start])
-        if not demand_met.any() or mismatch > dust * demand.sum():
+        if not demand_met.any() or mismatch > tolerance * demand.sum():
             return None
         last_with_demand = start + int(np.flatnonzero(demand_met)[-1])
         intervals.append((start, last_with_demand + 1))

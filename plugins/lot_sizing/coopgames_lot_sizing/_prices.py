@@ -53,6 +53,7 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
         # The left side of (2b) for each interval from j, at the prices so far. Period j has no
         # price yet. Its 0 does no harm, since the cap always replaces it.
         charged = (priced_demand[first:] * (later_prices - holding)).cumsum()
+        # `least_averages` is the least order cost per unit, over the intervals up to each one.
         cap = _largest_cap(
             charged,
             intervals.quantities[j, first:],

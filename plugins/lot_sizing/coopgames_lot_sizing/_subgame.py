@@ -113,7 +113,7 @@ class TieredSubgame(Subgame):
         most alone is added. The search's bound is remembered for `search`.
         """
         tolerance = TOLERANCE * float(np.abs(shares).sum())
-        budgets = shares - self._sunk_costs()
+        budgets = shares - self._sunk_costs()  # what is left to pay for orders
         groups, bound = self._new_search().suspects(budgets, tolerance)
         self._last_guess_shares = shares.tobytes()
         self._last_guess_bound = bound

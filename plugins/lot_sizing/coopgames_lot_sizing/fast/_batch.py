@@ -36,6 +36,7 @@ def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats,
     coalitions = np.arange(coalition_count)
     for node in reversed(range(start, periods)):
         check_time()
+        # `intervals` gives the weight of each arc from this node, in the order of their heads.
         cost_by_head = costs.intervals(demand, node) + to_go[node + 1 :]
         best = cost_by_head.argmin(axis=0)
         to_go[node] = cost_by_head[best, coalitions]
@@ -61,6 +62,7 @@ def _in_numpy(costs: Costs, demand: Floats, uncovered: Integers, starts: range) 
         stock_lasts_to_the_end = first_uncovered >= len(demand)
         if not has_stock or stock_lasts_to_the_end:
             continue
+        # The cost of one order now, for the demand from `first_uncovered` to each later period.
         early_orders = costs.intervals(demand, period, first_uncovered)
         cost_by_head = early_orders + to_go[first_uncovered + 1 :]
         has_stock_next_period = period + 1 < first_uncovered

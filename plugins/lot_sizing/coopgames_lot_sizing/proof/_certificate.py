@@ -37,15 +37,15 @@ class ShareBounds(NamedTuple):
         return above_floors.sum(axis=0) + self.overcharges
 
 
-def price_faults(costs: Costs, demand: Floats, prices: Floats) -> Floats:
+def price_overcharges(costs: Costs, demand: Floats, prices: Floats) -> Floats:
     """How far the prices could overcharge any smaller demand from each period on; 0 if sound.
 
     By Lemma 1(b) they overcharge none if α_t + h_t ≥ α_{t+1} and the group's constraints (2b)
     hold. Both are measured here from the numbers. A plan orders at most once in a period, so
-    the faults of its orders add up to no more than those of all periods.
+    the overcharges on its orders add up to no more than those of all periods.
     """
     capped = _capped_prices(costs, demand, prices)
-    # The first fault: what the prices charge above the capped ones, by period.
+    # The first overcharge: what the prices charge above the capped ones, by period.
     above_caps = np.where(demand > 0, demand * (prices - capped), 0.0)
 
     # The second: [j, k] becomes what the capped prices charge for the demand of j..k, less the cost
@@ -76,17 +76,17 @@ def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Fl
     of holding its stock, plus Σ_{t≥τ} d_i^t·α_t, summed over the products. No coalition pays less
     alone than its members' floors, so it gains at most
 
-        Σ_i max(0, shares[i, r] − floor[i, r]) + the faults of the prices.
+        Σ_i max(0, shares[i, r] − floor[i, r]) + the most that the prices could overcharge it.
     """
     above_floors = shares.copy(order="F")
-    faults = np.zeros(shares.shape[1])
+    overcharges = np.zeros(shares.shape[1])
     for plan, product_prices in zip(plans, prices, strict=True):
         product = plan.product
-        faults += price_faults(product.costs, product.group_needs, product_prices)
+        overcharges += price_overcharges(product.costs, product.group_needs, product_prices)
         above_floors -= plan.sunk_holding
         _subtract_uncovered_demand(above_floors, plan, product_prices)
     np.maximum(above_floors, 0.0, out=above_floors)
-    return above_floors.sum(axis=0) + faults
+    return above_floors.sum(axis=0) + overcharges
 
 
 def _subtract_uncovered_demand(amounts: Floats, plan: Plan, prices: Floats) -> None:

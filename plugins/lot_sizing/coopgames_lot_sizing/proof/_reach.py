@@ -13,7 +13,7 @@ from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.fast._compiling import kernel, part
 
-_CLEAR_MARGIN = 1.00001  # a second order must pay clearly, so that ties keep their arcs
+_TIE_MARGIN_FACTOR = 1.00001  # a factor on the units at which a second order breaks even
 
 
 def reaches(
@@ -75,7 +75,8 @@ def _shorten(
         unit_cost += holding[m - 1]
         saving = unit_cost - unit_prices[m]
         if saving > TOLERANCE * unit_cost:
-            break_even_units = setups[m] / saving * _CLEAR_MARGIN
+            # A second order must pay clearly, so that ties keep their arcs.
+            break_even_units = setups[m] / saving * _TIE_MARGIN_FACTOR
             farthest = 0
             for i in range(len(reach)):
                 # The second order pays on any arc by whose end the needs have passed `limit`.

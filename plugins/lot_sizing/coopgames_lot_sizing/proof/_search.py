@@ -5,6 +5,8 @@ maximises a group's budgets less its least cost of ordering. It branches on whet
 or OUT, and bounds by longest paths. Those need a *spread*, which divides each budget over the
 products and periods (products × periods × retailers). A group's *excess* is its gain from leaving.
 A retailer's *reach* for an order is the last node (period start) to which that order may last.
+A *pass* finds the longest paths for one spread, and a subgradient step then moves the spread. The
+*step weights* say how readily each part of a budget moves.
 
 This module turns plans into the arrays of `_longest_path.py`, and importing it loads numba.
 """
@@ -216,10 +218,10 @@ class Search:
         """
         most_gains = np.maximum(budgets - self._least_own_costs, 0)
         states = np.where(most_gains > 0, FREE, OUT).astype(np.int8)
-        spread = self._balanced(self._spread_at_dual_prices, budgets)
+        spread = self._adjusted_to_budgets(self._spread_at_dual_prices, budgets)
         return _Node(float(most_gains.sum()), spread, states)
 
-    def _balanced(self, spread: Floats, budgets: Floats) -> Floats:
+    def _adjusted_to_budgets(self, spread: Floats, budgets: Floats) -> Floats:
         """A copy of a spread that adds up to each retailer's budget, as the bound requires.
 
         What is missing is added in proportion to the step weights, which are (products · periods) ×
@@ -238,7 +240,7 @@ class Search:
         that they meet are added to `found`.
         """
         bound = node.bound
-        spread = self._balanced(node.spread, budgets)
+        spread = self._adjusted_to_budgets(node.spread, budgets)
         scores = _zero_scores(len(budgets))
         # With no FREE retailer the node is a single group, for which one pass is exact.
         all_passes = _PASSES_PER_NODE if FREE in node.states else 1

@@ -87,7 +87,7 @@ class _Matcher:
             else:
                 options.append(optimal.arcs_from(period))
         for arcs in itertools.product(*options):
-            self._count_step()
+            self._count_step_or_give_up()
             if abs(self._cost(period, arcs) - self._target[period]) <= self._tolerance[period]:
                 yield arcs
 
@@ -98,7 +98,7 @@ class _Matcher:
             cost += optimal.period_costs((order, end))[period - order]
         return cost
 
-    def _count_step(self) -> None:
+    def _count_step_or_give_up(self) -> None:
         """Count one combination tried, and raise if there were too many or time has run out."""
         check_time()
         if next(self._steps) > _MOST_STEPS:

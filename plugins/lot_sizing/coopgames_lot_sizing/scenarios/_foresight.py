@@ -11,7 +11,7 @@ import numpy as np
 from coopgames import TOLERANCE, check_time
 from coopgames_lot_sizing._costs import Costs, Floats, Tiers
 from coopgames_lot_sizing._prices import dual_prices
-from coopgames_lot_sizing.proof._certificate import ShareBounds, price_faults
+from coopgames_lot_sizing.proof._certificate import ShareBounds, price_overcharges
 from coopgames_lot_sizing.scenarios._plan import Forecast, TreePlan, on_arrival
 
 
@@ -45,25 +45,26 @@ def _scenario_along(way: list[int], product: Forecast) -> _Scenario:
 def certified_share_bounds(plan: TreePlan) -> ShareBounds:
     """Floors under the retailers' costs from each node on, and how far the prices may overcharge.
 
-    The floors are retailers × nodes, and the faults are by node. Both are expected values over the
-    scenarios that pass through the node.
+    The floors are retailers × nodes, and the overcharges are by node. Both are expected values over
+    the scenarios that pass through the node.
     """
     product = plan.product
     tree = product.tree
     stock = on_arrival(tree, plan.owned)
     floors = np.zeros(stock.shape)
-    faults = np.zeros(len(tree.nodes))
+    overcharges = np.zeros(len(tree.nodes))
     for leaf in tree.leaves:
         check_time()
         way = tree.way(leaf)  # the nodes from the root to the leaf
         scenario = _scenario_along(way, product)
         chances = tree.chances[leaf] / tree.chances[way]  # of this scenario, seen from each node
-        faults[way] += chances * price_faults(scenario.costs, scenario.group_needs, scenario.prices)
+        in_scenario = price_overcharges(scenario.costs, scenario.group_needs, scenario.prices)
+        overcharges[way] += chances * in_scenario
         for start, node in enumerate(way):
             floors[:, node] += chances[start] * _floors_in(scenario, start, stock[:, node])
     # The expected cost, from each node on, of holding what is left of the opening stock.
     holding_opening_stock = tree.remaining(product.opening_left * product.costs.holding)
-    return ShareBounds(floors + holding_opening_stock, faults)
+    return ShareBounds(floors + holding_opening_stock, overcharges)
 
 
 def _floors_in(scenario: _Scenario, start: int, stock: Floats) -> Floats:

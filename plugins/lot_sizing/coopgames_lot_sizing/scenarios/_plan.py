@@ -135,7 +135,8 @@ class TreePlan:
         needs_up_to_parent = choices.due[tree.parents[later]]
         left_on_arrival = received - needs_up_to_parent
         parts_met = np.clip(left_on_arrival / group_needs[later], 0.0, 1.0)
-        parts_met[left_on_arrival <= ROUNDING * stock] = 0.0
+        has_run_out = left_on_arrival <= ROUNDING * stock  # but for a rounding error
+        parts_met[has_run_out] = 0.0
         chances_from_root = tree.chances[later]
         return self.product.needs[:, later] @ (parts_met * chances_from_root)
 

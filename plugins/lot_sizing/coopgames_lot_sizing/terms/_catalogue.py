@@ -55,7 +55,8 @@ class Catalogue:
         sizes = np.array([tariff.size for tariff in tariffs], dtype=float)
         first_deliveries = np.array([tariff.first_delivery for tariff in tariffs])
         closed = np.arange(periods) < first_deliveries[:, None]  # nothing can be delivered yet
-        return cls(setups, fixed, rate, floor, sizes, closed, _goods_of(tariffs, periods))
+        goods = _goods_of(tariffs, periods)  # cases, holding, lateness and shelf lives
+        return cls(setups, fixed, rate, floor, sizes, closed, goods)
 
     def of_product(self, product: int) -> "Catalogue":
         """The catalogue of this product alone. Every array keeps its first axis, of length 1."""
@@ -79,6 +80,7 @@ class Catalogue:
         """
         case = self.goods.case[:, None]
         has_cases = case > 0
+        # The tolerance keeps a rounding error from starting another case.
         cases = np.ceil(orders / np.where(has_cases, case, 1.0) * (1 - TOLERANCE))
         units_paid_for = np.where(has_cases, cases * case, orders)
         # These two are products × periods × offers.

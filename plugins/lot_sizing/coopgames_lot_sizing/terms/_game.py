@@ -37,7 +37,7 @@ from coopgames_lot_sizing.terms._lower_bounds import MOST_PLAYERS, LowerBounds
 from coopgames_lot_sizing.terms._milp import PlanningProgram
 from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, Orders, Planner, rough_effort
 from coopgames_lot_sizing.terms._price_program import dual_prices
-from coopgames_lot_sizing.terms._prices import Prices, price_faults
+from coopgames_lot_sizing.terms._prices import Prices, price_overcharges
 from coopgames_lot_sizing.terms._responses import true_order_costs
 from coopgames_lot_sizing.terms._rules import bills, dual_price, even_prices, pro_rata
 from coopgames_lot_sizing.terms._safest import safest_split
@@ -100,8 +100,8 @@ class TermsGame(GroupGame):
         """Each retailer's needs from each period on at the prices, and how far those may be off."""
         pairs = zip(self._holdings, self._prices.unit_prices, strict=True)
         floors = total(owned.share_floors(prices) for owned, prices in pairs)
-        faults_by_delivery = price_faults(self._needs, self._prices)
-        return ShareBounds(floors, from_then_on(faults_by_delivery))
+        overcharges_by_delivery = price_overcharges(self._needs, self._prices)
+        return ShareBounds(floors, from_then_on(overcharges_by_delivery))
 
     @cached_property
     def _passes(self) -> CoalitionPasses:
@@ -202,6 +202,7 @@ class TermsGame(GroupGame):
         """
         if not self._orders.gap:
             return 0.0
+        # By the prices, a retailer pays at least its `priced_needs` less the `overcharge`.
         priced_needs, overcharge = self._share_bounds.from_first_period()
         above_prices = self.period_costs().sum() - priced_needs.sum() + overcharge
         gap = float(min(self._orders.gap, above_prices))
@@ -309,7 +310,7 @@ class TermsGame(GroupGame):
             return
         orders = self._best_orders_costing(costs, tolerance)
         if orders is not None:
-            yield self._following(orders)
+            yield self._game_following(orders)
 
     def _best_orders_costing(self, costs: Floats, tolerance: Floats) -> Orders | None:
         """Orders that are as cheap as ours and have these `costs` by period, or None.
@@ -336,7 +337,7 @@ class TermsGame(GroupGame):
                 return orders
         return None
 
-    def _following(self, orders: Orders) -> Self:
+    def _game_following(self, orders: Orders) -> Self:
         """The same game, following these orders."""
         return type(self)(
             self.players, self.periods, self._products, self.books, self.supplier, orders
@@ -351,10 +352,10 @@ class TermsGame(GroupGame):
             return None
         if gap is None:
             orders = self._planner.with_proved_gap(units, self._needs, seconds=time_left() / 2)
-            return self._following(orders)
+            return self._game_following(orders)
         orders = self._planner.priced_orders(units, self._needs)
         known_gap = min(gap, orders.cost)  # no plan saves more than all of the cost
-        return self._following(attrs.evolve(orders, gap=known_gap))
+        return self._game_following(attrs.evolve(orders, gap=known_gap))
 
     def search_for_saving(self) -> float:
         """Plan again, and return what a cheaper plan would save, or 0 if none is found.
@@ -380,6 +381,7 @@ class TermsGame(GroupGame):
         """
         if self.books.alone_bounds is not None:
             return self.books.alone_bounds
+        # By the prices, a retailer pays at least its `priced_needs` less the `overcharge`.
         priced_needs, overcharge = self._share_bounds.from_first_period()
         effort = rough_effort(plan_count=len(self.players))
         least, most = self.coalition_values.bounds_alone(start=0, effort=effort).T

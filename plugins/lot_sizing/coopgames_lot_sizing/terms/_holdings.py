@@ -177,7 +177,7 @@ class Holdings:
         `members` has a 1 for each retailer in the group. Its backlog becomes due in `start`.
         """
         needs = self._needs_not_received(members, start)
-        needs[start] = needs[: start + 1].sum()
+        needs[start] = needs[: start + 1].sum()  # the backlog joins this period's needs
         needs[:start] = 0.0
 
         # These are by column of the queue.

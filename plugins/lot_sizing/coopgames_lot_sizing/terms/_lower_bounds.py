@@ -203,7 +203,7 @@ class LowerBounds:
             [owned.product.needs[group].sum(axis=0) for owned in self._passes.holdings]
         )
         search = PlanSearch(supplier, needs, start=0, close_enough=0.0, deadline=np.inf)
-        search.begin()
+        search.find_first_plan_and_bound()
         search.raise_bound(_WORK_FOR_MULTIPLIERS)
         return search.multipliers
 
@@ -257,11 +257,12 @@ class LowerBounds:
             if self._is_exact(coalition, period):
                 return SearchResult(self.members[coalition], gain)
             is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
-            has_planned = self._plan_further(coalition, period, budget, is_sure_to_gain)
+            # It gets a rough plan, or else an exact one, unless the `budget` rules both out.
+            has_planned = self._raise_by_next_plan(coalition, period, budget, is_sure_to_gain)
             if not has_planned:
                 return SearchResult(None, gain, timed_out=True)
 
-    def _plan_further(
+    def _raise_by_next_plan(
         self, coalition: int, period: int, budget: _Budget, is_sure_to_gain: bool
     ) -> bool:
         """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.

@@ -9,6 +9,8 @@ The *kink* of a(μ) is where its two lines, K + μ·M and μ·F, meet.
 
 Goods that an earlier plan has *placed* count as one more product, which orders in just those
 periods. They bring both thresholds nearer by their value.
+
+An *offer* is one way to be charged for an order: x units cost fixed + max(floor, rate · x).
 """
 
 from functools import cached_property
@@ -120,7 +122,7 @@ class Multipliers:
         for_delivery = self.for_delivery[_PRODUCT_ROWS]
         for_trucks = self.for_trucks[_PRODUCT_ROWS]
         setups = catalogue.setups + for_delivery + for_trucks
-        # A closed offer has an infinite fixed cost, which must not be multiplied by 0.
+        # An offer that a product lacks has an infinite fixed cost, and ∞ · 0 would be NaN.
         is_offered = catalogue.fixed < np.inf
         fixed = np.where(is_offered, catalogue.fixed, 0.0) * paid_part + setups[:, :, None]
         costs = OrderCosts.without_trucks(
@@ -129,7 +131,7 @@ class Multipliers:
             floor=catalogue.floor * paid_part,
             per_unit=catalogue.sizes[:, None] * self._fare_per_room,
         )
-        return costs.closed_in(catalogue.closed)
+        return costs.closed_in(catalogue.closed)  # no orders where a product cannot come yet
 
     def costs_of_placed_goods(self) -> Floats:
         """By period, what the placed goods add to the bound, less the charges paid for them."""

@@ -143,7 +143,7 @@ class Planner:
         deadline = time.monotonic() + seconds
         search = PlanSearch(self.supplier, needs, start=0, close_enough=0.0, deadline=deadline)
         search.keep_if_cheapest(units)
-        search.begin()
+        search.find_first_plan_and_bound()
         search.raise_bound(GROUP_EFFORT.work)  # as much work as in planning for the whole group
         return self.priced_orders(units, needs, search.bound)
 
@@ -165,7 +165,7 @@ class Planner:
         # The largest gap that the search may leave without calling the solver after it.
         tolerated_gap = 0.0 if user_allows_long_run() else effort.gap_worth_solving
         search = PlanSearch(self.supplier, needs, start, effort.close_enough, deadline)
-        search.begin()
+        search.find_first_plan_and_bound()
 
         suits_solver = self.suits_solver(needs, start, effort.plan_count)
         solver_failed = False

@@ -61,11 +61,12 @@ def _improved_by_program(
     It is solved under tight caps on the prices, and again under loose ones unless the first prices
     already charge the plan's whole `cost`. Of two that charge the same, the later wins.
     """
+    seconds_per_try = seconds / 2  # for each of the two sets of caps
     solutions: list[Prices] = []
     with suppress(TimeoutError, RuleError):
         for caps in _tight_and_loose_caps(known.supplier, needs, even):
-            program = _PriceProgram(known.supplier, needs, even, caps, cost, seconds / 2)
-            prices = program.solve(seconds / 2)
+            program = _PriceProgram(known.supplier, needs, even, caps, cost, seconds_per_try)
+            prices = program.solve(seconds_per_try)
             if prices is None:
                 continue
             solutions.append(prices)
@@ -74,6 +75,7 @@ def _improved_by_program(
                 break
     if not solutions:
         return known
+    # Of equals, `max` takes the first, so the list is reversed.
     best = max(reversed(solutions), key=lambda prices: prices.total_charge(needs))
     if known.total_charge(needs) > best.total_charge(needs) + TOLERANCE * cost:
         return known
@@ -84,7 +86,8 @@ def _tight_and_loose_caps(supplier: Supplier, needs: Floats, even: Floats) -> tu
     """Two sets of caps on the prices. The tight ones make a smaller program.
 
     A loose cap is what a unit costs if its period's need gets a delivery of its own. A tight one
-    lies a few of the product's mean markups above the `even` price, if that is lower.
+    lies a few *markups* above the `even` price, if that is lower. A product's markup is the mean
+    that its even prices charge above a unit's least variable cost.
     """
     goods_and_setups = supplier.goods_costs(needs)
     own_delivery = goods_and_setups + supplier.joint_setup + supplier.truck_cost
@@ -156,9 +159,11 @@ class _PriceProgram:
         self._model = TimedModel(seconds)
 
         self._more, self._less = self._add_price_changes()
-        self._part_by_load = self._model.variables("by load", np.zeros(needs.shape[1]), upper=1)
+        self._part_by_load = self._model.variables(
+            "by load", cost=np.zeros(needs.shape[1]), upper=1
+        )
         """θ by period."""
-        self._parts = self._model.variables("part", np.zeros(needs.shape))
+        self._parts = self._model.variables("part", cost=np.zeros(needs.shape))
         self._limit_parts_of_deliveries()
         self._slopes = [self._add_product(k) for k in range(len(needs))]
         """For each product, b as periods × tiers."""
@@ -194,12 +199,12 @@ class _PriceProgram:
         to_solver_units = self._lots[k] / self._money_unit  # for a price
         slopes = self._model.variables(
             "rate",
-            np.zeros(limits.least_slopes.shape),
+            cost=np.zeros(limits.least_slopes.shape),
             lower=limits.least_slopes * to_solver_units,
             upper=limits.most_slopes * to_solver_units,
         )
         for tier, slope in enumerate(slopes.T):
-            intercept = self._model.variables("fixed", np.zeros(len(slope)), lower=-np.inf)
+            intercept = self._model.variables("fixed", cost=np.zeros(len(slope)), lower=-np.inf)
             corner_lots = limits.corner_amounts[..., tier] / self._lots[k]
             corner_costs = limits.corner_costs[..., tier]
             self._require_line_below_cost(intercept, slope, corner_lots, corner_costs)
@@ -236,7 +241,7 @@ class _PriceProgram:
         delivered_in, needed_in = np.nonzero(may_exceed)
         units = self._needs[k, needed_in]
         freight = units * self._freight[k, delivered_in] / self._money_unit
-        above = self._model.variables("above", np.zeros(len(delivered_in)))
+        above = self._model.variables("above", cost=np.zeros(len(delivered_in)))
         terms: Terms = [
             (1, above),
             (-1, self._more[k, needed_in]),

@@ -1,4 +1,4 @@
-"""Prices that no group can undercut, whatever its demand, and the measure of their faults.
+"""Prices that no group can undercut, whatever its demand, and how far any prices may overcharge.
 
 The cost of an order of x units is bounded below by a line a + b·x, and that of a truck at the fare
 F by (1 − θ)F + θF·load. Prices α are *sound* if, for every delivery, what they charge above the
@@ -55,13 +55,14 @@ def full_truck_freight(supplier: Supplier) -> Floats:
     return supplier.sizes[:, None] * supplier.truck_cost / supplier.truck_capacity
 
 
-def price_faults(needs: Floats, prices: Prices) -> Floats:
+def price_overcharges(needs: Floats, prices: Prices) -> Floats:
     """How far the prices could overcharge any group for a delivery in each period; 0 if sound.
 
     That is what the products' prices charge beyond their own lines, less the fixed costs that the
     products share: the joint setup, and the part of a fare that does not go by load.
     """
     supplier = prices.supplier
+    # A unit's freight is the part θ of its share of a full truck's fare.
     unit_freight = full_truck_freight(supplier) * prices.part_by_load
     beyond_lines = np.zeros(needs.shape[1])
     for k, tariff in enumerate(supplier.tariffs):
@@ -108,7 +109,7 @@ def ascended_prices(supplier: Supplier, needs: Floats, even: Floats) -> Prices:
     for rate, tariff in zip(rates, supplier.tariffs, strict=True):
         periods_by_tiers = tariff.tiers.unit_prices.shape
         rates_by_tier.append(np.broadcast_to(rate[:, None], periods_by_tiers))
-    all_by_load = np.ones(needs.shape[1])
+    all_by_load = np.ones(needs.shape[1])  # θ = 1: each truck's whole fare goes by load
     return Prices(ascent.prices, rates_by_tier, all_by_load, supplier)
 
 

@@ -1,6 +1,8 @@
 """One product's true costs of ordering, when the orders of all the others are given.
 
-An *offer* is one way to be charged: x units cost fixed + max(floor, rate · x).
+An *offer* is one way to be charged: x units cost fixed + max(floor, rate · x). `others` has, by
+period, the other orders' `value`, their `load` on the trucks, and whether anything `comes`. A
+period is *closed* to a product that cannot be delivered in it.
 """
 
 from typing import NamedTuple

@@ -4,6 +4,8 @@ A retailer's *share* in a period is the sum of its bills from then on. A coaliti
 one bit for each member. A period's *buyers* are the coalition of those who still get anything new.
 An *obstacle*, from `repair`, is a set of groups in one period of which some must gain under any
 bills. The game of bounds names its players by their index from 0, and its periods from 1.
+A period's *allowed gain* is how far above its bound a coalition may be billed. It starts at 0, and
+is raised by what the obstacles prove unavoidable. The *usual* bills are those to keep close to.
 """
 
 from collections.abc import Sequence

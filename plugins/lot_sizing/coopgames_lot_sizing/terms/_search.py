@@ -22,8 +22,8 @@ from coopgames_lot_sizing.terms._supplier import Placed, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
 from coopgames_lot_sizing.terms.passes._passes import PassResults, run_passes
 
-_PATIENCE = 5  # steps without a better bound, after which steps are shortened
-_SHORTENING = 0.6
+_STALLED_STEPS_TO_SHORTEN = 5  # steps without a better bound, after which steps are shortened
+_STEP_FACTOR_WHEN_STALLED = 0.6
 _SHORTEST_STEP = 1e-3
 _WORK_TO_PRICE_AN_ORDER = 30  # for each product and period, in the passes' measure of work
 # By how many periods a delivery is moved. Its old date is closed, so a move by 0 drops it.
@@ -99,8 +99,8 @@ class PlanSearch:
     def _plan_each_product(self, costs: OrderCosts) -> tuple[Floats, float]:
         """Each product's best orders at these costs, and a lower bound on what they all cost.
 
-        A product whose pass finds no plan gets its needs just in time. If the pass gave up, it adds
-        nothing to the bound.
+        A product whose pass finds no plan gets its needs just in time. A pass that gave up has the
+        bound NaN, and adds nothing to the sum.
         """
         results = self._run_passes(costs, self._supplier.catalogue.goods, self._needs)
         product_bounds = results.values[:, 0]  # from the first period on
@@ -108,7 +108,7 @@ class PlanSearch:
         units = np.where(has_plan[:, None], results.orders, self._just_in_time)
         return units, float(np.nansum(product_bounds))
 
-    def begin(self) -> None:
+    def find_first_plan_and_bound(self) -> None:
         """Get a first plan and bound, by one pass for each product.
 
         That is usually enough if the products share no charge. If a gap is left, it also tries the
@@ -157,14 +157,14 @@ class PlanSearch:
         steps = 0
         stalled = 0  # steps since the bound last rose
         while not self.is_done and self.work < work_limit and part_of_gap > _SHORTEST_STEP:
-            units, bound = self._try_multipliers(multipliers)
+            units, bound = self._try_multipliers(multipliers)  # each is kept if it is the best
             steps += 1
             stalled += 1
             if bound > highest_bound:
                 highest_bound = bound
                 stalled = 0
-            elif stalled % _PATIENCE == 0:
-                part_of_gap *= _SHORTENING
+            elif stalled % _STALLED_STEPS_TO_SHORTEN == 0:
+                part_of_gap *= _STEP_FACTOR_WHEN_STALLED
             if improving_every and steps % improving_every == 0:
                 self.improve(units, work_limit - self.work)
             next_multipliers = multipliers.after_step(units, gain=part_of_gap * (self.cost - bound))
@@ -189,7 +189,7 @@ class PlanSearch:
     def move_deliveries(self, work: float) -> None:
         """Try the best plan without each of its deliveries, or with it a period sooner or later.
 
-        That is repeated until the plan gets no cheaper, or the `work` is done.
+        A cheaper plan replaces it. That is repeated until none is found, or the `work` is done.
         """
         work_limit = self.work + work
         ample_value = self._value_past_all_thresholds()

@@ -6,7 +6,8 @@ and an *offer* is one way to be charged for an order.
 
 `owned` is one product's holdings. Its `orders` are the group's units by period, and `bought` is
 each retailer's part of them. A tariff's `backlog` is the cost of a late unit, or None if none may
-be late. *Keeping* is holding and lateness.
+be late. *Keeping* is holding and lateness. The *surplus* is the units that are paid for and not
+taken. *Remarks* are columns of text, such as the break that an order reaches.
 """
 
 from collections.abc import Sequence

@@ -11,7 +11,7 @@ from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, user_allows_long_r
 if TYPE_CHECKING:
     from coopgames_lot_sizing.terms._game import TermsGame
 
-_PLANS_FOR_A_SEARCH = 3.0  # unless a solver can finish each, so that going on may settle it
+_MOST_ROUGH_PLANS = 3.0  # unless a solver can finish each, so that going on may settle it
 
 
 class Subgame(TUGame):
@@ -73,10 +73,10 @@ class SearchedSubgame(Subgame):
         timed out, and gives only the prices' bound on any gain.
         """
         game = self._game
-        if game.has_lower_bounds and not game.plan_gap():
-            # Only a few coalitions get a rough plan, unless the plans are small enough for the
-            # solver or the user has raised the time limit.
-            most_plans = _PLANS_FOR_A_SEARCH
+        if game.has_lower_bounds and not game.plan_gap():  # no gap: the plan is proved best
+            # A rough plan raises a coalition's bound, but may stop short of proving its cost. Only
+            # a few are made, unless they suit the solver or the user has raised the time limit.
+            most_plans = _MOST_ROUGH_PLANS
             if game.suits_solver or user_allows_long_run():
                 most_plans = np.inf
             return game.lower_bounds.find_worst_coalition(

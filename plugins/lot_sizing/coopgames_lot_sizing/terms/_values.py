@@ -1,7 +1,8 @@
 """What each coalition would pay if it left in each period. Every value is worked out once.
 
 Under simple terms, one backward pass for each product gives a coalition's values from all periods.
-Otherwise a value needs a plan of its own, and is stored as NaN until it has been proved.
+Otherwise a value needs a plan of its own, and is stored as NaN until it has been proved. An
+`Effort` says how hard such a plan is searched for.
 """
 
 import time
@@ -98,7 +99,8 @@ class Values:
             if seconds <= 0:
                 raise TimeoutError
             least, most = self.bounds(members[row], periods[column], seconds, EXACT_EFFORT)
-            if least < most:
+            is_unproved = least < most
+            if is_unproved:
                 raise TimeoutError
             values[row, column] = most
 
