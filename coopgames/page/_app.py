@@ -143,7 +143,8 @@ def _add_upload_routes(app: Flask, store: UploadStore) -> None:
                     action = "allocate"
                 store.run(upload, action)
             except InputError as error:
-                upload.stop_worker(problem_of(error, part="game"))  # the page then shows it
+                # `part` is the section of the page to which the problem belongs.
+                upload.stop_worker(problem_of(error, part="game"))
         return _redirect_to(upload, _anchor_to_show(upload))
 
 
@@ -277,6 +278,7 @@ def _apply_form(upload: Upload) -> str:
     # Every action raises `run_count`, so another number means that the result has been replaced.
     if relies_on_shown_result and form.shown_run_number != str(upload.run_count):
         raise InputError("That result has been replaced. Show the bills, and try again.")
+    # The entry RULE_BUTTON remembers the allocation rule whose button the user last pressed.
     if not _rule_chosen_by_button_still_counts(form):
         upload.entries.pop(RULE_BUTTON, None)
     upload.entries.update(form.entries)
@@ -345,11 +347,13 @@ def _apply_answer(upload: Upload, answer: str) -> None:
     `answer` has one or more assignments, such as "player=Shop".
     """
     settings: Mapping[str, Setting] = {}
-    if upload.outcome.game:
-        game_type, _ = registry().game_types[upload.outcome.game]
+    game_type_name = upload.outcome.game  # empty if no game type is known yet
+    if game_type_name:
+        game_type, _ = registry().game_types[game_type_name]
         settings = settings_of(game_type)
     for assignment in answer.split(_ANSWER_SEPARATOR):
         name, _, value = assignment.partition("=")
+        # A setting's parts are the boxes in one row of its form. One with a single box has none.
         has_several_boxes = name in settings and parts_of(settings[name])
         # The name may have a prefix, as "split-where" has.
         has_line_for_each_value = name.endswith(_SETTINGS_WITH_SEVERAL_VALUES)
@@ -374,6 +378,8 @@ def _upload_page(upload: Upload) -> str:
     entries = {**outcome.file_entries, **upload.entries}
     game_types = _selectable_game_types(upload.main_is_table, outcome.game)
     months = outcome.report.months if outcome.report else ()
+    # Some settings get a new value each month: either the user types it, or last month's result
+    # supplies it.
     settings_typed_each_month = settings_renewed_by(outcome.game, source="typed")
     settings_taking_last_result = settings_renewed_by(outcome.game, source="result")
     return render_template(
@@ -387,6 +393,7 @@ def _upload_page(upload: Upload) -> str:
         monthly_settings=settings_typed_each_month,
         carries_over=bool(settings_taking_last_result),
         games=game_types,
+        # A month is issued once the folder has the record of its invoices.
         issued_months=[month for month in months if is_issued(upload.invoice_folder, month)],
     )
 

@@ -145,13 +145,14 @@ class Pattern:
         # A number that has no parts and is as predicted is the whole group's, so cannot differ.
         flat_may_differ = self.has_parts | is_contradicted
         may_differ = self.unflatten(flat_may_differ).weights
-        is_continuous = ~self.group_model.whole[self.entries.col]
+        variable_of_weight = self.entries.col
+        is_continuous = ~self.group_model.whole[variable_of_weight]
         is_in_build = ~np.isnan(weights)
         differs = ~np.isclose(weights, self.group_numbers.weights, rtol=GAP, atol=0.0)
         changed_entries = np.flatnonzero(may_differ & is_continuous & is_in_build & differs)
         if changed_entries.size:
             entry = changed_entries[0]
-            variable = self.group_model.variables[self.entries.col[entry]]
+            variable = self.group_model.variables[variable_of_weight[entry]]
             row = self.group_model.rows[self.entries.row[entry]]
             raise NotLinear(f"changes the weight of {quoted(variable)} in the row {quoted(row)}")
 
@@ -174,7 +175,8 @@ class Pattern:
 class _Comparison:
     """The model that a pattern predicts for one coalition, beside that coalition's actual build.
 
-    All flags and numbers are in the places of the whole group's model.
+    All flags and numbers are in the places of the whole group's model. A variable or a row is
+    *expected* if the coalition has all the players that it needs.
     """
 
     def __init__(self, pattern: Pattern, members: Flags, build: Aligned) -> None:
@@ -188,6 +190,7 @@ class _Comparison:
         prediction = pattern.predict(members, build)
         self._predicted = pattern.unflatten(prediction.numbers)
         self._is_contradicted = pattern.unflatten(prediction.is_contradicted)
+        # A variable that the build lacks counts as fixed at 0.
         self._actual_bounds = np.where(build.has_variable, build.numbers.bounds, 0.0)
         self._predicted_bounds = self._predict_bounds()
 
@@ -281,10 +284,15 @@ class _Comparison:
         return None
 
     def _differing_rows(self) -> Flags:
-        """Flag the build's rows that have other numbers than predicted, or bind unexpectedly."""
+        """Flag the build's rows that differ from the pattern.
+
+        A row differs if it has other numbers than predicted. It also does if the pattern does not
+        expect it, unless the build's bounds alone make it hold.
+        """
         has_other_lower, has_other_upper = self._is_contradicted.limits
         has_other_numbers = has_other_lower | has_other_upper
-        rows_with_other_weight = self._pattern.entries.row[self._is_contradicted.weights]
+        row_of_weight = self._pattern.entries.row
+        rows_with_other_weight = row_of_weight[self._is_contradicted.weights]
         has_other_numbers[rows_with_other_weight] = True
 
         actual = self._build.numbers

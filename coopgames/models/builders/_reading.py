@@ -5,7 +5,10 @@ A *builder* is a function from a list of members to their model, which is called
 each number is a sum over the members, that passed its tests. The pattern is *looser* than a build
 if it allows more plans. If nothing is derived, a *built* game solves each coalition's own build.
 
-A variable's *family* is its name without the labels. A *caveat* is a note beside every verdict.
+`labels` holds all that the user says about the model, such as its players and periods. A *form* is
+a model's numbers as a function of the coalition. A *numbering* tells which numbers in the names
+only count the members, as in `x[k]` for the k-th. A variable's *family* is its name without the
+indices, such as `x`. A *caveat* is a note beside every verdict.
 
 GAP is the relative accuracy to which solvers work.
 """
@@ -100,7 +103,8 @@ def game_of_builder(
     game = _derived_or_built_game(maker, builds, derive=derive)
     if labels.times:
         maker.warn_of_wrong_period_order()
-    # This cached property refuses a bad `jobs`, or another game's cache. That should happen now.
+    # The first use of this cached property checks the `options`: it refuses a bad number of jobs,
+    # or another game's cache file. Use it here, so that the user gets such an error at once.
     _ = game.own_values
     return game
 
@@ -172,8 +176,8 @@ class _GameMaker:
     def derived_game(self) -> DerivedGame | StaticDerivedGame:
         """Derive one model, test it on the builds and return its game, or raise NotDerived.
 
-        It keeps the fit and the description of its tests, which the caveats use. A built game uses
-        the fit too, if a later step fails here.
+        The fit and the description of its tests are stored on `self`, for the caveats. The fit is
+        stored as soon as it is found, so that `built_game` can use it if a later step here fails.
         """
         labels = self._labels
         if self._group_model.squares is not None:
@@ -228,8 +232,7 @@ class _GameMaker:
         """Return the game that builds and solves each coalition.
 
         With periods, the builds must still show when each variable is decided, and whose it is.
-        The `Timeline` holds that. Its `numbering` tells which numbers in the names only count the
-        members, as in `x[k]` for the k-th. A `Source` is the builder with all that is known of it.
+        The `Timeline` holds that. A `Source` is the builder with all that is known of it.
         """
         reason = f"Nothing was derived, since {why_not_derived}. {_EACH_IS_BUILT}"
         if not self._labels.times:
@@ -300,6 +303,7 @@ class _GameMaker:
         Such a name is `x[k]` for the k-th member, which is another player in another coalition.
         """
         matrix = self._matrix_with_owners(numbering)
+        # A variable's node is the point of the game's tree in which its period is billed.
         variable_nodes = self._labels.nodes_of(matrix.variables.times)
         is_carried = flag_carried_over(matrix.weights, variable_nodes)
         for name in itertools.compress(self._group_model.variables, is_carried):
@@ -318,7 +322,7 @@ class _GameMaker:
         """
         model = self._group_model
         needs = Fitter(self._builds, numbering).variable_needs()
-        owners = OwnerNumbers(len(self._labels.players))
+        owners = OwnerNumbers(len(self._labels.players))  # gives each set of players a number
         lower, upper = model.bounds
         family_numbers, families = number_names(self._families)
         variables = Items(
@@ -330,6 +334,7 @@ class _GameMaker:
             families=families,
             name=model.variables.__getitem__,
         )
+        # A link ties variables together: it is a row, or a product of two in the objective.
         links = rows_and_products_of(model)  # links × variables, sparse
         rows = _links_as_rows(model, link_count=links.shape[0])
         matrix = matrix_of(model, variables, rows, owners)
@@ -395,7 +400,8 @@ class _GameMaker:
             families = counted_families(variables.family[columns], variables.families)
             phrases.append(f"the bounds of {families}")
         if is_sum.weights.any():
-            rows = np.unique(pattern.entries.row[is_sum.weights])
+            row_of_weight = pattern.entries.row
+            rows = np.unique(row_of_weight[is_sum.weights])
             phrases.append(f"a weight in {self._row_families(rows)}")
         if is_sum.constant:
             phrases.append("the objective's constant")

@@ -116,7 +116,7 @@ class Timing:
 
         `names` are the whole group's variables, and `may_be_state` flags those that could be
         states. `needs` is variables × players, and is 1 where the variable is missing without the
-        player. It tells a member's number from a period's.
+        player. That shows whether a label such as 3 stands for a player rather than a period.
         """
         variables_of_shape: dict[Shape, list[int]] = defaultdict(list)
         label_rows: dict[Shape, list[list[str]]] = defaultdict(list)
@@ -125,6 +125,7 @@ class Timing:
             variables_of_shape[shape].append(variable)
             label_rows[shape].append(labels)
 
+        # `label_rows` has a list of labels for each variable, and this has one for each position.
         labels_of_shape = {shape: _transposed(rows) for shape, rows in label_rows.items()}
         for shape, variables in variables_of_shape.items():
             self._period_position[shape] = self._find_period_position(
@@ -217,8 +218,9 @@ class Timing:
     def _find_states(self, names: Sequence[str], may_be_state: Flags) -> set[Shape]:
         """Return the shapes that go one number past the last period: T periods have T + 1 states.
 
-        If every shape with a period goes that far, or one does that cannot be a state, then the
-        user has left out a period instead. Nothing is then taken for a state.
+        In two cases, that number is taken for a period which the user has left out, and no shape
+        is returned: if every shape with a period has the number, or if a shape that has it also
+        has a variable which `may_be_state` does not flag.
         """
         closing_label = self._label_after_last_period()
         if closing_label is None:

@@ -17,11 +17,12 @@ def read_linopy(model: Any) -> Stated:
 
     linopy's matrices are scaled for the solver: each variable by `var_scaling`, and the objective
     by its `scaling`. Both are undone here. A, b, c and Q are linopy's names for the rows' weights,
-    their constants, the costs and the quadratic costs.
+    their constants, the costs and the quadratic costs. `vlabels` and `clabels` are the numbers
+    that linopy gave to the variables and to the rows.
     """
     _require_supported(model)
     matrices = model.matrices
-    units = matrices.var_scaling
+    units = matrices.var_scaling  # the solver's value of each variable is the user's times this
     to_units = sparse.diags_array(units)
     if matrices.A is None:  # there are no rows
         weights = sparse.csr_array((0, len(matrices.vlabels)))
