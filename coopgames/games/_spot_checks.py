@@ -14,8 +14,8 @@ SPOT_CHECKS = 5
 def telling_coalitions(values: Mapping[int, float]) -> list[int]:
     """Choose `SPOT_CHECKS` of the coalitions in `values`, with sizes from largest to smallest.
 
-    The largest holds the most players' data, and a small one shows what a large one hides, as in a
-    maximum.
+    The largest depends on the most players' data. Small ones are needed too: if a value is the
+    maximum over the members, for example, a large coalition hides changes to its lesser members.
 
     >>> [f"{c:04b}" for c in telling_coalitions({c: c.bit_length() for c in range(1, 16)})]
     ['1111', '0111', '0011', '1100', '0001']

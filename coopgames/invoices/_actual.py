@@ -81,9 +81,13 @@ def read_delivered(
 ) -> Floats:
     """The units delivered by the table `actual.delivered`, as products × players × periods.
 
-    `planned` has the same shape. Where the table has no row for a planned amount of this month,
-    that amount is taken if `actual.unlisted` is "planned". Otherwise it is 0, with a note. But if
-    most of them lack a row and `unlisted` is not given, this raises a question.
+    `planned` has the same shape. `actual.unlisted` says what came where the table has no row for a
+    planned amount of this month:
+
+    - With "planned", the planned amount came.
+    - With "nothing", 0 came, and the user is told so.
+    - A blank is like "nothing", unless most planned amounts lack a row. Then this raises `Doubt`,
+      an error that asks the user to choose.
     """
     listed = _read_deliveries(actual.delivered, game, products, in_month)
     is_expected = (planned.round(DECIMALS_KEPT) > 0) & in_month
@@ -101,7 +105,10 @@ def read_delivered(
 def _read_deliveries(
     name: str, game: Game, products: Sequence[str], in_month: Flags
 ) -> _ListedDeliveries:
-    """Read the table of deliveries with this file name, and note its rows of other months."""
+    """Read the table of deliveries with this file name.
+
+    The result covers all periods, but the user is told that rows of other months are left out.
+    """
     options = TableOptions(has_flags=False)  # no flags of the command apply to this table
     grid = open_grid(name, options, topic="delivered")  # `topic` is the sheet to prefer
     table = find_table(grid, options)
@@ -113,7 +120,7 @@ def _read_deliveries(
     flat_positions = np.ravel_multi_index(positions, shape)
     units = add_up(entries, flat_positions, math.prod(shape), options).reshape(shape)
     has_row = np.zeros(shape, dtype=bool)
-    has_row[positions] = True
+    has_row[positions.products, positions.players, positions.periods] = True
     _note_rows_of_other_months(table.source, is_row_in_month=in_month[positions.periods])
     return _ListedDeliveries(units, has_row, table.source)
 
@@ -191,9 +198,9 @@ def read_invoiced(actual: Actual, game: Game, in_month: Flags) -> float:
     if actual.invoiced_is_file or extension.isalpha():
         return _sum_of_table(typed, game, in_month)
     amount: float | str = typed
-    # Any other text is passed on as it is, for the field to read or to refuse.
-    if _AMOUNT_WITH_DECIMAL_POINT.fullmatch(typed):
-        amount = float(typed.replace(",", ""))
+    if _AMOUNT_WITH_DECIMAL_POINT.fullmatch(typed):  # such as "1234.5" or "1,234.50"
+        amount = float(typed.replace(",", ""))  # any commas only separate thousands
+    # `Field` checks the number. It accepts other text only with a currency sign, as in "£2.50".
     return Field(amount, key="--invoiced", is_flag=True).number()
 
 
@@ -207,14 +214,15 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
     table = find_table(grid, options)
     roles = Roles(table, options)  # keeps track of what each column is found to hold
     roles.choose_optional("period")  # finds the column of dates, if there is one
-    other_columns = roles.free()
-    numeric_columns = [column for column in other_columns if holds_numbers(column)]
+    columns_without_role = roles.free()
+    numeric_columns = [column for column in columns_without_role if holds_numbers(column)]
     amount_column = _choose_amount_column(roles, numeric_columns)
 
     body = _without_total_rows(table, numeric_columns)
     amounts = _amounts_in(body, amount_column)
     date_columns_with_totals = roles.of("period")  # a list of one column, or of none
-    date_columns = body.current_versions(date_columns_with_totals)  # the same, less the totals
+    # That column was taken from the whole table. In `body` it lacks the rows of totals.
+    date_columns = body.current_versions(date_columns_with_totals)
     if date_columns:
         row_periods = _period_of_each_row(date_columns[0], game)
         amounts = amounts[in_month[row_periods]]

@@ -48,7 +48,8 @@ def corrected(history: Sequence[Month], rebilled: Month) -> Month:
     latest = history[-1]
     old_invoices = {invoice.member: invoice for invoice in latest.invoices}
     new_invoices = {invoice.member: invoice for invoice in rebilled.invoices}
-    numbers = _invoice_numbers(rebilled.name, _count_numbered_documents(history))
+    # The notes continue the numbering of the month's invoices and earlier notes.
+    free_numbers = _invoice_numbers(rebilled.name, numbers_used=_count_numbered_documents(history))
     resulting_invoices = dict(old_invoices)
     notes = []
     for member in changed_members(latest, rebilled):
@@ -57,7 +58,7 @@ def corrected(history: Sequence[Month], rebilled: Month) -> Month:
         new = new_invoices.get(member, empty_invoice)
         resulting_invoices[member] = attrs.evolve(new, number=old.number)
         note = _correcting_note(old, new, rebilled.name)
-        notes.append(attrs.evolve(note, number=next(numbers)))
+        notes.append(attrs.evolve(note, number=next(free_numbers)))
     return attrs.evolve(rebilled, invoices=list(resulting_invoices.values()), notes=notes)
 
 

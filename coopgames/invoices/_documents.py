@@ -30,6 +30,7 @@ _VAT_RATE = Column("VAT", "rate")
 _ARTICLE = Column("Article")
 _LINE_COLUMNS = (Column("Item"), Column("Period"), _QUANTITY, _PRICE, _AMOUNT, _VAT_RATE, _ARTICLE)
 _OPTIONAL_COLUMNS = (_VAT_RATE, _ARTICLE)
+_SUFFIX_LENGTH = 6  # how many characters of a digest tell two similar file names apart
 
 
 def rendered(files: Files) -> dict[str, bytes]:
@@ -45,16 +46,17 @@ def rendered(files: Files) -> dict[str, bytes]:
 def files_of(month: Month, summary_name: str, correction: int = 0) -> Files:
     """A PDF and a workbook for each invoice or note, and one workbook that sums up the month.
 
-    With `correction` 0 they are the first issue's invoices, and otherwise the notes of the
-    correction with that number. Each file name has a function that makes the file's bytes.
+    A corrected month has notes, and then only those get files. `correction` is the number of that
+    correction, for the files' names, or 0 for the first issue. The result maps each file's name to
+    a function that makes its bytes.
     """
     files: Files = {}
     name_counts = Counter(invoice.member.casefold() for invoice in month.invoices)
     for invoice in _notes_or_else_invoices(month):
         stem = f"{file_name(month.name)} {file_name(invoice.member)}"
-        # Some disks take names that differ only in case for one, so those get a suffix.
+        # Some disks ignore case, so members such as "Ann" and "ANN" each get their own suffix.
         if name_counts[invoice.member.casefold()] > 1:
-            stem += f"~{digest_of(invoice.member)[:6]}"
+            stem += f"~{digest_of(invoice.member)[:_SUFFIX_LENGTH]}"
         if invoice.is_note:
             stem += f" {invoice.kind}"
         if correction:
@@ -226,7 +228,10 @@ def _all_lines(month: Month) -> Table:
 
 
 def _journal(month: Month) -> Table:
-    """The table for a bookkeeper: a row for each note, or else invoice, and each rate of VAT."""
+    """The table for a bookkeeper, with a row for each rate of VAT on each document.
+
+    The documents are the month's notes if it has any, and otherwise its invoices.
+    """
     columns = [Column(title) for title in ("Member", "Document", "Number", "Date")]
     columns.append(Column("Rate", measure="rate"))
     columns += [Column(title, measure="money") for title in ("Before VAT", "VAT", "Total")]

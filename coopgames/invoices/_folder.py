@@ -90,7 +90,7 @@ def correction(billing: Billing, folder: Path, date: datetime.date) -> Month:
         raise _folder_error(folder, f"{quoted(billing.month)} is not issued here. Issue it first.")
     history = _read_history(billing, folder, records)
     latest = history[-1]
-    rebilled = _rebilled_on_basis_of(latest, billing)
+    rebilled = _rebilled_like(latest, billing)  # in whole packs only if `latest` was
     if not changed_members(latest, rebilled):
         return attrs.evolve(latest, notes=())
     return corrected(history, attrs.evolve(rebilled, date=date))
@@ -149,7 +149,7 @@ def _billed_in_the_old_way(billing: Billing) -> Month:
         return bill_month(billing, basis="plan")
 
 
-def _rebilled_on_basis_of(issued: Month, billing: Billing) -> Month:
+def _rebilled_like(issued: Month, billing: Billing) -> Month:
     """The month billed anew, in whole packs or in fractions as the `issued` one was."""
     if issued.in_whole_packs:
         return bill_month(billing, basis="packs")
@@ -163,9 +163,9 @@ def _repeat_issue(billing: Billing, folder: Path, records: Sequence[Record]) -> 
     """
     history = _read_history(billing, folder, records)
     latest = history[-1]
-    rebilled_versions = [_rebilled_on_basis_of(latest, billing)]
+    rebilled_versions = [_rebilled_like(latest, billing)]  # in whole packs only if `latest` was
     has_older_format = records[0].month is None
-    if has_older_format:
+    if has_older_format:  # older releases billed without whole packs and without VAT
         rebilled_versions.append(_billed_in_the_old_way(billing))
 
     if not any(_has_same_amounts_as_any(issued, rebilled_versions) for issued in history):

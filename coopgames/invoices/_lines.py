@@ -69,7 +69,7 @@ def planned_lines(
     itemised = np.zeros(len(game.players))  # what each player's lines come to, before rounding
     for charge in charges:
         if charge.kind in WITH_LINES:
-            amounts = amounts_as_packed(charge)
+            amounts = amounts_as_packed(charge)  # money, for whole packs if the charge has them
             itemised += amounts[:, in_month].sum(axis=1)
             for player, lines in enumerate(lines_by_player):
                 lines += _lines_of(charge, amounts, game, player, in_month)

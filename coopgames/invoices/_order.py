@@ -208,7 +208,8 @@ def _order_taxes(charges: Sequence[Charge], lines: Sequence[OrderLine], period: 
     The net amount is the `lines` as they are rounded, plus the other charges, such as delivery.
     """
     taxes = []
-    # A rate that only goods have is among these too, with an amount of about 0.
+    # The other charges are all that the supplier is paid, less the value of the goods. So the loop
+    # also meets a rate that only goods have, whose `other_amount` is 0 apart from rounding.
     for rate, other_amount in sorted(_other_charges_by_rate(charges, period).items()):
         goods_cents = sum(line.cents for line in lines if line.vat_rate == rate)
         net_cents = goods_cents + round(100 * other_amount)

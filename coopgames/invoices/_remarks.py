@@ -107,9 +107,12 @@ def _verdict_sentence(stability: Stability) -> str:
 def _saving_phrase(result: Allocation, player: int) -> str:
     """The words after "you" on what a member saves or loses against going alone.
 
-    The saving may be known only between bounds. The phrase is then "save at least" or "lose at
-    least" with the bound nearer to 0, or blank if the bounds do not tell which it is. It ends with
-    the member's total in the group, against its total alone.
+    The phrase ends with the member's total in the group, against its total alone. Both include its
+    "own costs", such as holding, which are paid to nobody and so are on no invoice.
+
+    The saving may be known only between bounds. The phrase then starts with "save at least" or
+    "lose at least", and the bound nearer to 0. It is blank if the bounds prove neither a saving nor
+    a loss of at least a cent.
     """
     least_saving, most_saving = result.saving_bounds[player]
     is_known_exactly = least_saving == most_saving

@@ -105,7 +105,10 @@ class _Sheet:
     def _add_row(
         self, row: Sequence[Value], columns: Sequence[Column], is_bold: bool = False
     ) -> None:
-        """Write the next row in its columns' formats, and note how wide each column must be."""
+        """Write the next row in its columns' formats, and record how wide each column must be.
+
+        The row may have fewer cells than there are columns, as a row of totals can.
+        """
         for position, (value, column) in enumerate(zip(row, columns, strict=False)):
             style = self._styles.of(column.measure, is_bold)
             if isinstance(value, str):
