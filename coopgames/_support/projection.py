@@ -70,11 +70,14 @@ class Projection:
         active = self._active.copy()
         multipliers = np.append(self._multipliers, 0.0)  # the last is the new row's
         while True:
+            # `direction` is the part of the new row's normal that is orthogonal to the active rows.
+            # `fall_rates` are the coefficients that write the rest as a sum of those rows.
             direction, fall_rates = _split_normal(normal, self._rows[active])
-            step_to_row = _step_to_close(self._limits[row] - normal @ point, direction)
+            shortfall = self._limits[row] - normal @ point
+            step_to_row = _step_to_close(shortfall, direction)  # infinite if `direction` is 0
             steps_to_zero = _steps_to_zero(multipliers[:-1], fall_rates)
             step = min(step_to_row, steps_to_zero.min())
-            if step == np.inf:
+            if step == np.inf:  # no step reaches the row, and no active row can be dropped
                 return False
             point = point + step * direction
             multipliers = multipliers + step * np.append(-fall_rates, 1.0)

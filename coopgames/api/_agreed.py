@@ -65,8 +65,9 @@ def agreed_split(
     with step(time_limit):  # starts the clock
         if split.document is not None:  # the source is a result or a document, and may state a plan
             agreed = _along_stored_plan(agreed, split.document, must_fit=must_fit)
-        # The amounts may be only the payments to the supplier, without the members' own costs. To
-        # tell needs the game's plan. If that cannot be found, the amounts stay as they were given.
+        # The amounts may be only the payments to the supplier, without the members' own costs.
+        # Finding that out requires the game's plan. If the search for the plan fails or times out,
+        # the amounts stay as they were given.
         with suppress(TimeoutError, SolverError):
             agreed = _as_full_bills_if_only_payments(agreed)
     return agreed

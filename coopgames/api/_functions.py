@@ -45,11 +45,12 @@ def allocate(
     """Compute the bills of a `game` under a rule, or under the game's own default.
 
     `rule` is a name from `coopgames plugins`, and `options` go to it. `time_limit` is in seconds.
-    Finding the plan and its bills gets that long. So do the check and the values alone, later on.
-    Without it, searches stop after 60 seconds and exact work takes its time.
+    It limits finding the plan and its bills. The same limit applies later, when the result checks
+    its stability or computes each player's value alone. Without a limit, searches stop after 60
+    seconds and exact work takes its time.
 
-    A game that is just what is left of an earlier result keeps that result's bills, unless
-    another rule or an option is given.
+    A game may be the remaining part of an earlier game, whose agreed bills still hold. Those bills
+    are then kept, unless another rule or an option is given.
 
     >>> from coopgames import TUGame
     >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
@@ -130,9 +131,11 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     if search.reason or search.bills is None:  # a reason says why the search gave up
         return Repair("undecided", reason=search.reason)
     answer = Answer.of(search.bills, notes=(*given.notes, *notes_in(events)))
-    verdict = None  # the result then makes its own check
+    # The search has checked the bills that it found. Reuse its verdict, with the warnings from
+    # loading the game added. Given no verdict, the result would make its own check.
+    verdict = None
     if search.stability:
-        verdict = with_caveats(game, search.stability)  # adds the warnings from loading the game
+        verdict = with_caveats(game, search.stability)
     result = Result(game_along_plan, "repair", answer, time_limit, verdict)
     changes = search.bills - given.bills
     is_proved_nearest = search.nearest

@@ -116,6 +116,7 @@ def with_settings_applied(
     If the game type reads a table, the result also carries the options for reading it.
     """
     declared = settings_of(game_type)
+    # Any game file may also name its game type and the version of its file format.
     fields = document.entries(allowed={"game", "format", *declared})
     for name, value in settings.items():
         if name == "game":  # it has chosen the game type already
@@ -123,11 +124,13 @@ def with_settings_applied(
         if name in declared:
             if value is not None:
                 fields[name] = _field_for_setting(declared[name], value)
-        elif not _is_flag_of_a_rule(value):
+        elif not _is_flag_of_a_rule(value):  # a rule's flag arrives as a marked `FlagText`
             raise _unknown_setting_error(name, game_type, is_flag=isinstance(value, FlagText))
     merged = attrs.evolve(document, value=fields)
     if not game_type.table_key:
         return merged
+    # A game type may take a table option's name, such as `missing`, for a setting of its own.
+    # `table_options` must not read that setting as an option.
     own_setting_names = [setting.name for setting in game_type.settings]
     return attrs.evolve(merged, options=table_options(merged, own_setting_names))
 
@@ -240,7 +243,10 @@ def _game_setting(settings: Mapping[str, Any]) -> Field:
 def _document_for_table(
     table: Field, chosen_type: Field, settings: Mapping[str, Any]
 ) -> tuple[Field, GameType]:
-    """Return a document whose only key holds the bare table, and the game type that reads it."""
+    """Return a document whose only key holds the bare table, and the game type that reads it.
+
+    `chosen_type` is the setting `game`: the name of a game type, if the user gave one.
+    """
     if isinstance(table.value, str | os.PathLike):
         label = str(table.value)
     else:
@@ -254,9 +260,11 @@ def _document_for_table(
 
 
 def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label: str) -> GameType:
-    """Return the game type that the user chose, or else the only one that fits the settings.
+    """Return the game type that the user chose, or else the only candidate for the settings.
 
-    `label` names the bare table in errors.
+    If no type fits the settings fully, the candidate may be one that does not know a setting, or
+    that requires one which was not given. That is not checked here. `label` names the bare table
+    in errors.
     """
     if chosen_type.given:
         return read_game_type(chosen_type, among=_table_readers())

@@ -209,6 +209,7 @@ class Registry:
             return describe(error)
         file, line = file_and_line
         place = f"{file.name}, line {line}"
+        # One home may lie inside another. Then the one that was recorded last is blamed.
         owners = [origin for home, origin in self._homes.items() if file.is_relative_to(home)]
         if owners:
             latest_owner = owners[-1]

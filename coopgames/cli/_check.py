@@ -103,9 +103,11 @@ def _repair_if_needed(
 ) -> Repair:
     """The repair of the split, which changes nothing if the split is stable.
 
-    But a stable split in rounded cents is repaired too if it is to be written as exact JSON.
+    There is one exception. A split in rounded cents may be stable only because the check allows
+    for rounding. JSON output is not rounded, so for a JSON file such a split is always repaired.
     """
-    must_be_made_exact = split.rounded and options.repair.suffix.lower() == ".json"
+    output_path = options.repair
+    must_be_made_exact = split.rounded and output_path.suffix.lower() == ".json"
     if stability.verdict == "stable" and not must_be_made_exact:
         result = as_result(split, stability, options.time_limit)
         no_changes = np.zeros_like(split.bills)

@@ -71,7 +71,7 @@ def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
     periods_in(game, options.month)  # this refuses a wrong month before the slow planning starts
     result = _result_to_invoice(game, options)
-    billing = Billing(result, options.month, _what_happened(options))
+    billing = Billing(result, options.month, _actual_deliveries_and_invoice(options))
     if options.draft:
         outcome = _folder.draft(billing, options.out, date)
     elif options.correct:
@@ -79,12 +79,12 @@ def run(options: argparse.Namespace) -> int:
     else:
         outcome = _folder.issue(billing, options.out, date)
 
-    month = outcome.month
-    for warning in month.warnings:
+    invoiced_month = outcome.month  # the members' invoices, after any corrections
+    for warning in invoiced_month.warnings:
         notice(warning)
     notice(f"wrote {counted(len(outcome.written), 'new file')} to {options.out}.")
-    text = _month_text(month, result)
-    _shared.show(options, month.to_dict, lambda: text)
+    text = _month_text(invoiced_month, result)
+    _shared.show(options, invoiced_month.to_dict, lambda: text)
     return 0
 
 
@@ -96,7 +96,7 @@ def _result_to_invoice(game: Game, options: argparse.Namespace) -> Allocation:
     return allocate(game, options.rule, time_limit=options.time_limit, **rule_options)
 
 
-def _what_happened(options: argparse.Namespace) -> Actual:
+def _actual_deliveries_and_invoice(options: argparse.Namespace) -> Actual:
     """What the flags say was really delivered, and really invoiced by the supplier."""
     return Actual(
         delivered=options.delivered,

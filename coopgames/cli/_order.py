@@ -31,7 +31,8 @@ def run(options: argparse.Namespace) -> int:
 
     game = _shared.load_game(options)
     period = period_named(game, options.delivery)  # refused, if wrong, before the slow planning
-    order = order_for(game, _charges_of_plan(game, options), period)
+    charges = _charges_of_plan(game, options)  # the plan's costs, itemised as on the invoices
+    order = order_for(game, charges, period)
     contents_by_name = rendered(order_files(order))
     written = write_replaceable(options.out, contents_by_name)  # a later run may replace them
     notice(f"wrote {counted(len(written), 'file')} to {options.out}.")

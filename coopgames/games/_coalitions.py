@@ -139,7 +139,7 @@ def require_listable(players: int, cure: str = "Use fewer players.") -> None:
 
 
 def blocks(players: int, rows: int = 1) -> Iterator[tuple[int, int]]:
-    """Yield consecutive ranges (first, stop), without `stop`, that cover all coalitions' numbers.
+    """Yield consecutive half-open ranges (first, stop) that cover all coalitions' numbers.
 
     The size of a range is a power of two that divides its start. Ranges start small, so that a slow
     game still meets its time limit, and double while the caller gets through them quickly. `rows`

@@ -161,8 +161,8 @@ class StagesGame(DynamicGame):
     def excess_bounds(self, shares: Floats) -> Floats | None:
         """Return a bound on every excess in each subgame, or None if some stage gives no bound.
 
-        `shares[i, r]` is what player i pays from period r on. A coalition gains no more than the
-        most that it could gain in each remaining stage, added up.
+        `shares[i, r]` is what player i pays from period r on. A coalition's excess is what it gains
+        by leaving. That is at most the sum of the bounds of the remaining stages.
         """
         bills = self.scenario_tree.instalments(shares)  # [player, period]
         stage_bounds = []
@@ -176,7 +176,7 @@ class StagesGame(DynamicGame):
             bounds = stage.excess_bounds(stage_shares[:, None])
             if bounds is None:
                 return None
-            stage_bounds.append(discount * bounds[0])
+            stage_bounds.append(discount * bounds[0])  # the bound of the stage's only period
         return self.scenario_tree.remaining(np.array(stage_bounds))
 
     def evaluate_subgames(self, first: int, last: int) -> Floats:
@@ -244,6 +244,7 @@ class _LaterStages(TUGame):
     def mean_contributions(self) -> Floats | None:
         """Add up the stages' mean contributions [player, size], weighted by chance and discount.
 
+        Entry [i, s] is the mean of v(S + i) − v(S) over the coalitions S of s other players.
         Return None if some stage does not offer its own.
         """
         game = self._game

@@ -122,12 +122,12 @@ class Game(Certifies, Plans, Reports, Invoices, ABC):
 
     @cached_property
     def money_scale(self) -> float:
-        """The size of the game's money. An amount below the tiny part `NOISE` of it counts as 0.
+        """The size of the game's money. An amount below `NOISE` times this scale counts as 0.
 
-        It is the most that the plan has yet to spend, so it does not vanish in a period that costs
-        nothing. If the plan spends nothing at all, it is a typical value of a single player, or
-        failing that of a coalition, or 0 if those are too many to list. A subgame has the scale of
-        its whole game.
+        The scale is the most that the plan has yet to spend at the start of any period, so it does
+        not vanish in a period that costs nothing. If the plan spends nothing at all, the scale is a
+        typical value of a single player. Failing that, it is a typical value of a coalition, or 0
+        if the coalitions are too many to list. A subgame has the scale of its whole game.
 
         >>> TUGame.from_values({"A": 100, "B": 110, "A,B": 130}).money_scale
         130.0

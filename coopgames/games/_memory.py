@@ -89,7 +89,7 @@ class Memory:
         if not self.budget.reserve_bytes(VALUE_BYTES * 2**players):
             return
         self._table = np.full(2**players, np.nan)  # by coalition number; NaN until it is known
-        for key, value in self._value_by_key.items():
+        for key, value in self._value_by_key.items():  # a key is a coalition's number, as bytes
             coalition_number = int.from_bytes(key, "little")
             self._table[coalition_number] = value
 
