@@ -194,14 +194,19 @@ def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
 
 
 def trial_notes(trials: Sequence[Trial]) -> list[str]:
-    """The notes under the table of verdicts: their reasons, equal splits, and rules that failed."""
-    later_rules_by_split = distinct_splits(trials)  # keyed by the first result with those bills
-    with_verdict = [result for result in later_rules_by_split if not result.game.values_are_shares]
+    """The notes under the table of verdicts.
+
+    They explain the verdicts, name the rules that give the same split, and say why any rule failed.
+    """
+    # Each split is represented by the first result that has its bills.
+    later_rules_by_result = distinct_splits(trials)
+    first_results = later_rules_by_result.keys()
+    with_verdict = [result for result in first_results if not result.game.values_are_shares]
     notes = _no_stable_split_notes(with_verdict)
     for result in with_verdict:
         notes += _verdict_notes(result)
     notes += _undecided_notes(with_verdict)
-    for result, later_rules in later_rules_by_split.items():
+    for result, later_rules in later_rules_by_result.items():
         if later_rules:
             notes.append(f"The same split as {result.rule}: {listing(later_rules, _RULES_NAMED)}.")
     failed = [trial for trial in trials if trial.result is None]
@@ -288,10 +293,10 @@ def totals_table(game: Game, results: Sequence[Allocation], most_players: int | 
         cells = [money(total, scale) for total in result.totals[:most_players]]
         rows.append([result.rule, *cells])
     if game.values_are_shares:
-        return _table_by_player(game, "share", rows, most_players)
-    alone_bounds = results[0].alone_bounds[:most_players]
+        return _table_by_player(game, corner="share", rows=rows, most_players=most_players)
+    alone_bounds = results[0].alone_bounds[:most_players]  # which are the same under every rule
     rows.append(["(alone)", *(money_range(least, most, scale) for least, most in alone_bounds)])
-    return _table_by_player(game, verbs_of(game).pays, rows, most_players)
+    return _table_by_player(game, corner=verbs_of(game).pays, rows=rows, most_players=most_players)
 
 
 def savings_table(game: Game, results: Sequence[Allocation], most_players: int | None) -> TextTable:

@@ -175,6 +175,7 @@ def allocation_page(result: Allocation) -> str:
         return _shares_page(result, shown)
     players = _tables.players_table(result, shown)
     statements = _statements(result, shown)
+    # If only the first statements have a table by period, the page says how many do.
     count_with_periods = sum(statement.table_by_period is not None for statement in statements)
     return page(
         "allocation.html",
@@ -208,11 +209,12 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
 
     if game.values_are_shares:
         return _shares_comparison_page(game, trials)
-    results = list(_comparisons.distinct_splits(trials))
+    results = list(_comparisons.distinct_splits(trials))  # the first result with each split
     charts = comparison_charts(game, results)
     saving_line = ""
     tables_by_player = []
     if results:
+        # The line is about the whole group's saving, so one rule's result speaks for all.
         saving_line = _tables.saving_line(results[0])
         totals = _comparisons.totals_table(game, results, _MOST_PLAYERS)
         savings = _comparisons.savings_table(game, results, _MOST_PLAYERS)

@@ -124,10 +124,11 @@ def _player_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[
 
 
 def _emptiness_proof(game: Game, properties: Properties) -> str:
-    """The proof for the first period whose core is empty, and then the remedies for all of them.
+    """The proof for the first period whose core is empty, and what would hold the group together.
 
-    The remedies are an exit fee and a subsidy. They are given only as "at least", unless every
-    period was examined and every least-core value is known.
+    The remedies are an exit fee and a subsidy, and they cover every such period that was found.
+    If a period was not examined, or a least-core value is unknown, more may be needed, and so both
+    amounts are given as "at least".
     """
     obstacles = properties.obstacles
     scale = _tables.scale_of(game)
@@ -151,7 +152,8 @@ def _obstacle_text(game: Game, obstacle: Obstacle) -> str:
     if not isinstance(game, TUGame):
         when = f" in period {printable(obstacle.period)}"
     weighted_sum = money(float(values @ list(obstacle.weights)), scale)
-    whole_group_value = money(subgame.period_costs()[0], scale)  # a subgame has one period
+    # A subgame is static: all that remains from the obstacle's period on is its single period.
+    whole_group_value = money(subgame.period_costs()[0], scale)
     explanation = (
         f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
         f"values come to {weighted_sum}, against {whole_group_value} for the whole group."
@@ -170,9 +172,9 @@ def _render_rows(headers: list[str], rows: list[list[str]], full_row_count: int)
 
 
 def _core_ranges_text(game: Game, properties: Properties) -> str:
-    """The table of each player's least and most in the core, why it is undecided, or blank.
+    """A table of the least and the most that each player's share can be in the core.
 
-    A game "has a search" if it can find its worst coalition without listing them all.
+    If those ranges are undecided, a sentence says why. If there are none, the text is blank.
     """
     reason = properties.undecided.get("core_ranges")
     scale = _tables.scale_of(game)
@@ -183,6 +185,7 @@ def _core_ranges_text(game: Game, properties: Properties) -> str:
         ]
         return _render_rows(["In the core", "Least", "Most"], rows, full_row_count=len(rows))
     if reason == "size":
+        # A game "has a search" if it can find its worst coalition without listing them all.
         return (
             f"Ranges in the core are found for up to {limits.RANGES_PLAYERS} players, or "
             f"{limits.SEARCHED_CORE_PLAYERS:,} if the game has a search."

@@ -175,7 +175,7 @@ def size_line(panels: Mapping[str, Panel]) -> str:
     """As in: 3 players, 2 products and 12 periods (Jan to Dec); 480 in all."""
     panel = _first_panel(panels)
     players_and_products = counted(len(panel.players), "player")
-    if any(panel.products):
+    if any(panel.products):  # a table without products has a single one, named ''
         players_and_products += f", {counted(len(panel.products), 'product')}"
     periods_text = (
         f"{counted(len(panel.periods), 'period')} ({panel.periods[0]} to {panel.periods[-1]})"

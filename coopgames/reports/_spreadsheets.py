@@ -89,7 +89,8 @@ def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) 
 def _csv_by_period(result: Allocation, line_start: str) -> Iterator[bytes]:
     """Yield one period's CSV lines at a time: `line_start`, then period, player and amount.
 
-    Money has two decimals, and shares keep every digit.
+    `line_start` is blank, or the rule's name and a comma if the file has a column of rules. Money
+    has two decimals, and shares keep every digit.
     """
     game = result.game
     names = [_text_as_csv_cell(name) for name in game.players]
@@ -152,17 +153,22 @@ def write_invoices(path: Path, result: Allocation) -> None:
     sheets: dict[str, Iterable[Row]] = {"Bills": _invoice_rows(result), "Summary": summary}
     plan = game.plan()
     if plan:
+        # A series has NaN for a period with nothing to show. This sheet has 0 there.
         columns = [np.nan_to_num(series.values).tolist() for series in plan]
         headers = ["period", *(_tables.series_title(series) for series in plan)]
         sheets["Plan"] = [headers, *_rows_from_columns([game.periods, *columns])]
-    lines = [_tables.heading(game), _tables.rule_line(result), *_tables.warnings_and_notes(result)]
+    last_sheet_lines = [
+        _tables.heading(game),
+        _tables.rule_line(result),
+        *_tables.warnings_and_notes(result),
+    ]
     tree = _tables.tree_table(game)
     if tree:
         sheets["Tree"] = [tree.headers, *tree.rows]
-        lines.append(_tables.NOTE_ON_EXPECTED_VALUES)
-    lines += _tables.verdict_lines(result)
+        last_sheet_lines.append(_tables.NOTE_ON_EXPECTED_VALUES)
+    last_sheet_lines += _tables.verdict_lines(result)
     last_sheet = "Rule" if game.values_are_shares else "Verdict"
-    sheets[last_sheet] = [[line] for line in lines]
+    sheets[last_sheet] = [[line] for line in last_sheet_lines]
     _write_workbook(path, game, sheets)
 
 
@@ -210,8 +216,10 @@ def _source_sheet(game: Game) -> dict[str, Iterable[Row]]:
 def write_comparison(path: Path, game: Game, trials: Sequence[Trial]) -> None:
     """A workbook of each rule's verdict, and of what it gives each player."""
     verdicts = _comparisons.verdicts_table(trials)
+    # The notes that explain the table come first, and then those that the rules themselves made.
     notes = [*_comparisons.trial_notes(trials), *_comparisons.notes_of_rules(trials)]
-    verdict_rows: list[Row] = [verdicts.headers, *verdicts.rows, []]
+    blank_row: Row = []
+    verdict_rows: list[Row] = [verdicts.headers, *verdicts.rows, blank_row]
     verdict_rows += [[note] for note in notes]
     total_rows = _player_total_rows(game, _comparisons.results_of(trials))
     if game.values_are_shares:  # the shares matter more than the verdicts, so they come first
@@ -242,6 +250,7 @@ def _rows_by_rule_and_player(game: Game, results: Sequence[Allocation]) -> Itera
     if not game.values_are_shares:
         headers += ["alone", "saving"]
         if results:
+            # The results share their values alone, so all have these columns or none does.
             headers += _bound_columns_if_unproved(results[0], saving_header="saving").keys()
     yield headers
     for result in results:

@@ -268,7 +268,8 @@ def _tables_of_layout(
 def _sweep_table(layout: _Layout, sweep: Sweep, summary_rows: SummaryRows) -> Captioned:
     """The captioned table of one sweep, with a column for each axis before the rule's name.
 
-    The axes' values are written only in the first row of each cell.
+    `layout` gives the caption, and the columns after the rule's name. Consecutive rows with the
+    same settings have the same values on the axes, so only the first of them shows those values.
     """
     axes = sweep.axes
     rows = []

@@ -108,6 +108,7 @@ def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
     panels = []
     for title, rows in list(sections.items())[:_MOST_PANELS]:
         titles.append(_wrapped_title(title))
+        # The share of stable splits is None only for a rule that gave no split in any game.
         rules_with_a_split = [row for row in rows if row["stable_share"] is not None]
         panels.append(rules_with_a_split)
     column_count = min(len(panels), _MOST_COLUMNS)

@@ -342,7 +342,7 @@ def tree_table(game: Game) -> TextTable | None:
     """A row for each node of the scenario tree, or None if it has no branches.
 
     A row has the node's parent, its probability from there and from the root, the plan, and what
-    the whole group is billed if the node is reached.
+    the whole group is billed if the node is reached. On a tree, the game's periods are the nodes.
     """
     tree = game.scenario_tree
     if tree.is_line:
@@ -384,8 +384,9 @@ def source_lines(game: Game) -> list[str]:
         distinct_names = list(dict.fromkeys(file_names))
         lines.append(f"Source: {listing(distinct_names)}.")
     for note in game.provenance.notes:
+        # A `Note` is a subclass of str. Its text joins its `place`, if any, and its `problem`.
         if note.place is None:
-            lines.append(note)  # a note is a str
+            lines.append(note)
         else:
             place = attrs.evolve(note.place, file=Path(note.place.file).name)
             lines.append(place.says(note.problem))  # as in "demand.csv, cell B3: PROBLEM"
@@ -394,7 +395,10 @@ def source_lines(game: Game) -> list[str]:
 
 
 def costs_tables(game: Game) -> list[TextTable]:
-    """A table of the costs that never change, and one by period of those that do, where any."""
+    """A table of the costs that never change, and a table by period of the costs that do.
+
+    A table that would have no costs is left out.
+    """
     costs = game.stated_costs()
     varying = [series for series in costs if len(np.unique(series.values)) > 1]
     constant = [series for series in costs if series not in varying]
