@@ -75,12 +75,15 @@ def own_pool(jobs: int, prepare: Callable[[], object]) -> Iterator[futures.Execu
     )
     try:
         with _children_ignoring_ctrl_c():
-            pool.submit(int)  # a task that does nothing, because the first one starts the processes
+            # The pool starts its processes only when it gets a task, so it gets an empty one here.
+            pool.submit(int)
         yield pool
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise
-    pool.shutdown()  # killed workers would leave their libraries' locks behind, with a warning
+    # Without an error, the workers are left to exit by themselves. Killing them would leave their
+    # libraries' locks behind, with a warning.
+    pool.shutdown()
 
 
 @contextmanager

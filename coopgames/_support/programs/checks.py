@@ -95,6 +95,8 @@ def cost_uncertainty(program: Program, point: Floats, duals: Floats) -> float:
     worth_of_row_errors = np.abs(duals) @ row_errors  # a dual is the price of a unit of its row
     rounding_in_cost = LAST_DIGIT * (np.abs(program.cost) @ np.abs(point))
     uncertainty = worth_of_row_errors + rounding_in_cost
+    # In a row of huge terms, a miss that passed for rounding may still be large beside the
+    # program's smallest amounts. The row's dual may be 0, so such a miss is priced separately.
     if row_misses.any():
         uncertainty += _worth_of_large_misses(program, row_misses)
     return float(uncertainty)

@@ -70,7 +70,8 @@ def _checked_floats(values: ArrayLike, noun: str) -> Floats:
 def _entries_of(weights: Any, columns: ArrayLike | None) -> tuple[Entries, int]:
     """The entries of a sparse or dense matrix, row by row, and its number of rows.
 
-    For a dense matrix, `columns` may give each weight's column, for all rows alike or for each.
+    For a dense matrix, `columns` may say in which column of the program each weight belongs. It is
+    either one list of columns that all rows share, or a matrix with one such list for each row.
     """
     is_sparse = hasattr(weights, "tocoo")
     if is_sparse:
@@ -334,7 +335,7 @@ class HighsProgram:
         self._set_options(time_limit=seconds)
         may_take_long = self._has_integers or self._options["presolve"] == "on"
         if may_take_long:
-            run_status = self._run_in_thread()
+            run_status = self._run_in_thread()  # so that Ctrl-C can interrupt it
         else:
             run_status = self._highs.run()
         if run_status.name == "kError":

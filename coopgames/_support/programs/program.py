@@ -179,7 +179,8 @@ def refusal(program: Program, name: Callable[[str, int], str]) -> str:
 def _most_extreme_number_in_words(program: Program, name: Callable[[str, int], str]) -> str:
     """Words such as "1e+12, the cost of x," for the number most powers of ten away from 1.
 
-    Zeros and infinities do not count. `name` gives the words for a variable or a row.
+    Zeros and infinities do not count. `name("variable", 3)` and `name("row", 3)` give the words
+    for the variable and the row at position 3.
     """
     numbers_by_kind = {
         "cost": program.cost,

@@ -72,9 +72,7 @@ class ScaledProgram:
         """HiGHS's unchecked answer, in the program's own units. None if it finds no point.
 
         With a `query`, only points below its cutoff count, and those met are added to the query.
-        For safety, HiGHS's bound is lowered by its tolerance, `WHOLE_TOLERANCE`. That bound is
-        never above the cutoff that HiGHS gets. So that cutoff is raised by twice the tolerance,
-        and the lowered bound can still pass the query's own.
+        For safety, HiGHS's lower bound on the cost is reduced by its tolerance, `WHOLE_TOLERANCE`.
         """
         costs, money_unit, constant = self.objective
         whole_columns = np.flatnonzero(self.program.whole)
@@ -82,6 +80,8 @@ class ScaledProgram:
         solver.add_rows(self.rows.weights, self.rows.limits[0], self.rows.limits[1])
         if query is not None:
             scaled_cutoff = (query.cutoff - constant) / money_unit
+            # HiGHS proves no bound above the cutoff that it is given. It gets a slightly higher
+            # one, so that its bound can still reach the query's cutoff after the safety reduction.
             solver.search_only_below(scaled_cutoff + 2 * WHOLE_TOLERANCE)
         found = solver.solve_directly(deadline - time.monotonic(), gap / money_unit)
         if found is None:
@@ -116,6 +116,7 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, stake: float) -> 
     largest_spread = rows.spreads.max(initial=0.0)
     largest_value = np.abs(relaxed_point / column_units)[~is_fixed].max(initial=0.0)
     is_moderate = largest_spread <= _MOST_SPREAD and largest_value <= _LARGEST_VALUE
+    # The constant is −∞ if a variable with a capped cost has no bound in its cheaper direction.
     is_reliable = bool(is_moderate and np.isfinite(objective.constant))
     return ScaledProgram(program, column_units, objective, rows, bounds, is_reliable)
 
@@ -140,7 +141,9 @@ def _scaled_rows(program: Program, column_units: Floats, is_fixed: Flags) -> _Sc
 
     fixed_values = np.where(is_fixed, program.bounds[0], 0.0)
     limits = program.limits - program.weights.by_row @ fixed_values
-    return _ScaledRows(matrix, without_far_ends(limits, cap_by_row) / row_units, spreads)
+    # The cap on a row's weights is also the size beyond which its limits are left out.
+    near_limits = without_far_ends(limits, reach=cap_by_row)
+    return _ScaledRows(matrix, near_limits / row_units, spreads)
 
 
 def _free_entries_in_units(program: Program, column_units: Floats, is_fixed: Flags) -> Entries:
@@ -164,8 +167,9 @@ def _scaled_costs(
 ) -> _ScaledCosts:
     """The objective in a unit of money that suits the `stake`, with huge costs capped.
 
-    The constant has the cost of the fixed variables, and the least that the parts cut off by the
-    cap can come to within the bounds. So the scaled objective never overstates a point's cost.
+    `stake` is about the total cost. The fixed variables' cost goes into the objective's constant.
+    So does the part of each cost that the cap cuts off, counted with its variable at the cheaper
+    of its two bounds. The scaled objective therefore never overstates a point's cost.
     """
     money_unit = float(_nearest_unit(stake / _SCALED_TOTAL))
     costs = np.where(is_fixed, 0.0, program.cost * column_units / money_unit)
@@ -180,7 +184,10 @@ def _scaled_costs(
 
 
 def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats | float:
-    """A unit near the median size of the point's free continuous variables that are not 0, or 1."""
+    """A unit near the median size of the point's continuous variables, or 1 if none counts.
+
+    Variables that are fixed, or whose value is 0, do not count.
+    """
     amounts = np.abs(point[~program.whole & ~is_fixed])
     # An amount counts as 0 if it is tiny both beside the point and beside every limit and bound.
     noise_of_point = NOISE * np.abs(point).max(initial=0.0)

@@ -35,10 +35,12 @@ def least_squares(
     and a row of upper ends. `feasible` is any point that meets them.
     """
     is_free = bounds[0] < bounds[1]
+    # If every free variable is 0 or has no weight, the sum of squares cannot get any smaller.
     is_already_least = not (weights * feasible)[is_free].any()
     if is_already_least:
         return feasible
-    # The polyhedron is often flat, and rounding must not leave it empty.
+    # The polyhedron often has no width in some direction, so a rounding error in a limit could
+    # leave it empty. With `feasible` inside the limits, it has at least that point.
     row_limits = _widened_to_include(row_limits, matrix @ feasible)
     free_matrix, limits = _rows_over_free_variables(matrix, row_limits, bounds, feasible)
     # The solver needs an interior. If there is none, a slightly wider polyhedron has one.

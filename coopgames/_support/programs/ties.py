@@ -54,10 +54,11 @@ def _least_norm_point(program: Program, feasible: Floats, amount_unit: float) ->
     """
     from coopgames._support.programs.squares import least_squares
 
-    # The answer is no longer than `feasible`. So no bound beyond twice that length can matter, nor
-    # any limit beyond what its row can then add up to. `without_far_ends` makes those infinite.
+    # The answer's norm is at most that of `feasible`, so every variable stays well within ±`reach`
+    # and every row within ±`row_reach`. Bounds and limits beyond those cannot matter, and
+    # `without_far_ends` makes them infinite.
     reach = 2 * np.linalg.norm(feasible)
-    row_reach = reach * program.weights.sizes_by_row.sum(axis=1)
+    row_reach = reach * program.weights.sizes_by_row.sum(axis=1)  # reach × Σ |weight|
     row_units = program.weights.row_units
     scaled_point = least_squares(
         weights=np.ones(len(feasible)),

@@ -1,7 +1,8 @@
 """Makes big Ms as small as the rows allow, without losing any whole point that is cheap enough.
 
 In a row like x − M·y ≤ 0 with a binary y, M need be no more than the most that x can be. Such a
-binary, which loosens its row when it is 1, is called a "switch".
+binary, which loosens its row when it is 1, is called a "switch". A "whole point" is a feasible
+point whose integer variables are whole numbers.
 
 `SIGNIFICANT` is a tiny fraction, but one that is well above rounding errors.
 """
@@ -23,10 +24,12 @@ _SAFETY_FACTOR = 2  # a tightened M is this many times what it must be, so that 
 def tightened(program: Program, most_cost: float) -> Program:
     """The program with smaller big Ms, and the same whole points that cost up to `most_cost`."""
     entries = program.weights.entries
+    # A row that has only a lower limit gets the sign −1, which turns that into an upper limit.
     row_signs, limits = _signs_and_upper_limits(program)
     entry_signs = row_signs[entries.row]
     weights = entries.data * entry_signs  # now each row with one limit is Σ weight·x ≤ limit
 
+    # Binaries keep their bounds of 0 and 1, so that each M is worked out with its switch at 0.
     is_binary = _is_binary(program)
     bounds = np.where(is_binary, program.bounds, _implied_bounds(program, most_cost))
     big_m_by_row = _sufficient_big_ms(Entries(entries.row, entries.col, weights), limits, bounds)
@@ -60,7 +63,8 @@ def _is_binary(program: Program) -> Flags:
 def _sufficient_big_ms(entries: Entries, limits: Floats, bounds: Floats) -> Floats:
     """For each row Σ weight·x ≤ limit, an M with which the row always holds if a switch is 1.
 
-    That takes the most by which the row's terms can pass its limit within the variables' `bounds`.
+    M must cover the row's largest overrun: the most by which its sum can exceed its limit while
+    the variables stay within their `bounds`.
     """
     rows, columns, weights = entries
 
@@ -95,13 +99,15 @@ def _implied_bounds(program: Program, most_cost: float) -> Floats:
 def _as_upper_limits(program: Program, most_cost: float) -> tuple[Entries, Floats]:
     """The entries and the limits of all rows, and of cost·x ≤ `most_cost`, as Σ weight·x ≤ limit.
 
-    A row whose limit is infinite gets no entries.
+    Each row appears twice: as it is for its upper limit, and negated for its lower limit. The cost
+    comes last. A row whose limit is infinite gets no entries.
     """
     matrix = program.weights.by_row
     cost_row = sparse.csr_array(program.cost[None])
     stacked = sparse.vstack([matrix, -matrix, cost_row]).tocoo()
     stacked.eliminate_zeros()
-    limits = np.concatenate([program.limits[1], -program.limits[0], [most_cost]])
+    lower_limits, upper_limits = program.limits
+    limits = np.concatenate([upper_limits, -lower_limits, [most_cost]])
     is_kept = np.isfinite(limits[stacked.row])
     return Entries(stacked.row[is_kept], stacked.col[is_kept], stacked.data[is_kept]), limits
 
@@ -125,8 +131,9 @@ def _largest_allowed_terms(
 ) -> tuple[Floats, Flags]:
     """For each entry of the rows Σ weight·x ≤ limit: the most that its term weight·x can be.
 
-    That is the limit, less the least that the row's other terms can be. The flags say where it
-    holds, which is wherever none of those other terms is unbounded below.
+    That is the limit, less the least that the row's other terms can be. If one of those is
+    unbounded below, the row does not limit this term. The entry's flag is then False, and its
+    number is to be ignored.
     """
     rows, columns, weights = entries
 

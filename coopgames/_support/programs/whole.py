@@ -114,7 +114,9 @@ class _BranchAndBound:
         self._program = program
         self._deadline = deadline
         self._allowed_gap = gap
+        """A difference in cost that counts as none. It is an amount of money, not a fraction."""
         self._quick_lp_solver = guess
+        """If given, it is tried first on each linear relaxation, and its answer is checked."""
         self._cutoff_query = query
         """If given, only points below its cutoff count, and it collects those that HiGHS meets."""
         self._cutoff = np.inf if query is None else query.cutoff
@@ -124,7 +126,8 @@ class _BranchAndBound:
         self._node_bound = -np.inf
         """A lower bound on the cost in the node that is being explored."""
         self._settled_bound = self._cutoff
-        """The same for all settled nodes."""
+        """A lower bound on the cost in all settled nodes. It starts at the cutoff, because points
+        that cost more are not searched, and so no higher bound can be proved."""
 
     def run(self) -> Solution | None:
         """Explore nodes until none is left or time runs out, and return the best point, if any.
