@@ -3,6 +3,7 @@
 A *node* is a billing period, or a node of the scenario tree, and node 0 is the first. The *plan* is
 the whole group's value of each variable. From a later node on, a coalition solves what is left of
 the model, with the earlier variables fixed at the plan. `members` flags a coalition's players.
+Each variable and row has an *owner*: a player, a team of players who are all needed, or the group.
 
 An *agreed* plan is one that was handed in, as a stored result's is, and is followed in place of the
 solver's. Everything is solved when it is first asked for, through `_solver.py`.
@@ -223,7 +224,8 @@ class SolvedModel:
     def prices(self) -> PlayerPrices:
         """The whole group's dual prices, as each player's charge from each node on.
 
-        From a node on, no coalition pays less than its members' prices plus that node's constant.
+        The result has a price for each player and node, and a constant for each node. From a node
+        on, no coalition pays less than its members' prices plus that constant.
         """
         tree = self.labels.tree
         charges = self.form.charges(self.relaxed.duals, self.plan)  # owners × nodes
@@ -314,7 +316,7 @@ class SolvedModel:
         least, most = self._bounds_on_costs_alone[player]
         if least < most:
             only_player = np.arange(len(self._everyone)) == player
-            solution = self.solve(0, only_player, whole_numbers=True, seconds=seconds)
+            solution = self.solve(node=0, members=only_player, whole_numbers=True, seconds=seconds)
             if solution.gap:  # time ran out, so keep the better of the old and the new bounds
                 most = min(most, solution.cost)
                 least = max(least, solution.bound)
@@ -356,10 +358,13 @@ class SolvedModel:
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["SolvedModel"]:
         """Yield this model along other best plans, whose periods cost `costs` within `tolerance`.
 
-        There are none if `costs` come to another expected total than our own plan's. If our plan
-        has other period costs, one plan that has these comes first. Then come plans with the same
-        costs in which each player carries the most and the least over. Those are left out if our
-        plan was agreed, or was chosen among the ties by its sum of squares (`breaks_ties`).
+        There are none if `costs` come to another expected total than our own plan's. Otherwise
+        they come in two steps:
+
+        1. If our plan has other period costs, one plan that has these costs is yielded.
+        2. Plans with these costs follow, in which each player carries over the least and the most.
+           This step is skipped if our plan was agreed, or was chosen among the ties by its sum of
+           squares (`breaks_ties`).
         """
         differences = costs - self.period_costs
         has_other_total = abs(self.labels.tree.expected(differences)) > tolerance.sum()
@@ -391,7 +396,8 @@ class SolvedModel:
         """Yield plans that have this one's period costs, but carry other amounts between periods.
 
         For each player, these are the plans in which it carries the least and the most. No two
-        carry the same amounts. With one player, or with many, nothing is yielded.
+        carry the same amounts. Nothing is yielded if there is only one player, or if there are
+        more than _MOST_PLAYERS_FOR_TIES.
         """
         form = self.form
         player_count = len(self._everyone)

@@ -2,6 +2,7 @@
 
     v(S) = min cost·x + fixed·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
 
+Each variable and row has an *owner*: a player, a team of players who are all needed, or the group.
 z flags the owners that the coalition S has, and `members` flags its players. Only limits and bounds
 differ between coalitions, so each solve starts from the last basis. *Dust* is an amount so small
 that rounding could explain it. The *grain* is the smallest amount that the user gave, and dust is
@@ -85,8 +86,8 @@ class Solver:
     def program(self, members: Flags, *, fix_absent: bool = True) -> Program:
         """Return the coalition's own program: this module's formula with z filled in.
 
-        With `fix_absent`, the variables of absent owners are fixed at 0. Without it, any infinite
-        bounds that they have stay infinite.
+        With `fix_absent`, the variables of absent owners are fixed at 0. Without it, only their
+        finite bounds become 0, and their infinite bounds stay infinite.
         """
         form = self.form
         z = form.z_of(members)
@@ -145,10 +146,11 @@ class Solver:
         """
         if not self.form.whole.any():
             return self.relaxed(members)
-        # A plan that is not proved best is of use only for the whole group, or with a time limit.
-        needs_only_proof = seconds == np.inf and not members.all()
+        # `prove_whole` is quicker, since it spends little effort on good plans before the optimum.
+        # Such unproved plans are of use only for the whole group, or with a time limit.
+        only_optimum_matters = seconds == np.inf and not members.all()
         # `guess` is a function that gives a quick, unchecked answer from the last basis.
-        if needs_only_proof:  # `prove_whole` spends little effort on good plans along the way
+        if only_optimum_matters:
             solve = partial(prove_whole, guess=self._warm_solver.guess)
         else:
             deadline = time.monotonic() + seconds
@@ -168,7 +170,7 @@ class Solver:
     def plan_within(self, weights: Any, limits: Floats, objective: Floats) -> Floats | None:
         """Return the whole group's plan that minimises objective·x under further rows, or None.
 
-        The further rows are limits[0] ≤ weights·x ≤ limits[1].
+        The further rows are limits[0] ≤ weights·x ≤ limits[1]. Whole-number variables stay whole.
         """
         noise = ROUNDING * np.abs(limits).max(axis=0)  # how far rounding may have moved each row
         program = self.group_program().with_rows(weights, limits, noise)

@@ -84,6 +84,7 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     # The stored plan takes the place of the solver's best one, so that none is searched for.
     gap = _proved_gap(solved, cost, result)
     no_duals = np.empty(0)
+    # No plan costs less than `bound`. A negative gap, which rounding can cause, counts as 0.
     bound = cost.amount - max(gap, 0.0)
     followed.best = Solution(plan, no_duals, cost.amount, bound, optimal=gap <= 0)
     return followed

@@ -19,7 +19,11 @@ MOST_LISTED = 20  # names in one line
 
 
 def summary_of(matrix: Matrix, form: Form, labels: Labels) -> list[str]:
-    """Return lines on a model's size, its owners, what all have in full, and what carries over."""
+    """Return lines on a model's size, who owns its items, and what carries over between periods.
+
+    They also list the shared bounds and constants that are not divided among the players, so that
+    even the smallest coalition has them in full.
+    """
     player_count = len(labels.players)
     variable_count = len(matrix.cost)
     row_count = len(matrix.rows.lower)
@@ -83,6 +87,7 @@ def carrying_lines(variables: Items, form: Form) -> list[str]:
     flags_by_heading = {
         "Carried over by their owners": is_carried & ~is_shared,
         "Carried over, and divided by the ownership given": is_carried & is_shared,
+        # A variable that has no period of its own is decided in the first one.
         "Decided in the first period, having none": is_carried & variables.has_no_period,
     }
     return _family_lines(flags_by_heading, variables)

@@ -54,6 +54,7 @@ class Builds:
         self._kept: dict[bytes, Stated] = {}
         """By the bytes of the coalition's flags, the oldest first."""
         self._kept_size = 0
+        """The total size of the kept builds, as `_memory_size` counts it."""
         self._lock_file: Path | None = None
         """The file by which processes take turns, once the builder has returned a file's path."""
         self.player_count = len(players)

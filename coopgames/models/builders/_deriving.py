@@ -140,7 +140,8 @@ class Fitter:
         guess = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
         pattern, looser_items = self._hold_numbers_until_it_passes(guess, coalitions)
 
-        # `looser_items` names a looser row or bound, by its coalition's position in `coalitions`.
+        # The keys of `looser_items` are the positions in `coalitions` where the pattern is looser.
+        # Each value names a row or a bound that is looser for that coalition.
         looser_coalitions = [coalitions[position] for position in looser_items]
         if any(members.all() for members in looser_coalitions):
             raise NotDerived("the players' parts do not add up to the whole group's model")
@@ -241,7 +242,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
         try:
             with step(seconds_left, at_least=0.0):  # a time limit with no grace
                 values_agree = _values_agree(definition, solver, members)
-        except (TimeoutError, RuleError):
+        except (TimeoutError, RuleError):  # a solver's failure is a kind of RuleError
             continue
         if not values_agree:
             culprit = fit.looser_item or "a part of the model"
@@ -254,7 +255,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
 
 
 def _coalitions_to_solve(fit: Fit, player_count: int) -> list[Flags]:
-    """Return the coalitions to solve both ways, the smallest first.
+    """Return the coalitions to solve both by their builds and by the derived model, smallest first.
 
     These are all for which the pattern is looser. If there are none, they are one tested coalition
     of each of the smallest few sizes, but never the whole group.

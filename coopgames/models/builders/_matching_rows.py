@@ -1,6 +1,8 @@
 """Finding which row of the whole group's model each row of a coalition's model is.
 
-Rows are matched by name and content, and then by content alone, since their names often only count.
+Rows are matched by name and content, and then by content alone. That is needed because a row's name
+is often just a serial number, which stands for another row in another coalition's model.
+
 Each row's *features*, such as its name or its weights, are hashed to 64 bits, so that all rows are
 compared at once. A *test* is a list of features in which two rows must agree to be matched. A false
 match cannot pass unseen, since every number is compared afterwards.
@@ -55,6 +57,7 @@ def match_rows(group_model: Stated, build: Stated, columns: Integers) -> Integer
         if not build_rows.size:
             break
         group_rows = np.flatnonzero(~is_taken)
+        # Each row gets a hash of its own. Rows that agree in the test are told apart by order.
         group_hashes = _distinct_row_hashes(group_features, test, group_rows)
         build_hashes = _distinct_row_hashes(build_features, test, build_rows)
         # For each hash that both sides have, this gives its position on each side.
@@ -94,7 +97,7 @@ def _row_features(model: Stated, variable_hashes: Hashes, is_whole: Flags) -> di
 
     `variable_hashes` is 0 for the variables that the coalition lacks. "lost_variables" counts those
     in each row, and the other features leave them out. A set of variables or of terms is hashed as
-    the sum of its members' hashes, which does not depend on their order.
+    the sum of its elements' hashes, which does not depend on their order.
     """
     # These have a value for each entry of the sparse matrix.
     entry_columns = model.weights.indices

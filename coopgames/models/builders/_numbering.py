@@ -51,9 +51,12 @@ class _Count:
     def translation(self, members: Flags, shared_before: int | None) -> dict[str, str]:
         """Map each number in a coalition's names to the whole group's number that it stands for.
 
-        The group's numbers are taken to be `shared_before` shared ones (all, if it is None), then
-        each player's in turn, and then the other shared ones. A coalition closes the gaps that
-        absent players leave. So if 0, 1, 2 are A, B, C, then for B and C, 0 means 1 and 1 means 2.
+        The group's numbers are taken to run in this order: some shared ones, each player's in turn,
+        and the other shared ones. `shared_before` is how many shared ones come before the players'.
+        If it is None, they all do.
+
+        A coalition closes the gaps that absent players leave. So if the group's 0, 1, 2 stand for
+        A, B, C, then the coalition of B and C has the map {"0": "1", "1": "2"}.
         """
         players_start = self.shared_count
         if shared_before is not None:
@@ -144,7 +147,7 @@ def _numbers_by_place(names: Sequence[str], ignores_family_digits: bool) -> dict
 def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place, _Count]:
     """Find the places whose numbers count the members, with how many each player brings.
 
-    At such a place, the group without any one player has just the first of the group's numbers.
+    At such a place, only the highest numbers go missing when a player leaves, whoever that is.
     Every place starts as a candidate, and is struck off once a build shows otherwise.
 
     With `ignores_family_digits`, digits before the first bracket, as in `x2[3]`, count as text.

@@ -113,9 +113,11 @@ def _as_items(blocks: Sequence[_Rows]) -> Items:
 
 
 def unswitchable_weights(pattern: Pattern) -> Flags:
-    """Flag, among the pattern's flat numbers, the changing weights that one model cannot state.
+    """Flag the changing weights that one model cannot state.
 
     It can state those on a binary whose bounds do not change, in a row with few changing weights.
+    The result has a flag for each number in the pattern's *flat* vector, which holds the limits,
+    the bounds, the weights and the objective's constant, in that order.
     """
     model = pattern.group_model
     entries = pattern.entries

@@ -190,9 +190,10 @@ def static_form(build: Stated) -> Form:
     node_count = 1
     no_shifts = sparse.csr_array((len(build.rows), owner_count))  # no constant depends on a player
     group_holds_all = sparse.csr_array(np.ones((len(build.cost), owner_count)))
+    objective_constant = np.full((owner_count, node_count), build.sense * build.constant)
     return Form(
         cost=build.sense * build.cost,
-        fixed=np.full((owner_count, node_count), build.sense * build.constant),
+        fixed=objective_constant,
         weights=build.weights,
         shifts=no_shifts,
         holders=group_holds_all,
@@ -269,9 +270,9 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     form = problem.form
     program = solver_of(build, form).program(NO_PLAYERS)
     cost_squares = build.sense * problem.squares
-    concave = concave_variable(cost_squares)
-    if concave is not None:
-        name = quoted(build.variables[form.variables.model_positions[concave]])
+    concave_column = concave_variable(cost_squares)
+    if concave_column is not None:
+        name = quoted(build.variables[form.variables.model_positions[concave_column]])
         raise NoBestPlan(
             f"has an objective that curves the wrong way in {name}. Make a cost convex or a profit "
             "concave, or state that part in linear pieces."
@@ -283,7 +284,8 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     # An interior-point solver stops just short of 0.
     is_nearly_zero = np.abs(point) <= _INTERIOR_DUST * np.abs(point).max()
     point[is_nearly_zero] = 0.0
-    cost = cost_of(program, cost_squares, point) + float(form.fixed.sum())
+    objective_constant = float(form.fixed.sum())
+    cost = cost_of(program, cost_squares, point) + objective_constant
     return _Optimum(cost, point)
 
 
@@ -345,7 +347,7 @@ class OwnValues:
         self._calls = Calls(self._function, range(len(names)), options.jobs)
         if options.cache is None:
             return
-        version = options.version
+        version = options.version  # the user's label for this edition of the builder and its data
         if later_nodes:
             # Opening a cache works out a few of its values again, for which the plan is needed.
             self._function.plan = get_plan()
