@@ -118,9 +118,9 @@ def _allocate_and_check(
     rule_options = _options_taken_by(rule, options)
     status.begin("Finding the plan and the bills")
     result = allocate(game, rule, time_limit=seconds, **rule_options)
-    status.totals = _first_totals_as_text(game, result)  # they are sent with each later stage
-    # The values alone come before the check, as on the command line, since a model's last digits
-    # depend on what was solved before.
+    status.totals = _totals_of_first_members(game, result)  # they are sent with each later stage
+    # The values alone come before the check, as on the command line. The order matters, since the
+    # last digits of a solver's answer depend on what it solved before.
     _compute_values_alone(result, status)
     status.begin("Checking that no group gains by leaving")
     _compute_now(result.stability)  # a lazy property, so reading it runs the check
@@ -140,7 +140,7 @@ def _options_taken_by(rule_name: str | None, options: Mapping[str, Any]) -> dict
     return taken
 
 
-def _first_totals_as_text(game: Game, result: Result) -> list[tuple[str, str]]:
+def _totals_of_first_members(game: Game, result: Result) -> list[tuple[str, str]]:
     """The name and the total bill of each of the first `MOST_ROWS` members."""
     scale = _tables.scale_of(game)
     totals = zip(game.players[:MOST_ROWS], result.totals.tolist(), strict=False)

@@ -73,7 +73,7 @@ def send_result(store: UploadStore, upload: Upload, run: int, name: str) -> Any:
         path = upload.new_path(Path(name).suffix)
         job = upload.worker.submit("write", path, upload.group)
     description = _DESCRIPTION_BY_NAME[name]
-    if report.first_period:  # it is blank if the game has only one
+    if report.first_period:  # it is blank if the game has only one period
         description += f" from {report.first_period}"
     return _attachment(upload, _read_and_delete(job, path), description + path.suffix)
 

@@ -77,7 +77,7 @@ def _draft_of_game_file(file_name: str) -> Draft:
     require_format(document)
     game_types = registry().game_types
     game_name = document[GAME].text(allowed=game_types)
-    game_type, _ = game_types[game_name]
+    game_type, _origin = game_types[game_name]
     settings = settings_of(game_type)
     document.entries({GAME, "format", *settings})  # refuses any other key
     file_entries = {}

@@ -312,7 +312,10 @@ def answered_entries(setting: Setting, text: str, entries: Mapping[str, str]) ->
 
 
 def _unchecked_entries(setting: Setting, value: Any) -> dict[str, str] | None:
-    """The texts for a value, by box; None if it is too long or has the wrong shape."""
+    """The texts for a value, by box; None if it is too long or has the wrong shape.
+
+    It is left to `entries_of` to check that they are printable and read back as the same value.
+    """
     name = setting.name
     if _is_tables_by_name(setting):
         return _entries_of_tables_by_name(name, value)

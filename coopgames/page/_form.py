@@ -113,6 +113,8 @@ class Form:
         """What the form calls the place of an error, or None if that is not on the form.
 
         For a setting, that is a link to its control and then the path within it: "Tiers, row 2".
+        `page_part` is the part of the page that shows the error, such as "split". It decides which
+        control is meant if two settings have the same name.
         """
         if not place or not place.key or place.file:
             return None
@@ -172,11 +174,12 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -
     """
     if not outcome.game:
         return Form()
-    game_type, _ = registry().game_types[outcome.game]
+    game_type, _origin = registry().game_types[outcome.game]
     settings = _without_python_objects(settings_of(game_type).values())
     prefilled = _product_name_entries(settings, outcome)
     entries = {**prefilled, **entries}  # what the user typed wins
-    # A side table takes the place of an empty grid, which then shows no products' names either.
+    # If the user gave a side table, it replaces each grid that has no figures. The products' names
+    # are cleared from such a grid, so that it counts as empty and is folded away.
     replaced_grids = _grids_replaced_by_file(game_type, entries)
     entries_to_show = _without_entries_of(replaced_grids, entries)
     maker = _ControlMaker(entries_to_show, outcome.settings_that_fit_no_box)
@@ -345,7 +348,11 @@ class _ControlMaker:
         )
 
     def _rows_of_boxes(self, setting: Setting, prefix: str) -> list[list[Box]]:
-        """The setting's boxes, row by row, each with its text and its placeholder."""
+        """The setting's boxes, row by row, each with its text and its placeholder.
+
+        `prefix` starts the names of the boxes. If the game file has a value that they cannot show,
+        the placeholder says that the file's value applies.
+        """
         has_unshown_value = prefix + setting.name in self.settings_that_fit_no_box
         rows = []
         for name_by_part in boxes(setting, self.entries, prefix):

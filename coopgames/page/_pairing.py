@@ -58,8 +58,9 @@ def _price_list_setting() -> str | None:
 def _price_list_score(name: str, path: Path, topic: str) -> int:
     """How much a file looks like a price list, from -1 to 3. A large or unreadable one gets 0.
 
-    A column of prices adds 2, having no periods adds 1, and a column of players takes 1 away. The
-    caller has made the uploaded `name` open the file at `path`. `topic` picks a workbook's sheet.
+    A column of prices adds 2, having no periods adds 1, and a column of players takes 1 away.
+    `name` is the user's name for the file, and `path` is where it is stored. Call this inside
+    `reading_only`, which lets the readers open it by `name`. `topic` picks a workbook's sheet.
     """
     if path.stat().st_size > _LARGEST_LIST:
         return 0

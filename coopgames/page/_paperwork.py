@@ -142,7 +142,8 @@ class Paperwork:
         name = printable(billing.month)
         unchanged = f"The invoices for {name} are issued already, with these amounts"
         if request.action == "invoice":
-            # Issuing again succeeds only if the amounts are the same as before.
+            # Issuing again succeeds only if the amounts are the same as before. If they differ,
+            # the error is suppressed, and the correction is drafted below.
             with suppress(AlreadyIssuedError):
                 month = issue(billing, request.invoice_folder, date).month
                 return Papers("invoices", unchanged, totals_table(month))

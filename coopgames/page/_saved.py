@@ -55,6 +55,8 @@ def saved_state(files: Mapping[str, Path]) -> SavedState | None:
             bills = _total_bills_table(result["allocation"])
     except InputError:
         return None
+    # A smaller group is any coalition short of the whole group. It may be proved that none gains by
+    # leaving even if the verdict is "undecided", when the plan was not proved best.
     most_a_smaller_group_gains = stability["subgroup_bound"].value
     return SavedState(
         periods=printable(_span_of(periods)),

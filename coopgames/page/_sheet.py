@@ -82,6 +82,7 @@ class _Marks:
         for omission in reading.omitted:
             for row in omission.rows[:_OMITTED_ROWS_SHOWN]:
                 reason_by_row[int(row)] = omission.reason
+        # Where the amounts fill several columns, each column is either a period's or a player's.
         has_column_per_period = reading.layout == ACROSS
         amounts_column_role = "period" if has_column_per_period else "player"
         return _Marks(
@@ -200,9 +201,9 @@ def _read_rows(grid: Grid, wanted: list[int]) -> tuple[dict[int, list[Cell]], in
     """
     head_height = len(grid.head)
     rows = {row: grid.head[row] for row in wanted if 0 <= row < head_height}
-    # A short head is the whole table, except in a data frame. That states the row of its header,
-    # and has nothing else in its head.
-    head_is_whole_table = grid.header_row_of_format is None and head_height < HEAD_ROWS
+    # A short head is the whole table, except in a data frame, whose head is only its column titles.
+    is_data_frame = grid.header_row_of_format is not None  # no other format states its header's row
+    head_is_whole_table = not is_data_frame and head_height < HEAD_ROWS
     if head_is_whole_table or max(wanted) < head_height:
         return rows, head_height
     try:

@@ -48,7 +48,7 @@ def _notes_on_side_tables(
         place = note.place
         if place is None or note.kind == "offer" or note in shown_elsewhere:
             continue
-        is_in_a_table = place.file and not place.key
+        is_in_a_table = place.file and not place.key  # a setting in the game file has a key
         if is_in_a_table or place.key in side_table_keys:
             sentences.append(printable(as_sentence(note.problem)))
     return sentences
