@@ -146,8 +146,10 @@ class Form:
         chance = tree.chances[node]
 
         weights = self.weights[is_row_ahead]
+        # This keeps the plan of other scenarios too, but no row ahead has their variables.
         decided_plan = plan * ~is_undecided
-        # These are variables × owners. `holders` has the fraction that each owner takes along.
+        # `holders` has the fraction of each variable that each owner takes along, and
+        # `held_by_owner` has the amount. Both are variables × owners.
         held_by_owner = sparse.diags_array(decided_plan) @ self.holders
         shifts = self.shifts[is_row_ahead] + weights @ held_by_owner
         # The terms of that sum may cancel. Their sizes tell the solver what is only rounding.
@@ -173,7 +175,8 @@ class Form:
 
             fixed_o + Σ u_r·limit_r + Σ d_j·bound_j − u·shifts_o,
 
-        where r runs over its rows and j over its variables. By weak duality, no coalition pays
+        where r runs over its rows and j over its variables. The limit or bound is the lower one if
+        u_r or d_j is positive, and otherwise the upper one. By weak duality, no coalition pays
         less than its owners' charges. With several nodes, each term falls in its own node, and
         what the `plan` carries over is charged where it is made and credited where it is used.
         """
@@ -238,13 +241,14 @@ class Form:
         """Restate charges of owners × nodes as a price for each player and a constant.
 
         The group's charge is the constant. The charge of a team T is passed on to its players, by a
-        bound that holds for every coalition and is exact for `members`:
+        bound that holds for every coalition and is exact for the one that `members` flags:
 
             a credit c < 0:   c·z_T ≥ c·(the mean of z_i over some players of T)
             a debit d > 0:    d·z_T ≥ d·(Σ z_i − (|T| − 1)),   and   d·z_T ≥ 0.
 
         If `members` has all of T, the mean is over them all. If not, it is over the absent ones,
-        and the debit is dropped.
+        and the debit is dropped. On the right side, the weight of each z_i goes into player i's
+        price, and the term without a z goes into the constant.
         """
         player_count = len(members)
         prices = charges[:player_count].copy()

@@ -319,7 +319,8 @@ class ModelGame(FromModel, DynamicGame):
         else:
             settings = Field({"model": model, "players": players, "periods": periods, **keywords})
             self.solved = read_model(settings)
-        # A subclass sets this to get, of the best plans, the one with the least sum of squares.
+        # `breaks_ties` is a class attribute. If a subclass sets it to True, a tie between best
+        # plans goes to the one with the least sum of squares.
         self.solved.breaks_ties = self.breaks_ties
         labels = self.solved.labels
         kind = self.solved.matrix.kind

@@ -249,8 +249,11 @@ class IndexSets:
         """Refuse numbered players if several different sets were read as the players.
 
         Sites may be numbered as the customers are. Only the model's own set tells which is which.
-        Named sets are counted over all components. Pyomo makes a new set of each plain list, so
-        those are counted only within one component, and only until a named set is met.
+
+        Two sets that the user has named, such as `m.sites` and `m.customers`, are refused even if
+        they index different components. A plain list is different, since Pyomo makes a new set of
+        it at each use. So two such sets are refused only if they index the same component. Once a
+        named set of the players has been met, only named sets are counted.
         """
         players_are_numbers = all(is_number(label) for label in self._labels["player"])
         set_was_given = self._given_sets["player"] is not None

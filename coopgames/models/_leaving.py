@@ -215,8 +215,9 @@ class _Narrower:
     def _allowed_by_players_rows(self, most_allowed: Floats) -> tuple[Integers, Floats]:
         """Return the columns in single players' rows, and the most that those rows allow each.
 
-        Each player's tightest row counts, and of those the loosest, since any one player may be
-        the whole coalition. `most_allowed` has what its row allows for each term.
+        `most_allowed` has, for each term, the most that its row allows its column to be. Each
+        player limits a column by the tightest of that player's rows. Any one player may be the
+        whole coalition, so only the loosest of the players' limits always holds.
         """
         is_chosen = self._is_term_of_players_row
         columns, column_positions = np.unique(self._terms.columns[is_chosen], return_inverse=True)
@@ -290,10 +291,11 @@ def _margins_for_lost_digits(rows: Integers, values: Floats, sums_of_others: Flo
 
 
 def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
-    """Return the form with bounds on its potentials, which rule out no plan of the other variables.
+    """Return the form with finite bounds on its potentials.
 
     A *potential*, such as a place on a tour, is an unbounded variable that costs nothing, and
-    whose rows limit only its level or its difference from one other potential.
+    whose rows limit only its level or its difference from one other potential. The new bounds are
+    so wide that any values of the other variables that were feasible stay feasible.
     """
     terms = _terms_of(form)
     is_potential = _find_potentials(form, terms, ranges)
@@ -306,9 +308,9 @@ def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
 
     stated_bounds = form.variables.limits[:, potentials]
     rows = _PotentialRows(form, terms, ranges, is_potential)
-    size = _size_enough_for_potentials(rows, stated_bounds)
+    largest_size_needed = _size_enough_for_potentials(rows, stated_bounds)
     bounds = form.variables.limits.copy()
-    bounds[:, potentials] = np.clip(stated_bounds, -size, size)
+    bounds[:, potentials] = np.clip(stated_bounds, -largest_size_needed, largest_size_needed)
     return attrs.evolve(form, variables=attrs.evolve(form.variables, limits=bounds))
 
 
@@ -380,7 +382,12 @@ class _PotentialRows:
     def forced_amounts(self) -> Floats:
         """For each row, return how far from 0 it can force its level u, or its difference u − v.
 
-        At worst, the row demands w·u ≥ lower − min(others), or −w·u ≥ max(others) − upper.
+        The row is lower ≤ w·u + others ≤ upper. It pushes w·u furthest up when the others are
+        least, and furthest down when they are most:
+
+            w·u ≥ lower − min(others),      −w·u ≥ max(others) − upper.
+
+        The result is the larger right side divided by |w|, or 0 if neither is positive.
         """
         lower, upper = self._row_limits
         least_others, most_others = self.range_of_others
@@ -425,16 +432,19 @@ def _first_flagged(table: Flags) -> tuple[int, int]:
 def _with_leftovers_allowed(form: Form, leftovers: Floats) -> Form:
     """Return the form with R·(1 − z) added to each row's limit. `leftovers` (2 × rows) has R.
 
-    A row with two limits needs another R for each, so it is first split into two rows.
+    The lower and the upper limit each have an R of their own. So a row that has a leftover and both
+    limits is first split into two rows, with one limit each.
     """
     has_two_limits = np.isfinite(form.rows.limits).all(axis=0)
     has_leftover = leftovers.any(axis=0)
-    rows, source_rows = _split_into_sides(form.rows, np.flatnonzero(has_leftover & has_two_limits))
+    rows_to_split = np.flatnonzero(has_leftover & has_two_limits)
+    # For each of the new `rows`, `original_rows` has the number of the row that it was made from.
+    rows, original_rows = _split_into_sides(form.rows, rows_to_split)
     # A row with a leftover now has one limit, and takes the leftover of that side.
-    leftovers_by_side = np.where(np.isfinite(rows.limits), leftovers[:, source_rows], 0.0)
+    leftovers_by_side = np.where(np.isfinite(rows.limits), leftovers[:, original_rows], 0.0)
     row_leftovers = leftovers_by_side.sum(axis=0)
-    shifts = form.shifts[source_rows] + _leftover_shifts(form, row_leftovers, rows.owners)
-    return attrs.evolve(form, weights=form.weights[source_rows], shifts=shifts, rows=rows)
+    shifts = form.shifts[original_rows] + _leftover_shifts(form, row_leftovers, rows.owners)
+    return attrs.evolve(form, weights=form.weights[original_rows], shifts=shifts, rows=rows)
 
 
 def _split_into_sides(rows: FormItems, chosen: Integers) -> tuple[FormItems, Integers]:
@@ -443,13 +453,13 @@ def _split_into_sides(rows: FormItems, chosen: Integers) -> tuple[FormItems, Int
     A chosen row keeps only its upper limit. A copy with only the lower one is added at the end.
     """
     old_count = len(rows.owners)
-    source_rows = np.append(np.arange(old_count), chosen)
-    copies = np.arange(old_count, len(source_rows))
-    new_rows = rows.at(source_rows)
+    original_rows = np.append(np.arange(old_count), chosen)
+    copies = np.arange(old_count, len(original_rows))
+    new_rows = rows.at(original_rows)
     lower, upper = new_rows.limits  # views, through which the new rows are changed
     lower[chosen] = -np.inf
     upper[copies] = np.inf
-    return new_rows, source_rows
+    return new_rows, original_rows
 
 
 def _leftover_shifts(form: Form, row_leftovers: Floats, row_owners: Integers) -> Any:

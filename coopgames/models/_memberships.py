@@ -34,12 +34,16 @@ def membership_model(form: Form, noise: Floats) -> MembershipModel:
     `noise` says how far rounding may have moved the constants of each of the form's rows.
     """
     needs = needs_of(form)  # owners × players
-    ranges_of_x_and_z = implied_ranges(form, needs)  # the least and the most that each can be
+    # This gives the least and the most that each can be. It lists the x first and then the z, which
+    # is the other way round from the program's columns.
+    ranges_of_x_and_z = implied_ranges(form, needs)
     x_ranges = ranges_of_x_and_z[:, : len(form.cost)]
-    model_rows, source_rows = _model_rows(form, noise)
+    # A row of the form may give two model rows, one for each limit. For each model row,
+    # `original_rows` has the number of the form's row that it was made from.
+    model_rows, original_rows = _model_rows(form, noise)
     rows = _stacked([model_rows, _switching_rows(form, x_ranges), _team_rows(form, needs)])
     row_noise = np.zeros(len(rows.lower))  # only the form's own rows, which come first, have any
-    row_noise[: len(source_rows)] = noise[source_rows]
+    row_noise[: len(original_rows)] = noise[original_rows]
 
     z_costs = form.fixed.sum(axis=1)  # over all periods
     z_is_whole = np.arange(form.owner_count) < form.player_count
@@ -86,32 +90,33 @@ def _column_bounds(form: Form, x_ranges: Floats) -> Floats:
 
 
 def _model_rows(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
-    """Return the form's rows with their limits moved to the left, and the form's row behind each.
+    """Return the form's rows with their limits moved to the left, and where each came from.
 
         (shifts − lower)·z + weights·x ≥ 0     for each row with a lower limit, and then
         (shifts − upper)·z + weights·x ≤ 0     for each row with an upper limit.
 
-    An equation is stated once, in the first kind with = 0. A weight of z is taken for 0 if it is
-    within its row's `noise`, which is what rounding may have left there.
+    An equation is stated only once, among the rows with a lower limit, and has = in the place of ≥.
+    A weight of z is taken for 0 if it is within its row's `noise`, which is what rounding may have
+    left there. The second result has, for each new row, the number of its row in the form.
     """
     lower, upper = form.rows.limits
     is_equation = lower == upper
     with_lower = np.flatnonzero(np.isfinite(lower))
     with_upper = np.flatnonzero(np.isfinite(upper) & ~is_equation)
-    source_rows = np.append(with_lower, with_upper)
+    original_rows = np.append(with_lower, with_upper)
 
     limits = np.append(lower[with_lower], upper[with_upper])
-    limits_on_z = _one_entry_per_row(limits, form.rows.owners[source_rows], form.owner_count)
-    z_weights = _without_noise(form.shifts[source_rows] - limits_on_z, noise[source_rows])
+    limits_on_z = _one_entry_per_row(limits, form.rows.owners[original_rows], form.owner_count)
+    z_weights = _without_noise(form.shifts[original_rows] - limits_on_z, noise[original_rows])
 
-    is_at_least_zero = np.arange(len(source_rows)) < len(with_lower)
-    is_at_most_zero = ~is_at_least_zero | is_equation[source_rows]
+    is_at_least_zero = np.arange(len(original_rows)) < len(with_lower)
+    is_at_most_zero = ~is_at_least_zero | is_equation[original_rows]
     rows = _Rows(
-        weights=sparse.hstack([z_weights, form.weights[source_rows]]),
+        weights=sparse.hstack([z_weights, form.weights[original_rows]]),
         lower=np.where(is_at_least_zero, 0.0, -np.inf),
         upper=np.where(is_at_most_zero, 0.0, np.inf),
     )
-    return rows, source_rows
+    return rows, original_rows
 
 
 def _without_noise(matrix: Any, row_noise: Floats) -> Any:
@@ -131,8 +136,12 @@ def _switching_rows(form: Form, x_ranges: Floats) -> _Rows:
         x − lower·z ≥ 0     for each variable with a finite lower bound other than 0, and then
         x − upper·z ≤ 0     for each with such an upper bound.
 
+    With the owner's z at 1 these are the variable's bounds, and with z at 0 they force x to 0. A
+    bound of 0 needs no row, since it does not depend on z and is among the columns' bounds.
+
     Each bound is the tighter of the stated one and the one that the rows imply, in `x_ranges`. If
-    both are infinite, the program allows more than the game does, and its user must handle that.
+    it is still infinite, no row can state it. The variable can then be other than 0 without its
+    owner, so whoever solves the program must rule that out.
     """
     variables = form.variables
     stated_lower, stated_upper = variables.limits

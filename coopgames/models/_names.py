@@ -196,6 +196,8 @@ def items_of(
     `limits` has a row of their lower limits and a row of their upper ones. `owners` gives each set
     of players one number, and remembers any new set.
     """
+    # Each name is compared with the others of its family. That shows where it has an unknown label
+    # in the place of a time or a player.
     shapes_by_family: dict[str, set[_Shape]] = defaultdict(set)
     for parsed in parsed_names:
         shapes_by_family[parsed.family].add(parsed.shape)

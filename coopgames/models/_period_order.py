@@ -43,7 +43,10 @@ def warn_if_periods_are_out_of_order(weights: Any, times: Integers, labels: Labe
 
 
 def _links_between_periods(weights: Any, times: Integers, labels: Labels) -> set[_Link]:
-    """Return each pair of billing periods for which some row has variables of just those two."""
+    """Return each pair of billing periods for which some row has variables of just those two.
+
+    `times` has each variable's position among the time labels, and is negative where it has none.
+    """
     from scipy.sparse import csr_array
 
     entries = weights.tocoo()  # each has a `row`, and its variable as `col`
@@ -54,7 +57,9 @@ def _links_between_periods(weights: Any, times: Integers, labels: Labels) -> set
     periods_of_rows = csr_array((np.ones(len(rows)), (rows, periods)), shape=shape)
     periods_of_rows.sum_duplicates()  # each row now lists its distinct periods, in order
 
-    has_two_periods = np.diff(periods_of_rows.indptr) == 2
+    # `indices` holds those lists one after another, and `indptr` says where each one starts.
+    period_counts = np.diff(periods_of_rows.indptr)
+    has_two_periods = period_counts == 2
     pairs = periods_of_rows[has_two_periods].indices.reshape(-1, 2)
     return {(early, late) for early, late in np.unique(pairs, axis=0).tolist()}
 

@@ -152,7 +152,11 @@ class PyomoLabels:
         )
 
     def _times_of_entries(self, name: str, family: _Family, roles: list[str]) -> list[int]:
-        """Return the time of each entry of a family: by its index, or else by the family's name."""
+        """Return the time of each entry of a family: by its index, or else by the family's name.
+
+        A time is a position among the time labels. It is NO_TIME for an entry with no time label,
+        and UNKNOWN_TIME for one whose index has a time label that is not among the periods.
+        """
         if roles.count("time") > 1:
             raise InputError(f"{quoted(name)} has two indices of periods. Keep it to one period.")
         if "time" not in roles:
@@ -189,16 +193,18 @@ class PyomoLabels:
         for role, labels in zip(roles, family.labels_by_position(), strict=True):
             if role == "time":
                 continue
-            player_of_label = self._find_owning_labels(role, labels)
+            # Even a position with no role is a source, if `owners` gives its labels to players.
+            player_of_label = self._find_players_by_label(role, labels)
             if player_of_label:
                 players_by_source.append(_look_up(labels, player_of_label, default=NOBODY))
         return players_by_source
 
-    def _find_owning_labels(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
-        """Map the labels that make an entry a player's, at one index position, to those players.
+    def _find_players_by_label(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
+        """For one index position, map each label that stands for a player to that player's number.
 
-        These are the labels of `owners` that stand there, which are added to `seen_labels`. In the
-        role "player", they are also the players' own labels.
+        `entry_labels` has each entry's label at that position. A label stands for a player if the
+        user's `owners` says so, as in {"coal": "North"}, and it is then added to `seen_labels`. If
+        the position's `role` is "player", the result also has the players' own labels.
         """
         owners = self._labels.owners
         labels = _distinct_texts(entry_labels)
@@ -352,6 +358,8 @@ def _locate(component: Any) -> _Location:
 def _group_by_family(entries: Sequence[Any], tuple_players: set[_Index]) -> dict[str, _Family]:
     """Group Pyomo's variables or rows by their dotted name without indices, such as `site.x`.
 
+    An entry's index starts with the indices of the blocks around it, so `site[A].x[3]` has (A, 3).
+
     `tuple_players` are the players whose label is a tuple, such as an arc. Pyomo spreads such a
     label over several positions of an index, and here it is put back into one.
     """
@@ -361,7 +369,7 @@ def _group_by_family(entries: Sequence[Any], tuple_players: set[_Index]) -> dict
     for entry_number, entry in enumerate(entries):
         component = entry.parent_component()
         if id(component) not in known_components:
-            location = _locate(component)
+            location = _locate(component)  # its `path` is the outer blocks and then the component
             name = ".".join(part.local_name for part in location.path)
             family = families.setdefault(name, _Family(location.path))
             known_components[id(component)] = (family, location.block_indices)

@@ -258,7 +258,7 @@ def _node_positions(field: Field, periods: list[str], tree: Tree) -> Integers:
     """
     position_of = {node: position for position, node in enumerate(tree.nodes)}
     unmatched = sorted(set(periods).symmetric_difference(tree.nodes))
-    if periods and unmatched:
+    if periods and unmatched:  # a static game has no periods, though its tree has one node
         raise field.error(
             f"{quoted(unmatched[0])} is not both a period and a node of the tree. Make it both."
         )

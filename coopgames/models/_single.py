@@ -255,9 +255,11 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
     one_period = attrs.evolve(
         labels, node_of_time=np.zeros_like(labels.node_of_time), tree=Tree.line(["1"]), ownership={}
     )
-    # `step` sets a time limit. StillBinds is for a row that would bind after its owner has left.
+    # `step` sets a time limit. StillBinds is for a row that would bind after its owner has left,
+    # and a solver that fails raises a kind of RuleError.
     with suppress(StillBinds, TimeoutError, RuleError), step(limit=_TRIAL_SECONDS):
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
+        # Without costs the model cannot be unbounded, so NoBestPlan can only mean infeasible.
         form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
         smallest_amount_in_model = grain_of(form)
         solver = Solver(form_without_costs, smallest_amount_in_model)
