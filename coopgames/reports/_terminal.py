@@ -132,7 +132,7 @@ def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = Fals
             parts.append(_render_in_parts(totals, game.player_noun))
             parts.append(_render_in_parts(savings, game.player_noun))
     omits_players = most_players is not None and len(game.players) > most_players
-    if results and omits_players:
+    if results and omits_players:  # in these tables, each player is a column
         parts.append("--all prints every column.")
     return paragraphs(*parts)
 

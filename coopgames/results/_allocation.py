@@ -118,7 +118,7 @@ class Allocation:
         self.bills: Floats = bills
         """Players × periods, for a static game too."""
         self.beside: dict[str, Floats] = {}
-        """The rule's further figures by name, each shaped like `allocation`."""
+        """The rule's further figures by name: players × periods, or one axis for a static game."""
         for name, replicates in answer.beside.items():
             figures = replicates[0]  # only an exact rule gives these, so there is no other
             self.beside[name] = self._without_period_axis_if_static(figures)

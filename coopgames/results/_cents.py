@@ -93,7 +93,8 @@ def _raised_on_a_tree(fractions: Floats, spare_cents: Floats, tree: Tree) -> Flo
         is_root = node == 0
         if not is_root:
             still_underbilled = underbilled[:, node] - raised[:, node]
-            underbilled[:, tree.parents[node]] += tree.probabilities[node] * still_underbilled
+            chance_from_parent = tree.probabilities[node]
+            underbilled[:, tree.parents[node]] += chance_from_parent * still_underbilled
     return raised
 
 

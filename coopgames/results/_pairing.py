@@ -21,8 +21,9 @@ def raise_one_of_each_pair(rows: Integers, columns: Integers, shortfalls: Floats
     """
     column_partners = _column_partners(columns)
     row_partners = _row_partners(rows)
+    # Each step to a partner changes sides, so two steps lead to the next cell on the same side.
     next_on_same_side = row_partners[column_partners]
-    side = _least_on_cycle(next_on_same_side)  # each side is named by its first cell
+    side = _least_on_cycle(next_on_same_side)  # for each cell, the first cell of its side
     opposite_side = side[column_partners]
     shortfall_by_side = np.bincount(side, weights=shortfalls, minlength=len(rows))
     own_shortfall = shortfall_by_side[side]

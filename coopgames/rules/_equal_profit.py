@@ -64,13 +64,14 @@ def _least_spread_in_core(game: TUGame, alone: Floats, total: float, gains: Gain
     """Return the equal profit shares, on the scale that keeps most digits. `total` is |v(N)|.
 
     Savings are normally counted from the values `alone`. If those dwarf the total, subtracting
-    would lose the shares' digits, so the shares are counted from 0 instead.
+    would lose the shares' digits, so savings are counted from a cost of 0 instead. That lowers
+    every relative saving by 1, which leaves the differences between them as they are.
     """
     require_core(game, gains)
     alone_dwarfs_total = game.kind == "cost" and total > 0 and alone.sum() > _DWARFING_RATIO * total
     if alone_dwarfs_total and isinstance(gains, ListedGains):
         with suppress(SolverError):  # if this fails, the usual scale is tried below
-            gains_from_zero = ListedGains.from_nothing(game)  # over a share of 0
+            gains_from_zero = ListedGains.from_nothing(game)  # a saving is then minus the share
             return _least_spread(gains_from_zero, _sizes(game, alone, scale=total))
     return _least_spread(gains, _sizes(game, alone, scale=np.abs(alone).max()))
 
@@ -111,7 +112,7 @@ class _RateProgram:
         With x for one of those three columns, a row compares saving_i − size_i · x with 0. It is
         divided by size_i if that is above 1, so that no coefficient is larger than 1.
         """
-        players = self._free_players
+        players = self._free_players  # nobody is fixed yet, so these are all who have a rate
         sizes = self._sizes[players]
         row_divisors = np.maximum(sizes, 1.0)
         # [row, 2]: the coefficient of the saving, and that of x.

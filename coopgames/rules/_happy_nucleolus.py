@@ -32,8 +32,8 @@ _MOST_PERIODS_NAMED = 5  # the most that a note lists
 def happy_nucleolus(game: Game) -> Floats:
     """The prenucleolus among the splits that use just the least subsidy, in every subgame.
 
-    For costs, those have the largest y(N) at which y(S) ≤ v(S) for every S. Here any two of three
-    players cost 90, so the three can be charged only 135 of their 180:
+    For costs, such a split y charges the largest total y(N) at which y(S) ≤ v(S) for every S. Here
+    any two of three players cost 90, so the three can be charged only 135 of their 180:
 
     >>> game = TUGame.from_values([90, 90, 90, 90, 90, 90, 180], order="size")
     >>> happy_nucleolus(game).round(9)
@@ -42,11 +42,11 @@ def happy_nucleolus(game: Game) -> Floats:
     static_rule = Rule("happy-nucleolus", _static_happy_nucleolus)
     with recording() as events:
         answer = apply([static_rule], game, options={})  # to each subgame, if there are several
-    bills = answer.exact_bills
+    bills = answer.exact_bills  # [player, period]
     ran_out_of_time = any(note.kind == "time" for note in notes_in(events))
     _give_notice_of_subsidies(game, bills, is_finished=not ran_out_of_time)
     if isinstance(game, TUGame):
-        return bills[:, 0]
+        return bills[:, 0]  # a static game has just one period
     return bills
 
 
@@ -65,7 +65,9 @@ def _give_notice_of_subsidies(game: Game, bills: Floats, is_finished: bool) -> N
     if len(game.periods) == 1:
         notice(_static_note(game, float(subsidies[0]), is_finished))
     else:
-        tolerance_in_all = float(tolerances[0])  # the first period's covers all that lies ahead
+        # A period's tolerance grows with the costs from that period on. So the first period's
+        # is the tolerance for the whole game.
+        tolerance_in_all = float(tolerances[0])
         notice(_dynamic_note(game, subsidies, tolerance_in_all, is_finished))
 
 

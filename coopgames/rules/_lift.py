@@ -119,14 +119,16 @@ def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answ
         if isinstance(game, TUGame):  # its shares still lack the axis of its one period
             return Answer.joined([answer], join=np.dstack)  # `dstack` adds it as the last axis
         return answer
-    if closest_version(rules, subgame_of(game, 0)):
+    first_subgame = subgame_of(game, start=0)  # its class is taken to be that of all subgames
+    if closest_version(rules, first_subgame):
         subgames = (subgame_of(game, start) for start in range(len(game.periods)))
         answers = _answers_by_period(rules, game, subgames, options)
         return Answer.joined(answers, join=partial(_bills_from_subgame_shares, game))
     if isinstance(game, StagesGame) and _applies_to_every_stage(rules, game):
         answers = _answers_by_period(rules, game, game.stages, options)
         return Answer.joined(answers, join=partial(_bills_from_stage_shares, game))
-    checked_subgame(game, 0)  # which raises if the fault is the game's, and not the rule's
+    # No version applies. If the first subgame is malformed, this reports that fault instead.
+    checked_subgame(game, start=0)
     where = "" if game.scenario_tree.is_line else " on a tree"
     raise RuleError(f"it does not apply to {game.name} games{where}.")
 

@@ -1,7 +1,8 @@
 """The nucleolus and its two relatives, by a sequence of linear programs.
 
 A coalition's *excess* is what it would gain by leaving. Each round of an `ExcessProgram` minimises
-the largest excess that is still open, its *level*, and fixes the coalitions that must be at it.
+the largest excess of an open coalition, its *level*, and fixes the coalitions that must be at it.
+A coalition is *open* until the total and the fixed coalitions determine the sum of its shares.
 
 `Gains` is the game as the programs see it. A *point* has what each player gains over going alone,
 scaled. It adds up to `gains.surplus`, and `gains.shares` turns it into money. `gains.noise` is the

@@ -6,7 +6,8 @@ of `gains.unit`, and `gains.shares` turns it into money. The *level* is the larg
 `best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
 on the coalitions found so far.
 
-`noise_of` gives the money that rounding errors could explain.
+`noise_of` gives the money that rounding errors could explain. `_NeedsListing` is raised when the
+game's search cannot settle the answer. The rule then starts again from a table of all values.
 """
 
 from contextlib import suppress
@@ -62,10 +63,11 @@ def _by_listing(game: TUGame) -> Floats:
 
         def violated(self, point: Floats, level: float) -> Flags:
             """Return up to 2n coalitions whose excess is above `level` times their weight."""
-            gains_by_themselves = gains.table  # by coalition number
+            gains_on_leaving = gains.table  # these arrays have an entry for every coalition
             allowed_excesses = level * relative_values
-            required_gains = gains_by_themselves - allowed_excesses
-            # The allowance is in `required_gains` already, so the scan's own level is 0.
+            required_gains = gains_on_leaving - allowed_excesses
+            # `most_violated` finds coalitions that get less than required at `point`, by more than
+            # its `level`. That is 0 here, since the allowed excesses are subtracted already.
             coalitions = most_violated(required_gains, point, level=0.0, most=2 * players)
             return members_of(coalitions, players)
 
@@ -98,7 +100,10 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
             return evaluated(game, members) / total
 
         def unweighted(self, point: Floats, level: float) -> tuple[Floats, float]:
-            """Restate "y(S) − v(S) ≤ r·v(S)" as "excess ≤ 0" at the point of y / (1 + r)."""
+            """Return the point and the level that the search checks in place of the given ones.
+
+            These restate "y(S) − v(S) ≤ r·v(S)" as "excess ≤ 0" at the point of y / (1 + r).
+            """
             level_in_money = level * abs(gains.unit)
             ratio = level_in_money / total  # r, since a coalition's weight is v(S) / total
             is_too_small_to_divide_by = 1 + ratio <= SIGNIFICANT  # a tiny positive threshold
@@ -106,7 +111,8 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
                 raise _NeedsListing
             scaled_shares = gains.shares(point) / (1 + ratio)
             scaled_point = (scaled_shares - gains.alone) / gains.unit
-            return scaled_point, 0.0
+            unweighted_level = 0.0
+            return scaled_point, unweighted_level
 
     return minimise_excesses(gains, individually_rational=False, program_class=Proportional)
 

@@ -94,7 +94,7 @@ def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
 def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     """Return the shares of a game with v(N) = 0, with tiny shares and a tiny sum made 0.
 
-    Shares must add up to the total within a relative tolerance, which for a total of 0 is none.
+    Shares may miss the total only by a tiny fraction of it, so they must meet a total of 0 exactly.
     So more than the game's usual dust is cleared here. An amount is also made 0 if it is negligible
     beside the game's money, and could be the rounding error of adding up the values alone.
     """
@@ -104,6 +104,7 @@ def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     may_be_dust = (shares_and_sum > 0) & (shares_and_sum <= negligible)
     if not may_be_dust.any():  # so the values alone need not be computed
         return shares
+    # `NOISE` is the fraction of the amounts in a sum that floating-point arithmetic may lose.
     rounding_error = noise_of(game) + NOISE * np.abs(game.alone()).sum()
     largest_dust = min(negligible, rounding_error)
     shares = tiny_to_zero(shares, largest_dust)
