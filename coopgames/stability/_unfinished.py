@@ -55,10 +55,13 @@ def _shares_for_known_coalitions(
     known_gains = SearchedGains(game, known_only=True)
     shares = rule(known_gains)
     # The least-core value of some coalitions is a lower bound on that of all.
-    unavoidable_gain = ExcessProgram(known_gains).solve().level * abs(known_gains.unit)
+    least_core_value = ExcessProgram(known_gains).solve().level  # in scaled gains
+    money_per_unit = abs(known_gains.unit)
+    unavoidable_gain = least_core_value * money_per_unit
     tolerance = static_excess_tolerance(game)
     periods_to_do = position.later_period_count + 1  # this one too
     seconds = time_left() / periods_to_do
+    # A last search bounds what any coalition, found or not, gains by leaving under these shares.
     gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
     proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
     notice(f"{position.message_prefix}time ran out. {proved}", kind="time")
@@ -68,17 +71,18 @@ def _shares_for_known_coalitions(
 def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
     """In every period, value the few coalitions that any split at all needs.
 
-    The bills need a split of every subgame, and the first period's search might leave no time for
-    that. So this is done only if `game` is the first subgame, and its search may time out.
+    Those are each player alone, and the group without each player. The bills need a split of every
+    subgame, and the first period's search might leave no time to value them. So they are valued in
+    advance, but only if `game` is the first subgame, and its search may time out.
     """
     whole_game = memory_of(game).whole_game
-    is_first_subgame = game is subgame_of(whole_game, 0)
+    is_first_subgame = game is subgame_of(whole_game, start=0)
     if not is_first_subgame or search_of(game).is_sure_to_end:
         return
     members = first_coalitions(len(game.players))
     for start in range(len(whole_game.periods)):
         subgame = subgame_of(whole_game, start)
-        if is_searched_by_prices(subgame):
+        if is_searched_by_prices(subgame):  # its coalitions are found by a search, not listed
             # An error comes again in that period's own turn, where it names the period.
             with suppress(RuleError):
                 search_of(subgame).values(members)  # which that search remembers

@@ -175,7 +175,8 @@ def no_split_lines(
 ) -> list[str]:
     """Two lines: why no split is stable, by the worst obstacle, and what would hold the group.
 
-    `obstacles` are in time order. `every_period` says that no period was left unexamined.
+    `obstacles` are the periods that are proved to have no stable split, in time order.
+    `every_period` says that no period was left unexamined.
     """
     worst = max(obstacles, key=lambda obstacle: obstacle.least_gain)
     gain = money(worst.least_gain, scale)
@@ -195,7 +196,8 @@ def no_split_lines(
 def remedies(obstacles: Sequence[Obstacle], scale: float | None, every_period: bool) -> str:
     """Sentences on the exit fee, and on the outside subsidy, that would hold the group together.
 
-    Unless `every_period` was examined, another may need more, so both are given as "at least".
+    `every_period` says that all periods were examined. If not, an unexamined one may need more, so
+    both amounts are given as "at least". So is the subsidy if an obstacle's least one is unproved.
     """
     fee = max(obstacle.least_gain for obstacle in obstacles)
     costliest = max(obstacles, key=lambda obstacle: obstacle.subsidy_at_least)
@@ -288,7 +290,12 @@ class Stability:
         return None
 
     def to_dict(self) -> dict[str, Any]:
-        """The `stability` object of the JSON output."""
+        """The `stability` object of the JSON output.
+
+        `complete` says that every period was settled. `bound` is the most that any coalition could
+        gain, as far as proved, and `subgroup_bound` is the same without the whole group.
+        `obstacles` are the periods in which no split at all is stable.
+        """
         worst = None
         first = None
         if self.worst:

@@ -44,13 +44,16 @@ def core_vertices(gains: ListedGains) -> Floats:
 def _vertices_at(gains: ListedGains, level: float) -> Floats:
     """The vertices (vertices × players) of the points with x(S) ≥ gain(S) − `level` for all S.
 
-    The whole group gets exactly the surplus.
+    `level` is the excess that each coalition may have, so a level of 0 gives the core. The whole
+    group gets exactly the surplus.
     """
     players = len(gains.alone)
+    empty_coalition = 0
+    whole_group = 2**players - 1
     coalition_gains = gains.table - level
     # The table has −∞ for the empty coalition and the whole group, so their gains are put back.
-    coalition_gains[0] = 0.0
-    coalition_gains[-1] = gains.surplus
+    coalition_gains[empty_coalition] = 0.0
+    coalition_gains[whole_group] = gains.surplus
     memberships = members_of(np.arange(len(coalition_gains)), players).astype(float)
     slack = _CUT_TOLERANCE + gains.noise
     # A player alone gains 0, so each starts from −level, and the rest is there to share.
@@ -59,7 +62,6 @@ def _vertices_at(gains: ListedGains, level: float) -> Floats:
     # The coalitions that define the polytope: at first the single players and the whole group.
     is_defining = np.zeros(len(coalition_gains), dtype=bool)
     single_players = 1 << np.arange(players)
-    whole_group = 2**players - 1
     is_defining[single_players] = True
     is_defining[whole_group] = True
     other_coalitions = np.flatnonzero(~is_defining)

@@ -38,7 +38,7 @@ def record_of(result: Allocation, row: Row, findings: Row, value_seconds: float)
     player by player. `plain` makes values fit for JSON: arrays become lists, and NaN and ±∞ None.
     """
     game = result.game
-    alone_least, alone_most = result.alone_bounds.T
+    alone_least, alone_most = result.alone_bounds.T  # the proved bounds on each value alone
     stability = plain(attrs.asdict(result.stability))
     return {
         "id": row["id"],

@@ -91,14 +91,15 @@ class Ledger:
 
         self._columns = [*COLUMNS, *ADDED_COLUMNS, *design.metrics, *design.keywords]
         self._metrics_digest = digest_of(json.dumps(design.metrics))[:SHORT_DIGEST_LENGTH]
+        # The game types, rules and metrics whose package has another version than in the last run.
         self._upgraded_code = upgraded_code(self._stored.get("versions", {}))
         self._game_digests: dict[str, str | None] = {}  # a cache
         self.allocations = Allocations(folder)
 
         self.reload()  # this sets `rows` and `_partial_rows`
         self._require_rows_of_this_study()
-        self._drop_rows_and_allocations(self._why_compute_again)
-        self._drop_rows(self._why_measure_again)
+        self._drop_rows_and_allocations(reason_to_drop=self._why_compute_again)
+        self._drop_rows(reason_to_drop=self._why_measure_again)
         self.write_study_json()
 
     def _assign_instance_numbers(self, cell: Cell) -> Cell:
@@ -163,7 +164,10 @@ class Ledger:
         return stored_rows
 
     def _why_compute_again(self, row: Row) -> str:
-        """The reason why a row's rule must be run again, or "" if there is none. No rule is run."""
+        """The reason why a row's rule must be run again, or "" if there is none. No rule is run.
+
+        The reason says "their", since the user is told it once for all the rows that share it.
+        """
         design = self.design
         cell_key, instance = split_game_id(row["id"])
         cell = self.cells.get(cell_key)
@@ -178,6 +182,7 @@ class Ledger:
         was_cut_short = row["verdict"] == "timeout" or unfinished_parts(row)
         if was_cut_short and design.time_limit > self._stored["time_limit"]:
             return "the time limit is higher"
+        # Rows from earlier releases lack the columns that say which figures are proved.
         if row["verdict"] == "undecided" and not has_proof_columns(row):
             return _REASON_PROOFS_NOT_STATED
         return self._why_game_may_differ(game_digest_of(row), self._game_digest(cell, instance))

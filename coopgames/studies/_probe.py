@@ -51,6 +51,7 @@ def _sampled_amounts(game: Game, time_limit: float) -> bytes:
         coalitions = _sample_coalitions(len(game.players))
         values = evaluated(whole_horizon, members=coalitions)
         amounts = [*game.period_costs(), *values]
+    # The "z" writes −0 as 0, so that the sign of a zero does not change the digest.
     return " ".join(f"{amount:z.9g}" for amount in amounts).encode()
 
 

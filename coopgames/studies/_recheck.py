@@ -71,7 +71,10 @@ def rows_to_recheck(
     """A few rows of each game type and rule, chosen so that a change is likely to show.
 
     `generator_cells` has the keys of the cells whose games the user's function makes. A change in
-    those shows only when a game is built, so each such cell gets at least its quickest row.
+    those shows only when a game is built, so each such cell gets at least one row. If none is
+    chosen yet, that is its quickest, with a preference for those whose game could be built.
+
+    A row is not repeatable, and is never chosen, if the time limit cut short its plan or its rule.
     """
     repeatable_rows = [row for row in rows if _is_repeatable(row)]
     by_game_and_rule = defaultdict(list)
@@ -87,11 +90,11 @@ def rows_to_recheck(
     covered_cells = {cell_key_of(row) for row in chosen}
     for key, group in by_cell.items():
         if key in generator_cells and key not in covered_cells:
-            chosen.append(min(group, key=_quickest_built_first))
+            chosen.append(min(group, key=_build_failure_then_seconds))
     return chosen
 
 
-def _quickest_built_first(row: Row) -> tuple[bool, float]:
+def _build_failure_then_seconds(row: Row) -> tuple[bool, float]:
     """A sort key that puts the row that was quickest to compute first.
 
     A row whose game could not be built comes last, since it shows the least.

@@ -73,6 +73,8 @@ def _drop_rows_that_fail_recheck(ledger: Ledger, run: Runner, code: Mapping[str,
     sample = rows_to_recheck(ledger.stored_rows(), design.metrics, generator_cells)
     changes = _recompute_and_compare(ledger, sample, run, code)
     ledger.drop_changed(changes)
+    # Every game type and rule was compared, unless the time limit cut short all its stored rows, or
+    # all those that were computed again.
     compared = changes.compared_games_and_rules
     unchecked = [row for row in ledger.stored_rows() if (row["game"], row["rule"]) not in compared]
     if unchecked and not design.version:

@@ -118,13 +118,13 @@ class Study:
         numeric = {*NUMERIC_COLUMNS, *self._design.metrics, *_numeric_keywords(self._design)}
         columns: dict[str, Any] = {}
         for name in rows[0]:
-            cells = [row[name] for row in rows]
+            texts = [row[name] for row in rows]
             if name == "instance":
-                columns[name] = [int(cell) for cell in cells]
+                columns[name] = [int(text) for text in texts]
             elif name in numeric:
-                columns[name] = np.array([float(cell or "nan") for cell in cells])
+                columns[name] = np.array([float(text or "nan") for text in texts])
             else:
-                columns[name] = cells
+                columns[name] = texts
         return frame_of(columns, library)
 
     def charts(self) -> dict[str, Any]:

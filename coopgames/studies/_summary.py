@@ -91,10 +91,13 @@ def _share_failing_later(splits: Rows) -> float | None:
 def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
     """The summary columns for the rows of one rule, in the order of summary.csv.
 
-    Shares and means are over the splits only, and the excesses only over those that a coalition
-    blocks. `value_seconds` is the time spent on coalitions' values. If `unfinished_checks` is not
-    0, the excesses, `static_core` and `no_stable_split` are lower bounds. A split is in the static
-    core if the players' total bills are in the core of the whole horizon.
+    A "share" here is a fraction of the splits. Means are also over the splits only, and the
+    excesses only over those that a coalition blocks. `value_seconds` is the time spent on
+    coalitions' values. If `unfinished_checks` is not 0, the excesses, `static_core` and
+    `no_stable_split` are lower bounds.
+
+    A split is in the static core if the players' total bills are in the core of the whole horizon.
+    `fails_later_share` is the fraction of those splits that are unstable in a later period.
     """
     verdict_counts = Counter(row["verdict"] for row in rows)
     splits = [row for row in rows if row["verdict"] not in NO_SPLIT]

@@ -173,7 +173,9 @@ def _run_rule(task: Task, game: Game, rule: Choice, row: Row, alone: ValuesAlone
         return Outcome(failed_row, record=None)
     with deadline.step(task.time_limit):
         findings = verdict_columns(trial.result)
-        findings |= proof_columns(trial.result, alone, game.plan_gap())
+        # These columns say which steps stopped short of a proof, and how far off figures can be.
+        plan_gap = game.plan_gap()  # how much better than the group's plan the best one might be
+        findings |= proof_columns(trial.result, alone, plan_gap)
     findings["seconds"] = seconds
     record = record_of(trial.result, row, findings, trial.value_seconds)
     return Outcome(_completed_row(task, game, row, record), record)

@@ -94,6 +94,8 @@ def read_function(field: Field, reach: Reach) -> UserFunction:
         known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         raise field.error(f"{file} has no function {quoted(name)}. {choices(name, known)}")
     file_by_module = _user_modules_beside(script.path)
+    # Local workers run the script again. A cluster's workers cannot import the modules beside it,
+    # so they also get the function pickled with those.
     pickled = None
     if reach == "cluster":
         pickled = _pickled_with_modules(function, module_names=file_by_module.keys())
