@@ -210,10 +210,12 @@ def _find_header_rows(head: list[list[Cell]], first_reading: int) -> list[int]:
 def _extends_header(
     head: list[list[Cell]], row: int, header_rows: list[int], used_columns: set[int]
 ) -> bool:
-    """Whether `row` belongs to the header, of which `header_rows` have been found below it.
+    """Whether `row` belongs to the header, which is searched from the readings upwards.
 
+    `header_rows` are the rows found so far, from top to bottom, and all lie below `row`.
     `used_columns` are those that the readings fill. The first of them usually has the times, so
-    only the labels to its right count. A row that labels less than half of those is sparse.
+    only the labels to its right count. A row is sparse if it has labels for fewer than half of the
+    other used columns.
     """
     time_column = min(used_columns)
     label_count = sum(number > time_column for number in _filled_columns(head[row]))

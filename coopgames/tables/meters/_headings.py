@@ -79,7 +79,8 @@ class _SplitTitle(NamedTuple):
 def holds_row_numbers(source: Source) -> bool:
     """Whether the source is a column that counts up by 1, untitled or titled like `No` or `ID`."""
     column = source.columns[0]
-    has_repeated_cells = len(column.cells) < len(column.codes)
+    distinct_count, row_count = len(column.cells), len(column.codes)
+    has_repeated_cells = distinct_count < row_count
     if len(source.columns) > 1 or has_repeated_cells:
         return False
     first_texts = [as_text(cell) for cell in column.distinct(_ROW_NUMBERS_CHECKED)]
@@ -164,7 +165,8 @@ def _headings_of_names_like_measures(titles: list[str]) -> dict[str, Heading]:
     headings = {}
     for title, (name, measure) in split_titles.items():
         if not _may_be_a_missed_member(name, title, names):
-            continue
+            continue  # the name is found without help, or only extends another member's
+        # Read alone, a title may pass for a bare measure, as `Day import` does, or for a price.
         seems_to_name_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
         name_recurs = title_count_of_name[name] > 1  # as in `Net Ltd import`, `Net Ltd export`
         is_a_register = name in registers  # as `Oak day` is, beside `Oak night`
@@ -399,14 +401,14 @@ def _headings_by_last_word(titles: list[str]) -> list[Heading] | None:
 
 
 def _ask_if_member_despite_words(title: str, place: Place, options: MeterOptions) -> bool:
-    """Whether a column whose words speak of a price or of no energy is a member's load after all.
+    """Whether a column is a member's load, though its title suggests a price or other non-energy.
 
     `Price & Sons (kWh)` and `Holiday Inn (kWh)` may be, since they have a unit of energy and a
     name. For such a title, this raises Doubt until the user has answered.
     """
-    is_per_unit = mentions_money(title) or re.search(r"(?i)/|per[ _]", title)
+    is_money_or_a_rate = mentions_money(title) or re.search(r"(?i)/|per[ _]", title)
     has_a_name = len(words_of(title)) > 1 and member_name_in(title)
-    may_be_a_member = unit_in(title) and has_a_name and not is_per_unit
+    may_be_a_member = unit_in(title) and has_a_name and not is_money_or_a_rate
     if not may_be_a_member:
         return False
     if title in options.load_column:
@@ -438,10 +440,11 @@ def _headings_by_title(
 
 
 def _confirmed_member_names(titles: list[str], bare_names: list[str]) -> set[str]:
-    """The names in titles of energy, where another title has the same name or the same measure.
+    """The members' names in titles such as `Oak load` that a second title confirms.
 
-    Measures are compared without their units. `bare_names` are the titles that have no word for a
-    measure, also without their units.
+    `Oak` is confirmed by a title with the same name (`Oak solar`, or just `Oak`), or by one with
+    the same measure (`Elm load`), in whatever unit. `bare_names` are the titles such as `Oak` that
+    have no word for a measure, without their units.
     """
     energy_titles = [title for title in titles if role_of(title) in ENERGY_ROLES]
     name_counts = Counter(member_name_in(text) for text in energy_titles + bare_names)

@@ -80,9 +80,11 @@ def _owners_by_shared_last_words(names: list[str]) -> list[str]:
 
 
 def _is_part_of_household(name: str, owner: str) -> bool:
-    """Whether `name` is the owner's: alone, followed by words, or after equipment or a home.
+    """Whether `name` is the name of one of the `owner`'s meters.
 
-    `Flat 1 house` and `PV Flat 1` are parts of `Flat 1`, but `Flat 1 B` and `Flat 12` are not.
+    It may be the owner's name alone, such as `Flat 1`. It may have a word for equipment or a home
+    in front, as in `PV Flat 1`. Or it may go on with words, as in `Flat 1 house`. A digit or a lone
+    letter is no word, so `Flat 12` and `Flat 1 B` are not parts of `Flat 1`.
     """
     if owner not in name:
         return False

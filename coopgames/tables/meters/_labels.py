@@ -110,7 +110,9 @@ class LabelFinder:
         """The columns of the member, its meters, the kind of reading and the unit, if any.
 
         The member's is the one that the user named, or else is found by its title, or else by its
-        cells.
+        cells. A further column with such a title, as `Meter ID` beside `Customer`, may tell a
+        member's meters apart. The kind's column has texts such as `Import` and `Export`, or else
+        a few codes, such as `A` and `B`, without which the rows could not be told apart.
         """
         unit = self._find_unit_column()
         titled_as_members = self._columns_titled_as_members(except_for=unit)
@@ -118,7 +120,8 @@ class LabelFinder:
         if member is None and titled_as_members:
             member = self._likeliest_member_column(titled_as_members)
         kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(member, unit))
-        user_said_where_members_are = bool(options.player)  # in a column, or in a header row
+        # The option `player` names the column, or else the header row, that has the members.
+        user_said_where_members_are = bool(options.player)
         if member is None and not user_said_where_members_are:
             likely_kind = kind_candidates[0] if kind_candidates else None
             member = self._find_untitled_member_column(known_labels=_not_none(unit, likely_kind))

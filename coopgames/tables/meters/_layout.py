@@ -262,7 +262,7 @@ def _holds_readings(column: Column) -> bool:
 
     Under a title such as `Load` or `kWh`, one number among its first cells is enough.
     """
-    if holds_units(column):
+    if holds_units(column):  # its texts are bare units, such as `kWh`, and not amounts
         return False
     if isinstance(column.cells, Numerals):  # the file's reader has parsed them all as numbers
         return True

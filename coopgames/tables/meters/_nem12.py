@@ -44,7 +44,9 @@ def nem12_as_table(grid: Grid) -> Grid:
     minutes = _step_minutes(grid, records)
     times = [f"{start // HOUR:02}:{start % HOUR:02}" for start in range(0, DAY, minutes)]
     rows: list[list[Cell]] = [["NMI", "Date", *times, "Direction", "Unit"]]
-    meter = records[0]  # it is one if the file has no header; otherwise the next record replaces it
+    # `meter` is the latest record of type 200. A file may start with one. If it starts with a file
+    # header (type 100) instead, the second record is of type 200, and replaces it before any use.
+    meter = records[0]
     for record in records[1:]:
         record_type = record[0]
         if record_type == "200":

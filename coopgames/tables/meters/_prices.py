@@ -3,6 +3,9 @@
 A channel is one series of numbers: a column (its source) in the rows of one set of labels (its
 key). A channel of prices has the role PRICE or SELLING_PRICE, and belongs to one member or to
 EVERYONE. Its measure is what the table calls it.
+
+Cumulative readings are running totals, and a step's energy is the difference of two of them. So a
+table of them has one more time than it has steps, and the last time is cut off here.
 """
 
 import attrs
@@ -41,10 +44,13 @@ class Prices:
     options: MeterOptions
 
     def candidates(self, role: str) -> list[Channel]:
-        """The channels with the prices of this role: those the user named, or else so headed."""
+        """The channels with the prices of this role: those that the user named, if any.
+
+        If the user named no column, they are the channels whose headers give them this role.
+        """
         setting = _SETTING_OF_ROLE[role]
         name = getattr(self.options, setting)
-        if name == NONE:
+        if name == NONE:  # the user typed `none`, to use no column for this price
             return []
         if name:
             require_known_column(self.channels, name, setting, self.series.layout.table.place)
@@ -72,9 +78,10 @@ class Prices:
         return prices * self._find_scale(example, prices, role, selling_price)
 
     def _with_gaps_filled(self, prices: Floats, channel: Channel) -> Floats:
-        """The `prices`, `[member, step]`, with no NaN left, and just by step if all members agree.
+        """The `prices`, given as `[member, step]`, with each NaN filled from another step.
 
-        A price may be missing only where nothing is read. `channel` is for the error to name.
+        If all members have the same prices, the result has just one price for each step. A price
+        that is missing where a member has a reading is an InputError, which names `channel`.
         """
         is_listed = ~np.isnan(prices)
         highest_by_step = np.fmax.reduce(prices, axis=0)  # which ignores NaN
@@ -130,14 +137,14 @@ class Prices:
         values = read_sources(layout, sources, self.options)[:, readings.entries]
         placed = np.full((len(sources), layout.key_count, len(steps.clock)), np.nan)
         placed[:, readings.keys, steps.step_of_reading] = values
-        return placed[:, :, : self.step_count]  # counters have one more time than steps
+        return placed[:, :, : self.step_count]  # less the last time, if cumulative
 
     def _has_reading(self) -> Flags:
         """Members × steps: whether the member has any reading in the step."""
         position = {member: index for index, member in enumerate(self.members)}
         is_read = np.zeros((len(self.members), self.step_count), dtype=bool)
         for channel, values in zip(self.series.channels, self.series.values, strict=True):
-            readings = values[: self.step_count]  # counters have one more time than steps
+            readings = values[: self.step_count]  # less the last time, if cumulative
             is_read[position[channel.member]] |= ~np.isnan(readings)
         return is_read
 

@@ -288,7 +288,7 @@ def _layout_name(series: Series) -> str:
 
 
 def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> None:
-    """Record the `reading` for reports, and tell the user what was left out and each one's kWh.
+    """Record the `reading` for reports, and tell the user what was left out and the members' kWh.
 
     `chosen` are the channels that were to be billed, including any that proved wholly blank.
     """
@@ -297,7 +297,8 @@ def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> No
     for note in reading.notes():
         notice(note.problem, place=note.place)
     uncounted = [quoted(use.title) for use in reading.columns if use.reason == "not counted"]
-    if uncounted and reading.layout == LONG:  # its header has neither the members nor the times
+    header_has_only_measures = reading.layout == LONG  # and neither the members nor the times
+    if uncounted and header_has_only_measures:
         notice(f"left out the columns {listing(uncounted)}.", place=place)
     members = set(meters.members)
     unread = distinct(channel.member for channel in chosen if channel.member not in members)

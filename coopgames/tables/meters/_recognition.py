@@ -68,7 +68,10 @@ def _value_set_by(answer: Choice) -> str:
 
 
 def _grid_holds_meters(grid: Grid, options: TableOptions) -> bool:
-    """Whether the grid is NEM12, or has short and even steps of time and is not about sales."""
+    """Whether the grid is NEM12, or has short and even steps of time and is not about sales.
+
+    A table with a unit such as kWh in its labels is never taken to be about sales.
+    """
     if is_nem12(grid):
         return True
     labels = _labels_near_the_top(grid)
@@ -80,7 +83,7 @@ def _grid_holds_meters(grid: Grid, options: TableOptions) -> bool:
     if not has_unit and _is_about_sales([column.title for column in table.columns]):
         return False
 
-    timing = _timing_by_first_answer(table, options)
+    timing = _likely_timing(table, options)
     if timing.is_undated:  # then it takes both a unit such as kWh and a column of times of day
         has_unit_and_clock = has_unit and timing.clock is not None
         if not has_unit_and_clock:
@@ -121,7 +124,7 @@ def _is_about_sales(titles: list[str]) -> bool:
     return has_sales_word and not any(_speaks_of_energy(title) for title in titles)
 
 
-def _timing_by_first_answer(table: Table, options: TableOptions) -> Timing:
+def _likely_timing(table: Table, options: TableOptions) -> Timing:
     """The columns that give the times. If several could, the first that would be offered."""
     try:
         return find_timing(table, options)

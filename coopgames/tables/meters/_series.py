@@ -126,7 +126,8 @@ def _place_in_steps(
 ) -> Floats:
     """The readings as `[source, key, step]`, with NaN where there is none.
 
-    If several fall in one slot, the user is asked once how to combine them.
+    If several fall in one slot, the user is asked once for a treatment: to keep the last, to add
+    them up or to average them. That answer holds for all the sources.
     """
     source_count = len(readings.values)
     step_count = len(steps.clock)
@@ -228,7 +229,10 @@ def _ask_how_to_treat(
     readings: Readings,
     options: MeterOptions,
 ) -> str:
-    """The user's treatment of several readings in one step. Raises Doubt until one is chosen."""
+    """How the user wants several readings in one step combined: _KEEP_LAST, _ADD_UP or _AVERAGE.
+
+    Raises Doubt, with the likeliest treatment as its first answer, until the user has chosen.
+    """
     first = repeats.positions[0]
     member = next(channel.member for channel in channels if channel.key == readings.keys[first])
     comparison = "the same" if repeats.are_equal else "other"
@@ -237,6 +241,7 @@ def _ask_how_to_treat(
         f"{counted(len(repeats.positions), 'such row')}, with {comparison} amounts."
     )
     place = layout.time_place(int(readings.entries[first]))
+    # If the user has chosen a treatment already, this is that one, and `ask` returns.
     treatment = _likeliest_treatment(repeats, channels, accepted=options.table.accept)
     other_answers = [
         choice("accept", other, label)
