@@ -22,8 +22,11 @@ COUNT_KEYWORD = "count"  # as the value of `returns`, for a column whose numbers
 def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
     """Ask whether to take an unused column of returned units off the quantity of a long table.
 
-    It does not ask if the quantity is net or is itself the returns, nor about a column that
-    `--where`, `--skip` or `--returns` names.
+    A long table has a row for each player and period. It does not ask if the quantity is net
+    or is itself the returns, nor about a column that `--where`, `--skip` or `--returns` names.
+
+    The user answers yes with `--returns COLUMN=count`, which says that the column's numbers count
+    the returns, or no with `--accept returned`.
     """
     if entries.reading.layout != LONG:
         return
@@ -40,7 +43,8 @@ def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
             label = f"Take {name} off {quoted(quantity_title)}"
             choices = [choice("returns", f"{column.unique_name}={COUNT_KEYWORD}", label)]
             go_on = "Leave that column out"
-            ask("returned", problem, go_on, choices, options, place=column.place(0))
+            first_cell = column.place(0)
+            ask("returned", problem, go_on, choices, options, place=first_cell)
 
 
 def _may_count_returns_in_quantity(column: Column, quantity_title: str) -> bool:

@@ -99,7 +99,8 @@ def _stem_of(unit: str) -> str:
 def _strip_unit(column: Column, example: str) -> Column:
     """The column without the unit after its numbers, which must be that of `example`.
 
-    A zero needs no unit. Cells that are no numbers are left for a later check to refuse.
+    Units are compared by their stems, so that `box` matches `boxes`. A zero needs no unit. Cells
+    that are not numbers are left for a later check to refuse.
     """
     expected_stem = _stem_of(unit_after(example))
     numbers = []
@@ -145,8 +146,9 @@ def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> 
     """The columns, with 13.25 as 13.250 again if the user says that its mark parts thousands.
 
     This applies only if every sampled cell is either like that, or a whole number below 1000, as
-    in 950, 2.125, 13.25. If such numbers look like thousands and the user has not given the decimal
-    mark, it asks.
+    in 950, 2.125, 13.25, and if the point there seems to part thousands. The lost zeros are then
+    restored if `decimal` is the comma. If it is the point, the user only gets a caveat, and if it
+    is None, a question. The same holds with point and comma exchanged.
     """
     sample = _sampled_cells(columns)
     whole_numbers = [float(cell.text) for cell in sample if _BELOW_A_THOUSAND.fullmatch(cell.text)]

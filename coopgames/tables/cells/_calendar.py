@@ -69,8 +69,8 @@ def build_calendar(
 ) -> Calendar:
     """Return every period from the column's earliest to its latest, listed there or not.
 
-    `options.bucket` groups dates by week or month. `player_of_entry` says whose each row is, if the
-    column has several players' lists.
+    `options.bucket` groups dates by week or month. If the column has several players' lists of
+    periods, `player_of_entry` has the index of each row's player.
 
     >>> build_calendar(Column.of(["2027-03", "2027-01"]), TableOptions()).labels
     ('2027-01', '2027-02', '2027-03')
@@ -82,7 +82,7 @@ def build_calendar(
     first = min(timeline.ticks)
     last = max(timeline.ticks)
     if last - first >= limits.PERIODS:
-        answers = []
+        answers = []  # the (setting, value) pairs that the error offers the user as cures
         if cell_stamps[0].scale == "day":
             answers = [("bucket", size) for size in ("week", "month") if size != options.bucket]
         raise _too_many_periods(column, timeline).offering(answers)
@@ -143,7 +143,11 @@ def _grouped_into(stamp: Stamp, bucket: str, column: Column) -> Stamp:
 def _timeline_of(
     column: Column, cell_stamps: list[Stamp], bucket: str | None, player_of_entry: Integers | None
 ) -> _Timeline:
-    """The timeline of a column, given a stamp for each distinct cell, all on one scale."""
+    """The timeline of a column, given a stamp for each distinct cell, all on one scale.
+
+    `bucket` is `week` or `month` if the user has had the dates grouped so. `player_of_entry` has
+    each row's player, if known. It helps to tell where labels without a year, like `Nov`, start.
+    """
     ticks = [stamp.tick for stamp in cell_stamps]
     first_stamp = cell_stamps[0]
     match first_stamp.scale:
@@ -346,9 +350,10 @@ def _orders_that_fit(
 ) -> list[list[Stamp]]:
     """Read the texts day-first and month-first, and return the stamps of each order that fits.
 
-    An order fits if it reads every text, and its dates fall on as many of the `period_count` known
-    periods as they possibly could. So if those are May and June 2027, then 1/5/2027 and 1/6/2027
-    fit only day-first. `position_of` gives a stamp's known period, or `_UNKNOWN`.
+    There are `period_count` known periods, and `position_of` gives a stamp's position among them,
+    or `_UNKNOWN`. An order must read every text. It then fits if its dates cover all the known
+    periods, or if each distinct date falls in a known period of its own. So if the periods are May
+    and June 2027, then 1/5/2027 and 1/6/2027 fit only day-first.
     """
     fitting = []
     for order in (DAY_FIRST, MONTH_FIRST):

@@ -5,6 +5,9 @@ Year. A `Stamp` is a parsed label. Here its `scale` is `month name` or `count`, 
 the month from 0 or the label's number, and its `word` is what stands before that number. A `Column`
 keeps its distinct values in `cells`, and in `codes` each row's index into them. This module sees
 labels, and no amounts.
+
+An *entry* is a row of the column. If the column has several players' lists of periods, then
+`player_of_entry` has the index of each row's player; otherwise it is None.
 """
 
 import bisect
@@ -49,12 +52,14 @@ def ticks_across_years(pairs: Sequence[tuple[int, int]], letter: str) -> Ticks:
     """Return a tick for each (year, number) pair, and a function that labels any tick.
 
     The numbers are weeks if `letter` is W, and fiscal periods if it is P. Ticks start at 0 with
-    the first year. A year has a number 0, or one like week 53, only if it is listed.
+    the first year. Each year runs from 1 to its usual length. It gets an extra period, such as
+    week 0 or week 53, only if the `pairs` list that period in that year.
 
     >>> ticks, label = ticks_across_years([(2026, 52), (2027, 2)], "W")
     >>> ticks, label(52)
     ([51, 53], '2027-W01')
     """
+    # Each year's numbers are a `range`, such as the weeks from 1 to 52.
     numbers_by_year = _numbers_of_each_year(pairs, are_weeks=letter == "W")
     first_tick_by_year = {}
     tick_count = 0
@@ -233,7 +238,8 @@ def _starting_number(
     if listed == sorted(listed):
         return smallest
 
-    # The span of Nov, Dec, Jan is 2 steps from Nov, but 11 from Jan. So crossing New Year saves 9.
+    # A span counts the steps forwards from a start to the furthest label. For Nov, Dec, Jan it is
+    # 2 from Nov, but 11 from Jan. So wrapping round through New Year saves 9 steps.
     span_by_start = {start: _span_from(start, listed, cycle.length) for start in listed}
     shortest_span = min(span_by_start.values())
     saved_by_wrapping = span_by_start[smallest] - shortest_span
@@ -248,7 +254,10 @@ def _starting_number(
         return smallest
     if _may_cross_new_year(listed, cycle, saved_by_wrapping):
         raise column.error(
-            0, "these periods may run past New Year. Add the years, or put the rows in time order."
+            code=0,  # no one label is at fault, so it points at the first
+            problem=(
+                "these periods may run past New Year. Add the years, or put the rows in time order."
+            ),
         )
     return smallest
 
@@ -318,7 +327,8 @@ def _first_mentions_by_player(
 def labels_numbered_by_year(column: Column) -> list[str] | None:
     """A distinct label for each row, if the rows run on through more than a year; else None.
 
-    Each row must be the period straight after the one before.
+    Each row must be the period straight after the one before. Years are counted from the first row,
+    and not from New Year: a label gets `(2)` when it comes round for the second time.
 
     >>> labels_numbered_by_year(Column.of(["Q3", "Q4", "Q1", "Q2", "Q3"]))
     ['Q3', 'Q4', 'Q1', 'Q2', 'Q3 (2)']
@@ -329,7 +339,7 @@ def labels_numbered_by_year(column: Column) -> list[str] | None:
     styles = {(stamp.scale, stamp.word) for stamp in cell_stamps}
     if len(styles) > 1:
         return None
-    year_length = _cycle_of(cell_stamps, column.title).length
+    year_length = _cycle_of(cell_stamps, column.title).length  # 0 if the labels never start again
     row_count = len(column.codes)
     if not 0 < year_length < row_count:
         return None

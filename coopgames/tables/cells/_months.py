@@ -68,7 +68,9 @@ def _month_by_word() -> dict[str, int]:
 def _months_by_abbreviation() -> dict[str, set[int]]:
     """Map each shortened name of a month, and a few odd spellings, to the months it could mean.
 
-    A name may be cut off anywhere after its first few letters. Months are counted from 0.
+    It covers only `_LANGUAGES_WITH_ANY_ABBREVIATION`, in which a name may be cut off anywhere after
+    its first few letters. The other languages have just the full and short names that Babel lists,
+    which `_month_by_word` adds. Months are counted from 0.
     """
     months_by_start: dict[str, set[int]] = defaultdict(set)
     for word, month in _OTHER_SPELLINGS.items():

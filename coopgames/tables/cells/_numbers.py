@@ -299,7 +299,7 @@ def _ask_or_note_the_mark(
         return
     answers = [("decimal", "point"), ("decimal", "comma")]
     if points_part_thousands:
-        answers.reverse()
+        answers.reverse()  # the likelier answer comes first, and here that is the comma
     raise Doubt(
         f"{example} could be {with_point:g} or {with_comma:g}. Give {flag} point or {flag} comma.",
         answers,

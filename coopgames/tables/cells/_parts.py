@@ -147,12 +147,13 @@ def combine(parts: Mapping[str, Column]) -> Periods:
     combination_of_row, example_rows = _distinct_combinations(columns)
     numbers = {unit: _numbers_at_rows(unit, column, example_rows) for unit, column in parts.items()}
     if "year-month" in numbers:
-        month_ticks = numbers.pop("year-month")
+        month_ticks = numbers.pop("year-month")  # each is 12 × year + month, with January as 0
         numbers["year"] = [tick // 12 for tick in month_ticks]
         numbers["month"] = [tick % 12 + 1 for tick in month_ticks]
 
     # The new column has no cells yet. But it knows each row's place, so errors can point into it.
     periods = Column(cells=[], codes=combination_of_row, title="period", place=columns[-1].place)
+    # `time_order` lists every period from first to last, or is None if the labels show the order.
     labels, time_order = _labels_from_numbers(numbers, periods, parts)
     return Periods(periods.relabelled(labels), time_order)
 
@@ -184,6 +185,9 @@ def _part_number(unit: str, cell: Cell) -> int | None:
 
 def _numbers_at_rows(unit: str, column: Column, rows: list[int]) -> list[int]:
     """The number of the year, month or other `unit` that the column has in each of these rows.
+
+    For the unit `year-month`, whose cells are like 2026-12, the number is the month's tick:
+    12 × year + month, with January as 0.
 
     It is an error if any cell of the column gives no such number. For years, it asks if labels
     like `2026 plan` and `2026 actual` share one.
@@ -298,7 +302,7 @@ def _month_or_quarter_labels(
     quarters, that also takes a header that says so (`is_fiscal`). Errors point into `column`.
     """
     per_year = 12 if unit == "month" else 4
-    start = _first_number_of_the_year(pairs, per_year)
+    start = _first_number_of_the_year(pairs, per_year)  # such as 7 if the years begin in July
     may_start_midyear = unit == "month" or is_fiscal
     if start > 1 and may_start_midyear:
         ticks = _ticks_if_years_start_at(start, pairs, per_year)
@@ -310,7 +314,10 @@ def _month_or_quarter_labels(
     is_in_calendar_order = pairs == sorted(pairs)
     if is_fiscal and not is_in_calendar_order:
         raise column.error(
-            0, "cannot tell in which month these fiscal years begin. Put the rows in time order."
+            code=0,  # no one period is at fault, so it points at the first
+            problem=(
+                "cannot tell in which month these fiscal years begin. Put the rows in time order."
+            ),
         )
     return _Labels([f"{year}-{month:02}" for year, month in pairs])
 

@@ -113,7 +113,8 @@ def _serial_days(column: Column) -> list[Stamp] | None:
 def _numbered_weeks(column: Column) -> list[Stamp] | None:
     """The stamps of labels like `2027 - 13` as weeks; None unless all the cells are such weeks.
 
-    The header or the numbers must show that they are neither months nor financial years.
+    The header or the numbers must show that they are neither months nor financial years. A label
+    could be a financial year if it spans two years in a row, as `2012-13` does.
     """
     pairs = _years_and_numbers(column)
     if pairs is None or all(spans_two_years(year, number) for year, number in pairs):

@@ -164,10 +164,10 @@ def _stamps_of_text(text: str) -> tuple[Stamp | None, Stamp | None]:
     """The day-first and month-first stamps of a lower-case label without a time at its end."""
     text = _WEEK_OF.sub("", text)  # 'week of 1 mar 2027' is that day
     text = _WEEKDAY.sub("", text)
-    first_day = _first_day_of_span(text)
+    first_day = _first_day_of_span(text)  # '1 mar - 7 mar 2027' stands for 1 March
     if first_day:
         return first_day, first_day
-    text = _CLOCK_BEFORE_THE_YEAR.sub("", text)
+    text = _CLOCK_BEFORE_THE_YEAR.sub("", text)  # 'mar 1 08:00:00 utc 2027' loses its time
     text = _FISCAL_YEAR.sub(lambda year: f" {full_year(year[1])} ", text).strip()  # fy26 is 2026
     numeric_date = _NUMERIC_DATE.fullmatch(text)  # such as 1/2/2027
     if numeric_date:
@@ -211,7 +211,7 @@ def _stamp_of_unambiguous(text: str) -> Stamp | None:
     if year_and_number:
         year, number = map(int, year_and_number.groups())
         if number > 12:  # it is no month, so it is a week, unless it is a financial year
-            if spans_two_years(year, number):
+            if spans_two_years(year, number):  # as 2012-13 does, which may mean 2012 to 2013
                 return None
             return stamp_in_year("week", year, number)
     return _stamp_by_shape(text)
@@ -250,6 +250,7 @@ def _stamp_by_shape(text: str) -> Stamp | None:
     Its shape has a letter for each of them: Y for a year, n for one or two digits, N for another
     number, M for a month's name and w for another word. So `5 Jan 2027` has the shape nMY.
     """
+    # A token is a run of digits or of letters. Fillers, like the 'th' of '5th', are dropped first.
     tokens = re.findall(r"\d+|[^\W\d_]+", _FILLERS.sub(" ", text))
     shape = "".join(map(_shape_of, tokens))
     if "M" in shape:
@@ -264,7 +265,7 @@ def _stamp_by_shape(text: str) -> Stamp | None:
             return None
         unit: str | None = "month"
         if "w" in shape:
-            unit = UNIT_OF.get(token_by_letter["w"])
+            unit = UNIT_OF.get(token_by_letter["w"])  # 'q' gives 'quarter'; an unknown word, None
         return stamp_in_year(unit, year, int(token_by_letter["n"]))
     if shape in ("wn", "wN", "wY"):  # Week 9
         word, digits = tokens

@@ -61,12 +61,13 @@ def _file_to_open(path: Path) -> Path:
 def read_bytes(path: Path, limit: int) -> bytes:
     """The contents of a file of at most `limit` bytes. Any failure is an InputError.
 
-    `record` adds the file to the list of inputs that the running work has read.
+    Within a `reading_only` block, `path` is only the name of an uploaded file, which is stored
+    elsewhere. `record` adds the file to the list of inputs that the running work has read.
     """
     stored = _file_to_open(path)
     place = Place(str(path))
     try:
-        data = _read_at_most(stored, limit)
+        data = _read_at_most(stored, limit)  # None if the file is larger
     except IsADirectoryError:
         raise InputError("this is a folder. Name a file in it.", place=place) from None
     except FileNotFoundError:
