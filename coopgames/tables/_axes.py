@@ -47,7 +47,8 @@ class Axes:
 def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptions) -> Axes:
     """List the scenarios, products, players and periods, and place each entry among them.
 
-    It raises if the array for them would be too large.
+    `periods`, if given, fixes the periods' labels and their order. A table without products or
+    scenarios counts as having one, named ''. It raises if the array would be too large.
     """
     calendar = _calendar_of(entries, periods, options)
     players, player_of_entry = _names_and_positions(entries.players)
@@ -57,6 +58,7 @@ def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptio
     shape = (len(scenarios) * len(products), len(players), period_count)
     _require_size(shape, len(products), calendar, entries.reading.place)
 
+    # `calendar.positions` has the period of each distinct cell in the column of periods.
     period_of_entry = calendar.positions[entries.periods.column.codes]
     layer_of_entry = scenario_of_entry * len(products) + product_of_entry
     # Flattened, the array has one run of periods for each layer and player in turn.
@@ -113,6 +115,7 @@ def require_whole_scenarios(entries: Entries, calendar: Calendar) -> None:
         return
     names, scenario_of_entry = _names_and_positions(column)
     is_listed = np.zeros((len(names), len(calendar.labels)), dtype=bool)
+    # `calendar.positions` has the period of each distinct cell in the column of periods.
     period_of_entry = calendar.positions[entries.periods.column.codes]
     is_listed[scenario_of_entry, period_of_entry] = True
     is_listed_by_some = is_listed.any(axis=0)

@@ -73,6 +73,7 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
     tester = _ChoiceTester(table, options, read)
     questions = []
     for question in doubt.asked:
+        # A question shows its `answers` at once, and has less likely ones on request in `more`.
         choices = tester.likeliest_first([*question.answers, *question.more])
         trials = tester.try_all(tester.without_far_fetched(choices))
         error = tester.unavoidable_error(trials)
@@ -174,7 +175,8 @@ class _ChoiceTester:
     def _count_signs_against(self, options: TableOptions) -> int:
         """Read the table silently with these options, and count the kinds of check that object.
 
-        Objections to single rows do not count, since a wrong role can hide those.
+        Objections to single rows do not count. A choice with a wrong role can keep those checks
+        from noticing anything, and would then seem better than the right one.
         """
         table = self._table
         has_another_header = options.header != self._options.header
@@ -183,7 +185,8 @@ class _ChoiceTester:
             table = _sample_of(find_table(table.grid, options))
         with rehearsing() as events:  # this collects what is recorded, and shows no notes
             self._read(table, options)
-        # A trial accepts every question, so a check that objects records an `Accepted` and goes on.
+        # A trial accepts every question that `--accept` can answer. So a check that objects records
+        # an `Accepted` and goes on. Other questions, such as which column has a role, still raise.
         objections = {event.name for event in events if isinstance(event, Accepted)}
         return len(objections.difference(_SIGNS_ABOUT_ROWS))
 

@@ -83,6 +83,9 @@ def read_lookup(
 
     Each array has an axis for each of `keys`, of length 1 if the table lacks that key, and NaN
     where no row gives a number. A number may be negative only if `signed`.
+
+    The table need not have all the `values`. But while one is missing, a spare column of numbers
+    may be taken for it or refused as misspelt. An `optional` value is found only by its header.
     """
     roles = _assign_roles(table, options, keys, values, optional)
     body = _wanted_rows(_without_total_rows(roles, keys), options)
@@ -156,9 +159,9 @@ def _assign_roles(
     """
     roles = Roles(table, options)
     for key in keys:
-        roles.choose_optional(key)
+        roles.choose_optional(key)  # the key gets a column only if a header names it
     first_key = next(iter(keys))
-    if not roles.of(first_key):  # `choose` gives the role to a sole candidate, and otherwise asks
+    if not roles.of(first_key):  # `choose` raises a question if no column is free
         roles.choose(first_key, roles.free()[:1])
 
     for name, header_words in {**optional, **values}.items():

@@ -154,7 +154,10 @@ def read_panels(
 def _panels_of(
     table: Table, options: TableOptions, periods: Sequence[str] | None
 ) -> dict[str, Panel]:
-    """Read a panel for each scenario: list the entries, add them up, and drop the totals."""
+    """Read a panel for each scenario: list the entries, add them up, and drop the totals.
+
+    `periods`, if given, has the labels of the periods to expect, in their order.
+    """
     _columns.ask_about_separate_tables(table, options)
     entries = read_entries(table, options, known=Known(periods=periods or ()))
     entries = as_demand(entries, options)
@@ -169,7 +172,7 @@ def _panels_of(
         _audit_players(kept.players, kept.amounts_by_player, entries, table.place, options)
 
     panels = _split_by_scenario(kept, axes)
-    _announce(kept.reading, panels[0], axes.calendar)
+    _announce(kept.reading, panels[0], axes.calendar)  # all panels have the same size and labels
     return dict(zip(axes.scenarios, panels, strict=True))
 
 
@@ -293,6 +296,7 @@ def _scenario_title(table: Table, options: TableOptions) -> str | None:
         is_named = any(table.titled(title, among=[column]) for title in named_titles if title)
         if is_named or not consists_of(column.title, _SCENARIO_WORDS):
             continue
+        # `is_measure` knows the names of versions too, such as Forecast. It takes two to count.
         holds_versions = sum(map(is_measure, column.sample())) > 1
         if holds_versions:
             return None

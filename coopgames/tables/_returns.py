@@ -87,7 +87,7 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
         if entries.reading.layout != LONG:
             problem = f"{quoted(title)} does not say in which period or for whom it counts."
             raise InputError(f"{problem} Give a row for each player and period.", place=place)
-        numbers = read_amounts([column], options, separator=None)[0]
+        [numbers] = read_amounts([column], options, separator=None)
         units = np.abs(np.nan_to_num(numbers))  # a blank is 0
         notice(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)
         returned += units
@@ -185,6 +185,7 @@ def remove_negative_sums_in_place(
         return
     first = int(excessive_entries[0])
     if not options.negative:
+        # This continues a sentence such as "'-5' is negative, ...".
         problem = f"and leaves that player and period with {sums[slots[first]]:g}"
         raise _doubt_about_negative(entries, first, problem, likeliest="earlier", options=options)
     place, _ = entries.place_and_text(first)

@@ -87,8 +87,9 @@ def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
         f"separate tables. Choose one with {flag_for('columns')}."
     )
     choices = [choice("columns", span, f"Read only the columns {span}") for span in spans]
-    second_table = tables[1]
-    ask("gap", problem, "They are one table", choices, options, place=second_table[0].place(0))
+    column_after_gap = tables[1][0]  # the second table's first column
+    first_row_place = column_after_gap.place(0)
+    ask("gap", problem, "They are one table", choices, options, place=first_row_place)
 
 
 def _adjacent_blocks(columns: list[Column]) -> list[list[Column]]:
@@ -216,7 +217,7 @@ def _date_from_number(text: str) -> datetime.date | None:
     if len(text) in _COMPACT_DATE_DIGITS:  # 20260302, perhaps followed by the time of day
         iso_date = f"{text[:4]}-{text[4:6]}-{text[6:8]}"
         stamp = stamp_of(iso_date)
-        if stamp:
+        if stamp:  # a day's tick is its ordinal
             return datetime.date.fromordinal(stamp.tick)
     return None
 

@@ -55,7 +55,8 @@ def has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
 def kinds_of_series(series: Column, wildcard_by_prefix: dict[str, str]) -> dict[str, Kind | None]:
     """Map the wildcard of each series of documents to its kind, or to None if that is unknown.
 
-    `series` has each entry's wildcard.
+    `series` has each entry's wildcard. The prefix tells the kind. A series' share of the rows only
+    helps to decide whether a bare `C` or `R` marks returns, which would be rare.
     """
     row_shares = np.bincount(series.codes) / len(series.codes)
     share_by_wildcard = dict(zip(texts_of(series), row_shares, strict=True))
@@ -67,7 +68,8 @@ def kinds_of_series(series: Column, wildcard_by_prefix: dict[str, str]) -> dict[
         else:
             kinds[wildcard] = kind_words.kind_of_series(prefix)
 
-    if Kind.SALE not in kinds.values():  # then a series like PO- may itself be the sales
+    # If no series is known to be the sales, then one like PO- may be them, and not stock coming in.
+    if Kind.SALE not in kinds.values():
         for prefix, wildcard in wildcard_by_prefix.items():
             if kinds[wildcard] == Kind.STOCK and kind_words.may_also_number_sales(prefix):
                 kinds[wildcard] = None

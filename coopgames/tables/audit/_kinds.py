@@ -250,7 +250,8 @@ def _marking_by_document_numbers(
     """Mark rows by the prefixes of numbers like INV-17 and CN-3; None if they mark nothing.
 
     Series that are known not to be sales are marked. Failing those, in a column of invoices, the
-    series of unknown kind are.
+    series of unknown kind are. Each number must keep to one period, since a document has one date,
+    whereas the code of a product or a customer comes again.
     """
     prefixes = document_prefixes(column)
     has_a_few_series = 1 < len(prefixes) <= MOST_SERIES
@@ -354,8 +355,9 @@ def _choices_for_marked_rows(
 ) -> list[Choice]:
     """The ways to treat the rows with the labels in `kinds`, the likeliest first.
 
-    First, returns are taken off and the other kinds are left out. Next, all are treated alike.
-    Last come the choices that keep the rows of just one label.
+    The first choice takes the returns off and leaves the other marked rows out. If there are
+    returns, the second leaves all the marked rows out. If there are none, it takes them all off,
+    unless some are movements of stock. Last come the choices that keep the rows of just one label.
     """
     marked = list(kinds)
     returns = [label for label in marked if kinds[label] == Kind.RETURN]
@@ -370,7 +372,7 @@ def _choices_for_marked_rows(
     if len(unmarked) > 1:  # to keep the only one would be the same as to leave out the marked
         largest_first = sorted(unmarked, key=lambda label: -demand_by_label[label])
         choices += _choices_to_keep_each(column, largest_first)
-    # What looks like a receipt may be the demand, but a return or a cancellation only undoes it.
+    # What looks like a receipt may be the demand, but a return or a `VOID` (cancelled) row is not.
     may_be_demand = [label for label in marked if kinds[label] not in (Kind.RETURN, Kind.VOID)]
     return choices + _choices_to_keep_each(column, may_be_demand)
 

@@ -266,7 +266,8 @@ def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> Non
     """Ask if a column like `Items` was taken for the products, but is really the quantity.
 
     The column that was taken for the quantity would then be money. It does not ask if the user
-    has named either column, or if the quantity's header plainly means units.
+    has named either column, or if the quantity's header plainly means units. Nor does it if most of
+    the numbers come once in each player's period, as real products would and counts would not.
     """
     products = entries.products
     if products is None or entries.reading.layout != LONG or options.product or options.quantity:

@@ -74,7 +74,7 @@ def ask_about_sums_of_others(
     for total_player, parts in _possible_sums(amounts):
         if len(parts) == len(names) - 1:  # there is only one way to take all the others
             try_count = 1
-        else:
+        else:  # each player that is tried as the total could match any subset of this size
             try_count = _LARGEST_TRIED_AS_TOTALS * math.comb(len(names), len(parts))
         needed_bits = math.log2(try_count) + SAFETY_MARGIN_BITS
         if _bits_of_evidence(amounts[parts], amounts[total_player]) >= needed_bits:
@@ -113,11 +113,12 @@ def _ask_about_a_sum(
 ) -> None:
     """Ask whether to leave out the player `total`, which is the sum of `members` among all `names`.
 
-    It only gives a note if the user keeps subtotals, or if there are very many names and the
-    members are more than a few, but not all the others.
+    It gives a note in place of the question if the user keeps subtotals. So it does in a table of
+    very many names, if the members are more than a few but not all of the other names.
 
-    Any remaining names may lie within the members, as shops do within regions, so the user may also
-    keep only one of those two levels. `may_be_grand_total` puts that answer first.
+    The members may be regions, and the remaining names the shops within them. So the user may also
+    keep only the members, or only the remaining names. If `may_be_grand_total`, the answer to keep
+    only the members comes first.
     """
     problem = (
         f"{quoted(total)} is the sum of {quoted_few(members)}, "
@@ -214,7 +215,10 @@ def _bits_of_evidence(parts: Floats, total: Floats) -> float:
     `parts` is indexed [part, period], and `total` by period. A total t that is matched to within a
     resolution r could have had about t / r values. So each period is worth log2(t / r) bits, and
     at most `MOST_BITS_A_PERIOD`. The resolution is the parts' greatest common divisor, plus the
-    largest gap. A period that has just one part, or only scales up another, does not count.
+    largest gap between their sum and the total.
+
+    A period counts only if at least two parts are positive in it. Periods in which the first part
+    has the same share of the total count once, since 2 + 4 = 6 is no surprise after 1 + 2 = 3.
     """
     gaps = np.abs(parts.sum(axis=0) - total)
     if len(parts) < 2 or (gaps > _allowed_gaps(total, part_count=len(parts))).any():
@@ -293,7 +297,8 @@ def ask_about_measures_as_players(
 def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
     """In words, the first sign that the rows of a `DOWN` table are single sales; else None.
 
-    A table with a column for each player would have one row for each period and product.
+    A table with a column for each player would have one row for each period and product. The words
+    go into a message about the columns of amounts, so "the first" means the first of those columns.
     """
     row_count = entries.row_count
     for column in entries.unused_columns():
@@ -302,6 +307,8 @@ def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
 
     has_one_column_of_amounts = len(entries.players.cells) == 1
     products = entries.products
+    # The supposed products may just label the sales, if there is only one column of amounts, or
+    # at most half the rows that it would take to list each product in each period.
     if products and len(products.cells) > 1:
         rows_in_a_full_table = len(products.cells) * period_count
         is_half_empty = row_count <= rows_in_a_full_table / 2
