@@ -2,7 +2,9 @@
 
 A coalition is a 0-1 vector m of memberships. A "ceiling" says how much coalitions may gain, its
 level, under some shares. A coalition's "overshoot" is its gain less that level. A ceiling falls
-into "cases": for each of its directions d and each sign, the coalitions with d·m ≥ 1.
+into "cases": for each of its directions d and each sign, the coalitions with d·m ≥ 1. A
+"question" gathers the ceilings that have the same shares, and asks whether any coalition "passes"
+one, which means that its overshoot is above the question's tolerance.
 
 A few linear programs for each case find most coalitions that pass, and "clear" many cases, by
 proving that they have none. One mixed-integer program then decides all the cases that are left.
@@ -210,7 +212,7 @@ class MembershipSearch(CoalitionSearch):
             return []
         check_time()
         # One LP over all coalitions, Σ m ≥ 1, may clear many cases at once.
-        self._relaxation.set_shares(question.cost_shares)
+        self._relaxation.set_shares(question.cost_shares)  # the shares, negated if they are profits
         with self._relaxation.with_direction(np.ones(self._player_count)):
             relaxed = self._relaxation.solve(self._model.free_memberships())
             self._record_bound(question.shares, relaxed.bound)
@@ -302,9 +304,12 @@ class MembershipSearch(CoalitionSearch):
             absent_player = self._absent_player_used_by(answer)
             if absent_player is None:
                 program.cut_off(answer.coalitions[0])
-                settled_bound = max(settled_bound, question.tolerance)  # as that one does not pass
+                # The excluded coalition does not pass, so the tolerance bounds its overshoot.
+                settled_bound = max(settled_bound, question.tolerance)
                 branches.append(_Branch(branch.memberships, bound))
-            else:  # its plan uses a non-member, which fixing that player's membership forbids
+            else:
+                # The model's plan uses a variable of a player outside the coalition. It can do so
+                # only while that player's membership is free, so each new branch fixes it.
                 without_player, with_player = bounds_without_and_with(
                     branch.memberships, absent_player
                 )

@@ -32,8 +32,9 @@ _CAUSES: dict[Reason, str] = {
 def most_stable(game: Game, wanted: Floats) -> Floats:
     """The bills nearest to `wanted` that leave the least to gain.
 
-    Where that cannot be proved, a note says so. If a search by prices ran out of time, its last try
-    is returned. Otherwise the game's safest bills are the fallback, and without those it raises.
+    Where that cannot be proved, a note says so. The game's safest bills are then the fallback, and
+    without those it raises. The exception is a time-out in a game that is "searched by prices": a
+    large one that offers prices, which bound every coalition's value. It gets the last bills tried.
     """
     safest = game.safest_bills()
     outcome = _try_exactly(game, wanted, has_fallback=safest is not None)
@@ -41,7 +42,12 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
         return outcome.bills
     reason = outcome.reason or "solver"
     last_try = outcome.bills
-    if reason == "time" and last_try is not None and is_searched_by_prices(subgame_of(game, 0)):
+    # The subgame from the first period on is taken to show how all the subgames are searched.
+    if (
+        reason == "time"
+        and last_try is not None
+        and is_searched_by_prices(subgame_of(game, start=0))
+    ):
         cause = _CAUSES[reason]
         notice(f"{cause}, so this one holds only the groups that were found.", kind=reason)
         return last_try
@@ -66,7 +72,8 @@ def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcom
     """Repair the `wanted` bills, and leave some time for the fallback if there is one.
 
     If the game can be neither listed nor searched, nothing is repaired. The `wanted` bills are then
-    the answer only if its certificate, its own bound on every gain, proves them stable.
+    the answer only if its certificate, its own bound on every gain, proves them stable. That
+    also needs the group's plan to be proved best, since no verdict is given on any other plan.
     """
     if len(game.players) <= limits.LISTED_PLAYERS or offers_search(game):
         time_share = _EXACT_TIME_SHARE if has_fallback else 1.0
@@ -75,7 +82,7 @@ def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcom
     is_plan_proved_best = not game.plan_gap()
     if is_plan_proved_best and find_blocking(game, wanted, run=certify).proves_stability:
         return RepairOutcome(wanted)
-    return RepairOutcome(reason="size")
+    return RepairOutcome(reason="size")  # the game has too many players
 
 
 def _error_for(game: Game, reason: Reason) -> Exception:

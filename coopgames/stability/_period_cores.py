@@ -97,6 +97,7 @@ class PeriodCores:
         if period in self._certified_periods:
             return finding_without_value(empty=False, reason=reason)
         subgame = subgame_of(self._game, period)
+        # The least core of a game with a search gets only part of the time, so some may be left.
         if reason == "time" and offers_search(subgame) and time_left():
             subsidy = least_subsidy(subgame)
             if subsidy.balanced:  # a witness that the core is empty

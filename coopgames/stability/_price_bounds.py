@@ -7,6 +7,10 @@ less than constant_k + prices_k(S). So under some shares,
 
 which is called the coalition's "bound". Coalitions with a large bound are found from a table of
 all, by local moves, or by a mixed-integer program. `members` has a flag for each player.
+
+A "ceiling" is the claim that no coalition gains more than its `level` under its `shares`. It
+"covers" every non-empty coalition, unless it has `directions`. Then it covers only those whose sum
+of shares would change along one of these vectors.
 """
 
 import itertools
@@ -227,7 +231,7 @@ class PriceBounds:
         """
         directions: Floats = np.empty((0, self._player_count))
         if ceiling.directions is not None:
-            directions = ceiling.directions.both_ways()
+            directions = ceiling.directions.both_ways()  # each vector and its opposite
         shares_over_prices = ceiling.shares - self._prices
         program = _largest_bound_program(
             shares_over_prices / money_unit, self._constants / money_unit, len(directions)

@@ -5,6 +5,9 @@ coalition's prices gives a lower bound on the cost of every coalition. A "candid
 that might pass the ceiling, by the bounds so far. Only candidates are priced or solved, and each
 tightens the bounds, until one really passes or none is left. `sign` is 1 for a game of costs, and
 −1 for one of profits.
+
+A ceiling "covers" every non-empty coalition, unless it has `directions`. Then it covers only those
+whose sum of shares would change along one of these vectors.
 """
 
 from collections.abc import Sequence
@@ -226,6 +229,7 @@ class PriceSearch(CoalitionSearch):
         is_proved = False
         if not candidates:
             is_proved = answer.bound <= ceiling.level
+            # A finished MILP should give a candidate or a proof. If not, it was too imprecise.
             if answer.finished and not is_proved:
                 raise SolverError("the search is not precise enough for this game.")
         covers_all_coalitions = ceiling.directions is None

@@ -71,10 +71,12 @@ class Properties:
         self._subsidies: dict[int, Subsidy] = {}
         with step(time_limit):
             if game.plan_gap():  # the plan is not proved best
-                note_kept_plan(game, time_limit)  # warns if a raised limit cannot improve it
+                # A game keeps the plan that it first found. If that was under a lower time limit,
+                # the user is told to make the game again.
+                note_kept_plan(game, time_limit)
                 raise OutOfTime(f"{unproved_plan_in_words(game)} Raise --time-limit to go further.")
             require_consistent(game)
-        self._first_subgame = subgame_of(game, 0)
+        self._first_subgame = subgame_of(game, start=0)
         if time_limit is None and offers_search(game):
             self._seconds_left = limits.SECONDS  # a search might otherwise never end
 
@@ -251,6 +253,7 @@ class Properties:
         gains = gains_for_core(self._first_subgame)
         # A core without an interior may look empty by a rounding error. `core_level` is the tiny
         # excess that makes its LP feasible, but a game's own search cannot work that out.
+        # As the core is not empty, a least-core value of 0 or more is 0 to within the tolerance.
         has_no_interior = self.least_core.value >= 0
         allowed_excess = 0.0
         if has_no_interior and not isinstance(gains, OwnSearchGains):

@@ -57,7 +57,7 @@ class Relaxation:
         self._row_units, self._column_units = _row_and_column_units(model)
         self._money_unit = float(power_of_two(typical_size(program.cost * self._column_units)))
         # The last row, direction·m ≥ 1, is in the solver only inside `with_direction`.
-        direction_limits = same_ends(1, lower=1.0, upper=np.inf)
+        direction_limits = same_ends(count=1, lower=1.0, upper=np.inf)  # that one row's limits
         self._scaled_limits = np.hstack([program.limits / self._row_units, direction_limits])
 
         self._solver = RowProgram(program.cost * self._column_units / self._money_unit)

@@ -126,7 +126,8 @@ def _nearest_in_time(game: Game, bills: Floats) -> RepairOutcome | None:
     the rest not suffice, the last try is moved towards those bills until it is stable.
     """
     safest = None
-    if offers(subgame_of(game, 0), HasPrices):
+    first_subgame = subgame_of(game, start=0)
+    if offers(first_subgame, HasPrices):  # prices bound the coalitions' values, for a search
         safest = game.safest_bills()
     program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
     # `run=certify` audits by the game's own bound alone, with no listing or search.
@@ -190,9 +191,11 @@ def _cut_until_stable(
 
     None if the solver finds that no bills hold all the coalitions. If it must stop early, the
     outcome has the last bills and the reason. Unless `may_list`, no audit lists all coalitions.
+    A coalition blocks only if it gains more than the program's `allowed_excess` for the period.
     """
     find_cuts = partial(_find_cuts, by_listing=may_list and should_list(game))
     if len(game.players) > 1:
+        # Each player's share gets bounds before any cut is made. If they cross, no bills hold.
         is_feasible = _add_player_bounds(game, program)
         if not is_feasible:
             return None

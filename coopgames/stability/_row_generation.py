@@ -5,6 +5,9 @@ unit of money that brings the gains near 1. A "point" x is a split of the gains 
 coalition's excess is its gain less x(S). `members` has a row of flags for each coalition. `sign` is
 1 for a game of costs, and −1 for one of profits.
 
+A "ceiling" is the claim that no coalition's excess at some point is above some level. If it has
+`directions`, it covers only the coalitions whose x(S) would change along one of those vectors.
+
 `noise_of` gives the money that rounding errors could explain.
 
 `within(seconds)` gives its block at most that much of the time that is left. Work that has no
@@ -68,7 +71,9 @@ class Gains(ABC):
 
 
 def gains_of(game: TUGame) -> Gains:
-    """The game's gains: searched if it prefers that, and otherwise listed.
+    """The game's gains: searched if it has prices and is too large to list quickly, or else listed.
+
+    Prices bound every coalition's value, so that a search need not value them all.
 
     A search's error is a tiny fraction of the game's money, and may exceed a small player's value.
     Such a game is listed after all if it has few players. Otherwise the user is warned.
@@ -78,8 +83,8 @@ def gains_of(game: TUGame) -> Gains:
     searched = SearchedGains(game)
     smallest = smallest_value(searched.alone, noise_of(game))
     solver_error = RESIDUAL * game.money_scale
-    are_far_apart = smallest < solver_error
-    if are_far_apart:
+    is_player_below_error = smallest < solver_error
+    if is_player_below_error:
         if len(game.players) <= _MOST_PLAYERS_LISTED_IF_FAR_APART:
             return ListedGains.over_alone(game)
         note_lost_digits(smallest, game.money_scale, precision=TOLERANCE)
@@ -171,8 +176,9 @@ class ListedGains(Gains):
         smallest_player = smallest_value(player_sizes, noise)
         note_lost_digits(smallest_player, scale, precision=NOISE)  # warns only if it is too small
         if smallest_player < _SMALL_PLAYER_FRACTION * scale:
-            # The solver's tolerance would blur that player, so a finer unit is taken. It goes by
-            # the largest amount, so that the tolerance stays above that amount's last digit.
+            # The solver's tolerance would blur that player, so the scale is lowered. It is lowered
+            # only to a fixed fraction of the largest amount, because the tolerance must stay above
+            # that amount's rounding error.
             largest_amount = max(scale, total, float(np.abs(alone).sum()))
             scale = min(scale, largest_amount / _FINER_UNIT_FACTOR)
 
@@ -183,7 +189,8 @@ class ListedGains(Gains):
     def from_nothing(cls, game: TUGame) -> "ListedGains":
         """List each coalition's gain over a share of 0, in multiples of the whole group's value.
 
-        This is for games whose values alone are so large that gains over them would lose the total.
+        This is for games in which the players' stand-alone values dwarf the whole group's value.
+        Subtracting those, as `over_alone` does, would round away the digits of the shares.
         """
         table = TUGame.values(game)  # a fresh array, whatever a subclass caches
         total = float(table[-1])
@@ -223,8 +230,8 @@ class SearchedGains(Gains):
         # The search is precise to the tiny fraction `GAP` of the total, or of the unit if larger.
         scaled_total = abs(total) / scale
         self._tolerance = GAP * max(1.0, scaled_total) + self.noise
-        # These are the transfers between players. A ceiling that is given them covers each
-        # coalition whose sum they can change, which leaves out the whole group.
+        # Each direction moves money from one player to another. That never changes the total, so
+        # a ceiling with these directions covers every non-empty coalition but the whole group.
         self._directions_keeping_total = FreeDirections.keeping_total(self._player_count)
 
     def of(self, members: Flags) -> Floats:

@@ -141,6 +141,7 @@ def _search_period(audit: Audit, period: int, seconds: float) -> None:
     result = search(subgame, audit.shares[:, period], float(audit.tolerance[period]), seconds)
     if result is None:  # the game has no search
         if audit.stopped_by is None:
+            # The reason "method" means that listing, another method, could have gone further.
             is_too_large_to_list = len(audit.game.players) > limits.LISTED_PLAYERS
             audit.stopped_by = "size" if is_too_large_to_list else "method"
         return
@@ -158,9 +159,11 @@ def _record_result(audit: Audit, period: int, result: SearchResult) -> None:
     """
     subgame = audit.subgames[period]
     if result.members is not None:
-        if offers(subgame, HasPrices):  # the coalitions that the search met may block too
+        if offers(subgame, HasPrices):
+            # The core's search remembers the coalitions that it has valued, which may block too.
             audit.add_those_that_block(period, search_of(subgame).valued_coalitions())
         audit.add_those_that_block(period, result.members[np.newaxis])
+    # The tighter bound is kept. Unlike `minimum`, `fmin` ignores a NaN.
     audit.bounds[period] = np.fmin(audit.bounds[period], result.bound)
     tolerance = float(audit.tolerance[period])
     audit.settled[period] = result.bound <= audit.largest_gain_found(period) + tolerance

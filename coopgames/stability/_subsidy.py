@@ -85,6 +85,7 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         weights = solution.duals[1:]  # row 0 is the whole group's
         is_binding = weights > BINDING_DUAL
         yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
+        # This is the solver's own point for a table, and the centre of the optima for a search.
         optimal_point = point_to_check(gains, program, solution)
         violated = gains.violated(optimal_point, level=0.0)
         is_new = [coalition.tobytes() not in seen for coalition in violated]
@@ -112,7 +113,11 @@ def least_subsidy(game: TUGame, witness: Balanced | None = None) -> Subsidy:
 
 
 def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
-    """Run the LP's rounds and verify the last. If that fails, `stopped_by` says why."""
+    """Run the LP's rounds and verify the last. If that fails, `stopped_by` says why.
+
+    `witness` has balanced coalitions that are already known to prove the core empty, if any are.
+    They are among the LP's first rows.
+    """
     known = None
     if witness:
         known = np.array([game.members(group) for group in witness])
