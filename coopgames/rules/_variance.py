@@ -55,6 +55,7 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     else:
         allowed_excess = core_level(gains)  # 0, or just above it to allow for rounding
     equal_share = whole_group_value(game) / players
+    # `gains.unit` is negative in a cost game, so that paying less than alone is a positive gain.
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)
     # `largest_miss` is the most by which the point breaks a coalition's constraint.

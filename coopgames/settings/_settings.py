@@ -170,12 +170,15 @@ def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
         if is_about_the_game:
             field = Field(None)  # as if it were not given
         if name in _CONDITION_SETTINGS:
+            # A condition is a (column, value) pair, such as ("Measure", "Units").
             options[name] = tuple(_conditions(field))
         elif name in _LIST_SETTINGS:
             options[name] = tuple(entry.text() for entry in _as_list_of_fields(field))
         elif field.given:
             options[name] = _single_text(setting, field)
-    if "separator" in options:  # read it again as typed, since `text` strips a space or a tab
+    if "separator" in options:
+        # The loop stripped the white space around each text. A separator may itself be a space or
+        # a tab, so it is read again as it was typed.
         options["separator"] = _separator(settings["separator"])
     _require_valid_header_and_columns(options, settings)
     return TableOptions(**options)

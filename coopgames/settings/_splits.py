@@ -57,6 +57,7 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
     if is_path or is_frame(source):
         bills = _bills_from_table(game, source, options)
         # Money in whole cents is taken to be invoices, whose check must allow for their rounding.
+        # `values_are_shares` says that values are not money but parts of a whole, such as power.
         are_invoices = _are_whole_cents(bills) and not game.values_are_shares
         return Split(bills, rounded=are_invoices)
     if _is_pandas_series(source):

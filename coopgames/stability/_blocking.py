@@ -150,8 +150,13 @@ def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake:
 
     The first `audit` has one tolerance for all coalitions, which grows with everyone's money. Here
     each share is instead moved in its player's favour, by the tiny fraction `TOLERANCE` of itself.
-    The common tolerance then needs only the fraction `SIGNIFICANT` of `least_stake`, besides
-    rounding errors and the gain that the caller's `allowance` excuses in every coalition.
+    That forgives each coalition a fraction of its own members' money, so the common tolerance no
+    longer has to cover the large players. It needs only the fraction `SIGNIFICANT` of
+    `least_stake`, besides rounding errors and the gain that the caller's `allowance` excuses in
+    every coalition.
+
+    `audit.shares` hold each player's bills from each period on. The `bills` of the single periods
+    serve here only to size the rounding errors.
     """
     game = audit.game
     lenient_shares = audit.shares - sign(game) * TOLERANCE * np.abs(audit.shares)

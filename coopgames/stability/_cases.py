@@ -3,6 +3,10 @@
 A coalition is a 0-1 vector m of memberships. A "case" is the coalitions with direction·m ≥ 1, and
 it has a level. A coalition's "overshoot" is its gain less that level. All amounts are costs, so
 shares of a profit are negative.
+
+A `Program` has `bounds` on its columns and `limits` on its rows. Each is an array with a row of
+lower ends and a row of upper ends, and `same_ends` makes one in which all `count` pairs of ends
+are the same. `whole` flags the integer columns.
 """
 
 from typing import Any
@@ -63,7 +67,10 @@ class CaseProgram:
         self._cut_off_count = 0
 
     def solve(self, memberships: Floats, deadline: float) -> CaseAnswer:
-        """Search among the coalitions whose memberships are within these 2 × players bounds."""
+        """Search among the coalitions whose memberships are within the given bounds.
+
+        `memberships` is 2 × players: a row of lower bounds, and a row of upper bounds.
+        """
         model_column_count = len(self._model.program.cost)
         bounds = self._program.bounds.copy()
         bounds[:, :model_column_count] = self._model.bounds_given(memberships)
@@ -92,7 +99,7 @@ class CaseProgram:
             raise SolverError("the model allows too much more than the game does.")
         weights = np.zeros((1, len(self._program.cost)))
         weights[0, : len(members)] = np.where(members, -1.0, 1.0)
-        limits = same_ends(1, lower=1.0 - members.sum(), upper=np.inf)
+        limits = same_ends(count=1, lower=1.0 - members.sum(), upper=np.inf)
         no_rounding_error = np.zeros(1)  # in the new row's limit
         self._program = self._program.with_rows(
             sparse.csr_array(weights), limits, noise=no_rounding_error
@@ -113,8 +120,8 @@ def _program_choosing_a_case(
     cost[: model.player_count] -= shares
 
     zeros_in_new_columns = sparse.csr_array((base.row_count, case_count + 1))
-    binary_bounds = same_ends(case_count, lower=0.0, upper=1.0)
-    offset_bounds = same_ends(1, lower=1.0, upper=1.0)
+    binary_bounds = same_ends(count=case_count, lower=0.0, upper=1.0)
+    offset_bounds = same_ends(count=1, lower=1.0, upper=1.0)
     with_new_columns = Program(
         cost=cost,
         weights=Weights(sparse.hstack([base.weights.by_row, zeros_in_new_columns])),
@@ -133,7 +140,7 @@ def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]
 
         d_k·m + (L_k − 1)·b_k ≥ L_k   for each case k, where L_k is the least that d_k·m can be,
         Σ_k b_k = 1,
-        1 ≤ Σ_i m_i ≤ the most members.
+        1 ≤ Σ_i m_i ≤ a limit on the size of any coalition in these cases.
 
     m are the memberships, and the binary b_k chooses case k. The first row asks for d_k·m ≥ 1 if
     b_k is 1, and else for nothing. The last is implied by the others, but tightens the relaxation.

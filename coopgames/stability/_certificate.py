@@ -114,7 +114,8 @@ def _spot_check(audit: Audit) -> None:
     """Test the bounds against the values of a few single players, in a few cleared periods.
 
     This proves nothing, and only catches a false proof. So if it is too slow, it is never tried
-    again for this game.
+    again for this game. If the game refuses to value a sample, by a `RuleError`, the test just
+    ends.
     """
     findings = _shared_findings(audit.game)
     cleared_periods = np.flatnonzero(audit.best_subgroup_bounds <= audit.tolerance).tolist()

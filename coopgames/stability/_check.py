@@ -120,7 +120,8 @@ def _judge_along_matching_plans(game: Game, bills: Floats, method: str, rounded:
             stability = attrs.evolve(stability, notes=(_OTHER_PLAN_NOTE, *stability.notes))
         if stability.verdict != "unstable":
             return stability
-        # The first subgame is the same along every plan, so no other plan can mend it.
+        # The bills pay for this plan, so they are unstable only because a coalition blocks. If it
+        # does so in the first subgame, which is the same along every plan, no other plan can help.
         earliest_blocked_period = stability.blocking[0].period
         if earliest_blocked_period == game.periods[0]:
             return stability
@@ -205,7 +206,9 @@ def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) 
     """
     audit = _audit_by_certificate(game, bills, rounded)
     is_small = len(game.players) <= _MOST_PLAYERS_TO_LIST_SUBGROUPS
-    is_quick_to_list = is_small and not subgame_of(game, 0).prefers_search()
+    first_period = 0
+    # A subgame prefers a search if its values are too slow to list even for a few players.
+    is_quick_to_list = is_small and not subgame_of(game, first_period).prefers_search()
     if method == "exhaustive":
         list_subgroups(audit)
     elif method == "auto" and is_quick_to_list:

@@ -128,7 +128,8 @@ def _verify_blockers_or_reopen(audit: Audit, bills: Floats) -> tuple[Blocking, .
         forgiven = np.abs(true_shares[members, period] - audit.shares[members, period]).sum()
         excess = gain + float(forgiven)
         names = names_of(game, members)
-        blocking.append(Blocking(names, game.periods[period], excess, way_to(game, period)))
+        nodes_from_root = way_to(game, period)  # empty unless the scenario tree branches
+        blocking.append(Blocking(names, game.periods[period], excess, nodes_from_root))
     return tuple(blocking)
 
 

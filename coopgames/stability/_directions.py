@@ -45,8 +45,9 @@ class FreeDirections:
     def pin(self, members: Flags) -> tuple["FreeDirections", Direction | None]:
         """Fix this coalition's sum. Returns the directions that are left, and the one that is lost.
 
-        None is lost if the coalition was pinned already. This is a step of Gaussian elimination.
-        Its pivot is the shortest vector that moves the coalition, which keeps the numbers small.
+        If the coalition was pinned already, it returns the same directions and None. Otherwise this
+        is a step of Gaussian elimination. Its pivot is the shortest vector that moves the
+        coalition, which keeps the numbers small.
         """
         is_member = members.tolist()
         change_by_vector = {vector: sum(compress(vector, is_member)) for vector in self.vectors}
@@ -58,6 +59,7 @@ class FreeDirections:
         remaining = []
         for vector, change in change_by_vector.items():
             if change:
+                # In pivot_change·vector − change·pivot, the two changes to the coalition cancel.
                 remaining.append(_reduced_combination(pivot_change, vector, -change, pivot))
             else:
                 remaining.append(vector)

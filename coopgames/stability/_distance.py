@@ -26,7 +26,8 @@ class DistanceProgram:
     """The program, in which a coalition may gain `allowed_excess[r]` in period r.
 
     It has four blocks of columns, each players × periods: the shares y, and each bill's rise, cut
-    and negative part. Amounts in it are in multiples of `_unit`.
+    and negative part. The negative part is how far the bill may go below 0, so no bill is negative
+    while those parts are held at 0. Amounts in the program are in multiples of `_unit`.
     """
 
     def __init__(self, game: Game, bills: Floats, allowed_excess: Floats) -> None:
@@ -71,6 +72,7 @@ class DistanceProgram:
         blocks = np.arange(column_count).reshape(4, *self._given_bills.shape)
         self._share_columns, self._rise_columns, self._cut_columns, self._negative_columns = blocks
 
+        # Each weight has a small floor, so that the solver still sees a change at an unlikely node.
         period_weights = np.maximum(self._tree.chances, _LEAST_WEIGHT)
         self._money_moved_costs = np.zeros(column_count)
         self._money_moved_costs[self._rise_columns] = period_weights
@@ -214,7 +216,8 @@ class DistanceProgram:
             point = solution.point
         moves_money = self._money_moved_costs @ point > GAP
         if self._tiny_player_stake and moves_money:
-            # The user is warned if that player's money is near the solver's error.
+            # Warn if the smallest player's money is near the solver's relative error, `GAP`, times
+            # the game's money.
             note_lost_digits(self._tiny_player_stake, self._money_scale, precision=GAP)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period

@@ -92,14 +92,16 @@ def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | 
     if not tree.is_line:
         # On a scenario tree, only each single bill is sure to be within a cent.
         return tree.remaining(np.full(period_count, CENT))
-    in_our_invoices = _invoice_rounding_error(period_count)
-    # The invoices that coopgames writes add up to each period's cost, to half a cent. Bills with a
-    # larger gap were rounded one by one, so each may be off by half a cent.
+    # The invoices that coopgames writes keep a player's bills from any period on within about a
+    # cent of their exact sum.
+    error_of_our_invoices = _invoice_rounding_error(period_count)
+    # Those invoices also add up to each period's cost, to half a cent. Bills with a larger gap were
+    # rounded one by one, so each may be off by half a cent.
     were_rounded_singly = (np.abs(gaps) > CENT / 2 + slack_of(game, bills)).any()
     if not were_rounded_singly:
-        return in_our_invoices
+        return error_of_our_invoices
     half_cent_per_bill = np.where(bills.any(axis=0), CENT / 2, 0)
-    return np.maximum(in_our_invoices, tree.remaining(half_cent_per_bill))
+    return np.maximum(error_of_our_invoices, tree.remaining(half_cent_per_bill))
 
 
 def _invoice_rounding_error(period_count: int) -> float:

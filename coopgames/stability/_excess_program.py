@@ -4,6 +4,9 @@ The game comes as `Gains`: what each coalition gains over its members alone, sca
 "point" x splits the whole group's gain, the surplus, and a coalition's excess is its gain less
 x(S). ε is also called the "level". A coalition is "open" until equations fix its sum, which
 "pins" it.
+
+`ListedGains` hold every coalition's gain in a `table`. Other gains have no table, and find the
+violated coalitions by a "search".
 """
 
 from typing import NamedTuple
@@ -31,7 +34,8 @@ class ExcessProgram:
     """min ε such that x(S) + w(S)·ε ≥ the gain of each open coalition S, and x(N) is the surplus.
 
     Here w(S) is 1. A subclass may weigh coalitions otherwise. No x_i is below `floor`. If `among`
-    is given, only those coalitions count, and no others are looked for.
+    is given, the only coalitions that count are those, the single players, and the group without
+    each player. No others are looked for.
     """
 
     def __init__(self, gains: Gains, floor: float = -np.inf, among: Flags | None = None) -> None:
@@ -48,14 +52,16 @@ class ExcessProgram:
 
         whole_group = np.ones(players, dtype=bool)
         self.fix(whole_group, gains.surplus)
-        self._add_new_rows(first_coalitions(players))
+        singles_and_their_complements = first_coalitions(players)
+        self._add_new_rows(singles_and_their_complements)
 
         self._among = among
         if among is not None:
             # Their rows are kept ready, and go into the LP only when they are violated.
             self._among_rows = np.column_stack([among, self.weights(among)])
             self._among_gains = gains.of(among)
-            # The whole group is pinned by its equation, so it must not count among them.
+            # Only the total is fixed so far. That pins the whole group, which must not count as
+            # violated even if it is in `among`.
             self.drop_pinned(FreeDirections.keeping_total(players))
 
     def weights(self, members: Flags) -> Floats:
@@ -82,7 +88,8 @@ class ExcessProgram:
     def drop_pinned(self, directions: FreeDirections) -> None:
         """Drop the rows of the coalitions that these directions no longer move, and never add them.
 
-        Their gains are set to −∞, in the table or in `among`. So this does not work with a search.
+        Their stored gains are set to −∞, so that they are never violated. This needs `among` or
+        `ListedGains`, since a search has no such list of gains to change.
         """
         if self._among is None:
             assert isinstance(self.gains, ListedGains)
@@ -98,6 +105,7 @@ class ExcessProgram:
         """Solve, and add the violated coalitions as rows, until there are none."""
         while True:
             solution = solution_or_raise(self._program.solve())
+            # The LP's columns are x, and last ε.
             point = solution.point[:-1]
             level = float(solution.point[-1])
             if self._among is not None:

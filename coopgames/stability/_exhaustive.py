@@ -143,6 +143,7 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     worst = _WorstSoFar(audit)
     forecast = _Forecast(coalition_count)
     listed_count = 0
+    # `trying` catches a TimeoutError, so what was listed by then is still recorded below.
     with audit.trying("exhaustive"):
         for first, stop in blocks(player_count, rows=values_per_coalition):
             worst.add_block(first, stop)
