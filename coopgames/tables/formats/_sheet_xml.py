@@ -237,10 +237,11 @@ class _OdsCells:
             row_count = int(plain_attributes.get("number-rows-repeated", 1))
             self._rows = range(self._rows.stop, self._rows.stop + row_count)
             self._columns = range(0)
-        elif tag.endswith("table-cell"):
+        elif tag.endswith("table-cell"):  # or `covered-table-cell`, which a merged cell hides
             cell_count = int(plain_attributes.get("number-columns-repeated", 1))
             self._columns = range(self._columns.stop, self._columns.stop + cell_count)
-            # There may be two, under different prefixes, and only one of them may say `error`.
+            # A cell may state its type twice, as `office:value-type` and `calcext:value-type`.
+            # Both are kept, since an error may show in just one of them.
             value_types = {
                 value for name, value in attributes.items() if name.endswith("value-type")
             }

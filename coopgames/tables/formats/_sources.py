@@ -64,6 +64,7 @@ def _read_web_page(text: str, path: Path, options: TableOptions, topic: str) -> 
     """One table of an HTML page. The tables are treated as sheets with the names 1, 2 and so on."""
     sheets = {}
     for number, table in enumerate(html_tables(text, path), start=1):
+        # `read_rows` must be a function. The table is already a list of rows, so its `copy` serves.
         sheets[str(number)] = Sheet(is_visible=True, read_rows=table.copy)
     name, rows = choose_sheet(sheets, path, options, topic)
     return Grid.of(Place(str(path), name, is_html=True), rows)

@@ -226,6 +226,7 @@ def ask_about_uncounted_generation(
     """If all that is billed is 0, ask whether to bill the generation that was left out.
 
     An inverter without a grid meter logs imports and exports of 0 beside what it generates.
+    `all_channels` includes the unbilled channels, and there a `role` is still what the table says.
     """
     if energy.kwh.any() or options.generation_column:
         return
@@ -252,6 +253,7 @@ def ask_about_generation_at_night(series: Series, energy: Energy, options: Meter
     for channel, kwh in zip(series.channels, energy.kwh, strict=True):
         if channel.role != GENERATION or channel.is_called_any(options.generation_column):
             continue
+        # A nameless header, such as `House load`, says only what is measured, and not whose it is.
         header_is_a_name = channel.member in channel.measure and not is_nameless(channel.measure)
         if header_is_a_name and kwh[is_night].mean() > _NIGHT_SHARE_IF_BUSY * kwh.mean():
             problem = f"{quoted(channel.member)} is headed like generation, but runs at night."
@@ -263,8 +265,9 @@ def ask_about_generation_at_night(series: Series, energy: Energy, options: Meter
 def ask_about_loads_like_generation(series: Series, energy: Energy, options: MeterOptions) -> None:
     """Ask about loads that run only in daylight, or are named like a power plant.
 
-    Only channels that are loads by default are doubted: neither header nor user has said so. They
-    must also answer to their name, since the user's reply picks them by it.
+    Only channels that are loads by default are doubted: neither header nor user has said so.
+    The question names a channel by its column's title or by its member, and the reply puts that
+    name in a setting. So a channel is skipped if a setting could not pick it by that name.
     """
     runs_only_in_daylight = _runs_only_in_daylight(energy)
     daylight_names = []

@@ -115,9 +115,13 @@ def find_channels(layout: Layout, options: MeterOptions) -> list[Channel]:
 
 
 def _channel_from_header(layout: Layout, number: int, heading: Heading) -> Channel:
-    """The channel of source `number` as far as the header tells, before any row's labels."""
+    """The channel of source `number` as far as the header tells, before any row's labels.
+
+    If the header names no member, the member is the placeholder EVERYONE, until `find_channels`
+    replaces it.
+    """
     source = layout.sources[number]
-    column = source.columns[0]
+    column = source.columns[0]  # a source has several only if the times run across the header
     measure = heading.measure
     if source.distinguisher:  # since another column has the same title
         measure += f" ({source.distinguisher})"
@@ -161,7 +165,11 @@ class _ChannelLabeller:
         )
 
     def with_labels(self, channel: Channel, row: int) -> Channel:
-        """The channel with the kind that `row` is labelled with, and a unit if it lacks one."""
+        """The channel with `row`'s kind of reading, such as `Import`, and a unit if it lacks one.
+
+        `labels.kind`, `labels.member` and `labels.unit` are the columns that hold those labels.
+        Each is None if the table has no such column.
+        """
         labels = self.labels
         if labels.kind:
             channel = self._with_kind(channel, _text_in_row(labels.kind, row))

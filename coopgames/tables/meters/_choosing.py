@@ -3,7 +3,8 @@
 A channel is one series of readings. Its `measure` is what the table calls it, and its `role` is
 what those words mean. IMPORT and EXPORT pass the grid's meter, while LOAD and GENERATION are all
 that a home uses and makes. So import goes with export, and load with generation: mixing the pairs
-would count solar power twice. A NET channel is both sides in one.
+would count solar power twice. A NET channel is both sides in one. A MIXED one has words of both
+sides, as `PV consumption` does, and an UNKNOWN one has words of neither.
 
 The settings `load_column` and `generation_column` overrule the roles, and NONE says that there is
 no such column. `ask` raises a Doubt that offers the given answers and one to go on, which comes
@@ -136,7 +137,7 @@ def _group_by_member(
     """Each member's channels, without totals and those whom the user leaves out."""
     by_member: dict[str, list[Channel]] = {}
     for channel in channels:
-        if channel.member != EVERYONE:
+        if channel.member != EVERYONE:  # EVERYONE marks a column that belongs to no member
             by_member.setdefault(channel.member, []).append(channel)
     leave_out = options.table.leave_out
     for name in leave_out:
@@ -188,6 +189,7 @@ def _choose_loads_and_generation(
     generation = _without(_called_any(channels, options.generation_column), loads)
     candidates = _without_redundant_counters(_without(channels, loads + generation))
     if NONE in options.generation_column:
+        # Without these candidates, `_likely_generation` below finds nothing.
         candidates = [channel for channel in candidates if channel.role not in FEEDING_ROLES]
 
     if not loads and NONE not in options.load_column:
@@ -370,8 +372,9 @@ def _report_unexplained_channels(
 ) -> None:
     """Tell the user of the channels that are left out because nothing says what they measure.
 
-    A kind of row, or a member's own column of energy, gets a question. Any other column with a
-    unit of energy gets a note. `chosen` are the channels that are billed.
+    The user is asked about a channel whose measure is a label in the rows, and about one that has
+    a unit of energy and a member's name in its header. Any other channel with a unit of energy
+    only gets a note. `chosen` are the channels that are billed.
     """
     doubtful = []
     for channel in unexplained:

@@ -86,13 +86,15 @@ def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
 def _counter_question(series: Series, index: int, *, all_may_be_counters: bool) -> Doubt:
     """The question of whether the readings are cumulative, since channel `index` keeps rising.
 
-    If only some columns rise, they may have been mistaken for members, so that is offered first.
+    If each column was read as a member and only some can be counters, the columns may really be
+    the measures of one meter. That layout, which is called LONG, is then offered first.
     """
     answers = [
         choice("cumulative", "yes", "They are counters: take the differences"),
         choice("cumulative", "no", "Each reading is for its own step"),
     ]
     members = {channel.member for channel in series.channels}
+    # Several members without a column of members' names must have come from the header.
     columns_are_members = len(members) > 1 and series.layout.labels.member is None
     if columns_are_members and not all_may_be_counters:
         answers.insert(0, choice("layout", LONG, "The columns are the measures of one meter"))

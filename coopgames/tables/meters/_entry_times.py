@@ -41,7 +41,10 @@ _PLACE_OF_FIRST_DAY_FLAG = Place(key=("--first-day",), is_flag=True)
 
 
 def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
-    """The time of each row or, with times across, of each of those cells, row by row."""
+    """The time of each row.
+
+    If the times run across the header, it is the time of each cell under them instead, row by row.
+    """
     columns = columns_by_number(table)
     if timing.is_undated:
         only_time_column = columns[timing.row_time_columns[0]]
@@ -58,7 +61,8 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
     if timing.step_numbers:
         step_columns = [columns[number] for number in timing.step_numbers]
         return Times(_times_from_step_numbers(row_times.local, step_columns), row_times.utc_offset)
-    if timing.clock is not None:  # a column of times of day, whose 00:00 may end its row's date
+    if timing.clock is not None:
+        # The times of day have a column of their own, in which 00:00 may stand for 24:00.
         return Times(_with_closing_midnights_moved(row_times.local), row_times.utc_offset)
     return row_times
 
@@ -227,8 +231,8 @@ def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:
 def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Integers:
     """Each row's local time, from the start of its day and one or two columns of numbers.
 
-    Two `columns` are the hour and the minute. One numbers the steps of the day. Hours and steps
-    may count from 0 or from 1.
+    If there are two `columns`, they hold the hour and the minute. A single column holds the number
+    of the step within the day. Hours and steps may count from 0 or from 1.
     """
     minutes_in_a_day = DAY  # which no hour, minute or number of a step can exceed
     numbers_by_column = [_whole_numbers(column, most=minutes_in_a_day) for column in columns]

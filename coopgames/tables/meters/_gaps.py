@@ -72,8 +72,9 @@ def _is_missing_value_code(values: Floats) -> Flags:
 def without_gaps(series: Series, values: Floats, options: MeterOptions) -> Floats:
     """The `values` with each NaN counted as 0 or interpolated, as the user chooses.
 
-    A blank is no gap, and is simply 0, where another channel stands in or before the member
-    joined. `values` may be changed.
+    Two kinds of blank are not gaps, and become 0 without a question: those before a member joined,
+    and those in steps where another of its channels is read instead, as a night register is for a
+    day register. `values` may be changed.
     """
     is_blank = np.isnan(values)
     if not is_blank.any():
@@ -146,7 +147,9 @@ def _first_steps_of_late_joiners(series: Series, is_blank: Flags) -> dict[str, i
     A member with a wholly blank channel is not among them, so its blanks are asked about as gaps.
     """
     is_read = ~is_blank
-    first_step_of_channel = is_read.argmax(axis=1).tolist()  # the first True in each row
+    # `argmax` finds each row's first True. For a wholly blank channel it gives 0, so that channel's
+    # member counts as present from the start.
+    first_step_of_channel = is_read.argmax(axis=1).tolist()
     first_step: dict[str, int] = {}
     for channel, step in zip(series.channels, first_step_of_channel, strict=True):
         first_step[channel.member] = min(step, first_step.get(channel.member, step))
