@@ -304,7 +304,8 @@ def _mean_contributions_by_size(values: Floats, player: int) -> Floats:
 def _check_prices(subgame: TUGame, values: Floats, tolerance: float) -> None:
     """Ask for the `prices` of some coalitions, from the whole group down, and check each answer.
 
-    An answer is a bound on all of `values`, and may also state the value of the coalition priced.
+    An answer has a constant and a price for each player. It claims that no coalition does better
+    than the constant plus its members' prices, and may also state the value of the one priced.
     """
     whole_group = len(values) - 1
     stride = 1 + len(values) // _ROUGH_COUNT_OF_COALITIONS_TO_PRICE

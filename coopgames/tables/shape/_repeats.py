@@ -40,12 +40,13 @@ def add_up(entries: Entries, slots: Integers, size: int, options: TableOptions) 
 
     Amounts that an unused column marks as the total of others in their slot are left out.
     """
-    if entries.reading.layout == DOWN:
+    if entries.reading.layout == DOWN:  # the periods run down, and each player heads a column
         _ask_if_headers_are_measures(entries.players, options)
     else:
         _ask_if_names_are_measures(entries.players, "player", options)
     if entries.products:
         _ask_if_names_are_measures(entries.products, "product", options)
+    # In a column that `--where` names, the user has already chosen which labels to add up.
     unused = _not_named_by_where(entries.unused_columns(), options)
     with_mixed_units = [column for column in unused if _mixes_units(column, entries)]
     for column in with_mixed_units:
@@ -97,7 +98,8 @@ def _check_and_note_repeats(
 ) -> None:
     """Tell the user that repeats were added up, and in which unused columns they differ.
 
-    If they differ in no label, but at most in other numbers, it first checks for reasons to ask.
+    An unused column of labels, such as the sales channel, may explain the repeats. If none does, it
+    first asks about any header that occurs twice, and about any years that are not written.
     """
     differing = [
         column for column in entries.unused_columns() if _tells_repeats_apart(column, slots)
@@ -151,7 +153,7 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
 
 
 def _ask_if_headers_are_measures(headers: Column, options: TableOptions) -> None:
-    """Ask if several `headers` that were taken for players look like measures, as Plan does.
+    """Ask if several `headers` that were taken for players look like measures, as `Plan` does.
 
     It does not if the user has named the players' column or the layout.
     """
@@ -261,7 +263,7 @@ def _ask_about_unexplained_repeats(entries: Entries, options: TableOptions) -> N
 
 def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
     """Ask whether to add up the first two columns of a wide table that have the same header."""
-    if entries.reading.layout == ACROSS:
+    if entries.reading.layout == ACROSS:  # the periods run across, so each heads a column
         headers = entries.periods.column
     else:
         headers = entries.players
@@ -274,7 +276,9 @@ def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
                 f"{quoted(as_text(headers.cell(top_entry)))} heads two columns, which "
                 "may be two measures or two years. Label them, or keep one."
             )
-            ask("added", problem, "Add them up", [], options, place=headers.place(top_entry))
+            place = headers.place(top_entry)
+            # The user answers with `--accept added`, and is offered no other choice.
+            ask("added", problem, go_on="Add them up", choices=[], options=options, place=place)
             return
         seen.add(headers.codes[top_entry])
 
@@ -290,8 +294,17 @@ def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
     if entries.products:
         is_in_first_series &= entries.products.codes == entries.products.codes[0]
     first_series = periods.take(np.flatnonzero(is_in_first_series))
+    # Labels like 'Jan (2)' are made only for consecutive periods that run for more than a year.
     starts_again = labels_numbered_by_year(first_series) is not None
     if starts_again:
         problem = "these periods start again after a year. Add a column of years."
         first_place = periods.place_of_code(0)
-        ask("years", problem, "Add the years up", [], options, place=first_place)
+        # The user answers with `--accept years`, and is offered no other choice.
+        ask(
+            "years",
+            problem,
+            go_on="Add the years up",
+            choices=[],
+            options=options,
+            place=first_place,
+        )

@@ -78,9 +78,10 @@ def _cells_suit(column: Column, role: str) -> bool:
 
 
 class Roles:
-    """Hands out a table's columns, each to at most one role. Only the period may have several.
+    """Hands out a table's columns, each to at most one role.
 
-    It starts with the columns that the user has named.
+    Only the roles `period` and `amounts` may have several columns. It starts with the columns that
+    the user has named.
     """
 
     def __init__(self, table: Table, options: TableOptions) -> None:
@@ -93,6 +94,7 @@ class Roles:
         """Why a column that could have had a role has none."""
         self.passed_over: dict[Column, str] = {}
         """The role for which another column was preferred to each of these."""
+        # With `--product none`, the user says that no column holds products.
         self._has_no_products = (options.product or "").casefold() == "none"
         for role in ("player", "period", "quantity", "product", "scenario"):
             for title in self._titles_named_for(role):

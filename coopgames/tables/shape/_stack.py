@@ -394,8 +394,10 @@ class _HeaderFinder:
         """A column's lowest filled cell in the header, leaving out any notes below; '' if none.
 
         It is '' too if that cell is the name of the main row. In `Month, Jan, Feb` above
-        `Oak, 5, 3`, the word `Month` is no title for the column of shops.
+        `Oak, 5, 3`, the word `Month` is no title for the column of shops. It does stay the title
+        of a column whose own data are periods.
         """
+        # The main row may be above or below the widest. Header rows under both give no titles.
         last_row_of_titles = max(main_row, self._widest)
         title: Cell = ""
         for row in range(header_rows.start, last_row_of_titles + 1):

@@ -123,7 +123,8 @@ def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
     total_before_row = totals[:-1]
     total_after_row = totals[1:]
     row_amounts = total_after_row - total_before_row
-    # A row without a run has the start -1, which gives it a run sum of 0 or less.
+    # A row without a run has the start -1. That picks the last total, which is the sum of all rows,
+    # so its run sum is 0 or less and matches no positive amount.
     run_sums = total_before_row - totals[run_starts]
     # The floating-point error in these differences grows with the running total.
     allowed_gaps = RELATIVE_ROUNDING * row_amounts + TOLERANCE * total_after_row
@@ -265,6 +266,9 @@ def find_subtotals(
             doubtful_rows = evidence.doubtful_rows
     if doubtful_rows:
         raise _doubt_about_subtotals([names[row] for row in doubtful_rows], place)
+
+    # No split shows subtotals, but two signs are left to check. The rows may add up to twice the
+    # stated total. Or one row may be the sum of all others, which goes only if `setting` is `drop`.
     _ask_if_total_is_doubled(sum_of_all, stated_totals, place)
     return _drop_or_note_sum_of_all_others(names, amounts, setting, place)
 

@@ -153,7 +153,9 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     body = grid.columns_from(first_data_row)
     height = len(body[0].codes) if body else 0
     columns, is_empty = _used_columns(body, height, header, grid.place)
-    if grid.header_row_of_format is not None:  # the format has named columns, as a data frame does
+    format_names_the_columns = grid.header_row_of_format is not None  # as a data frame does
+    if format_names_the_columns:
+        # If all columns hold players' amounts, this adds a column of the periods 1, 2, 3.
         columns = _with_row_numbers(columns, grid.place)
     columns = with_shared_names_marked(columns)
 
@@ -323,13 +325,13 @@ def _looks_like_a_players_amounts(column: Column) -> bool:
 def _footnote_flags(columns: list[Column], height: int) -> Flags:
     """For each of the `height` rows, whether it belongs to the footnotes at the end of the sheet.
 
-    It walks up through the last rows, while they have at most one cell and no number. The footnotes
-    start at the highest such row that is empty or reads as a note. The first of those last rows is
-    never a footnote, so neither is the table's first row.
+    It walks up from the bottom, while the rows have at most one cell and no number. The footnotes
+    start at the highest such row that is empty or reads as a note.
     """
     is_footnote = np.zeros(height, dtype=bool)
     last_rows = range(height)[-_MOST_FOOTNOTES:]
-    for row in reversed(last_rows[1:]):
+    possible_footnotes = last_rows[1:]  # so even a short table keeps its first row
+    for row in reversed(possible_footnotes):
         row_cells = [column.cell(row) for column in columns]
         filled = [cell for cell in row_cells if cell != ""]
         is_data = len(filled) > 1 or any(map(is_number, filled))

@@ -172,9 +172,9 @@ def _is_number_or_month_name(title: str) -> bool:
 def _columns_completing_the_header(roles: Roles, period_headed: list[Column]) -> list[Column]:
     """The columns with a part of the date that the periods in the header lack.
 
-    Years in the header are completed by any finer part in a column. Months or plain numbers in the
-    header are completed by columns of years or of months. A column with only one value adds
-    nothing.
+    Years in the header are completed by columns with any part of the date, such as months, but not
+    by times of day or weekdays. Months or plain numbers in the header are completed by columns of
+    years or of months. A column with only one value adds nothing.
     """
     if not all(_is_number_or_month_name(column.title) for column in period_headed):
         return []
@@ -207,7 +207,11 @@ def _quarters_beside_their_months(period_headed: list[Column]) -> list[Column]:
 
 
 def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
-    """Give the role `player` to the one column that could hold the names, or else ask."""
+    """Give the role `player` to the one column that could hold the names, or else ask.
+
+    It also asks if the only candidates have no header and stand after the column of products,
+    since their cells may then be measures like `Units`.
+    """
     table = roles.table
     candidates = roles.headed("player")
     if not candidates:

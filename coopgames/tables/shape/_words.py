@@ -309,4 +309,5 @@ def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
     other_text = total_match["before"] or total_match["after"]
     if not other_text or other_text in others:
         return True
+    # Each other word must say what the total is of, as `stores`, `units` and `March` do.
     return all(map(_qualifies_a_total, words(other_text)))

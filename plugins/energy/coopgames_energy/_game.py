@@ -97,7 +97,8 @@ class EnergyGame(DynamicGame):
         """What a result stores beside the bills. Prices are by step, and the kWh by period.
 
         `prices` are the dual prices of a shared kWh, and `charge` is what each battery holds at a
-        period's end. A later run reads `charge` and `end` to open its batteries.
+        period's end. `end` is the local time at which the last step ends. A later run reads
+        `charge` and `end` to open its batteries.
         """
         community = self.community
         kwh_by_flow = {name: community.by_period(getattr(self.flows, name)) for name in FLOW_NAMES}
