@@ -66,13 +66,14 @@ def looks_dated(cell: Cell) -> bool:
     if _NUMERIC_DATE.match(cell):
         return not _OBIS_CODE.match(cell)  # a meter's register, such as 1.8.0
     # Only dates such as `17 Jun 2027` are left. Two cheap tests come before the slow parser.
-    has_two_numbers = re.search(r"\d\d.*\d\d", cell)
-    if not has_two_numbers:
+    has_two_digit_pairs = re.search(r"\d\d.*\d\d", cell)
+    if not has_two_digit_pairs:
         return False
     has_a_word = re.search(r"[^\W\d_]{3}", cell)
     if not has_a_word:
         return False
-    without_clock = _CLOCK.sub("", _start_of_span(cell))
+    without_span_end = _start_of_span(cell)  # `00:00 - 00:15` loses its `- 00:15`
+    without_clock = _CLOCK.sub("", without_span_end)
     period = stamp_of(without_clock)  # a day, a week, a month and so on, or None
     return period is not None and period.scale == "day"
 
@@ -231,7 +232,7 @@ def _read_day_numbers(column: Column, date_order: str | None) -> Integers:
         day_first, month_first = stamps(cell)  # the cell parsed in either order, or None
         if day_first is None and month_first is None:
             raise column.error(code, _not_a_date_message(cell))
-    dates = read_stamps(column, date_order)
+    dates = read_stamps(column, date_order)  # all are of one kind, so the first speaks for all
     are_days = dates[0].scale == "day"  # and not weeks, months or the like
     if not are_days:
         raise column.error(0, _not_a_date_message(column.cells[0]))
@@ -265,7 +266,8 @@ def _read_times_of_day(
             raise column.error(code, f"{text} has no time of day. Write it as 14:00.")
         minutes.append(minute)
     offsets = _utc_offsets(matches)
-    if _are_span_ends(offsets, minutes):  # as the `-05:00` in `04:45-05:00` is
+    # In `04:45-05:00`, the `-05:00` parses as an offset from UTC, but is the end of a span.
+    if _are_span_ends(offsets, minutes):
         offsets[:] = np.nan
     return Times(local=np.array(minutes)[column.codes], utc_offset=offsets[column.codes])
 

@@ -258,6 +258,7 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
     """The timing of a table that has only times of day, or only the numbers of its steps.
 
     `columns` are those that may give the time, and `clocks` those of them with times of day.
+    The `Timing` refers to the chosen column by its `number`, which is its position in the sheet.
     """
     if clocks:
         return Timing(clock=_choose_clock_column(table, clocks, dates=[]).number)
@@ -463,10 +464,10 @@ def without_non_reading_rows(table: Table, timing: Timing) -> Table:
 
 
 def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
-    """For `total`, `heading` and `footnote`, a flag for each row; empty if there can be none.
+    """Flag the rows that are no readings, under the keys `total`, `heading` and `footnote`.
 
     A heading has a word in place of a date, and no number. Footnotes are the undated rows at the
-    end.
+    end. The result is empty if no word stands in place of a date and the last date is not blank.
     """
     dates = columns_by_number(table)[timing.dates[0]]
     non_dates = {
@@ -480,8 +481,9 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     is_total_row = _total_rows(table, dates, non_dates)
     is_heading = is_non_date & ~_rows_with_a_number(table) & ~is_total_row
     is_undated = is_non_date | is_total_row
-    may_be_typed_once_a_day = timing.has_separate_time_of_day  # so a blank is the date above it
-    if not may_be_typed_once_a_day:
+    # If the time of day is given separately, the date may be typed only once for each day.
+    blank_may_mean_date_above = timing.has_separate_time_of_day
+    if not blank_may_mean_date_above:
         is_undated |= dates.blanks()
     is_footnote = _only_trailing_flags(is_undated) & ~is_total_row
     return {"total": is_total_row, "heading": is_heading, "footnote": is_footnote}

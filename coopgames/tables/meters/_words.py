@@ -180,7 +180,8 @@ def role_of(text: str) -> str:
     >>> [role_of(text) for text in ("Netzbezug", "Load w/o PV", "Export price", "Home A")]
     ['import', 'load', 'selling price', '']
     """
-    text = _EXCLUSION.sub(" ", _with_tariff_note_as_register(text))
+    text = _with_tariff_note_as_register(text)  # so that `(low tariff)` does not suggest a price
+    text = _EXCLUSION.sub(" ", text)
     words = words_of(text)
     if "production" in words:  # in `Production usage`, the second word only means "amount"
         words = [word for word in words if word != "usage"]
@@ -194,7 +195,7 @@ def role_of(text: str) -> str:
     if _is_non_energy(text, words):
         return OTHER
     if _has_any(words, _PART_WORDS) or "of which" in text.casefold():
-        return PART
+        return PART  # it measures a part of what another column does
     if mentions_drawing and mentions_feeding:
         return MIXED
     for role in (EXPORT, GENERATION, IMPORT, LOAD, NET):  # the more specific role wins
@@ -248,7 +249,7 @@ def _is_non_energy(text: str, words: list[str]) -> bool:
         return True
     if any("temperat" in word for word in words):
         return True
-    looks_like_energy = unit_in(text) or any(_role_of_word(word) for word in words)
+    looks_like_energy = unit_in(text) or any(_role_of_word(word) != UNKNOWN for word in words)
     if looks_like_energy:
         # `Gas usage (kWh)` is not electricity, but `Water heater (kWh)` is.
         words_without_role = [word for word in words if _role_of_word(word) == UNKNOWN]
@@ -314,8 +315,9 @@ def _restore_dropped_words(name: str, header: str) -> str:
     dropped_words = [word for word in words_of(spelling) if word not in words_of(name)]
     if not all(_is_in_vocabulary(word, _GENERIC_WORDS) for word in dropped_words):
         return name
+    # `High Street 4` may have lost its `High`, which can also mean a register.
     first_word = _first_word_to_restore(name, text_before=header[: match.start()])
-    return first_word + spelling  # as in `High ` + `Street 4`; usually there is none
+    return first_word + spelling  # the first word comes with its space, or is empty
 
 
 def _first_word_to_restore(name: str, text_before: str) -> str:
@@ -359,11 +361,12 @@ def is_nameless(header: str) -> bool:
     possible_name = member_name_in(header)  # the header without its unit and words for measures
     without_register = _REGISTER.sub("", possible_name)
 
+    # A note such as `(low tariff)` counts here like a word for a role.
     states_a_role = role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header)
     if states_a_role:  # as `House load` does, where `House` could be any member
         return all(_is_in_vocabulary(word, _MEMBER_WORDS) for word in words_of(without_register))
     has_a_measure_word = possible_name != without_unit(header)
-    if has_a_measure_word:  # as `Energy T1` has, where `T1` is only a register
+    if has_a_measure_word:  # as in `Energy T1`: `Energy` gives no role, and `T1` is a register
         return _without_leftover_punctuation(without_register) == ""
     return possible_name == ""  # so `kWh` is nameless, but `Day (kWh)` has a name
 

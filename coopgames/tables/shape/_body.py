@@ -52,7 +52,7 @@ def data_rows(
     is_total_row, remark = total_rows(table, labels, known_players)
     stated_totals = _sums_stated_by_rows(roles.amounts(), is_total_row)
     table = table.without(is_total_row, reason="total", remark=remark)
-    if layout == DOWN:
+    if layout == DOWN:  # each player has a column, and a column like `Total` may add them up
         stated_totals += _sums_of_total_columns(table)
 
     table = _resolve_sections(table, roles, layout, has_subtotals=_has_subtotals(is_total_row))
@@ -133,7 +133,9 @@ def _apply_where_and_skip(
     """Return the table with only the rows that `--where` keeps and `--skip` does not name.
 
     `wanted` maps a column's title to the values to keep, and `skipped` has (title, value) pairs.
-    A blank cell in such a column counts as the value above it, if its row continues that one.
+    The blanks in such a column count as the value above them, as when an order's status is typed
+    only in its first line. That holds only if the `labels` show that each row with a blank
+    continues the row above.
     """
     for title, values in wanted.items():
         column = table.named(title, flag=flag_for("where"))
@@ -144,7 +146,7 @@ def _apply_where_and_skip(
     for title, value in skipped:
         column = table.named(title, flag=flag_for("skip"))
         column = filled_if_rows_continue(column, table.current_versions(labels))
-        is_skipped = rows_with_value(column, value, "skip")
+        is_skipped = rows_with_value(column, value, setting="skip")
         remark = f"where {quoted(column.name)} is {quoted(value)}"
         table = table.without(is_skipped, reason="unwanted", remark=remark)
     return table

@@ -176,7 +176,14 @@ def _ask_about_unheaded_numbers(roles: Roles, layout: str) -> None:
                 "header. Add one, or quote the cell that contains the separator."
             )
             place = column.place(row)
-            ask("unheaded", problem, "Leave that column out", [], roles.options, place=place)
+            ask(
+                name="unheaded",  # this raises the question, unless `--accept unheaded` was given
+                problem=problem,
+                go_on="Leave that column out",
+                choices=[],
+                options=roles.options,
+                place=place,
+            )
 
 
 def _header_levels(roles: Roles, layout: str) -> list[Column]:

@@ -182,7 +182,7 @@ def kinds_named(title: str, labels: list[str]) -> dict[str, Kind]:
     if abbreviated_kinds:
         return abbreviated_kinds
     if _NAME_HEADERS.search(_normalised(title)) and not is_kind_header(title):
-        return {}
+        return {}  # under a header like `Product` or `City`, the labels are names and not kinds
 
     kinds = {}
     is_about_payment = names_payments([title, *labels])

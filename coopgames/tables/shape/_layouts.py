@@ -177,9 +177,9 @@ def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
     """
     columns = roles.table.columns
     period_headed = columns_headed_by_periods(roles, known.periods)
-    periods_head_numbers = any(map(holds_numbers, period_headed))
-    if not periods_head_numbers and any(map(holds_dates, columns)):
-        period_headed = []  # they only look so, as Q1 and Q2 over the answers to a survey do
+    has_numbers_under_periods = any(map(holds_numbers, period_headed))
+    if not has_numbers_under_periods and any(map(holds_dates, columns)):
+        period_headed = []  # the headers only look like periods, as Q1 and Q2 in a survey do
     if _named_columns_imply_long(roles, period_headed):
         return [LONG]
     if _has_known_players_on_top(columns, known):
@@ -285,7 +285,8 @@ def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> 
     """
     table = roles.table
     header_has_known_periods = any(column.title in known.periods for column in period_headed)
-    if roles.headed("player") or header_has_known_periods:
+    players_are_in_a_column = roles.headed("player")  # so they cannot be in the header
+    if players_are_in_a_column or header_has_known_periods:
         return [ACROSS]
     first_column = table.columns[0]
     titles: list[Cell] = [column.title for column in period_headed if column is not first_column]
@@ -299,7 +300,8 @@ def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> 
         return [ACROSS]
     if header_likeness == first_column_likeness:
         return [ACROSS, DOWN]
-    # A row like 'Oak, 5, 3, 8' is more likely a player's amounts than a header.
+    # A row like 'Oak, 5, 3, 8' is more likely a player's amounts than a header. It is taken for
+    # a header if its first cell is blank, and so names no player, or if its numbers count up.
     header_may_be_data = header_is_numbers and first_column.title and not counts_up(titles)
     if header_may_be_data:
         raise _doubt_about_the_layout(table, [ACROSS, DOWN])
@@ -320,6 +322,9 @@ def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
     It is `LONG` if another column names the players, and `DOWN` if the headers do. A long table
     gives itself away by repeating each period, once for each player. A column of *measures* says
     which figure each row has, with labels like `Units` or `Forecast`.
+
+    The columns besides those of periods and products are grouped in `others` by what their cells
+    hold: `measures`, `numbers`, or `names`, which stands for any other text.
     """
     products = roles.headed("product")
     period_and_product = _likeliest_period_columns(roles, period_holding) + products

@@ -122,15 +122,16 @@ def _could_count_periods(column: Column) -> bool:
     Labels like dates or `Week 9` could. Plain numbers could only if they are unlike amounts: evenly
     spaced as 10, 11, 12, counted from 0 or 1, or as large as a spreadsheet's dates.
     """
-    likeness = period_likeness(column)  # one of a few grades
+    likeness = period_likeness(column)
     if likeness == NO_PERIOD:
         return False
-    if likeness != PLAIN_NUMBER:
+    if likeness != PLAIN_NUMBER:  # they are surely periods, or each is a word and a number
         return True
     if is_money(column.title):
         return False
     parsed_cells = [stamp_of(cell) for cell in column.sample()]
-    numbers = sorted({stamp.tick for stamp in parsed_cells if stamp})  # a number is its own tick
+    # A stamp is a cell parsed as a period. For a plain number, its `tick` is that number.
+    numbers = sorted({stamp.tick for stamp in parsed_cells if stamp})
     distinct_gaps = set(np.diff(numbers).tolist())
     are_evenly_spaced = len(distinct_gaps) <= 1
     smallest = numbers[0]

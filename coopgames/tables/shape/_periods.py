@@ -156,6 +156,7 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
         return whole
 
     units_with_a_header = {unit for column, unit in parts.items() if column in headed}
+    # A column headed `Year` is not enough to rule out a column of dates.
     a_header_names_the_periods = bool(units_with_a_header - {"year"})
     if a_header_names_the_periods or not allow_any_dates:
         return []
