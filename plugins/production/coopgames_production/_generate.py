@@ -22,9 +22,9 @@ def generate(
 ) -> dict[str, Any]:
     """Draw the settings of a game with this many players, periods, products and resources.
 
-    `capacity` is the ratio of the group's resources to what its demand needs, on average. `markup`
-    is how much more it costs to buy in than to make, as a multiple of making. With `branches` above
-    1, the periods are the levels of a scenario tree.
+    `capacity` is the ratio of the group's resources to what its demand needs, on average. Buying
+    a unit in costs 1 + `markup` times as much as making it. With `branches` above 1, the periods
+    are the levels of a scenario tree.
     """
     if products < 1 or resources < 0 or capacity < 0 or markup < 0:
         raise ValueError("products starts at 1, and resources, capacity and markup at 0")

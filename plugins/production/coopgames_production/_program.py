@@ -259,7 +259,9 @@ class ScaledProgram:
         resource_duals = in_money[..., product_count:, :]
         resource_prices = np.maximum(-resource_duals, 0.0)  # the dual of a ≤ row is negative
 
-        ceilings = demand_duals  # on a tree, the solver's own prices
+        # On a tree the solver's own prices are kept. The holding cost limits only the mean price of
+        # a node's children, so no one choice of π is the highest for all of them.
+        ceilings = demand_duals
         if problem.whole_game_is_line:
             # The dual value has π·demand, so the highest feasible π proves the most. The exception
             # is a demand that opening stock has made negative.

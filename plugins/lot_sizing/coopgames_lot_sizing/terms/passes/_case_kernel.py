@@ -93,14 +93,14 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results:
         tolerance = ROUNDING * whole_demand
         lattice = _lattice(dues, rows.start_levels[row], case, tolerance)
         _fill_windows(windows, lattice, dues, rows.ceilings[row], goods.lateness[product])
-        cells = int(windows.offsets[periods])
+        cells = int(windows.offsets[periods])  # the last offset is the size of all windows together
         if cells > most_cells:
             continue
         if len(storage) < cells:
             storage = np.empty(cells)
         work += cells
 
-        place_count = int(windows.ends[periods])
+        place_count = int(windows.ends[periods])  # the last window reaches the highest place
         table = _Table(lattice, _levels(lattice, place_count), windows, storage)
         # This fills the table and the row's values, and returns whether they are exact.
         results.exact[row] = _pass_backwards(costs, goods, rows, row, table, results.values[row])
@@ -156,6 +156,7 @@ def _trace_plan(costs: OrderCosts, product: int, table: _Table, plan: Floats) ->
         low = lows[t]
         after = table.after[offsets[t] : offsets[t + 1]]
         offers = _offers_in(costs, product, t, table.lattice.case)
+        # The place is below the window only if no order could meet the earlier demand in time.
         start_in_window = max(place - low, 0)
         end_in_window = _best_place(after, table.levels[low:], start_in_window, stride, offers)
         place = low + end_in_window
@@ -292,11 +293,11 @@ def _fill_before(
     """Fill `before` with each place's least cost: of ordering under some offer, or of not ordering.
 
     An order also pays per_unit · (level reached − level now). So that the offers need only count
-    cases, per_unit · level reached is added to `after` first, and per_unit · level now is taken off
-    at the end. `scratch` is two rows of working space.
+    cases, `least` is the running minimum of after + per_unit · level reached, and per_unit · level
+    now is taken off at the end. `scratch` is two rows of working space.
 
-    Returns whether the costs are exact, which they are if throwing stock away
-    saves no more than the smallest order costs.
+    Returns whether the costs are exact. They are if `most_saved`, the most that throwing stock away
+    could save, is no more than the cost of one case under each open offer.
     """
     least = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
     most_saved = _fill_running_minimum(least, after, levels, offers.per_unit)
@@ -342,6 +343,9 @@ def _lower_by_offer(
     Under the offer, n cases cost fixed + max(floor, case_price · n). So an order either takes the
     cases that the floor pays for anyway, or it takes more and pays the price for each. `least` is
     the cost to go at the place that an order pays up to, and `scratch` is working space.
+
+    Each kind of order is tried by `_lower_to_shifted(before, source, shift, extra)`, which lowers
+    before[i] to source[i + shift] + extra. An order that would pass the last place ends there.
     """
     place_count = len(least)
     floor_cases = _cases_within_floor(offer, place_count)
@@ -355,7 +359,7 @@ def _lower_by_offer(
     fewest_cases = floor_cases + 1
     shift = fewest_cases * stride
     first_place_reached = min(shift, place_count - 1)
-    with_more = scratch[:place_count]
+    with_more = scratch[:place_count]  # the cost to go if any number of cases may still be added
     _fill_with_more_cases(with_more, least, offer.case_price, stride, first_place_reached)
     _lower_to_shifted(before, with_more, shift, offer.fixed + offer.case_price * fewest_cases)
 

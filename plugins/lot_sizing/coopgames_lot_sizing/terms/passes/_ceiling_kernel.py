@@ -51,6 +51,7 @@ def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
                 # These units are needed before m, or are there already.
                 unmovable = max(dues[row, m], start_levels[row, t])
                 ceiling = min(ceiling, unmovable + allowances[t, m])
+            # No row begins after the last period, so there the last starting level is used again.
             next_start = start_levels[row, min(t + 1, periods - 1)]
             ceilings[row, t + 1] = max(ceiling, ceilings[row, t], next_start)
 
@@ -59,9 +60,10 @@ def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
 def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case: float) -> None:
     """Fill in the two parallel lines that enclose the product's order cost in each period.
 
-    Their rate is that of the cheapest offer, with a unit's part of a full truck. The upper line
-    also allows for a case and a truck that are paid for and left nearly empty. The lower line
-    allows for the `spare` units, which travel free in trucks that other goods have paid for.
+    Their rate is the cheapest offer's price, plus the charge `per_unit` on each unit taken, plus a
+    unit's part of the fare of a full truck. The upper line also allows for a case and a truck that
+    are paid for and left nearly empty. The lower line allows for any negative fixed cost, and for
+    the `spare` units, which travel free in trucks that other goods have paid for.
     """
     for t in range(len(lines.rate)):
         fixed = costs.fixed[product, t]
@@ -123,9 +125,12 @@ def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None
     """Set [t, m], for t < m, to the most that is held after period t for the periods from m on.
 
     That is stake / saving for moving units from the orders up to t into an order in m, or ∞ if the
-    move might save nothing. Before the move, each of those orders costs at least its lower line.
-    After it, two may cost as much as their upper lines: the one in m, and the one that is left
-    partly emptied. The stake is the difference between those intercepts.
+    move might save nothing.
+
+    The move empties one order after another, and an empty order costs nothing. So afterwards only
+    two of the changed orders have a cost: the one in m, and one that is partly emptied. The stake
+    is their intercepts `above`, less the intercepts `below` of the orders up to t and the one in m,
+    which bound the cost before the move. No `below` is positive, so it is safe to count them all.
     """
     unit_costs = np.empty(len(holding))  # of a unit that is ordered in t and held until m
     for m in range(len(holding)):

@@ -69,13 +69,15 @@ def run_passes(
     has_cases = (goods.case[batch.products] > 0) & batch.has_demand
     cells = batch.fill_rows(_case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS)
     # The rows without cases, and those with too many cells, have no values yet.
-    is_left = np.isnan(batch.values[:, 0])
+    costs_from_first_period = batch.values[:, 0]
+    is_left = np.isnan(costs_from_first_period)
     pieces = batch.fill_rows(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
 
     # A row with cases has only a lower bound if it was left to the piece kernel, which ignores
     # cases, or if it has trucks, which the case kernel charges by the unit.
     has_trucks = costs.fare.sum(axis=1)[batch.products] > 0
     batch.exact[has_cases & (is_left | has_trucks)] = False
+    # The work is counted in cells. Each constant is the number of cells that would take as long.
     work = cells + _CELLS_PER_PIECE * pieces + _CELLS_PER_ROW * len(needs) + _CELLS_PER_CALL
     return PassResults(batch.values, batch.exact, batch.orders(), work)
 
@@ -91,6 +93,10 @@ class _Batch:
     def __init__(
         self, goods: Goods, needs: Floats, products: Integers | None, start_levels: Floats | None
     ) -> None:
+        """Take the arguments of `run_passes`, and fill in their defaults.
+
+        A plan is traced from no units, so only a call without `start_levels` gets plans.
+        """
         row_count, periods = needs.shape
         self._wants_plans = start_levels is None
         if products is None:

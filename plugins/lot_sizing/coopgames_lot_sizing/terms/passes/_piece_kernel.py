@@ -185,6 +185,7 @@ def _pass_backwards(
     dues = rows.dues[row]  # the demand before each period
     whole_demand = dues[-1]
     tolerance = ROUNDING * whole_demand
+    # Only a plan needs each period's `after`. Without one, all periods reuse the table's entry 0.
     keeps_every_period = len(table.after) > 1
     # In the end the whole demand must have been received, and then nothing more is paid.
     size = _append(buffers.before, size=0, start=whole_demand, value=0.0, slope=0.0)
@@ -199,7 +200,7 @@ def _pass_backwards(
             _Function(buffers.before, size), holding, lateness, in_stock, after
         )
         table.sizes[t] = size
-        if size > 0:
+        if size > 0:  # otherwise `after` has overflowed
             span = _levels_before_order(dues[t], rows.ceilings[row, t], lateness, tolerance)
             truck = _truck_in(costs, product, t)
             size = _write_before_order(
@@ -444,6 +445,7 @@ def _write_with_keeping(
     last = size - 1
     if size > 0 and out[START, last] < top - tolerance:
         size = _append_unmerged(out, size, top, _value_at(out, last, top), out[SLOPE, last])
+    # The function stays finite a little above the top, in case a level was rounded up.
     rounding_margin = _TOLERANCES_ABOVE_TOP * tolerance
     return _append(out, size, top + rounding_margin, value=np.inf, slope=0.0)
 
@@ -541,7 +543,7 @@ def _write_before_order(
     highest_level = after.pieces[START, after.size - 1]  # from which `after` is infinite
     largest_order = highest_level - span.low
     if largest_order > _MOST_TRUCKS * truck.capacity:
-        return _OVERFLOW
+        return _OVERFLOW  # there are too many ranges to try, so the pass gives up as if out of room
 
     low = 0.0
     stretch = 0
@@ -575,7 +577,8 @@ def _lower_by_orders(
 
     The orders' cost is one line, so a best one either ends on the start of a piece of `after`, or
     is the largest of the range. The first kind is always tried. The largest is tried only if the
-    range `ends_on_breakpoint`, that is where the order's cost bends or jumps.
+    range `ends_on_breakpoint`, that is where the order's cost bends or jumps. Any other range ends
+    with an order so large that it leads to a level at which `after` is infinite.
     """
     # interim(X) = min(before(X), the cost to go by the best order from X to a piece's start)
     before = _Function(buffers.before, size)
