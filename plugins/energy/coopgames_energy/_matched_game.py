@@ -118,10 +118,12 @@ class _MatchedSubgame(TUGame):
         limits = self._game.limits[is_needed, self._first_step :]
         market = Market(draws, limits)
         step_count = draws.shape[1]
-        batch_count = 1 + len(members) * step_count // _CELLS_IN_A_BATCH
+        cell_count = len(members) * step_count  # the size of a `[coalition, step]` array
+        batch_count = 1 + cell_count // _CELLS_IN_A_BATCH
         batches = np.array_split(members[:, is_needed], batch_count)
         savings = np.concatenate([market.savings_by_sharing(batch) for batch in batches])
         costs = members @ self._costs_alone - savings
+        # A cost becomes 0 if it is mere rounding beside the turnover, the sum of absolute costs.
         return without_noise(costs, turnover=members @ self._turnover)
 
     def prices(self, members: Flags) -> Prices:

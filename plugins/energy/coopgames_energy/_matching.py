@@ -76,10 +76,11 @@ class Market:
         total_demand = self._draws.clip(min=0).sum(axis=0)
         tolerance = NOISE * kwh_passed[-1]
 
-        # The lowest clearing price is the first limit at which some kWh are passed, and enough.
+        # The lowest clearing price is the first limit at which the kWh passed reach total demand.
+        # They must also be above 0, so that a step without demand skips members who have no kWh.
         meets_demand = (kwh_passed >= total_demand - tolerance) & (kwh_passed > 0)
         lowest_rank = _first_rank_where(meets_demand)
-        # The highest is the first at which too many are. If there is none, take the lowest.
+        # The highest is the first at which they exceed it. If they never do, take the lowest.
         exceeds_demand = kwh_passed > total_demand + tolerance
         ever_exceeds = exceeds_demand[-1]
         highest_rank = np.where(ever_exceeds, _first_rank_where(exceeds_demand), lowest_rank)

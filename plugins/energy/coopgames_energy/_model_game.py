@@ -26,7 +26,8 @@ class ModelledGame(EnergyGame, ModelGame):
 
     def __init__(self, community: Community, forbids_burning: bool = True) -> None:
         self.community = community
-        # Batteries can often be run in several equally cheap ways. The evenest is then chosen.
+        # Batteries can often be run in several equally cheap ways. This flag asks `ModelGame` for
+        # the one with the least sum of squares, which it finds if the model has no binaries.
         self.breaks_ties = bool(community.batteries)
         self._community_model = CommunityModel(community, forbids_burning)
         period_name_of_step = {
@@ -84,8 +85,9 @@ class ModelledGame(EnergyGame, ModelGame):
     def _battery_draws(self) -> dict[int, Floats]:
         """By owner, the kWh that the plan stores in its battery in each step, less those released.
 
-        Where a kWh is worth nothing, a best plan may do both at once, and that is netted out. The
-        linear model of one meter is exempt, so that its bills stay those of earlier versions.
+        Where a kWh is worth nothing, a best plan may store and release in one step, and so waste
+        energy. Both flows are then cut until one is 0, in the ratio that leaves the charge as it
+        is. The linear model of one meter is exempt, so that its bills stay as in earlier versions.
         """
         if not self.community.batteries:
             return {}
@@ -97,6 +99,7 @@ class ModelledGame(EnergyGame, ModelGame):
             released = plan[variables.released]
             if should_net_out:
                 efficiency = self.community.batteries[owner].efficiency
+                # Each kWh that is stored adds only `efficiency` kWh to the charge.
                 released_straight_away = np.minimum(efficiency * stored, released)
                 stored = stored - released_straight_away / efficiency
                 released = released - released_straight_away

@@ -1,6 +1,7 @@
 """Random lot-sizing games for studies, as the settings of a game file.
 
 A study names a game by its seed, so the order and the shapes of the draws must never change.
+A *node* is one period in one branch of the tree of scenarios. With one branch, it is just a period.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ from coopgames_lot_sizing._costs import Floats, Integers
 _MEAN_DEMAND = 20.0
 _UNIT_PRICE = 5.0
 _HOLDING = 1.0
+_COST_OF_A_UNIT_A_PERIOD_LATE = 2.0
 _YEAR = 12  # periods
 _OFF_PER_TIER = 0.08
 _USUAL_ORDERS_PER_TRUCK = 0.4  # the capacity of a truck
@@ -45,7 +47,8 @@ def generate(
     if not 0 <= discounts <= 10:
         raise ValueError("discounts is a number of tiers from 0 to 10")
     tree = Tree.random(rng, periods, branches)
-    period_of_node = tree.so_far(np.ones(len(tree.nodes))) - 1  # the number of its ancestors
+    nodes_on_the_way = tree.so_far(np.ones(len(tree.nodes)))  # from the root to each, inclusive
+    period_of_node = nodes_on_the_way - 1  # periods count from 0
     demand = _random_demand(rng, players, period_of_node, lumpy, unequal, seasons)
 
     def random_costs(mean: float) -> list[float]:
@@ -58,7 +61,8 @@ def generate(
     settings = _supplier_terms(terms, usual_order)
     if branches > 1:
         settings["tree"] = tree.to_dict()
-    # With this setup cost, the economic order quantity lasts one cycle.
+    # The economic order quantity lasts √(2 · setup / (demand · holding)) periods. `_HOLDING` is 1,
+    # so with this setup cost it lasts one cycle.
     settings["setup"] = random_costs(group_demand * cycle**2 / 2)
     settings["unit"] = random_costs(_UNIT_PRICE)
     settings["holding"] = random_costs(_HOLDING)
@@ -110,7 +114,7 @@ def _supplier_terms(terms: str, usual_order: float) -> dict[str, Any]:
         "truck": {"truck": truck},
         "minimum": {"minimum_order": round(usual_order)},
         "breaks": {"price_breaks": breaks},
-        "backlog": {"backlog": 2.0},
+        "backlog": {"backlog": _COST_OF_A_UNIT_A_PERIOD_LATE},
     }
     settings: dict[str, Any] = {}
     for name in terms.split("+"):

@@ -24,13 +24,15 @@ _MANY_ARCS = 100_000
 
 
 def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: bool = False) -> Any:
-    """Nodes start..T; the arc (j, k) is one order in j for periods j..k−1, weighted by (1a).
+    """Nodes start..T; the arc (j, k) is one order in j for periods j..k−1. A networkx DiGraph.
 
-    With `prune`, an arc is left out if two orders would do as well. It is a networkx DiGraph.
+    An arc's weight is the cost of that order and of holding its units, which is the paper's (1a).
+    With `prune`, an arc is left out if two orders would do as well.
     """
     import networkx as nx
 
-    # [j, k] is one order for the periods j..k, which are counted from `start` here.
+    # weights[first, last] is the cost of one order for the periods first..last, counted from
+    # `start`. Its arc ends at the node after `last`, where the next order is due.
     weights = costs.arcs(demand)[start:, start:]
     if prune:
         firsts, lasts = _useful_arcs(weights)

@@ -111,9 +111,12 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
         needs, left = use_stock(forecast, opening.stock)
         return Cover(queue=needs, left=left, late=np.broadcast_to(0.0, forecast.shape))
     usage = _use_own_units(forecast, opening)
-    first = opening.first_delivery
+    first = opening.first_delivery  # the first period in which a new order can come
+    # Up to and including that period, shortages add up, so its column holds all that waits. Each
+    # later column holds only its own period's shortage, and so joins the queue as it is.
     early_queue = _queue_for_first_delivery(forecast, opening, waiting=usage.short[:, first])
     queue = np.hstack([early_queue, usage.short[:, first + 1 :]])
+    # Demand that waits for units already on order is late, although it is not in the queue.
     late = _late_outside_queue(usage.short, early_queue, first)
     return Cover(queue, usage.left, late, usage.spoiled)
 
@@ -172,7 +175,7 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     arrivals = opening.arrivals(periods=forecast.shape[1])
     stock = opening.stock
     waiting = opening.overdue_units
-    supply = stock + arrivals.sum(axis=1)
+    all_own_units = stock + arrivals.sum(axis=1)
 
     short = np.zeros(forecast.shape)
     left = np.zeros(forecast.shape)
@@ -180,12 +183,15 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     for period in range(forecast.shape[1]):
         due = waiting + forecast[:, period]
         balance = stock + arrivals[:, period] - due
-        rounding_error = TOLERANCE * due + ROUNDING * supply
+        rounding_error = TOLERANCE * due + ROUNDING * all_own_units
         balance[np.abs(balance) <= rounding_error] = 0.0
         short[:, period] = np.maximum(-balance, 0.0)
         stock = np.maximum(balance, 0.0)
         if opening.shelf_life is not None:
-            too_old = stock - _still_fresh_after(period, opening.shelf_life, opening, arrivals)
+            # The oldest units are used first, so the stock consists of the newest. Whatever it
+            # holds beyond the recent deliveries is therefore too old to keep.
+            recent = _recent_deliveries(period, opening.shelf_life, opening, arrivals)
+            too_old = stock - recent
             spoiling = np.where(too_old > rounding_error, too_old, 0.0)
             spoiled += float(spoiling.sum())
             stock = stock - spoiling
@@ -195,10 +201,11 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     return _Usage(short, left, spoiled)
 
 
-def _still_fresh_after(period: int, shelf_life: int, opening: Opening, arrivals: Floats) -> Floats:
-    """Each retailer's own units that have come by `period`, and would keep until the next period.
+def _recent_deliveries(period: int, shelf_life: int, opening: Opening, arrivals: Floats) -> Floats:
+    """Each retailer's own units that came by `period`, recently enough to keep for the next one.
 
-    Units that were used count too. A unit that comes in period t keeps until t + shelf_life − 1.
+    This counts what was delivered, whether or not it has been used since, so it is the most stock
+    that can be carried over. A unit that comes in period t keeps until t + shelf_life − 1.
     """
     next_period = period + 1
     oldest_fresh = next_period - (shelf_life - 1)  # as a period of delivery
@@ -206,6 +213,7 @@ def _still_fresh_after(period: int, shelf_life: int, opening: Opening, arrivals:
     if stock_by_delivery is None:  # then all of it counts as new
         stock_by_delivery = opening.stock[:, None]
     delivery_count = stock_by_delivery.shape[1]
+    # The last column came in period 0, the first of this game, and the others before the game.
     delivered_in = np.arange(1 - delivery_count, 1)  # …, −2, −1, 0
     from_stock = stock_by_delivery[:, delivered_in >= oldest_fresh].sum(axis=1)
     from_orders = arrivals[:, max(oldest_fresh, 0) : next_period].sum(axis=1)

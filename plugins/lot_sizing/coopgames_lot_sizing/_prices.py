@@ -49,11 +49,12 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
     for j in reversed(range(len(order_periods))):
         first = first_column_from[j]  # the first column that an order in j can serve
         later_prices = prices[first:]  # a view, which is changed in place
-        holding = intervals.carrying[j, first:]
+        holding = intervals.carrying[j, first:]  # H_jt for each of these periods t
         # The left side of (2b) for each interval from j, at the prices so far. Period j has no
         # price yet. Its 0 does no harm, since the cap always replaces it.
         charged = (priced_demand[first:] * (later_prices - holding)).cumsum()
-        # `least_averages` is the least order cost per unit, over the intervals up to each one.
+        # If the cap binds in all of j..k, then (2b) says that λ is at most that interval's order
+        # cost per unit. `least_averages` has the tightest of these limits up to each k.
         cap = _largest_cap(
             charged,
             intervals.quantities[j, first:],

@@ -54,12 +54,13 @@ class Subgame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         """`value` for each row of `members`, which is coalitions × retailers."""
-        weights = members.astype(float)
-        holding = np.einsum("ci,i->c", weights, self._sunk_costs())
+        membership = members.astype(float)  # [c, i] is 1 if coalition c has retailer i, or else 0
+        holding = np.einsum("ci,i->c", membership, self._sunk_costs())
         ordering = []
         for plan in self._plans:
-            # The plan remembers recent batches by their key, and makes the demand only if needed.
-            make_demand = partial(_pooled_needs, plan, weights)
+            # `remembered_costs` caches the costs of a batch of coalitions under `key`. It calls
+            # `make_demand`, for the coalitions' pooled demand, only if it has to compute them.
+            make_demand = partial(_pooled_needs, plan, membership)
             key = members.tobytes()
             ordering.append(remembered_costs(plan, key, make_demand, self._start))
         return holding + total(ordering)
@@ -109,8 +110,9 @@ class TieredSubgame(Subgame):
     def suspects(self, shares: Floats) -> Flags:
         """Groups × retailers: quick guesses at who gains by leaving, given each retailer's share.
 
-        They are those of a short search. Unless that proves that none gains, the retailer who gains
-        most alone is added. The search's bound is remembered for `search`.
+        A short search gives the guesses, and an upper bound on every group's gain, which is kept
+        for `search`. If that bound leaves room for a gain, one more guess is added: the single
+        retailer who gains most by leaving alone, if any does.
         """
         tolerance = TOLERANCE * float(np.abs(shares).sum())
         budgets = shares - self._sunk_costs()  # what is left to pay for orders
