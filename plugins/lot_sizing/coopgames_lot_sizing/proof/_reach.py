@@ -3,6 +3,10 @@
 Node k is the start of period k. A retailer's *reach* for an order in period j is the last node to
 which that order can last before the retailer alone would gain from a second order. Any group that
 has the retailer would gain too, so no best plan of such a group has a longer arc.
+
+The *arc* (j, k) is one order in period j that lasts until node k. A *tier* is a setup cost with a
+unit price, and an order pays by the tier that is cheapest for it. `@kernel` compiles a function
+that Python calls, and `@part` compiles a helper that only compiled code can call.
 """
 
 from collections.abc import Sequence
@@ -81,7 +85,7 @@ def _shorten(
             for i in range(len(reach)):
                 # The second order pays on any arc by whose end the needs have passed `limit`.
                 break_even = break_even_units + needed_before[i, m]
-                rounding_error = ROUNDING * needed_before[i, -1]
+                rounding_error = ROUNDING * needed_before[i, -1]  # a part of all of i's needs
                 limit = break_even + rounding_error
                 while reach[i] > m and needed_before[i, reach[i]] > limit:
                     reach[i] -= 1

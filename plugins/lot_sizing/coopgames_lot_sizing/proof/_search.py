@@ -1,12 +1,17 @@
 """The exact search for the group that gains most by leaving, by branch and bound.
 
 A retailer's *budget* is its bills from the start on, less the cost of holding its stock. The search
-maximises a group's budgets less its least cost of ordering. It branches on whether a retailer is IN
-or OUT, and bounds by longest paths. Those need a *spread*, which divides each budget over the
-products and periods (products × periods × retailers). A group's *excess* is its gain from leaving.
-A retailer's *reach* for an order is the last node (period start) to which that order may last.
-A *pass* finds the longest paths for one spread, and a subgradient step then moves the spread. The
-*step weights* say how readily each part of a budget moves.
+maximises a group's budgets less its least cost of ordering. A group's *excess* is its gain from
+leaving. At each *node* of the search, a retailer is IN the group, OUT of it, or still FREE.
+
+A node's bound comes from longest paths. Those need a *spread*, which divides each budget over the
+products and periods (products × periods × retailers). A *pass* finds the longest paths for one
+spread, and a subgradient step then moves the spread. The *step weights* say how readily each part
+of a budget moves. The first spread follows the *dual prices*: the price of a unit in each period,
+by the dual of the whole group's lot-sizing problem.
+
+A *tier* is a setup cost with a unit price, and an order pays by the tier that is cheapest for it.
+A retailer's *reach* for an order is the last period start to which that order may last.
 
 This module turns plans into the arrays of `_longest_path.py`, and importing it loads numba.
 """
@@ -68,30 +73,31 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
     setups = np.array([widened(order.setups) for order in tiers])
     unit_prices = np.array([widened(order.unit_prices) for order in tiers])
     holding = np.array([plan.product.costs.holding[start:] for plan in plans])
+    # The demand that is still to be ordered at `start`, as products × periods × retailers.
     needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
     known = _known_reaches(plans, start, most_tiers)
     reach = reaches(needs, setups, unit_prices, holding, known)
     return Problem(needs, setups, unit_prices, holding, reach)
 
 
-def _known_reaches(plans: Sequence[Plan], start: int, tiers: int) -> list[Integers]:
+def _known_reaches(plans: Sequence[Plan], start: int, tier_count: int) -> list[Integers]:
     """For each product, the reaches of the last periods that need not be worked out again.
 
-    A *reach* is the last node to which an order may last for a retailer. Once the plan's stock has
-    run out, the demand is that of the subgame from period 0, and so are the reaches. That subgame's
-    are worked out on first use, and cached by plan. Each array is those last periods × tiers ×
-    retailers, with nodes counted from `start`.
+    Once the stock that a plan has at `start` has run out, the demand is that of the subgame from
+    period 0, and so are the reaches. That subgame's reaches are worked out on first use, and cached
+    by plan. Each array is those last periods × tiers × retailers, and its reaches are counted from
+    `start`.
     """
     if start == 0:
-        retailers = len(plans[0].bought)
-        no_periods = np.empty((0, tiers, retailers), dtype=np.int32)
+        retailer_count = len(plans[0].bought)  # `bought` is retailers × periods
+        no_periods = np.empty((0, tier_count, retailer_count), dtype=np.int32)
         return [no_periods for _ in plans]
     if plans[0] not in _REACHES_FROM_PERIOD_0:
         first_problem = _problem_of(plans, 0)
         _REACHES_FROM_PERIOD_0.update(zip(plans, first_problem.reach, strict=True))
     known = []
     for plan in plans:
-        stock_runs_out = plan.first_uncovered[start]
+        stock_runs_out = plan.first_uncovered[start]  # the first period that the stock misses
         known.append(_REACHES_FROM_PERIOD_0[plan][stock_runs_out:] - start)
     return known
 
@@ -151,12 +157,13 @@ class Search:
     def __init__(self, plans: Sequence[Plan], start: int) -> None:
         self._problem = _problem_of(plans, start)
         needs = self._problem.needs  # products × periods × retailers
-        cheapest = _least_unit_costs(self._problem)
+        cheapest = _least_unit_costs(self._problem)  # products × periods, without setups
         # The dual prices, products × periods, with 0 for the NaN of a period without demand.
         prices = np.nan_to_num([plan.product.prices[start:] for plan in plans])
         self._spread_at_dual_prices = needs * prices[..., None]
+        # By retailer, the least that its needs can add to the cost of any group.
         self._least_own_costs = (needs * cheapest[..., None]).sum(axis=(0, 1))
-        markups = np.maximum(prices - cheapest, 0)
+        markups = np.maximum(prices - cheapest, 0)  # the part of a price that pays for setups
         self._step_weights = _step_weights(needs, markups)
         periods = needs.shape[1]
         work_per_pass = self._problem.reach.size * periods  # about the arcs × the retailers
@@ -189,7 +196,9 @@ class Search:
     def run(self, budgets: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The best group found, and a bound on every group's gain that holds if time runs out.
 
-        The search is depth first. The group is None if none was found to gain.
+        The search is depth first. It *closes* a node, and does not branch on it, if the node is a
+        single group or its bound cannot beat the best gain so far by about `tolerance`. The group
+        is None if none was found to gain.
         """
         deadline = time.monotonic() + seconds
         found = _no_groups_yet(len(budgets))

@@ -1,7 +1,8 @@
 """The optimal plans that a split's period totals could be paying for.
 
-Definition 2 asks for stability along some optimal plan, so a split may follow a plan that ties
-with ours. This module finds such plans from the totals alone, and judges no split.
+A split need only be stable along some optimal plan (Toriello and Uhan's Definition 2), so it may
+follow a plan that ties with the one that the game chose. This module finds such plans from the
+totals alone, and judges no split.
 
 A plan is a path of arcs. The arc (j, k) is one order in period j for the periods j..k−1.
 """
@@ -81,11 +82,11 @@ class _Matcher:
         that starts in this period.
         """
         options = []
-        for optimal, (order, end) in zip(self._optimal, before, strict=True):
+        for optimal_arcs, (order_period, end) in zip(self._optimal, before, strict=True):
             if end > period:
-                options.append([(order, end)])
+                options.append([(order_period, end)])
             else:
-                options.append(optimal.arcs_from(period))
+                options.append(optimal_arcs.arcs_from(period))
         for arcs in itertools.product(*options):
             self._count_step_or_give_up()
             if abs(self._cost(period, arcs) - self._target[period]) <= self._tolerance[period]:
@@ -123,14 +124,17 @@ def plans_costing(
 ) -> Iterator[list[list[Interval]]]:
     """Yield each choice of optimal plans, one for each product, whose period costs are `costs`.
 
+    `tolerance` says for each period how far the plans' cost may be from the one in `costs`.
+
     The search is depth first, a period at a time, and never enters a dead end twice. It keeps a
     stack of its own, since a recursion could be too deep.
     """
     matcher = _Matcher(products, costs, tolerance)
     no_arcs = ((0, 0),) * len(products)  # arcs that have ended before the first period
+    first_choices = matcher.matching_arcs(period=0, before=no_arcs)
     # Above its root, the stack has the arcs chosen for each period so far, each with the choices
     # for the next period that are still untried.
-    stack = [_Choice(no_arcs, untried=matcher.matching_arcs(0, no_arcs), plans_found_earlier=0)]
+    stack = [_Choice(no_arcs, untried=first_choices, plans_found_earlier=0)]
     dead_ends: set[tuple[int, _Arcs]] = set()  # a period, and arcs in it that lead to no plan
     plan_count = 0
     while stack:

@@ -102,6 +102,9 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
 
     `panel` is the forecast for the game's periods. `whole_forecast` has the periods before the
     first too, if the user's table has them.
+
+    The settings `opening_stock` and `on_order` may each give an earlier result. Those are
+    `stock_result` and `order_result` here, and each is None if its setting gives none.
     """
     stock_result, order_result = _read_earlier_results(settings, panel)
     if order_result:
@@ -114,7 +117,7 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
     _note_what_is_left_out(settings, stock_result, order_result, panel)
 
     records = _distinct_records(stock_result, order_result)
-    calendar = _calendar_periods(whole_forecast, records)
+    calendar = _calendar_periods(whole_forecast, records)  # with earlier periods, where known
     account = Account(panel, balance, on_order, placed, records, calendar)
     some_result_has_whole_packs = any(record["packs"].given for record in records)
     if some_result_has_whole_packs:
@@ -246,7 +249,11 @@ def _with_overdue_products(panel: Panel, result: _EarlierResult) -> Panel:
 
 
 def _with_retailers_in_balance(panel: Panel, result: _EarlierResult) -> Panel:
-    """The panel, with rows added for retailers who hold stock of its products or are owed units."""
+    """The panel, with rows added for retailers who hold stock of its products or are owed units.
+
+    The panel must already have every product of which units are owed. So only the stock can be of
+    products that it lacks, and such stock does not count.
+    """
     record = result.record
     product_is_in_panel = np.isin(record.products, panel.products)
     stock = result.balance.stock[product_is_in_panel]  # products × retailers
@@ -336,8 +343,9 @@ def _with_unrecorded_late(
 ) -> Balance:
     """The balance, with the demand that waited for a first delivery added as overdue.
 
-    The `forecast` must have all the periods that have passed. If it lacks one, the balance comes
-    back as it is, and the user gets a note.
+    A result of an older format does not record that demand, so it is worked out from `forecast`.
+    `periods_passed` counts the result's periods before the game's first. If the forecast lacks one
+    of those, the balance comes back as it is, and the user gets a note.
     """
     past_periods = record.periods[:periods_passed]
     if not set(past_periods) <= set(forecast.periods):
@@ -349,6 +357,7 @@ def _with_unrecorded_late(
     demand = select_rows(forecast, record.products, record.players).values
     past_demand = demand[..., _positions(past_periods, forecast.periods)]
     waiting = unrecorded_late(record, periods_passed, past_demand)
+    # Both are products × retailers × the periods in which the demand was due.
     return attrs.evolve(balance, overdue=np.concatenate([balance.overdue, waiting], axis=-1))
 
 

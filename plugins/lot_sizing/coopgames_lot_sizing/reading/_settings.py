@@ -74,7 +74,10 @@ SETTINGS = [
 
 
 def build(settings: Field) -> Game:
-    """The game that the settings describe: on a tree if demand is uncertain, else on a line."""
+    """The game that the settings describe, on a scenario tree or on a single forecast.
+
+    A `tree` that never branches (`is_line`) counts as a single forecast.
+    """
     tree = settings["tree"].tree()  # the user's own scenario tree, or None
     period_labels = _read_period_labels(settings, tree)
     scenarios = settings["demand"].scenarios(period_labels)  # a `Panel` by each scenario's name
@@ -96,7 +99,7 @@ def build(settings: Field) -> Game:
         )
     if tree and not tree.is_line:
         return _game_on_given_tree(all_settings, tree, account, in_game)
-    game = _game_on_a_line(all_settings, account, in_game)
+    game = _game_on_one_forecast(all_settings, account, in_game)
     if tree:
         game.scenario_tree = tree
     return game
@@ -130,7 +133,9 @@ def _game_on_given_tree(
     return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
 
 
-def _game_on_a_line(all_settings: list[ProductSettings], account: Account, in_game: Flags) -> Game:
+def _game_on_one_forecast(
+    all_settings: list[ProductSettings], account: Account, in_game: Flags
+) -> Game:
     """The game for a single forecast, with its `books` filled in from the account.
 
     The books have what earlier plans hand on, and what invoices need. If nothing has changed since

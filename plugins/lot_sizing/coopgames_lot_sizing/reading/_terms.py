@@ -71,7 +71,8 @@ def game_with_terms(
 ) -> GroupGame:
     """The simplest game that has the supplier's terms, with the `placed` orders on its books.
 
-    `placed` covers retailers who are left out too, and `in_game` says which ones play.
+    A game's *books* have its inputs, what it takes over from earlier plans, and what its invoices
+    need. `placed` covers retailers who are left out too, and `in_game` says which ones play.
     """
     panel = all_settings[0].panel
     lead_times = [read_lead_time(settings) for settings in all_settings]
@@ -168,7 +169,9 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
     A product whose cost is a Python function states no setup, and adds nothing.
     """
-    is_ordered = placed.bought_by_all_retailers > 0  # products × periods
+    # Products × periods: the units summed over the retailers, without those of older orders.
+    units_ordered = placed.bought_by_all_retailers
+    is_ordered = units_ordered > 0
     setup_costs = np.zeros(is_ordered.shape[1])
     for product, has_order in zip(products, is_ordered, strict=True):
         order_cost = product.costs.order
@@ -263,10 +266,11 @@ def _read_truck(truck: Field, period_count: int) -> tuple[Floats, Floats]:
 
 def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     """Read the terms that one product has of its own, and note those that can have no effect."""
-    tiers = product.costs.order
-    assert isinstance(tiers, Tiers)
+    tiers = product.costs.order  # the setups and unit prices, by period and level of discount
+    assert isinstance(tiers, Tiers)  # `_supplier_if_needed` has refused a cost function
     period_count = len(settings.panel.periods)
     room_in_truck = _read_size(settings.own_entry["size"])
+    # A smaller order is allowed, but pays the unit price for this many units.
     minimum = settings.by_period("minimum_order")
     breaks = _read_breaks(settings["price_breaks"], period_count)
     has_unit_price = tiers.unit_prices.any()

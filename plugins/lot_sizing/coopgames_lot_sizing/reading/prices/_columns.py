@@ -51,6 +51,7 @@ class Columns:
 
     def by_role(self) -> dict[str, list[str]]:
         """The titles of all the columns in use, by their role as a user would call it."""
+        # The `price` column is the tier for the smallest order. Every other tier is a break.
         breaks = [tier for tier in self.tiers if tier.title != self.price]
         titles_by_role = {
             "product": [self.product],
