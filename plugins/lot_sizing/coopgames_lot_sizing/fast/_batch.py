@@ -25,10 +25,11 @@ _LARGEST_REMEMBERED = 2**26  # periods × bytes of a batch's key
 
 
 def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats, Integers]:
-    """Each node's cost to go, and the node that its best arc leads to. Both are nodes × coalitions.
+    """Each node's cost to go, and the head of its best arc. Both have a column for each coalition.
 
-    This is F(j) = min over k > j of (weight(j, k) + F(k)), for the nodes from `start` on. The arc
-    (j, k) is one order in period j for the periods j..k−1.
+    Node j is the start of period j. The arc (j, k) is one order in period j for the periods j..k−1,
+    and k is its *head*. The cost to go is F(j) = min over k > j of (weight(j, k) + F(k)), for the
+    nodes from `start` on. The last node ends the horizon, so it costs 0 and has no row of heads.
     """
     periods, coalition_count = demand.shape
     to_go = np.zeros((periods + 1, coalition_count))
@@ -64,13 +65,14 @@ def _in_numpy(costs: Costs, demand: Floats, uncovered: Integers, starts: range) 
             continue
         # The cost of one order now, for the demand from `first_uncovered` to each later period.
         early_orders = costs.intervals(demand, period, first_uncovered)
-        cost_by_head = early_orders + to_go[first_uncovered + 1 :]
+        # Add the cost to go from the period after the last one that the order covers.
+        totals_if_early = early_orders + to_go[first_uncovered + 1 :]
         has_stock_next_period = period + 1 < first_uncovered
         if has_stock_next_period:
             waiting = values[period + 1]
         else:
             waiting = to_go[first_uncovered]
-        values[period] = np.minimum(cost_by_head.min(axis=0), waiting)
+        values[period] = np.minimum(totals_if_early.min(axis=0), waiting)
     return values[starts.start : starts.stop]
 
 
@@ -129,13 +131,16 @@ def remembered_costs(
 
     A rule may ask for the same coalitions in every period, and one pass answers for all periods.
     So when a batch comes back with another start, it is valued from every start, and kept in
-    `plan.known_costs`. `make_demand` is called only if something must be computed.
+    `plan.known_costs`. A batch that is too large to keep is only ever valued from the start that is
+    asked for. `make_demand` is called only if something must be computed.
     """
     periods = len(plan.orders)
     known = plan.known_costs.pop(key, KnownCosts(first_start=start, by_start=None))
     is_second_start = known.by_start is None and start != known.first_start
-    batch_size = len(key)  # a large batch's key is its flags: a byte per coalition and retailer
-    fits_in_memory = batch_size * periods <= _LARGEST_REMEMBERED
+    # The key's length stands in for the batch's size. `evaluate` keys every batch by its flags, a
+    # byte per coalition and retailer. `alone` uses a short name, so that its batch counts as small.
+    key_bytes = len(key)
+    fits_in_memory = key_bytes * periods <= _LARGEST_REMEMBERED
     if is_second_start and fits_in_memory:
         known = known._replace(by_start=demand_costs(plan, make_demand(), range(periods)))
     _store_as_newest(plan.known_costs, key, known)
@@ -188,10 +193,11 @@ def _range_sums(amounts: Floats, first: int, last: int) -> _RangeSums:
 
 
 def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
-    """Starts × coalitions: the cost of leaving, f_r, for the coalitions numbered first..last−1.
+    """Starts × coalitions: the cost of leaving, for the coalitions numbered first..last−1.
 
-    That is the cost of ordering their demand, plus the sunk cost of holding their stock. The range
-    is made of whole aligned blocks, or is smaller than one.
+    That is the cost of ordering their demand, plus the sunk cost of holding their stock. A
+    coalition's number has one bit for each member. The range must consist of whole blocks that
+    begin at multiples of 64, or be smaller than one block.
     """
     needs = plan.product.needs
     demand = _range_sums(needs, first, last)

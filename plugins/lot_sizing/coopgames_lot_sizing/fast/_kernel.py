@@ -72,8 +72,8 @@ def run(
     The lanes of `demand` are sets × periods × 64, and those of `sunk` are starts × 64.
     `uncovered[r]` is the first period that the stock in period r does not cover.
     """
-    # The kernel counts periods from the first start. It needs to know of the stock for as long as
-    # that of the last start lasts.
+    # The kernel counts periods from the first start. It needs `uncovered` for every start, and for
+    # the later periods that the last start's stock covers.
     start = starts[0]
     last_start = starts[-1]
     stop = max(last_start + 1, uncovered[last_start])
@@ -90,10 +90,11 @@ def run(
 
     block_count = len(demand.lanes) * len(demand.offsets)
     values = np.empty((len(starts), block_count * _LANES))
-    task_starts = iter(range(0, block_count, _BLOCKS_PER_TASK))  # each thread takes the next
+    # A task is a run of blocks. The threads share this iterator, and each takes the next task.
+    first_blocks_of_tasks = iter(range(0, block_count, _BLOCKS_PER_TASK))
 
     def take_tasks() -> None:
-        for begin in task_starts:
+        for begin in first_blocks_of_tasks:
             end = min(begin + _BLOCKS_PER_TASK, block_count)
             _value_blocks(costs, demand, sunk, uncovered, values, begin, end)
 
@@ -122,7 +123,8 @@ def _value_blocks(
     """Fill the columns of `values` for the blocks begin..end−1, by one backward pass for each.
 
     `values` is starts × coalitions, and the starts are the first periods. `uncovered[j]` is the
-    first period that the plan's stock in period j does not cover. Periods past its end have none.
+    first period that the plan's stock in period j does not cover. Periods past the end of
+    `uncovered` are treated as having no stock.
     """
     set_count, periods, lanes = demand.lanes.shape
     lane_count = _index(lanes)
@@ -219,8 +221,9 @@ def _copy_lanes(
 def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) -> None:
     """Lower one row of `work.best` by each order in period j for the demand from `first` on.
 
-    For each tier, the order is extended by four periods at a time until a second order would pay.
-    `unit_costs[t]` is kept as the cost of a unit of that order with its holding until period t.
+    For each tier, the order is extended by four periods at a time. That stops once splitting it
+    into two orders is known to be cheaper in every lane. `unit_costs[t]` is kept as the cost of a
+    unit of that order with its holding until period t.
     """
     setups, unit_prices, holding = costs
     unit_costs = work.unit_costs
@@ -228,8 +231,8 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) 
     holding_until_first = 0.0
     for t in range(j, first):
         holding_until_first += holding[t]
-    tiers = setups.shape[1] if first < periods else 0  # stock to the end needs no order
-    for tier in range(tiers):
+    tiers_to_try = setups.shape[1] if first < periods else 0  # stock to the end needs no order
+    for tier in range(tiers_to_try):
         setup = setups[j, tier]
         unit_costs[first] = unit_prices[j, tier] + holding_until_first
         is_early = first > j

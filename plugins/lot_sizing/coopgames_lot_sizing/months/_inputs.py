@@ -156,12 +156,14 @@ def _supplier_terms(supplier: Supplier, products: Sequence[Product]) -> dict[str
     for product, tariff in zip(products, supplier.tariffs, strict=True):
         terms[f"{product.name}/minimum"] = tariff.minimum
         terms[f"{product.name}/case"] = tariff.case
+        # The size is the room that a unit takes in a truck.
         terms[f"{product.name}/size"] = np.where(has_trucks, tariff.size, 0.0)
         if tariff.backlog is not None:
             terms[f"{product.name}/may be late"] = 1
             terms[f"{product.name}/backlog"] = tariff.backlog
-        for number, (starts, fractions_off) in enumerate(tariff.breaks):  # both are by period
-            terms[f"{product.name}/break {number}"] = np.column_stack([starts, fractions_off])
+        # By period, a price break has the least units that earn it, and the fraction off the price.
+        for number, (least_units, fractions_off) in enumerate(tariff.breaks):
+            terms[f"{product.name}/break {number}"] = np.column_stack([least_units, fractions_off])
     return terms
 
 

@@ -73,7 +73,8 @@ def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
     """The charge for one product's new orders, with its `packed` and `paid_for` units filled in.
 
     The units paid for are the cost of the goods over their price, or the units that are bought
-    where the price is 0. They are then rounded up to fill any cases.
+    where the price is 0. They can exceed the units bought, because the cost includes any surplus.
+    They are then rounded up to fill any cases.
     """
     paid_for = purchase.bought.sum(axis=0)
     has_price = purchase.prices > 0  # by period

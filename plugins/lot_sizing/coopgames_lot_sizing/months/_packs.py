@@ -104,8 +104,9 @@ def _whole_deliveries(planned: Product, physical: Product, orders: Floats) -> Fl
     """By period, the whole units to hand out from the plan's `orders`, which may be fractions.
 
     It works on running totals, so that rounding does not pile up. Each total is rounded up, after
-    taking off any fraction that the group has received already. It is then kept within bounds, so
-    that it lasts for as many periods as the plan's total does.
+    taking off any fraction of a unit that the group got extra when an earlier game's deliveries
+    were rounded up. It is then kept within bounds, so that it lasts for as many periods as the
+    plan's total does.
     """
     planned_totals = np.cumsum(orders)
     totals = rounded_up(planned_totals - _fraction_received_ahead(planned, physical))

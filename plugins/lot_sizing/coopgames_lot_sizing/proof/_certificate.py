@@ -3,6 +3,10 @@
 This is the proof of Theorem 3, made with the numbers at hand: prices that are feasible in (2) for
 every coalition put a floor under every f_r(R, ŝ). The prices are measured and never trusted, and
 nothing is solved here.
+
+Here (2) is the dual of the lot-sizing problem, and f_r(R, ŝ) is what coalition R pays if it leaves
+in period r with its stock ŝ. In period t, α_t is the price of a unit, h_t is the cost of holding
+one, and d_i^t is what retailer i needs.
 """
 
 from typing import NamedTuple
@@ -73,8 +77,9 @@ def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Fl
     """For each period r, the most that any coalition can gain by leaving then.
 
     `shares` is retailers × periods: the bills from each period on. Retailer i's floor is the cost
-    of holding its stock, plus Σ_{t≥τ} d_i^t·α_t, summed over the products. No coalition pays less
-    alone than its members' floors, so it gains at most
+    of holding its stock, plus Σ_{t≥τ} d_i^t·α_t, summed over the products. That sum prices its
+    needs from τ on, the first period that the plan's stock in r does not cover. At sound prices no
+    coalition pays less alone than its members' floors, so it gains at most
 
         Σ_i max(0, shares[i, r] − floor[i, r]) + the most that the prices could overcharge it.
     """
@@ -96,7 +101,8 @@ def _subtract_uncovered_demand(amounts: Floats, plan: Plan, prices: Floats) -> N
     stock in r does not cover. Going backwards in r, each sum extends the last one.
     """
     needs = plan.product.needs
-    prices = np.where(plan.product.group_needs > 0, prices, 0.0)  # in place of NaN
+    # A period without demand has the price NaN, which would spoil the sums.
+    prices = np.where(plan.product.group_needs > 0, prices, 0.0)
     uncovered = plan.first_uncovered.tolist()
     sums = np.zeros(len(amounts))
     summed_from = len(prices)  # `sums` covers the demand from this period on

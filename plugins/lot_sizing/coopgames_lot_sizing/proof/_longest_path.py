@@ -9,7 +9,8 @@ units. Letting it *pick* just the arcs on which it gains can only overstate what
 
 Any spread gives a bound, and `tighten` looks for a good one by subgradient steps. This module sees
 only arrays, with retailers last; `_search.py` makes them and does the branching. The compiled parts
-stay in this one file, because numba's cache watches no other.
+stay in this one file, because numba's cache watches no other. Python calls a `@kernel`, and only
+compiled code calls its helpers: a `@step` is inlined, and a `@part` is a function of its own.
 
 Branching puts a retailer IN the group, so that it picks every arc, or OUT of it, or leaves it FREE.
 An arc with the tier `_WAIT` has no order, and only puts off the first one.
@@ -20,6 +21,7 @@ An arc with the tier `_WAIT` has no order, and only puts off the first one.
     group      by retailer: 1 for a member, and 0 for the others
     floors     by retailer: the least that it counts for on an arc, which is −∞ if it is IN, or 0
     reach      by retailer: the last node to which it may pick an arc of some order
+    to_go      by node: the length of the best path from there to the last node
 """
 
 from typing import NamedTuple
@@ -142,12 +144,15 @@ def tighten(
     tolerance: float,
     passes: int,
 ) -> float:
-    """The least bound found in so many passes, for the groups that agree with the `states`.
+    """The least bound found in at most `passes` passes, for groups that agree with the `states`.
 
-    It stops early once no group can beat the `best` ones. `weights`, (products · periods) ×
-    retailers, say how readily each budget moves. Three arguments change in place: `spread` ends
-    where the bound was least, `best` gets the groups that were found to gain most, and `scores`
-    gets how undecided the passes were about each retailer, for the choice of a branch.
+    A pass computes the bound at one spread. The passes stop early once no group can beat the
+    `best` ones. `weights` is (products · periods) × retailers, and a step's change to each entry
+    of the spread is multiplied by that entry's weight.
+
+    Three arguments change in place: `spread` ends where the bound was least, `best` gets the groups
+    that were found to gain most, and `scores` gets how undecided the passes were about each
+    retailer, for the choice of a branch.
     """
     # The steps treat all products' periods alike, so they get views with a row for each of those.
     flat_spread = spread.reshape(weights.shape)
@@ -179,11 +184,14 @@ def _descend(
     tolerance: float,
     passes: int,
 ) -> float:
-    """The least bound in so many passes, each of which is followed by a subgradient step.
+    """Compute the bound and take a subgradient step, up to `passes` times. Return the least bound.
 
-    A step has Polyak's length, stride · (bound − best excess) / ‖direction‖². The stride is halved
-    when the bound stalls. `descent.spread` is a flat view of `spread`, so a step moves both, and
-    they are left where the bound was least. It stops early once no group can beat the `best`.
+    A step has Polyak's length, stride · (bound − best excess) / ‖direction‖², where the norm is
+    weighted by `descent.weights`. The stride is halved when the bound stalls. The passes stop early
+    once no group can beat the `best`, or once the direction is 0 or the stride is too short.
+
+    `descent.spread` is a flat view of `spread`, so a step moves both. They are left where the bound
+    was least.
     """
     _, periods, retailer_count = spread.shape
     scratch = _empty_scratch(periods, retailer_count)
@@ -270,11 +278,13 @@ def _fill_longest_path(
     gains = np.empty(retailer_count)
     for j in range(periods - 1, -1, -1):
         to_go[j] = -np.inf
-        _set_arc(path, j, j + 1, 0)  # so that there is a path even if every arc has the length −∞
+        # Begin with a one-period order in the first tier, so that there is a path even if every
+        # arc has the length −∞.
+        _set_arc(path, j, j + 1, 0)
         for tier in range(setups.shape[2]):
             unit_cost = unit_prices[p, j, tier]  # with its holding until the arc's last period
             order_reach = reach[p, j, tier]
-            _reset_gains(gains, retailers.states)
+            _reset_gains(gains, retailers.states)  # to 0, or to −∞ for those who are OUT
             for k in range(j + 1, _farthest(order_reach) + 1):
                 _add_gains(gains, spread[k - 1], needs[p, k - 1], unit_cost)
                 unit_cost += holding[p, k - 1]
@@ -342,14 +352,15 @@ def _try_waiting(
     """
     periods, retailer_count = needs.shape
     gains = np.empty(retailer_count)
-    _reset_gains(gains, retailers.states)
+    _reset_gains(gains, retailers.states)  # to 0, or to −∞ for those who are OUT
     reach = np.empty(retailer_count, dtype=np.int32)
     for i in range(retailer_count):
         reach[i] = periods
     for k in range(1, periods + 1):
         for i in range(retailer_count):
             gains[i] += spread[k - 1, i]
-            # The first need bars a retailer from this arc and all longer ones.
+            # A retailer's first need cuts its reach to node 0, which bars it from the arc (0, k)
+            # and all longer ones.
             reach[i] = reach[i] if needs[k - 1, i] == 0 else 0
         length = _total_gain(gains, retailers.floors, reach, k) + to_go[k]
         if length > to_go[0]:
@@ -425,7 +436,7 @@ def _fill_cheapest_path(problem: Problem, p: int, group: Floats, path: _Path) ->
     periods = needs.shape[1]
     demand = np.empty(periods)
     _fill_group_demand(demand, needs[p], group)
-    to_go = np.empty(periods + 1)
+    to_go = np.empty(periods + 1)  # the least cost from each node
     to_go[periods] = 0.0
     for j in range(periods - 1, -1, -1):
         to_go[j] = np.inf
@@ -440,7 +451,7 @@ def _fill_cheapest_path(problem: Problem, p: int, group: Floats, path: _Path) ->
                 if arc_cost + to_go[k] < to_go[j]:
                     to_go[j] = arc_cost + to_go[k]
                     _set_arc(path, j, k, tier)
-    # Every arc above pays a setup, which the first periods need not if they have no demand.
+    # The path so far orders in period 0. If the demand begins later, it may be cheaper to wait.
     _put_off_first_order(demand, to_go, path)
     return to_go[0]
 
@@ -532,12 +543,14 @@ def _try_groups_from_plan(
 
 @part
 def _update_direction(descent: _Descent, scores: BranchingScores) -> None:
-    """Add the subgradient to a part of the old direction, and add this pass to the `scores`.
+    """Shrink the old direction and add the subgradient to it. Add this pass to the `scores`.
 
     A step against the direction moves each budget off the arcs that its owner picks. The
     subgradient is `picked` less each retailer's weighted mean of it, so that a step keeps every
-    budget's total. That mean is the part of the arcs that it picks, and the `scores` for branching
-    add up how near it is to ½, and on which side.
+    budget's total.
+
+    That mean runs from 0 for a retailer that picks no arc to 1 for one that picks them all. The
+    `scores` for branching add up how near it is to ½, and on which side.
     """
     picked = descent.picked
     direction = descent.direction
