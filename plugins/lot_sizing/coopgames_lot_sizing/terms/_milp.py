@@ -285,7 +285,8 @@ class PlanningProgram:
         """Σ_{j ≤ t} Σ_o paid_jo ≥ d_1 + … + d_t in whole cases. This only tightens the program."""
         periods, offers = product.paid.shape
         so_far = np.tri(periods).repeat(offers, axis=1)  # [t, (j, o)] is 1 where j ≤ t
-        cases = product.tariff.in_cases(np.cumsum(product.needs)) / product.pack
+        units = product.tariff.in_cases(np.cumsum(product.needs))  # rounded up to fill whole cases
+        cases = units / product.pack
         self._model.rows("cases", [(so_far, product.paid.ravel())], lower=cases)
 
     def _require_placed_deliveries(self) -> None:

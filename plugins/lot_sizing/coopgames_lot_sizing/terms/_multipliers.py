@@ -145,8 +145,9 @@ class Multipliers:
         `orders` is the products × periods that are best under the present ones. The result is None
         if no step changes anything.
 
-        Most of a step is cut off again, since only so much may be shared out. So a trial step
-        measures what is left of it, and the real one is longer by as much as the trial fell short.
+        A step raises the multipliers of the products that order, and then lowers all of a period's
+        multipliers so that their sum stays within what may be shared out. That undoes most of the
+        rise. So a trial step measures the net move, and the real step is lengthened to make up.
         """
         deliveries = _deliveries_of(orders, self.supplier)
         order_count = max(int(deliveries.is_ordering.sum()), 1)
@@ -156,7 +157,8 @@ class Multipliers:
         squared_distance += np.square(trial.for_trucks - self.for_trucks).sum()
         if not squared_distance:
             return None
-        # The trial gains about squared_distance / trial_size, and this is `gain` over that.
+        # The trial raises the bound by about squared_distance / trial_size. The step is lengthened
+        # by the ratio of the wanted `gain` to that rise.
         lengthening = min(gain * trial_size / squared_distance, _MOST_LENGTHENING)
         return self._stepped(deliveries, trial_size * lengthening)
 
@@ -185,11 +187,14 @@ class Multipliers:
     def _cut_for_delivery(self, setups: Floats, value: Floats) -> Floats:
         """The `setups`, (products + 1) × periods, after one common cut in each period, and ≥ 0.
 
-        `value` is each delivery's value of goods, times the size of the step. Sharing out one more
-        unit of money raises the rebate μ by 1/F below the kink of a(μ), and by 1/M above it, which
-        loses value/F or value/M. The best cut equals that loss. So it is the cut that would bring
-        the setups' sum to the kink, clipped to between those two. It is larger if that sum would
-        still exceed a(1).
+        A period's *cut* is one amount that is taken off each of its setups. `value` is each
+        delivery's value of goods, times the size of the step.
+
+        The setups add up to a(μ), so one more unit of them raises the rebate μ by 1/F below the
+        kink, and by 1/M above it. The larger rebate lowers the bound, so the step takes that loss
+        off each setup: value/F if their sum ends below the kink, and value/M if it ends above.
+        Otherwise the cut lies between those two, and brings the sum exactly to the kink. One clip
+        covers all three cases. The cut is made larger if the sum would still exceed a(1).
         """
         thresholds = self.thresholds
         loss_below_kink = _ratio_or_zero(value, thresholds.free)

@@ -93,13 +93,14 @@ def _charged_beyond_lines(
 
 
 def ascended_prices(supplier: Supplier, needs: Floats, even: Floats) -> Prices:
-    """Sound prices by dual ascent, for a supplier who does not look at a delivery's value.
+    """Sound prices by dual ascent, for a supplier with no minimum value and no free delivery.
 
     Each price starts at the least variable cost of its unit, and is raised until it has used up
-    some delivery's fixed costs. A first round goes no further than the `even` prices, so that early
-    periods do not take it all. `needs` and `even` are products × periods.
+    some delivery's fixed costs. A first round goes no further than the `even` prices, which are
+    those that `pro-rata` charges, so that early periods do not use up all the fixed costs. `needs`
+    and `even` are products × periods.
     """
-    rates = _least_mean_rates(supplier, needs)
+    rates = _least_mean_rates(supplier, needs)  # the slopes b, as products × periods
     unit_costs = rates + full_truck_freight(supplier)
     ascent = _Ascent(supplier, needs, unit_costs, _fixed_costs_by_product(supplier, needs, even))
     ascent.raise_prices(caps=even)

@@ -70,7 +70,7 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
     In the first rounds, the bounds that stand in the way are raised, which loosens the limits. Once
     that helps no more, the limits allow the gains that no bills can avoid.
     """
-    margin = TOLERANCE * np.abs(usual).sum()
+    margin = TOLERANCE * np.abs(usual).sum()  # an amount of money that covers rounding errors
     for attempt in range(_ROUNDS_TO_RAISE_BOUNDS + _ROUNDS_TO_ALLOW_GAINS):
         game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
         # This finds the nearest stable bills of that game, or else the obstacles to any.
@@ -89,12 +89,12 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
                 limits.allow_gains_of(obstacles, margin)
             continue
 
-        # Higher bounds on the groups that are at their limits may allow nearer bills.
         bills = repaired.result.bills
         if not may_raise_bounds:
             return bills
-        has_run_passes = bounds.raise_where_gaining(from_then_on(bills), margin=margin)
-        if not has_run_passes:
+        # Higher bounds on the groups within `margin` of their limits may allow nearer bills.
+        has_worked_on_bounds = bounds.raise_where_gaining(from_then_on(bills), margin=margin)
+        if not has_worked_on_bounds:
             return bills
     return None
 
@@ -125,6 +125,7 @@ class _Limits:
         shares of its other members. With none or all of the buyers, it is just the usual shares:
         otherwise the doubt about the plan would be billed to those who buy nothing.
         """
+        # `members` is coalitions × retailers of flags, so this sums each coalition's usual shares.
         usual = self._bounds.members @ self._usual_shares
         coalitions = np.arange(len(usual))[:, None]
         # Each coalition splits into two in each period. These are their numbers.
@@ -145,8 +146,9 @@ def _period_of(obstacle: Any) -> int:
 def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers) -> bool:
     """Raise the bounds of the buyers in the obstacles' groups. Returns whether any was worked on.
 
-    They get the passes that they have not had. If there are none, a few get a plan of their own,
-    beginning with the obstacle that forces the largest gain.
+    A *pass* bounds a coalition's cost by solving a relaxation of its planning problem. The groups
+    first get the passes that they have not had yet. If no pass could be run, a few groups get a
+    plan of their own, beginning with the obstacle that forces the largest gain.
     """
     targets = []  # pairs of a coalition and a period
     for obstacle in sorted(obstacles, key=lambda obstacle: -obstacle.least_gain):

@@ -192,6 +192,8 @@ class PlanSearch:
         A cheaper plan replaces it. That is repeated until none is found, or the `work` is done.
         """
         work_limit = self.work + work
+        # A moved delivery is treated as if it held goods of this value, which meets any minimum
+        # value and gets any free delivery.
         ample_value = self._value_past_all_thresholds()
         periods = range(self._needs.shape[1])
         cost_before = np.inf
@@ -201,7 +203,7 @@ class PlanSearch:
                 if self.is_done or self.work >= work_limit:
                     return
                 if self.units[:, date].any():
-                    new_date = date + shift  # the same date means that the delivery is dropped
+                    new_date = date + shift  # _DROP is 0, and the same date drops the delivery
                     self._try_moving(date, new_date, ample_value, work_limit)
 
     def _value_past_all_thresholds(self) -> Floats:
@@ -219,10 +221,11 @@ class PlanSearch:
     ) -> None:
         """Try the best plan with its delivery of `old_date` moved to `new_date`.
 
-        No single product gains by such a change. So all first respond as if the old date were
-        closed, and as if goods of an `ample_value` had paid the new date's charges. That plan is
-        then improved at the true costs. If the dates are the same, that date stays closed, and the
-        delivery is just dropped.
+        A product that moved alone would bear the new date's whole delivery charge, so replanning
+        one product at a time can miss the move. Here each is replanned as if the old date were
+        closed, and as if the new date already had goods of the `ample_value`, which meets every
+        threshold. That plan is then improved at the true costs. If the dates are the same, that
+        date stays closed, and the delivery is just dropped.
         """
         periods = np.arange(self._needs.shape[1])
         closed = self._is_before_start | (periods == old_date)

@@ -61,8 +61,9 @@ class SearchedSubgame(Subgame):
     def prefers_search(self) -> bool:
         """Whether the checker should search, and not list every coalition.
 
-        It should if there is a table of lower bounds to search. If the group is too large for that,
-        listing is the only way to a verdict, but needs more than the usual time limit.
+        It should if there is a table of lower bounds to search. If the group is too large for that
+        table, `search` only bounds the gains. That is still preferred under the usual time limit,
+        which is too short for listing. Once the user allows a long run, listing may be chosen.
         """
         return self._game.has_lower_bounds or not user_allows_long_run()
 
@@ -70,17 +71,19 @@ class SearchedSubgame(Subgame):
         """Look for a coalition that gains more than `tolerance` under these retailers' shares.
 
         That takes lower bounds and a plan that is proved best. Without them, the search counts as
-        timed out, and gives only the prices' bound on any gain.
+        timed out. It then names no coalition, and gives only the bound from `excess_bounds`.
         """
         game = self._game
         if game.has_lower_bounds and not game.plan_gap():  # no gap: the plan is proved best
-            # A rough plan raises a coalition's bound, but may stop short of proving its cost. Only
-            # a few are made, unless they suit the solver or the user has raised the time limit.
+            # A rough plan is one made with limited effort. It raises a coalition's bound, but may
+            # stop short of proving its cost. Only a few are made, unless the game suits the MILP
+            # solver or the user has raised the time limit.
             most_plans = _MOST_ROUGH_PLANS
             if game.suits_solver or user_allows_long_run():
                 most_plans = np.inf
             return game.lower_bounds.find_worst_coalition(
                 shares, self._start, tolerance, seconds, most_plans
             )
-        bound = float(self.excess_bounds(shares[:, None])[0])
-        return SearchResult(None, bound, timed_out=True)
+        shares_as_column = shares[:, None]
+        (most_gain,) = self.excess_bounds(shares_as_column)
+        return SearchResult(members=None, bound=float(most_gain), timed_out=True)

@@ -182,9 +182,10 @@ class Supplier:
     def simplified(self) -> "Supplier":
         """This supplier without its `first_delivery` limits if they change nothing, else itself.
 
-        Without backlog nothing is needed before the first delivery. While the terms stay the same,
-        an earlier delivery is no cheaper than adding it to that first one, and it costs holding.
-        The limits are dropped only if that leaves no extra terms at all, such as cases.
+        A tariff's `first_delivery` is the first period in which its product can come. Without
+        backlog, nothing is needed before then. If the terms stay the same until then and holding
+        costs something, an earlier delivery only adds cost, so no best plan would have one anyway.
+        Even so, the limits are dropped only if that leaves no extra terms at all, such as cases.
         """
         tariffs = [attrs.evolve(tariff, first_delivery=0) for tariff in self.tariffs]
         unrestricted = attrs.evolve(self, tariffs=tariffs)
@@ -218,8 +219,9 @@ class Supplier:
         """A supplier who never charges more, with no placed orders, minimum value or free delivery.
 
         An order that joins a placed delivery may need no further charge or truck, so both are 0 in
-        those periods. If a charge was paid for that delivery, more goods could undo it by reaching
-        a threshold, and so cost nothing. Then the goods are free too.
+        those periods. If a charge was paid for that delivery, more goods may lower it by bringing
+        the value up to a threshold. That saving may cancel their price, so the new supplier also
+        gives the goods for free in such a period.
         """
         is_new = ~self.placed.comes
         joint_setup = np.where(is_new, self.joint_setup, 0.0)

@@ -41,6 +41,7 @@ class Tariff:
     """Units are paid for in multiples of this, unless it is 0."""
     shelf_life: int | None = None
     first_delivery: int = 0
+    """The index of the first period in which the product can be delivered."""
 
     @property
     def is_concave(self) -> bool:
@@ -51,7 +52,8 @@ class Tariff:
     def offers(self) -> Offers:
         """The offers, as arrays of periods × breaks × tiers.
 
-        A buyer may pay for more than it takes, so an order costs the least of them all.
+        Under an offer, x units cost fixed + rate · max(x, least). A buyer may pay for more than it
+        takes, so every offer is open to every order, which costs the least of them all.
         """
         no_break = np.zeros_like(self.minimum)
         break_starts = np.column_stack([no_break, *(start for start, _ in self.breaks)])
@@ -62,7 +64,8 @@ class Tariff:
         paid_part = 1 - break_offs[:, :, None]
         tier_setups = self.tiers.setups[:, None, :]
         tier_prices = self.tiers.unit_prices[:, None, :]
-        # A break takes nothing off the setup itself. What a tier adds to it is a price of goods.
+        # The first tier's setup is the true one, and a break takes nothing off it. A later tier's
+        # also holds what the earlier units pay above that tier's price, which a break does reduce.
         setup = tier_setups[:, :, :1]
         fixed = setup + paid_part * (tier_setups - setup)
         rate = paid_part * tier_prices

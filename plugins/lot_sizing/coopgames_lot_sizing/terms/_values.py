@@ -37,8 +37,8 @@ class Values:
         self._remembered = Remembered(self._by_passes, self._period_count)
         nobody = np.zeros(self._retailer_count, dtype=bool)
         self._remembered.store(nobody, np.zeros(self._period_count))
-        # Without extra terms, such as cases or shared charges, one quick pass values the whole
-        # group anyway.
+        # Under extra terms, such as cases or shared charges, the whole group's known costs are
+        # stored to save working them out again. Without such terms, a quick pass gives them.
         if whole_group_costs is not None and passes.supplier.has_extra_terms:
             everybody = ~nobody
             self._remembered.store(everybody, whole_group_costs)
