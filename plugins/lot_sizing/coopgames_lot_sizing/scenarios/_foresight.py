@@ -46,7 +46,8 @@ def certified_share_bounds(plan: TreePlan) -> ShareBounds:
     """Floors under the retailers' costs from each node on, and how far the prices may overcharge.
 
     The floors are retailers × nodes, and the overcharges are by node. Both are expected values over
-    the scenarios that pass through the node.
+    the scenarios that pass through the node. No group pays less than the sum of its members'
+    floors minus the *overcharge*, which is 0 if the dual prices meet all their constraints.
     """
     product = plan.product
     tree = product.tree
@@ -70,15 +71,18 @@ def certified_share_bounds(plan: TreePlan) -> ShareBounds:
 def _floors_in(scenario: _Scenario, start: int, stock: Floats) -> Floats:
     """By retailer, amounts whose sums no group undercuts from `start` on, with `stock` in hand.
 
-    Net of the holding H_t from `start`, a unit of stock saves at most the price α_t of the demand
-    that it meets. So for any λ, stock s saves at most λ·s plus what the prices charge above λ:
+    Retailer i needs d_i^t units in period t, and has the stock s_i. Let H_t be the cost of holding
+    a unit from `start` until t. A unit of stock that is used in t saves at most the *net price*
+    α_t − H_t, where α_t is the dual price. If we credit every unit of stock with a value λ, and
+    cap the net prices at λ, we get a floor for any λ:
 
         floor_i = Σ_t d_i^t·(H_t + min(α_t − H_t, λ)) − λ·s_i.
 
     We take for λ, the `stock_value`, the net price where the whole group's stock runs out. It is
     never below the value of a unit that is held to the end.
     """
-    carrying = scenario.costs.carrying[start, start:]
+    carrying = scenario.costs.carrying[start, start:]  # H_t
+    # A period without needs has the price NaN, which counts as 0 here.
     net_prices = np.nan_to_num(scenario.prices[start:]) - carrying
     has_run_out = np.cumsum(scenario.group_needs[start:]) > stock.sum() * (1 + TOLERANCE)
     stock_value = -scenario.costs.holding[start:].sum()  # a unit that is never used only costs

@@ -96,7 +96,8 @@ def _sorted_falling(table: Floats) -> tuple[Floats, Integers]:
 def _in_one_pass(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Floats:
     """Groups × nodes: the least cost from each node on, with `stock` in hand on reaching it.
 
-    All arrays but `needs`, `stock` and the result have the groups along their last axis.
+    `needs` and `stock` are groups × nodes too. The pass takes a column for each group, so they are
+    transposed for it.
     """
     group_count = len(needs)
     due = tree.so_far(needs).T  # D_n

@@ -102,7 +102,8 @@ class TreePlan:
         """Retailers × nodes: who owns the ordered units that are in stock at the end of a node.
 
         They are shared in proportion to what each retailer can expect to use of them. If nobody
-        will use any, they go by what each has left from the parent node, or else by all its needs.
+        will use any, they are shared by what each has left of its units from the parent node. If
+        nobody has any left, as at the root, they are shared by each one's needs over all nodes.
         """
         product = self.product
         group_needs = product.needs.sum(axis=0)
@@ -178,23 +179,24 @@ def plans_costing(
     """Best plans, one for each product, whose costs at each node add up to `costs`, or None.
 
     A *move* is a best order for each product. `moves[node][levels]` lists the levels that the moves
-    with the right cost reach, if the node is entered at `levels`. Those that lead nowhere are
-    dropped, and the plans follow the first that is left at each node.
+    with the right cost reach, if the node is entered at `levels`. A move is dropped if some child
+    of the node has no move after it. The plans take the first remaining move at each node.
     """
     tree = products[0].tree
     holding_opening_stock = sum(
         product.opening_left.sum(axis=0) * product.costs.holding for product in products
     )
-    nothing_received = (0,) * len(products)
+    nothing_received = (0,) * len(products)  # each product's lowest level is 0 units
     moves = _moves_costing(products, costs - holding_opening_stock, tolerance, nothing_received)
     _drop_dead_ends(tree, moves)
-    moves_from_root = moves[0][nothing_received]
+    root = 0
+    moves_from_root = moves[root][nothing_received]
     if not moves_from_root:
         return None
 
     reached: list[_Levels] = []
     for node, parent in enumerate(tree.parents):
-        arrival = reached[parent] if node > 0 else nothing_received
+        arrival = reached[parent] if node > root else nothing_received
         first_move = moves[node][arrival][0]
         reached.append(first_move)
     plans = []
@@ -208,6 +210,7 @@ def _moves_costing(
 ) -> list[_Moves]:
     """For each node, the best orders that have its cost, from each way of arriving there.
 
+    `moves[node][levels]` lists the levels that those orders reach from `levels` on arrival.
     The root is reached at `root_levels`, and any other node at the levels after its parent's moves.
     """
     moves: list[_Moves] = []

@@ -47,12 +47,13 @@ class Catalogue:
         floor = np.zeros(shape)
         for product, offers in enumerate(offers_by_product):
             count = offers.rate.shape[1]
-            # A tariff's offer costs fixed + rate · max(y, least), and its `fixed` has the setup.
+            # A tariff's offer charges for no fewer than `least` units, so it costs
+            # fixed + rate · max(y, least). Its `fixed` includes the setup, which we keep apart.
             fixed[product, :, :count] = offers.fixed - setups[product, :, None]
             rate[product, :, :count] = offers.rate
             floor[product, :, :count] = offers.rate * offers.least
 
-        sizes = np.array([tariff.size for tariff in tariffs], dtype=float)
+        sizes = np.array([tariff.size for tariff in tariffs], dtype=float)  # room in a truck
         first_deliveries = np.array([tariff.first_delivery for tariff in tariffs])
         closed = np.arange(periods) < first_deliveries[:, None]  # nothing can be delivered yet
         goods = _goods_of(tariffs, periods)  # cases, holding, lateness and shelf lives

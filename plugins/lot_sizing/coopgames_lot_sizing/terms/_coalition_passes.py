@@ -46,6 +46,7 @@ class CoalitionPasses:
         A bound is NaN where a pass gave up. Coalitions that have the same buyers of a product
         share one pass for it.
         """
+        # Start from the holding and lateness that no new order can change. The passes add the rest.
         values = members @ self.unavoidable_costs_to_go
         exact = np.ones(len(members), dtype=bool)
         with thread_pool(thread_count(), wait=True) as pool:
@@ -61,6 +62,7 @@ class CoalitionPasses:
     ) -> list[PassResults]:
         """The passes for one product and all these coalitions, in batches on the threads."""
         holdings = self.holdings[product]
+        # Both are coalitions × periods. A pass starts from the units received before each period.
         needs = members @ holdings.product.needs
         start_levels = members @ holdings.received_before
         goods = self.supplier.catalogue.goods

@@ -22,8 +22,9 @@ def just_in_time(supplier: Supplier, needs: Floats) -> Floats:
 def all_together(supplier: Supplier, needs: Floats, start: int) -> Floats:
     """The best plan in which each delivery meets all needs until the next, and none is late.
 
-    The `needs` and the orders that come back are products × periods of units, from `start` on. A
-    backward recursion finds when each delivery is best followed by the next.
+    The `needs` and the orders that come back are products × periods of units, with a column for
+    every period. Only the periods from `start` on are planned, so the earlier orders are 0. A
+    backward recursion finds, for a delivery in each period j, the best period for the next one.
     """
     # A need from before its product's first possible delivery counts as due in that period.
     needs = just_in_time(supplier, needs)
@@ -31,6 +32,7 @@ def all_together(supplier: Supplier, needs: Floats, start: int) -> Floats:
     to_go = np.zeros(periods + 1)  # the least cost from a delivery in each period on
     next_delivery = np.zeros(periods, dtype=int)
     for j in reversed(range(start, periods)):
+        # Entry m is the cost from j on, if the delivery in j meets the needs of periods j..j+m.
         cost_by_last_period = _single_delivery_costs(supplier, needs, j) + to_go[j + 1 :]
         to_go[j] = cost_by_last_period.min()
         next_delivery[j] = j + 1 + cost_by_last_period.argmin()

@@ -398,7 +398,8 @@ class TermsGame(GroupGame):
         """The least that a coalition pays from period `start` on, if it begins with this `stock`.
 
         The arguments are those of `LotSizingGame.cost`. With no `product` and no `stock`, it is the
-        cost of all products together.
+        cost of all products together. A `stock` is of one product, so it needs a `product` unless
+        the game has only one.
         """
         all_names = [entry.name for entry in self._products]
         wants_all_products = product is None and not stock
@@ -406,7 +407,7 @@ class TermsGame(GroupGame):
         needs = np.zeros(self._needs.shape)  # products × periods, and 0 for those not wanted
         holding = 0.0
         for name in wanted_names:
-            # A lone product may have the empty name, and is then asked for as None.
+            # `_demand_of` takes None to mean the game's only product, whose name may be empty.
             chosen, demand = self._demand_of(coalition, start, stock, product=name or None)
             product_needs, product_holding = after_stock(chosen.costs, demand, start, stock)
             needs[all_names.index(chosen.name)] = product_needs
@@ -469,8 +470,9 @@ class TermsGame(GroupGame):
 def _purchase(owned: Holdings, goods: Floats, setups: Floats) -> Purchase:
     """One product's purchase, given the cost of its goods and of its setups by period.
 
-    A unit's price is the goods' cost over all the units paid for. A period without an order shows
-    the list price.
+    A unit's price is the goods' cost over all the units paid for. Those include the *surplus*,
+    which only fills up a case or reaches the least that an offer charges for, and is not taken.
+    A period without an order shows the list price.
     """
     units_paid_for = owned.orders + _statements.surplus_units(owned)
     prices = owned.tariff.tiers.list_prices.astype(float)

@@ -56,7 +56,8 @@ class Holdings:
     def _part_come(self) -> Floats:
         """[r, c] is the part of column c, from 0 to 1, that has come before period r.
 
-        r runs from 0 to T, so the last row is about the end of the last period.
+        There is one more row than there are periods, for the end of the last period. A column
+        without demand counts as having come once all the columns before it have.
         """
         wanted = self.product.cover.queue.sum(axis=0)
         wanted_by_earlier_columns = np.cumsum(wanted) - wanted

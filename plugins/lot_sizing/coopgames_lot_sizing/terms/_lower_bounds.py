@@ -6,6 +6,9 @@ which are numbered, and tried in that order. Each is a set of order costs that a
 At last it gets a plan of its own for one period, which proves a bound and shows a cost that it can
 really reach.
 
+*Placed goods* are those that an earlier plan has ordered already. The passes cover only the
+products' new orders, so a relaxation also says what the placed goods add to a bound in each period.
+
 A *rough* plan is one that may stop short of proving its cost, and an *exact* one tries to prove it.
 """
 
@@ -92,7 +95,7 @@ class LowerBounds:
         self, passes: CoalitionPasses, values: Values, share_bounds: ShareBounds, to_go: Floats
     ) -> None:
         self._passes = passes
-        self._values = values
+        self._values = values  # makes a coalition's own plans, where the passes are not enough
         retailers = len(share_bounds.floors)
         self._whole_group = 2**retailers - 1
         self.members: Flags = members_of(np.arange(2**retailers), retailers)
@@ -197,11 +200,15 @@ class LowerBounds:
         return _Relaxation(multipliers.order_costs(), multipliers.costs_of_placed_goods())
 
     def _multipliers_of(self, group: Integers) -> Multipliers:
-        """The multipliers that best bound the cost of these retailers, after a short search."""
+        """The multipliers that best bound the cost of these retailers, after a short search.
+
+        `group` has the retailers' indices. The search is limited by its work, and not by time.
+        """
         supplier = self._passes.supplier
         needs = np.array(
             [owned.product.needs[group].sum(axis=0) for owned in self._passes.holdings]
         )
+        # `close_enough` is the relative gap between plan and bound at which it may stop early.
         search = PlanSearch(supplier, needs, start=0, close_enough=0.0, deadline=np.inf)
         search.find_first_plan_and_bound()
         search.raise_bound(_WORK_FOR_MULTIPLIERS)
@@ -242,6 +249,9 @@ class LowerBounds:
         `shares` is what each retailer is billed from then on. The coalition that may gain most gets
         its bound raised, again and again, until its gain is certain or none may gain. `most_plans`
         limits the number of rough plans, and may be ∞. The whole group's plan must be a best one.
+
+        The result has a bound on every coalition's gain. It has the members of a coalition only if
+        that one is proved to gain so much.
         """
         budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=most_plans)
         self.raise_where_gaining(shares[:, None], slice(period, period + 1))
@@ -253,14 +263,15 @@ class LowerBounds:
             coalition = int(gains.argmax())
             gain = float(gains[coalition])
             if gain <= tolerance:
-                return SearchResult(None, gain)
+                return SearchResult(members=None, bound=gain)
             if self._is_exact(coalition, period):
-                return SearchResult(self.members[coalition], gain)
+                return SearchResult(members=self.members[coalition], bound=gain)
+            # A known plan that costs less than the bills proves a gain, though not its full size.
             is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
             # It gets a rough plan, or else an exact one, unless the `budget` rules both out.
             has_planned = self._raise_by_next_plan(coalition, period, budget, is_sure_to_gain)
             if not has_planned:
-                return SearchResult(None, gain, timed_out=True)
+                return SearchResult(members=None, bound=gain, timed_out=True)
 
     def _raise_by_next_plan(
         self, coalition: int, period: int, budget: _Budget, is_sure_to_gain: bool

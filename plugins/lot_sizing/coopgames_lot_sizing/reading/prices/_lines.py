@@ -297,8 +297,9 @@ class Sheet:
     def _shelf_life_in_periods(self, row: int) -> float:
         """This row's shelf life in periods.
 
-        A number without a unit of time is in periods already. Any other is converted by the
-        forecast's dates and rounded down, or up if just short of a whole number, to at least 1.
+        A 0, or a number without a unit of time, is returned as it is. Any other is converted by
+        the forecast's dates, and is at least 1. It is rounded down, unless it is just short of a
+        whole number. A forecast without dates can take only weeks, if its periods are named so.
         """
         life, days_per_unit = self._shelf_life_as_written(row)
         if days_per_unit is None or not life:
@@ -448,13 +449,15 @@ class Sheet:
     def _tier_start(self, tier: Tier, row: int) -> Break | None:
         """The quantity from which the tier holds in this row, or None if none is given.
 
-        `tier.start` is either that already, or the title of the column that has it for each row.
+        If `tier.start` is a text, it is the title of the column that has each row's quantity.
+        Otherwise it is a `Break` or None, and holds for every row.
         """
         if not isinstance(tier.start, str):
             return tier.start
         start_title = tier.start
         number = self._numbers[start_title][row]
         if not math.isnan(number):
+            # The title may say what the number counts, as in `From (cases)`.
             return Break(number, unit_words=start_title)
         text = self._texts[start_title][row]
         start = break_of(text)

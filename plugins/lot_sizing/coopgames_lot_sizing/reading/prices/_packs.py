@@ -152,7 +152,11 @@ class PackSizes:
     """A sentence on one product and its pack, for a question."""
 
     def may_differ(self, basis: str, other_basis: str) -> bool:
-        """Whether some pack's size is unknown, or is a different number in the two bases."""
+        """Whether it may matter in which of the two bases an amount is counted.
+
+        It does if some pack's size is unknown, or if that pack is a different number in each. A
+        pack of 6 is 1 in `PACK` but 6 in `UNIT`, whereas a pack of 1 is 1 in both.
+        """
         return any(
             size is None or size.amount_in(basis) != size.amount_in(other_basis)
             for size in self.sizes
@@ -192,12 +196,12 @@ def _price_basis_beside_packs(
     """
     title_basis = basis_in_list(columns.price, columns)
     # In a title such as `1-9 cases`, "cases" is what is ordered, and need not be what is priced.
-    title_decides = packs.are_plain_counts and not _is_break_with_unit(columns.price)
-    if title_decides:
+    if packs.are_plain_counts and not _is_break_with_unit(columns.price):
         if title_basis is not None:
             return title_basis
         if forecast_basis != PACK:
             return UNIT
+        # The title names no basis and the forecast counts packs, so the price may be for either.
 
     may_be_per_unit = packs.are_plain_counts or title_basis == UNIT
     if may_be_per_unit and packs.may_differ(PACK, UNIT):
@@ -212,7 +216,10 @@ def _price_basis_beside_packs(
 
 
 def _is_break_with_unit(price_title: str) -> bool:
-    """Whether the title is like `1-9 cases`: a break, what that counts, and no word like "per"."""
+    """Whether the title gives a quantity to order and what that counts, as `1-9 cases` does.
+
+    A title with a word like "per" does not qualify, since it also says what a price is for.
+    """
     start = break_of(price_title)
     if start is None:
         return False
@@ -240,7 +247,9 @@ def _forecast_basis(
     """What the forecast counts: `PACK`, `UNIT` or `KG`. The first of these that applies decides:
 
     1. The setting `counted_in`.
-    2. Goods sold singly are counted as they are priced, unless the forecast names the list's packs.
+    2. Goods sold singly are counted in kilograms if they are priced so, and otherwise in units.
+       This is skipped if the forecast's caption has the same word for a pack as the list's column
+       of pack sizes, as with `Forecast (cases)` and `Case size`.
     3. A caption of the forecast, such as `Forecast (cases)`.
     4. Packs, if the basis makes no difference. Otherwise the user is asked.
     """

@@ -63,6 +63,7 @@ def find_columns(table: Records, price_columns: Field, products: Sequence[str]) 
 
     # A list of only cases, discounts or shelf lives goes with prices that are given elsewhere.
     has_terms = tiers or shelf_life or (pack and pool.is_mostly_numbers(pack))
+    # A user who has chosen the column of prices, even as "none", is not asked for it again.
     if not has_terms and "price" not in pool.user_choices:
         raise pool.question_for_missing("price")
     return Columns(product, price, tiers, pack, inner_pack, article, vat, shelf_life)
@@ -98,7 +99,8 @@ def _columns_with_most_of(pool: ColumnPool, products: Sequence[str]) -> list[str
 def _columns_titled_as_names(pool: ColumnPool) -> list[str]:
     """The free columns with a title such as `Description`. Codes and numbers come last.
 
-    `headed` finds titles by the given words, and `headed_as` by the table reader's own for a role.
+    `headed(words)` gives the titles that have one of those words. `headed_as("product")` gives
+    those that have one of the table reader's own words for a product.
     """
     titled = [*pool.table.headed(titles.NAME_WORDS), *pool.table.headed_as("product")]
     candidates = without(pool.still_free(titled), pool.titles_with_price_word)

@@ -60,7 +60,9 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
     if may_have_row_per_break:
         base_start = _take_start_column_for_base_price(pool, unpaired_starts, base_title)
     base_tier = Tier(base_title, base_start)
-    return [base_tier, *_titled_breaks_after(base_title, titled_tiers), *paired_tiers]
+    # The base price covers the smallest order, so only titled tiers above one unit are kept.
+    titled_breaks = _titled_breaks_after(base_title, titled_tiers)
+    return [base_tier, *titled_breaks, *paired_tiers]
 
 
 def _take_titled_tiers(pool: ColumnPool) -> list[Tier]:
