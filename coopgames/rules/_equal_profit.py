@@ -130,9 +130,8 @@ class _RateProgram:
     def minimise_and_fix_spread(self) -> Floats:
         """Return a point with the least highest − lowest, and add a row that keeps it that low."""
         solution = self._core.minimise(self._objective(highest=1, lowest=-1))
-        point = solution_or_raise(
-            solution
-        ).point  # the core is not empty, so no solution is an error
+        # The core is known not to be empty, so the solver has failed if it finds no point.
+        point = solution_or_raise(solution).point
         spread = point[self._highest_column] - point[self._lowest_column]
         self._core.program.add_rows(
             [1, -1], upper=spread, columns=[self._highest_column, self._lowest_column]

@@ -224,16 +224,21 @@ class Properties:
     def core_vertices(self) -> Floats | None:
         """The core's vertices × players, with no rows if it is empty. None if out of reach."""
         players = len(self._game.players)
-        if self.least_core.empty:
+        is_proved_empty = self.least_core.empty  # None if that is undecided, which is handled below
+        if is_proved_empty:
             return np.empty((0, players))
         if players > limits.VERTICES_PLAYERS:
             self._reasons["core_vertices"] = "size"
             return None
         if not self._has_core_or_record_doubt("core_vertices"):
             return None
-        return self._answer_or_record_failure(
-            "core_vertices", lambda: core_vertices(ListedGains.over_alone(self._first_subgame))
-        )
+
+        def find_vertices() -> Floats:
+            # This lists what each coalition gains over its members' values alone.
+            gains = ListedGains.over_alone(self._first_subgame)
+            return core_vertices(gains)
+
+        return self._answer_or_record_failure("core_vertices", find_vertices)
 
     @cached_property
     def core_ranges(self) -> dict[str, tuple[float, float]] | None:

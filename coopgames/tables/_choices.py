@@ -356,5 +356,9 @@ def _codes_to_sample(column: Column) -> list[int]:
         return list(range(len(column.cells)))
     if not holds_dates(column):
         return []
-    unreadable = [code for code, cell in enumerate(column.distinct()) if not any(stamps(cell))]
+    unreadable = []
+    for code, cell in enumerate(column.distinct()):
+        as_day_first, as_month_first = stamps(cell)  # each is None if the cell is no such date
+        if not as_day_first and not as_month_first:
+            unreadable.append(code)
     return unreadable[:_FEW_LABELS]

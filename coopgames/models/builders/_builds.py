@@ -177,9 +177,11 @@ class Builds:
         return read_object(model)
 
     def _read_file(self, file: str | os.PathLike[str]) -> Stated:
-        """Read the LP or MPS file that the builder wrote. Later builds then take a lock.
+        """Read the LP or MPS file that the builder wrote.
 
-        The first file that has whole numbers without bounds sets `taken_for_binary`.
+        A builder may write every model to one path, so builds take turns under a lock from now on.
+        `taken_for_binary` keeps the names of the whole-number variables that had no bounds, and so
+        were read as 0 or 1, from the first file that has any.
         """
         if self._lock_file is None:
             self._make_lock_file()

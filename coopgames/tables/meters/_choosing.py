@@ -175,7 +175,14 @@ def _ask_about_gas_meters(names: list[str], options: MeterOptions, place: Place)
         label = f"Leave out {quoted_listing(gas, most=3)}"
         leaving_out = [Choice(label, [("leave_out", name) for name in gas])]
         problem = f"a meter numbered like {quoted(gas[0])} measures gas."
-        ask("kinds", problem, "It measures electricity", leaving_out, options.table, place=place)
+        ask(
+            name="kinds",  # `--accept kinds` keeps these meters
+            problem=problem,
+            go_on="It measures electricity",
+            choices=leaving_out,
+            options=options.table,
+            place=place,
+        )
 
 
 def _choose_loads_and_generation(

@@ -282,9 +282,11 @@ def _layout_name(series: Series) -> str:
     if series.layout.timing.has_times_across:
         return ACROSS
     names_no_member = series.channels[0].member == DEFAULT_MEMBER_NAME
-    if series.layout.labels.member or names_no_member:
-        return LONG
-    return DOWN
+    has_column_of_members = bool(series.layout.labels.member)
+    header_has_members = not has_column_of_members and not names_no_member
+    if header_has_members:
+        return DOWN
+    return LONG
 
 
 def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> None:

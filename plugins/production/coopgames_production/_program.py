@@ -391,7 +391,8 @@ class CoalitionSolver:
 
         Where the solver fails, the answer is all zeros. That is checked like any other.
         """
-        points = np.zeros((len(limits), self._scaled.units.size))
+        variable_count = self._scaled.units.size  # the scaled LP has a unit for each variable
+        points = np.zeros((len(limits), variable_count))
         duals = np.zeros(limits.shape)
         for coalition, its_limits in enumerate(limits):
             answer = self._scaled.solve(self._program, its_limits)

@@ -141,19 +141,20 @@ def _game_on_one_forecast(
     The books have what earlier plans hand on, and what invoices need. If nothing has changed since
     one of the earlier results, the game keeps the plan and the bills of the first such result.
 
-    A *start* has two versions of one product: `planned`, with the opening that the plan starts
-    from, and `physical`, with what the retailers really have after whole packs were handed out.
+    A plan may leave a retailer 2.5 bags where it really got 3 whole ones. So each product's *start*
+    has its opening stock twice: as `planned`, and as `physical`. `account.placed` is the orders
+    that earlier plans placed and that are still to come, or None.
     """
     starts = read_starts(all_settings, account, in_game)
-    game = game_with_terms(
-        all_settings, [start.planned for start in starts], account.placed, in_game
-    )
+    products = [start.planned for start in starts]
+    game = game_with_terms(all_settings, products, account.placed, in_game)  # the supplier's terms
+    settling_of_fractions = settlement_charges(starts)  # what retailers owe one another for those
     placed_units = None
     if account.placed is not None:
         placed_units = account.placed.units_paid_for
     game.books = attrs.evolve(
         game.books,
-        earlier=[*game.books.earlier, *settlement_charges(starts)],  # charges for earlier orders
+        earlier=[*game.books.earlier, *settling_of_fractions],
         placed_units=placed_units,
         payers_left_out=payers_left_out(account, in_game),
         paperwork=read_paperwork(all_settings),

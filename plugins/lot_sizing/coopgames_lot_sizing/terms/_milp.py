@@ -75,16 +75,20 @@ class _ProductColumns:
 def _useful_sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> Flags:
     """[j, t] says whether a best plan might deliver one product's needs of period t in period j.
 
-    Under concave costs, it never does if that costs more than a delivery of their own in t.
+    The plan begins in period `start`. Under concave costs, j is no source for t if that costs more
+    than a delivery of their own in t, which is possible from the tariff's `first_delivery` on.
     """
     is_open = np.arange(len(needs)) >= start
-    is_source = (tariff.carrying_if_deliverable < np.inf) & (needs > 0) & is_open[:, None]
+    can_serve = tariff.carrying_if_deliverable < np.inf  # goods can come in j, and keep until t
+    is_source = can_serve & (needs > 0) & is_open[:, None]
     if supplier.is_concave:
         cost_by_offer = tariff.quotes(needs)  # [t, o]: ordering just d_t in t
         own_delivery_cost = cost_by_offer.min(axis=1) + supplier.joint_setup  # by t
         own_delivery_cost[: tariff.first_delivery] = np.inf
         least_price = tariff.tiers.unit_prices.min(axis=1)  # by j, over the tiers
-        least_unit_cost = np.where(is_source, tariff.carrying, 0) + least_price[:, None]
+        # The cost of keeping a unit from j to t. It is 0 elsewhere, so that no ∞ meets a need of 0.
+        carrying = np.where(is_source, tariff.carrying, 0)
+        least_unit_cost = carrying + least_price[:, None]
         is_source &= least_unit_cost * needs <= own_delivery_cost * (1 + TOLERANCE)
     return is_source
 

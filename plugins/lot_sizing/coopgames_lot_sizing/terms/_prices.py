@@ -161,14 +161,15 @@ class _Ascent:
         products = np.flatnonzero(is_priced)
         old_prices = self.prices[products, period]
         units = self._needs[products, period, None]
-        # These two are products × deliveries.
-        draws_above = np.maximum(self._variable_costs[products, :, period], old_prices[:, None])
-        uses_up_at = draws_above + self._fixed_costs_left[products] / units
+        # As products × deliveries: the price above which a rise draws on that delivery's fixed
+        # costs, and the price at which none are left. The old price has been paid for already.
+        free_up_to = np.maximum(self._variable_costs[products, :, period], old_prices[:, None])
+        exhausting_prices = free_up_to + self._fixed_costs_left[products] / units
 
-        highest = np.minimum(uses_up_at.min(axis=1), caps[products])
+        highest = np.minimum(exhausting_prices.min(axis=1), caps[products])
         new_prices = np.maximum(old_prices, highest)
         self.prices[products, period] = new_prices
-        used = np.maximum(new_prices[:, None] - draws_above, 0.0) * units
+        used = np.maximum(new_prices[:, None] - free_up_to, 0.0) * units
         self._fixed_costs_left[products] = np.maximum(self._fixed_costs_left[products] - used, 0.0)
 
 

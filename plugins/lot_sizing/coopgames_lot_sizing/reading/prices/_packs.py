@@ -166,7 +166,10 @@ class PackSizes:
 def read_bases(settings: Field, panel: Panel, columns: Columns, packs: PackSizes) -> Bases:
     """What a price is for and what the forecast counts. Asks if that is unclear.
 
-    The settings decide, or else the titles of the list and of the forecast.
+    Each is `PACK`, `UNIT` or `KG`. The settings decide, or else the titles of the list and of the
+    forecast. What a price is for bears on the forecast too: goods that are sold singly and priced
+    by the kilogram are counted so. Without pack sizes, a price is for what the forecast counts,
+    unless its title says that it is for a pack.
     """
     priced_per = settings["priced_per"]
     if priced_per.given:
