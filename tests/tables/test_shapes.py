@@ -281,3 +281,9 @@ def test_split_flags_name_the_columns_of_a_split_without_periods(cli, write):
     flags = ["--split-player", "who", "--split-quantity", "agreed"]
     assert cli("check", game, "s.csv", *flags).status == 0
     assert check(load(game), {"A": 5, "B": 1}).verdict == "unstable"
+
+
+@pytest.mark.parametrize("firm", ["March Total Landscaping", "Store Total Wine"])
+def test_words_on_both_sides_of_total_must_say_what_it_is_of(read, firm):
+    assert read(f"{PLAIN}|{firm},3,1,2") == DEMAND | {firm: [3, 1, 2]}
+    assert read(f"{PLAIN}|Store Total Units,8,10,12") == DEMAND

@@ -306,8 +306,9 @@ def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
     total_match = _TOTAL_LABEL.fullmatch(cell)  # a word like 'Total', with any text around it
     if total_match is None:
         return False
-    other_text = total_match["before"] or total_match["after"]
-    if not other_text or other_text in others:
+    texts_around = [text for text in total_match.group("before", "after") if text]
+    if not texts_around or texts_around[0] in others:
         return True
+    other_text = " ".join(texts_around)
     # Each other word must say what the total is of, as `stores`, `units` and `March` do.
     return all(map(_qualifies_a_total, words(other_text)))
