@@ -16,6 +16,7 @@ from coopgames.tables.formats._grid import Cell, Column, Grid, TableOptions, as_
 from coopgames.tables.meters._lists import distinct
 from coopgames.tables.meters._nem12 import is_nem12, nem12_as_table
 from coopgames.tables.meters._times import looks_dated
+from coopgames.tables.shape._header import filled_positions
 from coopgames.tables.shape._reading import Omission
 from coopgames.tables.shape._table import Table, find_table, with_shared_names_marked
 
@@ -120,10 +121,6 @@ def _filled_texts(row: list[Cell]) -> list[str]:
     return [as_text(cell) for cell in row if cell != ""]
 
 
-def _filled_columns(row: list[Cell]) -> list[int]:
-    return [number for number, cell in enumerate(row) if cell != ""]
-
-
 def _dated_columns(row: list[Cell]) -> list[int]:
     """The positions of the dates among the row's first cells."""
     return [number for number, cell in enumerate(row[:_DATED_COLUMNS]) if looks_dated(cell)]
@@ -196,10 +193,10 @@ def _find_header_rows(head: list[list[Cell]], first_reading: int) -> list[int]:
     """
     used_columns: set[int] = set()
     for cells in head[first_reading:]:
-        used_columns.update(_filled_columns(cells))
+        used_columns.update(filled_positions(cells))
     header_rows: list[int] = []
     for row in reversed(range(first_reading)):
-        if not _filled_columns(head[row]) or _holds_statistics(head[row]):
+        if not filled_positions(head[row]) or _holds_statistics(head[row]):
             continue
         if not _extends_header(head, row, header_rows, used_columns):
             break
@@ -218,7 +215,7 @@ def _extends_header(
     other used columns.
     """
     time_column = min(used_columns)
-    label_count = sum(number > time_column for number in _filled_columns(head[row]))
+    label_count = sum(number > time_column for number in filled_positions(head[row]))
     if label_count == 0:
         return False
     reading_column_count = len(used_columns) - 1

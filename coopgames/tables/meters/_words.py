@@ -12,6 +12,7 @@ import re
 from collections.abc import Collection
 
 from coopgames.tables.meters._units import has_other_unit, mentions_money, unit_in, without_unit
+from coopgames.tables.shape._words import is_word_or_plural_of
 
 # The roles: what a column or a kind of row measures.
 UNKNOWN = ""  # its words say nothing
@@ -148,14 +149,9 @@ def words_of(text: str) -> list[str]:
     return [word.casefold() for word in _WORD.findall(without_unit(text))]
 
 
-def _is_in_vocabulary(word: str, vocabulary: Collection[str]) -> bool:
-    """Whether the word is in the vocabulary, as it is or without a plural s."""
-    return word in vocabulary or word.removesuffix("s") in vocabulary
-
-
 def _has_any(words: list[str], vocabulary: Collection[str]) -> bool:
     """Whether any of the words is in the vocabulary, in the singular or the plural."""
-    return any(_is_in_vocabulary(word, vocabulary) for word in words)
+    return any(is_word_or_plural_of(word, vocabulary) for word in words)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -165,7 +161,7 @@ def _role_of_word(word: str) -> str:
     A compound word such as `netzbezug` has the role of its ending, `bezug`.
     """
     for role, vocabulary in _ROLE_WORDS.items():
-        if _is_in_vocabulary(word, vocabulary):
+        if is_word_or_plural_of(word, vocabulary):
             return role
     for ending, role in _ROLE_OF_COMPOUND_END.items():
         if word.endswith(ending):
@@ -258,7 +254,7 @@ def _is_non_energy(text: str, words: list[str]) -> bool:
     if not words:
         return False
     # `Wind speed` is not electricity, but `Wind farm` may be a member.
-    return all(_is_in_vocabulary(word, _NON_ENERGY_WORDS_IF_ALONE) for word in words)
+    return all(is_word_or_plural_of(word, _NON_ENERGY_WORDS_IF_ALONE) for word in words)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -290,7 +286,7 @@ def _without_unit_and_phrases(header: str) -> str:
 def _blank_if_measure_word(match: re.Match[str]) -> str:
     """The matched word, or '' if it only says what is measured, as `import` and `energy` do."""
     word = match[0].casefold()
-    if _role_of_word(word) or _is_in_vocabulary(word, _MEASURE_WORDS):
+    if _role_of_word(word) or is_word_or_plural_of(word, _MEASURE_WORDS):
         return ""
     return match[0]
 
@@ -313,7 +309,7 @@ def _restore_dropped_words(name: str, header: str) -> str:
         return name
     spelling = match[0]
     dropped_words = [word for word in words_of(spelling) if word not in words_of(name)]
-    if not all(_is_in_vocabulary(word, _GENERIC_WORDS) for word in dropped_words):
+    if not all(is_word_or_plural_of(word, _GENERIC_WORDS) for word in dropped_words):
         return name
     # `High Street 4` may have lost its `High`, which can also mean a register.
     first_word = _first_word_to_restore(name, text_before=header[: match.start()])
@@ -364,7 +360,7 @@ def is_nameless(header: str) -> bool:
     # A note such as `(low tariff)` counts here like a word for a role.
     states_a_role = role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header)
     if states_a_role:  # as `House load` does, where `House` could be any member
-        return all(_is_in_vocabulary(word, _MEMBER_WORDS) for word in words_of(without_register))
+        return all(is_word_or_plural_of(word, _MEMBER_WORDS) for word in words_of(without_register))
     has_a_measure_word = possible_name != without_unit(header)
     if has_a_measure_word:  # as in `Energy T1`: `Energy` gives no role, and `T1` is a register
         return _without_leftover_punctuation(without_register) == ""
@@ -453,7 +449,8 @@ def has_stray_letters(header: str) -> bool:
     """
     words = re.findall(r"[^\W\d_]+", member_name_in(header).casefold())
     return any(
-        len(word) <= _LONGEST_UNIT and not _is_in_vocabulary(word, _MEMBER_WORDS) for word in words
+        len(word) <= _LONGEST_UNIT and not is_word_or_plural_of(word, _MEMBER_WORDS)
+        for word in words
     )
 
 
