@@ -79,7 +79,8 @@ class _SplitTitle(NamedTuple):
 def holds_row_numbers(source: Source) -> bool:
     """Whether the source is a column that counts up by 1, untitled or titled like `No` or `ID`."""
     column = source.columns[0]
-    distinct_count, row_count = len(column.cells), len(column.codes)
+    distinct_count = len(column.cells)
+    row_count = len(column.codes)
     has_repeated_cells = distinct_count < row_count
     if len(source.columns) > 1 or has_repeated_cells:
         return False
