@@ -6,7 +6,7 @@
 The checks list every coalition, and hold each shortcut of a game against those `values`. A
 coalition's *number* has bit i set for player i, and is its position in `values` and `excesses`. Its
 *excess* is what it would gain by leaving. Two amounts agree if they are within `tolerance`, which
-is the small fraction `CONSISTENT` of the game's money.
+is the small fraction `CONSISTENCY_TOLERANCE` of the game's money.
 """
 
 import itertools
@@ -18,16 +18,16 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError, RuleError
-from coopgames._support.text import choices, listing
-from coopgames._support.tolerance import CONSISTENT
+from coopgames._support.text import did_you_mean, join_names
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import registry
 from coopgames.games._abilities import Prices
-from coopgames.games._coalitions import members_of, numbers_of, subset_sums
+from coopgames.games._coalitions import coalition_numbers, members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, names_of, wrong_answer
+from coopgames.games._game import Game, TUGame, bad_return_error, member_names
 from coopgames.games._series import Series
-from coopgames.results._allocation import plain, run_rule
+from coopgames.results._allocation import json_ready, run_rule
 from coopgames.results._alone import bounds_alone
 from coopgames.stability._consistency import period_costs, require_consistent
 from coopgames.stability._search import search
@@ -79,7 +79,7 @@ def _generator_of(name: str) -> Callable[..., dict[str, Any]]:
     if name not in game_types:
         problems = "".join(f" Plugin {origin}: {text}." for origin, text in registry().problems)
         raise AssertionError(
-            f"No game type {name} is installed. {choices(name, game_types)}{problems}"
+            f"No game type {name} is installed. {did_you_mean(name, game_types)}{problems}"
         )
     generate = game_types[name].generate
     if generate is None:
@@ -133,7 +133,7 @@ def _values_by_definition(game: Game, subgames: list[TUGame]) -> Floats:
     all_members = members_of(np.arange(2**players), players)
     values = []
     for subgame in subgames:
-        values.append([subgame.value(names_of(subgame, members)) for members in all_members])
+        values.append([subgame.value(member_names(subgame, members)) for members in all_members])
     return np.array(values)
 
 
@@ -141,8 +141,8 @@ def _tolerance_for(values: Floats) -> float:
     """Return how far two amounts may differ, relative to the largest value if that is not 0."""
     largest = float(np.abs(values).max())
     if largest == 0:
-        return CONSISTENT
-    return CONSISTENT * largest
+        return CONSISTENCY_TOLERANCE
+    return CONSISTENCY_TOLERANCE * largest
 
 
 def _check_empty_coalition(values: Floats) -> None:
@@ -183,8 +183,8 @@ def _first_true_position(flags: Flags) -> int | None:
 
 def _coalition_text(game: Game, number: int) -> str:
     """Return the coalition with this number as a message shows it, such as "{A and C}"."""
-    names = names_of(game, members_of(number, len(game.players)))
-    return "{" + listing(names, most=_MOST_PLAYERS) + "}"
+    names = member_names(game, members_of(number, len(game.players)))
+    return "{" + join_names(names, most=_MOST_PLAYERS) + "}"
 
 
 def _check_period_costs(game: Game) -> None:
@@ -362,7 +362,7 @@ def _check_alone_bounds(game: Game, values: Floats, tolerance: float) -> None:
 def _check_plan(game: Game) -> None:
     """`plan_gap`, `safest_bills` and `tied_plans` must keep their promises."""
     costs = period_costs(game)
-    tolerance = CONSISTENT * game.money_scale
+    tolerance = CONSISTENCY_TOLERANCE * game.money_scale
     if not game.plan_gap() >= 0:  # which also refuses NaN
         raise _wrong_answer_failure(game, "plan_gap", "a number from 0 up")
     _check_safest_bills(game, costs, tolerance)
@@ -400,7 +400,7 @@ def _check_reports(game: Game) -> None:
     game.closing_note(0)  # for the first player; it only must not raise
     details = game.details()
     try:
-        json.dumps(plain(dict(details)))
+        json.dumps(json_ready(dict(details)))
     except (TypeError, ValueError):
         expected = "a dict of numbers, text, lists and arrays"
         raise _wrong_answer_failure(game, "details", expected) from None
@@ -448,7 +448,7 @@ def _check_charges(game: Game) -> None:
 
 
 def _wrong_answer_failure(game: Game, method: str, expected: str) -> AssertionError:
-    return AssertionError(str(wrong_answer(game, method, expected)))
+    return AssertionError(str(bad_return_error(game, method, expected)))
 
 
 def _shares_to_probe(game: Game, values: Floats) -> Iterator[Floats]:
@@ -511,7 +511,7 @@ def _check_search(subgame: TUGame, shares: Floats, excesses: Floats, tolerance: 
         return
     found = 0  # the empty coalition, if the search names none
     if result.members is not None:
-        found = int(numbers_of(result.members))
+        found = int(coalition_numbers(result.members))
     worst = int(excesses.argmax())
     # Both the bound, and the excess of the coalition found, must reach the true largest excess.
     weaker_of_the_two = min(result.bound, excesses[found])

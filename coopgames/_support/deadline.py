@@ -17,7 +17,9 @@ from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
 
-GRACE = 1.0  # seconds that exact work gets under any limit, so that small games always finish
+GRACE_SECONDS = (
+    1.0  # seconds that exact work gets under any limit, so that small games always finish
+)
 _OVERRUN_FACTOR = 1.1  # of the limit, so that a search can hand over what it has
 
 
@@ -46,10 +48,10 @@ def time_left() -> float:
     return max(deadline.searches - time.monotonic(), 0.0)
 
 
-def time_for_exact_work() -> float:
+def seconds_until_timeout() -> float:
     """The seconds until `check_time` raises.
 
-    They are infinite unless the user gave a limit, or the caller is inside `within`.
+    They are infinite unless the user gave a limit, or the caller is inside `for_at_most_seconds`.
     """
     deadline = _deadline.get()
     if deadline is None:
@@ -66,7 +68,7 @@ def check_time(ahead: float = 0.0) -> None:
     >>> for period in range(52):
     ...     check_time()
     """
-    if ahead >= time_for_exact_work():
+    if ahead >= seconds_until_timeout():
         raise TimeoutError
 
 
@@ -90,7 +92,7 @@ def _using_deadline(deadline: _Deadline) -> Iterator[None]:
 
 
 @contextmanager
-def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
+def under_time_limit(limit: float | None, at_least: float = GRACE_SECONDS) -> Iterator[None]:
     """Run the block under a new time limit of `limit` seconds.
 
     Exact work gets a little more than the limit, and no less than `at_least` seconds. If `limit` is
@@ -100,7 +102,7 @@ def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
     now = time.monotonic()
     if limit is None:
         search_seconds = limits.SECONDS
-        exact_seconds = time_for_exact_work()
+        exact_seconds = seconds_until_timeout()
     else:
         search_seconds = min(limit, limits.MAGNITUDE)  # huge, but finite as solvers need it
         exact_seconds = max(search_seconds * _OVERRUN_FACTOR, at_least)
@@ -109,13 +111,13 @@ def step(limit: float | None, at_least: float = GRACE) -> Iterator[None]:
 
 
 @contextmanager
-def within(seconds: float, overrun: float = GRACE) -> Iterator[None]:
+def for_at_most_seconds(seconds: float, overrun: float = GRACE_SECONDS) -> Iterator[None]:
     """Give the block at most `seconds` of the time that is left.
 
     Exact work in it may go on for `overrun` seconds more, but not past its own earlier deadline.
     """
     searches_end = time.monotonic() + min(seconds, time_left())
-    outer_exact_end = time.monotonic() + time_for_exact_work()
+    outer_exact_end = time.monotonic() + seconds_until_timeout()
     exact_end = min(searches_end + overrun, outer_exact_end)
     with _using_deadline(_Deadline(searches=searches_end, exact_work=exact_end)):
         yield

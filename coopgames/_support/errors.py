@@ -15,10 +15,10 @@ from coopgames._support.setting import flag
 from coopgames._support.text import quoted, shorten
 
 
-def reference(row: int, column: int) -> str:
+def cell_reference(row: int, column: int) -> str:
     """A cell's name in a spreadsheet, from positions counted from 0.
 
-    >>> reference(0, 0), reference(9, 27)
+    >>> cell_reference(0, 0), cell_reference(9, 27)
     ('A1', 'AB10')
     """
     letters = ""
@@ -72,7 +72,7 @@ class Place:
         if self.line:
             parts.append(f"line {self.line}")
         if self.cell:
-            parts.append(f"cell {reference(*self.cell)}")
+            parts.append(f"cell {cell_reference(*self.cell)}")
         setting = shorten(self.path, most=120)  # such as tiers[2].rate
         if setting and self.is_flag:
             parts.append(setting)
@@ -244,7 +244,7 @@ class Doubt(InputError):
         self._parts = parts
 
     @property
-    def asked(self) -> list["Doubt"]:
+    def single_questions(self) -> list["Doubt"]:
         """The single questions in it that have answers to offer."""
         questions = self._parts
         if not questions:
@@ -253,7 +253,7 @@ class Doubt(InputError):
 
     @property
     def questions(self) -> list[dict[str, Any]]:
-        return [question._as_dict() for question in self.asked]  # noqa: SLF001
+        return [question._as_dict() for question in self.single_questions]  # noqa: SLF001
 
     def _as_dict(self) -> dict[str, Any]:
         """This single question as the JSON output has it."""
@@ -276,7 +276,7 @@ class Doubt(InputError):
         return self.offering(answers, more)
 
 
-def describe(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """The error's message. Unless it is one of our own errors, its type comes first."""
     if isinstance(error, InputError):
         return str(error)

@@ -3,7 +3,7 @@
 `LinearProgram` is public, and takes numbers of any size. `RowProgram` is for the core's own
 programs. An array of limits has a row of lower ends and a row of upper ends.
 
-`RESIDUAL` is how far a solver's answer may miss a row.
+`FEASIBILITY_TOLERANCE` is how far a solver's answer may miss a row.
 """
 
 import time
@@ -13,15 +13,27 @@ from contextlib import contextmanager
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.deadline import time_for_exact_work
+from coopgames._support.deadline import seconds_until_timeout
 from coopgames._support.errors import SolverError
 from coopgames._support.programs.checks import nearer_ends, outside
 from coopgames._support.programs.highs import SCALING_ADVICE, HighsProgram, require_ok
 from coopgames._support.programs.linear import Answer, runaway_column, solve_linear
-from coopgames._support.programs.program import Entries, Program, Unconfirmed, Weights, refusal
+from coopgames._support.programs.program import (
+    Entries,
+    Program,
+    Unconfirmed,
+    Weights,
+    unconfirmed_message,
+)
 from coopgames._support.programs.program import Solution as Solution
-from coopgames._support.programs.whole import solve_whole
-from coopgames._support.tolerance import BINDING_DUAL, GAP, NOISE, RESIDUAL, ROUNDING
+from coopgames._support.programs.whole import solve_integer
+from coopgames._support.tolerance import (
+    FEASIBILITY_TOLERANCE,
+    GAP,
+    LEAST_BINDING_DUAL,
+    NOISE,
+    ROUNDING,
+)
 
 _INTERIOR_POINT_STEPS = 100
 _MOST_COLUMNS_TO_CENTRE = 300  # above this, the dense algebra of `middle` is too slow
@@ -50,7 +62,7 @@ class LinearProgram(HighsProgram):
         After `seconds`, or at the running time limit, it gives the best whole point found, or else
         raises TimeoutError.
         """
-        deadline = time.monotonic() + min(seconds, time_for_exact_work())
+        deadline = time.monotonic() + min(seconds, seconds_until_timeout())
         program = self._as_stated()
 
         def from_last_basis() -> Answer | None:
@@ -61,8 +73,8 @@ class LinearProgram(HighsProgram):
 
         try:
             if program.whole.any():
-                # `solve_whole` may be off by twice the gap that it is given, so it gets half.
-                return solve_whole(program, deadline, gap / 2)
+                # `solve_integer` may be off by twice the gap that it is given, so it gets half.
+                return solve_integer(program, deadline, gap / 2)
             return solve_linear(program, deadline, guess=from_last_basis)
         except Unconfirmed:
             raise SolverError(_why_unconfirmed(program, deadline)) from None
@@ -95,7 +107,9 @@ def _why_unconfirmed(program: Program, deadline: float) -> str:
     column = runaway_column(program, deadline)
     if column is not None:
         return f"the program is unbounded in variable {column}. Bound it."
-    return refusal(program, name=_name_by_position)  # which blames its most extreme number
+    return unconfirmed_message(
+        program, name=_name_by_position
+    )  # which blames its most extreme number
 
 
 def _name_by_position(noun: str, position: int) -> str:
@@ -113,7 +127,7 @@ def solution_or_raise(solution: Solution | None) -> Solution:
 def _fixed_where_priced(limits: Floats, values: Floats, duals: Floats) -> Floats:
     """The limits, with both ends at the one nearer to the value wherever the dual is not 0."""
     nearer = nearer_ends(values, limits)
-    is_binding = (np.abs(duals) > BINDING_DUAL) & np.isfinite(nearer)
+    is_binding = (np.abs(duals) > LEAST_BINDING_DUAL) & np.isfinite(nearer)
     return np.where(is_binding, nearer, limits)
 
 
@@ -173,9 +187,9 @@ class RowProgram(HighsProgram):
         values.
         """
         at_corner = matrix @ corner
-        is_same_at_both = np.abs(matrix @ interior - at_corner) <= RESIDUAL
+        is_same_at_both = np.abs(matrix @ interior - at_corner) <= FEASIBILITY_TOLERANCE
         distance_to_nearer_limit = np.abs(limits - at_corner).min(axis=0)
-        is_tight_at_both = is_same_at_both & (distance_to_nearer_limit <= RESIDUAL)
+        is_tight_at_both = is_same_at_both & (distance_to_nearer_limit <= FEASIBILITY_TOLERANCE)
         face_rows = np.vstack([matrix[is_tight_at_both], self._cost])
         misses = face_rows @ (corner - interior)
         move = np.linalg.lstsq(face_rows, misses)[0]  # the shortest with face_rows·move = misses

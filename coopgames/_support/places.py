@@ -12,7 +12,7 @@ _COOPGAMES_FOLDER = Path(__file__).parents[1]
 _LIBRARIES = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 
 
-def place_of(code: Any) -> str:
+def source_location_of(code: Any) -> str:
     """The file and line that define a function, a class or an object's class."""
     while isinstance(code, functools.partial):
         code = code.func

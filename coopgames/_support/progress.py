@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import Place
-from coopgames._support.records import Note, NoteKind, record, recording
+from coopgames._support.records import Note, NoteKind, record_event, recording_events
 
 LOGGER = logging.getLogger("coopgames")
 _QUIET_SECONDS = 2.0  # before a bar appears
@@ -27,10 +27,10 @@ Watcher = Callable[[str, int, int | None], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
-def notice(
+def tell_user(
     problem: str, caveat: bool = False, *, kind: NoteKind = "choice", place: Place | None = None
 ) -> None:
-    """Record a `Note` for the user, and log it as a warning unless `rehearsing` is on.
+    """Record a `Note` for the user, and log it as a warning, except during a silent trial run.
 
     `caveat=True` is short for `kind="caveat"`.
     """
@@ -39,15 +39,15 @@ def notice(
     note = Note(problem, kind, place)
     if not _is_rehearsal.get():
         LOGGER.warning("%s", note)
-    record(note)
+    record_event(note)
 
 
 @contextmanager
-def rehearsing() -> Iterator[list[object]]:
+def collecting_notes_silently() -> Iterator[list[object]]:
     """For a trial run: yield a list that collects the block's events, and show the user no note."""
     token = _is_rehearsal.set(True)
     try:
-        with recording(passed_on=False) as events:
+        with recording_events(passed_on=False) as events:
             yield events
     finally:
         _is_rehearsal.reset(token)

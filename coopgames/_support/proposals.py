@@ -10,7 +10,7 @@ import attrs
 
 
 @attrs.frozen
-class Offer:
+class SuggestedSettings:
     """Values for settings that were found in a file. They count only once the user gives them."""
 
     reason: str
@@ -19,7 +19,7 @@ class Offer:
 
 
 @attrs.frozen
-class Inference:
+class InferredSetting:
     """A setting that was not given, and that a table's titles settled.
 
     A saved group states it, because its tidy table no longer has those titles.
@@ -30,7 +30,7 @@ class Inference:
 
 
 @attrs.frozen
-class Preview:
+class TablePreview:
     """A table as it was understood."""
 
     title: str

@@ -1,6 +1,6 @@
 """Collects "events": the files that were opened, how they were read, and the notes for the user.
 
-Any code may `record` an event, which can be any object. A caller gets them with `recording`.
+An event can be any object. `record_event` adds one, and `recording_events` collects them.
 """
 
 from collections.abc import Iterator
@@ -45,15 +45,15 @@ class Note(str):
         return note
 
 
-def record(event: object) -> None:
-    """Add the event to the running `recording`, if there is one."""
+def record_event(event: object) -> None:
+    """Add the event to the running `recording_events`, if there is one."""
     events = _running_recording.get()
     if events is not None:
         events.append(event)
 
 
 @contextmanager
-def recording(passed_on: bool = True) -> Iterator[list[object]]:
+def recording_events(passed_on: bool = True) -> Iterator[list[object]]:
     """Yield a list that collects the events that are recorded inside the block.
 
     If `passed_on`, they are also added to the enclosing recording, if there is one, at the end.

@@ -44,7 +44,7 @@ def _spelled_out(character: str) -> str:
     return character
 
 
-def tidy(text: str) -> str:
+def normalize_text(text: str) -> str:
     """Drop the differences that nobody can see: outer spaces and how accents are composed."""
     return unicodedata.normalize("NFC", text.strip())
 
@@ -64,10 +64,10 @@ def quoted(value: object) -> str:
     return shorten(str(value))
 
 
-def listing(names: Sequence[str], most: int = 8, last: str = "and") -> str:
+def join_names(names: Sequence[str], most: int = 8, last: str = "and") -> str:
     """Join up to `most` names as in a sentence, with the word `last` before the final one.
 
-    >>> listing(["A", "B", "C"]), listing(["A", "B", "C", "D"], most=2)
+    >>> join_names(["A", "B", "C"]), join_names(["A", "B", "C", "D"], most=2)
     ('A, B and C', 'A, B and 2 more')
     """
     shown = [shorten(name) for name in names[:most]]
@@ -84,7 +84,7 @@ def listing(names: Sequence[str], most: int = 8, last: str = "and") -> str:
     return f"{earlier_names} {last} {final_name}"
 
 
-def nearest(word: str, known: Iterable[str]) -> str | None:
+def nearest_spelling(word: str, known: Iterable[str]) -> str | None:
     """The known word that this one may be a misspelling of, or None. Case is ignored."""
     known_by_lower_case = {option.casefold(): option for option in known}
     wanted = word.casefold()[:_LONGEST_COMPARED]
@@ -94,18 +94,18 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     return known_by_lower_case[matches[0]]
 
 
-def choices(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str]) -> str:
     """Advice for an unknown word: the nearest known one if there is any, and a list of them.
 
-    >>> choices("shaply", ["shapley", "equal"])
+    >>> did_you_mean("shaply", ["shapley", "equal"])
     "Did you mean 'shapley'? Choose from shapley or equal."
     """
     options = list(dict.fromkeys(known))  # each once, in order
     listed_count = len(options)
     if listed_count > _MOST_LISTED_IN_FULL:
         listed_count = _LISTED_OF_MANY
-    advice = f"Choose from {listing(options, listed_count, last='or')}."
-    suggestion = nearest(word, options)
+    advice = f"Choose from {join_names(options, listed_count, last='or')}."
+    suggestion = nearest_spelling(word, options)
     if suggestion:
         return f"Did you mean {quoted(suggestion)}? {advice}"
     return advice
@@ -126,11 +126,11 @@ def _needs_significant_digits(amount: float, scale: float | None) -> bool:
     return is_tiny or is_huge
 
 
-def money(amount: float, scale: float | None = None) -> str:
+def format_money(amount: float, scale: float | None = None) -> str:
     """The amount with two decimals. NaN is a blank.
 
     Where cents would hide amounts the size of `scale`, it gets four significant digits instead.
-    >>> money(1234.5), money(0.00025), money(-1e-12, scale=100)
+    >>> format_money(1234.5), format_money(0.00025), format_money(-1e-12, scale=100)
     ('1,234.50', '0.00025', '0.00')
     """
     is_nan = amount != amount
@@ -143,10 +143,10 @@ def money(amount: float, scale: float | None = None) -> str:
     return f"{amount:.4g}"
 
 
-def money_bound(amount: float, upper: bool, scale: float | None = None) -> str:
-    """As `money`, but rounded so that an `upper` bound, or else a lower one, stays true.
+def format_money_bound(amount: float, upper: bool, scale: float | None = None) -> str:
+    """As `format_money`, but rounded so that an `upper` bound, or else a lower one, stays true.
 
-    >>> money_bound(1.239, upper=False), money_bound(1.231, upper=True)
+    >>> format_money_bound(1.239, upper=False), format_money_bound(1.231, upper=True)
     ('1.23', '1.24')
     """
     last_digit = 0.01
@@ -156,26 +156,26 @@ def money_bound(amount: float, upper: bool, scale: float | None = None) -> str:
     # Without this rounding, 1.2300000001 would go up to 1.24.
     steps = round(amount / last_digit, 4)
     if upper:
-        return money(last_digit * math.ceil(steps), scale)
-    return money(last_digit * math.floor(steps), scale)
+        return format_money(last_digit * math.ceil(steps), scale)
+    return format_money(last_digit * math.floor(steps), scale)
 
 
 def _rounded_down(amount: float, scale: float | None) -> str:
-    return money_bound(amount, upper=False, scale=scale)
+    return format_money_bound(amount, upper=False, scale=scale)
 
 
 def _rounded_up(amount: float, scale: float | None) -> str:
-    return money_bound(amount, upper=True, scale=scale)
+    return format_money_bound(amount, upper=True, scale=scale)
 
 
-def money_range(least: float, most: float, scale: float | None = None) -> str:
+def format_money_range(least: float, most: float, scale: float | None = None) -> str:
     """Words for an amount between `least` and `most`. An infinite end is left out.
 
-    >>> money_range(5, 5), money_range(-5, 7), money_range(5, math.inf)
+    >>> format_money_range(5, 5), format_money_range(-5, 7), format_money_range(5, math.inf)
     ('5.00', '-5.00 to 7.00', 'at least 5.00')
     """
     if least == most:
-        return money(least, scale)
+        return format_money(least, scale)
     if math.isinf(least) and math.isinf(most):
         return ""
     if math.isinf(most):
@@ -196,9 +196,9 @@ def saving_in_words(least: float, most: float, scale: float | None, verb: str = 
     negligible = TOLERANCE * (scale or 0.0)
     is_exact = least == most
     if is_exact and least < -negligible:
-        return f"loses {money(-least, scale)}"
+        return f"loses {format_money(-least, scale)}"
     if is_exact:
-        return f"{verb} {money(abs(least), scale)}"
+        return f"{verb} {format_money(abs(least), scale)}"
     if least >= -negligible:
         return f"{verb} at least {_rounded_down(max(least, 0.0), scale)}"
     if most < -negligible:
@@ -212,10 +212,10 @@ def saving_in_words(least: float, most: float, scale: float | None, verb: str = 
     return " and ".join(phrases)
 
 
-def quantity(amount: float) -> str:
+def format_quantity(amount: float) -> str:
     """A number of units or a price, without needless zeros. NaN is a blank.
 
-    >>> quantity(1200.0), quantity(12.5), quantity(0.123456)
+    >>> format_quantity(1200.0), format_quantity(12.5), format_quantity(0.123456)
     ('1,200', '12.50', '0.1235')
     """
     is_nan = amount != amount
@@ -226,12 +226,12 @@ def quantity(amount: float) -> str:
     return f"{amount:z,.2f}".removesuffix(".00")
 
 
-def file_name(name: str) -> str:
+def safe_file_name(name: str) -> str:
     """The name in a form that any system takes as a file's name.
 
     A name that had to change gets a digest of the original, so that two never collide.
 
-    >>> file_name("Old Town"), file_name("../a")
+    >>> safe_file_name("Old Town"), safe_file_name("../a")
     ('Old Town', '___a~61b4c9')
     """
     plain = re.sub(r"[^\w -]", "_", name)

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import step
+from coopgames._support.deadline import under_time_limit
 from coopgames._support.errors import InputError, OutOfTime, SolverError
 from coopgames._support.records import Note
 from coopgames.games._game import Game
@@ -62,7 +62,7 @@ def agreed_split(
         return source
     split = _read_bills_and_plan(game, source)
     agreed = AgreedSplit(game, split.bills, split.rounded)  # `rounded`: invoices in whole cents
-    with step(time_limit):  # starts the clock
+    with under_time_limit(time_limit):  # starts the clock
         if split.document is not None:  # the source is a result or a document, and may state a plan
             agreed = _along_stored_plan(agreed, split.document, must_fit=must_fit)
         # The amounts may be only the payments to the supplier, without the members' own costs.

@@ -1,7 +1,7 @@
 """The library's main functions. Each starts the clock, and leaves the work to the layers below.
 
-`step(time_limit)` is what starts the clock. A *split* is bills [player, period]. `agreed_split`
-reads a given one, together with the game along the plan that those bills pay for.
+A *split* is bills [player, period]. `agreed_split` reads a given one, together with the game along
+the plan that those bills pay for.
 """
 
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ from typing import Any
 
 import attrs
 
-from coopgames._support.deadline import step
+from coopgames._support.deadline import under_time_limit
 from coopgames._support.errors import InputError
-from coopgames._support.records import notes_in, recording
+from coopgames._support.records import notes_in, recording_events
 from coopgames._support.text import quoted
 from coopgames.api._agreed import AgreedSplit, agreed_split
 from coopgames.api._results import Comparison, Inspection, Repair, Result
-from coopgames.games._game import Game, share_scale
+from coopgames.games._game import Game, display_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
 from coopgames.rules._lift import Answer
@@ -63,7 +63,7 @@ def allocate(
         agreed_rule, bills = agreed
         if rule in (None, agreed_rule):
             return Result(game, agreed_rule, Answer.of(bills), time_limit)
-    with step(time_limit):
+    with under_time_limit(time_limit):
         answer = run_rule(game, rule, options)
         # Warn if the game keeps an unproved plan from a lower time limit. Finding that out may
         # mean solving for the plan, which the bills need not have done, so it may time out.
@@ -116,7 +116,7 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     """
     _require_game(game)
     given = agreed_split(game, split, time_limit)
-    with step(time_limit), recording() as events:
+    with under_time_limit(time_limit), recording_events() as events:
         game_along_plan = given.game_along_matching_plan()
         search = nearest_stable(game_along_plan, given.bills)
         # An obstacle proves that no stable split exists. Add the subsidy that would remove it.
@@ -125,7 +125,7 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
         return Repair(
             "impossible",
             obstacles=obstacles,
-            scale=share_scale(game_along_plan),  # for writing amounts that are not money
+            scale=display_scale(game_along_plan),  # for writing amounts that are not money
             obstacles_complete=search.obstacles_complete,
         )
     if search.reason or search.bills is None:  # a reason says why the search gave up
@@ -146,7 +146,7 @@ def as_result(
     split: AgreedSplit, stability: Stability, time_limit: float | None, rule: str = "your own"
 ) -> Result:
     """Wrap a given split and its verdict as a `Result`, which reports can show under `rule`."""
-    with step(time_limit):
+    with under_time_limit(time_limit):
         game_along_plan = split.game_along_matching_plan()
     answer = Answer.of(split.bills)  # as if a rule had given them
     return Result(game_along_plan, rule, answer, time_limit, stability)

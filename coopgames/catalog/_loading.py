@@ -17,9 +17,9 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import InputError, Place
-from coopgames._support.records import notes_in, recording
+from coopgames._support.records import notes_in, recording_events
 from coopgames._support.setting import Setting, flag
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.games._provenance import Issuer, Provenance
@@ -81,7 +81,7 @@ def load(source: Any, /, **settings: Any) -> Game:
     >>> load({"game": "table", "values": {"A": 1, "B": 1, "A,B": 3}}, kind="profit")
     <table game (profit): 2 players, 1 period>
     """
-    with recording() as events:  # the files that are opened, and the notes that are given
+    with recording_events() as events:  # the files that are opened, and the notes that are given
         document, game_type = open_with_settings(source, settings)
         issuer = _invoice_issuer_of(document, game_type)
         game = game_type.build(document)
@@ -157,7 +157,7 @@ def _unknown_setting_error(name: str, game_type: GameType, is_flag: bool) -> Inp
         known = list(settings_of(game_type))
     return InputError(
         f"{unknown} is not a setting of {game_type.name} games. "
-        f"They have {listing(known, most=50)}."
+        f"They have {join_names(known, most=50)}."
     )
 
 
@@ -273,7 +273,7 @@ def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label:
         problem = "no installed plugin reads bare tables. Write a game file."
         raise InputError(problem, place=Place(label))
     if len(candidates) > 1:
-        names = listing([game_type.name for game_type in candidates], last="or")
+        names = join_names([game_type.name for game_type in candidates], last="or")
         problem = f"this table could be for {names}. Choose with --game."
         raise InputError(problem, place=Place(label))
     return candidates[0]

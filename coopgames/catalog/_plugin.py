@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames.catalog._metrics import METRICS
 from coopgames.catalog._registry import registry
 from coopgames.catalog._stages import STAGES
@@ -20,7 +20,7 @@ from coopgames.rules._equal_profit import equal_profit
 from coopgames.rules._gately import gately
 from coopgames.rules._happy_nucleolus import happy_nucleolus
 from coopgames.rules._johnston import johnston
-from coopgames.rules._lift import apply
+from coopgames.rules._lift import apply_rule
 from coopgames.rules._modiclus import modiclus
 from coopgames.rules._nucleolus import nucleolus, per_capita_nucleolus, prenucleolus
 from coopgames.rules._prekernel import prekernel
@@ -130,7 +130,7 @@ def _most_stable(game: Game) -> Floats:
         safest = game.safest_bills()
         if safest is None:
             raise
-        notice(
+        tell_user(
             "time ran out on the usual split, so most-stable aims at the safest one.", kind="time"
         )
         usual = safest
@@ -147,7 +147,7 @@ def _usual_split(game: Game) -> Floats:
     """
 
     def split_by(name: str) -> Floats:
-        return apply(registry().versions_of(name), game, options={}).exact_bills
+        return apply_rule(registry().versions_of(name), game, options={}).exact_bills
 
     for name in ("pro-rata", "proportional"):
         with suppress(RuleError):

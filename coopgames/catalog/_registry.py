@@ -17,11 +17,11 @@ import attrs
 import pluggy
 
 from coopgames import hookspecs
-from coopgames._support.errors import InputError, describe
+from coopgames._support.errors import InputError, describe_error
 from coopgames._support.places import faulty_line
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.setting import Setting
-from coopgames._support.text import choices, quoted
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.hookspecs import GameType, Metric
 from coopgames.rules._rule import Rule
 
@@ -198,15 +198,15 @@ class Registry:
     def _report_problem(self, origin: Origin, problem: str) -> None:
         """Keep a plugin's problem for `coopgames plugins`, and tell the user."""
         self.problems.append((origin, problem))
-        notice(f"Plugin {origin}: {problem}.")
+        tell_user(f"Plugin {origin}: {problem}.")
 
     def blame(self, error: BaseException) -> str:
         """Describe an error, with the plugin and the line if it arose in a plugin's code."""
         if isinstance(error, InputError):
-            return describe(error)
+            return describe_error(error)
         file_and_line = faulty_line(error, self._homes)
         if file_and_line is None:  # no code of a plugin or of the user is in the traceback
-            return describe(error)
+            return describe_error(error)
         file, line = file_and_line
         place = f"{file.name}, line {line}"
         # One home may lie inside another. Then the one that was recorded last is blamed.
@@ -214,7 +214,7 @@ class Registry:
         if owners:
             latest_owner = owners[-1]
             place = f"the plugin {latest_owner}: {place}"
-        return f"{describe(error)} (in {place})"
+        return f"{describe_error(error)} (in {place})"
 
     def homes_of(self, origin: Origin) -> list[Path]:
         """The packages or files that hold a plugin's code."""
@@ -284,7 +284,7 @@ class Registry:
         full_name = _ABBREVIATIONS.get(str(name).upper())
         if full_name:
             return f"Here it is called {quoted(full_name)}."
-        return choices(str(name), self.rule_names())
+        return did_you_mean(str(name), self.rule_names())
 
 
 @functools.cache
@@ -328,7 +328,7 @@ def register(plugin: object, name: str | None = None) -> str:
             problem += f"\nIf its hooks are methods, register an instance: {plugin.__name__}()."
         raise InputError(f"Plugin {name} failed to load: {problem}") from error
     if not registry().has_hooks(plugin):
-        notice(f"Plugin {name} adds nothing. Mark each of its hooks with @coopgames.hookimpl.")
+        tell_user(f"Plugin {name} adds nothing. Mark each of its hooks with @coopgames.hookimpl.")
     registry().registered[name] = plugin
     return name
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from coopgames._support.errors import InputError
-from coopgames._support.records import recording
+from coopgames._support.records import recording_events
 from coopgames._support.setting import Setting
 from coopgames.catalog._loading import open_source, open_with_settings, with_settings_applied
 from coopgames.catalog._registry import registry
@@ -117,7 +117,7 @@ def _settings_and_game_type(
 
 def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Panel], list[Path]]:
     """Read the source's panel. Return its reading, its amounts by scenario, and the input files."""
-    with recording() as events:
+    with recording_events() as events:
         merged, game_type = _settings_and_game_type(source, settings, _STAND_IN_PANEL_TYPE)
         table = _table_field(merged, game_type)
         if not table.is_table:
@@ -133,7 +133,7 @@ def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Pan
 
 def read_meter_table(source: Any, settings: _Settings) -> tuple[Reading, MeterTable, list[Path]]:
     """Read the source's meter table. Return its reading, its contents, and the input files."""
-    with recording() as events:
+    with recording_events() as events:
         merged, game_type = _settings_and_game_type(source, settings, _STAND_IN_METER_TYPE)
         meters = merged.meters(key=_table_key(game_type))
     return _main_reading(events), meters, _input_files(events, merged)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import counted, printable
 from coopgames.api._functions import allocate, saved_result
 from coopgames.cli import _shared
@@ -15,7 +15,7 @@ from coopgames.invoices._month import Billing
 from coopgames.invoices._periods import periods_in
 from coopgames.invoices._totals import totals_table
 from coopgames.reports._tables import verdict_lines
-from coopgames.reports._terminal import paragraphs, render
+from coopgames.reports._terminal import paragraphs, table_as_text
 from coopgames.results._allocation import Allocation
 
 
@@ -81,8 +81,8 @@ def run(options: argparse.Namespace) -> int:
 
     invoiced_month = outcome.month  # the members' invoices, after any corrections
     for warning in invoiced_month.warnings:
-        notice(warning)
-    notice(f"wrote {counted(len(outcome.written), 'new file')} to {options.out}.")
+        tell_user(warning)
+    tell_user(f"wrote {counted(len(outcome.written), 'new file')} to {options.out}.")
     text = _month_text(invoiced_month, result)
     _shared.show(options, invoiced_month.to_dict, lambda: text)
     return 0
@@ -109,4 +109,4 @@ def _actual_deliveries_and_invoice(options: argparse.Namespace) -> Actual:
 def _month_text(month: Month, result: Allocation) -> str:
     """The text for the terminal: the members' totals, any notes, and the verdict on stability."""
     verdict = "\n".join([*verdict_lines(result), "The verdict is about the plan."])
-    return paragraphs(render(totals_table(month)), _notes_text(month), verdict)
+    return paragraphs(table_as_text(totals_table(month)), _notes_text(month), verdict)

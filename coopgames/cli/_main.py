@@ -18,7 +18,7 @@ from typing import NoReturn
 
 from coopgames._support.errors import Doubt, InputError
 from coopgames._support.progress import LOGGER, showing_progress
-from coopgames._support.text import nearest, printable
+from coopgames._support.text import nearest_spelling, printable
 from coopgames.catalog._registry import registry
 from coopgames.cli import (
     _allocate,
@@ -125,7 +125,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     options, unknown = _build_parser(chosen_command).parse_known_args(arguments)
     if unknown:
         problem = f"{unknown[0]} is not expected here"
-        nearest_flag = nearest(unknown[0], _flags_of(options.parser))
+        nearest_flag = nearest_spelling(unknown[0], _flags_of(options.parser))
         if nearest_flag:
             problem += f". Did you mean '{nearest_flag}'"
         options.parser.error(problem)

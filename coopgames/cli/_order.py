@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import counted
 from coopgames.api._agreed import agreed_split
 from coopgames.api._functions import allocate
@@ -14,7 +14,7 @@ from coopgames.games._game import Game
 from coopgames.invoices._order import order_for, period_named
 from coopgames.invoices._totals import order_table
 from coopgames.invoices._writing import write_replaceable
-from coopgames.reports._terminal import render
+from coopgames.reports._terminal import table_as_text
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +35,8 @@ def run(options: argparse.Namespace) -> int:
     order = order_for(game, charges, period)
     contents_by_name = rendered(order_files(order))
     written = write_replaceable(options.out, contents_by_name)  # a later run may replace them
-    notice(f"wrote {counted(len(written), 'file')} to {options.out}.")
-    _shared.show(options, order.to_dict, lambda: render(order_table(order)))
+    tell_user(f"wrote {counted(len(written), 'file')} to {options.out}.")
+    _shared.show(options, order.to_dict, lambda: table_as_text(order_table(order)))
     return 0
 
 

@@ -11,7 +11,7 @@ from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import Origin, registry
 from coopgames.cli import _shared
 from coopgames.reports._tables import TextTable
-from coopgames.reports._terminal import paragraphs, render
+from coopgames.reports._terminal import paragraphs, table_as_text
 from coopgames.rules._rule import is_general
 
 
@@ -93,7 +93,7 @@ def _rule_options_table() -> str:
 
 def _left_aligned_table(headers: list[str], rows: list[list[str]]) -> str:
     """The text of a table with three columns, all aligned to the left."""
-    return render(TextTable(headers, rows, text_columns=(0, 1, 2)), most_letters=100)
+    return table_as_text(TextTable(headers, rows, text_columns=(0, 1, 2)), most_letters=100)
 
 
 def run(options: argparse.Namespace) -> int:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from coopgames._support import limits
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.setting import Setting, flag
 from coopgames.catalog._loading import FlagText, load, settings_of
 from coopgames.catalog._registry import registry
@@ -147,7 +147,7 @@ def write_all(paths: Iterable[Path], write: Callable[[Path], None]) -> None:
     """Call `write` for each path, and tell the user of each file."""
     for path in paths:
         write(path)
-        notice(f"wrote {path}.")
+        tell_user(f"wrote {path}.")
 
 
 def show(

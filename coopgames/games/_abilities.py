@@ -470,7 +470,7 @@ class HasPrices(Protocol):
         return None
 
 
-def offers(game: object, ability: type) -> bool:
+def has_ability(game: object, ability: type) -> bool:
     """Return whether the game's class overrides any method of `ability`, such as `Searches`."""
     for name, default in vars(ability).items():
         if name.startswith("_"):

@@ -20,9 +20,9 @@ from typing import IO, Any
 
 from coopgames._support.errors import InputError
 from coopgames._support.locks import locked
-from coopgames._support.progress import notice
-from coopgames._support.text import listing, quoted
-from coopgames._support.tolerance import CONSISTENT, NOISE
+from coopgames._support.progress import tell_user
+from coopgames._support.text import join_names, quoted
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE
 from coopgames.games._coalitions import members_among
 from coopgames.games._spot_checks import telling_coalitions
 
@@ -172,13 +172,13 @@ class Cache:
     def _require_same_value(self, coalition: int, stored_values: Values, fresh: float) -> None:
         """Refuse the file if the coalition's stored value is not the `fresh` one, just computed.
 
-        The two may differ by the tiny fraction `CONSISTENT`, or by rounding, which is the fraction
-        `NOISE` of a typical value. Beyond that, the function may be random, so it is called again.
-        The stored value then passes, with a warning, if its distance from the mean of those draws
-        is within a set multiple of their range.
+        The two may differ by the tiny fraction `CONSISTENCY_TOLERANCE`, or by rounding, which is
+        the fraction `NOISE` of a typical value. Beyond that, the function may be random, so it is
+        called again. The stored value then passes, with a warning, if its distance from the mean of
+        those draws is within a set multiple of their range.
         """
         stored = stored_values[coalition]
-        if math.isclose(stored, fresh, rel_tol=CONSISTENT):
+        if math.isclose(stored, fresh, rel_tol=CONSISTENCY_TOLERANCE):
             return
         # Near 0 a relative tolerance allows nothing, so allow the rounding of a typical value too.
         rounding_error = NOISE * _typical_value(coalition, stored_values)
@@ -190,7 +190,7 @@ class Cache:
         if abs(stored - statistics.fmean(draws)) > _MOST_SCATTERS_FROM_MEAN * scatter:
             names = members_among(self._players, coalition)
             raise self._other_game_error(
-                f"the value of {listing(names)} ({stored:.10g} there, {fresh:.10g} here)"
+                f"the value of {join_names(names)} ({stored:.10g} there, {fresh:.10g} here)"
             )
         self._warn_once_of_randomness()
 
@@ -198,7 +198,7 @@ class Cache:
         if self._has_warned_of_randomness:
             return
         self._has_warned_of_randomness = True
-        notice(
+        tell_user(
             f"{self._path}: the function gives several values for one coalition, so these "
             "could be compared only roughly. Change `version` whenever the function changes."
         )

@@ -19,10 +19,10 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.children import as_they_finish, may_start_workers, shared_pool
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.games._cache import Cache
 from coopgames.games._coalitions import members_among, packed_rows
-from coopgames.games._listed import finite
+from coopgames.games._listed import finite_floats
 
 _TASK_SECONDS = 0.2  # of calls in one task, which is the most that a stopped worker loses
 
@@ -49,17 +49,17 @@ def _as_value(returned: Any, coalition: frozenset[Any]) -> float:
     if is_plain_number:
         return float(returned)
     with suppress(InputError):  # the error below says more
-        number = finite(returned, "The value")
+        number = finite_floats(returned, "The value")
         if number.size == 1:
             return float(number.item())
-    names = listing(sorted(map(str, coalition)), most=10)
+    names = join_names(sorted(map(str, coalition)), most=10)
     raise InputError(
         f"The function returned {quoted(returned)} for the coalition of {names}. "
         "It must return one finite number."
     )
 
 
-class Calls:
+class FunctionCaller:
     """The values of a `function` that takes a frozenset of `players`, in `jobs` processes."""
 
     def __init__(

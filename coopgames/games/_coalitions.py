@@ -34,10 +34,10 @@ def members_of(numbers: ArrayLike, players: int) -> Flags:
     return (shifted & 1) == 1
 
 
-def numbers_of(members: Flags) -> Integers:
+def coalition_numbers(members: Flags) -> Integers:
     """Turn each row of `members` into its coalition number. There may be at most 63 players.
 
-    >>> numbers_of(np.array([[True, False, True]]))
+    >>> coalition_numbers(np.array([[True, False, True]]))
     array([5])
     """
     bit_of_player = 1 << np.arange(members.shape[-1])
@@ -86,12 +86,12 @@ def subset_sums(amounts: NDArray[Any]) -> NDArray[Any]:
     return sums
 
 
-def by_size(players: int) -> NDArray[np.intp]:
+def coalition_numbers_by_size(players: int) -> NDArray[np.intp]:
     """Return the numbers of all coalitions, ordered by size and then as in a dictionary.
 
     For three players that is ∅, A, B, C, AB, AC, BC, ABC:
 
-    >>> by_size(3).tolist()
+    >>> coalition_numbers_by_size(3).tolist()
     [0, 1, 2, 4, 3, 5, 6, 7]
     """
     # Each coalition is sorted by the key 2^n · size − earliness. Its *earliness* is its number with
@@ -102,7 +102,7 @@ def by_size(players: int) -> NDArray[np.intp]:
     return np.argsort(keys)
 
 
-def split_sums(amounts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def subset_sums_of_halves(amounts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return `subset_sums(amounts)` in little memory, as a column and a row that add up to it.
 
     The row has the subset sums of the first half of the players, and the column those of the rest.
@@ -114,10 +114,11 @@ def split_sums(amounts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return column, row
 
 
-def as_matrix(values: Floats) -> Floats:
+def as_matrix_of_halves(values: Floats) -> Floats:
     """View a table as [coalition of the second half of the players, coalition of the first half].
 
-    Of an odd number of players, the first half has one more. This is the layout of `split_sums`.
+    Of an odd number of players, the first half has one more. This is the layout of
+    `subset_sums_of_halves`.
     """
     first_half = (player_count(values) + 1) // 2
     return values.reshape(-1, 2**first_half)
@@ -138,7 +139,7 @@ def require_listable(players: int, cure: str = "Use fewer players.") -> None:
         )
 
 
-def blocks(players: int, rows: int = 1) -> Iterator[tuple[int, int]]:
+def coalition_ranges(players: int, rows: int = 1) -> Iterator[tuple[int, int]]:
     """Yield consecutive half-open ranges (first, stop) that cover all coalitions' numbers.
 
     The size of a range is a power of two that divides its start. Ranges start small, so that a slow

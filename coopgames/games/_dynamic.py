@@ -13,10 +13,10 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing
+from coopgames._support.text import join_names
 from coopgames.games._absent import AbsentAttribute
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, Kind, TUGame, evaluated, subgame_of
+from coopgames.games._game import Game, Kind, TUGame, coalition_values, subgame_of
 from coopgames.games._tree import Tree
 
 _ASK_A_SUBGAME = (
@@ -65,8 +65,8 @@ class DynamicGame(Game):
             return
         if tree.nodes != self.periods:
             raise InputError(
-                f"The periods are {listing(self.periods)}, but the tree's nodes are "
-                f"{listing(tree.nodes)}. Give the same names in the same order."
+                f"The periods are {join_names(self.periods)}, but the tree's nodes are "
+                f"{join_names(tree.nodes)}. Give the same names in the same order."
             )
         self.scenario_tree = tree
 
@@ -142,7 +142,7 @@ class StagesGame(DynamicGame):
             stage_order = self.player_indices[node]
             discount = self.weights[node]
             members_in_stage_order = members[:, stage_order]
-            values = evaluated(self.stages[node], members_in_stage_order)
+            values = coalition_values(self.stages[node], members_in_stage_order)
             rows.append(discount * values)
         return np.array(rows)
 
@@ -207,7 +207,7 @@ def _require_same_kind_and_players(stages: Sequence[TUGame]) -> None:
         unshared_players = sorted(set(stage.players) ^ set(first.players))
         if unshared_players:
             raise InputError(
-                f"Stages 1 and {number} differ in {listing(unshared_players)}. "
+                f"Stages 1 and {number} differ in {join_names(unshared_players)}. "
                 "Give every stage the same players."
             )
 

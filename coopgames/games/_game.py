@@ -22,10 +22,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopgames._support.arrays import Flags, Floats, tiny_to_zero
-from coopgames._support.errors import InputError, describe
-from coopgames._support.places import place_of
-from coopgames._support.progress import Progress, notice
-from coopgames._support.text import choices, counted, quoted
+from coopgames._support.errors import InputError, describe_error
+from coopgames._support.places import source_location_of
+from coopgames._support.progress import Progress, tell_user
+from coopgames._support.text import counted, did_you_mean, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.games import _memory
 from coopgames.games._abilities import (
@@ -38,16 +38,16 @@ from coopgames.games._abilities import (
     Searches,
 )
 from coopgames.games._absent import AbsentAttribute
-from coopgames.games._calls import Calls
+from coopgames.games._calls import FunctionCaller
 from coopgames.games._coalitions import (
-    blocks,
+    coalition_numbers,
+    coalition_ranges,
     members_of,
-    numbers_of,
     player_count,
     require_listable,
 )
 from coopgames.games._labels import Labels, labels_of, refuse_number_in_place_of_names
-from coopgames.games._listed import finite, in_binary_order, players_and_table_from_dict
+from coopgames.games._listed import finite_floats, in_binary_order, players_and_table_from_dict
 from coopgames.games._memory import VALUE_BYTES, memory_of
 from coopgames.games._provenance import Provenance
 from coopgames.games._tree import Tree
@@ -187,14 +187,14 @@ def typical_size(amounts: Floats) -> float:
     return float(sizes[(len(sizes) - 1) // 2])
 
 
-def noise_of(game: Game) -> float:
+def rounding_error_of(game: Game) -> float:
     """Return the largest amount that counts as rounding error in this game."""
     return NOISE * game.money_scale
 
 
-def without_dust(game: Game, amounts: Any) -> Floats:
+def zero_if_rounding_error(game: Game, amounts: Any) -> Floats:
     """Return the amounts, with 0 for each that is no more than rounding error in this game."""
-    return tiny_to_zero(amounts, noise_of(game))
+    return tiny_to_zero(amounts, rounding_error_of(game))
 
 
 def subgame_of(game: Game, start: int) -> "TUGame":
@@ -220,7 +220,7 @@ def period_noun(game: Game) -> str:
     return "period" if game.scenario_tree.is_line else "node"
 
 
-def share_scale(game: Game) -> float | None:
+def display_scale(game: Game) -> float | None:
     """Return the `scale` with which `text.money` should write this game's amounts.
 
     It is None for money, which is written in cents. Parts of a whole, such as voting power, get a
@@ -231,7 +231,7 @@ def share_scale(game: Game) -> float | None:
     return None
 
 
-def sign(game: Game) -> float:
+def cost_sign(game: Game) -> float:
     """Return 1 for a cost game and −1 for a profit game.
 
     A coalition's excess, what it gains by leaving, is then sign · (its members' shares − v(S)).
@@ -338,7 +338,7 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         array([1., 2., 2., 3.])
         """
         members = members_of(np.arange(first, last), len(self.players))
-        return evaluated(self, members)
+        return coalition_values(self, members)
 
     def value(self, coalition: Iterable[str]) -> float:
         """The value of the players named in `coalition`.
@@ -359,7 +359,7 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         if coalitions is not None:
             rows = [self.members(coalition) for coalition in coalitions]
             members = np.array(rows, dtype=bool).reshape(-1, len(self.players))
-            return evaluated(self, members)
+            return coalition_values(self, members)
         require_listable(len(self.players))
         table = np.empty(2 ** len(self.players))
         for first, block in value_blocks(self):  # `first` is the number of its first coalition
@@ -377,7 +377,7 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         flags = np.zeros(len(self.players), dtype=bool)
         for name in coalition:
             if name not in self._positions:
-                hint = choices(str(name), self.players)
+                hint = did_you_mean(str(name), self.players)
                 raise InputError(f"The game has no {self.player_noun} {quoted(name)}. {hint}")
             flags[self._positions[name]] = True
         return flags
@@ -401,7 +401,7 @@ class TUGame(Game, Guesses, Searches, HasPrices):
     def period_costs(self) -> Floats:
         """Return v(N), as an array with one entry for the one period."""
         everyone = np.ones((1, len(self.players)), dtype=bool)
-        return evaluated(self, everyone)
+        return coalition_values(self, everyone)
 
     def subgame(self, start: int) -> "TUGame":
         """Return the game itself. `start` must be 0, since there is only one period."""
@@ -418,31 +418,31 @@ class TUGame(Game, Guesses, Searches, HasPrices):
         return {name: position for position, name in enumerate(self.players)}
 
 
-def wrong_answer(game: Game, method: str, expected: str) -> InputError:
+def bad_return_error(game: Game, method: str, expected: str) -> InputError:
     """Return the error for a `method` of a user's game that does not give what is `expected`."""
-    place = place_of(getattr(game, method))  # the file and line that define it
+    place = source_location_of(getattr(game, method))  # the file and line that define it
     return InputError(f"{method} of the {game.name} game ({place}) must give {expected}.")
 
 
-def checked(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
+def checked_values(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
     """Return the values that a game gave as an array, if they are finite and have this shape.
 
     Otherwise raise an error that points to the game's code. No proof could rest on such values: a
     NaN would never be seen to violate a bound.
     """
     try:
-        numbers = finite(values, f"The values of the {game.name} game")
+        numbers = finite_floats(values, f"The values of the {game.name} game")
         if numbers.shape != shape:
             raise InputError(
                 f"The {game.name} game gave values of shape {numbers.shape}, not {shape}."
             )
     except InputError as error:
-        file_and_line = place_of(game)  # where its class is defined
+        file_and_line = source_location_of(game)  # where its class is defined
         raise InputError(f"{error} See {file_and_line}.") from None
     return numbers
 
 
-def evaluated(game: TUGame, members: Flags) -> Floats:
+def coalition_values(game: TUGame, members: Flags) -> Floats:
     """Return `game.evaluate(members)`, checked. Values are remembered, and so computed only once.
 
     *Checked* means that there must be one finite number for each row. The time spent computing is
@@ -451,7 +451,7 @@ def evaluated(game: TUGame, members: Flags) -> Floats:
 
     def compute(rows: Flags) -> Floats:
         with memory_of(game).budget.timing():
-            return checked(game, game.evaluate(rows), shape=(len(rows),))
+            return checked_values(game, game.evaluate(rows), shape=(len(rows),))
 
     if isinstance(game, TableGame):  # it holds all of its values anyway
         return compute(members)
@@ -464,7 +464,7 @@ def checked_mean_contributions(game: TUGame) -> Floats | None:
     if means is None:
         return None
     players = len(game.players)
-    return checked(game, means, shape=(players, players))
+    return checked_values(game, means, shape=(players, players))
 
 
 def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
@@ -492,9 +492,9 @@ def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     table_bytes = VALUE_BYTES * coalition_count
     if table_bytes <= memory.budget.bytes_left:
         table = np.empty(coalition_count)
-    for first, stop in blocks(len(game.players)):
+    for first, stop in coalition_ranges(len(game.players)):
         with memory.budget.timing():
-            block = checked(game, game.evaluate_range(first, stop), shape=(stop - first,))
+            block = checked_values(game, game.evaluate_range(first, stop), shape=(stop - first,))
         if table is not None:
             table[first:stop] = block
         yield first, block
@@ -515,12 +515,12 @@ def _value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
             members = chunk[:, None] == everyone  # one row {i} for each i in the chunk
             if of_all_others:
                 members = ~members
-            values[chunk] = evaluated(game, members)
+            values[chunk] = coalition_values(game, members)
             progress.advance()
     return values
 
 
-def added_to_all_others(game: TUGame) -> Floats:
+def marginal_contributions(game: TUGame) -> Floats:
     """Return v(N) − v(N − i) for each player i."""
     return whole_group_value(game) - _value_for_each_player(game, of_all_others=True)
 
@@ -531,12 +531,12 @@ def whole_group_value(game: TUGame) -> float:
     return value
 
 
-def whole_value_without_dust(game: TUGame) -> float:
+def whole_group_value_or_exact_zero(game: TUGame) -> float:
     """Return v(N), or 0 if that is only rounding error."""
-    return float(without_dust(game, whole_group_value(game)))
+    return float(zero_if_rounding_error(game, whole_group_value(game)))
 
 
-def names_of(game: Game, members: Flags) -> tuple[str, ...]:
+def member_names(game: Game, members: Flags) -> tuple[str, ...]:
     """Return the names of a coalition's members. `members` has one flag for each player."""
     return tuple(game.players[i] for i in np.flatnonzero(members))
 
@@ -552,7 +552,7 @@ class TableGame(TUGame):
         self._table = table
 
     def evaluate(self, members: Flags) -> Floats:
-        return self._table[numbers_of(members)]
+        return self._table[coalition_numbers(members)]
 
     def evaluate_range(self, first: int, last: int) -> Floats:
         return self._table[first:last]
@@ -581,7 +581,7 @@ class _FunctionGame(TUGame):
             players = tuple(players)
         super().__init__(players, kind)  # sets `self.players` to the players as text
         passed_to_function = players if as_given else self.players
-        self._calls = Calls(function, passed_to_function, jobs)
+        self._calls = FunctionCaller(function, passed_to_function, jobs)
         self._as_given_hint = ""
         players_are_text = players == self.players
         if as_given is None and not players_are_text:
@@ -589,7 +589,7 @@ class _FunctionGame(TUGame):
                 f"from_function passes names, such as {quoted(self.players[0])}. Give "
                 "as_given=True to get the players themselves, or as_given=False to keep the names."
             )
-            notice(self._as_given_hint)
+            tell_user(self._as_given_hint)
         if cache is not None:
             with self._adding_hint_to_errors():
                 self._calls.use_cache_file(cache, self.players, kind, version)
@@ -609,6 +609,6 @@ class _FunctionGame(TUGame):
         except (TypeError, LookupError, AttributeError) as error:
             if self._as_given_hint:
                 raise InputError(
-                    f"The function failed ({describe(error)}). {self._as_given_hint}"
+                    f"The function failed ({describe_error(error)}). {self._as_given_hint}"
                 ) from error
             raise

@@ -10,13 +10,18 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames._support.text import choices, listing, quoted
-from coopgames.games._coalitions import by_size, members_among, player_count, require_listable
+from coopgames._support.text import did_you_mean, join_names, quoted
+from coopgames.games._coalitions import (
+    coalition_numbers_by_size,
+    members_among,
+    player_count,
+    require_listable,
+)
 
 ORDERS = ("binary", "size")
 
 
-def finite(values: Any, what: str) -> Floats:
+def finite_floats(values: Any, what: str) -> Floats:
     """Return the values as an array of floats, and refuse any that is not a finite number.
 
     `what` is the subject of the error message, such as "The weights".
@@ -37,8 +42,8 @@ def in_binary_order(values: Any, order: str) -> Floats:
     A list in the order of size may leave out the empty coalition.
     """
     if order not in ORDERS:
-        raise InputError(f"There is no order {quoted(order)}. {choices(str(order), ORDERS)}")
-    listed = finite(values, "The values").copy()
+        raise InputError(f"There is no order {quoted(order)}. {did_you_mean(str(order), ORDERS)}")
+    listed = finite_floats(values, "The values").copy()
     given_count = listed.size
     lacks_the_empty_coalition = listed.ndim == 1 and _is_power_of_two(given_count + 1)
     if order == "size" and lacks_the_empty_coalition:
@@ -46,7 +51,7 @@ def in_binary_order(values: Any, order: str) -> Floats:
     _require_whole_table(listed, given_count)
     if order == "binary":
         return listed
-    coalition_numbers = by_size(player_count(listed))  # of each entry in the list
+    coalition_numbers = coalition_numbers_by_size(player_count(listed))  # of each entry in the list
     table = np.empty_like(listed)
     table[coalition_numbers] = listed
     return table
@@ -98,7 +103,7 @@ def players_and_table_from_dict(
     value_by_number.setdefault(0, 0.0)  # the empty coalition may be left out
     _require_every_coalition(value_by_number, players)
     table = [value_by_number[number] for number in range(len(value_by_number))]
-    return players, finite(table, "The values")
+    return players, finite_floats(table, "The values")
 
 
 def _names_listed_alone(coalitions: Iterable[list[str]]) -> list[str]:
@@ -135,7 +140,7 @@ def _require_every_coalition(value_by_number: Mapping[int, float], players: Sequ
         return
     for number in range(coalition_count):
         if number not in value_by_number:
-            names = listing(members_among(players, number), most=30)
+            names = join_names(members_among(players, number), most=30)
             raise InputError(
                 f"The coalition of {names} has no value. Give one for every coalition."
             )

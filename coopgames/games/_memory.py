@@ -14,7 +14,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
-from coopgames.games._coalitions import numbers_of, packed_rows
+from coopgames.games._coalitions import coalition_numbers, packed_rows
 
 MEMORY_ATTRIBUTE = "_memory"  # the attribute in which a game keeps its `Memory`
 VALUE_BYTES = 8  # of one value in a table
@@ -128,7 +128,7 @@ def _fill_table_and_look_up(
 
     `table` is by coalition number. A coalition that stands in several rows is evaluated once.
     """
-    numbers = numbers_of(members)
+    numbers = coalition_numbers(members)
     unknown_rows = np.flatnonzero(np.isnan(table[numbers]))
     if len(unknown_rows):
         new_numbers, first_mentions = np.unique(numbers[unknown_rows], return_index=True)

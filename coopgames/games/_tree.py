@@ -16,8 +16,8 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
-from coopgames._support.text import choices, listing, quoted
-from coopgames._support.tolerance import NOISE, TYPED
+from coopgames._support.text import did_you_mean, join_names, quoted
+from coopgames._support.tolerance import NOISE, PROBABILITY_TOLERANCE
 
 _ROOT = 0
 _NO_PARENT = -1
@@ -332,12 +332,12 @@ def _require_known_parents_and_one_root(parent_names: Mapping[str, Any]) -> None
         if parent is not None and parent not in parent_names:
             raise InputError(
                 f"{quoted(name)} comes after {quoted(parent)}, which is not a node. "
-                f"{choices(str(parent), parent_names)}"
+                f"{did_you_mean(str(parent), parent_names)}"
             )
     roots = [quoted(name) for name, parent in parent_names.items() if parent is None]
     if len(roots) > 1:
         raise InputError(
-            f"{listing(roots)} come after nothing, but a tree has one root. Give all but one "
+            f"{join_names(roots)} come after nothing, but a tree has one root. Give all but one "
             "an 'after'."
         )
 
@@ -354,7 +354,7 @@ def _order_error(names: Sequence[str], parents: Sequence[int], node: int) -> Inp
             cycle = way_up[way_up.index(ancestor) :]
             cycle_names = [quoted(names[member]) for member in cycle]
             return InputError(
-                f"there is a cycle through {listing(cycle_names)}. Correct an 'after'."
+                f"there is a cycle through {join_names(cycle_names)}. Correct an 'after'."
             )
         way_up.append(ancestor)
         ancestor = parents[ancestor]
@@ -373,7 +373,9 @@ def _normalised_among_siblings(nodes: Sequence[str], parents: Integers, given: F
     group_sums = np.bincount(sibling_group, weights=given)
     sibling_sums = group_sums[sibling_group]
     misses = np.abs(sibling_sums - 1)
-    wrong_nodes = np.flatnonzero(misses > TYPED)  # more than typing few digits can explain
+    wrong_nodes = np.flatnonzero(
+        misses > PROBABILITY_TOLERANCE
+    )  # more than typing few digits can explain
     if wrong_nodes.size:
         node = wrong_nodes[0]
         if node == _ROOT:

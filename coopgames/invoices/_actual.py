@@ -15,12 +15,12 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt, InputError
-from coopgames._support.progress import notice
-from coopgames._support.text import counted, money, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import counted, format_money, quoted
 from coopgames.games._game import Game
 from coopgames.invoices._invoice import DECIMALS_KEPT
 from coopgames.settings._fields import Field
-from coopgames.tables._axes import locate
+from coopgames.tables._axes import period_positions
 from coopgames.tables._lookup import match_names
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, TableOptions
@@ -150,7 +150,7 @@ def _positions_of(entries: Entries, game: Game, products: Sequence[str], source:
 def _period_of_each_row(labels: Column, game: Game) -> Integers:
     """For each cell of a column of periods, the index of that period in the game."""
     # `dates=None` leaves it open whether a date has the day or the month first.
-    period_by_distinct_label = locate(labels, game.periods, dates=None)
+    period_by_distinct_label = period_positions(labels, game.periods, dates=None)
     distinct_label_by_row = labels.codes
     return period_by_distinct_label[distinct_label_by_row]
 
@@ -159,7 +159,7 @@ def _note_rows_of_other_months(source: str, is_row_in_month: Flags) -> None:
     """Tell the user how many rows of the table `source` are left out, if any are."""
     other_row_count = int((~is_row_in_month).sum())
     if other_row_count:
-        notice(f"{source}: left out {counted(other_row_count, 'row')} of other months.")
+        tell_user(f"{source}: left out {counted(other_row_count, 'row')} of other months.")
 
 
 def _describe_missing(
@@ -188,7 +188,7 @@ def _ask_or_note_missing(problem: str, must_ask: bool) -> None:
             # Each answer is a setting and its value, which is "planned" or "nothing".
             answers=[("unlisted", value) for value in UNLISTED],
         )
-    notice(f"{problem} They count as not delivered; --unlisted changes that.")
+    tell_user(f"{problem} They count as not delivered; --unlisted changes that.")
 
 
 def read_invoiced(actual: Actual, game: Game, in_month: Flags) -> float:
@@ -228,9 +228,9 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
         amounts = amounts[in_month[row_periods]]
     if not len(amounts):
         raise InputError(f"{table.source}: no row is for this month. Give the amount instead.")
-    notice(
+    tell_user(
         f"{table.source}: {counted(len(amounts), 'row')} under {quoted(amount_column.title)} came "
-        f"to {money(amounts.sum())}."
+        f"to {format_money(amounts.sum())}."
     )
     return float(amounts.sum())
 

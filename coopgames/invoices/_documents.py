@@ -13,7 +13,7 @@ import attrs
 
 from coopgames._support.digest import digest_of
 from coopgames._support.progress import Progress
-from coopgames._support.text import file_name
+from coopgames._support.text import safe_file_name
 from coopgames.games._provenance import Issuer
 from coopgames.invoices._invoice import DECIMALS_KEPT, Invoice, Line, Month, Tax
 from coopgames.invoices._layout import Column, Document, Table, Value, format_cents, percent
@@ -53,7 +53,7 @@ def files_of(month: Month, summary_name: str, correction: int = 0) -> Files:
     files: Files = {}
     name_counts = Counter(invoice.member.casefold() for invoice in month.invoices)
     for invoice in _notes_or_else_invoices(month):
-        stem = f"{file_name(month.name)} {file_name(invoice.member)}"
+        stem = f"{safe_file_name(month.name)} {safe_file_name(invoice.member)}"
         # Some disks ignore case, so members such as "Ann" and "ANN" each get their own suffix.
         if name_counts[invoice.member.casefold()] > 1:
             stem += f"~{digest_of(invoice.member)[:_SUFFIX_LENGTH]}"
@@ -77,7 +77,7 @@ def _notes_or_else_invoices(month: Month) -> Sequence[Invoice]:
 
 def draft_files(month: Month) -> Files:
     """The month's files, each with `DRAFT` before its name."""
-    files = files_of(month, f"summary {file_name(month.name)}.xlsx")
+    files = files_of(month, f"summary {safe_file_name(month.name)}.xlsx")
     return {f"DRAFT {name}": render for name, render in files.items()}
 
 
@@ -251,7 +251,7 @@ def order_files(order: Order) -> Files:
 
     The order names no member, since it goes to the supplier.
     """
-    period = file_name(order.period)
+    period = safe_file_name(order.period)
     document = _order_document(order)
     overview = _packing_overview(order)
     by_member = attrs.evolve(overview, tables=[_packing_grid(order)])

@@ -13,8 +13,8 @@ from pathlib import Path
 import attrs
 
 from coopgames._support.errors import InputError, Place
-from coopgames._support.progress import notice, rehearsing
-from coopgames._support.text import file_name, quoted
+from coopgames._support.progress import collecting_notes_silently, tell_user
+from coopgames._support.text import quoted, safe_file_name
 from coopgames.invoices._corrections import changed_members, corrected, numbered
 from coopgames.invoices._documents import draft_files, files_of, rendered
 from coopgames.invoices._invoice import Month
@@ -73,7 +73,7 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
         _require_no_period_invoiced(month, folder, other_months)
         summary = _PLAIN_SUMMARY_NAME
         if other_months:  # the first month in the folder has taken the plain name
-            summary = f"summary {file_name(month.name)}.xlsx"
+            summary = f"summary {safe_file_name(month.name)}.xlsx"
         written = _write_issue(folder, Record.of(month, summary), correction_number=0)
         remove_replaceable(folder, draft_files(month))  # so that no draft is sent by mistake
         return Outcome(month, written)
@@ -100,11 +100,11 @@ def correct(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
     """Issue a credit or debit note to each member whose amount changes."""
     month = correction(billing, folder, date)
     if not month.notes:
-        notice("no member's amount changes, so there is nothing to correct.")
+        tell_user("no member's amount changes, so there is nothing to correct.")
         return Outcome(month, [])
     with reporting_write_errors(folder):
         number = len(records_of(folder, month.name))  # the first issue counts as 0
-        summary = f"summary {file_name(month.name)} correction {number}.xlsx"
+        summary = f"summary {safe_file_name(month.name)} correction {number}.xlsx"
         written = _write_issue(folder, Record.of(month, summary), correction_number=number)
         return Outcome(month, written)
 
@@ -145,7 +145,7 @@ def _reconstruct_first_issue(billing: Billing, folder: Path, record: Record) -> 
 
 def _billed_in_the_old_way(billing: Billing) -> Month:
     """The month billed as older releases did it: without whole packs, and without VAT."""
-    with rehearsing():  # so that the user sees no messages from this trial
+    with collecting_notes_silently():  # so that the user sees no messages from this trial
         return bill_month(billing, basis="plan")
 
 
@@ -175,7 +175,7 @@ def _repeat_issue(billing: Billing, folder: Path, records: Sequence[Record]) -> 
             place=Place(str(folder)),
         )
     if not _has_same_amounts_as_any(latest, rebilled_versions):
-        notice(f"{quoted(latest.name)} has been corrected since. These are its present amounts.")
+        tell_user(f"{quoted(latest.name)} has been corrected since. These are its present amounts.")
     return Outcome(latest, _restore_missing_files(folder, records, history))
 
 
@@ -222,7 +222,7 @@ def _covers(record: Record, issued_name: str, period: Period) -> bool:
     if record.starts is not None:  # the `start` of each period that it has invoiced
         return period.start in record.starts
     names_of_period = (period.label, period.start, period.month)
-    return any(file_name(name) == issued_name for name in names_of_period)
+    return any(safe_file_name(name) == issued_name for name in names_of_period)
 
 
 def _write_issue(folder: Path, record: Record, correction_number: int) -> list[Path]:
@@ -238,5 +238,5 @@ def _write_issue(folder: Path, record: Record, correction_number: int) -> list[P
         documents,
         record_name=record_name(month_name, correction_number),
         record=record.to_bytes(),
-        manifest_name=f"{_PENDING_MANIFEST_PREFIX}{file_name(month_name)}",
+        manifest_name=f"{_PENDING_MANIFEST_PREFIX}{safe_file_name(month_name)}",
     )

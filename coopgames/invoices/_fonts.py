@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 import matplotlib
 from reportlab.pdfbase import cidfonts, pdfmetrics, ttfonts
 
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 
 REGULAR = "DejaVuSans"
 BOLD = "DejaVuSans-Bold"
@@ -94,7 +94,7 @@ def _register_viewer_font_for(character: str) -> str | None:
         if has_character:
             if name not in pdfmetrics.getRegisteredFontNames():
                 pdfmetrics.registerFont(cidfonts.UnicodeCIDFont(name))
-            notice(
+            tell_user(
                 "no TrueType font on this computer has all the characters of the names, so the "
                 "PDFs leave some to the reader's own fonts. Install one to have it embedded."
             )

@@ -17,10 +17,10 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError
-from coopgames._support.text import quantity
+from coopgames._support.text import format_quantity
 from coopgames._support.tolerance import CENT
 from coopgames.games._abilities import Charge
-from coopgames.games._game import Game, sign
+from coopgames.games._game import Game, cost_sign
 from coopgames.invoices._actual import Actual, read_delivered
 from coopgames.invoices._invoice import DECIMALS_KEPT, Line, cents_by_rate
 from coopgames.results._cents import round_to_cents
@@ -80,9 +80,9 @@ def planned_lines(
 def _amounts_due(game: Game, bills: Floats, charges: Sequence[Charge], in_month: Flags) -> Floats:
     """What each player pays for the month: its bills, less its own costs, plus what comes on top.
 
-    In a game of profits, `sign` turns the bills into negative payments.
+    In a game of profits, `cost_sign` turns the bills into negative payments.
     """
-    due = sign(game) * bills[:, in_month].sum(axis=1)
+    due = cost_sign(game) * bills[:, in_month].sum(axis=1)
     for charge in charges:
         if charge.kind == "own":
             due -= charge.amounts[:, in_month].sum(axis=1)
@@ -186,7 +186,9 @@ def delivery_difference_lines(
     lines_by_player: list[list[Line]] = [[] for _ in game.players]
     for cell, cents in _cents_by_cell(extra_units, planned.prices).items():
         product, player, period = cell
-        counts = f"{quantity(delivered[cell])} delivered, {quantity(planned.units[cell])} planned"
+        units_delivered = format_quantity(delivered[cell])
+        units_planned = format_quantity(planned.units[cell])
+        counts = f"{units_delivered} delivered, {units_planned} planned"
         line = Line(
             label=f"{products[product]}: {counts}",
             cents=cents,

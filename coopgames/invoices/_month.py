@@ -13,7 +13,7 @@ import attrs
 from coopgames._support.arrays import Flags
 from coopgames._support.errors import InputError
 from coopgames.games._abilities import Charge
-from coopgames.games._game import sign
+from coopgames.games._game import cost_sign
 from coopgames.invoices._actual import Actual, read_invoiced
 from coopgames.invoices._invoice import Invoice, Line, Month, taxes_of
 from coopgames.invoices._lines import (
@@ -151,7 +151,7 @@ def _charges_to_bill(result: Allocation, basis: Basis) -> Sequence[Charge]:
     # An "included" charge is only a remark on amounts that other charges have.
     itemises_nothing = all(charge.kind == "included" for charge in charges)
     if itemises_nothing:
-        payments = sign(game) * result.bills  # a share of a profit is a negative payment
+        payments = cost_sign(game) * result.bills  # a share of a profit is a negative payment
         charges.append(Charge("Share of the total", payments))
     return charges
 

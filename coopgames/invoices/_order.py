@@ -13,7 +13,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.games._abilities import Charge
 from coopgames.games._game import Game
 from coopgames.games._provenance import Issuer
@@ -156,7 +156,7 @@ def order_for(game: Game, charges: Sequence[Charge], period: int) -> Order:
 
 def _no_delivery_error(label: str, delivery_labels: Sequence[str]) -> InputError:
     """The error for a period without a delivery, which offers the periods that have one."""
-    choices = listing(delivery_labels, _MOST_PERIODS_OFFERED, last="or")
+    choices = join_names(delivery_labels, _MOST_PERIODS_OFFERED, last="or")
     if choices:
         cure = f"Choose {choices}."
     else:

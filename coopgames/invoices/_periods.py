@@ -8,7 +8,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags
 from coopgames._support.errors import InputError
-from coopgames._support.text import choices, quoted
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.games._game import Game
 from coopgames.tables.cells._calendar import first_days
 
@@ -86,5 +86,5 @@ def periods_in(game: Game, month: str) -> Flags:
     in_month = np.array([month in (period.month, period.label) for period in periods])
     if not in_month.any():
         months = [period.month for period in periods]
-        raise InputError(f"--month: no period is in {quoted(month)}. {choices(month, months)}")
+        raise InputError(f"--month: no period is in {quoted(month)}. {did_you_mean(month, months)}")
     return in_month

@@ -15,7 +15,7 @@ import attrs
 
 from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError, Place
-from coopgames._support.text import file_name
+from coopgames._support.text import safe_file_name
 from coopgames.games._provenance import Issuer
 from coopgames.invoices._invoice import Invoice, Line, Month, Tax, taxes_of
 from coopgames.invoices._periods import Period
@@ -101,8 +101,8 @@ def figures_digest(month: Month) -> str:
 def record_name(month: str, correction: int = 0) -> str:
     """The name of the hidden record of a month's first issue, or of this correction."""
     if correction:
-        return f".corrected {correction} {file_name(month)}"
-    return _ISSUED_PREFIX + file_name(month)
+        return f".corrected {correction} {safe_file_name(month)}"
+    return _ISSUED_PREFIX + safe_file_name(month)
 
 
 def is_issued(folder: Path, month: str) -> bool:

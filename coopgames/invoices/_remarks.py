@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopgames._support.arrays import Flags
-from coopgames._support.text import money, money_bound, money_range
+from coopgames._support.text import format_money, format_money_bound, format_money_range
 from coopgames._support.tolerance import CENT
 from coopgames.games._abilities import Charge
 from coopgames.invoices._invoice import DECIMALS_KEPT
@@ -100,7 +100,7 @@ def _verdict_sentence(stability: Stability) -> str:
         return _VERDICTS[stability.verdict]
     if bound == 0:
         return "It is proved that no member or smaller group gains by leaving."
-    most = money_bound(bound, upper=True, scale=_SCALE_FOR_TWO_DECIMALS)
+    most = format_money_bound(bound, upper=True, scale=_SCALE_FOR_TWO_DECIMALS)
     return f"It is proved that no member or smaller group could gain more than {most} by leaving."
 
 
@@ -120,16 +120,17 @@ def _saving_phrase(result: Allocation, player: int) -> str:
     surely_loses = most_saving <= -CENT
     if is_known_exactly:
         verb = "save" if least_saving > -CENT / 2 else "lose"  # what rounds to 0.00 is no loss
-        amount = money(abs(least_saving), scale=_SCALE_FOR_TWO_DECIMALS)
-        alone = money(result.alone[player], scale=_SCALE_FOR_TWO_DECIMALS)
+        amount = format_money(abs(least_saving), scale=_SCALE_FOR_TWO_DECIMALS)
+        alone = format_money(result.alone[player], scale=_SCALE_FOR_TWO_DECIMALS)
     elif surely_saves or surely_loses:
         verb = "save" if least_saving > 0 else "lose"
         nearer_bound = min(abs(least_saving), abs(most_saving))
         # It is a lower bound on the amount that is saved or lost, hence `upper=False`.
-        amount = f"at least {money_bound(nearer_bound, upper=False, scale=_SCALE_FOR_TWO_DECIMALS)}"
+        lower_bound = format_money_bound(nearer_bound, upper=False, scale=_SCALE_FOR_TWO_DECIMALS)
+        amount = f"at least {lower_bound}"
         least_alone, most_alone = result.alone_bounds[player]
-        alone = money_range(least_alone, most_alone, scale=_SCALE_FOR_TWO_DECIMALS)
+        alone = format_money_range(least_alone, most_alone, scale=_SCALE_FOR_TWO_DECIMALS)
     else:
         return ""
-    together = money(result.totals[player], scale=_SCALE_FOR_TWO_DECIMALS)
+    together = format_money(result.totals[player], scale=_SCALE_FOR_TWO_DECIMALS)
     return f"{verb} {amount} against going alone: {together} against {alone}, with your own costs"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError, Place
-from coopgames.reports._output import replacing
+from coopgames.reports._output import atomic_write
 
 _REPLACEABLE_MANIFEST = ".replaceable"
 
@@ -28,7 +28,7 @@ def reporting_write_errors(folder: Path) -> Iterator[None]:
 
 def write_file(path: Path, content: bytes) -> None:
     """Write the file in one step, so that a failure leaves no half of it."""
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(content)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from coopgames._support.records import notes_in, recording
+from coopgames._support.records import notes_in, recording_events
 from coopgames.games._game import Game
 from coopgames.games._provenance import Provenance
 from coopgames.games._tree import Tree
@@ -107,7 +107,7 @@ def from_model(
     for_one_model = {"member": member, "common": common, "owners": owners}
     for_a_builder = {"derive": derive, "jobs": jobs, "cache": cache, "version": version}
     is_builder = callable(model) and library_of(model) is None  # a Pyomo model is callable too
-    with recording() as events:  # which collects the notes that are made, and the files read
+    with recording_events() as events:  # which collects the notes that are made, and the files read
         if is_builder:
             _warn_of_unused_arguments(for_one_model, _ONE_MODEL_DEFAULTS, _WORDS_FOR_A_BUILDER)
             game = _game_of_builder(model, Field(for_both), **for_a_builder)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames.games._abilities import Prices
 from coopgames.games._coalitions import members_of
 from coopgames.games._dynamic import DynamicGame
@@ -34,7 +34,7 @@ from coopgames.models._stored_plan import (
 )
 from coopgames.models._summary import summary_of
 from coopgames.settings._fields import Field
-from coopgames.stability._consistency import slack_of
+from coopgames.stability._consistency import excess_tolerances
 from coopgames.stability._memberships import MembershipModel
 
 _FEWEST_TO_SCHEDULE = 2 * RUN_LENGTH  # coalitions; fewer are solved here, one after another
@@ -143,7 +143,7 @@ class FromModel(Game):
         """The rule dual-price if its bills add up to each period's cost, and else most-stable."""
         bills = self.dual_price()
         gaps = np.abs(bills.sum(axis=0) - self.period_costs())
-        allowed_gaps = slack_of(self, bills)  # for rounding, in each period
+        allowed_gaps = excess_tolerances(self, bills)  # for rounding, in each period
         if (gaps <= allowed_gaps).all():
             return "dual-price"
         return "most-stable"
@@ -352,7 +352,7 @@ def dual_price(game: FromModel) -> Floats:
     # `default_rule` is "dual-price" if these bills add up to the costs, and else "most-stable".
     bills_do_not_add_up = game.default_rule == "most-stable"
     if bills_do_not_add_up:
-        notice("the dual prices leave out common constants and the cost of whole numbers.")
+        tell_user("the dual prices leave out common constants and the cost of whole numbers.")
     is_static = isinstance(game, TUGame)
     if is_static:
         return bills[:, 0]

@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.models._doubts import (
     USE_A_BUILDER,
     warn_of_doubtful_reading,
@@ -311,7 +311,7 @@ class IndexSets:
         sets_without_role = self._player_like_sets_read_as(NO_ROLE, positions, roles)
         if sets_without_role:
             warn_of_doubtful_reading(
-                f"The set {listing(sets_without_role)} has the players' labels, and is nobody's."
+                f"The set {join_names(sets_without_role)} has the players' labels, and is nobody's."
             )
 
         # Of the two caveats on different sets read as players, only the more exact one is given.
@@ -322,7 +322,7 @@ class IndexSets:
         player_sets = self._player_like_sets_read_as("player", positions, roles)
         if len(player_sets) > 1:
             warn_of_doubtful_reading(
-                f"The sets {listing(player_sets)} were all read as the players."
+                f"The sets {join_names(player_sets)} were all read as the players."
             )
 
     def _components_with_unlike_players(
@@ -371,6 +371,6 @@ def _has_exactly(index_set: Any, labels: frozenset[str]) -> bool:
 def _unclear_index_error(component: str, position: Position, cure: str) -> InputError:
     """Return the error for a position that may or may not hold players, with advice in `cure`."""
     return InputError(
-        f"it is not clear whether the index {listing(sorted(position.labels), most=4)} of "
+        f"it is not clear whether the index {join_names(sorted(position.labels), most=4)} of "
         f"{quoted(component)} means players. {cure}. Or {USE_A_BUILDER}."
     )

@@ -12,7 +12,7 @@ every coalition, and its relaxation still gives prices. This module solves nothi
 The *columns* are the variables x and then the entries of z. `ranges` is 2 × columns, and holds the
 least and the most that each can be. `needs` is owners × players, and flags each owner's players.
 
-SIGNIFICANT is the smallest fraction of an amount that matters.
+SIGNIFICANT_FRACTION is the smallest fraction of an amount that matters.
 """
 
 from typing import Any
@@ -22,7 +22,7 @@ import numpy as np
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.tolerance import SIGNIFICANT
+from coopgames._support.tolerance import SIGNIFICANT_FRACTION
 from coopgames.models._form import Form, FormItems
 
 _MOST_NARROWING_PASSES = 10
@@ -284,7 +284,7 @@ def _margins_for_lost_digits(rows: Integers, values: Floats, sums_of_others: Flo
     That sum was found by taking the term off the row's total, which loses digits if the term
     dwarfs the others. The margin is then a tiny fraction of the term, and otherwise 0.
     """
-    margins = SIGNIFICANT * np.abs(values)
+    margins = SIGNIFICANT_FRACTION * np.abs(values)
     nonzero_terms_in_row = _row_total_for_each_term(rows, values != 0)
     dwarfs_others = (nonzero_terms_in_row > 1) & (np.abs(sums_of_others) < margins)
     return np.where(dwarfs_others, margins, 0.0)

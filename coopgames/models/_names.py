@@ -16,7 +16,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.models._doubts import USE_A_BUILDER
 from coopgames.models._matrix import (
     NO_TIME,
@@ -164,7 +164,7 @@ def _ambiguous_label_error(name: str, meanings: list[_Meaning]) -> InputError:
     """Return the error for a part of `name` that matches the labels of all these meanings."""
     options = [f"the {meaning.role} {quoted(meaning.label)}" for meaning in meanings]
     return InputError(
-        f"in {quoted(name)}, a label could be {listing(options, last='or')}. Give "
+        f"in {quoted(name)}, a label could be {join_names(options, last='or')}. Give "
         "each a label of its own letters and digits, such as P1 and T1."
     )
 

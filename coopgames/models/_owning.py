@@ -15,7 +15,7 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
-from coopgames._support.text import choices, quoted
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.games._tree import Tree
 from coopgames.models._form import Form, FormItems
 from coopgames.models._matrix import NO_TIME, NOBODY, UNKNOWN_TIME, Items, Matrix
@@ -278,7 +278,7 @@ def _shared_variables_named(variables: Items, key: str) -> Flags:
         return is_named
     shared_families = variables.families_among(is_shared)
     if shared_families:
-        hint = choices(key, shared_families)
+        hint = did_you_mean(key, shared_families)
     else:
         hint = "Leave it out."
     raise InputError(f"ownership: {quoted(key)} is no shared variable. {hint}")

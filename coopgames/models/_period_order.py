@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from coopgames._support.arrays import Integers
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.models._owning import Labels
 
@@ -34,7 +34,7 @@ def warn_if_periods_are_out_of_order(weights: Any, times: Integers, labels: Labe
     if given_order_fits or not _is_one_chain(links, len(periods)):
         return
     early, late = min(links - neighbours)
-    notice(
+    tell_user(
         f"The model's rows lead from {quoted(periods[early])} straight to {quoted(periods[late])}, "
         f"but {quoted(periods[early + 1])} was given between them. Check that the periods are "
         "given in the order of time.",

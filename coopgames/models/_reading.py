@@ -18,8 +18,8 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
-from coopgames._support.progress import notice
-from coopgames._support.text import choices, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.games._tree import Tree
 from coopgames.models._matrix import Items, Matrix
 from coopgames.models._model import Model
@@ -143,7 +143,7 @@ def _matrix_of_file(file: _ModelFile, labels: Labels) -> Matrix:
     """Read an LP or MPS file, and find the owners and times in its names."""
     stated, taken_for_binary = read_file(file.data, file.path)
     if taken_for_binary:
-        notice(note_on_assumed_binaries(taken_for_binary), caveat=True)
+        tell_user(note_on_assumed_binaries(taken_for_binary), caveat=True)
     return matrix_from_names(stated, labels)
 
 
@@ -290,7 +290,9 @@ def _read_owners(field: Field, players: list[str]) -> dict[str, int]:
     owners = {}
     for label, player in field.entries().items():
         if str(player.value) not in players:
-            hint = choices(str(player.value), players)  # a sentence on what may have been meant
+            hint = did_you_mean(
+                str(player.value), players
+            )  # a sentence on what may have been meant
             raise player.error(f"{quoted(player.value)} is no player. {hint}")
         owners[label] = players.index(str(player.value))
     return owners

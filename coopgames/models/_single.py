@@ -16,10 +16,10 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Flags
-from coopgames._support.deadline import step
+from coopgames._support.deadline import under_time_limit
 from coopgames._support.errors import InputError, RuleError
-from coopgames._support.records import Note, record
-from coopgames._support.text import choices, listing, quoted
+from coopgames._support.records import Note, record_event
+from coopgames._support.text import did_you_mean, join_names, quoted
 from coopgames.games._tree import Tree
 from coopgames.models._doubts import (
     USE_A_BUILDER,
@@ -75,7 +75,7 @@ def _warn_of_doubtful_names(parsed_variables: list[ParsedName], labels: Labels) 
         with_number.remove(labels.membership_family)
     if with_number:
         warn_of_doubtful_reading(
-            f"A number in the names of {listing(with_number, most=4)} was read as a player, "
+            f"A number in the names of {join_names(with_number, most=4)} was read as a player, "
             "though it might count something else, such as sites."
         )
     with_two_players = _distinct_families(
@@ -110,7 +110,7 @@ def require_labels_of_owners_seen(labels: Labels, seen: Collection[str], stated:
     unseen = [quoted(label) for label in labels.owners if label not in seen]
     if unseen:
         raise InputError(
-            f"owners: no variable or row clearly has the label {listing(unseen, most=4)}. Spell "
+            f"owners: no variable or row clearly has the label {join_names(unseen, most=4)}. Spell "
             f"it as the model does, such as in {quoted(stated.variables[0])}, and with a letter in "
             f"it. Or {USE_A_BUILDER}."
         )
@@ -146,7 +146,7 @@ def _require_valid_memberships(matrix: Matrix, labels: Labels) -> None:
     variables = matrix.variables
     is_membership = membership_flags(matrix, labels)
     if labels.membership_family != DEFAULT_MEMBER and not is_membership.any():
-        hint = choices(labels.membership_family, variables.families)
+        hint = did_you_mean(labels.membership_family, variables.families)
         raise InputError(
             f"member: no row and no cost uses a variable {quoted(labels.membership_family)}. "
             f"{hint} Or {USE_A_BUILDER}."
@@ -170,15 +170,16 @@ def _require_every_label(matrix: Matrix, labels: Labels) -> None:
     unused_players = _quoted_unused(labels.players, used_owners)
     if unused_players:
         raise InputError(
-            f"no variable or row has the player {listing(unused_players, most=4)}. {spelling_hint} "
-            f"If what a player owns has other labels, give them as owners. Or {USE_A_BUILDER}."
+            f"no variable or row has the player {join_names(unused_players, most=4)}. "
+            f"{spelling_hint} If what a player owns has other labels, give them as owners. "
+            f"Or {USE_A_BUILDER}."
         )
 
     used_times = {*variables.times.tolist(), *matrix.rows.times.tolist()}
     unused_times = _quoted_unused(labels.times, used_times)
     if unused_times:
         raise InputError(
-            f"no variable or row has the period {listing(unused_times, most=4)}. {spelling_hint}"
+            f"no variable or row has the period {join_names(unused_times, most=4)}. {spelling_hint}"
         )
 
 
@@ -200,7 +201,7 @@ def _common_rows(matrix: Matrix, labels: Labels) -> Flags:
     for key in labels.common:
         is_named = rows.named_by(key) & is_shared
         if not is_named.any() and not _names_objective(key, matrix):
-            hint = choices(key, ["objective", *rows.families_among(is_shared)])
+            hint = did_you_mean(key, ["objective", *rows.families_among(is_shared)])
             raise InputError(f"common: {quoted(key)} is no shared row. {hint}")
         is_common |= is_named
     return is_common
@@ -255,9 +256,9 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
     one_period = attrs.evolve(
         labels, node_of_time=np.zeros_like(labels.node_of_time), tree=Tree.line(["1"]), ownership={}
     )
-    # `step` sets a time limit. StillBinds is for a row that would bind after its owner has left,
-    # and a solver that fails raises a kind of RuleError.
-    with suppress(StillBinds, TimeoutError, RuleError), step(limit=_TRIAL_SECONDS):
+    # `under_time_limit` sets a time limit. StillBinds is for a row that would bind after its owner
+    # has left, and a solver that fails raises a kind of RuleError.
+    with suppress(StillBinds, TimeoutError, RuleError), under_time_limit(limit=_TRIAL_SECONDS):
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
         # Without costs the model cannot be unbounded, so NoBestPlan can only mean infeasible.
         form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
@@ -287,11 +288,13 @@ def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:
     if is_bounded.any():
         given.append(f"the bounds of {families_in(matrix.variables, is_bounded)}")
     if labels.common:
-        given.append(f"the constants of {listing(list(labels.common), MOST_LISTED)}")
+        given.append(f"the constants of {join_names(list(labels.common), MOST_LISTED)}")
     if given:
         cure = f"If any of that is a player's, name it in owners, or {USE_A_BUILDER}."
-        # This is only recorded for the verdicts, while `notice` would also warn.
-        record(Note(f"Every coalition was given {' and '.join(given)} in full. {cure}", "caveat"))
+        # This is only recorded for the verdicts, while `tell_user` would also warn.
+        record_event(
+            Note(f"Every coalition was given {' and '.join(given)} in full. {cure}", "caveat")
+        )
 
 
 def warn_if_worth_nothing(solved: SolvedModel) -> None:
@@ -314,7 +317,9 @@ def _is_worth_nothing(solved: SolvedModel) -> bool:
     # A solver of its own, so that the game's prices do not depend on this trial.
     trial = SolvedModel(solved.matrix, solved.labels, solved.form)
     try:
-        with step(limit=_TRIAL_SECONDS):  # which raises TimeoutError once that time is up
+        with under_time_limit(
+            limit=_TRIAL_SECONDS
+        ):  # which raises TimeoutError once that time is up
             if not _all_cost_nothing(trial, coalitions, whole_numbers=False):
                 return False
             return _all_cost_nothing(trial, coalitions, whole_numbers=True)

@@ -9,7 +9,7 @@ An *agreed* plan is one that was handed in, as a stored result's is, and is foll
 solver's. Everything is solved when it is first asked for, through `_solver.py`.
 
 GAP is the relative accuracy to which solvers work. NOISE is the fraction of a sum's terms that
-rounding may lose. CONSISTENT is the fraction by which two ways to one amount may differ.
+rounding may lose.
 """
 
 import copy
@@ -22,11 +22,11 @@ import numpy as np
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.deadline import GRACE, time_for_exact_work, time_left
+from coopgames._support.deadline import GRACE_SECONDS, seconds_until_timeout, time_left
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.programs.program import Solution
-from coopgames._support.text import listing, quoted
-from coopgames._support.tolerance import CONSISTENT, GAP, NOISE
+from coopgames._support.text import join_names, quoted
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, GAP, NOISE
 from coopgames.games._abilities import Prices
 from coopgames.games._tree import Tree
 from coopgames.models._form import Form, PlayerPrices
@@ -43,12 +43,12 @@ def _seconds_to_search() -> float:
     """Return the seconds that a search for whole numbers may take.
 
     There are two deadlines. At the soft one searches should end, and at the hard one all work is
-    stopped. So that a small model is still solved, a search gets at least GRACE seconds, unless
-    the hard deadline comes first.
+    stopped. So that a small model is still solved, a search gets at least GRACE_SECONDS seconds,
+    unless the hard deadline comes first.
     """
-    until_hard_deadline = time_for_exact_work()
+    until_hard_deadline = seconds_until_timeout()
     until_soft_deadline = time_left()
-    grace = min(until_hard_deadline, GRACE)
+    grace = min(until_hard_deadline, GRACE_SECONDS)
     return max(until_soft_deadline, grace)
 
 
@@ -170,7 +170,7 @@ class SolvedModel:
             description = "The whole group"
         else:
             names = [self.labels.players[player] for player in np.flatnonzero(members).tolist()]
-            description = f"The coalition of {listing(names)}"
+            description = f"The coalition of {join_names(names)}"
         if node > 0:
             description += f", from {quoted(self.labels.tree.nodes[node])} on,"
         return description
@@ -271,7 +271,7 @@ class SolvedModel:
         priced_cost = member_prices.sum() + constant
         # Rounding grows with the sizes of the terms on both sides, however much they cancel.
         term_sizes = np.abs(solver.form.cost) @ np.abs(solution.point) + np.abs(member_prices).sum()
-        tolerance = CONSISTENT * term_sizes + NOISE * self._sum_of_absolute_period_costs
+        tolerance = CONSISTENCY_TOLERANCE * term_sizes + NOISE * self._sum_of_absolute_period_costs
         agrees = abs(priced_cost - solution.cost) <= tolerance  # false for NaN too
         if not agrees:
             raise solver.unconfirmed_error(members)
@@ -413,7 +413,8 @@ class SolvedModel:
         for other_plan in self._minimise_at_same_period_costs(plan, objectives):
             amounts = other_plan[is_carried]
             is_seen = any(
-                np.allclose(amounts, seen, rtol=CONSISTENT, atol=0.0) for seen in seen_amounts
+                np.allclose(amounts, seen, rtol=CONSISTENCY_TOLERANCE, atol=0.0)
+                for seen in seen_amounts
             )
             if not is_seen:
                 seen_amounts.append(amounts)

@@ -9,8 +9,8 @@ that rounding could explain it. The *grain* is the smallest amount that the user
 always far below it. The form's `weights_for_checks` is `weights` in further layouts.
 
 GAP is the relative accuracy to which solvers work. ROUNDING is the fraction by which two tied
-amounts may differ. NOISE is the fraction of a sum's terms that rounding may lose. SIGNIFICANT is
-the smallest fraction of an amount that matters.
+amounts may differ. NOISE is the fraction of a sum's terms that rounding may lose.
+SIGNIFICANT_FRACTION is the smallest fraction of an amount that matters.
 """
 
 import time
@@ -25,11 +25,17 @@ from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.programs.linear import runaway_column, solve_linear, unmet_row
-from coopgames._support.programs.program import Program, Solution, Unconfirmed, least_size, refusal
+from coopgames._support.programs.program import (
+    Program,
+    Solution,
+    Unconfirmed,
+    smallest_nonzero_size,
+    unconfirmed_message,
+)
 from coopgames._support.programs.ties import evenest_point
 from coopgames._support.programs.warm import WarmSolver
-from coopgames._support.programs.whole import prove_whole, solve_whole
-from coopgames._support.tolerance import GAP, LAST_DIGIT, NOISE, ROUNDING, SIGNIFICANT
+from coopgames._support.programs.whole import solve_integer, solve_integer_without_heuristics
+from coopgames._support.tolerance import GAP, MACHINE_EPSILON, NOISE, ROUNDING, SIGNIFICANT_FRACTION
 from coopgames.games._game import typical_size
 from coopgames.models._form import Form
 from coopgames.models._memberships import membership_model
@@ -109,9 +115,9 @@ class Solver:
     def _dust_of_constants(self, sizes: Floats) -> Floats:
         """For each row, return how much may be left when constants of this total size cancel."""
         tiny_fraction_of_size = GAP * sizes
-        far_below_grain = SIGNIFICANT * self._grain
+        far_below_grain = SIGNIFICANT_FRACTION * self._grain
         dust = np.minimum(tiny_fraction_of_size, far_below_grain)
-        last_digit_of_size = LAST_DIGIT * sizes  # no sum is more exact than this
+        last_digit_of_size = MACHINE_EPSILON * sizes  # no sum is more exact than this
         return np.maximum(dust, last_digit_of_size)
 
     def membership_model(self) -> MembershipModel:
@@ -146,15 +152,16 @@ class Solver:
         """
         if not self.form.whole.any():
             return self.relaxed(members)
-        # `prove_whole` is quicker, since it spends little effort on good plans before the optimum.
-        # Such unproved plans are of use only for the whole group, or with a time limit.
+        # `solve_integer_without_heuristics` is quicker, since it spends little effort on good plans
+        # before the optimum. Such unproved plans are of use only for the whole group, or with a
+        # time limit.
         only_optimum_matters = seconds == np.inf and not members.all()
         # `guess` is a function that gives a quick, unchecked answer from the last basis.
         if only_optimum_matters:
-            solve = partial(prove_whole, guess=self._warm_solver.guess)
+            solve = partial(solve_integer_without_heuristics, guess=self._warm_solver.guess)
         else:
             deadline = time.monotonic() + seconds
-            solve = partial(solve_whole, deadline=deadline, guess=self._warm_solver.guess)
+            solve = partial(solve_integer, deadline=deadline, guess=self._warm_solver.guess)
         return self._solve_or_explain(members, solve)
 
     def evenest_plan(self, best: Solution) -> Floats:
@@ -175,7 +182,7 @@ class Solver:
         noise = ROUNDING * np.abs(limits).max(axis=0)  # how far rounding may have moved each row
         program = self.group_program().with_rows(weights, limits, noise)
         program = attrs.evolve(program, cost=objective)
-        solution = solve_whole(program, time.monotonic() + time_left())
+        solution = solve_integer(program, time.monotonic() + time_left())
         if solution is None:
             return None
         return self.without_dust(solution.point)
@@ -197,7 +204,7 @@ class Solver:
     def dust_in(self, point: Floats) -> float:
         """Return the size up to which an entry of this plan is dust."""
         largest_entry = float(np.abs(point).max(initial=0.0))
-        return min(NOISE * largest_entry, SIGNIFICANT * self._grain)
+        return min(NOISE * largest_entry, SIGNIFICANT_FRACTION * self._grain)
 
     def without_dust(self, point: Floats) -> Floats:
         """Return the plan with its dust set to 0.
@@ -211,7 +218,7 @@ class Solver:
 
         It names the number that is most likely to blame, in the user's own terms.
         """
-        message = refusal(self.program(members), self._name_as_user_does)
+        message = unconfirmed_message(self.program(members), self._name_as_user_does)
         return SolverError(message)
 
     def _name_as_user_does(self, noun: str, position: int) -> str:
@@ -288,4 +295,4 @@ def grain_of(form: Form) -> float:
     """Return the smallest size, other than 0, among the form's limits, bounds and shifts."""
     limits = np.append(form.rows.limits, form.variables.limits)
     finite_limits = limits[np.isfinite(limits)]
-    return least_size(np.append(finite_limits, form.shifts.data))
+    return smallest_nonzero_size(np.append(finite_limits, form.shifts.data))

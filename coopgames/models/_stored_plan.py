@@ -5,8 +5,7 @@ give the stored total and be a best plan, or else it is refused. A plan's *gap* 
 may be above the optimum. Costs are multiplied by `solved.sense` to get the game's own sign.
 
 TOLERANCE is the fraction by which two equal amounts may differ. NOISE is the fraction of a sum's
-terms that rounding may lose. RESIDUAL is the fraction of its terms by which a solver may miss a
-row. CONSISTENT is the fraction by which two ways to one amount may differ.
+terms that rounding may lose.
 """
 
 from collections.abc import Sequence
@@ -20,7 +19,12 @@ from coopgames._support.digest import digest_of
 from coopgames._support.programs import checks
 from coopgames._support.programs.program import Solution
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import CONSISTENT, NOISE, RESIDUAL, TOLERANCE
+from coopgames._support.tolerance import (
+    CONSISTENCY_TOLERANCE,
+    FEASIBILITY_TOLERANCE,
+    NOISE,
+    TOLERANCE,
+)
 from coopgames.models._matrix import made_distinct
 from coopgames.models._solved import SolvedModel
 from coopgames.settings._fields import Field
@@ -112,7 +116,7 @@ def _require_stored_total(solved: SolvedModel, cost: _PlanCost, result: Field) -
     """Refuse a result whose plan now comes to another total than the stored one."""
     total_now = solved.sense * cost.amount
     stored_total = _stored_total(solved, cost, result)
-    if abs(total_now - stored_total) > cost.tolerance(relative=CONSISTENT):
+    if abs(total_now - stored_total) > cost.tolerance(relative=CONSISTENCY_TOLERANCE):
         raise result["details"].error(
             f"this plan now comes to {total_now:.10g}, not {stored_total:.10g}. {_ADVICE_ON_INPUTS}"
         )
@@ -146,7 +150,7 @@ def _require_no_better_plan(
 ) -> None:
     """Solve the model, and refuse the result if a plan beats its own by more than its gap."""
     best_cost = solved.best.cost
-    if best_cost < cost.amount - stored_gap - cost.tolerance(relative=CONSISTENT):
+    if best_cost < cost.amount - stored_gap - cost.tolerance(relative=CONSISTENCY_TOLERANCE):
         stored_total = _stored_total(solved, cost, result)
         raise result["details"].error(
             f"this plan is no longer the best: another comes to "
@@ -188,7 +192,7 @@ def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> No
     """
     solver = solved.solver(node=0)  # that of the whole model, from the first period on
     program = solver.group_program()
-    allowed_miss = RESIDUAL * np.abs(plan) + solver.dust_in(plan)
+    allowed_miss = FEASIBILITY_TOLERANCE * np.abs(plan) + solver.dust_in(plan)
     missed_by = checks.outside(plan, program.bounds)
     breaks_bound = missed_by > allowed_miss
     is_fraction = program.whole & (plan != np.round(plan))
@@ -215,7 +219,7 @@ def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None
     term_sizes = program.weights.sizes_by_row @ np.abs(plan)  # Σ |weight·x| for each row
     rounding_in_limits = program.noise
     rounding_in_plan = solver.dust_in(plan)
-    allowed_miss = RESIDUAL * term_sizes + rounding_in_limits + rounding_in_plan
+    allowed_miss = FEASIBILITY_TOLERANCE * term_sizes + rounding_in_limits + rounding_in_plan
     unmet_rows = np.flatnonzero(missed_by > allowed_miss)
     if unmet_rows.size:
         row = unmet_rows[0]

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopgames._support.arrays import Flags, Integers
-from coopgames._support.text import counted, listing
+from coopgames._support.text import counted, join_names
 from coopgames.games._game import Kind
 from coopgames.models._form import Form
 from coopgames.models._matrix import NOBODY, Items, Matrix
@@ -37,7 +37,7 @@ def summary_of(matrix: Matrix, form: Form, labels: Labels) -> list[str]:
         families = families_in(matrix.variables, is_bounded)
         lines.append(f"Shared variables whose bounds every coalition has in full: {families}.")
     if labels.common:
-        common = listing(list(labels.common), MOST_LISTED)
+        common = join_names(list(labels.common), MOST_LISTED)
         lines.append(f"Constants that every coalition has in full: {common}.")
     if labels.times:
         lines += carrying_lines(matrix.variables, form)
@@ -120,4 +120,4 @@ def counted_families(family_numbers: Integers, families: Sequence[str]) -> str:
     names = [
         f"{families[number]} ({count:,})" for number, count in zip(numbers, counts, strict=True)
     ]
-    return listing(names, MOST_LISTED)
+    return join_names(names, MOST_LISTED)

@@ -16,13 +16,13 @@ import numpy as np
 import tomli_w
 
 from coopgames._support.errors import InputError, Place
-from coopgames._support.text import printable, tidy
+from coopgames._support.text import normalize_text, printable
 from coopgames.api._results import Comparison, Result
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._tables import read_table
 from coopgames.hookspecs import GameType
 from coopgames.page._outcome import SAVED_INVOICES, SAVED_NAME, SAVED_RESULT
-from coopgames.reports._output import json_text, replacing
+from coopgames.reports._output import atomic_write, json_text
 from coopgames.reports._readings import write_tidy
 from coopgames.settings._fields import Field
 from coopgames.settings._settings import TABLE_SETTINGS
@@ -56,7 +56,7 @@ class Bundle:
             keys, input_files = self._write_tidy_and_choose_inputs(tidy_path)
             game_file = self._game_file_text(keys)
             with (
-                replacing(path) as file,
+                atomic_write(path) as file,
                 zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
             ):
                 archive.writestr(GAME_FILE, game_file)
@@ -145,7 +145,7 @@ class Bundle:
 
 def normalised_name(name: str) -> str:
     """A file's name as an upload lists it: without outer spaces, and in Unicode's normal form."""
-    return tidy(name)
+    return normalize_text(name)
 
 
 def _reads_as(

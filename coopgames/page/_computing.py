@@ -13,7 +13,7 @@ import attrs
 
 from coopgames._support.errors import InputError
 from coopgames._support.setting import Setting, flag
-from coopgames._support.text import money, printable
+from coopgames._support.text import format_money, printable
 from coopgames.api._agreed import AgreedSplit, agreed_split
 from coopgames.api._functions import allocate, as_result, check, compare, repair, saved_result
 from coopgames.api._results import Comparison, Result
@@ -144,7 +144,7 @@ def _totals_of_first_members(game: Game, result: Result) -> list[tuple[str, str]
     """The name and the total bill of each of the first `MOST_ROWS` members."""
     scale = _tables.scale_of(game)
     totals = zip(game.players[:MOST_ROWS], result.totals.tolist(), strict=False)
-    return [(printable(name), money(total, scale)) for name, total in totals]
+    return [(printable(name), format_money(total, scale)) for name, total in totals]
 
 
 def _compute_values_alone(result: Result | Comparison, status: Status) -> None:

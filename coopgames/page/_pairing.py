@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from coopgames._support.errors import InputError
-from coopgames._support.progress import rehearsing
+from coopgames._support.progress import collecting_notes_silently
 from coopgames.catalog._loading import game_types_that_fit_a_table
 from coopgames.page._form import side_settings
 from coopgames.tables._records import HEADER_WORDS, Records
@@ -31,7 +31,10 @@ def pair_table_with_price_list(files: Mapping[str, Path]) -> tuple[str, dict[str
     setting_name = _price_list_setting()
     if len(files) != 2 or setting_name is None:
         return None
-    with reading_only(files), rehearsing():  # rehearsing keeps the readers' notes from the user
+    with (
+        reading_only(files),
+        collecting_notes_silently(),
+    ):  # rehearsing keeps the readers' notes from the user
         scores = {name: _price_list_score(name, path, setting_name) for name, path in files.items()}
     main_table, price_list = sorted(scores, key=lambda name: scores[name])
     if scores[main_table] == scores[price_list] or scores[price_list] <= 0:

@@ -10,7 +10,7 @@ from pathlib import Path
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames._support.text import money, printable
+from coopgames._support.text import format_money, printable
 from coopgames.page._outcome import SAVED_NAME, SAVED_RESULT
 from coopgames.page._views import MOST_ROWS
 from coopgames.reports._tables import TextTable
@@ -79,7 +79,7 @@ def _total_bills_table(allocation: Field) -> TextTable:
     """A table of the first members, each with the sum of its saved bills."""
     members = list(allocation.entries().items())
     rows = [
-        [printable(name), money(bills.numbers(signed=True).sum())]
+        [printable(name), format_money(bills.numbers(signed=True).sum())]
         for name, bills in members[:MOST_ROWS]
     ]
     return TextTable(["Member", "In all"], rows, omitted=len(members) - len(rows))

@@ -1,12 +1,13 @@
 """How a game read its side tables: those beside the main one, such as a price list.
 
-While it loads, a game records events. A `Preview` is a table as it was read, an `Offer` suggests
-values for settings, and a note is a remark on the input. The worker turns these into a view.
+While it loads, a game records events. A `TablePreview` is a table as it was read, an
+`SuggestedSettings` suggests values for settings, and a note is a remark on the input. The worker
+turns these into a view.
 """
 
 from collections.abc import Sequence
 
-from coopgames._support.proposals import Inference, Offer, Preview
+from coopgames._support.proposals import InferredSetting, SuggestedSettings, TablePreview
 from coopgames._support.records import notes_in
 from coopgames._support.text import printable
 from coopgames.hookspecs import GameType
@@ -25,8 +26,12 @@ def side_view(
 
     `shown_elsewhere` has the notes to leave out.
     """
-    tables = {event.title: _preview_table(event) for event in events if isinstance(event, Preview)}
-    offers = [_offer_view(event, game_type) for event in events if isinstance(event, Offer)]
+    tables = {
+        event.title: _preview_table(event) for event in events if isinstance(event, TablePreview)
+    }
+    offers = [
+        _offer_view(event, game_type) for event in events if isinstance(event, SuggestedSettings)
+    ]
     if not tables and not offers:
         return None
     return SideView(tables, offers, _notes_on_side_tables(events, game_type, shown_elsewhere))
@@ -56,7 +61,9 @@ def _notes_on_side_tables(
 
 def _before_last_preview(events: Sequence[object]) -> list[object]:
     """The events that came before the last preview; none if there is no preview."""
-    positions = [position for position, event in enumerate(events) if isinstance(event, Preview)]
+    positions = [
+        position for position, event in enumerate(events) if isinstance(event, TablePreview)
+    ]
     if not positions:
         return []
     return list(events[: positions[-1]])
@@ -64,10 +71,10 @@ def _before_last_preview(events: Sequence[object]) -> list[object]:
 
 def settings_inferred_from_captions(events: Sequence[object]) -> dict[str, str]:
     """The settings that the captions of a table gave."""
-    return {event.setting: event.value for event in events if isinstance(event, Inference)}
+    return {event.setting: event.value for event in events if isinstance(event, InferredSetting)}
 
 
-def _preview_table(preview: Preview) -> TextTable:
+def _preview_table(preview: TablePreview) -> TextTable:
     """The first rows of a preview as a table, in which the columns with words are left-aligned."""
     rows = [[printable(cell) for cell in row] for row in preview.rows[:_MOST_ROWS]]
     headers = list(preview.headers)
@@ -84,7 +91,7 @@ def _has_letters(text: str) -> bool:
     return any(map(str.isalpha, text))
 
 
-def _offer_view(offer: Offer, game_type: GameType) -> OfferView:
+def _offer_view(offer: SuggestedSettings, game_type: GameType) -> OfferView:
     """An offer as the page shows it: a box for each of its settings that the game type has."""
     setting_by_name = {setting.name: setting for setting in game_type.settings}
     entries = []

@@ -20,7 +20,7 @@ import attrs
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError, Place
-from coopgames._support.text import listing, quoted, tidy
+from coopgames._support.text import join_names, normalize_text, quoted
 from coopgames.page._bundle import GAME_FILE, saved_group_files_in
 from coopgames.page._examples import files_named_in
 from coopgames.page._outcome import SAVED_INVOICES, Outcome, Problem, Request
@@ -39,7 +39,7 @@ _DIED = "The work stopped suddenly, perhaps for lack of memory. Try a smaller ta
 def plain_name(name: str) -> str:
     """A file's name without any folders before it. It only labels the file, and is never a path."""
     last_part = re.split(r"[/\\]", name)[-1]
-    plain = tidy(last_part)  # without outer spaces, and in Unicode's normal form
+    plain = normalize_text(last_part)  # without outer spaces, and in Unicode's normal form
     if not plain.strip("."):
         raise InputError(f"{quoted(name)} cannot be a file's name. Rename the file.")
     return plain
@@ -363,7 +363,7 @@ def _choose_main_file(files: Mapping[str, Path]) -> tuple[str, dict[str, str]]:
     if len(candidates) > 1:
         names = [quoted(name) for name in candidates]
         raise InputError(
-            f"{listing(names, last='or')} could each be meant. Start with one "
+            f"{join_names(names, last='or')} could each be meant. Start with one "
             "table, with a table and its price list, or with a game file and its tables."
         )
     return candidates[0], {}

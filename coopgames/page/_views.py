@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames._support.records import Note, notes_in, recording
+from coopgames._support.records import Note, notes_in, recording_events
 from coopgames.catalog._tables import read_meter_table, read_table
 from coopgames.page._messages import table_notes
 from coopgames.page._outcome import TableView
@@ -57,7 +57,7 @@ def read_panels(document: Field, source: Source) -> MainTable:
 
     `source` is the same table, which is opened again for the excerpt in the view.
     """
-    with recording() as events:
+    with recording_events() as events:
         # No settings are given to override those of the document.
         reading, panels, _paths = read_table(document, settings={})
     view = TableView(
@@ -75,7 +75,7 @@ def read_meters(document: Field, source: Source) -> MainTable:
 
     `source` is the same table, which is opened again for the excerpt in the view.
     """
-    with recording() as events:
+    with recording_events() as events:
         # No settings are given to override those of the document.
         reading, meters, _paths = read_meter_table(document, settings={})
     view = TableView(

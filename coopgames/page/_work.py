@@ -17,7 +17,7 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames._support.records import notes_in, recording
+from coopgames._support.records import notes_in, recording_events
 from coopgames._support.text import printable
 from coopgames.api._results import Comparison, Result
 from coopgames.catalog._loading import load, settings_of
@@ -113,7 +113,7 @@ class Work:
         # The previous papers must not be shown if this request fails.
         self._update_outcome(problem=None, report=attrs.evolve(report, papers=None))
         _copy_issuer_into_result(last_result, request)
-        with recording() as events:
+        with recording_events() as events:
             papers = last_result.paperwork.write_papers(request)
         papers = attrs.evolve(papers, remarks=_note_texts(events))
         self._update_outcome(report=attrs.evolve(report, papers=papers))
@@ -158,7 +158,7 @@ class Work:
     ) -> None:
         """Load the game, compute what the request asks for, keep the result and show its report."""
         game, game_file_keys = self._load_game(draft, request, status)
-        with recording() as events:
+        with recording_events() as events:
             computed = compute(game, request, status)
             result = computed.result
             self._update_outcome(rules=_rules_for(result.game))
@@ -192,7 +192,7 @@ class Work:
         """
         status.begin("Reading the costs")
         document = draft.filled(request)
-        with recording() as events:
+        with recording_events() as events:
             try:
                 game = load(document)
             finally:

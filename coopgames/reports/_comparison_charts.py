@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, period_noun, sign, subgame_of
+from coopgames.games._game import Game, cost_sign, period_noun, subgame_of
 from coopgames.reports._charts import largest_first
 from coopgames.reports._comparisons import worst_gain
 from coopgames.reports._figures import (
@@ -245,11 +245,10 @@ def _savings_plane(game: Game, values: Floats) -> _SavingsPlane:
     """The plane for a game of three players. `values` is indexed by a coalition's bit mask."""
     alone = values[[0b001, 0b010, 0b100]]
     together = values[0b111]
-    cost_sign = sign(game)  # 1 for costs, and -1 for profits
     return _SavingsPlane(
-        sign=cost_sign,
+        sign=cost_sign(game),
         alone=alone,
-        group_saving=cost_sign * (alone.sum() - together),
+        group_saving=cost_sign(game) * (alone.sum() - together),
         largest_value=float(np.abs(values).max()),
     )
 

@@ -10,9 +10,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from coopgames._support.text import listing, money, money_bound, money_range, printable
+from coopgames._support.text import (
+    format_money,
+    format_money_bound,
+    format_money_range,
+    join_names,
+    printable,
+)
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, period_noun, share_scale, sign
+from coopgames.games._game import Game, cost_sign, display_scale, period_noun
 from coopgames.reports._latex import fits_a_page
 from coopgames.reports._savings import saving_cell, unproved_plan_remark, verbs_of
 from coopgames.reports._tables import TextTable, heading, scale_of
@@ -66,9 +72,11 @@ def _verdict_row(result: Allocation, seconds: float) -> list[str]:
     first_to_leave_cells = ["", "", ""]
     if stability.blocking:
         first = stability.blocking[0]
-        scale = share_scale(result.game)  # None unless the values are shares, and None gives cents
-        gain = money(first.excess, scale)
-        first_to_leave_cells = [listing(first.coalition, most=3), printable(first.period), gain]
+        scale = display_scale(
+            result.game
+        )  # None unless the values are shares, and None gives cents
+        gain = format_money(first.excess, scale)
+        first_to_leave_cells = [join_names(first.coalition, most=3), printable(first.period), gain]
     negative_bill_count = f"{result.negative_bills:,}"
     return [
         result.rule,
@@ -113,10 +121,10 @@ def worst_gain(stability: Stability) -> str:
     if stability.worst is None:
         if not stability.bound:
             return ""
-        return f"at most {money_bound(stability.bound, upper=True, scale=scale)}"
+        return f"at most {format_money_bound(stability.bound, upper=True, scale=scale)}"
     if stability.complete:  # the check finished, so no worse coalition exists
-        return money(stability.worst.excess, scale)
-    return f"at least {money_bound(stability.worst.excess, upper=False, scale=scale)}"
+        return format_money(stability.worst.excess, scale)
+    return f"at least {format_money_bound(stability.worst.excess, upper=False, scale=scale)}"
 
 
 def _note_on_first_to_leave(result: Allocation) -> str:
@@ -127,13 +135,13 @@ def _note_on_first_to_leave(result: Allocation) -> str:
     is_member = game.subgame(start).members(first.coalition)  # its names as flags, [player]
     bills_by_period = result.bills[is_member].sum(axis=0)
     inside = game.scenario_tree.remaining(bills_by_period)[start]  # the sum from `start` on
-    outside = inside - sign(game) * first.excess  # lower for costs, higher for profits
+    outside = inside - cost_sign(game) * first.excess  # lower for costs, higher for profits
     scale = scale_of(game)
     pay = "pay" if game.kind == "cost" else "get"
     note = (
         f"{result.rule}: from {period_noun(game)} {printable(first.period)} on, "
-        f"{listing(first.coalition, most=4)} would {pay} {money(inside, scale)} in the group, "
-        f"but {money(outside, scale)} outside it."
+        f"{join_names(first.coalition, most=4)} would {pay} {format_money(inside, scale)} "
+        f"in the group, but {format_money(outside, scale)} outside it."
     )
     if result.stability.complete:  # the check finished
         return note
@@ -148,7 +156,7 @@ def _verdict_notes(result: Allocation) -> list[str]:
     stability = result.stability
     notes = []
     if stability.imbalances:
-        periods = listing([imbalance.period for imbalance in stability.imbalances], most=4)
+        periods = join_names([imbalance.period for imbalance in stability.imbalances], most=4)
         notes.append(f"* {result.rule}: the bills do not add up in these periods: {periods}.")
     elif stability.blocking and stability.verdict == "unstable":
         notes.append(_note_on_first_to_leave(result))
@@ -172,7 +180,7 @@ def _one_note_per_remark(remarks: Iterable[tuple[str, str]]) -> list[str]:
     for rule, remark in remarks:
         rules_by_remark[remark].append(rule)
     return [
-        f"{listing(rules, _RULES_NAMED)}: {remark}" for remark, rules in rules_by_remark.items()
+        f"{join_names(rules, _RULES_NAMED)}: {remark}" for remark, rules in rules_by_remark.items()
     ]
 
 
@@ -208,7 +216,9 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
     notes += _undecided_notes(with_verdict)
     for result, later_rules in later_rules_by_result.items():
         if later_rules:
-            notes.append(f"The same split as {result.rule}: {listing(later_rules, _RULES_NAMED)}.")
+            notes.append(
+                f"The same split as {result.rule}: {join_names(later_rules, _RULES_NAMED)}."
+            )
     failed = [trial for trial in trials if trial.result is None]
     reasons = [(trial.rule, printable(trial.reason or "")) for trial in failed]
     return notes + _one_note_per_remark(reasons)
@@ -229,7 +239,7 @@ def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, Tex
         stability = result.stability
         worst_cells = ["", ""]
         if stability.worst:
-            worst_cells = [listing(stability.worst.coalition, most=3), stability.worst.period]
+            worst_cells = [join_names(stability.worst.coalition, most=3), stability.worst.period]
         rows.append([result.rule, _verdict_cell(stability), *worst_cells, worst_gain(stability)])
     headers = ["Rule", "Verdict", "Worst coalition", period_noun(game).capitalize(), "Gain"]
     caption = f"{heading(game)}. Which splits hold."
@@ -290,12 +300,14 @@ def totals_table(game: Game, results: Sequence[Allocation], most_players: int | 
     scale = scale_of(game)
     rows = []
     for result in results:
-        cells = [money(total, scale) for total in result.totals[:most_players]]
+        cells = [format_money(total, scale) for total in result.totals[:most_players]]
         rows.append([result.rule, *cells])
     if game.values_are_shares:
         return _table_by_player(game, corner="share", rows=rows, most_players=most_players)
     alone_bounds = results[0].alone_bounds[:most_players]  # which are the same under every rule
-    rows.append(["(alone)", *(money_range(least, most, scale) for least, most in alone_bounds)])
+    rows.append(
+        ["(alone)", *(format_money_range(least, most, scale) for least, most in alone_bounds)]
+    )
     return _table_by_player(game, corner=verbs_of(game).pays, rows=rows, most_players=most_players)
 
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from coopgames._support.text import shorten
-from coopgames.reports._output import replacing
+from coopgames.reports._output import atomic_write
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6f00", "#222222"]
@@ -83,7 +83,7 @@ def save(figure: Figure, path: Path) -> None:
     """Write the figure as PDF or SVG, by the path's suffix, with no date in it."""
     file_format = path.suffix.lower().removeprefix(".")
     date_key = "CreationDate" if file_format == "pdf" else "Date"
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), replacing(path) as file:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), atomic_write(path) as file:
         warnings.filterwarnings("ignore", _MISSING_FONT_WARNINGS)
         figure.savefig(file, format=file_format, metadata={date_key: None})
 

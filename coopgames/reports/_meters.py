@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from coopgames._support.text import counted, printable, quantity
-from coopgames.reports._output import replacing
+from coopgames._support.text import counted, format_quantity, printable
+from coopgames.reports._output import atomic_write
 from coopgames.reports._readings import columns_document, columns_text
 from coopgames.reports._spreadsheets import csv_line, exact_text
 from coopgames.reports._tables import TextTable
-from coopgames.reports._terminal import paragraphs, render
+from coopgames.reports._terminal import paragraphs, table_as_text
 from coopgames.tables.meters._reading import MeterTable
 from coopgames.tables.shape._reading import Reading
 
@@ -29,7 +29,7 @@ def kwh_table(meters: MeterTable, most_members: int | None) -> TextTable:
     rows = []
     for member, name in enumerate(meters.members[:most_members]):
         figures = [loads[member], generation[member], peaks_in_kw[member]]
-        rows.append([printable(name), *map(quantity, figures)])
+        rows.append([printable(name), *map(format_quantity, figures)])
     titles = ["Member", "Load (kWh)", "Generation (kWh)", "Highest draw (kW)"]
     return TextTable(titles, rows, omitted=len(meters.members) - len(rows))
 
@@ -42,7 +42,9 @@ def meters_text(reading: Reading, meters: MeterTable, everything: bool) -> str:
     """What `read` prints for meters. `everything` asks for all members, not just the first few."""
     most_members = None if everything else _MOST_MEMBERS
     table = kwh_table(meters, most_members)
-    return paragraphs(columns_text(reading), meters_line(meters), render(table, noun="member"))
+    return paragraphs(
+        columns_text(reading), meters_line(meters), table_as_text(table, noun="member")
+    )
 
 
 def meters_document(reading: Reading, meters: MeterTable) -> dict[str, Any]:
@@ -75,7 +77,7 @@ def meters_document(reading: Reading, meters: MeterTable) -> dict[str, Any]:
 
 def write_meters(path: Path, meters: MeterTable) -> None:
     """A tidy table in kWh, with a row for each time and member."""
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(csv_line(["time", "member", "load_kwh", "generation_kwh"]))
         for step, time in enumerate(meters.clock.astype(str).tolist()):
             loads = meters.load[:, step].tolist()

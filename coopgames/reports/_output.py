@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from coopgames._support.errors import InputError, Place
-from coopgames._support.text import listing
+from coopgames._support.text import join_names
 
 FORMATS = (".json", ".csv", ".xlsx", ".html")
 COMPARISON_FORMATS = (*FORMATS, ".tex", ".pdf", ".svg")
@@ -25,7 +25,7 @@ def require_writable(
     """
     if path.suffix.lower() not in formats:
         raise InputError(
-            f"{path}: unknown format. End the name in {listing(list(formats), last='or')}."
+            f"{path}: unknown format. End the name in {join_names(list(formats), last='or')}."
         )
     try:
         if not path.parent.is_dir():
@@ -46,7 +46,7 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
+def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     """Yield a temporary file to write, which takes the place of `path` once it is complete.
 
     If anything fails, `path` is left as it was. An OSError becomes an InputError that names it.
@@ -69,7 +69,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(text.encode(errors="backslashreplace"))
 
 

@@ -9,11 +9,11 @@ import math
 from collections.abc import Iterator
 
 from coopgames._support import limits
-from coopgames._support.text import listing, money, money_range, printable
+from coopgames._support.text import format_money, format_money_range, join_names, printable
 from coopgames.games._game import Game, TUGame, period_noun, subgame_of
 from coopgames.reports import _tables
 from coopgames.reports._tables import TextTable
-from coopgames.reports._terminal import paragraphs, render
+from coopgames.reports._terminal import paragraphs, table_as_text
 from coopgames.stability._properties import Properties
 from coopgames.stability._verdict import Obstacle, Reason, remedies
 
@@ -42,7 +42,7 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
         *_player_rows(properties, undecided),
     ]
     answers = TextTable(["Question", "Answer"], rows, text_columns=(0, 1))
-    parts = [_tables.heading(game), render(answers, most_letters=200)]
+    parts = [_tables.heading(game), table_as_text(answers, most_letters=200)]
     if properties.empty_periods:
         parts.append(_emptiness_proof(game, properties))
     most_rows = None if everything else _MOST_ROWS
@@ -82,21 +82,21 @@ def _core_rows(
 def _least_core_value_text(properties: Properties, undecided: dict[str, str], scale: float) -> str:
     """The least-core value; else a lower bound from the proof that the core is empty; else why."""
     if "least_core_value" not in undecided:
-        return money(properties.least_core.value, scale)
+        return format_money(properties.least_core.value, scale)
     is_core_empty = properties.least_core.empty
     if is_core_empty:
         gain_under_any_split = properties.obstacles[0].least_gain  # of one of its coalitions
-        return money_range(gain_under_any_split, math.inf, scale)
+        return format_money_range(gain_under_any_split, math.inf, scale)
     return undecided["least_core_value"]
 
 
 def _least_subsidy_text(properties: Properties, undecided: dict[str, str], scale: float) -> str:
     """The least subsidy; else a lower bound from the proof that the core is empty; else why."""
     if "least_subsidy" not in undecided:
-        return money(properties.least_subsidy or 0.0, scale)  # it is None only if undecided
+        return format_money(properties.least_subsidy or 0.0, scale)  # it is None only if undecided
     is_core_empty = properties.least_core.empty
     if is_core_empty:
-        return money_range(properties.obstacles[0].subsidy_at_least, math.inf, scale)
+        return format_money_range(properties.obstacles[0].subsidy_at_least, math.inf, scale)
     return undecided["least_subsidy"]
 
 
@@ -104,7 +104,7 @@ def _sequential_core_text(game: Game, properties: Properties, undecided: dict[st
     """Whether the strong sequential core is empty, with the periods whose own core is."""
     if not properties.empty_periods:
         return undecided.get("strong_sequential_core_empty", "not empty")
-    text = f"empty in period {listing(list(properties.empty_periods), most=5)}"
+    text = f"empty in period {join_names(list(properties.empty_periods), most=5)}"
     if not properties.empty_periods_complete:
         undecided_and_why = undecided["empty_periods"]  # as in "undecided at this size"
         text += f"; some other {period_noun(game)}s are {undecided_and_why}"
@@ -114,10 +114,10 @@ def _sequential_core_text(game: Game, properties: Properties, undecided: dict[st
 def _player_rows(properties: Properties, undecided: dict[str, str]) -> Iterator[list[str]]:
     """The rows that name the null, veto and symmetric players, or say why that is undecided."""
     # Each of these properties is None if it is undecided.
-    null = listing(properties.null_players or (), _PLAYERS_NAMED)
-    veto = listing(properties.veto_players or (), _PLAYERS_NAMED)
+    null = join_names(properties.null_players or (), _PLAYERS_NAMED)
+    veto = join_names(properties.veto_players or (), _PLAYERS_NAMED)
     symmetric_groups = properties.symmetric_players or ()
-    symmetric = "; ".join(listing(group, _PLAYERS_NAMED) for group in symmetric_groups)
+    symmetric = "; ".join(join_names(group, _PLAYERS_NAMED) for group in symmetric_groups)
     yield ["Null players", undecided.get("null_players", null or "none")]
     yield ["Veto players", undecided.get("veto_players", veto or "none")]
     yield ["Symmetric players", undecided.get("symmetric_players", symmetric or "none")]
@@ -151,24 +151,26 @@ def _obstacle_text(game: Game, obstacle: Obstacle) -> str:
     when = ""
     if not isinstance(game, TUGame):
         when = f" in period {printable(obstacle.period)}"
-    weighted_sum = money(float(values @ list(obstacle.weights)), scale)
+    weighted_sum = format_money(float(values @ list(obstacle.weights)), scale)
     # A subgame is static: all that remains from the obstacle's period on is its single period.
-    whole_group_value = money(subgame.period_costs()[0], scale)
+    whole_group_value = format_money(subgame.period_costs()[0], scale)
     explanation = (
         f"Why no split is stable{when}: each player's weights below add up to 1, yet the weighted "
         f"values come to {weighted_sum}, against {whole_group_value} for the whole group."
     )
     rows = [
-        [listing(group, most=30), f"{weight:.4g}", money(value, scale)]
+        [join_names(group, most=30), f"{weight:.4g}", format_money(value, scale)]
         for group, weight, value in zip(obstacle.groups, obstacle.weights, values, strict=True)
     ]
     table = TextTable(["Coalition", "Weight", "Value"], rows)
-    return paragraphs(explanation, render(table, most_letters=200))
+    return paragraphs(explanation, table_as_text(table, most_letters=200))
 
 
 def _render_rows(headers: list[str], rows: list[list[str]], full_row_count: int) -> str:
     """The first rows of a table as text, with a line for how many of its rows are left out."""
-    return render(TextTable(headers, rows, omitted=full_row_count - len(rows)), most_letters=80)
+    return table_as_text(
+        TextTable(headers, rows, omitted=full_row_count - len(rows)), most_letters=80
+    )
 
 
 def _core_ranges_text(game: Game, properties: Properties) -> str:
@@ -180,7 +182,7 @@ def _core_ranges_text(game: Game, properties: Properties) -> str:
     scale = _tables.scale_of(game)
     if properties.core_ranges:
         rows = [
-            [printable(name), money(least, scale), money(most, scale)]
+            [printable(name), format_money(least, scale), format_money(most, scale)]
             for name, (least, most) in properties.core_ranges.items()
         ]
         return _render_rows(["In the core", "Least", "Most"], rows, full_row_count=len(rows))
@@ -208,7 +210,7 @@ def _vertices_text(game: Game, properties: Properties, most_rows: int | None) ->
     scale = _tables.scale_of(game)
     rows = []
     for number, vertex in enumerate(vertices[:most_rows], 1):
-        rows.append([str(number), *(money(share, scale) for share in vertex)])
+        rows.append([str(number), *(format_money(share, scale) for share in vertex)])
     return _render_rows(
         ["Vertex", *map(printable, game.players)], rows, full_row_count=len(vertices)
     )
@@ -225,7 +227,9 @@ def _dividends_text(game: Game, properties: Properties, most_rows: int | None) -
         return ""
     scale = _tables.scale_of(game)
     shown = list(properties.dividends.items())[:most_rows]
-    rows = [[listing(group, most=16), money(dividend, scale)] for group, dividend in shown]
+    rows = [
+        [join_names(group, most=16), format_money(dividend, scale)] for group, dividend in shown
+    ]
     return _render_rows(
         ["Coalition", "Harsanyi dividend"], rows, full_row_count=len(properties.dividends)
     )

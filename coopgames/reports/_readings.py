@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.text import counted, listing, printable, quantity
+from coopgames._support.text import counted, format_quantity, join_names, printable
 from coopgames.catalog._loading import FORMAT
-from coopgames.reports._output import replacing
+from coopgames.reports._output import atomic_write
 from coopgames.reports._spreadsheets import csv_line, exact_text
 from coopgames.reports._tables import TextTable
-from coopgames.reports._terminal import paragraphs, render
+from coopgames.reports._terminal import paragraphs, table_as_text
 from coopgames.tables._panel import TIDY_TITLES, Panel
 from coopgames.tables.formats._grid import column_letters
 from coopgames.tables.shape._reading import Reading, Use
@@ -90,7 +90,7 @@ def write_tidy(path: Path, panels: Mapping[str, Panel], with_skipped_periods: bo
 
     `with_skipped_periods` writes zeros for the periods that the table skipped.
     """
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(csv_line(_tidy_headers(panels)))
         for player, period, amount, *extra_cells in _tidy_rows(panels, with_skipped_periods):
             file.write(csv_line([player, period, exact_text(amount), *extra_cells]))
@@ -161,7 +161,7 @@ def totals_table(panels: Mapping[str, Panel], most_players: int | None) -> TextT
     totals_by_player = np.transpose(columns)[:most_players].tolist()
     rows = []
     for name, totals in zip(first.players[:most_players], totals_by_player, strict=True):
-        rows.append([printable(name), *map(quantity, totals)])
+        rows.append([printable(name), *map(format_quantity, totals)])
     headers = ["Player", *map(printable, titles)]
     return TextTable(headers, rows, omitted=len(first.players) - len(rows))
 
@@ -183,7 +183,7 @@ def size_line(panels: Mapping[str, Panel]) -> str:
     if _has_scenarios(panels):
         how_much = counted(len(panels), "scenario")
     else:
-        how_much = f"{quantity(float(panel.values.sum()))} in all"
+        how_much = f"{format_quantity(float(panel.values.sum()))} in all"
     return printable(f"{players_and_products} and {periods_text}; {how_much}.")
 
 
@@ -192,10 +192,10 @@ def columns_text(reading: Reading) -> str:
     header = "without a header"
     if reading.header_rows:
         row_numbers = [str(row + 1) for row in reading.header_rows]
-        header = f"with its header in row {listing(row_numbers, most=15)}"
+        header = f"with its header in row {join_names(row_numbers, most=15)}"
     return paragraphs(
         f"{printable(reading.source)}\nLayout: {reading.layout}, {header}.",
-        render(columns_table(reading), most_letters=60),
+        table_as_text(columns_table(reading), most_letters=60),
         "\n".join(map(printable, omitted_lines(reading))),
     )
 
@@ -209,8 +209,8 @@ def reading_text(reading: Reading, panels: Mapping[str, Panel], everything: bool
     return paragraphs(
         columns_text(reading),
         size_line(panels),
-        render(_first_tidy_rows_table(panels)),
-        render(totals_table(panels, most_players), noun="player"),
+        table_as_text(_first_tidy_rows_table(panels)),
+        table_as_text(totals_table(panels, most_players), noun="player"),
     )
 
 
@@ -220,7 +220,7 @@ def _first_tidy_rows_table(panels: Mapping[str, Panel]) -> TextTable:
     rows = []
     for player, period, amount, *extra_cells in first_rows:
         extra_texts = [printable(cell) for cell in extra_cells]
-        rows.append([printable(player), printable(period), quantity(amount), *extra_texts])
+        rows.append([printable(player), printable(period), format_quantity(amount), *extra_texts])
     omitted = sum(panel.values.size for panel in panels.values()) - len(rows)
     all_but_the_amount = (0, 1, 3, 4)  # player and period, and any product and scenario
     return TextTable(_tidy_headers(panels), rows, omitted, text_columns=all_but_the_amount)

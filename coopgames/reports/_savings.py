@@ -12,7 +12,12 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.text import money, money_bound, money_range, saving_in_words
+from coopgames._support.text import (
+    format_money,
+    format_money_bound,
+    format_money_range,
+    saving_in_words,
+)
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import Game
 from coopgames.results._allocation import Allocation
@@ -39,8 +44,8 @@ def saving_cell(bounds: Floats, scale: float) -> str:
     is_unproved = least < most
     is_no_loss = least >= -TOLERANCE * scale
     if is_unproved and is_no_loss:
-        return f"at least {money_bound(max(least, 0.0), upper=False, scale=scale)}"
-    return money_range(least, most, scale)
+        return f"at least {format_money_bound(max(least, 0.0), upper=False, scale=scale)}"
+    return format_money_range(least, most, scale)
 
 
 def _percent_rounded_down(ratio: float) -> str:
@@ -123,7 +128,7 @@ def _saving_phrase(game: Game, saving: _Saving, scale: float) -> str:
 
 def _alone_text(saving: _Saving, scale: float) -> str:
     least, most = saving.alone_bounds
-    return money_range(least, most, scale)
+    return format_money_range(least, most, scale)
 
 
 def unproved_plan_remark(game: Game) -> str:
@@ -136,7 +141,7 @@ def unproved_plan_remark(game: Game) -> str:
 def group_sentence(result: Allocation, scale: float) -> str:
     """A sentence on the group's total, and on what it saves as far as that is proved."""
     game = result.game
-    total = money(result.total, scale)
+    total = format_money(result.total, scale)
     remark = unproved_plan_remark(game)
     if remark:
         remark = f" {remark}"
@@ -161,7 +166,7 @@ def possible_gain_sentence(result: Allocation) -> str:
     is_sure_to_save = least > 0  # False for NaN too
     if not is_sure_to_save:
         return ""
-    amount = money_bound(least, upper=False, scale=result.stability.scale)
+    amount = format_money_bound(least, upper=False, scale=result.stability.scale)
     if least < most:
         amount += " or more"
     whole_saving = f"the {amount} that the whole group {verbs_of(result.game).saves}"
@@ -175,7 +180,7 @@ def player_sentence(result: Allocation, player: int, scale: float) -> str:
     """A sentence on one player's total, and on what it saves as far as that is proved."""
     game = result.game
     total = float(result.totals[player])
-    pays_so_much = f"{verbs_of(game).pays.capitalize()} {money(total, scale)}"
+    pays_so_much = f"{verbs_of(game).pays.capitalize()} {format_money(total, scale)}"
     saving = _saving_of(game, result.alone_bounds[player], total)
     saves_so_much = _saving_phrase(game, saving, scale)
     if not saves_so_much:
@@ -192,6 +197,10 @@ def headline_figures(result: Allocation, scale: float) -> list[tuple[str, str, s
     alone_text = _alone_text(saving, scale) or "not known"
     return [
         (f"The group {verbs.saves}", saving_text, _percent_cell(*saving.ratio_bounds)),
-        (f"Together it {verbs.pays}", money(result.total, scale), unproved_plan_remark(game)),
+        (
+            f"Together it {verbs.pays}",
+            format_money(result.total, scale),
+            unproved_plan_remark(game),
+        ),
         ("Everyone alone", alone_text, ""),
     ]

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames.games._game import Game
 from coopgames.reports import _comparisons, _savings, _tables
-from coopgames.reports._output import replacing
+from coopgames.reports._output import atomic_write
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
-from coopgames.tables._lookup import defused
+from coopgames.tables._lookup import escape_formula
 from coopgames.tables.formats._grid import as_text
 
 Row = Sequence[str | float]
@@ -33,7 +33,7 @@ def _text_as_csv_cell(text: str) -> str:
 
     Also quoted at semicolons and tabs, where spreadsheets in some countries split cells.
     """
-    text = defused(text)  # an apostrophe goes before what looks like a formula
+    text = escape_formula(text)  # an apostrophe goes before what looks like a formula
     if re.search(r'[",;|\t\r\n]|^ ', text):
         return '"' + text.replace('"', '""') + '"'
     return text
@@ -69,12 +69,12 @@ def _warn_if_cents_are_coarse(result: Allocation, path: Path) -> None:
     """Give a notice if rounding to cents moves the bills by more than 1% in all."""
     moved_by_rounding = np.abs(result.invoices - result.bills).sum()
     if moved_by_rounding > 0.01 * np.abs(result.bills).sum():
-        notice(f"{path}: whole cents are coarse for these amounts. JSON keeps them exact.")
+        tell_user(f"{path}: whole cents are coarse for these amounts. JSON keeps them exact.")
 
 
 def write_csv(path: Path, results: Sequence[Allocation], by_rule: bool = False) -> None:
     """A row for each period and player. With `by_rule`, a first column names each result's rule."""
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         if by_rule:
             file.write(b"rule,")
         file.write(b"period,player,amount\r\n")
@@ -271,7 +271,7 @@ def _write_workbook(path: Path, game: Game, sheets: Mapping[str, Iterable[Row]])
     number_format = "0.000000" if game.values_are_shares else "#,##0.00"
     all_sheets = {**sheets, **_source_sheet(game)}
     content = workbook(all_sheets, number_format)
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(content)
 
 

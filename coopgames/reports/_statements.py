@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.text import money, printable, quantity
+from coopgames._support.text import format_money, format_quantity, printable
 from coopgames.games._game import period_noun
 from coopgames.games._series import Series
 from coopgames.reports._tables import TextTable, cell_text, scale_of
@@ -58,7 +58,7 @@ class Statements:
             values = series.values[player]
             if series.measure == "price":
                 average = _average(values, price_weights)
-                columns.append(_ColumnTexts(series, [quantity(average)]))
+                columns.append(_ColumnTexts(series, [format_quantity(average)]))
             elif series.measure not in ("level", "text"):
                 total = float(values @ chances)
                 columns.append(_ColumnTexts(series, [self._text(series, total)]))
@@ -79,7 +79,7 @@ class Statements:
     def _text(self, series: Series, value: float) -> str:
         """One value of the series, as a table's cell."""
         if series.measure == "money":
-            return money(value, self._scale)
+            return format_money(value, self._scale)
         return cell_text(value)
 
     def _table(self, period_names: Sequence[str], columns: list[_ColumnTexts]) -> TextTable:

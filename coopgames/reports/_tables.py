@@ -16,15 +16,15 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.text import (
     counted,
-    listing,
-    money,
-    money_range,
+    format_money,
+    format_money_range,
+    format_quantity,
+    join_names,
     printable,
-    quantity,
 )
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame, period_noun, share_scale
+from coopgames.games._game import Game, TUGame, display_scale, period_noun
 from coopgames.games._series import Series
 from coopgames.reports._savings import (
     group_sentence,
@@ -65,7 +65,7 @@ def scale_of(game: Game) -> float:
     has a fixed scale.
     """
     expected_size = float(game.scenario_tree.expected(np.abs(game.period_costs())))
-    fixed_scale = share_scale(game)  # None unless the values are shares
+    fixed_scale = display_scale(game)  # None unless the values are shares
     if fixed_scale:
         return fixed_scale
     if expected_size == 0:
@@ -141,7 +141,7 @@ def warnings(result: Allocation) -> list[str]:
     if game.values_are_shares and game.plan_gap():  # the gap is 0 if the plan is proved best
         lines.append(unproved_plan_in_words(game))
     if result.standard_errors is not None:
-        error = money(float(result.standard_errors.max()), scale=share_scale(game))
+        error = format_money(float(result.standard_errors.max()), scale=display_scale(game))
         lines.append(
             f"These {_amounts_noun(game)} are an estimate from a sample; "
             f"standard errors reach {error}."
@@ -156,8 +156,10 @@ def _negative_bills_sentence(result: Allocation) -> str:
     game = result.game
     player, period = np.unravel_index(result.bills.argmin(), result.bills.shape)
     count = counted(result.negative_bills, "negative bill")
-    lowest = money(result.bills[player, period], scale=share_scale(game))  # None means cents
-    player_name = listing([game.players[player]])  # which makes a name printable and short
+    lowest = format_money(
+        result.bills[player, period], scale=display_scale(game)
+    )  # None means cents
+    player_name = join_names([game.players[player]])  # which makes a name printable and short
     period_name = f"{period_noun(game)} {printable(game.periods[period])}"
     return f"{count}; the lowest is {lowest} for {player_name} in {period_name}."
 
@@ -212,7 +214,9 @@ def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
     for header, amounts in player_columns(result).items():
         # A standard error is small beside the game's money, so it is not written to that scale.
         column_scale = None if header == _STANDARD_ERROR_HEADER else scale
-        cells_by_header[header] = [money(amount, column_scale) for amount in amounts[players]]
+        cells_by_header[header] = [
+            format_money(amount, column_scale) for amount in amounts[players]
+        ]
     headers = list(cells_by_header)
 
     if not game.values_are_shares:
@@ -234,7 +238,7 @@ def _saving_columns(
     """These players' values alone, savings and percentages, each as a range if it is unproved."""
     alone_bounds = result.alone_bounds[players]
     return {
-        "Alone": [money_range(least, most, scale) for least, most in alone_bounds],
+        "Alone": [format_money_range(least, most, scale) for least, most in alone_bounds],
         saving_header: [saving_cell(bounds, scale) for bounds in result.saving_bounds[players]],
         "%": percent_cells(result.game, alone_bounds, result.totals[players]),
     }
@@ -244,7 +248,7 @@ def bills_table(game: Game, bills: Floats) -> TextTable:
     """The bills, with a row for each player and a column for each period."""
     scale = scale_of(game)
     rows = [
-        [printable(name), *(money(amount, scale) for amount in row)]
+        [printable(name), *(format_money(amount, scale) for amount in row)]
         for name, row in zip(game.players, bills.tolist(), strict=True)
     ]
     corner = f"{_amounts_noun(game).capitalize()} by {period_noun(game)}"
@@ -262,7 +266,7 @@ def cell_text(value: float | str) -> str:
     """One value of a series, as a table's cell."""
     if isinstance(value, str):
         return printable(value)
-    return quantity(value)
+    return format_quantity(value)
 
 
 def plan_line(game: Game) -> str:
@@ -272,10 +276,12 @@ def plan_line(game: Game) -> str:
     """
     flows = [series for series in game.plan() if series.measure not in ("level", "text")]
     if game.scenario_tree.is_line and _totals_say_more_than_counts(flows):
-        totals = [f"{printable(series.label)} {quantity(series.values.sum())}" for series in flows]
-        return f"The plan, in all: {listing(totals, most=6)}."
+        totals = [
+            f"{printable(series.label)} {format_quantity(series.values.sum())}" for series in flows
+        ]
+        return f"The plan, in all: {join_names(totals, most=6)}."
     periods = counted(len(game.periods), period_noun(game))
-    return f"The plan: {listing(_busy_period_counts(flows), most=6)} of {periods}."
+    return f"The plan: {join_names(_busy_period_counts(flows), most=6)} of {periods}."
 
 
 def _totals_say_more_than_counts(flows: list[Series]) -> bool:
@@ -361,7 +367,7 @@ def tree_table(game: Game) -> TextTable | None:
                 probability_text(tree.probabilities[node]),  # from its parent
                 probability_text(tree.chances[node]),  # from the root
                 *(cell_text(series.values[node]) for series in plan),
-                money(cost, scale),
+                format_money(cost, scale),
             ]
         )
     titles = [printable(series_title(series)) for series in plan]
@@ -382,7 +388,7 @@ def source_lines(game: Game) -> list[str]:
     lines = []
     if file_names:
         distinct_names = list(dict.fromkeys(file_names))
-        lines.append(f"Source: {listing(distinct_names)}.")
+        lines.append(f"Source: {join_names(distinct_names)}.")
     for note in game.provenance.notes:
         # A `Note` is a subclass of str. Its text joins its `place`, if any, and its `problem`.
         if note.place is None:
@@ -430,8 +436,8 @@ def _net_change(net: float, scale: float) -> str:
     if abs(net) < TOLERANCE * scale:
         return "the same"
     if net > 0:
-        return f"{money(net, scale)} more"
-    return f"{money(-net, scale)} less"
+        return f"{format_money(net, scale)} more"
+    return f"{format_money(-net, scale)} less"
 
 
 def describe_repair(
@@ -455,7 +461,9 @@ def describe_repair(
     for player in affected[:most_rows]:
         name = printable(game.players[player])
         net = _net_change(raised[player] - cut[player], scale)
-        rows.append([name, net, money(raised[player], scale), money(cut[player], scale)])
+        rows.append(
+            [name, net, format_money(raised[player], scale), format_money(cut[player], scale)]
+        )
     pays = verbs_of(game).pays.capitalize()
     headers = [game.player_noun.capitalize(), f"{pays} in all", "Raised by", "Cut by"]
     table = TextTable(headers, rows, omitted=len(affected) - len(rows))
@@ -467,4 +475,7 @@ def _changes_sentence(raised: float, cut: float, scale: float, is_proved_nearest
     split = "The nearest stable split"
     if not is_proved_nearest:
         split += " found in time"
-    return f"{split} raises bills by {money(raised, scale)} and cuts others by {money(cut, scale)}."
+    return (
+        f"{split} raises bills by {format_money(raised, scale)} "
+        f"and cuts others by {format_money(cut, scale)}."
+    )

@@ -31,7 +31,7 @@ def _display_width(text: str) -> int:
     return max(wcswidth(text), 0)  # it gives -1 for a text with a control character
 
 
-def render(table: TextTable, noun: str = "row", most_letters: int = _WIDEST_CELL) -> str:
+def table_as_text(table: TextTable, noun: str = "row", most_letters: int = _WIDEST_CELL) -> str:
     """The table in aligned columns, with each cell cut to `most_letters`.
 
     A last line counts any omitted rows, and `noun` is what it calls one.
@@ -86,13 +86,13 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
         f"{_tables.heading(game)}\n{_tables.rule_line(result)}",
         "\n".join(map(printable, game.summary())),
         _tables.saving_line(result),
-        render(players, noun=game.player_noun),
+        table_as_text(players, noun=game.player_noun),
     ]
     if len(game.periods) > 1 and _bills_fit_on_screen(game):
-        parts.append(render(_tables.bills_table(game, result.bills)))
+        parts.append(table_as_text(_tables.bills_table(game, result.bills)))
     parts.append("\n".join(_tables.warnings(result)))
     if plan and plan.rows:
-        parts += [_tables.plan_line(game), render(plan, noun=period_noun(game))]
+        parts += [_tables.plan_line(game), table_as_text(plan, noun=period_noun(game))]
     parts.append("\n".join(_tables.verdict_lines(result)))
     parts.append(_hints_on_what_is_left_out(game, players, plan))
     return paragraphs(*parts)
@@ -124,7 +124,7 @@ def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = Fals
             parts.append(_render_in_parts(totals, game.player_noun))
         parts.append(notes)
     else:
-        parts += [render(_comparisons.verdicts_table(trials)), notes]
+        parts += [table_as_text(_comparisons.verdicts_table(trials)), notes]
         if results:
             parts.append(_tables.saving_line(results[0]))
             totals = _comparisons.totals_table(game, results, most_players)
@@ -151,7 +151,7 @@ def _render_in_parts(table: TextTable, noun: str) -> str:
         rows = [[row[column] for column in columns] for row in table.rows]
         is_last_part = part_number == len(parts)
         omitted = table.omitted if is_last_part else 0
-        texts.append(render(TextTable(headers, rows, omitted), noun))
+        texts.append(table_as_text(TextTable(headers, rows, omitted), noun))
     return paragraphs(*texts)
 
 
@@ -185,4 +185,4 @@ def changes_text(
     line, table = _tables.describe_repair(game, changes, most_rows, is_proved_nearest=nearest)
     if table is None:
         return line
-    return paragraphs(line, render(table, noun=game.player_noun))
+    return paragraphs(line, table_as_text(table, noun=game.player_noun))

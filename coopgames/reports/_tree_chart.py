@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.text import money, quantity
+from coopgames._support.text import format_money, format_quantity
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 from coopgames.reports._figures import BLUE, DARK_GREY, GREY, Chart, new_chart, short_label
@@ -112,7 +112,7 @@ def _draw_boxes(axes: Axes, result: Allocation, positions: Floats, flows: list[S
     most_letters = int(_LETTERS_ACROSS // column_count)
     for node, (x, y) in enumerate(positions):
         lines = _box_lines(tree, node, flows)
-        lines.append(f"Bills {money(billed[node], scale)}")
+        lines.append(f"Bills {format_money(billed[node], scale)}")
         text = "\n".join(short_label(line, most_letters) for line in lines if line)
         colour = _BUSY_BOX if is_busy[node] else "white"
         box = {"boxstyle": "round", "facecolor": colour, "edgecolor": DARK_GREY}
@@ -125,7 +125,9 @@ def _box_lines(tree: Tree, node: int, flows: list[Series]) -> list[str]:
     if tree.probabilities[node] < 1:
         lines.append(probability_text(tree.probabilities[node]))
     active_flows = [flow for flow in flows if flow.values[node]]
-    actions = [f"{series_title(flow)} {quantity(flow.values[node])}" for flow in active_flows]
+    actions = [
+        f"{series_title(flow)} {format_quantity(flow.values[node])}" for flow in active_flows
+    ]
     if len(actions) > 2:
         actions = [actions[0], f"and {len(actions) - 1} more"]
     return lines + actions
@@ -152,7 +154,9 @@ def _name_leaves(axes: Axes, result: Allocation, positions: Floats) -> None:
     billed_at_node = result.bills.sum(axis=0)
     billed_on_path = tree.so_far(billed_at_node)  # summed from the root to each node
     for leaf in tree.leaves:
-        text = f"{short_label(tree.nodes[leaf])}: {money(billed_on_path[leaf], scale)} in all"
+        text = (
+            f"{short_label(tree.nodes[leaf])}: {format_money(billed_on_path[leaf], scale)} in all"
+        )
         axes.annotate(
             text, positions[leaf], xytext=(8, 0), textcoords="offset points", va="center", size=7
         )

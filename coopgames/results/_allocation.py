@@ -14,11 +14,11 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import OutOfTime, RuleError
-from coopgames._support.records import notes_in, recording
+from coopgames._support.records import notes_in, recording_events
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame, noise_of, sign
+from coopgames.games._game import Game, TUGame, cost_sign, rounding_error_of
 from coopgames.results._alone import (
     ValuesAlone,
     proved_values,
@@ -26,10 +26,10 @@ from coopgames.results._alone import (
     saving_bounds,
 )
 from coopgames.results._cents import round_to_cents
-from coopgames.rules._lift import Answer, apply
+from coopgames.rules._lift import Answer, apply_rule
 from coopgames.rules._rule import standard_errors
 from coopgames.stability._check import judge
-from coopgames.stability._consistency import period_costs, total_of
+from coopgames.stability._consistency import expected_total_cost, period_costs
 from coopgames.stability._verdict import Stability
 
 NEEDS_MORE_TIME = "would take too long for the time limit. Raise --time-limit to wait."
@@ -42,10 +42,10 @@ def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer
     can need the game's plan, and then `rule` is still None.
     """
     try:
-        with recording() as events:
+        with recording_events() as events:
             if rule is None:
                 rule = game.default_rule
-            answer = apply(registry().versions_or_refuse(rule), game, options)
+            answer = apply_rule(registry().versions_or_refuse(rule), game, options)
     except TimeoutError:
         what = f"The rule {rule}" if rule else "The plan"
         raise OutOfTime(f"{what} {NEEDS_MORE_TIME}") from None
@@ -56,10 +56,10 @@ def run_rule(game: Game, rule: str | None, options: Mapping[str, Any]) -> Answer
     return attrs.evolve(answer, notes=notes_in(events))
 
 
-def plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """Return the value as JSON can hold it: with lists for arrays, and None for NaN and ±∞.
 
-    >>> plain({1: np.array([-0.0, np.nan])})
+    >>> json_ready({1: np.array([-0.0, np.nan])})
     {'1': [0.0, None]}
     """
     if isinstance(value, np.ndarray):
@@ -68,9 +68,9 @@ def plain(value: Any) -> Any:
             return (value + 0.0).tolist()  # adding 0.0 turns −0 into 0
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(entry) for key, entry in value.items()}
+        return {str(key): json_ready(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
+        return [json_ready(entry) for entry in value]
     if isinstance(value, float | np.floating):
         if not np.isfinite(value):
             return None
@@ -82,7 +82,7 @@ def plain(value: Any) -> Any:
 
 def by_player(game: Game, values: Floats) -> dict[str, Any]:
     """Return an array whose first axis is the players as a JSON object, keyed by their names."""
-    return dict(zip(game.players, plain(values), strict=True))
+    return dict(zip(game.players, json_ready(values), strict=True))
 
 
 class Allocation:
@@ -151,7 +151,7 @@ class Allocation:
     @cached_property
     def total(self) -> float:
         """The whole group's cost (or profit)."""
-        return total_of(self.game)
+        return expected_total_cost(self.game)
 
     @cached_property
     def totals(self) -> Floats:
@@ -208,7 +208,7 @@ class Allocation:
         >>> result.savings
         array([1., 1.])
         """
-        return sign(self.game) * (self.alone - self.totals)  # the sign is −1 for profits
+        return cost_sign(self.game) * (self.alone - self.totals)  # the sign is −1 for profits
 
     @cached_property
     def saving_bounds(self) -> Floats:
@@ -232,7 +232,7 @@ class Allocation:
     def negative_bills(self) -> int:
         """How many bills are below 0 by more than rounding error."""
         money_by_period = np.abs(self.bills).sum(axis=0)
-        rounding_error = TOLERANCE * money_by_period + noise_of(self.game)
+        rounding_error = TOLERANCE * money_by_period + rounding_error_of(self.game)
         return int((self.bills < -rounding_error).sum())
 
     @cached_property
@@ -251,7 +251,7 @@ class Allocation:
     @cached_property
     def details(self) -> dict[str, Any]:
         """What the game's `details` method says of its plan, as JSON can hold it."""
-        return plain(self.game.details())
+        return json_ready(self.game.details())
 
     @cached_property
     def invoices(self) -> Floats:
@@ -296,7 +296,7 @@ class Allocation:
             "tree": game.scenario_tree.to_dict(),
             "total": self.total,
             "allocation": by_player(game, self.bills),
-            "plan_gap": plain(game.plan_gap()),
+            "plan_gap": json_ready(game.plan_gap()),
             "alone": by_player(game, self.alone),
             "alone_bounds": by_player(game, self.alone_bounds),
             "negative_bills": self.negative_bills,

@@ -12,12 +12,12 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import step, time_left
+from coopgames._support.deadline import time_left, under_time_limit
 from coopgames._support.errors import OutOfTime
-from coopgames._support.progress import notice
-from coopgames._support.records import notes_in, recording
+from coopgames._support.progress import tell_user
+from coopgames._support.records import notes_in, recording_events
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import Game, typical_size, wrong_answer
+from coopgames.games._game import Game, bad_return_error, typical_size
 
 _NOTHING_PROVED = "time ran out on the values alone, so savings are blank. Raise --time-limit."
 _ONLY_BOUNDS_AS_TIME_RAN_OUT = (
@@ -50,7 +50,7 @@ class ValuesAlone:
         """The bounds as far as the time limit allows, and the notes given while finding them."""
         if self._stored_bounds is not None:
             return _BoundsAndNotes(self._stored_bounds, notes=())
-        with recording() as events, step(self._time_limit):
+        with recording_events() as events, under_time_limit(self._time_limit):
             try:
                 bounds = bounds_alone(self._game)
             except (TimeoutError, OutOfTime):
@@ -62,7 +62,7 @@ class ValuesAlone:
     def _give_notice_if_unproved(self, bounds: Floats) -> None:
         """Tell the user if some value alone is not known exactly, and whether time is the cause."""
         if np.isinf(bounds).all():
-            notice(_NOTHING_PROVED, kind="time")
+            tell_user(_NOTHING_PROVED, kind="time")
             return
         all_are_exact = not np.isnan(proved_values(bounds)).any()  # NaN where the two ends differ
         if all_are_exact:
@@ -72,9 +72,9 @@ class ValuesAlone:
         user_set_a_limit = self._time_limit is not None
         half_of_default_is_spent = time_left() < limits.SECONDS / 2
         if user_set_a_limit or half_of_default_is_spent:
-            notice(_ONLY_BOUNDS_AS_TIME_RAN_OUT, kind="time")
+            tell_user(_ONLY_BOUNDS_AS_TIME_RAN_OUT, kind="time")
         else:
-            notice(_ONLY_BOUNDS_THOUGH_TIME_IS_LEFT, kind="time")
+            tell_user(_ONLY_BOUNDS_THOUGH_TIME_IS_LEFT, kind="time")
 
     @property
     def bounds(self) -> Floats:
@@ -99,12 +99,12 @@ def bounds_alone(game: Game) -> Floats:
     bounds = np.array(given, dtype=float)
     expected = "players × 2 numbers with the least first, or None"
     if bounds.shape != (len(game.players), 2):
-        raise wrong_answer(game, "alone_bounds", expected)
+        raise bad_return_error(game, "alone_bounds", expected)
     least, most = bounds.T
     ends_meet = _ends_meet(bounds)
     is_in_order = ends_meet | (least < most)
     if not is_in_order.all():
-        raise wrong_answer(game, "alone_bounds", expected)
+        raise bad_return_error(game, "alone_bounds", expected)
     # The end to keep is the one that an actual plan attains: the dearer cost, or the lower profit.
     attained = most if game.kind == "cost" else least
     return np.where(ends_meet[:, None], attained[:, None], bounds)

@@ -9,7 +9,7 @@ has `_UNITS_PER_CENT` = 2^`CENT_BITS`. This module sees only arrays and a tree.
 import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
-from coopgames._support.tolerance import CENT_BITS, RESIDUAL
+from coopgames._support.tolerance import CENT_BITS, FEASIBILITY_TOLERANCE
 from coopgames.games._tree import Tree
 from coopgames.results._pairing import raise_one_of_each_pair
 
@@ -48,8 +48,9 @@ def _period_totals_in_cents(exact_cents: Floats, costs: Floats) -> Floats:
     billed_cents = exact_cents.sum(axis=0)
     pays_cost = np.abs(billed_cents - cost_cents) < _MOST_CENTS_OFF_COST
     totals = np.where(pays_cost, cost_cents, billed_cents)
-    # `RESIDUAL` rounds up a half that floating point has made slightly less than a half.
-    return np.sign(totals) * np.floor(np.abs(totals) + 0.5 + RESIDUAL)
+    # `FEASIBILITY_TOLERANCE` rounds up a half that floating point has made slightly less than a
+    # half.
+    return np.sign(totals) * np.floor(np.abs(totals) + 0.5 + FEASIBILITY_TOLERANCE)
 
 
 def _raised_on_a_line(fractions: Floats, spare_cents: Floats) -> Integers:

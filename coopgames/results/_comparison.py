@@ -15,21 +15,21 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.deadline import step
+from coopgames._support.deadline import under_time_limit
 from coopgames._support.errors import InputError, NotSimple, OutOfTime, RuleError, TooManyPlayers
 from coopgames._support.progress import Progress
-from coopgames._support.records import notes_in, recording
-from coopgames._support.text import choices, quoted
+from coopgames._support.records import notes_in, recording_events
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.games._memory import memory_of
-from coopgames.results._allocation import NEEDS_MORE_TIME, Allocation, by_player, plain
+from coopgames.results._allocation import NEEDS_MORE_TIME, Allocation, by_player, json_ready
 from coopgames.results._alone import ValuesAlone, proved_values
-from coopgames.rules._lift import Answer, apply, require_options, version_for_game
+from coopgames.rules._lift import Answer, apply_rule, require_options, version_for_game
 from coopgames.rules._rule import Rule, is_general, missing_options, takes_option
 from coopgames.settings._fields import Field
-from coopgames.stability._consistency import require_consistent, total_of
+from coopgames.stability._consistency import expected_total_cost, require_consistent
 
 
 @attrs.frozen(eq=False)
@@ -137,8 +137,8 @@ def _apply_within_limit(
     if time_limit is None:
         time_limit = limits.SECONDS
     no_grace_seconds = 0
-    with step(time_limit, at_least=no_grace_seconds), recording() as events:
-        answer = apply(registry().versions_or_refuse(rule), game, options)
+    with under_time_limit(time_limit, at_least=no_grace_seconds), recording_events() as events:
+        answer = apply_rule(registry().versions_or_refuse(rule), game, options)
     return attrs.evolve(answer, notes=notes_in(events))
 
 
@@ -223,7 +223,7 @@ def _unused_option_error(option: str) -> InputError:
     if option in known_options:
         cure = "Leave it out."
     else:
-        cure = choices(option, known_options)
+        cure = did_you_mean(option, known_options)
     return InputError(f"None of these rules has the option {quoted(option)}. {cure}")
 
 
@@ -232,7 +232,7 @@ def _refuse_self_contradicting_game(game: Game, time_limit: float | None) -> Non
 
     One whose plan is not proved best is not tested.
     """
-    with step(time_limit), suppress(TimeoutError):
+    with under_time_limit(time_limit), suppress(TimeoutError):
         if not game.plan_gap():
             require_consistent(game)
 
@@ -280,8 +280,8 @@ def comparison_document(game: Game, trials: Sequence[Trial]) -> dict[str, Any]:
         "players": list(game.players),
         "periods": list(game.periods),
         "tree": game.scenario_tree.to_dict(),
-        "total": total_of(game),
-        "plan_gap": plain(game.plan_gap()),
+        "total": expected_total_cost(game),
+        "plan_gap": json_ready(game.plan_gap()),
         "alone": by_player(game, proved_values(bounds)),
         "alone_bounds": by_player(game, bounds),
         "rules": [trial.to_dict() for trial in trials],

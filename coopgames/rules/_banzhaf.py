@@ -1,8 +1,7 @@
 """The Banzhaf value.
 
-`noise_of` gives the money that rounding errors could explain. An amount no larger than that is
-*dust*, and counts as 0. An `Annotated` holds the shares, and `beside` them further figures to
-report.
+An amount no larger than that is *dust*, and counts as 0. An `Annotated` holds the shares, and
+`beside` them further figures to report.
 """
 
 import math
@@ -16,8 +15,8 @@ from coopgames.games._coalitions import without_and_with
 from coopgames.games._game import (
     TUGame,
     checked_mean_contributions,
-    noise_of,
-    whole_value_without_dust,
+    rounding_error_of,
+    whole_group_value_or_exact_zero,
 )
 from coopgames.rules._rule import Annotated
 
@@ -31,8 +30,8 @@ def banzhaf(game: TUGame) -> Annotated:
     array([0.6, 0.2, 0.2])
     """
     raw = _raw_banzhaf_values(game)
-    total = whole_value_without_dust(game)
-    negligible_sum = TOLERANCE * np.abs(raw).sum() + noise_of(game)
+    total = whole_group_value_or_exact_zero(game)
+    negligible_sum = TOLERANCE * np.abs(raw).sum() + rounding_error_of(game)
     if abs(raw.sum()) > negligible_sum:
         return Annotated(total * (raw / raw.sum()), beside={"raw": raw})
     # The raw values add up to 0. They can stand as they are only if the total is 0 too.

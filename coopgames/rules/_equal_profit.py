@@ -4,11 +4,10 @@ A player's *rate* is its saving over going alone, divided by its *size*, which i
 on a common scale. A player of size 0 has no rate. `Gains` is the game as the linear programs see
 it: a *point* has each player's saving, scaled, and `gains.shares` turns a point into money.
 
-`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
-on the coalitions found so far.
+`best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
+it again on the coalitions found so far.
 
-`noise_of` gives the money that rounding errors could explain. An amount no larger than that is
-*dust*, and counts as 0.
+An amount no larger than that is *dust*, and counts as 0.
 """
 
 from contextlib import suppress
@@ -20,18 +19,18 @@ from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import solution_or_raise
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import BINDING_DUAL, TOLERANCE
+from coopgames._support.tolerance import LEAST_BINDING_DUAL, TOLERANCE
 from coopgames.games._game import (
     TUGame,
-    added_to_all_others,
-    noise_of,
-    whole_value_without_dust,
-    without_dust,
+    marginal_contributions,
+    rounding_error_of,
+    whole_group_value_or_exact_zero,
+    zero_if_rounding_error,
 )
 from coopgames.stability._core import CoreProgram, require_core
 from coopgames.stability._row_generation import Gains, ListedGains
 from coopgames.stability._sizes import advice_on_far_apart_values, smallest_value
-from coopgames.stability._unfinished import best_in_time
+from coopgames.stability._unfinished import best_shares_in_time
 
 _DWARFING_RATIO = 30  # values alone above this many totals leave too few digits for the shares
 _FIRST_LEVEL_ROW = 1  # row 0 of a `CoreProgram` makes the shares add up
@@ -46,15 +45,15 @@ def equal_profit(game: TUGame) -> Floats:
     >>> equal_profit(TUGame.from_values([0, 100, 300, 200])).round(9)
     array([ 50., 150.])
     """
-    alone = without_dust(game, game.alone())
-    total = abs(whole_value_without_dust(game))
+    alone = zero_if_rounding_error(game, game.alone())
+    total = abs(whole_group_value_or_exact_zero(game))
     _require_no_tiny_player(game, money_at_stake=min(total, np.abs(alone).max()))
-    return best_in_time(game, partial(_least_spread_in_core, game, alone, total))
+    return best_shares_in_time(game, partial(_least_spread_in_core, game, alone, total))
 
 
 def _require_no_tiny_player(game: TUGame, money_at_stake: float) -> None:
     """Refuse a value alone that is not 0, but too small for a solver to see beside this money."""
-    smallest_nonzero_alone = smallest_value(game.alone(), noise=noise_of(game))
+    smallest_nonzero_alone = smallest_value(game.alone(), noise=rounding_error_of(game))
     if smallest_nonzero_alone < TOLERANCE * money_at_stake:
         advice = advice_on_far_apart_values(game)
         raise SolverError(f"the smallest player's saving is lost in rounding. {advice}")
@@ -159,14 +158,14 @@ class _RateProgram:
     def _cannot_rise(self, duals: Floats) -> Flags:
         """Return for each free player whether its level row binds in every optimum.
 
-        That is so if the row's dual value is positive, which means above `BINDING_DUAL`.
+        That is so if the row's dual value is positive, which means above `LEAST_BINDING_DUAL`.
         """
         free = self._free_players
         level_duals = duals[_FIRST_LEVEL_ROW : _FIRST_LEVEL_ROW + len(free)]
         # To be comparable, the duals are scaled as if `level` had the coefficient 1 in every row.
         # Its actual coefficient is the player's size, capped at 1.
         scaled_duals = level_duals * np.minimum(self._sizes[free], 1.0)
-        return scaled_duals > BINDING_DUAL
+        return scaled_duals > LEAST_BINDING_DUAL
 
     def _fix_players(self, is_stuck: Flags, point: Floats) -> None:
         """Keep the savings of these free players at `point` or above, and drop their level rows."""
@@ -188,10 +187,10 @@ def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:
     A player who is worth 0 alone and adds 0 to the rest gets 0 in the core, and needs no rate.
     Any other player without a positive value alone makes the rule undefined.
     """
-    tolerance = TOLERANCE * scale + noise_of(game)
+    tolerance = TOLERANCE * scale + rounding_error_of(game)
     is_zero = np.abs(alone) <= tolerance
     is_negative = alone < -tolerance
-    adds_something = np.abs(added_to_all_others(game)) > tolerance
+    adds_something = np.abs(marginal_contributions(game)) > tolerance
     has_undefined_rate = is_negative | (is_zero & adds_something)
     if has_undefined_rate.any():
         player = int(has_undefined_rate.argmax())

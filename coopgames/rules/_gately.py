@@ -1,14 +1,16 @@
-"""The Gately point.
-
-`noise_of` gives the money that rounding errors could explain.
-"""
+"""The Gately point."""
 
 import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import ROUNDING, TOLERANCE
-from coopgames.games._game import TUGame, added_to_all_others, noise_of, whole_group_value
+from coopgames.games._game import (
+    TUGame,
+    marginal_contributions,
+    rounding_error_of,
+    whole_group_value,
+)
 from coopgames.rules._nucleolus import NO_IMPUTATION
 
 
@@ -22,11 +24,11 @@ def gately(game: TUGame) -> Floats:
     """
     alone = game.alone()
     total = whole_group_value(game)
-    added_beyond_alone = added_to_all_others(game) - alone  # d_i
+    added_beyond_alone = marginal_contributions(game) - alone  # d_i
     surplus = total - alone.sum()
     # The tolerance is relative to the surplus, but covers the error in working the surplus out.
     subtraction_error = ROUNDING * (np.abs(alone).sum() + abs(total))
-    tolerance = TOLERANCE * abs(surplus) + subtraction_error + noise_of(game)
+    tolerance = TOLERANCE * abs(surplus) + subtraction_error + rounding_error_of(game)
     group_gain = surplus if game.kind == "profit" else -surplus
     if group_gain < -tolerance:
         raise RuleError(NO_IMPUTATION)

@@ -4,8 +4,8 @@ Its shares leave no coalition a gain, and so may miss the group's total. The dif
 outside *subsidy*. `Gains` is the game as the linear programs see it, in multiples of `gains.unit`.
 Its `surplus` is what there is to share beyond the players' values alone.
 
-`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
-on the coalitions found so far.
+`best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
+it again on the coalitions found so far.
 """
 
 from functools import partial
@@ -13,18 +13,18 @@ from functools import partial
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.progress import notice
-from coopgames._support.records import notes_in, recording
-from coopgames._support.text import counted, money, printable
+from coopgames._support.progress import tell_user
+from coopgames._support.records import notes_in, recording_events
+from coopgames._support.text import counted, format_money, printable
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, TUGame, period_noun, share_scale, whole_group_value
-from coopgames.rules._lift import apply
+from coopgames.games._game import Game, TUGame, display_scale, period_noun, whole_group_value
+from coopgames.rules._lift import apply_rule
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.rules._rule import Rule
-from coopgames.stability._consistency import period_costs, slack_of
+from coopgames.stability._consistency import excess_tolerances, period_costs
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._subsidy import shortfalls
-from coopgames.stability._unfinished import best_in_time
+from coopgames.stability._unfinished import best_shares_in_time
 
 _MOST_PERIODS_NAMED = 5  # the most that a note lists
 
@@ -40,8 +40,10 @@ def happy_nucleolus(game: Game) -> Floats:
     array([45., 45., 45.])
     """
     static_rule = Rule("happy-nucleolus", _static_happy_nucleolus)
-    with recording() as events:
-        answer = apply([static_rule], game, options={})  # to each subgame, if there are several
+    with recording_events() as events:
+        answer = apply_rule(
+            [static_rule], game, options={}
+        )  # to each subgame, if there are several
     bills = answer.exact_bills  # [player, period]
     ran_out_of_time = any(note.kind == "time" for note in notes_in(events))
     _give_notice_of_subsidies(game, bills, is_finished=not ran_out_of_time)
@@ -58,22 +60,22 @@ def _give_notice_of_subsidies(game: Game, bills: Floats, is_finished: bool) -> N
     unbilled = period_costs(game) - bills.sum(axis=0)
     # A subsidy covers costs that are not billed, or payouts beyond the profit.
     subsidies = unbilled if game.kind == "cost" else -unbilled
-    tolerances = slack_of(game, bills)  # by period, the largest amount that counts as none
+    tolerances = excess_tolerances(game, bills)  # by period, the largest amount that counts as none
     subsidies[np.abs(subsidies) <= tolerances] = 0.0
     if not subsidies.any():
         return
     if len(game.periods) == 1:
-        notice(_static_note(game, float(subsidies[0]), is_finished))
+        tell_user(_static_note(game, float(subsidies[0]), is_finished))
     else:
         # A period's tolerance grows with the costs from that period on. So the first period's
         # is the tolerance for the whole game.
         tolerance_in_all = float(tolerances[0])
-        notice(_dynamic_note(game, subsidies, tolerance_in_all, is_finished))
+        tell_user(_dynamic_note(game, subsidies, tolerance_in_all, is_finished))
 
 
 def _static_happy_nucleolus(game: TUGame) -> Floats:
     """The happy nucleolus of a static game, or the best split found when time runs out."""
-    return best_in_time(game, partial(_subsidised_prenucleolus, game))
+    return best_shares_in_time(game, partial(_subsidised_prenucleolus, game))
 
 
 def _least_scaled_subsidy(gains: Gains) -> float:
@@ -103,8 +105,8 @@ def _static_note(game: Game, subsidy: float, is_finished: bool) -> str:
 
     `is_finished` is False if time ran out, so that `subsidy` is only a lower bound.
     """
-    scale = share_scale(game)  # tells `money` whether to write cents or significant digits
-    amount = money(subsidy, scale)
+    scale = display_scale(game)  # tells `format_money` whether to write cents or significant digits
+    amount = format_money(subsidy, scale)
     if game.kind == "profit":
         miss = f"the shares come to {amount} more than the group's profit"
     else:
@@ -120,9 +122,11 @@ def _dynamic_note(game: Game, subsidies: Floats, tolerance: float, is_finished: 
     `subsidies` are by how much each period's bills miss its total. Their sum is stated as 0 if it
     is within `tolerance`. `is_finished` is False if time ran out.
     """
-    scale = share_scale(game)  # tells `money` whether to write cents or significant digits
+    scale = display_scale(game)  # tells `format_money` whether to write cents or significant digits
     periods = np.flatnonzero(subsidies).tolist()
-    amounts = [f"{printable(game.periods[t])} ({money(subsidies[t], scale)})" for t in periods]
+    amounts = [
+        f"{printable(game.periods[t])} ({format_money(subsidies[t], scale)})" for t in periods
+    ]
     if len(amounts) > _MOST_PERIODS_NAMED:
         amounts = [*amounts[:_MOST_PERIODS_NAMED], "and others"]
     total = float(game.scenario_tree.expected(subsidies))
@@ -130,7 +134,7 @@ def _dynamic_note(game: Game, subsidies: Floats, tolerance: float, is_finished: 
         total = 0.0
     in_all = "in all" if game.scenario_tree.is_line else "in expectation"
     note = (
-        f"the bills do not add up. They leave {money(total, scale)} {in_all} to an outside "
+        f"the bills do not add up. They leave {format_money(total, scale)} {in_all} to an outside "
         f"subsidy, in {counted(len(periods), period_noun(game))}: {'; '.join(amounts)}."
     )
     if subsidies.min() < 0:

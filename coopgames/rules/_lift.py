@@ -21,7 +21,7 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError, NotSimple, RuleError, TooManyPlayers
 from coopgames._support.progress import Progress
 from coopgames._support.setting import flag
-from coopgames._support.text import choices, printable, quoted
+from coopgames._support.text import did_you_mean, printable, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.games._dynamic import StagesGame, positions_in_stage
 from coopgames.games._game import (
@@ -49,7 +49,7 @@ def _applies_to_every_stage(rules: Sequence[Rule], game: StagesGame) -> bool:
 
 
 def version_for_game(rules: Sequence[Rule], game: Game) -> Rule | None:
-    """Return the version that `apply` would use, or None if the rule does not apply.
+    """Return the version that `apply_rule` would use, or None if the rule does not apply.
 
     That is the version for the game itself, else for its subgames, else for its stages.
     """
@@ -103,7 +103,7 @@ class Answer:
         return Answer(replicates, beside, draws)
 
 
-def apply(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answer:
+def apply_rule(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) -> Answer:
     """Return a rule's bills for a game, by the first of three ways that is open.
 
     1. A version of the rule that is written for this game is called on it.
@@ -181,7 +181,7 @@ def require_options(rule: Rule, options: Mapping[str, Any], *, mention_flag: boo
 def _unknown_option_error(rule: Rule, option: str) -> InputError:
     """Return the error for an option that the rule lacks. It offers the rule's own, if any."""
     if rule.options:
-        cure = choices(option, [declared.name for declared in rule.options])
+        cure = did_you_mean(option, [declared.name for declared in rule.options])
     else:
         cure = "Leave it out."
     return InputError(f"The rule {rule.name} has no option {quoted(option)}. {cure}")

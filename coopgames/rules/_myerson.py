@@ -12,7 +12,7 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.setting import Setting
 from coopgames._support.text import counted
-from coopgames.games._coalitions import blocks
+from coopgames.games._coalitions import coalition_ranges
 from coopgames.games._game import TUGame
 from coopgames.rules._groups import read_groups_of_positions
 from coopgames.rules._shapley import exact_shapley
@@ -39,7 +39,9 @@ def _sums_over_components(values: Floats, neighbours: list[int]) -> Floats:
     """Return w(S) for every coalition S: the sum of `values` over the components of S."""
     reach = _reach_by_one_link(neighbours)
     sums = np.zeros(len(values))
-    for first, stop in blocks(len(neighbours)):  # ranges that cover all coalitions' numbers
+    for first, stop in coalition_ranges(
+        len(neighbours)
+    ):  # ranges that cover all coalitions' numbers
         # Take one component at a time off every coalition, until all are empty and add v(∅) = 0.
         members_left = np.arange(first, stop, dtype=np.int32)
         while members_left.any():

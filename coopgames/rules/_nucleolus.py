@@ -9,8 +9,8 @@ scaled. It adds up to `gains.surplus`, and `gains.shares` turns it into money. `
 rounding error on that scale. `SearchedGains` finds coalitions by the game's search, since they are
 too many to list.
 
-`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
-on the coalitions found so far.
+`best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
+it again on the coalitions found so far.
 """
 
 from collections.abc import Callable
@@ -25,11 +25,11 @@ from coopgames._support.programs.highs import SCALING_ADVICE
 from coopgames._support.progress import Progress
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import TUGame
-from coopgames.stability._coalition_search import Ceiling, distinct
+from coopgames.stability._coalition_search import Ceiling, distinct_coalitions
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._excess_program import ExcessProgram, first_coalitions
 from coopgames.stability._row_generation import Gains, SearchedGains
-from coopgames.stability._unfinished import best_in_time
+from coopgames.stability._unfinished import best_shares_in_time
 
 NO_IMPUTATION = "the group does worse than its members alone, so no split leaves each as well off."
 
@@ -40,7 +40,7 @@ def nucleolus(game: TUGame) -> Floats:
     >>> nucleolus(TUGame.from_values([0, 0, 0, 10, 0, 0, 0, 2], kind="profit")).round(9)
     array([1., 1., 0.])
     """
-    return best_in_time(game, partial(minimise_excesses, individually_rational=True))
+    return best_shares_in_time(game, partial(minimise_excesses, individually_rational=True))
 
 
 def prenucleolus(game: TUGame) -> Floats:
@@ -49,13 +49,13 @@ def prenucleolus(game: TUGame) -> Floats:
     >>> prenucleolus(TUGame.from_values([0, 0, 0, 10, 0, 0, 0, 2], kind="profit")).round(9)
     array([ 3.,  3., -4.])
     """
-    return best_in_time(game, partial(minimise_excesses, individually_rational=False))
+    return best_shares_in_time(game, partial(minimise_excesses, individually_rational=False))
 
 
 def per_capita_nucleolus(game: TUGame) -> Floats:
     """The nucleolus with each excess divided by the size of its coalition."""
     solve = partial(minimise_excesses, individually_rational=True, program_class=_PerCapita)
-    return best_in_time(game, solve)
+    return best_shares_in_time(game, solve)
 
 
 class _PerCapita(ExcessProgram):
@@ -134,7 +134,7 @@ def _nucleolus_by_search(
 
 def _union(coalitions: Flags, others: Flags) -> Flags:
     """Return the rows of both arrays [coalition, player], in order and without repeats."""
-    return distinct(np.vstack([coalitions, others]), players=coalitions.shape[1])
+    return distinct_coalitions(np.vstack([coalitions, others]), players=coalitions.shape[1])
 
 
 def _coalitions_above_round_levels(

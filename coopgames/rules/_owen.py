@@ -9,7 +9,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
-from coopgames.games._game import TUGame, evaluated
+from coopgames.games._game import TUGame, coalition_values
 from coopgames.rules._groups import read_groups_of_positions
 from coopgames.rules._shapley import exact_shapley, predecessor_chances
 
@@ -28,7 +28,7 @@ class _BlocGame(TUGame):
     def evaluate(self, members: Flags) -> Floats:
         """Value each row [coalition, bloc] as the coalition of all players in those blocs."""
         players_in_coalition = members[:, self._bloc_of_player]
-        return evaluated(self._game, players_in_coalition)
+        return coalition_values(self._game, players_in_coalition)
 
 
 def owen(game: TUGame, unions: Any) -> Floats:

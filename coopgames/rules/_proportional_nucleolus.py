@@ -3,11 +3,11 @@
 The programs work on `Gains`. A *point* has what each player gains over going alone, in multiples
 of `gains.unit`, and `gains.shares` turns it into money. The *level* is the largest weighted excess.
 
-`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
-on the coalitions found so far.
+`best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
+it again on the coalitions found so far.
 
-`noise_of` gives the money that rounding errors could explain. `_NeedsListing` is raised when the
-game's search cannot settle the answer. The rule then starts again from a table of all values.
+`_NeedsListing` is raised when the game's search cannot settle the answer. The rule then starts
+again from a table of all values.
 """
 
 from contextlib import suppress
@@ -17,17 +17,23 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import RuleError, SolverError
-from coopgames._support.text import listing
-from coopgames._support.tolerance import CENT, SIGNIFICANT
-from coopgames.games._coalitions import members_of, numbers_of
-from coopgames.games._game import TUGame, evaluated, names_of, noise_of, whole_group_value
+from coopgames._support.text import join_names
+from coopgames._support.tolerance import CENT, SIGNIFICANT_FRACTION
+from coopgames.games._coalitions import coalition_numbers, members_of
+from coopgames.games._game import (
+    TUGame,
+    coalition_values,
+    member_names,
+    rounding_error_of,
+    whole_group_value,
+)
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains, ListedGains, SearchedGains
 from coopgames.stability._scanning import most_violated
 from coopgames.stability._searches import is_searched_by_prices
 from coopgames.stability._sizes import advice_on_far_apart_values
-from coopgames.stability._unfinished import best_in_time
+from coopgames.stability._unfinished import best_shares_in_time
 
 
 class _NeedsListing(Exception):
@@ -45,7 +51,7 @@ def proportional_nucleolus(game: TUGame) -> Floats:
     # or has no prices, which are the linear bounds on its values that the search needs.
     if game.kind == "cost" and is_searched_by_prices(game):
         with suppress(_NeedsListing):
-            return best_in_time(game, partial(_by_search, game))
+            return best_shares_in_time(game, partial(_by_search, game))
     return _by_listing(game)
 
 
@@ -59,7 +65,7 @@ def _by_listing(game: TUGame) -> Floats:
 
     class Proportional(ExcessProgram):
         def weights(self, members: Flags) -> Floats:
-            return relative_values[numbers_of(members)]
+            return relative_values[coalition_numbers(members)]
 
         def violated(self, point: Floats, level: float) -> Flags:
             """Return up to 2n coalitions whose excess is above `level` times their weight."""
@@ -76,7 +82,7 @@ def _by_listing(game: TUGame) -> Floats:
 
 def _require_positive_values(game: TUGame, values: Floats) -> None:
     """Refuse the first non-empty coalition whose entry in `values` is not above rounding error."""
-    is_not_positive = values <= noise_of(game)
+    is_not_positive = values <= rounding_error_of(game)
     is_not_positive[0] = False  # the empty coalition
     if is_not_positive.any():
         coalition = is_not_positive.argmax()
@@ -97,7 +103,7 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
 
     class Proportional(ExcessProgram):
         def weights(self, members: Flags) -> Floats:
-            return evaluated(game, members) / total
+            return coalition_values(game, members) / total
 
         def unweighted(self, point: Floats, level: float) -> tuple[Floats, float]:
             """Return the point and the level that the search checks in place of the given ones.
@@ -106,7 +112,9 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
             """
             level_in_money = level * abs(gains.unit)
             ratio = level_in_money / total  # r, since a coalition's weight is v(S) / total
-            is_too_small_to_divide_by = 1 + ratio <= SIGNIFICANT  # a tiny positive threshold
+            is_too_small_to_divide_by = (
+                1 + ratio <= SIGNIFICANT_FRACTION
+            )  # a tiny positive threshold
             if is_too_small_to_divide_by:
                 raise _NeedsListing
             scaled_shares = gains.shares(point) / (1 + ratio)
@@ -123,15 +131,15 @@ def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
     Raise `_NeedsListing` if a cost is positive but tiny, since the search is too coarse for that.
     """
     total = float(whole_group_value(game))
-    if total <= noise_of(game):
+    if total <= rounding_error_of(game):
         everyone = np.ones(len(game.players), dtype=bool)
         raise _not_positive_error(game, everyone, total)
-    tiny_cost = SIGNIFICANT * total  # the least amount that a search never overlooks
+    tiny_cost = SIGNIFICANT_FRACTION * total  # the least amount that a search never overlooks
     cheap_coalitions = _search_for_costs_below(gains, tiny_cost)
     if not len(cheap_coalitions):
         return
-    costs = evaluated(game, cheap_coalitions)
-    if costs.min() > noise_of(game):
+    costs = coalition_values(game, cheap_coalitions)
+    if costs.min() > rounding_error_of(game):
         raise _NeedsListing
     raise _not_positive_error(game, cheap_coalitions[costs.argmin()], float(costs.min()))
 
@@ -153,5 +161,5 @@ def _not_positive_error(game: TUGame, members: Flags, value: float) -> RuleError
     if rounds_to_a_cent_or_more:  # it is positive, but was taken for the others' rounding error
         advice = advice_on_far_apart_values(game)
         return SolverError(f"the smallest value is lost in rounding. {advice}")
-    names = listing(names_of(game, members))
+    names = join_names(member_names(game, members))
     return RuleError(f"it needs positive values, and that of {names} is {value:zg}.")

@@ -4,8 +4,6 @@
 amounts that are far above the total. A *replicate* is one answer of a rule: an exact rule gives
 one, and a rule that samples gives several. Arrays are [replicate, player] for a static game, and
 [replicate, player, period] for a dynamic one.
-
-`noise_of` gives the money that rounding errors could explain.
 """
 
 from typing import Any
@@ -15,9 +13,15 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import RuleError
-from coopgames._support.places import place_of
+from coopgames._support.places import source_location_of
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import Game, TUGame, noise_of, whole_value_without_dust, without_dust
+from coopgames.games._game import (
+    Game,
+    TUGame,
+    rounding_error_of,
+    whole_group_value_or_exact_zero,
+    zero_if_rounding_error,
+)
 from coopgames.rules._rule import Rule
 
 
@@ -46,14 +50,14 @@ def checked_replicates(rule: Rule, game: Game, returned: Any) -> Floats:
 
 
 def _bad_answer(rule: Rule, what: str) -> RuleError:
-    return RuleError(f"it returned {what}. See {place_of(rule.compute)}.")
+    return RuleError(f"it returned {what}. See {source_location_of(rule.compute)}.")
 
 
 def cleared_of_dust(game: Game, bills: Floats) -> Floats:
     """Return an exact rule's one replicate, mended where dust keeps it from adding up."""
     if not isinstance(game, TUGame):
         return _zero_periods_of_only_dust(game, bills)
-    total = whole_value_without_dust(game)
+    total = whole_group_value_or_exact_zero(game)
     if total == 0:
         return _clear_dust_for_total_of_zero(game, bills)
     return _spread_gap_if_dust(game, bills, total)
@@ -66,7 +70,7 @@ def _zero_periods_of_only_dust(game: Game, bills: Floats) -> Floats:
     highest = bills.max(axis=replicates_and_players)
     lowest = bills.min(axis=replicates_and_players)
     largest_by_period = np.maximum(highest, -lowest)
-    has_only_dust = largest_by_period <= noise_of(game)
+    has_only_dust = largest_by_period <= rounding_error_of(game)
     is_zero_already = not bills[..., has_only_dust].any()
     if is_zero_already:
         return bills
@@ -98,14 +102,14 @@ def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     So more than the game's usual dust is cleared here. An amount is also made 0 if it is negligible
     beside the game's money, and could be the rounding error of adding up the values alone.
     """
-    shares = without_dust(game, shares)
+    shares = zero_if_rounding_error(game, shares)
     negligible = TOLERANCE * game.money_scale
     shares_and_sum = np.abs(np.append(shares, shares.sum()))
     may_be_dust = (shares_and_sum > 0) & (shares_and_sum <= negligible)
     if not may_be_dust.any():  # so the values alone need not be computed
         return shares
     # `NOISE` is the fraction of the amounts in a sum that floating-point arithmetic may lose.
-    rounding_error = noise_of(game) + NOISE * np.abs(game.alone()).sum()
+    rounding_error = rounding_error_of(game) + NOISE * np.abs(game.alone()).sum()
     largest_dust = min(negligible, rounding_error)
     shares = tiny_to_zero(shares, largest_dust)
     sum_is_dust = abs(shares.sum()) <= largest_dust * shares.size  # each share may add its own

@@ -16,14 +16,14 @@ from coopgames._support import limits
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import InputError
-from coopgames._support.progress import Progress, notice
+from coopgames._support.progress import Progress, tell_user
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._coalitions import require_listable
 from coopgames.games._game import (
     TUGame,
     checked_mean_contributions,
-    evaluated,
+    coalition_values,
     value_blocks,
     whole_group_value,
 )
@@ -206,7 +206,7 @@ def _added_on_arrival(game: TUGame, arrival_times: Integers) -> Floats:
     chunks = []
     for times in np.array_split(np.arange(players), chunk_count):
         has_arrived = arrival_times[:, None, :] <= times[:, None]  # [order, time, player]
-        values = evaluated(game, has_arrived.reshape(-1, players))
+        values = coalition_values(game, has_arrived.reshape(-1, players))
         chunks.append(values.reshape(order_count, -1))
     value_by_time = np.hstack(chunks)  # [order, time]
     added_by_time = np.diff(value_by_time, prepend=0.0)
@@ -259,7 +259,7 @@ def _estimate_to_standard_error(
 
 def _give_notice_of_early_stop(error: float, order_count: int, limiting_flag: str) -> None:
     """Tell the user what standard `error` was reached, and which flag kept it from falling."""
-    notice(
+    tell_user(
         f"sampling stopped at a standard error of {error:.3g}, after {order_count:,} "
         f"orders. Raise {limiting_flag} to go further."
     )

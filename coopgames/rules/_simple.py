@@ -11,16 +11,16 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.setting import Setting
-from coopgames._support.text import listing
+from coopgames._support.text import join_names
 from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._game import (
     TUGame,
-    added_to_all_others,
+    marginal_contributions,
     whole_group_value,
-    whole_value_without_dust,
-    without_dust,
+    whole_group_value_or_exact_zero,
+    zero_if_rounding_error,
 )
-from coopgames.games._listed import finite
+from coopgames.games._listed import finite_floats
 
 
 def equal(game: TUGame) -> Floats:
@@ -38,8 +38,8 @@ def proportional(game: TUGame) -> Floats:
     >>> proportional(TUGame.from_values([0, 100, 300, 200]))
     array([ 50., 150.])
     """
-    alone = without_dust(game, game.alone())
-    total = whole_value_without_dust(game)
+    alone = zero_if_rounding_error(game, game.alone())
+    total = whole_group_value_or_exact_zero(game)
     money_involved = np.abs(alone).sum()
     can_divide_by_sum = abs(alone.sum()) > TOLERANCE * money_involved
     if can_divide_by_sum:
@@ -62,7 +62,7 @@ def weighted(game: TUGame, weights: Any) -> Floats:
     """
     if isinstance(weights, Mapping):
         weights = _in_player_order(game, weights)
-    numbers = finite(weights, "The weights")
+    numbers = finite_floats(weights, "The weights")
     has_one_for_each_player = numbers.shape == (len(game.players),)
     if not has_one_for_each_player or numbers.min() < 0 or not numbers.any():
         raise InputError("weights has a number from 0 up for each player, and not all are 0.")
@@ -75,7 +75,7 @@ def _in_player_order(game: TUGame, weights: Mapping[Any, Any]) -> list[Any]:
     game.members(weight_by_name)  # called only to refuse a name that is no player's
     absent = [name for name in game.players if name not in weight_by_name]
     if absent:
-        raise InputError(f"In weights: {listing(absent)} has none. Give 0 for no share.")
+        raise InputError(f"In weights: {join_names(absent)} has none. Give 0 for no share.")
     return [weight_by_name[name] for name in game.players]
 
 
@@ -87,5 +87,5 @@ def equal_charge(game: TUGame) -> Floats:
     >>> equal_charge(TUGame.from_values([0, 100, 110, 130]))
     array([60., 70.])
     """
-    separable = added_to_all_others(game)
+    separable = marginal_contributions(game)
     return separable + (whole_group_value(game) - separable.sum()) / len(separable)

@@ -1,7 +1,6 @@
 """Tijs's τ-value.
 
-`noise_of` gives the money that rounding errors could explain. A table of all coalitions has bit i
-of its index set for player i.
+A table of all coalitions has bit i of its index set for player i.
 """
 
 import numpy as np
@@ -11,7 +10,7 @@ from coopgames._support.errors import RuleError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import player_count, subset_sums, without_and_with
-from coopgames.games._game import TUGame, added_to_all_others, noise_of
+from coopgames.games._game import TUGame, marginal_contributions, rounding_error_of
 
 
 def tau(game: TUGame) -> Floats:
@@ -26,12 +25,12 @@ def tau(game: TUGame) -> Floats:
     """
     to_profit = 1.0 if game.kind == "profit" else -1.0  # a cost is a negative profit
     values = to_profit * game.values()
-    utopia = to_profit * added_to_all_others(game)
+    utopia = to_profit * marginal_contributions(game)
     gaps = subset_sums(utopia) - values  # by coalition, with the whole group last
     total_gap = gaps[-1]  # which the players must give up between them
     concessions = _least_gap_by_player(gaps)
     money_involved = max(abs(values[-1]), float(np.abs(utopia).sum()))
-    tolerance = TOLERANCE * money_involved + noise_of(game)
+    tolerance = TOLERANCE * money_involved + rounding_error_of(game)
     _require_quasi_balanced(game, concessions, total_gap, tolerance)
     if concessions.sum() > tolerance:
         parts_of_gap = concessions / concessions.sum()

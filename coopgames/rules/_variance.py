@@ -4,8 +4,8 @@ The programs work on `Gains`. A *point* has what each player gains over going al
 of `gains.unit`. It adds up to `gains.surplus`, and `gains.shares` turns it into money.
 `gains.of` gives what coalitions could gain by themselves.
 
-`best_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls it again
-on the coalitions found so far.
+`best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
+it again on the coalitions found so far.
 """
 
 from functools import partial
@@ -15,12 +15,12 @@ import numpy as np
 from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import SolverError
 from coopgames._support.projection import Projection
-from coopgames._support.tolerance import NOISE, RESIDUAL, TOLERANCE
+from coopgames._support.tolerance import FEASIBILITY_TOLERANCE, NOISE, TOLERANCE
 from coopgames.games._game import TUGame, whole_group_value
 from coopgames.stability._core import core_level, least_core_level, require_core
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._sizes import advice_on_far_apart_values
-from coopgames.stability._unfinished import best_in_time
+from coopgames.stability._unfinished import best_shares_in_time
 
 # A share below this fraction of the values alone is only left over from subtracting them.
 _SUBTRACTION_ERROR = NOISE / 100
@@ -37,12 +37,12 @@ def variance_core(game: TUGame) -> Floats:
         require_core(game, gains)
         return _nearest_to_equal(game, gains, in_least_core=False)
 
-    return best_in_time(game, nearest_in_core)
+    return best_shares_in_time(game, nearest_in_core)
 
 
 def variance_least_core(game: TUGame) -> Floats:
     """The point with the least variance, of the splits whose largest excess is least."""
-    return best_in_time(game, partial(_nearest_to_equal, game, in_least_core=True))
+    return best_shares_in_time(game, partial(_nearest_to_equal, game, in_least_core=True))
 
 
 def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats:
@@ -59,7 +59,9 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     equal_point = (equal_share - gains.alone) / gains.unit
     projection = _project(equal_point, gains, allowed_excess)
     # `largest_miss` is the most by which the point breaks a coalition's constraint.
-    allowed_miss = RESIDUAL + gains.noise  # what a solver may miss, plus the gains' own rounding
+    allowed_miss = (
+        FEASIBILITY_TOLERANCE + gains.noise
+    )  # what a solver may miss, plus the gains' own rounding
     if projection.largest_miss > allowed_miss:
         advice = advice_on_far_apart_values(game)
         raise SolverError(f"the solver could not find the nearest point. {advice}")

@@ -1,9 +1,9 @@
 """Values from a game file that know their place, so that each error can name it.
 
-A *setting* is a top-level key of a game file, which may also come as a flag or a keyword. In a
-game file, a "table" of keys and values is a dict. A field can also name a table in the other
-sense: a spreadsheet or a data frame, which `coopgames.tables` reads. A `Panel` has amounts
-[product, player, period]. `record` hands an event to whoever is listening, such as the page.
+A *setting* is a top-level key of a game file, which may also come as a flag or a keyword. In a game
+file, a "table" of keys and values is a dict. A field can also name a table in the other sense: a
+spreadsheet or a data frame, which `coopgames.tables` reads. A `Panel` has amounts [product, player,
+period].
 """
 
 import datetime
@@ -23,12 +23,12 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import Choice, InputError, Place, choice
-from coopgames._support.progress import notice
-from coopgames._support.proposals import Inference, Offer, Preview
-from coopgames._support.records import record
+from coopgames._support.progress import tell_user
+from coopgames._support.proposals import InferredSetting, SuggestedSettings, TablePreview
+from coopgames._support.records import record_event
 from coopgames._support.setting import Setting
-from coopgames._support.text import choices, counted, listing, quoted, tidy
-from coopgames._support.tolerance import TYPED
+from coopgames._support.text import counted, did_you_mean, join_names, normalize_text, quoted
+from coopgames._support.tolerance import PROBABILITY_TOLERANCE
 from coopgames.games._tree import Tree
 from coopgames.settings._documents import read_document
 from coopgames.settings._lists import matrix_if_all_valid
@@ -37,7 +37,7 @@ from coopgames.tables._lookup import read_lookup
 from coopgames.tables._panel import Panel, read_panels
 from coopgames.tables._records import HEADER_WORDS, Records
 from coopgames.tables.cells._calendar import first_days, follows, match_periods
-from coopgames.tables.cells._numbers import readings
+from coopgames.tables.cells._numbers import point_and_comma_values
 from coopgames.tables.formats._bytes import read_bytes
 from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions, as_text, to_cell
@@ -130,7 +130,7 @@ class Field:
             texts = [_as_flag_text(value) for value in values]
             answers = [choice(setting, value=text) for text in texts]
             quoted_texts = [quoted(text) for text in texts]
-            problem += f" Write {listing(quoted_texts, last='or')}."
+            problem += f" Write {join_names(quoted_texts, last='or')}."
         is_part_of_a_setting = not setting.isidentifier()  # like costs[2], which no flag can set
         if is_part_of_a_setting:
             answers = []
@@ -145,8 +145,8 @@ class Field:
         >>> Field("prices.csv").offer("The list states a delivery charge.", {"setup": 12})
         """
         texts = {name: _as_flag_text(value) for name, value in values.items()}
-        record(Offer(reason, texts))  # for the page
-        notice(f"{reason} To use that, add {_as_flags(texts)}", kind="offer", place=self._place)
+        record_event(SuggestedSettings(reason, texts))  # for the page
+        tell_user(f"{reason} To use that, add {_as_flags(texts)}", kind="offer", place=self._place)
 
     def infer(self, value: str) -> None:
         """Record that this setting was given `value` from a table's captions, and not by the user.
@@ -155,7 +155,7 @@ class Field:
 
         >>> Field(None, "shops.toml", "unit").infer("kg")
         """
-        record(Inference(self._setting_name, value))
+        record_event(InferredSetting(self._setting_name, value))
 
     def show(self, title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """Let the page show what was understood of this value, as a table of texts.
@@ -164,14 +164,14 @@ class Field:
 
         >>> Field("prices.csv").show("Prices", ["Product", "Price"], [["Tea", "2.50"]])
         """
-        record(Preview(title, headers, rows))
+        record_event(TablePreview(title, headers, rows))
 
     def notice(self, message: str) -> None:
         """Tell the user, in `message`, of a choice that was made for them at this place.
 
         >>> Field(None, "shops.toml", "holding").notice("none is given, so stock is free to hold.")
         """
-        notice(message, place=self._place)
+        tell_user(message, place=self._place)
 
     def require_size(
         self, *, players: int = 1, periods: int = 1, products: int = 1, amounts: int = 0
@@ -242,10 +242,12 @@ class Field:
             raise self._expectation_error("a table of keys and values")
         fields = {}
         for key, value in self.value.items():
-            name = tidy(str(key))
+            name = normalize_text(str(key))
             field = self._child(value, name)
             if allowed is not None and name not in allowed:
-                raise field.error(f"{quoted(name)} is not known here. {choices(name, allowed)}")
+                raise field.error(
+                    f"{quoted(name)} is not known here. {did_you_mean(name, allowed)}"
+                )
             if name in fields or not name:
                 raise field.error(f"the name {quoted(name)} is blank or repeated. Rename it.")
             fields[name] = field
@@ -273,11 +275,11 @@ class Field:
             return default
         if not self.given or isinstance(self.value, (Mapping, bool, *_SEQUENCES)):
             if allowed:
-                raise self._expectation_error(listing(list(allowed), most=25, last="or"))
+                raise self._expectation_error(join_names(list(allowed), most=25, last="or"))
             raise self._expectation_error("a name")
         text = as_text(to_cell(self.value))  # as a table would show it, so that 2027 is "2027"
         if allowed is not None and text not in allowed:
-            raise self.error(f"{quoted(text)} is not known. {choices(text, allowed)}")
+            raise self.error(f"{quoted(text)} is not known. {did_you_mean(text, allowed)}")
         return text
 
     def number(self, default: float | None = None, signed: bool = False) -> float:
@@ -415,7 +417,9 @@ class Field:
         for field, chance in zip(fields, chances, strict=True):
             if chance == 0:
                 raise field.error("give more than 0, or leave this scenario out.")
-        if abs(chances.sum() - 1) > TYPED:  # more than typing 1/3 as 0.3333333 can explain
+        if (
+            abs(chances.sum() - 1) > PROBABILITY_TOLERANCE
+        ):  # more than typing 1/3 as 0.3333333 can explain
             raise self.error(f"these add up to {chances.sum():.10g}. Make that 1.")
         return chances / chances.sum()
 
@@ -432,7 +436,7 @@ class Field:
         if len(fields) != len(scenarios):
             raise self.error(
                 f"{counted(len(fields), 'number')} for {counted(len(scenarios), 'scenario')} "
-                f"({listing(scenarios, most=4)}). Give one for each."
+                f"({join_names(scenarios, most=4)}). Give one for each."
             )
         return fields
 
@@ -446,7 +450,7 @@ class Field:
         [1, 2, None]
         """
         # `match_periods` takes a table's column, and gives −1 for a cell that matches no label.
-        one_cell_column = Column(cells=[self.text()], codes=np.zeros(1, dtype=int))
+        one_cell_column = Column(distinct_cells=[self.text()], codes=np.zeros(1, dtype=int))
         try:
             positions = match_periods(one_cell_column, periods, self._options.dates)
         except InputError:
@@ -674,7 +678,9 @@ def _possible_amounts(text: str) -> list[float]:
         match = pattern.fullmatch(text.strip())
         if match:
             digits = match[1]
-            with_point_and_with_comma = readings(digits)  # each is NaN if the digits do not fit it
+            with_point_and_with_comma = point_and_comma_values(
+                digits
+            )  # each is NaN if the digits do not fit it
             return [amount for amount in with_point_and_with_comma if not math.isnan(amount)]
     return []
 

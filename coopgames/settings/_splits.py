@@ -15,14 +15,14 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError
-from coopgames._support.progress import notice
-from coopgames._support.text import counted, listing, quoted, tidy
-from coopgames._support.tolerance import CENT, NOISE, RESIDUAL
+from coopgames._support.progress import tell_user
+from coopgames._support.text import counted, join_names, normalize_text, quoted
+from coopgames._support.tolerance import CENT, FEASIBILITY_TOLERANCE, NOISE
 from coopgames.games._game import Game
 from coopgames.settings._documents import DOCUMENT_SUFFIXES
 from coopgames.settings._fields import Field
-from coopgames.tables._axes import locate
-from coopgames.tables._lookup import defused, match_names, read_lookup
+from coopgames.tables._axes import period_positions
+from coopgames.tables._lookup import escape_formula, match_names, read_lookup
 from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid
@@ -79,7 +79,7 @@ def _is_pandas_series(value: object) -> bool:
 
 def _are_whole_cents(bills: Floats) -> bool:
     cents = bills / CENT
-    return bool(np.allclose(cents, np.round(cents), rtol=NOISE, atol=RESIDUAL))
+    return bool(np.allclose(cents, np.round(cents), rtol=NOISE, atol=FEASIBILITY_TOLERANCE))
 
 
 def _bills_by_position(game: Game, field: Field) -> Floats:
@@ -111,7 +111,7 @@ def _bills_of_player(game: Game, field: Field) -> Floats:
 
 def _bills_by_period_label(game: Game, field: Field) -> Floats:
     """One player's bills from a dict by the periods' labels. A period that is left out is 0."""
-    labels = [tidy(period) for period in game.periods]
+    labels = [normalize_text(period) for period in game.periods]
     by_label = field.entries(allowed=labels)
     bills = np.zeros(len(labels))
     for period, label in enumerate(labels):
@@ -124,29 +124,33 @@ def _from_document(game: Game, document: Field) -> Split:
     """The split under a document's key `allocation`. Any `periods` must be the game's."""
     if document["periods"].given:
         labels = [field.text() for field in document["periods"].elements()]
-        tidy_periods = [tidy(period) for period in game.periods]  # trimmed as `text` trims
+        tidy_periods = [
+            normalize_text(period) for period in game.periods
+        ]  # trimmed as `text` trims
         if labels != tidy_periods:
             raise document["periods"].error(
-                f"the split is for {listing(labels, most=3)}, but the game's periods are "
-                f"{listing(game.periods, most=3)}. Check it against the game it was made for."
+                f"the split is for {join_names(labels, most=3)}, but the game's periods are "
+                f"{join_names(game.periods, most=3)}. Check it against the game it was made for."
             )
     return Split(_bills_by_name(game, document["allocation"]), document=document)
 
 
 def _bills_by_name(game: Game, allocation: Field) -> Floats:
     """The bills, [player, period], from a dict that has a list for every player's name."""
-    tidy_names = dict.fromkeys(tidy(name) for name in game.players)  # ordered, and quick to search
+    tidy_names = dict.fromkeys(
+        normalize_text(name) for name in game.players
+    )  # ordered, and quick to search
     rows = allocation.entries(allowed=tidy_names)
     absent = [name for name in tidy_names if name not in rows]
     if absent:
         raise allocation.error(_missing_bills_message(absent))
-    return np.array([_bills_of_player(game, rows[tidy(name)]) for name in game.players])
+    return np.array([_bills_of_player(game, rows[normalize_text(name)]) for name in game.players])
 
 
 def _missing_bills_message(names: list[str]) -> str:
     """The message that a split lacks these players."""
     quoted_names = [quoted(name) for name in names]
-    return f"there are no bills for {listing(quoted_names)}. Add them, with 0 for none."
+    return f"there are no bills for {join_names(quoted_names)}. Add them, with 0 for none."
 
 
 def _bills_from_table(game: Game, source: Any, options: TableOptions) -> Floats:
@@ -195,7 +199,7 @@ def _dated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Float
     bill_of_entry = player_of_entry * period_count + period_of_entry
     flat_bills = add_up(entries, bill_of_entry, bill_count, options)  # one sum for each bill
     for note in entries.reading.notes():
-        notice(note.problem, place=note.place)
+        tell_user(note.problem, place=note.place)
     return flat_bills.reshape(player_count, period_count), is_listed
 
 
@@ -212,7 +216,7 @@ def _match_to_game(
     player_of_label = match_names(player_column, game.players, game.player_noun)
     undefused_periods = _with_original_labels(period_column, game)
     date_order = options.dates  # "day-first" or "month-first", if the user has said which
-    period_of_label = locate(undefused_periods, game.periods, date_order)
+    period_of_label = period_positions(undefused_periods, game.periods, date_order)
     player_of_entry = player_of_label[player_column.codes]
     period_of_entry = period_of_label[period_column.codes]
     is_named = np.isin(np.arange(len(game.players)), player_of_label)
@@ -221,14 +225,16 @@ def _match_to_game(
 
 def _spellings(names: tuple[str, ...]) -> set[str]:
     """Return each name as it is, and as our spreadsheets write it once it is defused."""
-    as_they_are = {tidy(name) for name in names}
-    as_defused = {tidy(defused(name)) for name in names}
+    as_they_are = {normalize_text(name) for name in names}
+    as_defused = {normalize_text(escape_formula(name)) for name in names}
     return as_they_are | as_defused
 
 
 def _with_original_labels(periods: Column, game: Game) -> Column:
     """Return the column with each defused label of a period changed back to the game's own."""
-    original_of: dict[Any, str] = {defused(period): period for period in game.periods}
-    distinct_cells = periods.distinct()  # a column stores each only once, however often it occurs
+    original_of: dict[Any, str] = {escape_formula(period): period for period in game.periods}
+    distinct_cells = (
+        periods.distinct_list()
+    )  # a column stores each only once, however often it occurs
     original_cells = [original_of.get(cell, cell) for cell in distinct_cells]
-    return attrs.evolve(periods, cells=original_cells)
+    return attrs.evolve(periods, distinct_cells=original_cells)

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import time_left, within
+from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.errors import RuleError
-from coopgames.games._game import Game, TUGame, evaluated, sign, subgame_of
+from coopgames.games._game import Game, TUGame, coalition_values, cost_sign, subgame_of
 from coopgames.stability._verdict import Method, Reason, reason_for
 
 
@@ -88,14 +88,14 @@ class Audit:
 
     def excesses(self, period: int, members: Flags, values: Floats) -> Floats:
         """The excess of each of these coalitions, whose `values` f_r(R) are given."""
-        return sign(self.game) * (members @ self.shares[:, period] - values)
+        return cost_sign(self.game) * (members @ self.shares[:, period] - values)
 
     def add_blocker(self, period: int, excess: float, members: Flags) -> None:
         self.blockers.setdefault(period, []).append(Blocker(float(excess), members))
 
     def add_those_that_block(self, period: int, members: Flags) -> None:
         """Value these coalitions in the period's subgame, and record those that block."""
-        values = evaluated(self.subgames[period], members)
+        values = coalition_values(self.subgames[period], members)
         excesses = self.excesses(period, members, values)
         for row in np.flatnonzero(excesses > self.tolerance[period]):
             self.add_blocker(period, excesses[row], members[row])
@@ -118,8 +118,8 @@ class Audit:
             if method == "certificate":
                 yield
             else:
-                # Inside `within`, even work that has no partial answer is cut short.
-                with within(time_left()):
+                # Inside `for_at_most_seconds`, even work that has no partial answer is cut short.
+                with for_at_most_seconds(time_left()):
                     yield
         except (TimeoutError, RuleError) as error:
             self.stopped_by = reason_for(error)

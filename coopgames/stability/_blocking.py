@@ -3,12 +3,7 @@
 There are three methods. A certificate is the game's own bound on every gain. Listing values every
 coalition. A search first guesses at likely coalitions, and then solves for the worst. Each writes
 into an `Audit`, where a period is "settled" once its largest gain is known. `bills` are players ×
-periods. `sign` is 1 for a game of costs, and −1 for one of profits.
-
-`slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
-`noise_of` and `noise_in` give the money that rounding errors could explain.
-
-`within(seconds)` gives its block at most that much of the time that is left.
+periods.
 """
 
 from collections.abc import Callable
@@ -18,12 +13,12 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import time_left, within
-from coopgames._support.tolerance import SIGNIFICANT, TOLERANCE
-from coopgames.games._game import Game, TUGame, noise_of, sign, subgame_of
+from coopgames._support.deadline import for_at_most_seconds, time_left
+from coopgames._support.tolerance import SIGNIFICANT_FRACTION, TOLERANCE
+from coopgames.games._game import Game, TUGame, cost_sign, rounding_error_of, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import certify
-from coopgames.stability._consistency import absolute_bills, noise_in, slack_of
+from coopgames.stability._consistency import absolute_bills, excess_tolerances, noise_in
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._search import guess_blockers, offers_search, search_exactly
 from coopgames.stability._searches import is_searched_by_prices
@@ -102,7 +97,7 @@ def least_stake_if_tiny(game: Game, bills: Floats) -> float | None:
     stakes = absolute_bills(bills).sum(axis=1)
     if isinstance(game, TUGame) and len(game.players) <= limits.LISTED_PLAYERS:
         stakes = np.maximum(stakes, np.abs(game.alone()))
-    least_stake = float(stakes[stakes > noise_of(game)].min(initial=np.inf))
+    least_stake = float(stakes[stakes > rounding_error_of(game)].min(initial=np.inf))
     if least_stake < _TINY_STAKE_FRACTION * game.money_scale:
         return least_stake
     return None
@@ -116,10 +111,10 @@ def new_audit(game: Game, bills: Floats, allowance: Allowance) -> Audit:
     """
     shares = game.scenario_tree.remaining(bills)  # each player's bills from each period on
     if np.any(allowance.per_member):
-        shares = shares - sign(game) * allowance.per_member
+        shares = shares - cost_sign(game) * allowance.per_member
     # A coalition may gain exactly what is allowed, and a rounding error must not make it block.
     allowed_gain = allowance.per_coalition * (1 + TOLERANCE)
-    return Audit(game, shares, tolerance=slack_of(game, bills) + allowed_gain)
+    return Audit(game, shares, tolerance=excess_tolerances(game, bills) + allowed_gain)
 
 
 def find_blocking(
@@ -138,7 +133,7 @@ def find_blocking(
     if least_stake is None:
         return audit
     second_look = _finer_audit(audit, bills, allowance, least_stake)
-    with within(_SECOND_LOOK_SECONDS):
+    with for_at_most_seconds(_SECOND_LOOK_SECONDS):
         run(second_look)
     if second_look.blockers:
         return second_look
@@ -151,7 +146,7 @@ def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake:
     The first `audit` has one tolerance for all coalitions, which grows with everyone's money. Here
     each share is instead moved in its player's favour, by the tiny fraction `TOLERANCE` of itself.
     That forgives each coalition a fraction of its own members' money, so the common tolerance no
-    longer has to cover the large players. It needs only the fraction `SIGNIFICANT` of
+    longer has to cover the large players. It needs only the fraction `SIGNIFICANT_FRACTION` of
     `least_stake`, besides rounding errors and the gain that the caller's `allowance` excuses in
     every coalition.
 
@@ -159,6 +154,8 @@ def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake:
     serve here only to size the rounding errors.
     """
     game = audit.game
-    lenient_shares = audit.shares - sign(game) * TOLERANCE * np.abs(audit.shares)
-    fine_tolerance = allowance.per_coalition + noise_in(game, bills) + SIGNIFICANT * least_stake
+    lenient_shares = audit.shares - cost_sign(game) * TOLERANCE * np.abs(audit.shares)
+    fine_tolerance = (
+        allowance.per_coalition + noise_in(game, bills) + SIGNIFICANT_FRACTION * least_stake
+    )
     return Audit(game, lenient_shares, np.minimum(audit.tolerance, fine_tolerance))

@@ -5,8 +5,8 @@ it has a level. A coalition's "overshoot" is its gain less that level. All amoun
 shares of a profit are negative.
 
 A `Program` has `bounds` on its columns and `limits` on its rows. Each is an array with a row of
-lower ends and a row of upper ends, and `same_ends` makes one in which all `count` pairs of ends
-are the same. `whole` flags the integer columns.
+lower ends and a row of upper ends, and `uniform_bounds` makes one in which all `count` pairs of
+ends are the same. `whole` flags the integer columns.
 """
 
 from typing import Any
@@ -17,8 +17,8 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import SolverError
-from coopgames._support.programs.program import Program, Weights, same_ends
-from coopgames._support.programs.whole import points_below
+from coopgames._support.programs.program import Program, Weights, uniform_bounds
+from coopgames._support.programs.whole import integer_points_below
 from coopgames.stability._memberships import MembershipModel
 
 _MOST_CUT_OFF = 20  # coalitions that a model may wrongly suggest in one search
@@ -79,7 +79,7 @@ class CaseProgram:
         cutoff = self._offset - self._tolerance
         # If no point is found, the proved overshoot is about the tolerance plus this gap.
         gap = self._tolerance / 4
-        found = points_below(program, cutoff, deadline, gap)
+        found = integer_points_below(program, cutoff, deadline, gap)
         overshoot_bound = self._offset - found.bound
         if found.best is None:
             return CaseAnswer([], None, overshoot_bound, found.finished)
@@ -99,7 +99,7 @@ class CaseProgram:
             raise SolverError("the model allows too much more than the game does.")
         weights = np.zeros((1, len(self._program.cost)))
         weights[0, : len(members)] = np.where(members, -1.0, 1.0)
-        limits = same_ends(count=1, lower=1.0 - members.sum(), upper=np.inf)
+        limits = uniform_bounds(count=1, lower=1.0 - members.sum(), upper=np.inf)
         no_rounding_error = np.zeros(1)  # in the new row's limit
         self._program = self._program.with_rows(
             sparse.csr_array(weights), limits, noise=no_rounding_error
@@ -120,8 +120,8 @@ def _program_choosing_a_case(
     cost[: model.player_count] -= shares
 
     zeros_in_new_columns = sparse.csr_array((base.row_count, case_count + 1))
-    binary_bounds = same_ends(count=case_count, lower=0.0, upper=1.0)
-    offset_bounds = same_ends(count=1, lower=1.0, upper=1.0)
+    binary_bounds = uniform_bounds(count=case_count, lower=0.0, upper=1.0)
+    offset_bounds = uniform_bounds(count=1, lower=1.0, upper=1.0)
     with_new_columns = Program(
         cost=cost,
         weights=Weights(sparse.hstack([base.weights.by_row, zeros_in_new_columns])),

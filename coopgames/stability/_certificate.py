@@ -3,8 +3,7 @@
 An excess is what a coalition gains by leaving. A period is "cleared" if its bound is within the
 tolerance. A certificate is only as good as the game's code, so a few players are valued afresh. If
 one of them gains in a cleared period, the game is "contradicted", and its bounds are never used
-again. `shares` are players × periods, and hold each player's bills from that period on. `sign` is 1
-for a game of costs, and −1 for one of profits.
+again. `shares` are players × periods, and hold each player's bills from that period on.
 """
 
 from collections.abc import Iterator
@@ -14,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import step, time_left
+from coopgames._support.deadline import time_left, under_time_limit
 from coopgames._support.errors import RuleError
-from coopgames._support.tolerance import CONSISTENT
-from coopgames.games._game import Game, evaluated, sign, subgame_of, wrong_answer
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE
+from coopgames.games._game import Game, bad_return_error, coalition_values, cost_sign, subgame_of
 from coopgames.games._memory import memory_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._consistency import period_costs
@@ -51,7 +50,7 @@ def _bounds_from_hook(game: Game, hook_name: str, shares: Floats) -> Floats:
     if bounds is None:
         return no_bounds
     if np.shape(bounds) != (len(game.periods),):
-        raise wrong_answer(game, hook_name, "a number for each period, or None")
+        raise bad_return_error(game, hook_name, "a number for each period, or None")
     return np.fmin(bounds, np.inf)  # which turns NaN into infinity
 
 
@@ -70,7 +69,7 @@ def _whole_group_gains(game: Game, shares: Floats) -> Floats:
     much.
     """
     tree = game.scenario_tree
-    overpaid = sign(game) * (shares.sum(axis=0) - tree.remaining(period_costs(game)))
+    overpaid = cost_sign(game) * (shares.sum(axis=0) - tree.remaining(period_costs(game)))
     return overpaid + game.plan_gap() / tree.chances
 
 
@@ -122,9 +121,9 @@ def _spot_check(audit: Audit) -> None:
     if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW_KEY in findings:
         return
     try:
-        # `step` gives the samples a short time limit of their own. With `at_least=0.0`, it does not
-        # extend that to the usual minimum for work that has no partial answer.
-        with step(_SAMPLE_SECONDS, at_least=0.0), suppress(RuleError):
+        # `under_time_limit` gives the samples a short time limit of their own. With `at_least=0.0`,
+        # it does not extend that to the usual minimum for work that has no partial answer.
+        with under_time_limit(_SAMPLE_SECONDS, at_least=0.0), suppress(RuleError):
             for period, members in _samples(audit.shares, cleared_periods):
                 if not time_left():
                     raise TimeoutError
@@ -161,10 +160,10 @@ def _single_players(period_shares: Floats) -> Flags:
 
 def _record_contradictions(audit: Audit, period: int, members: Flags) -> None:
     """Value these coalitions in a cleared period. One that gains contradicts the game."""
-    values = evaluated(subgame_of(audit.game, period), members)
+    values = coalition_values(subgame_of(audit.game, period), members)
     excesses = audit.excesses(period, members, values)
     # The game works out its bounds and its values in different ways, so they may differ a little.
-    allowed_differences = CONSISTENT * np.abs(values)
+    allowed_differences = CONSISTENCY_TOLERANCE * np.abs(values)
     does_gain = excesses > audit.tolerance[period] + allowed_differences
     for row in np.flatnonzero(does_gain):
         _shared_findings(audit.game)[_CONTRADICTED_KEY] = True

@@ -10,9 +10,7 @@ The `bills` χ (players × periods) are stable if they meet two conditions of To
 it, and so "blocks". `_conclusion` turns both into a verdict. An "obstacle" is a period in which no
 bills at all are stable. If `rounded` is true, what rounding to cents could explain is allowed.
 
-`step(seconds)` runs its block under a new time limit. `within(seconds)` gives its block at most
-that much of the time that is left. Work that has no partial answer may go on for `overrun` seconds
-more.
+Work that has no partial answer may go on for `overrun` seconds more.
 """
 
 import itertools
@@ -23,10 +21,10 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import step, within
+from coopgames._support.deadline import for_at_most_seconds, under_time_limit
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.records import Note
-from coopgames._support.text import choices, quoted
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.games._coalitions import require_listable
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._audit import Audit
@@ -81,7 +79,9 @@ def judge(
 def _require_usable_method(game: Game, method: str) -> None:
     """Refuse a method that does not exist, or that cannot work for this game."""
     if method not in METHODS:
-        raise InputError(f"There is no method {quoted(method)}. {choices(str(method), METHODS)}")
+        raise InputError(
+            f"There is no method {quoted(method)}. {did_you_mean(str(method), METHODS)}"
+        )
     if method == "search" and not offers_search(game):
         raise InputError(f"This {game.name} game offers no search. Leave the method at 'auto'.")
     if method == "exhaustive":
@@ -92,7 +92,7 @@ def _judge_in_time(
     game: Game, bills: Floats, method: str, time_limit: float | None, rounded: bool
 ) -> Stability:
     """Reach a verdict under the time limit. It is undecided if time runs out or a solver fails."""
-    with step(time_limit):
+    with under_time_limit(time_limit):
         try:
             if game.plan_gap():  # the plan is not proved best
                 note_kept_plan(game, time_limit)  # warns if a raised limit cannot improve it
@@ -192,7 +192,7 @@ def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> 
         examined = list(range(len(audit.game.periods)))
     else:
         examined = sorted(audit.blockers)
-    with within(_OBSTACLE_SECONDS):
+    with for_at_most_seconds(_OBSTACLE_SECONDS):
         obstacles, all_decided = find_obstacles(audit.game, examined)
     open_and_unexamined = set(audit.open_periods()).difference(examined)
     is_complete = all_decided and not open_and_unexamined
@@ -212,7 +212,7 @@ def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) 
     if method == "exhaustive":
         list_subgroups(audit)
     elif method == "auto" and is_quick_to_list:
-        with within(_SUBGROUP_SECONDS, overrun=0.0):
+        with for_at_most_seconds(_SUBGROUP_SECONDS, overrun=0.0):
             list_subgroups(audit)
     extend_bounds_to_whole_group(audit)
     explanation = f"{unproved_plan_in_words(game)} Raise --time-limit to go further."

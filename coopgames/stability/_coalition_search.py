@@ -3,10 +3,8 @@
 One goes by prices, and the other by a program over the memberships. Rules and checks ask both the
 same question: does any coalition gain more by leaving than a `Ceiling` allows? The amount by which
 it does is its "overshoot". `members` has a row of flags, one for each player, for each coalition.
-`sign` is 1 for a game of costs, and −1 for one of profits.
 
-`within(seconds)` gives its block at most that much of the time that is left. Work that has no
-partial answer may go on for `overrun` seconds more.
+Work that has no partial answer may go on for `overrun` seconds more.
 """
 
 from abc import ABC, abstractmethod
@@ -17,10 +15,10 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import within
+from coopgames._support.deadline import for_at_most_seconds
 from coopgames._support.errors import SolverError
 from coopgames.games._abilities import SearchResult
-from coopgames.games._game import TUGame, evaluated, sign, whole_group_value
+from coopgames.games._game import TUGame, coalition_values, cost_sign, whole_group_value
 from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._directions import FreeDirections
 
@@ -103,13 +101,13 @@ class CoalitionSearch(ABC):
         """
         tightest = np.inf
         for earlier_shares, earlier_bound in self._proved_bounds:
-            losses = np.maximum(sign(self._game) * (shares - earlier_shares), 0.0)
+            losses = np.maximum(cost_sign(self._game) * (shares - earlier_shares), 0.0)
             tightest = min(tightest, earlier_bound + float(losses.sum()))
         return tightest
 
     def _record_bound(self, shares: Floats, subgroup_bound: float) -> None:
         """Keep a bound on all gains under these shares, given one that omits the whole group."""
-        whole_group_gain = sign(self._game) * (shares.sum() - whole_group_value(self._game))
+        whole_group_gain = cost_sign(self._game) * (shares.sum() - whole_group_value(self._game))
         self._proved_bounds.append((shares.copy(), max(subgroup_bound, float(whole_group_gain))))
 
     def worst(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
@@ -127,7 +125,7 @@ class CoalitionSearch(ABC):
         proof_error = PROOF_FACTOR * precision  # within the margin, as the factor is below 2
         worst_members = None
         try:
-            with within(seconds, overrun=0.0):
+            with for_at_most_seconds(seconds, overrun=0.0):
                 while True:
                     coalitions = self.blocking([Ceiling(shares, level)], precision)
                     if not len(coalitions):
@@ -141,10 +139,10 @@ class CoalitionSearch(ABC):
 
     def _gains(self, members: Flags, shares: Floats) -> Floats:
         """What each coalition gains by leaving, under these shares."""
-        return sign(self._game) * (members @ shares - evaluated(self._game, members))
+        return cost_sign(self._game) * (members @ shares - coalition_values(self._game, members))
 
 
-def distinct(rows: Sequence[Flags] | Flags, players: int) -> Flags:
+def distinct_coalitions(rows: Sequence[Flags] | Flags, players: int) -> Flags:
     """The coalitions (rows × players) without repeats, in the order of their first mention."""
     row_by_bytes = {row.tobytes(): row for row in rows}
     return np.array(list(row_by_bytes.values()), dtype=bool).reshape(-1, players)

@@ -5,9 +5,6 @@ coalition is reported until it has been valued again from the game's definition.
 players × periods, and `rounded` says that they were rounded to cents. The audit's shares may then
 have been moved in the players' favour, and that "forgiven" amount is added back to what is
 reported.
-
-`step(seconds)` runs its block under a new time limit. `GRACE` is the short time that verifying gets
-even when the user's limit has passed.
 """
 
 from collections.abc import Sequence
@@ -16,10 +13,10 @@ from contextlib import suppress
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import GRACE, step, time_left
+from coopgames._support.deadline import GRACE_SECONDS, time_left, under_time_limit
 from coopgames._support.errors import SolverError
 from coopgames._support.records import Note
-from coopgames.games._game import Game, names_of, period_noun, share_scale
+from coopgames.games._game import Game, display_scale, member_names, period_noun
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._efficiency import find_imbalances
@@ -49,7 +46,9 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
     stable if every period is settled, and else undecided.
     """
     game = audit.game
-    with step(max(time_left(), GRACE)):  # verifying gets a moment even if time has run out
+    with under_time_limit(
+        max(time_left(), GRACE_SECONDS)
+    ):  # verifying gets a moment even if time has run out
         blocking = _verify_blockers_or_reopen(audit, bills)
     imbalances = find_imbalances(game, bills, rounded)
     complete = bool(audit.settled.all())
@@ -75,7 +74,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         notes=_verdict_notes(audit, reason),
         size=bills.shape[:2],  # the numbers of players and of periods
         noun=period_noun(game),  # what the text calls a period
-        scale=share_scale(game),
+        scale=display_scale(game),
     )
 
 
@@ -105,7 +104,7 @@ def undecided_verdict(
         notes=(Note(explanation, reason), *_certificate_warnings(game)),
         size=bills.shape[:2],  # the numbers of players and of periods
         noun=period_noun(game),  # what the text calls a period
-        scale=share_scale(game),
+        scale=display_scale(game),
     )
 
 
@@ -127,7 +126,7 @@ def _verify_blockers_or_reopen(audit: Audit, bills: Floats) -> tuple[Blocking, .
             continue
         forgiven = np.abs(true_shares[members, period] - audit.shares[members, period]).sum()
         excess = gain + float(forgiven)
-        names = names_of(game, members)
+        names = member_names(game, members)
         nodes_from_root = way_to(game, period)  # empty unless the scenario tree branches
         blocking.append(Blocking(names, game.periods[period], excess, nodes_from_root))
     return tuple(blocking)

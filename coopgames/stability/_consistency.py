@@ -1,33 +1,38 @@
 """The cheap checks that a game agrees with itself, and the tolerances of every verdict.
 
 An "excess" is what a coalition gains by leaving. `bills` are players × periods.
-
-`noise_of` gives the money that rounding errors could explain.
 """
 
 import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
-from coopgames._support.places import place_of
+from coopgames._support.places import source_location_of
 from coopgames._support.text import quoted
-from coopgames._support.tolerance import CONSISTENT, NOISE, TOLERANCE
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE, TOLERANCE
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, checked, noise_of, subgame_of, whole_group_value
+from coopgames.games._game import (
+    Game,
+    TUGame,
+    checked_values,
+    rounding_error_of,
+    subgame_of,
+    whole_group_value,
+)
 from coopgames.games._memory import memory_of
 
 
 def period_costs(game: Game) -> Floats:
     """The plan's cost in each period. The game must give one finite number for each."""
-    return checked(game, game.period_costs(), (len(game.periods),))
+    return checked_values(game, game.period_costs(), (len(game.periods),))
 
 
-def total_of(game: Game) -> float:
+def expected_total_cost(game: Game) -> float:
     """The whole group's cost (or profit), which on a tree is an expected one."""
     return float(game.scenario_tree.expected(period_costs(game)))
 
 
-def slack_of(game: Game, bills: Floats) -> Floats:
+def excess_tolerances(game: Game, bills: Floats) -> Floats:
     """For each period, the largest excess that counts as none. It grows with the costs ahead."""
     costs_ahead = game.scenario_tree.remaining(np.abs(period_costs(game)))
     return TOLERANCE * costs_ahead + noise_in(game, bills)
@@ -35,12 +40,12 @@ def slack_of(game: Game, bills: Floats) -> Floats:
 
 def static_excess_tolerance(game: TUGame) -> float:
     """The largest excess that counts as none in a static game: a part of its total, and noise."""
-    return TOLERANCE * abs(float(whole_group_value(game))) + noise_of(game)
+    return TOLERANCE * abs(float(whole_group_value(game))) + rounding_error_of(game)
 
 
 def noise_in(game: Game, bills: Floats) -> float:
     """The largest amount that rounding errors in the game or in the bills could explain."""
-    return max(noise_of(game), NOISE * float(absolute_bills(bills).sum()))
+    return max(rounding_error_of(game), NOISE * float(absolute_bills(bills).sum()))
 
 
 def absolute_bills(bills: Floats) -> Floats:
@@ -54,7 +59,7 @@ def _contradiction(game: Game, cause: str) -> InputError:
     """The error that says that the game contradicts itself, and names its plugin or its class."""
     plugin = game.provenance.plugin or f"{type(game).__module__}.{type(game).__qualname__}"
     subject = f"The {game.name} game of the plugin {plugin}"
-    file_and_line = place_of(game)  # where its class is defined
+    file_and_line = source_location_of(game)  # where its class is defined
     return InputError(f"{subject} contradicts itself: {cause} See {file_and_line}.")
 
 
@@ -80,8 +85,8 @@ def _whole_group_values(game: Game, thoroughly: bool) -> Floats:
     """The whole group's value in each period's subgame. Each subgame that is made is checked.
 
     A game may give all these values at once. Unless `thoroughly`, they are then used, and only the
-    first and the last subgame are made. `checked` refuses values that are not finite, or not of
-    the given shape.
+    first and the last subgame are made. `checked_values` refuses values that are not finite, or not
+    of the given shape.
     """
     period_count = len(game.periods)
     if isinstance(game, DynamicGame) and not thoroughly:
@@ -89,11 +94,11 @@ def _whole_group_values(game: Game, thoroughly: bool) -> Floats:
         if values_at_once is not None:
             for start in {0, period_count - 1}:
                 checked_subgame(game, start)
-            return checked(game, values_at_once, shape=(period_count,))
+            return checked_values(game, values_at_once, shape=(period_count,))
     subgames = [checked_subgame(game, start) for start in range(period_count)]
     # A subgame is static, so it has one period, whose cost is the whole group's value.
     values = np.ravel([subgame.period_costs() for subgame in subgames])
-    return checked(game, values, shape=(period_count,))
+    return checked_values(game, values, shape=(period_count,))
 
 
 def require_consistent(game: Game, thoroughly: bool = False) -> None:
@@ -112,7 +117,7 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
     values = _whole_group_values(game, thoroughly)
     costs_ahead = game.scenario_tree.remaining(costs)
     money_at_stake = max(np.abs(costs).sum(), game.money_scale)
-    allowed_gap = CONSISTENT * money_at_stake  # a tiny part of it
+    allowed_gap = CONSISTENCY_TOLERANCE * money_at_stake  # a tiny part of it
     wrong_periods = np.flatnonzero(np.abs(values - costs_ahead) > allowed_gap)
     if wrong_periods.size:
         start = wrong_periods[0]

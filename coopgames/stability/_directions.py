@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames.games._coalitions import as_matrix, split_sums
+from coopgames.games._coalitions import as_matrix_of_halves, subset_sums_of_halves
 
 Direction = tuple[int, ...]
 
@@ -95,8 +95,8 @@ class FreeDirections:
         # A coalition is pinned if it sums to 0 in a random combination of the directions. The table
         # is viewed as a matrix, with some players in the row's index and the rest in the column's.
         # That sum is then the row's plus the column's.
-        matrix = as_matrix(table)
-        row_sums, column_sums = split_sums(self._random_combination)
+        matrix = as_matrix_of_halves(table)
+        row_sums, column_sums = subset_sums_of_halves(self._random_combination)
         rows_with_pinned = np.flatnonzero(np.isin(-row_sums, column_sums))
         for row in rows_with_pinned:
             cancels_row = column_sums == -row_sums[row]

@@ -4,7 +4,7 @@
 
 and y^r, the players' "shares" or bills from period r on, must cover the costs from r on and leave
 no known coalition a gain. On a scenario tree the periods are nodes, and each is weighed by its
-chance. `sign` is 1 for a game of costs, and −1 for one of profits.
+chance.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
 from coopgames._support.lp import RowProgram, Solution, solution_or_raise
 from coopgames._support.tolerance import GAP, NOISE
-from coopgames.games._game import Game, TUGame, added_to_all_others, sign
+from coopgames.games._game import Game, TUGame, cost_sign, marginal_contributions
 from coopgames.stability._blocking import least_stake_if_tiny
-from coopgames.stability._consistency import period_costs, slack_of
+from coopgames.stability._consistency import excess_tolerances, period_costs
 from coopgames.stability._sizes import note_lost_digits
 
 _LEAST_WEIGHT = 1e-6  # of a change at an unlikely node, which the solver must still see
@@ -35,11 +35,11 @@ class DistanceProgram:
         self.is_unique = True
         """False if the last solve could not break its ties."""
         self._tree = game.scenario_tree
-        self._sign = sign(game)
+        self._sign = cost_sign(game)
         self._given_bills = bills
         self._period_costs = period_costs(game)
         # For each period, the largest excess that counts as none.
-        self._excess_tolerances = slack_of(game, bills)
+        self._excess_tolerances = excess_tolerances(game, bills)
         self._money_scale = game.money_scale
         self._tiny_player_stake = least_stake_if_tiny(game, bills)
         """The smallest player's money if that is tiny beside the game's, and otherwise None."""
@@ -151,11 +151,11 @@ class DistanceProgram:
         tolerance, so that no bills are stable.
         """
         if subgame.kind == "cost":
-            low = added_to_all_others(subgame)
+            low = marginal_contributions(subgame)
             high = subgame.alone()
         else:
             low = subgame.alone()
-            high = added_to_all_others(subgame)
+            high = marginal_contributions(subgame)
         low = low - self.allowed_excess[period]
         high = high + self.allowed_excess[period]
         do_cross = low > high + self._excess_tolerances[period]

@@ -4,10 +4,7 @@ This is stage-wise efficiency, (4a) and (4b) in Toriello and Uhan (2013):
 
     Σ_{i∈N} χ_i^t = the plan's cost in t   for every period t.
 
-The `bills` χ are players × periods. If they are `rounded`, they were rounded to whole cents. `sign`
-is 1 for a game of costs, and −1 for one of profits.
-
-`slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
+The `bills` χ are players × periods. If they are `rounded`, they were rounded to whole cents.
 """
 
 from collections.abc import Iterator
@@ -16,9 +13,9 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.tolerance import CENT, CENT_BITS, TOLERANCE
-from coopgames.games._game import Game, sign
+from coopgames.games._game import Game, cost_sign
 from coopgames.stability._blocking import NO_ALLOWANCE, Allowance
-from coopgames.stability._consistency import period_costs, slack_of
+from coopgames.stability._consistency import excess_tolerances, period_costs
 from coopgames.stability._verdict import Imbalance
 
 _JUST_UNDER = 0.01  # of a cent: n rounded bills cannot miss their sum by a full n cents
@@ -43,10 +40,10 @@ def _allowed_gaps(game: Game, bills: Floats, rounded: bool) -> Floats:
     with no such bill gets half a cent, by which the cost itself may have been rounded.
     """
     if not rounded:
-        return slack_of(game, bills)
+        return excess_tolerances(game, bills)
     bills_per_period = np.count_nonzero(bills, axis=0)
     allowed_cents = np.maximum(bills_per_period - _JUST_UNDER, 0.5)
-    return slack_of(game, bills) + allowed_cents * CENT
+    return excess_tolerances(game, bills) + allowed_cents * CENT
 
 
 def matching_plans(game: Game, bills: Floats, rounded: bool) -> Iterator[Game]:
@@ -74,7 +71,7 @@ def rounding_allowance(game: Game, bills: Floats, rounded: bool) -> Allowance:
     """
     if not rounded:
         return NO_ALLOWANCE
-    overbilled = sign(game) * (bills.sum(axis=0) - period_costs(game))
+    overbilled = cost_sign(game) * (bills.sum(axis=0) - period_costs(game))
     overbilled_by_rounding = np.clip(overbilled, 0, _allowed_gaps(game, bills, rounded=True))
     return Allowance(
         per_coalition=game.scenario_tree.remaining(overbilled_by_rounding),
@@ -97,7 +94,7 @@ def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | 
     error_of_our_invoices = _invoice_rounding_error(period_count)
     # Those invoices also add up to each period's cost, to half a cent. Bills with a larger gap were
     # rounded one by one, so each may be off by half a cent.
-    were_rounded_singly = (np.abs(gaps) > CENT / 2 + slack_of(game, bills)).any()
+    were_rounded_singly = (np.abs(gaps) > CENT / 2 + excess_tolerances(game, bills)).any()
     if not were_rounded_singly:
         return error_of_our_invoices
     half_cent_per_bill = np.where(bills.any(axis=0), CENT / 2, 0)

@@ -15,8 +15,8 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.lp import RowProgram, solution_or_raise
-from coopgames._support.tolerance import BINDING_DUAL, GAP
-from coopgames.stability._coalition_search import distinct
+from coopgames._support.tolerance import GAP, LEAST_BINDING_DUAL
+from coopgames.stability._coalition_search import distinct_coalitions
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._row_generation import Gains, ListedGains
 
@@ -119,7 +119,7 @@ class ExcessProgram:
                 violated = self.violated(point, level)
             if not self._add_new_rows(violated):
                 break
-        is_binding = ~self._is_equation & (solution.duals > BINDING_DUAL)
+        is_binding = ~self._is_equation & (solution.duals > LEAST_BINDING_DUAL)
         return LeastExcess(point, level, self._row_members[is_binding], solution.duals[is_binding])
 
     def _violated_among(self, among: Flags, point_and_level: Floats) -> Flags:
@@ -138,7 +138,7 @@ class ExcessProgram:
         unseen = [coalition for coalition in members if coalition.tobytes() not in self._ever_added]
         if not unseen:
             return False
-        new = distinct(unseen, players=members.shape[1])
+        new = distinct_coalitions(unseen, players=members.shape[1])
         self._ever_added.update(coalition.tobytes() for coalition in new)
         self._program.add_rows(np.column_stack([new, self.weights(new)]), lower=self.gains.of(new))
         self._row_members = np.vstack([self._row_members, new])

@@ -4,7 +4,7 @@
 
 Coalitions are numbered so that bit i is player i. So 0 is the empty one, and 2^n − 1 the whole
 group. They are valued a "block" at a time: a range whose length is a power of two that divides its
-start. `sign` is 1 for a game of costs, and −1 for one of profits.
+start.
 """
 
 import time
@@ -13,9 +13,9 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.deadline import time_left
-from coopgames.games._coalitions import blocks, members_of, subset_sums
+from coopgames.games._coalitions import coalition_ranges, members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, checked, evaluated, sign
+from coopgames.games._game import Game, checked_values, coalition_values, cost_sign
 from coopgames.stability._audit import Audit, Blocker
 
 _SUBGROUPS_AT_ONCE = 256  # between two looks at the clock
@@ -31,7 +31,7 @@ def _block_values(game: Game, first: int, stop: int) -> Floats:
         values = game.evaluate_subgames(first, stop)
     else:
         values = np.asarray(game.subgame(0).evaluate_range(first, stop))[np.newaxis]
-    return checked(game, values, (len(game.periods), stop - first))
+    return checked_values(game, values, (len(game.periods), stop - first))
 
 
 class _WorstSoFar:
@@ -67,15 +67,15 @@ class _WorstSoFar:
         # A coalition's excess is sign × (its gap + the fixed shares).
         ends_with_whole_group = stop == 2**player_count
         if ends_with_whole_group:
-            self.whole_group_excesses = sign(game) * (gaps[:, -1] + fixed_shares)
-            gap_that_is_never_worst = -sign(game) * np.inf
+            self.whole_group_excesses = cost_sign(game) * (gaps[:, -1] + fixed_shares)
+            gap_that_is_never_worst = -cost_sign(game) * np.inf
             gaps[:, -1] = gap_that_is_never_worst
         if game.kind == "cost":
             worst_columns = gaps.argmax(axis=1)
         else:
             worst_columns = gaps.argmin(axis=1)
         worst_gaps = gaps[np.arange(period_count), worst_columns]
-        excesses = sign(game) * (worst_gaps + fixed_shares)
+        excesses = cost_sign(game) * (worst_gaps + fixed_shares)
         is_worse = excesses > self.subgroup_excesses
         self.subgroups = np.where(is_worse, first + worst_columns, self.subgroups)
         self.subgroup_excesses = np.maximum(self.subgroup_excesses, excesses)
@@ -145,7 +145,7 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     listed_count = 0
     # `trying` catches a TimeoutError, so what was listed by then is still recorded below.
     with audit.trying("exhaustive"):
-        for first, stop in blocks(player_count, rows=values_per_coalition):
+        for first, stop in coalition_ranges(player_count, rows=values_per_coalition):
             worst.add_block(first, stop)
             listed_count = stop
             forecast.record_block(first, stop)
@@ -202,6 +202,6 @@ def _largest_subgroup_excess(audit: Audit, period: int) -> float:
             raise TimeoutError
         stop = min(first + _SUBGROUPS_AT_ONCE, whole_group)
         members = members_of(np.arange(first, stop), player_count)
-        values = evaluated(audit.subgames[period], members)
+        values = coalition_values(audit.subgames[period], members)
         largest = max(largest, float(audit.excesses(period, members, values).max()))
     return largest

@@ -1,7 +1,7 @@
 """A game keeps the first plan that it finds, since earlier results rest on that plan."""
 
 from coopgames._support import limits
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames.games._game import Game
 from coopgames.games._memory import memory_of
 
@@ -22,7 +22,7 @@ def note_kept_plan(game: Game, time_limit: float | None) -> None:
     highest_so_far = findings.setdefault(_HIGHEST_LIMIT_KEY, seconds)
     if seconds > highest_so_far:
         findings[_HIGHEST_LIMIT_KEY] = seconds
-        notice(
+        tell_user(
             "this game keeps the plan that it found under a lower time limit, which is not proved "
             "best. Make the game again to search for longer.",
             kind="time",

@@ -4,10 +4,10 @@
 
 The optimal ε is the "level". If it is positive, the duals are weights on "balanced" coalitions,
 under which each player counts once. They are the witness, which is verified before a core is called
-empty. `sign` is 1 for a game of costs, and −1 for one of profits.
+empty.
 
-`noise_of` gives the money that rounding errors could explain. `NOISE`, `ROUNDING`, `TOLERANCE` and
-`SIGNIFICANT` are relative tolerances, from the finest to the coarsest.
+`NOISE`, `ROUNDING`, `TOLERANCE` and `SIGNIFICANT_FRACTION` are relative tolerances, from the finest
+to the coarsest.
 """
 
 import attrs
@@ -17,17 +17,23 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram, solution_or_raise
-from coopgames._support.tolerance import BINDING_DUAL, NOISE, ROUNDING, SIGNIFICANT, TOLERANCE
+from coopgames._support.tolerance import (
+    LEAST_BINDING_DUAL,
+    NOISE,
+    ROUNDING,
+    SIGNIFICANT_FRACTION,
+    TOLERANCE,
+)
 from coopgames.games._abilities import SearchResult
 from coopgames.games._game import (
     TUGame,
-    evaluated,
-    names_of,
-    noise_of,
-    sign,
+    coalition_values,
+    cost_sign,
+    member_names,
+    rounding_error_of,
     whole_group_value,
-    whole_value_without_dust,
-    without_dust,
+    whole_group_value_or_exact_zero,
+    zero_if_rounding_error,
 )
 from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._excess_program import ExcessProgram
@@ -85,9 +91,11 @@ def _by_own_search(game: TUGame) -> LeastCore:
 
     The LP's columns are the shares y and last ε, as costs in multiples of `unit`.
     """
-    total = abs(whole_value_without_dust(game))  # |v(N)|, or 0 if that is only rounding error
+    total = abs(
+        whole_group_value_or_exact_zero(game)
+    )  # |v(N)|, or 0 if that is only rounding error
     scale = total or game.money_scale or 1.0  # the first that is not 0
-    unit = sign(game) * scale  # negative for profits, which makes them costs
+    unit = cost_sign(game) * scale  # negative for profits, which makes them costs
     slack = static_excess_tolerance(game)  # the largest excess that counts as none
     program = _program_without_coalitions(game, unit)
     coalitions = np.eye(len(game.players), dtype=bool)
@@ -105,7 +113,7 @@ def _by_own_search(game: TUGame) -> LeastCore:
         _add_excess_rows(program, game, new_row, unit)
         coalitions = np.vstack([coalitions, new_row])
     weights = -solution.duals[1:]  # row 0 is the total, and a ≤ row has a negative dual
-    is_binding = weights > BINDING_DUAL
+    is_binding = weights > LEAST_BINDING_DUAL
     return _verified_least_core(game, level, coalitions[is_binding], weights[is_binding])
 
 
@@ -123,7 +131,7 @@ def _program_without_coalitions(game: TUGame, unit: float) -> RowProgram:
 def _add_excess_rows(program: RowProgram, game: TUGame, members: Flags, unit: float) -> None:
     """Add y(S) − ε ≤ v(S) / unit for each coalition S, which is a row of `members`."""
     weights = np.column_stack([members, -np.ones(len(members))])
-    program.add_rows(weights, upper=evaluated(game, members) / unit)
+    program.add_rows(weights, upper=coalition_values(game, members) / unit)
 
 
 def _new_coalition(result: SearchResult | None, known: Flags) -> Flags:
@@ -147,12 +155,12 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
     """
     slack = _emptiness_slack(game)  # the largest level that counts as 0
     if level <= slack:
-        value = float(without_dust(game, level))  # 0 if the level is only rounding error
+        value = float(zero_if_rounding_error(game, level))  # 0 if the level is only rounding error
         return LeastCore(value, empty=False, balanced={})
     # The duals count every player about equally often. Scale that to once.
     mean_count = (members.T.astype(float) @ duals).mean()
     weights = exactly_balanced(members, duals / mean_count)
-    groups = [names_of(game, coalition) for coalition in members]
+    groups = [member_names(game, coalition) for coalition in members]
     balanced = dict(zip(groups, weights, strict=True))
     # This is None unless the game's own values confirm the witness.
     proved_gain = verified_least_gain(game, list(balanced), list(balanced.values()))
@@ -168,7 +176,7 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
 
 def _rounding_in_values(game: TUGame, members: Flags) -> float:
     """The rounding error that the values of these coalitions, and of the single players, allow."""
-    of_coalitions = ROUNDING * np.abs(evaluated(game, members)).sum()
+    of_coalitions = ROUNDING * np.abs(coalition_values(game, members)).sum()
     of_single_players = NOISE * np.abs(game.alone()).sum()
     return float(of_coalitions + of_single_players)
 
@@ -177,8 +185,10 @@ def _emptiness_slack(game: TUGame) -> float:
     """The largest least-core value at which the core still counts as not empty."""
     part_of_total = TOLERANCE * abs(float(whole_group_value(game)))
     # A part of everyone's money must not hide an empty core among small players.
-    part_of_smallest_player = SIGNIFICANT * smallest_value(game.alone(), noise_of(game))
-    return min(part_of_total, part_of_smallest_player) + noise_of(game)
+    part_of_smallest_player = SIGNIFICANT_FRACTION * smallest_value(
+        game.alone(), rounding_error_of(game)
+    )
+    return min(part_of_total, part_of_smallest_player) + rounding_error_of(game)
 
 
 def exactly_balanced(members: Flags, weights: Floats) -> list[float]:

@@ -8,10 +8,7 @@ one, which means that its overshoot is above the question's tolerance.
 
 A few linear programs for each case find most coalitions that pass, and "clear" many cases, by
 proving that they have none. One mixed-integer program then decides all the cases that are left.
-Whatever either suggests is valued by the game itself before it counts. `sign` is 1 for a game of
-costs, and −1 for one of profits.
-
-`time_for_exact_work` gives the seconds until work that has no partial answer must stop.
+Whatever either suggests is valued by the game itself before it counts.
 """
 
 import time
@@ -24,17 +21,17 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import check_time, time_for_exact_work
+from coopgames._support.deadline import check_time, seconds_until_timeout
 from coopgames._support.errors import SolverError
-from coopgames._support.tolerance import RESIDUAL
-from coopgames.games._game import TUGame, evaluated, sign
+from coopgames._support.tolerance import FEASIBILITY_TOLERANCE
+from coopgames.games._game import TUGame, coalition_values, cost_sign
 from coopgames.stability._cases import Case, CaseAnswer, CaseProgram
 from coopgames.stability._coalition_search import (
     PROOF_FACTOR,
     Ceiling,
     CoalitionSearch,
     coalitions_from_keys,
-    distinct,
+    distinct_coalitions,
     overshoots,
 )
 from coopgames.stability._memberships import (
@@ -128,7 +125,7 @@ class MembershipSearch(CoalitionSearch):
         for coalition in members:
             key = coalition.tobytes()
             if key not in self._values:
-                self._values[key] = float(evaluated(self._game, coalition[np.newaxis])[0])
+                self._values[key] = float(coalition_values(self._game, coalition[np.newaxis])[0])
         return np.array([self._values[coalition.tobytes()] for coalition in members])
 
     def valued_coalitions(self) -> Flags:
@@ -156,7 +153,7 @@ class MembershipSearch(CoalitionSearch):
         for ceiling in ceilings:
             key = ceiling.shares.tobytes()
             if key not in questions:
-                cost_shares = sign(self._game) * ceiling.shares
+                cost_shares = cost_sign(self._game) * ceiling.shares
                 questions[key] = _Question(
                     ceiling.shares, cost_shares, ceilings=[], tolerance=tolerance
                 )
@@ -190,7 +187,7 @@ class MembershipSearch(CoalitionSearch):
         members = self.valued_coalitions()
         values = np.array(list(self._values.values()))
         ceilings = [ceiling for question in questions for ceiling in question.ceilings]
-        overshoot = overshoots(ceilings, members, values, sign(self._game))
+        overshoot = overshoots(ceilings, members, values, cost_sign(self._game))
         worst_first = np.argsort(-overshoot, kind="stable")
         worst = worst_first[: 2 * self._player_count]
         tolerance = questions[0].tolerance  # the same in all
@@ -254,7 +251,7 @@ class MembershipSearch(CoalitionSearch):
             return []
         nearest_coalition = lp_memberships > 0.5
         fractions = np.abs(lp_memberships - nearest_coalition)
-        is_whole = fractions.max() <= RESIDUAL
+        is_whole = fractions.max() <= FEASIBILITY_TOLERANCE
         if is_whole:
             self.values(nearest_coalition[np.newaxis])
             return []
@@ -285,7 +282,7 @@ class MembershipSearch(CoalitionSearch):
         that does not, by understating its cost. That answer is ruled out, and the search goes on.
         """
         program = self._case_program(question, cases)
-        deadline = time.monotonic() + time_for_exact_work()
+        deadline = time.monotonic() + seconds_until_timeout()
         branches = [_Branch(self._model.free_memberships(), overshoot_bound=np.inf)]
         settled_bound = -np.inf  # on the coalitions that are in no open branch
         while branches:
@@ -296,7 +293,7 @@ class MembershipSearch(CoalitionSearch):
                 settled_bound = max(settled_bound, bound)
                 continue
             self._value_first_few(answer.coalitions)
-            is_late = not answer.finished or time_for_exact_work() <= 0
+            is_late = not answer.finished or seconds_until_timeout() <= 0
             if is_late or self._knows_passing_coalition(question):
                 open_bounds = [other.overshoot_bound for other in branches]
                 return max(settled_bound, bound, *open_bounds)
@@ -324,7 +321,7 @@ class MembershipSearch(CoalitionSearch):
     def _value_first_few(self, coalitions: list[Flags]) -> None:
         """Value and remember the first few of these coalitions, as far as time allows."""
         with suppress(TimeoutError):
-            self.values(distinct(coalitions, self._player_count)[:_VALUED_PER_MILP])
+            self.values(distinct_coalitions(coalitions, self._player_count)[:_VALUED_PER_MILP])
 
     def _absent_player_used_by(self, answer: CaseAnswer) -> int | None:
         """A player outside the answer's coalition whose variable its plan uses, or None.

@@ -2,15 +2,13 @@
 
 Bills are players × periods. A game may offer "safest bills": those for which its certificate proves
 the least bound on any gain. They are the fallback if the nearest split is out of reach.
-
-`within(seconds)` gives its block at most that much of the time that is left.
 """
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import time_left, within
+from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.errors import RuleError, SolverError
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
@@ -49,7 +47,7 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
         and is_searched_by_prices(subgame_of(game, start=0))
     ):
         cause = _CAUSES[reason]
-        notice(f"{cause}, so this one holds only the groups that were found.", kind=reason)
+        tell_user(f"{cause}, so this one holds only the groups that were found.", kind=reason)
         return last_try
     if safest is None:
         raise _error_for(game, reason)
@@ -59,7 +57,7 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
 def _fall_back_on_safest(game: Game, safest: Floats, reason: Reason) -> Floats:
     """The `safest` bills, repaired where that can be done. A note gives the user the `reason`."""
     cause = _CAUSES[reason]
-    notice(
+    tell_user(
         f"{cause}, so most-stable starts from the split that has the least proved bound.",
         kind=reason,
     )
@@ -77,7 +75,7 @@ def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcom
     """
     if len(game.players) <= limits.LISTED_PLAYERS or offers_search(game):
         time_share = _EXACT_TIME_SHARE if has_fallback else 1.0
-        with within(time_share * time_left()):
+        with for_at_most_seconds(time_share * time_left()):
             return nearest_stable(game, wanted, least_unstable=True)
     is_plan_proved_best = not game.plan_gap()
     if is_plan_proved_best and find_blocking(game, wanted, run=certify).proves_stability:

@@ -12,7 +12,7 @@ from coopgames._support.deadline import time_left
 from coopgames._support.errors import RuleError
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._certificate import certificate
-from coopgames.stability._consistency import slack_of
+from coopgames.stability._consistency import excess_tolerances
 from coopgames.stability._least_core import LeastCore, positive_least_core
 from coopgames.stability._subsidy import Subsidy, least_subsidy
 from coopgames.stability._verdict import Obstacle, way_to
@@ -26,8 +26,8 @@ def cores_that_may_be_empty(game: Game, periods: Iterable[int]) -> Iterator[tupl
     safest = game.safest_bills()
     if safest is not None:
         bounds = certificate(game, game.scenario_tree.remaining(safest))
-        # `slack_of` gives each period's largest gain that counts as none.
-        is_certified = bounds <= slack_of(game, safest)
+        # `excess_tolerances` gives each period's largest gain that counts as none.
+        is_certified = bounds <= excess_tolerances(game, safest)
         periods = [period for period in periods if not is_certified[period]]
     for period in periods:
         if not time_left():

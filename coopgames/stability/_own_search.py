@@ -2,9 +2,6 @@
 
 A `Gains` gives what each coalition makes or saves over its members alone, in multiples of its
 `unit`. A "point" x is a split of those gains, and a coalition's excess is its gain less x(S).
-`sign` is 1 for a game of costs, and −1 for one of profits.
-
-`noise_of` gives the money that rounding errors could explain.
 """
 
 import numpy as np
@@ -13,8 +10,14 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._abilities import HasPrices, Searches, offers
-from coopgames.games._game import TUGame, evaluated, noise_of, sign, whole_value_without_dust
+from coopgames.games._abilities import HasPrices, Searches, has_ability
+from coopgames.games._game import (
+    TUGame,
+    coalition_values,
+    cost_sign,
+    rounding_error_of,
+    whole_group_value_or_exact_zero,
+)
 from coopgames.stability._row_generation import Gains, gains_of
 
 QUICKLY_LISTED_PLAYERS = 16  # players; above this a game's own search is asked first
@@ -28,17 +31,17 @@ class OwnSearchGains(Gains):
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
-        total = whole_value_without_dust(game)  # v(N), or 0 if that is only rounding error
+        total = whole_group_value_or_exact_zero(game)  # v(N), or 0 if that is only rounding error
         # The largest excess, in money, that counts as none.
-        self._slack = TOLERANCE * abs(total) + noise_of(game)
+        self._slack = TOLERANCE * abs(total) + rounding_error_of(game)
         self.alone = game.alone()
         scale = abs(total) or game.money_scale or 1.0  # the first that is not 0
-        self.unit = -sign(game) * scale  # negative for costs, where paying less is a gain
-        self.noise = noise_of(game) / abs(self.unit)
+        self.unit = -cost_sign(game) * scale  # negative for costs, where paying less is a gain
+        self.noise = rounding_error_of(game) / abs(self.unit)
         self.surplus = (total - float(self.alone.sum())) / self.unit
 
     def of(self, members: Flags) -> Floats:
-        return (evaluated(self._game, members) - members @ self.alone) / self.unit
+        return (coalition_values(self._game, members) - members @ self.alone) / self.unit
 
     def violated(self, point: Floats, level: float) -> Flags:
         """One coalition whose excess is above `level`, as a row. If none comes back, none exists.
@@ -70,7 +73,7 @@ class OwnSearchGains(Gains):
 
 def has_only_own_search(game: TUGame) -> bool:
     """Whether it has a search but no prices."""
-    return offers(game, Searches) and not offers(game, HasPrices)
+    return has_ability(game, Searches) and not has_ability(game, HasPrices)
 
 
 def gains_for_core(game: TUGame) -> Gains:

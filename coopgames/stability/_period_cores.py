@@ -3,8 +3,6 @@
 The value needs listing, or a search by prices. A game's own search gives it only if it is positive.
 A period is "certified" if the game's certificate proves some bills stable there, so its core is not
 empty.
-
-`within(seconds)` gives its block at most that much of the time that is left.
 """
 
 import math
@@ -15,7 +13,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.deadline import time_left, within
+from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.errors import RuleError
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._blocking import find_blocking
@@ -61,7 +59,7 @@ class PeriodCores:
             if not offers_search(subgame):
                 return _finding_from(least_core(subgame))
             # Some time is held back, in which a search may still decide whether the core is empty.
-            with within(_LEAST_CORE_TIME_SHARE * time_left()):
+            with for_at_most_seconds(_LEAST_CORE_TIME_SHARE * time_left()):
                 return _finding_from(least_core(subgame))
         except (TimeoutError, RuleError) as error:
             return self._emptiness_without_value(period, reason_for(error))
@@ -81,7 +79,7 @@ class PeriodCores:
     def _emptiness_by_own_search(self, period: int) -> CoreFinding:
         """Whether the period's core is empty, by the game's own search, with its value if it is."""
         try:
-            with within(_LEAST_CORE_TIME_SHARE * time_left()):
+            with for_at_most_seconds(_LEAST_CORE_TIME_SHARE * time_left()):
                 core = positive_least_core(subgame_of(self._game, period))
         except (TimeoutError, RuleError) as error:
             return self._emptiness_without_value(period, reason_for(error))

@@ -20,7 +20,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.programs.highs import HighsProgram
-from coopgames.games._coalitions import as_matrix, split_sums
+from coopgames.games._coalitions import as_matrix_of_halves, subset_sums_of_halves
 from coopgames.stability._coalition_search import Ceiling, coalitions_from_keys
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._tabu import TabuWalks
@@ -128,9 +128,9 @@ class PriceBounds:
         """Lower each coalition's entry to −(constant + prices(S)), for each new price set."""
         # The table is viewed as a matrix, with some players in the row's index and the rest in the
         # column's. A sum over a coalition is then its row's sum plus its column's.
-        matrix = as_matrix(minus_costs)
+        matrix = as_matrix_of_halves(minus_costs)
         for price_set in range(self._price_set_count_in_table, len(self._prices)):
-            row_sums, column_sums = split_sums(-self._prices[price_set])
+            row_sums, column_sums = subset_sums_of_halves(-self._prices[price_set])
             np.minimum(matrix, (row_sums - self._constants[price_set]) + column_sums, out=matrix)
         self._price_set_count_in_table = len(self._prices)
 

@@ -3,8 +3,7 @@
 A "ceiling" has some shares, and the level that no coalition's gain may pass. Asking the game for a
 coalition's prices gives a lower bound on the cost of every coalition. A "candidate" is a coalition
 that might pass the ceiling, by the bounds so far. Only candidates are priced or solved, and each
-tightens the bounds, until one really passes or none is left. `sign` is 1 for a game of costs, and
-−1 for one of profits.
+tightens the bounds, until one really passes or none is left.
 
 A ceiling "covers" every non-empty coalition, unless it has `directions`. Then it covers only those
 whose sum of shares would change along one of these vectors.
@@ -20,9 +19,9 @@ from coopgames._support.errors import SolverError
 from coopgames._support.tolerance import GAP
 from coopgames.games._abilities import Prices
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import TUGame, evaluated, sign, wrong_answer
+from coopgames.games._game import TUGame, bad_return_error, coalition_values, cost_sign
 from coopgames.games._memory import memory_of
-from coopgames.stability._coalition_search import Ceiling, CoalitionSearch, distinct
+from coopgames.stability._coalition_search import Ceiling, CoalitionSearch, distinct_coalitions
 from coopgames.stability._price_bounds import MOST_PLAYERS_IN_TABLE, PriceBounds
 from coopgames.stability._scanning import most_violated
 
@@ -37,7 +36,7 @@ class PriceSearch(CoalitionSearch):
     def __init__(self, game: TUGame) -> None:
         super().__init__(game)
         self._player_count = len(game.players)
-        self._unit = sign(game) * (game.money_scale or 1.0)
+        self._unit = cost_sign(game) * (game.money_scale or 1.0)
         """The game's money for a scaled cost of 1. It is negative in a profit game."""
         self._bounds = PriceBounds(self._player_count)
         self.is_sure_to_end = self._player_count <= MOST_PLAYERS_IN_TABLE
@@ -52,7 +51,7 @@ class PriceSearch(CoalitionSearch):
         for row in members:
             if row.any() and row.tobytes() not in self._priced:
                 self._fetch_prices(row)
-        return evaluated(self._game, members)
+        return coalition_values(self._game, members)
 
     def valued_coalitions(self) -> Flags:
         return self._bounds.solved()
@@ -77,12 +76,12 @@ class PriceSearch(CoalitionSearch):
         for ceiling in scaled_ceilings:
             found += self._search_without_milp(ceiling)
         if found or quickly or self._player_count <= MOST_PLAYERS_IN_TABLE:
-            return distinct(found, self._player_count)
+            return distinct_coalitions(found, self._player_count)
         for ceiling in scaled_ceilings:
             found = self._search_with_milp(ceiling, tolerance / abs(self._unit))
             if found:
                 break
-        return distinct(found, self._player_count)
+        return distinct_coalitions(found, self._player_count)
 
     def _scaled(self, ceiling: Ceiling, tolerance: float) -> Ceiling:
         """The ceiling as scaled costs, with the `tolerance` added to its level."""
@@ -114,12 +113,14 @@ class PriceSearch(CoalitionSearch):
     def _checked_prices(self, answer: Prices | None, members: Flags) -> Floats:
         """The game's prices for a coalition, as scaled costs. Only an outsider's may be −∞."""
         if not isinstance(answer, Prices) or np.shape(answer.prices) != members.shape:
-            raise wrong_answer(self._game, "prices", "Prices with a price for each player")
+            raise bad_return_error(self._game, "prices", "Prices with a price for each player")
         prices = np.asarray(answer.prices) / self._unit
         is_own_cost_finite = np.isfinite([*prices[members], answer.constant]).all()
         has_no_nan_or_plus_infinity = (prices < np.inf).all()
         if not (is_own_cost_finite and has_no_nan_or_plus_infinity):
-            raise wrong_answer(self._game, "prices", "finite prices for the coalition's members")
+            raise bad_return_error(
+                self._game, "prices", "finite prices for the coalition's members"
+            )
         return prices
 
     def _may_pass(self, members: Flags, ceiling: Ceiling) -> bool:
@@ -135,13 +136,13 @@ class PriceSearch(CoalitionSearch):
         if self._may_pass(members, ceiling) and key not in self._priced:
             self._fetch_prices(members)
         if self._may_pass(members, ceiling) and key not in self._bounds.known_costs:
-            value = float(evaluated(self._game, members[np.newaxis])[0])
+            value = float(coalition_values(self._game, members[np.newaxis])[0])
             self._bounds.known_costs[key] = value / self._unit
         return self._may_pass(members, ceiling)
 
     def _candidates(self, coalitions: Flags, ceiling: Ceiling) -> list[Flags]:
         """The first few distinct ones of these coalitions that may pass the ceiling."""
-        coalitions = distinct(coalitions, self._player_count)
+        coalitions = distinct_coalitions(coalitions, self._player_count)
         candidates = [members for members in coalitions if self._may_pass(members, ceiling)]
         return candidates[:_MOST_CANDIDATES]
 

@@ -2,8 +2,6 @@
 
 They share one time limit. For each question that stays open, `_reasons` has the reason under the
 question's key in the JSON output. A game's "shape" is what the table of all its values shows.
-
-`step(seconds)` runs its block under a new time limit.
 """
 
 import math
@@ -18,7 +16,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import require_valid_time_limit, step, time_left
+from coopgames._support.deadline import require_valid_time_limit, time_left, under_time_limit
 from coopgames._support.errors import OutOfTime, RuleError
 from coopgames._support.progress import Progress
 from coopgames.games._game import Game, subgame_of
@@ -69,7 +67,7 @@ class Properties:
         self._reasons: dict[str, Reason] = {}
         self._cores = PeriodCores(game)
         self._subsidies: dict[int, Subsidy] = {}
-        with step(time_limit):
+        with under_time_limit(time_limit):
             if game.plan_gap():  # the plan is not proved best
                 # A game keeps the plan that it first found. If that was under a lower time limit,
                 # the user is told to make the game again.
@@ -86,7 +84,7 @@ class Properties:
         started = time.monotonic()
         try:
             # This sets a new deadline. With None, only searches have one: the default.
-            with step(self._seconds_left):
+            with under_time_limit(self._seconds_left):
                 yield
         finally:
             if self._seconds_left is not None:

@@ -17,7 +17,7 @@ from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram
 from coopgames._support.programs.checks import dual_value, reduced_costs
 from coopgames._support.programs.linear import balanced_units
-from coopgames._support.programs.program import power_of_two, same_ends
+from coopgames._support.programs.program import nearest_power_of_two, uniform_bounds
 from coopgames.games._game import typical_size
 from coopgames.stability._memberships import MembershipModel
 
@@ -38,7 +38,7 @@ def _row_and_column_units(model: MembershipModel) -> tuple[Floats, Floats]:
     entries = model.program.weights.entries
     row_units, column_units = balanced_units(entries.data, entries.row, entries.col, entries.shape)
     # A common factor in all units does not change the scaled weights.
-    factor = power_of_two(np.median(column_units[: model.player_count]))
+    factor = nearest_power_of_two(np.median(column_units[: model.player_count]))
     return row_units / factor, column_units / factor
 
 
@@ -55,9 +55,11 @@ class Relaxation:
         self._cost = program.cost
         self._direction: Floats = np.ones(model.player_count)
         self._row_units, self._column_units = _row_and_column_units(model)
-        self._money_unit = float(power_of_two(typical_size(program.cost * self._column_units)))
+        self._money_unit = float(
+            nearest_power_of_two(typical_size(program.cost * self._column_units))
+        )
         # The last row, direction·m ≥ 1, is in the solver only inside `with_direction`.
-        direction_limits = same_ends(count=1, lower=1.0, upper=np.inf)  # that one row's limits
+        direction_limits = uniform_bounds(count=1, lower=1.0, upper=np.inf)  # that one row's limits
         self._scaled_limits = np.hstack([program.limits / self._row_units, direction_limits])
 
         self._solver = RowProgram(program.cost * self._column_units / self._money_unit)

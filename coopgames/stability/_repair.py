@@ -4,11 +4,6 @@ A linear program, `DistanceProgram`, gives the nearest bills that hold the coali
 audit then looks for coalitions that gain by leaving, and each becomes a new row, or "cut". That
 repeats until the audit proves that there is none. `bills` are players × periods. A game may offer
 "safest bills", for which its certificate proves the least bound.
-
-`slack_of` gives each period's tolerance: the largest gain or gap in money that counts as none.
-`noise_of` gives the money that rounding errors could explain.
-
-`within(seconds)` gives its block at most that much of the time that is left.
 """
 
 from contextlib import suppress
@@ -19,17 +14,17 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import time_left, within
+from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.errors import RuleError
-from coopgames._support.progress import Progress, notice
-from coopgames._support.text import money
-from coopgames.games._abilities import HasPrices, offers
-from coopgames.games._game import Game, evaluated, noise_of, subgame_of
+from coopgames._support.progress import Progress, tell_user
+from coopgames._support.text import format_money
+from coopgames.games._abilities import HasPrices, has_ability
+from coopgames.games._game import Game, coalition_values, rounding_error_of, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._blocking import Allowance, find_blocking, should_list
 from coopgames.stability._certificate import certify
 from coopgames.stability._conclusion import verdict_on
-from coopgames.stability._consistency import require_consistent, slack_of
+from coopgames.stability._consistency import excess_tolerances, require_consistent
 from coopgames.stability._distance import DistanceProgram
 from coopgames.stability._exhaustive import list_coalitions
 from coopgames.stability._obstacles import cores_that_may_be_empty, obstacle
@@ -89,7 +84,7 @@ def _outcome_if_infeasible(game: Game, bills: Floats, least_unstable: bool) -> R
     obstacles = []
     try:
         for period, core in cores_that_may_be_empty(game, range(len(game.periods))):
-            allowed_excess[period] = max(core.value, 0.0) + noise_of(game)
+            allowed_excess[period] = max(core.value, 0.0) + rounding_error_of(game)
             if core.empty and not least_unstable:
                 obstacles.append(obstacle(game, period, core))
     except (TimeoutError, RuleError):
@@ -127,13 +122,13 @@ def _nearest_in_time(game: Game, bills: Floats) -> RepairOutcome | None:
     """
     safest = None
     first_subgame = subgame_of(game, start=0)
-    if offers(first_subgame, HasPrices):  # prices bound the coalitions' values, for a search
+    if has_ability(first_subgame, HasPrices):  # prices bound the coalitions' values, for a search
         safest = game.safest_bills()
     program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
     # `run=certify` audits by the game's own bound alone, with no listing or search.
     if safest is None or not find_blocking(game, safest, run=certify).proves_stability:
         return _cut_until_stable(game, program)
-    with within(_TIME_SHARE_PER_TRY * time_left()):
+    with for_at_most_seconds(_TIME_SHARE_PER_TRY * time_left()):
         outcome = _cut_until_stable(game, program)
     if outcome is not None and outcome.reason == "time" and outcome.bills is not None:
         return _blend_until_stable(game, bills, last_try=outcome.bills, safest=safest)
@@ -149,15 +144,15 @@ def _blend_until_stable(
     """
     for fraction in _BLEND_FRACTIONS:
         blended = last_try + fraction * (safest - last_try)
-        with within(_TIME_SHARE_PER_TRY * time_left()):
+        with for_at_most_seconds(_TIME_SHARE_PER_TRY * time_left()):
             audit = find_blocking(game, blended, run=partial(_find_cuts, by_listing=False))
         if audit.proves_stability:
             moved = game.scenario_tree.expected(np.abs(blended - given)).sum()
             moved_by_last_try = game.scenario_tree.expected(np.abs(last_try - given)).sum()
-            notice(
+            tell_user(
                 f"time ran out before the nearest stable split was proved. This one is stable and "
-                f"moves {money(moved)}; the last try at the nearest moved "
-                f"{money(moved_by_last_try)}.",
+                f"moves {format_money(moved)}; the last try at the nearest moved "
+                f"{format_money(moved_by_last_try)}.",
                 kind="time",
             )
             return RepairOutcome(blended, verdict_on(blended, audit), nearest=False)
@@ -227,8 +222,8 @@ def _allowance_for_audit(game: Game, allowed_excess: Floats) -> Floats:
     """
     # An audit's tolerance grows with the size of the bills, so it is least for bills of 0.
     zero_bills = np.zeros((1, len(allowed_excess)))
-    least_tolerance = slack_of(game, zero_bills)
-    is_negligible = allowed_excess <= least_tolerance + noise_of(game)
+    least_tolerance = excess_tolerances(game, zero_bills)
+    is_negligible = allowed_excess <= least_tolerance + rounding_error_of(game)
     if is_negligible.all():
         return np.zeros(len(allowed_excess))
     return allowed_excess
@@ -242,7 +237,9 @@ def _proved_outcome(
     They get a verdict if they are stable, and none if the audit allowed some gain.
     """
     if not program.is_unique:
-        notice("the solver could not break a tie, so other splits may be as near.", kind="solver")
+        tell_user(
+            "the solver could not break a tie, so other splits may be as near.", kind="solver"
+        )
     if is_stable:
         return RepairOutcome(bills, verdict_on(bills, audit))
     return RepairOutcome(bills)
@@ -283,7 +280,7 @@ def _add_cuts(program: DistanceProgram, audit: Audit) -> bool:
     for period, blockers in audit.blockers.items():
         worst_first = sorted(blockers, key=lambda blocker: -blocker.excess)
         members = np.array([blocker.members for blocker in worst_first[:_CUTS_PER_PERIOD]])
-        values = evaluated(audit.subgames[period], members)
+        values = coalition_values(audit.subgames[period], members)
         if program.add_coalition_rows(period, members, values):
             any_added = True
     return any_added

@@ -2,16 +2,12 @@
 
 Both give a static game as `Gains`: what each coalition makes or saves over its members alone, in a
 unit of money that brings the gains near 1. A "point" x is a split of the gains in that unit, and a
-coalition's excess is its gain less x(S). `members` has a row of flags for each coalition. `sign` is
-1 for a game of costs, and −1 for one of profits.
+coalition's excess is its gain less x(S). `members` has a row of flags for each coalition.
 
 A "ceiling" is the claim that no coalition's excess at some point is above some level. If it has
 `directions`, it covers only the coalitions whose x(S) would change along one of those vectors.
 
-`noise_of` gives the money that rounding errors could explain.
-
-`within(seconds)` gives its block at most that much of the time that is left. Work that has no
-partial answer may go on for `overrun` seconds more.
+Work that has no partial answer may go on for `overrun` seconds more.
 """
 
 from abc import ABC, abstractmethod
@@ -21,11 +17,11 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import time_left, within
-from coopgames._support.tolerance import GAP, NOISE, RESIDUAL, TOLERANCE
-from coopgames.games._coalitions import as_matrix, members_of, split_sums
-from coopgames.games._game import TUGame, noise_of, sign, whole_group_value
-from coopgames.stability._coalition_search import Ceiling, distinct, overshoots
+from coopgames._support.deadline import for_at_most_seconds, time_left
+from coopgames._support.tolerance import FEASIBILITY_TOLERANCE, GAP, NOISE, TOLERANCE
+from coopgames.games._coalitions import as_matrix_of_halves, members_of, subset_sums_of_halves
+from coopgames.games._game import TUGame, cost_sign, rounding_error_of, whole_group_value
+from coopgames.stability._coalition_search import Ceiling, distinct_coalitions, overshoots
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._scanning import most_violated
 from coopgames.stability._searches import is_searched_by_prices, search_of
@@ -81,8 +77,8 @@ def gains_of(game: TUGame) -> Gains:
     if not is_searched_by_prices(game):
         return ListedGains.over_alone(game)
     searched = SearchedGains(game)
-    smallest = smallest_value(searched.alone, noise_of(game))
-    solver_error = RESIDUAL * game.money_scale
+    smallest = smallest_value(searched.alone, rounding_error_of(game))
+    solver_error = FEASIBILITY_TOLERANCE * game.money_scale
     is_player_below_error = smallest < solver_error
     if is_player_below_error:
         if len(game.players) <= _MOST_PLAYERS_LISTED_IF_FAR_APART:
@@ -93,7 +89,7 @@ def gains_of(game: TUGame) -> Gains:
 
 def _money_noise(game: TUGame, alone: Floats) -> float:
     """The amount of money that rounding errors in the game's values could explain."""
-    return max(NOISE * float(np.abs(alone).sum()), noise_of(game))
+    return max(NOISE * float(np.abs(alone).sum()), rounding_error_of(game))
 
 
 def _gain_scale(game: TUGame, candidates: Iterable[float], total: float, noise: float) -> float:
@@ -117,8 +113,8 @@ def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
     """From each coalition's entry in a table of all, subtract its members' amounts, in place."""
     # The table is viewed as a matrix, with some players in the row's index and the rest in the
     # column's. A sum over a coalition is then its row's sum plus its column's.
-    matrix = as_matrix(table)
-    row_sums, column_sums = split_sums(amounts)
+    matrix = as_matrix_of_halves(table)
+    row_sums, column_sums = subset_sums_of_halves(amounts)
     matrix -= row_sums
     matrix -= column_sums
 
@@ -182,8 +178,8 @@ class ListedGains(Gains):
             largest_amount = max(scale, total, float(np.abs(alone).sum()))
             scale = min(scale, largest_amount / _FINER_UNIT_FACTOR)
 
-        table *= -sign(game) / scale  # a lower cost is a gain
-        return cls(table, alone, unit=-sign(game) * scale, noise=noise / scale)
+        table *= -cost_sign(game) / scale  # a lower cost is a gain
+        return cls(table, alone, unit=-cost_sign(game) * scale, noise=noise / scale)
 
     @classmethod
     def from_nothing(cls, game: TUGame) -> "ListedGains":
@@ -194,7 +190,7 @@ class ListedGains(Gains):
         """
         table = TUGame.values(game)  # a fresh array, whatever a subclass caches
         total = float(table[-1])
-        unit = -sign(game) * abs(total)  # a lower cost is a gain
+        unit = -cost_sign(game) * abs(total)  # a lower cost is a gain
         gains = np.maximum(table / unit, -_LARGEST_LOSS)  # a coalition with such a loss never binds
         return cls(gains, alone=np.zeros(len(game.players)), unit=unit, noise=NOISE)
 
@@ -224,7 +220,7 @@ class SearchedGains(Gains):
         # No other gain is known yet, so the whole group's gain sets the scale, unless it is tiny.
         likely_scale = max(abs(total_less_alone), abs(total) / _MOST_SCALE_REDUCTION)
         scale = _gain_scale(game, [likely_scale], abs(total), noise)
-        self.unit = -sign(game) * scale  # negative for costs, where paying less is a gain
+        self.unit = -cost_sign(game) * scale  # negative for costs, where paying less is a gain
         self.noise = noise / scale
         self.surplus = total_less_alone / self.unit
         # The search is precise to the tiny fraction `GAP` of the total, or of the unit if larger.
@@ -245,7 +241,7 @@ class SearchedGains(Gains):
         """A context that limits its block to these seconds, unless the search is sure to end."""
         if self._search.is_sure_to_end:
             return nullcontext()
-        return within(seconds, overrun=0.0)
+        return for_at_most_seconds(seconds, overrun=0.0)
 
     def violated(self, point: Floats, level: float) -> Flags:
         return self.coalitions_passing([Ceiling(point, level, self._directions_keeping_total)])
@@ -253,9 +249,10 @@ class SearchedGains(Gains):
     def coalitions_passing(self, ceilings: Sequence[Ceiling]) -> Flags:
         """Some coalitions, one in each row, whose excess at a ceiling's point passes its level.
 
-        The caller's LP may violate rows that it already has by up to `RESIDUAL`. If the search gave
-        only those coalitions, the caller would see nothing new, and wrongly stop. So the search is
-        repeated, with a tolerance above what it found, until it finds a clear violation or nothing.
+        The caller's LP may violate rows that it already has by up to `FEASIBILITY_TOLERANCE`. If
+        the search gave only those coalitions, the caller would see nothing new, and wrongly stop.
+        So the search is repeated, with a tolerance above what it found, until it finds a clear
+        violation or nothing.
         """
         coalitions = np.empty((0, self._player_count), dtype=bool)
         tolerance = self._tolerance
@@ -263,9 +260,9 @@ class SearchedGains(Gains):
             found = self._search_once(ceilings, tolerance)
             if not len(found):
                 return coalitions
-            coalitions = distinct(np.vstack([coalitions, found]), self._player_count)
+            coalitions = distinct_coalitions(np.vstack([coalitions, found]), self._player_count)
             largest_overshoot = self._overshoots(found, ceilings).max()
-            is_clear_violation = largest_overshoot > RESIDUAL + self._tolerance
+            is_clear_violation = largest_overshoot > FEASIBILITY_TOLERANCE + self._tolerance
             if is_clear_violation:
                 return coalitions
             tolerance = 2 * max(largest_overshoot, tolerance)  # doubling keeps the rounds few

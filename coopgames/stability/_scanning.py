@@ -8,7 +8,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.tolerance import GAP
-from coopgames.games._coalitions import as_matrix, split_sums
+from coopgames.games._coalitions import as_matrix_of_halves, subset_sums_of_halves
 
 _CACHED_VALUES = 2**15  # so many fit in the processor's cache
 
@@ -19,9 +19,9 @@ def most_violated(table: Floats, point: Floats, level: float, most: int) -> Inte
     `GAP` is the solver's own error. Only the worst of each row of the matrix is considered, which
     keeps the coalitions varied.
     """
-    matrix = as_matrix(table)
+    matrix = as_matrix_of_halves(table)
     row_count, column_count = matrix.shape
-    row_sums, column_sums = split_sums(point)
+    row_sums, column_sums = subset_sums_of_halves(point)
     worst_columns = _argmax_in_each_row(matrix, minus=column_sums)
     worst_values = matrix[np.arange(row_count), worst_columns]
     excesses = worst_values - column_sums[worst_columns] - row_sums.ravel()

@@ -2,8 +2,7 @@
 
 Both look for a coalition that "blocks", which means that it gains by leaving, and write into an
 `Audit`. A period there is "open" until its largest gain is known. A game may have a search of its
-own. If it only has prices, which bound the coalitions' values, it gets the core's search. `sign` is
-1 for a game of costs, and −1 for one of profits.
+own. If it only has prices, which bound the coalitions' values, it gets the core's search.
 """
 
 import time
@@ -15,8 +14,15 @@ from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.progress import Progress
-from coopgames.games._abilities import Guesses, HasPrices, Searches, SearchResult, offers
-from coopgames.games._game import Game, TUGame, added_to_all_others, sign, subgame_of, wrong_answer
+from coopgames.games._abilities import Guesses, HasPrices, Searches, SearchResult, has_ability
+from coopgames.games._game import (
+    Game,
+    TUGame,
+    bad_return_error,
+    cost_sign,
+    marginal_contributions,
+    subgame_of,
+)
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._coalition_search import Ceiling
@@ -29,7 +35,7 @@ _MOST_PLAYERS_FOR_MARGINALS = 2_000  # they take n² steps
 def offers_search(game: Game) -> bool:
     """Whether the game can be searched exactly, by its own search or by its prices."""
     first_subgame = subgame_of(game, 0)
-    return offers(first_subgame, Searches) or offers(first_subgame, HasPrices)
+    return has_ability(first_subgame, Searches) or has_ability(first_subgame, HasPrices)
 
 
 def search(game: TUGame, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
@@ -37,14 +43,14 @@ def search(game: TUGame, shares: Floats, tolerance: float, seconds: float) -> Se
 
     None if the game has neither.
     """
-    if offers(game, HasPrices) and not offers(game, Searches):
+    if has_ability(game, HasPrices) and not has_ability(game, Searches):
         return search_of(game).worst(shares, tolerance, seconds)
     return game.search(shares, tolerance, seconds)
 
 
 def _suspects(game: TUGame, shares: Floats, tolerance: float) -> Flags | None:
     """Coalitions (rows × players) that are likely to block, or None if the game has no guess."""
-    if offers(game, HasPrices) and not offers(game, Guesses):
+    if has_ability(game, HasPrices) and not has_ability(game, Guesses):
         nobody_gains = Ceiling(shares, level=0.0)
         return search_of(game).blocking([nobody_gains], tolerance, quickly=True)
     return game.suspects(shares)
@@ -96,11 +102,11 @@ def _obvious_suspects(game: TUGame, shares: Floats) -> Flags:
     whose share falls furthest short of its marginal cost.
     """
     players = np.arange(len(shares))
-    keenest_to_leave = np.argmax(sign(game) * (shares - game.alone()))
+    keenest_to_leave = np.argmax(cost_sign(game) * (shares - game.alone()))
     whole_group = np.ones(len(shares), dtype=bool)
     coalitions = [players == keenest_to_leave, whole_group]
     if len(shares) <= _MOST_PLAYERS_FOR_MARGINALS:
-        most_subsidised = np.argmin(sign(game) * (shares - added_to_all_others(game)))
+        most_subsidised = np.argmin(cost_sign(game) * (shares - marginal_contributions(game)))
         coalitions.append(players != most_subsidised)
     return np.array(coalitions)
 
@@ -134,7 +140,7 @@ def search_exactly(audit: Audit, seconds_after_finding: float = 2.0) -> None:
 def _search_period(audit: Audit, period: int, seconds: float) -> None:
     """Search one period exactly. If that does not settle it, `audit.stopped_by` gets the reason."""
     subgame = audit.subgames[period]
-    if is_contradicted(audit.game) and offers(subgame, HasPrices):
+    if is_contradicted(audit.game) and has_ability(subgame, HasPrices):
         audit.stopped_by = "solver"  # its prices have proved false, and a search would rest on them
         return
     started = time.monotonic()
@@ -146,7 +152,7 @@ def _search_period(audit: Audit, period: int, seconds: float) -> None:
             audit.stopped_by = "size" if is_too_large_to_list else "method"
         return
     if not isinstance(result, SearchResult):
-        raise wrong_answer(subgame, "search", "a SearchResult or None")
+        raise bad_return_error(subgame, "search", "a SearchResult or None")
     _record_result(audit, period, result)
     if not audit.settled[period]:
         audit.stopped_by = "time" if _ran_out_of_time(result, started, seconds) else "solver"
@@ -159,7 +165,7 @@ def _record_result(audit: Audit, period: int, result: SearchResult) -> None:
     """
     subgame = audit.subgames[period]
     if result.members is not None:
-        if offers(subgame, HasPrices):
+        if has_ability(subgame, HasPrices):
             # The core's search remembers the coalitions that it has valued, which may block too.
             audit.add_those_that_block(period, search_of(subgame).valued_coalitions())
         audit.add_those_that_block(period, result.members[np.newaxis])

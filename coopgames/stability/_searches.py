@@ -4,7 +4,7 @@ Prices are a game's linear bounds on the values of all coalitions. A search lear
 all rules and checks of one game share it.
 """
 
-from coopgames.games._abilities import HasPrices, offers
+from coopgames.games._abilities import HasPrices, has_ability
 from coopgames.games._game import TUGame
 from coopgames.games._memory import memory_of
 from coopgames.stability._coalition_search import CoalitionSearch
@@ -19,7 +19,7 @@ _SEARCHES_WITH_MEMORY = 32  # among one game's subgames; older ones drop their t
 
 def is_searched_by_prices(game: TUGame) -> bool:
     """Whether the game has prices, and too many players for listing to be quicker than a search."""
-    return len(game.players) > _MOST_PLAYERS_ALWAYS_LISTED and offers(game, HasPrices)
+    return len(game.players) > _MOST_PLAYERS_ALWAYS_LISTED and has_ability(game, HasPrices)
 
 
 def search_of(game: TUGame) -> CoalitionSearch:

@@ -15,8 +15,13 @@ from coopgames._support.arrays import Floats
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import TooManyPlayers
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._coalitions import by_size, members_of, subset_sums, without_and_with
-from coopgames.games._game import TUGame, names_of, typical_size
+from coopgames.games._coalitions import (
+    coalition_numbers_by_size,
+    members_of,
+    subset_sums,
+    without_and_with,
+)
+from coopgames.games._game import TUGame, member_names, typical_size
 
 
 class Shape:
@@ -75,9 +80,13 @@ class Shape:
             with_player += without
         is_nonzero = np.abs(dividends) > NOISE * term_sizes
         player_count = self._player_count
-        order = by_size(player_count)  # the indices of all coalitions, the smallest first
+        order = coalition_numbers_by_size(
+            player_count
+        )  # the indices of all coalitions, the smallest first
         return {
-            names_of(self._game, members_of(coalition, player_count)): float(dividends[coalition])
+            member_names(self._game, members_of(coalition, player_count)): float(
+                dividends[coalition]
+            )
             for coalition in order[is_nonzero[order]]
         }
 

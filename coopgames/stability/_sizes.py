@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.tolerance import CENT
 from coopgames.games._game import Game
 
@@ -35,7 +35,7 @@ def advice_on_far_apart_values(game: Game) -> str:
 def note_lost_digits(smallest: float, scale: float, precision: float) -> None:
     """Warn if the `smallest` player's value is near a method's error, `precision` × `scale`."""
     if smallest < _SAFE_MARGIN * precision * scale:
-        notice(
+        tell_user(
             f"a player's value of {smallest:g} is too small to be told apart beside {scale:g}, "
             f"so each share is right only to within {precision * scale:g}.",
             kind="solver",

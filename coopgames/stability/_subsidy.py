@@ -5,9 +5,6 @@ min { y(N) : y(S) ≥ v(S) for every S } − v(N). The dual weights λ of that p
 once, and prove that no less than |v(N) − Σ λ_S v(S)| will do. Such "balanced" coalitions are
 the witness, which is verified from the game's values. The LP takes the game as `Gains`: what each
 coalition gains over its members alone, scaled. The whole group's gain is the "surplus".
-
-`step(seconds)` runs its block under a new time limit. `GRACE` is the short time that verifying gets
-even when the user's limit has passed.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,11 +14,11 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import GRACE, step
+from coopgames._support.deadline import GRACE_SECONDS, under_time_limit
 from coopgames._support.errors import RuleError
 from coopgames._support.lp import RowProgram, solution_or_raise
-from coopgames._support.tolerance import BINDING_DUAL, CONSISTENT, TOLERANCE
-from coopgames.games._game import TUGame, names_of
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, LEAST_BINDING_DUAL, TOLERANCE
+from coopgames.games._game import TUGame, member_names
 from coopgames.games._memory import memory_of
 from coopgames.stability._core import point_to_check
 from coopgames.stability._least_core import exactly_balanced
@@ -83,7 +80,7 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         members = np.vstack([members, new_members])
         solution = solution_or_raise(program.solve())
         weights = solution.duals[1:]  # row 0 is the whole group's
-        is_binding = weights > BINDING_DUAL
+        is_binding = weights > LEAST_BINDING_DUAL
         yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
         # This is the solver's own point for a table, and the centre of the optima for a search.
         optimal_point = point_to_check(gains, program, solution)
@@ -143,7 +140,7 @@ def _differs_from_lp(verified_amount: float, shortfall: Shortfall, gains: Gains)
     """Whether the amount that the game's values prove is not the LP's, beyond rounding errors."""
     money_per_unit = abs(gains.unit)
     lp_amount = shortfall.scaled_subsidy * money_per_unit
-    error_of_values = CONSISTENT * verified_amount  # a tiny part of it
+    error_of_values = CONSISTENCY_TOLERANCE * verified_amount  # a tiny part of it
     error_of_lp = (TOLERANCE + gains.noise) * money_per_unit
     return abs(lp_amount - verified_amount) > error_of_values + error_of_lp
 
@@ -152,7 +149,7 @@ def _unfinished_subsidy(game: TUGame, last_round: Shortfall | None, reason: Reas
     """The lower bound that the last round proves, or 0 if that cannot be verified in a moment."""
     verified = Subsidy(0.0, {})
     if last_round is not None:
-        with suppress(TimeoutError, RuleError), step(GRACE):
+        with suppress(TimeoutError, RuleError), under_time_limit(GRACE_SECONDS):
             verified = _verified_subsidy(game, last_round)
     return attrs.evolve(verified, stopped_by=reason)
 
@@ -162,7 +159,7 @@ def _verified_subsidy(game: TUGame, shortfall: Shortfall) -> Subsidy:
     if shortfall.scaled_subsidy <= 0 or not len(shortfall.weights):
         return Subsidy(0.0, {})
     weights = exactly_balanced(shortfall.members, shortfall.weights)
-    groups = [names_of(game, coalition) for coalition in shortfall.members]
+    groups = [member_names(game, coalition) for coalition in shortfall.members]
     mean_gain = verified_least_gain(game, groups, weights)  # |v(N) − Σ λ_S v(S)| / Σ λ_S
     if mean_gain is None:
         return Subsidy(0.0, {})

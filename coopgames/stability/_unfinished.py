@@ -12,8 +12,8 @@ from typing import NamedTuple
 from coopgames._support.arrays import Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import RuleError
-from coopgames._support.progress import notice
-from coopgames._support.text import money_bound, printable
+from coopgames._support.progress import tell_user
+from coopgames._support.text import format_money_bound, printable
 from coopgames.games._game import TUGame, period_noun, subgame_of
 from coopgames.games._memory import memory_of
 from coopgames.stability._consistency import static_excess_tolerance
@@ -33,7 +33,7 @@ class _SubgamePosition(NamedTuple):
     later_period_count: int
 
 
-def best_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
+def best_shares_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
     """The rule's shares. If time runs out, they are those for the coalitions found so far."""
     gains = gains_of(game)
     if not isinstance(gains, SearchedGains):
@@ -64,7 +64,7 @@ def _shares_for_known_coalitions(
     # A last search bounds what any coalition, found or not, gains by leaving under these shares.
     gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
     proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
-    notice(f"{position.message_prefix}time ran out. {proved}", kind="time")
+    tell_user(f"{position.message_prefix}time ran out. {proved}", kind="time")
     return shares
 
 
@@ -97,11 +97,11 @@ def _proved_in_words(unavoidable_gain: float, gain_bound: float, tolerance: floa
     start = "This is the rule's split for the groups that were found so far"
     if gain_bound <= tolerance:
         return f"{start}. No group gains by leaving it."
-    most = money_bound(gain_bound, upper=True)
+    most = format_money_bound(gain_bound, upper=True)
     with_bound = f"{start}. No group gains more than {most} by leaving it"
     if unavoidable_gain <= tolerance:
         return f"{with_bound}."
-    least = money_bound(unavoidable_gain, upper=False)
+    least = format_money_bound(unavoidable_gain, upper=False)
     return f"{with_bound}, and under every split some group gains at least {least}."
 
 

@@ -14,9 +14,9 @@ import attrs
 
 from coopgames._support import limits
 from coopgames._support.errors import OutOfTime, TooManyPlayers
-from coopgames._support.text import counted, listing, money, money_bound, printable
+from coopgames._support.text import counted, format_money, format_money_bound, join_names, printable
 from coopgames._support.tolerance import ROUNDING
-from coopgames.games._game import Game, share_scale
+from coopgames.games._game import Game, display_scale
 
 Verdict = Literal["stable", "unstable", "undecided"]
 
@@ -68,7 +68,7 @@ def unproved_plan_in_words(game: Game) -> str:
     gap = game.plan_gap()
     if math.isinf(gap):
         return f"{stopped} Nothing is proved of how much better another may be."
-    most = money_bound(gap, upper=True, scale=share_scale(game))
+    most = format_money_bound(gap, upper=True, scale=display_scale(game))
     return f"{stopped} Another may be better by up to {most}."
 
 
@@ -106,13 +106,13 @@ class Blocking:
 
     def in_words(self, scale: float | None) -> str:
         """A clause such as "A and B would gain 5.00 by leaving at the start of period May"."""
-        members = listing(self.coalition, _MOST_MEMBERS_SHOWN)
+        members = join_names(self.coalition, _MOST_MEMBERS_SHOWN)
         if len(self.coalition) > _MOST_MEMBERS_SHOWN:
             members = f"a group of {len(self.coalition):,} ({members})"
         is_on_tree = bool(self.way)  # where the future is uncertain
         would_gain = "would expect to gain" if is_on_tree else "would gain"
         when = _moment_in_words(self.period, self.way)
-        return f"{members} {would_gain} {money(self.excess, scale)} by leaving {when}"
+        return f"{members} {would_gain} {format_money(self.excess, scale)} by leaving {when}"
 
 
 @attrs.frozen
@@ -130,8 +130,8 @@ class Imbalance:
         """Words such as "May (12.00 against 10.00: 2.00 over)"."""
         gap = self.billed - self.cost
         side = "over" if gap > 0 else "short"
-        amounts = f"{money(self.billed, scale)} against {money(self.cost, scale)}"
-        return f"{printable(self.period)} ({amounts}: {money(abs(gap), scale)} {side})"
+        amounts = f"{format_money(self.billed, scale)} against {format_money(self.cost, scale)}"
+        return f"{printable(self.period)} ({amounts}: {format_money(abs(gap), scale)} {side})"
 
 
 @attrs.frozen
@@ -179,8 +179,8 @@ def no_split_lines(
     `every_period` says that no period was left unexamined.
     """
     worst = max(obstacles, key=lambda obstacle: obstacle.least_gain)
-    gain = money(worst.least_gain, scale)
-    groups = [listing(group, most=12) for group in worst.groups[:_MOST_GROUPS_SHOWN]]
+    gain = format_money(worst.least_gain, scale)
+    groups = [join_names(group, most=12) for group in worst.groups[:_MOST_GROUPS_SHOWN]]
     if len(worst.groups) > _MOST_GROUPS_SHOWN:
         groups.append(f"and {len(worst.groups) - _MOST_GROUPS_SHOWN} more")
     cause = (
@@ -189,7 +189,7 @@ def no_split_lines(
     )
     other_periods = [obstacle.period for obstacle in obstacles if obstacle is not worst]
     if other_periods:
-        cause += f" Other periods like it: {listing(other_periods, most=4)}."
+        cause += f" Other periods like it: {join_names(other_periods, most=4)}."
     return [cause, remedies(obstacles, scale, every_period)]
 
 
@@ -201,18 +201,19 @@ def remedies(obstacles: Sequence[Obstacle], scale: float | None, every_period: b
     """
     fee = max(obstacle.least_gain for obstacle in obstacles)
     costliest = max(obstacles, key=lambda obstacle: obstacle.subsidy_at_least)
-    subsidy_bound = money_bound(costliest.subsidy_at_least, upper=False, scale=scale)
+    subsidy_bound = format_money_bound(costliest.subsidy_at_least, upper=False, scale=scale)
     is_on_tree = bool(costliest.way)
     if is_on_tree:
         subsidy_bound += f", expected from the node {printable(costliest.period)} on"
     if not every_period:
+        fee_bound = format_money_bound(fee, upper=False, scale=scale)
         return (
-            f"It would take an exit fee of at least {money_bound(fee, upper=False, scale=scale)} "
+            f"It would take an exit fee of at least {fee_bound} "
             f"to hold the group together, or an outside subsidy of at least {subsidy_bound}."
         )
     fee_sentence = (
-        f"With the rule most-stable, an exit fee of {money(fee, scale)} would hold the group "
-        "together."
+        f"With the rule most-stable, an exit fee of {format_money(fee, scale)} would hold "
+        "the group together."
     )
     if any(obstacle.least_subsidy is None for obstacle in obstacles):
         return f"{fee_sentence} An outside subsidy would have to be at least {subsidy_bound}."
@@ -224,7 +225,7 @@ def _subsidy_payment_in_words(
     obstacles: Sequence[Obstacle], costliest: Obstacle, scale: float | None
 ) -> str:
     """How much subsidy to pay and when, as in "45.00 in period May". `costliest` needs most."""
-    amount = money(costliest.subsidy_at_least, scale)
+    amount = format_money(costliest.subsidy_at_least, scale)
     is_on_line = not costliest.way
     if is_on_line:
         # On a line, money that comes in the last of these periods counts in every earlier one too.
@@ -408,7 +409,7 @@ class Stability:
 
     def _subgroup_bound_line(self, bound: float) -> str:
         """A line on the most that a subgroup could gain. It may go on to put that in proportion."""
-        most = money_bound(bound, upper=True, scale=self.scale)
+        most = format_money_bound(bound, upper=True, scale=self.scale)
         in_proportion = self._beside_bound  # a sentence, or blank
         line = f"No member or group could gain more than {most} by leaving. {in_proportion}"
         return line.rstrip()
@@ -420,13 +421,13 @@ class Stability:
             return []
         _, period_count = self._size
         how_many = f"{len(proved):,} of {counted(period_count, self._noun)}"
-        return [f"Proved that no group leaves in {how_many}: {listing(proved, most=4)}."]
+        return [f"Proved that no group leaves in {how_many}: {join_names(proved, most=4)}."]
 
     def _plan_gap_lines(self) -> list[str]:
         """A line on how far the plan may be from the best, if that gap is finite and not 0."""
         if not 0 < self._plan_gap < math.inf:
             return []
-        most = money_bound(self._plan_gap, upper=True, scale=self.scale)
+        most = format_money_bound(self._plan_gap, upper=True, scale=self.scale)
         return [f"The plan is within {most} of the best possible."]
 
 
@@ -435,7 +436,7 @@ def gain_bound_lines(stability: Stability) -> list[str]:
     subgroup_lines = _lines_if_subgroups_differ(stability)
     if stability.bound is None:
         return subgroup_lines
-    most = money_bound(stability.bound, upper=True, scale=stability.scale)
+    most = format_money_bound(stability.bound, upper=True, scale=stability.scale)
     if subgroup_lines:
         return [*subgroup_lines, f"The whole group could gain at most {most}."]
     return [f"No group could gain more than {most}."]
@@ -450,7 +451,7 @@ def _lines_if_subgroups_differ(stability: Stability) -> list[str]:
         return []
     if subgroup_bound == 0:
         return ["No group short of the whole gains by leaving."]
-    most = money_bound(subgroup_bound, upper=True, scale=stability.scale)
-    if bound is not None and most == money_bound(bound, upper=True, scale=stability.scale):
+    most = format_money_bound(subgroup_bound, upper=True, scale=stability.scale)
+    if bound is not None and most == format_money_bound(bound, upper=True, scale=stability.scale):
         return []
     return [f"No group short of the whole could gain more than {most}."]

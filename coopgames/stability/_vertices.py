@@ -12,7 +12,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.progress import Progress
-from coopgames._support.tolerance import RESIDUAL, TOLERANCE
+from coopgames._support.tolerance import FEASIBILITY_TOLERANCE, TOLERANCE
 from coopgames.games._coalitions import members_of
 from coopgames.stability._core import core_level
 from coopgames.stability._row_generation import ListedGains
@@ -132,7 +132,7 @@ def _ranks(rows: Floats, chosen: Floats) -> Integers:
     row_count, width = rows.shape
     outer_products = np.einsum("ri,rj->rij", rows, rows).reshape(row_count, width * width)
     gram_matrices = (chosen @ outer_products).reshape(-1, width, width)
-    is_nonzero_eigenvalue = np.linalg.eigvalsh(gram_matrices) > RESIDUAL
+    is_nonzero_eigenvalue = np.linalg.eigvalsh(gram_matrices) > FEASIBILITY_TOLERANCE
     return is_nonzero_eigenvalue.sum(axis=1)
 
 

@@ -1,9 +1,6 @@
 """The verifier. Nothing is said against a split or a game until it has passed here.
 
 It uses only `value`, the game's plain definition, and nothing of the code that found the claim.
-`sign` is 1 for a game of costs, and −1 for one of profits.
-
-`noise_of` gives the money that rounding errors could explain.
 """
 
 from collections.abc import Sequence
@@ -12,13 +9,13 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.tolerance import ROUNDING, TOLERANCE
-from coopgames.games._game import TUGame, names_of, noise_of, sign
+from coopgames.games._game import TUGame, cost_sign, member_names, rounding_error_of
 
 
 def gain_of(subgame: TUGame, members: Flags, shares: Floats) -> float:
     """The excess y(R) − f(R) of the coalition `members`, given `shares` y. Negated for profits."""
-    value = subgame.value(names_of(subgame, members))
-    return float(sign(subgame) * (shares[members].sum() - value))
+    value = subgame.value(member_names(subgame, members))
+    return float(cost_sign(subgame) * (shares[members].sum() - value))
 
 
 def verified_least_gain(
@@ -33,9 +30,11 @@ def verified_least_gain(
         return None
     total = subgame.value(subgame.players)
     weighted_values = np.array(weights) * [subgame.value(group) for group in groups]
-    mean_gain = sign(subgame) * (total - weighted_values.sum()) / sum(weights)
+    mean_gain = cost_sign(subgame) * (total - weighted_values.sum()) / sum(weights)
     rounding_error = (
-        TOLERANCE * abs(total) + ROUNDING * np.abs(weighted_values).sum() + noise_of(subgame)
+        TOLERANCE * abs(total)
+        + ROUNDING * np.abs(weighted_values).sum()
+        + rounding_error_of(subgame)
     )
     if mean_gain > rounding_error:
         return float(mean_gain)

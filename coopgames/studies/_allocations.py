@@ -17,8 +17,8 @@ import numpy as np
 from coopgames._support.errors import InputError
 from coopgames.api._results import Result
 from coopgames.games._game import Game
-from coopgames.reports._output import drop_torn_line, replacing
-from coopgames.results._allocation import Allocation, plain
+from coopgames.reports._output import atomic_write, drop_torn_line
+from coopgames.results._allocation import Allocation, json_ready
 from coopgames.results._alone import ValuesAlone
 from coopgames.rules._lift import Answer
 from coopgames.stability._verdict import Blocking, Imbalance, Obstacle, Stability
@@ -35,11 +35,12 @@ def record_of(result: Allocation, row: Row, findings: Row, value_seconds: float)
 
     `findings` are the columns of results.csv that come from the result. `value_seconds` is the
     time spent on coalitions' values. `player`, `period` and `amount` have one entry for each bill,
-    player by player. `plain` makes values fit for JSON: arrays become lists, and NaN and ±∞ None.
+    player by player. `json_ready` makes values fit for JSON: arrays become lists, and NaN and ±∞
+    None.
     """
     game = result.game
     alone_least, alone_most = result.alone_bounds.T  # the proved bounds on each value alone
-    stability = plain(attrs.asdict(result.stability))
+    stability = json_ready(attrs.asdict(result.stability))
     return {
         "id": row["id"],
         "rule": row["rule"],
@@ -48,9 +49,9 @@ def record_of(result: Allocation, row: Row, findings: Row, value_seconds: float)
         "player": [name for name in game.players for _ in game.periods],
         "period": list(game.periods) * len(game.players),
         "amount": result.bills.ravel().tolist(),
-        "alone": plain(result.alone),
-        "alone_least": plain(alone_least),
-        "alone_most": plain(alone_most),
+        "alone": json_ready(result.alone),
+        "alone_least": json_ready(alone_least),
+        "alone_most": json_ready(alone_most),
         "value_seconds": round(value_seconds, 6),
         "findings": json.dumps(findings),
         "stability": json.dumps(stability),
@@ -165,7 +166,7 @@ class Allocations:
     def keep_only(self, wanted: Collection[Key]) -> None:
         """Rewrite the Parquet file with just the records of these keys, and delete the journal."""
         table = self._table_of(wanted)
-        with replacing(self._parquet_path) as file:
+        with atomic_write(self._parquet_path) as file:
             table.write_parquet(file)
         self._journal_path.unlink(missing_ok=True)
 

@@ -15,7 +15,7 @@ import attrs
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError
-from coopgames._support.text import choices, quoted
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.catalog._loading import FORMAT, require_format
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
@@ -207,7 +207,7 @@ def _read_baseline(field: Field, labels: list[str]) -> str | None:
         return None
     baseline = _read_choice(field).label
     if baseline not in labels:
-        raise field.error(f"this is not among the rules. {choices(baseline, labels)}")
+        raise field.error(f"this is not among the rules. {did_you_mean(baseline, labels)}")
     return baseline
 
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError
-from coopgames._support.text import file_name
-from coopgames.reports._output import replacing
+from coopgames._support.text import safe_file_name
+from coopgames.reports._output import atomic_write
 from coopgames.reports._sweeps import Sweep, chart_plan
 
 RESULTS = "results.csv"
@@ -26,7 +26,7 @@ REPORT = "report.html"
 
 
 def figure_files(chart: str) -> list[str]:
-    return [file_name(chart) + suffix for suffix in (".pdf", ".svg")]
+    return [safe_file_name(chart) + suffix for suffix in (".pdf", ".svg")]
 
 
 def output_names(metrics: Sequence[str], sweeps: Sequence[Sweep], has_baseline: bool) -> list[str]:
@@ -89,7 +89,7 @@ class Outputs:
         save_digests()
 
         for name, content in contents.items():
-            with replacing(self._folder / name) as file:
+            with atomic_write(self._folder / name) as file:
                 file.write(content)
         for path in list(self._folder.iterdir()):
             if path.name not in contents and self._was_written_by_study(path):

@@ -19,8 +19,8 @@ import attrs
 import numpy as np
 
 from coopgames._support.errors import InputError
-from coopgames._support.places import place_of
-from coopgames._support.text import choices, file_name, quoted
+from coopgames._support.places import source_location_of
+from coopgames._support.text import did_you_mean, quoted, safe_file_name
 from coopgames.games._game import Game
 from coopgames.settings._fields import Field
 from coopgames.studies._cells import (
@@ -72,7 +72,7 @@ class GeneratorCell(Cell):
             ) from error
         if not isinstance(game, Game):
             raise InputError(
-                f"{self.name} ({place_of(function)}) must return a Game, not "
+                f"{self.name} ({source_location_of(function)}) must return a Game, not "
                 f"{type(game).__name__}. Make one with from_model or TUGame.from_function."
             )
         return game
@@ -133,7 +133,7 @@ class Generators:
             keywords = {key: value.for_function for key, value in combination.items()}
             settings = {key: value.for_results for key, value in combination.items()}
             digest = json_digest(["generator", paired, settings])
-            safe_name = file_name(name)  # without characters that a file's name cannot have
+            safe_name = safe_file_name(name)  # without characters that a file's name cannot have
             cell = GeneratorCell(
                 game=entry["title"].text(default=name),
                 settings=settings,
@@ -246,7 +246,7 @@ def _require_keywords(entry: Field, function: UserFunction, keywords: Sequence[s
     except (TypeError, ValueError):  # it is compiled, and does not say what it takes
         return
     parameters = list(signature.parameters.values())
-    name_and_place = f"{function.name} ({place_of(function.load())})"
+    name_and_place = f"{function.name} ({source_location_of(function.load())})"
 
     # If the entry gives the first parameter as a keyword, that parameter cannot be the `rng`.
     lacks_rng = not parameters or parameters[0].name in keywords
@@ -260,7 +260,7 @@ def _require_keywords(entry: Field, function: UserFunction, keywords: Sequence[s
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
     for key in keywords:
         if key not in known and not takes_any:
-            hint = choices(str(key), [*known, "paired", "title"])
+            hint = did_you_mean(str(key), [*known, "paired", "title"])
             raise entry[key].error(f"{name_and_place} has no keyword {quoted(key)}. {hint}")
 
     dummy_keywords = dict.fromkeys(keywords, None)

@@ -18,7 +18,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.digest import digest_of
-from coopgames._support.errors import InputError, describe
+from coopgames._support.errors import InputError, describe_error
 from coopgames.catalog._loading import load, read_game_type
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
@@ -193,7 +193,7 @@ def _why_no_game(cell: Cell, error: Exception) -> str:
     """The message for a cell whose first game failed, blaming the settings or the code."""
     problem = f"no game can be made with {cell.label or 'the defaults'}"
     if _is_about_settings(error):
-        return f"{problem} ({describe(error).rstrip('.')}). Correct the settings."
+        return f"{problem} ({describe_error(error).rstrip('.')}). Correct the settings."
     error_and_its_line = registry().blame(error)
     return f"{problem}, because its code failed: {error_and_its_line}. Correct that line."
 

@@ -19,8 +19,8 @@ import attrs
 from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError
 from coopgames._support.locks import locked
-from coopgames._support.progress import notice
-from coopgames._support.text import counted, listing
+from coopgames._support.progress import tell_user
+from coopgames._support.text import counted, join_names
 from coopgames.catalog._loading import require_format
 from coopgames.reports._output import json_text, require_writable, write_text
 from coopgames.settings._fields import Field
@@ -319,7 +319,7 @@ def _find_and_announce_outdated(
         if reason:
             reason_by_key[row_key(row)] = reason
     for reason, count in Counter(reason_by_key.values()).items():
-        notice(f"{counted(count, 'row')} of {RESULTS} no longer hold, since {reason}.")
+        tell_user(f"{counted(count, 'row')} of {RESULTS} no longer hold, since {reason}.")
     return set(reason_by_key)
 
 
@@ -404,7 +404,7 @@ def _read_study_json(folder: Path, design: Design) -> dict[str, Any]:
     conflicts = _conflicting_settings(stored, design, identity_now["games"])
     if conflicts:
         raise InputError(
-            f"{folder}: holds another study, which differs in {listing(conflicts)}. "
+            f"{folder}: holds another study, which differs in {join_names(conflicts)}. "
             "Choose another --out."
         )
     return dict(stored.value)

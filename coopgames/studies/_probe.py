@@ -7,7 +7,7 @@ import numpy as np
 from coopgames._support import deadline
 from coopgames._support.arrays import Flags
 from coopgames._support.digest import digest_of
-from coopgames.games._game import Game, TableGame, evaluated, subgame_of
+from coopgames.games._game import Game, TableGame, coalition_values, subgame_of
 from coopgames.studies._rows import SHORT_DIGEST_LENGTH
 
 UNKNOWN = "unknown"
@@ -44,12 +44,12 @@ def _sampled_amounts(game: Game, time_limit: float) -> bytes:
 
     A plan that is not proved best raises TimeoutError, since another run may find another.
     """
-    with deadline.step(time_limit):
+    with deadline.under_time_limit(time_limit):
         if game.plan_gap():  # it is 0 if the plan is proved best
             raise TimeoutError
         whole_horizon = subgame_of(game, start=0)
         coalitions = _sample_coalitions(len(game.players))
-        values = evaluated(whole_horizon, members=coalitions)
+        values = coalition_values(whole_horizon, members=coalitions)
         amounts = [*game.period_costs(), *values]
     # The "z" writes −0 as 0, so that the sign of a zero does not change the digest.
     return " ".join(f"{amount:z.9g}" for amount in amounts).encode()

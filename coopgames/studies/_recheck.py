@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.tolerance import CONSISTENT, NOISE
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE
 from coopgames.studies._allocations import Record, is_from_earlier_release
 from coopgames.studies._probe import digests_conflict
 from coopgames.studies._rows import (
@@ -189,7 +189,7 @@ def _same_verdict(old: Row, new: Row) -> bool:
         return False
     if "check" in unfinished_parts(old) or "check" in unfinished_parts(new):
         return True
-    tolerance = CONSISTENT * abs(new["total"])  # a tiny fraction of the game's total
+    tolerance = CONSISTENCY_TOLERANCE * abs(new["total"])  # a tiny fraction of the game's total
     return _agree([old["excess"]], [new["excess"]], tolerance)
 
 
@@ -204,8 +204,9 @@ def _same_metrics(old: Row, new: Row, metrics: Sequence[str]) -> bool:
 def _agree(stored: Iterable[Any], fresh: Iterable[Any], tolerance: float = 0.0) -> bool:
     """Whether two lists of numbers are equal but for rounding. A blank equals only a blank.
 
-    Each pair may differ by the tiny fraction `CONSISTENT` of its own size, plus the absolute
-    `tolerance`, plus what floating-point arithmetic may lose (`NOISE`) in the sum of the amounts.
+    Each pair may differ by the tiny fraction `CONSISTENCY_TOLERANCE` of its own size, plus the
+    absolute `tolerance`, plus what floating-point arithmetic may lose (`NOISE`) in the sum of the
+    amounts.
     """
     old = _numbers(stored)
     new = _numbers(fresh)
@@ -213,7 +214,7 @@ def _agree(stored: Iterable[Any], fresh: Iterable[Any], tolerance: float = 0.0) 
         return False
     rounding_noise = NOISE * float(np.nansum(np.abs(new)))
     allowed_gap = tolerance + rounding_noise
-    return bool(np.allclose(old, new, rtol=CONSISTENT, atol=allowed_gap, equal_nan=True))
+    return bool(np.allclose(old, new, rtol=CONSISTENCY_TOLERANCE, atol=allowed_gap, equal_nan=True))
 
 
 def _numbers(values: Iterable[Any]) -> Floats:

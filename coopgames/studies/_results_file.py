@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from coopgames._support.errors import InputError
-from coopgames.reports._output import drop_torn_line, replacing
+from coopgames.reports._output import atomic_write, drop_torn_line
 from coopgames.reports._spreadsheets import csv_line
 from coopgames.studies._folder import RESULTS, foreign_file_error
 from coopgames.studies._rows import COLUMNS, Row, row_key, split_game_id
-from coopgames.tables._lookup import undefused
+from coopgames.tables._lookup import unescape_formula
 
 _HEADER = ",".join(COLUMNS).encode()
 _LONGEST_HEADER = 2**20
@@ -44,7 +44,7 @@ def _checked_row(stored: dict[str, str]) -> dict[str, str]:
 
     Raises ValueError if it does not have the columns, the id and the numbers of a study's row.
     """
-    row = {undefused(column): undefused(cell) for column, cell in stored.items()}
+    row = {unescape_formula(column): unescape_formula(cell) for column, cell in stored.items()}
     leading_columns = tuple(row)[: len(COLUMNS)]
     if leading_columns != COLUMNS:  # every release writes these first, and some add more
         raise ValueError
@@ -84,7 +84,7 @@ def rewrite_rows(folder: Path, columns: Sequence[str], rows: Iterable[Row]) -> N
 
     Negative numbers become numbers again first, or `csv_line` would escape them as formulas.
     """
-    with replacing(folder / RESULTS) as file:
+    with atomic_write(folder / RESULTS) as file:
         file.write(csv_line(columns))
         for row in rows:
             cells = [_restore_negative_number(row.get(name, "")) for name in columns]

@@ -11,7 +11,7 @@ import numpy as np
 from coopgames._support.errors import RuleError
 from coopgames.results._allocation import Allocation
 from coopgames.results._alone import ValuesAlone
-from coopgames.stability._consistency import slack_of
+from coopgames.stability._consistency import excess_tolerances
 from coopgames.stability._efficiency import adds_up
 
 Row = dict[str, Any]
@@ -237,7 +237,9 @@ def _static_core(result: Allocation) -> int | None:
     when the whole horizon still lies ahead.
     """
     first_period = result.game.periods[0]
-    tolerance_by_period = slack_of(result.game, result.bills)  # the gaps that count as none
+    tolerance_by_period = excess_tolerances(
+        result.game, result.bills
+    )  # the gaps that count as none
     if abs(result.totals.sum() - result.total) > tolerance_by_period[0]:
         return 0
     if any(blocking.period == first_period for blocking in result.stability.blocking):

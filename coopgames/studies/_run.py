@@ -8,7 +8,7 @@ yields their outcomes. `code` has digests of the source code that a cluster's wo
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from coopgames._support.progress import Progress, notice
+from coopgames._support.progress import Progress, tell_user
 from coopgames._support.text import counted
 from coopgames.catalog._registry import registry
 from coopgames.studies._allocations import Record
@@ -78,7 +78,7 @@ def _drop_rows_that_fail_recheck(ledger: Ledger, run: Runner, code: Mapping[str,
     compared = changes.compared_games_and_rules
     unchecked = [row for row in ledger.stored_rows() if (row["game"], row["rule"]) not in compared]
     if unchecked and not design.version:
-        notice(
+        tell_user(
             f"{counted(len(unchecked), 'row')} that the time limit cut short cannot be compared, "
             "and are kept. If their code has changed, give the study a new version."
         )
@@ -134,7 +134,7 @@ def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) 
 def _announce_resuming(total: int, done: int, reusable_count: int) -> None:
     """If an earlier run left rows or allocations, tell the user how many rows are still to do."""
     if done or reusable_count:
-        notice(
+        tell_user(
             f"{done:,} of {total:,} rows are in {RESULTS} already; {reusable_count:,} are "
             f"measured from kept allocations, and {total - done - reusable_count:,} computed."
         )

@@ -17,7 +17,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import counted, quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.api._results import frame_of
@@ -27,9 +27,9 @@ from coopgames.reports._html import notebook_html
 from coopgames.reports._latex import latex
 from coopgames.reports._output import require_writable, write_text
 from coopgames.reports._spreadsheets import csv_line
-from coopgames.reports._terminal import paragraphs, render
+from coopgames.reports._terminal import paragraphs, table_as_text
 from coopgames.settings._fields import Field
-from coopgames.stability._consistency import total_of
+from coopgames.stability._consistency import expected_total_cost
 from coopgames.studies._cells import Cell
 from coopgames.studies._design import Design, read_design
 from coopgames.studies._folder import (
@@ -88,7 +88,7 @@ class Study:
 
     def __str__(self) -> str:
         tables = _studies.section_tables(self.by_game)
-        table_texts = [f"{title}\n{render(table)}" for title, table in tables.items()]
+        table_texts = [f"{title}\n{table_as_text(table)}" for title, table in tables.items()]
         legend = textwrap.fill(_studies.LEGEND, width=100)
         files = f"See {self.folder / REPORT}, and {RESULTS}, {TABLES} and the figures beside it."
         return paragraphs(_heading(self._design), *table_texts, legend, files)
@@ -204,7 +204,7 @@ def _report_failed_rows(folder: Path, rows: list[Row]) -> None:
     """Tell the user how many rows have a failed game, rule or metric, if any do."""
     failed = [row for row in rows if row["verdict"] == "error" or row.get("failed_metrics")]
     if failed:
-        notice(
+        tell_user(
             f"{folder / RESULTS}: {counted(len(failed), 'row')} failed; see the column error. "
             f"The first says: {failed[0]['error']}"
         )
@@ -319,5 +319,5 @@ def _has_rows_from(design: Design, cell: Cell, instance: int, folder: Path) -> b
     # A row of an earlier release has no digest of its game, so the totals are compared.
     if not row["total"]:  # nothing is left to compare, so the row is trusted
         return True
-    total = total_of(cell.build(design.seed, instance))
+    total = expected_total_cost(cell.build(design.seed, instance))
     return math.isclose(total, float(row["total"]), rel_tol=TOLERANCE)

@@ -14,13 +14,13 @@ import attrs
 
 from coopgames._support import deadline
 from coopgames._support.errors import InputError
-from coopgames._support.progress import rehearsing
+from coopgames._support.progress import collecting_notes_silently
 from coopgames._support.text import printable
 from coopgames.catalog._registry import register, registry
 from coopgames.games._game import Game
 from coopgames.results._alone import ValuesAlone
 from coopgames.results._comparison import Choice, Trial, try_rule
-from coopgames.stability._consistency import total_of
+from coopgames.stability._consistency import expected_total_cost
 from coopgames.studies._allocations import (
     Record,
     is_from_earlier_release,
@@ -77,12 +77,14 @@ def run_task(task: Task) -> list[Outcome]:
         _require_same_code_as_parent(task)
     common_columns = _columns_known_in_advance(task)
     try:
-        with rehearsing():  # silences the notices, which would be the same for every game
+        with (
+            collecting_notes_silently()
+        ):  # silences the notices, which would be the same for every game
             game = task.cell.build(task.seed, task.instance)
         has_rule_to_run = any(rule.label not in task.kept_records for rule in task.rules)
         if has_rule_to_run:  # otherwise the kept records have the total, and nothing is solved
-            with deadline.step(task.time_limit):
-                common_columns["total"] = total_of(game)
+            with deadline.under_time_limit(task.time_limit):
+                common_columns["total"] = expected_total_cost(game)
     except Exception as error:
         return _outcomes_of_failed_game(task, common_columns, error)
     if common_columns["made_by"] is None:  # the game's digest, which the parent left to the worker
@@ -171,7 +173,7 @@ def _run_rule(task: Task, game: Game, rule: Choice, row: Row, alone: ValuesAlone
     if trial.result is None:
         failed_row = row | {"seconds": seconds} | _failure_columns(trial)
         return Outcome(failed_row, record=None)
-    with deadline.step(task.time_limit):
+    with deadline.under_time_limit(task.time_limit):
         findings = verdict_columns(trial.result)
         # These columns say which steps stopped short of a proof, and how far off figures can be.
         plan_gap = game.plan_gap()  # how much better than the group's plan the best one might be

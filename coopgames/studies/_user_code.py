@@ -18,9 +18,9 @@ import attrs
 import cloudpickle
 
 from coopgames._support.digest import digest_of
-from coopgames._support.errors import describe
+from coopgames._support.errors import describe_error
 from coopgames._support.places import faulty_line, is_users_file
-from coopgames._support.text import choices, quoted
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.settings._fields import Field
 from coopgames.studies._versions import installed_plugin_paths
 
@@ -92,7 +92,7 @@ def read_function(field: Field, reach: Reach) -> UserFunction:
     function = getattr(module, name, None)
     if not callable(function):
         known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-        raise field.error(f"{file} has no function {quoted(name)}. {choices(name, known)}")
+        raise field.error(f"{file} has no function {quoted(name)}. {did_you_mean(name, known)}")
     file_by_module = _user_modules_beside(script.path)
     # Local workers run the script again. A cluster's workers cannot import the modules beside it,
     # so they also get the function pickled with those.
@@ -185,7 +185,7 @@ def _pickled_or_refused(field: Field, name: str) -> bytes:
         return bytes(cloudpickle.dumps(field.value))
     except Exception as error:
         raise field.error(
-            f"{name} cannot be sent to workers ({describe(error)}). Put it in a file, and "
+            f"{name} cannot be sent to workers ({describe_error(error)}). Put it in a file, and "
             f"name it as in 'mine.py:{name}'."
         ) from None
 
@@ -282,7 +282,7 @@ def _put_first_on_sys_path(folder: Path) -> None:
 
 def _describe_with_line(error: BaseException, files: Iterable[Path]) -> str:
     """The error in words, with the line of these files that led to it, if there is one."""
-    problem = describe(error).rstrip(".")
+    problem = describe_error(error).rstrip(".")
     found = faulty_line(error, list(files))
     if found is None:
         return problem

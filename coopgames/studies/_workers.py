@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from coopgames._support.children import as_they_finish, own_pool
-from coopgames._support.errors import InputError, describe
-from coopgames._support.progress import notice
+from coopgames._support.errors import InputError, describe_error
+from coopgames._support.progress import tell_user
 from coopgames.catalog._registry import registry
 from coopgames.studies._tasks import Outcome, Task, run_task
 
@@ -30,7 +30,7 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Runner]:
         with closing(_dask_client(scheduler)) as client:
             threads = sum(client.nthreads().values())
             if not threads:
-                notice(f"{scheduler} has no workers yet; waiting for one.")
+                tell_user(f"{scheduler} has no workers yet; waiting for one.")
             executor = client.get_executor(pure=False)  # Dask must not reuse an earlier result
             expected_workers = max(threads, _FEWEST_DASK_WORKERS)  # more may still join
             yield partial(_run_on_executor, executor, expected_workers)
@@ -50,8 +50,9 @@ def _run_on_executor(
             executor, run_task, tasks, worker_count * _TASKS_QUEUED_PER_WORKER
         )
     except Exception as error:
+        first_line = describe_error(error).splitlines()[0]
         raise InputError(
-            f"A worker failed ({describe(error).splitlines()[0]}). The finished rows are kept: "
+            f"A worker failed ({first_line}). The finished rows are kept: "
             "run the same command to go on."
         ) from None
 

@@ -1,9 +1,8 @@
 """Listing a table's scenarios, products, players and periods, and placing each entry among them.
 
-An *entry* is one amount of the table, with its player, period and other labels. A `Column` keeps
-its distinct values in `cells`, and in `codes` each row's index into them. The amounts go into an
-array indexed [layer, player, period], which has a layer for each scenario and product. This module
-adds nothing up.
+An *entry* is one amount of the table, with its player, period and other labels. The amounts go into
+an array indexed [layer, player, period], which has a layer for each scenario and product. This
+module adds nothing up.
 """
 
 import re
@@ -16,7 +15,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError, Place, choice
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.cells._calendar import Calendar, build_calendar, match_periods
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
@@ -81,7 +80,7 @@ def _calendar_of(
     # Entries come with an order only if their labels alone would not tell it, as with `Jan (2)`.
     fixed_order = periods if periods else entries.periods.order
     if fixed_order:
-        positions = locate(labels, fixed_order, options.dates)
+        positions = period_positions(labels, fixed_order, options.dates)
         return Calendar(tuple(fixed_order), positions, step_in_words="")
     return build_calendar(labels, options, entries.players.codes)
 
@@ -129,7 +128,7 @@ def require_whole_scenarios(entries: Entries, calendar: Calendar) -> None:
         )
 
 
-def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integers:
+def period_positions(column: Column, periods: Sequence[str], dates: str | None) -> Integers:
     """The position among `periods` of each of the column's distinct cells.
 
     It is an error if a cell is none of the periods. `dates` is `day-first` or `month-first`, if
@@ -141,7 +140,7 @@ def locate(column: Column, periods: Sequence[str], dates: str | None) -> Integer
         code = int(unmatched_codes[0])
         raise column.error(
             code,
-            f"{quoted(as_text(column.distinct()[code]))} is not one of the periods, "
+            f"{quoted(as_text(column.distinct_list()[code]))} is not one of the periods, "
             f"{quoted(periods[0])} to {quoted(periods[-1])}. Correct it or delete it.",
         )
     return positions
@@ -176,6 +175,6 @@ def _note_near_duplicates(names: Column) -> None:
         bare = _SPACES_OR_FINAL_DOT.sub("", lower_case)
         if bare in first_spelling:
             problem = f"{quoted(name)} and {quoted(first_spelling[bare])} count as two names."
-            notice(problem, place=names.place_of_code(code))
+            tell_user(problem, place=names.place_of_code(code))
             return
         first_spelling[bare] = name

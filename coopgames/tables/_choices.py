@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from coopgames._support.errors import Choice, Doubt, InputError
-from coopgames._support.progress import rehearsing
+from coopgames._support.progress import collecting_notes_silently
 from coopgames.tables.cells._stamps import stamps
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._asking import (
@@ -72,7 +72,7 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
     """
     tester = _ChoiceTester(table, options, read)
     questions = []
-    for question in doubt.asked:
+    for question in doubt.single_questions:
         # A question shows its `answers` at once, and has less likely ones on request in `more`.
         choices = tester.likeliest_first([*question.answers, *question.more])
         trials = tester.try_all(tester.without_far_fetched(choices))
@@ -83,8 +83,7 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
         untried = [choice for choice in choices if choice not in tried]
         shown, more = shown_and_more(tester.ranked(trials), untried)
         questions.append(question.offering(shown, more))
-    # A bundle of questions lists its parts in `asked`, and a single question lists itself.
-    is_a_single_question = doubt.asked == [doubt]
+    is_a_single_question = doubt.single_questions == [doubt]
     if is_a_single_question:
         return questions[0]
     return Doubt(doubt.problem, parts=questions, place=doubt.place)
@@ -97,8 +96,8 @@ def _is_at_a_cell(error: InputError) -> bool:
 
 def _first_answer_offered(error: InputError) -> Choice | None:
     """The first answer to the first question that an error asks; None if it offers no answer."""
-    if isinstance(error, Doubt) and error.asked:
-        first_question = error.asked[0]  # `asked` has those of its questions that offer answers
+    if isinstance(error, Doubt) and error.single_questions:
+        first_question = error.single_questions[0]
         return first_question.answers[0]
     return None
 
@@ -183,7 +182,9 @@ class _ChoiceTester:
         has_other_columns = options.columns != self._options.columns
         if has_another_header or has_other_columns:  # the table must be found in the sheet anew
             table = _sample_of(find_table(table.grid, options))
-        with rehearsing() as events:  # this collects what is recorded, and shows no notes
+        with (
+            collecting_notes_silently() as events
+        ):  # this collects what is recorded, and shows no notes
             self._read(table, options)
         # A trial accepts every question that `--accept` can answer. So a check that objects records
         # an `Accepted` and goes on. Other questions, such as which column has a role, still raise.
@@ -203,7 +204,7 @@ class _ChoiceTester:
         if column is None or error.place is None or error.place.cell is None:
             return False
         _, column_of_error = error.place.cell
-        return column_of_error == column.number
+        return column_of_error == column.position
 
     def _may_have_caused(self, settings: Sequence[tuple[str, str]], error: InputError) -> bool:
         """Whether any of the settings changes the table's shape, or names the error's column."""
@@ -352,12 +353,12 @@ def _codes_to_sample(column: Column) -> list[int]:
     Otherwise they are some of the dates that cannot be read, so that a trial fails where the full
     reading would.
     """
-    if len(column.cells) <= _FEW_LABELS:
-        return list(range(len(column.cells)))
+    if len(column.distinct_cells) <= _FEW_LABELS:
+        return list(range(len(column.distinct_cells)))
     if not holds_dates(column):
         return []
     unreadable = []
-    for code, cell in enumerate(column.distinct()):
+    for code, cell in enumerate(column.distinct_list()):
         as_day_first, as_month_first = stamps(cell)  # each is None if the cell is no such date
         if not as_day_first and not as_month_first:
             unreadable.append(code)

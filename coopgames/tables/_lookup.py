@@ -1,8 +1,7 @@
 """Reading small tables of values by known keys, such as prices by period.
 
 `keys` maps each kind of key, such as `period`, to its labels in order. `values` and `optional` map
-the name of each value to the words that may head its column. A `Column` keeps its distinct values
-in `cells`, and in `codes` each row's index into them.
+the name of each value to the words that may head its column.
 """
 
 import math
@@ -13,8 +12,8 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError, Place
-from coopgames._support.progress import notice
-from coopgames._support.text import choices, listing, quoted, tidy
+from coopgames._support.progress import tell_user
+from coopgames._support.text import did_you_mean, join_names, normalize_text, quoted
 from coopgames.tables.cells._calendar import match_periods
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._flags import flag_for
@@ -27,10 +26,10 @@ from coopgames.tables.shape._table import Table
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
-def defused(name: str) -> str:
+def escape_formula(name: str) -> str:
     """The name with an apostrophe before it, if a spreadsheet would take it for a formula.
 
-    >>> defused("=A"), defused(" +B"), defused("Oak")
+    >>> escape_formula("=A"), escape_formula(" +B"), escape_formula("Oak")
     ("'=A", "' +B", 'Oak')
     """
     starts_as_a_formula = name.startswith(_FORMULA_STARTS)  # a leading tab or newline counts too
@@ -40,12 +39,12 @@ def defused(name: str) -> str:
     return name
 
 
-def undefused(text: str) -> str:
-    """Take off the apostrophe that `defused` puts before a name like `=A`, lest it be a formula.
+def unescape_formula(text: str) -> str:
+    """Take off the apostrophe that `escape_formula` puts before a name like `=A`.
 
     An apostrophe before an ordinary word, as in 't Hoekje, stays.
     """
-    if text.startswith("'") and defused(text[1:]) == text:
+    if text.startswith("'") and escape_formula(text[1:]) == text:
         return text[1:]
     return text
 
@@ -57,17 +56,19 @@ def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
     wrote, so `'=A` matches the name `=A` too. Any other cell is an error, which says that there is
     no such `noun`.
     """
-    texts = [as_text(cell) for cell in column.distinct()]
-    # Cells come `tidy`, without outer spaces and with accents composed. So the names must too.
-    position_by_text = {tidy(name): position for position, name in enumerate(names)}
+    texts = [as_text(cell) for cell in column.distinct_list()]
+    # Cells come normalized, without outer spaces and with accents composed. So the names must too.
+    position_by_text = {normalize_text(name): position for position, name in enumerate(names)}
     if not all(text in position_by_text for text in texts):
         for position, name in enumerate(names):
-            as_written_to_csv = defused(name)  # with a ' before what could pass for a formula
-            position_by_text[tidy(as_written_to_csv)] = position
+            as_written_to_csv = escape_formula(
+                name
+            )  # with a ' before what could pass for a formula
+            position_by_text[normalize_text(as_written_to_csv)] = position
     for code, text in enumerate(texts):
         if text not in position_by_text:
-            did_you_mean = choices(text, names)
-            raise column.error(code, f"there is no {noun} {quoted(text)}. {did_you_mean}")
+            advice = did_you_mean(text, names)
+            raise column.error(code, f"there is no {noun} {quoted(text)}. {advice}")
     return np.array([position_by_text[text] for text in texts])
 
 
@@ -138,11 +139,11 @@ def _announce_reading(body: Table, column_by_role: Mapping[str, Column], place: 
     """Tell the user which rows were left out, and which column was read as what."""
     for omission in body.omitted:
         if omission.reason in ("total", "footnote"):
-            notice(f"left out {omission}.", place=omission.place)
+            tell_user(f"left out {omission}.", place=omission.place)
     reading = ", ".join(
         f"{role} from {quoted(column.title)}" for role, column in column_by_role.items()
     )
-    notice(f"read {reading}.", place=place)
+    tell_user(f"read {reading}.", place=place)
 
 
 def _assign_roles(
@@ -171,7 +172,7 @@ def _assign_roles(
     _assign_or_refuse_spare_numbers(roles, values)
     if not any(roles.of(name) for name in (*values, *optional)):
         raise InputError(
-            f"found no column for {listing(list(values), last='or')} among "
+            f"found no column for {join_names(list(values), last='or')} among "
             f"{table.names_in_words()}. Use such a header.",
             place=table.place,
         )
@@ -190,9 +191,9 @@ def _assign_or_refuse_spare_numbers(roles: Roles, values: Collection[str]) -> No
         return
     if len(values) > 1:
         title = spare[0].title
-        did_you_mean = choices(title, values)
+        advice = did_you_mean(title, values)
         raise InputError(
-            f"the column {quoted(title)} is not known. {did_you_mean} Rename it or delete it.",
+            f"the column {quoted(title)} is not known. {advice} Rename it or delete it.",
             place=roles.table.place,
         )
     if len(spare) == 1:

@@ -2,8 +2,7 @@
 
 This module runs the steps of the reading in order. An *entry* is one amount of the table, with its
 player, period and other labels. `Axes` says where each entry falls in the array of sums, which has
-a *layer* for each scenario and product. A `Column` keeps its distinct values in `cells`, and in
-`codes` each row's index into them.
+a *layer* for each scenario and product.
 
 The checks from `audit/` raise a question for the user, as a `Doubt`, if the table may have been
 misread. A *tidy* table is one that this program wrote itself, with the columns player, period and
@@ -21,12 +20,12 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt, InputError, Place
-from coopgames._support.progress import notice
-from coopgames._support.records import record
-from coopgames._support.text import choices, counted, listing, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.records import record_event
+from coopgames._support.text import counted, did_you_mean, join_names, quoted
 from coopgames.tables._axes import Axes, axes_of, require_whole_scenarios
 from coopgames.tables._choices import with_tried_choices
-from coopgames.tables._lookup import undefused
+from coopgames.tables._lookup import unescape_formula
 from coopgames.tables._returns import as_demand, remove_negative_sums_in_place
 from coopgames.tables.audit import _columns, _kinds, _labels, _players, _returned
 from coopgames.tables.cells._calendar import Calendar, first_days
@@ -146,7 +145,7 @@ def read_panels(
     try:
         return read(table, options)
     except Doubt as doubt:
-        if not doubt.asked:  # none of its questions offers choices to try out
+        if not doubt.single_questions:  # none of its questions offers choices to try out
             raise
         raise with_tried_choices(doubt, table, options, read) from None
 
@@ -308,7 +307,7 @@ def _without_formula_guards(entries: Entries) -> Entries:
     """The entries of a tidy table, without the apostrophes that guard names like `=A` in a CSV."""
 
     def undefuse(column: Column) -> Column:
-        return column.relabelled(undefused(as_text(cell)) for cell in column.distinct())
+        return column.relabelled(unescape_formula(as_text(cell)) for cell in column.distinct_list())
 
     entries = attrs.evolve(entries, players=undefuse(entries.players))
     if entries.products is None:
@@ -318,15 +317,15 @@ def _without_formula_guards(entries: Entries) -> Entries:
 
 def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
     """Record how the table was read, and tell the user what was left out and what was read."""
-    record(reading)
+    record_event(reading)
     for note in reading.notes():
-        notice(note.problem, place=note.place)
-    notice(
+        tell_user(note.problem, place=note.place)
+    tell_user(
         f"read {reading.roles_in_words()}: {_size_in_words(panel, calendar)}.", place=reading.place
     )
-    periods_without_entries = listing(panel.unlisted, most=4)
+    periods_without_entries = join_names(panel.unlisted, most=4)
     if periods_without_entries:
-        notice(
+        tell_user(
             f"nobody lists {periods_without_entries}. Such a period still passes, with 0 for all.",
             place=reading.place,
         )
@@ -355,7 +354,7 @@ def _ask_about_names_under_subtotals(entries: Entries, options: TableOptions) ->
         return
     row_count = entries.row_count
     names = entries.players
-    names_repeat = len(names.cells) < row_count
+    names_repeat = len(names.distinct_cells) < row_count
     if not names_repeat:
         return
     amounts = entries.amounts.reshape(-1, row_count).T  # [row, column]; entries run down columns
@@ -373,8 +372,8 @@ def _players_named_to_leave_out(
     """The positions of the players in `leave_out`. It is an error to name a stranger, or all."""
     for name in options.leave_out:
         if name not in players:
-            did_you_mean = choices(name, players)
-            raise InputError(f"--leave-out names {quoted(name)}. {did_you_mean}", place=place)
+            advice = did_you_mean(name, players)
+            raise InputError(f"--leave-out names {quoted(name)}. {advice}", place=place)
     if set(players) <= set(options.leave_out):
         raise InputError("--leave-out leaves no player. Name fewer.", place=place)
     return [position for position, name in enumerate(players) if name in options.leave_out]
@@ -388,7 +387,7 @@ def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool)
     reading = entries.reading
     players = entries.players
     dropped_codes = np.unique(players.codes[is_dropped])
-    quoted_names = [quoted(as_text(players.cells[code])) for code in dropped_codes]
+    quoted_names = [quoted(as_text(players.distinct_cells[code])) for code in dropped_codes]
     if reading.layout == DOWN:  # each player has a column
         reason = "named by --leave-out" if by_user else "the sum of the columns next to it"
         return _with_columns_unused(reading, quoted_names, reason)
@@ -397,7 +396,7 @@ def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool)
     is_dropped_row = is_dropped[: entries.row_count]
     rows = entries.sheet_rows[is_dropped_row]
     place = players.place(int(is_dropped.argmax()))
-    since = f"since {listing(quoted_names, most=4)}"
+    since = f"since {join_names(quoted_names, most=4)}"
     if by_user:
         omission = Omission(rows, "unwanted", place, f"{since} are named by --leave-out")
     else:

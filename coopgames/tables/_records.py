@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames.tables.cells._numbers import (
     as_number,
     is_number,
@@ -138,7 +138,7 @@ class Records:
         >>> table = Field(pl.DataFrame({"Rider": ["Ann"], "Fare": [6]})).records()
         >>> table.notice("read the fares as euros.")
         """
-        notice(message, place=self._table.place)
+        tell_user(message, place=self._table.place)
 
     def labels(self, title: str) -> tuple[list[str], Integers]:
         """Return the distinct texts under `title`, and each row's index into them.
@@ -258,9 +258,9 @@ def _text_around(table: Table) -> list[str]:
 def _without_currencies_and_placeholders(column: Column) -> Column:
     """The column with a blank for each mark like n/a, and with `4,50 EUR` reduced to `4,50`."""
     column = with_placeholders_blank(column)
-    if not column.text_cells():  # it has no text, so no currency either
+    if not column.distinct_texts():  # it has no text, so no currency either
         return column
-    return column.relabelled(map(_without_currency, column.distinct()))
+    return column.relabelled(map(_without_currency, column.distinct_list()))
 
 
 def _without_currency(cell: Cell) -> Cell:
@@ -284,4 +284,4 @@ def _with_bad_cells_blank(column: Column, needed_rows: Collection[int]) -> Colum
         else:
             cells.append(cell)
     cleaned = Column.of(cells)
-    return attrs.evolve(column, cells=cleaned.cells, codes=cleaned.codes)
+    return attrs.evolve(column, distinct_cells=cleaned.distinct_cells, codes=cleaned.codes)

@@ -17,8 +17,8 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, Doubt, InputError, Place, choice
-from coopgames._support.progress import notice
-from coopgames._support.text import choices, counted, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import counted, did_you_mean, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.tables.audit._returned import COUNT_KEYWORD
 from coopgames.tables.cells._amounts import read_amounts
@@ -51,7 +51,7 @@ def as_demand(entries: Entries, options: TableOptions) -> Entries:
     if options.negative == "demand":
         is_receipt = (amounts > 0) & ~is_return
         receipts = counted(int(is_receipt.sum()), "positive amount")
-        notice(
+        tell_user(
             f"read negative amounts as demand; left out {receipts}.", place=entries.reading.place
         )
         amounts = np.maximum(-amounts, 0.0)
@@ -89,7 +89,7 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
             raise InputError(f"{problem} Give a row for each player and period.", place=place)
         [numbers] = read_amounts([column], options, separator=None)
         units = np.abs(np.nan_to_num(numbers))  # a blank is 0
-        notice(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)
+        tell_user(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)
         returned += units
     return returned
 
@@ -104,9 +104,9 @@ def _unused_column(entries: Entries, title: str) -> Column:
     unused = entries.unused_columns()
     matches = titled(title, unused)
     if len(matches) != 1:
-        did_you_mean = choices(title, (column.name for column in unused))
+        advice = did_you_mean(title, (column.name for column in unused))
         raise InputError(
-            f"--returns needs one unused column headed {quoted(title)}. {did_you_mean}",
+            f"--returns needs one unused column headed {quoted(title)}. {advice}",
             place=entries.reading.place,
         )
     return matches[0]
@@ -178,7 +178,7 @@ def remove_negative_sums_in_place(
     _clear_rounding_errors(sums, return_slots, returned=-entries.amounts[return_entries])
     place, _ = entries.place_and_text(int(return_entries[0]))
     count = counted(len(return_entries), "return")
-    notice(f"took {count} off the demand of the same player and period.", place=place)
+    tell_user(f"took {count} off the demand of the same player and period.", place=place)
 
     excessive_entries = return_entries[sums[return_slots] < 0]
     if not excessive_entries.size:
@@ -216,7 +216,7 @@ def _carry_and_note_returns(values: Floats, way: str, place: Place) -> None:
     note = f"a return is larger than its period. {explanation}"
     if uncarried > NOISE * abs(total_before):
         note += f" Returns of {uncarried:,.10g} are left out."
-    notice(note, place=place)
+    tell_user(note, place=place)
 
 
 def _carry_returns(values: Floats, way: str) -> None:

@@ -23,7 +23,7 @@ from coopgames import (
     inspect,
     load,
 )
-from coopgames._support.deadline import step
+from coopgames._support.deadline import under_time_limit
 from coopgames._support.programs import highs
 from coopgames.models import _solver
 from coopgames.stability._searches import search_of
@@ -166,7 +166,7 @@ def test_a_stored_plan_is_followed_among_its_ties(game_of):
 
 def test_a_stored_plan_in_whole_numbers_is_not_solved_for(game_of, monkeypatch):
     stored = allocate(plants(game_of)).to_dict()
-    monkeypatch.setattr(_solver, "solve_whole", None)
+    monkeypatch.setattr(_solver, "solve_integer", None)
     followed = plants(game_of).along(Field(stored))
     assert followed.details() == stored["details"]
     assert followed.plan_gap() == 0
@@ -200,11 +200,11 @@ def hard_for_one():
 
 def test_a_value_that_time_cut_short_is_only_bounded():
     game = hard_for_one()
-    with step(0.4, at_least=0):
+    with under_time_limit(0.4, at_least=0):
         (least, most), easy = game.alone_bounds()
     assert 7 <= least < most < np.inf
     assert easy.tolist() == [7, 7]
-    with step(0.1, at_least=0), pytest.raises(TimeoutError):
+    with under_time_limit(0.1, at_least=0), pytest.raises(TimeoutError):
         game.alone()
 
 
@@ -219,11 +219,11 @@ def ctrl_c_works():
 def test_a_game_still_works_after_ctrl_c(ctrl_c_works):
     game = hard_for_one()
     timer = threading.Timer(0.4, _thread.interrupt_main)
-    with pytest.raises(KeyboardInterrupt), step(30):
+    with pytest.raises(KeyboardInterrupt), under_time_limit(30):
         timer.start()
         game.value("A")
     assert game.value("B") == 7
-    with step(1):
+    with under_time_limit(1):
         assert game.plan_gap() > 0
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import coopgames
 from coopgames import InputError, TUGame
-from coopgames.games._coalitions import blocks
+from coopgames.games._coalitions import coalition_ranges
 
 
 def test_bit_i_is_player_i_however_the_table_is_ordered():
@@ -48,7 +48,7 @@ def test_bad_values_are_refused(values, message):
 
 @pytest.mark.parametrize(("players", "rows"), [(1, 1), (7, 1), (22, 52)])
 def test_blocks_are_aligned_bounded_and_cover_everything(players, rows):
-    first, last = np.array(list(blocks(players, rows))).T
+    first, last = np.array(list(coalition_ranges(players, rows))).T
     assert [*first, 2**players] == [0, *last]
     assert not (first % (last - first)).any()
     assert (last - first).max() * rows <= 2**20

@@ -17,7 +17,7 @@ import coopgames
 from coopgames import SearchResult, TUGame
 from coopgames._support.errors import Place
 from coopgames._support.records import Note
-from coopgames._support.text import money_bound
+from coopgames._support.text import format_money_bound
 from coopgames.catalog._metrics import METRICS
 from coopgames.stability._least_core import least_core
 from coopgames.testing import check_game
@@ -288,7 +288,8 @@ def test_an_exit_fee_from_some_of_the_periods_is_a_least(monkeypatch):
 def test_a_printed_bound_is_true_and_within_a_cent(numerator, denominator):
     amount = Fraction(numerator, denominator)
     least, most = (
-        Fraction(money_bound(float(amount), upper, 100).replace(",", "")) for upper in (False, True)
+        Fraction(format_money_bound(float(amount), upper, 100).replace(",", ""))
+        for upper in (False, True)
     )
     assert least <= amount <= most <= least + Fraction(1, 100)
 

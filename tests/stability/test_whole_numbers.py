@@ -15,7 +15,7 @@ from coopgames._support import limits, sparse
 from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram
 from coopgames._support.programs.program import Program, Weights
-from coopgames._support.programs.whole import points_below
+from coopgames._support.programs.whole import integer_points_below
 from coopgames.games._game import subgame_of
 from coopgames.models._game import ModelSubgame
 from coopgames.stability import _most_stable, _searches
@@ -150,7 +150,7 @@ def test_a_big_m_neither_makes_nor_hides_a_cheaper_point(big_m, cutoff):
         bounds=np.array([[0.0, 0.0, 0.0], [1.0, np.inf, np.inf]]),
         whole=np.array([True, False, False]),
     )
-    found = points_below(program, cutoff, time.monotonic() + 60, 1e-7)
+    found = integer_points_below(program, cutoff, time.monotonic() + 60, 1e-7)
     assert found.finished
     assert found.bound == pytest.approx(min(cutoff, 103), abs=1e-6)
     assert (found.best is not None) == (cutoff > 103)

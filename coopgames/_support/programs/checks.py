@@ -6,15 +6,13 @@ is at the lower end wherever the price is positive, and at the upper end whereve
 
 Every row and every reduced cost is judged against the size of its own terms. So the units do not
 matter, and neither does a penalty that is not paid or a bound that is not reached.
-
-`LAST_DIGIT`, `ROUNDING` and `SIGNIFICANT` are relative tolerances, from the finest to the coarsest.
 """
 
 import numpy as np
 
 from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.programs.program import Program, Weights
-from coopgames._support.tolerance import LAST_DIGIT, ROUNDING, SIGNIFICANT
+from coopgames._support.tolerance import MACHINE_EPSILON, ROUNDING, SIGNIFICANT_FRACTION
 
 
 def reduced_costs(cost: Floats, weights: Weights, duals: Floats) -> Floats:
@@ -91,9 +89,9 @@ def cost_uncertainty(program: Program, point: Floats, duals: Floats) -> float:
     is_only_rounding = row_misses <= ROUNDING * row_sizes + program.noise
     if not is_only_rounding.all():
         return np.inf
-    row_errors = row_misses + LAST_DIGIT * row_sizes
+    row_errors = row_misses + MACHINE_EPSILON * row_sizes
     worth_of_row_errors = np.abs(duals) @ row_errors  # a dual is the price of a unit of its row
-    rounding_in_cost = LAST_DIGIT * (np.abs(program.cost) @ np.abs(point))
+    rounding_in_cost = MACHINE_EPSILON * (np.abs(program.cost) @ np.abs(point))
     uncertainty = worth_of_row_errors + rounding_in_cost
     # In a row of huge terms, a miss that passed for rounding may still be large beside the
     # program's smallest amounts. The row's dual may be 0, so such a miss is priced separately.
@@ -108,6 +106,6 @@ def _worth_of_large_misses(program: Program, row_misses: Floats) -> float:
     In a row of huge terms, a miss that passes for rounding can be all of a small demand. The row's
     dual may then be 0, and would not show what that is worth.
     """
-    is_large = row_misses > SIGNIFICANT * program.least_amount()
+    is_large = row_misses > SIGNIFICANT_FRACTION * program.least_amount()
     highest_cost = np.abs(program.cost).max()
     return float(row_misses[is_large].sum() * highest_cost)

@@ -4,7 +4,6 @@ HiGHS's tolerances are absolute. The wrapper keeps its own copy of the rows and 
 each answer against. An array of limits has a row of lower ends and a row of upper ends.
 
 `GAP` is the tiny tolerance to which HiGHS works, and a weight up to `ROUNDING` is 0 to it.
-`time_for_exact_work` gives the seconds until the running time limit stops a solve.
 """
 
 import time
@@ -20,10 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import time_for_exact_work
+from coopgames._support.deadline import seconds_until_timeout
 from coopgames._support.errors import SolverError
 from coopgames._support.programs.program import Entries, Solution
-from coopgames._support.tolerance import GAP, RESIDUAL, ROUNDING
+from coopgames._support.tolerance import FEASIBILITY_TOLERANCE, GAP, ROUNDING
 
 WHOLE_TOLERANCE = 10 * GAP
 _COLUMNS_TO_PRESOLVE = 2_000  # columns, from which presolve pays
@@ -89,7 +88,7 @@ def _entries_of(weights: Any, columns: ArrayLike | None) -> tuple[Entries, int]:
 def _is_within_limits(values: NDArray[Any], limits: Floats, term_sizes: NDArray[Any]) -> bool:
     """Whether no value misses its limits by more than a solver may, given the size of its terms."""
     missed = np.maximum(limits[0] - values, values - limits[1])
-    return bool((missed <= RESIDUAL * (1 + term_sizes)).all())
+    return bool((missed <= FEASIBILITY_TOLERANCE * (1 + term_sizes)).all())
 
 
 def require_ok(status: Any) -> None:
@@ -280,7 +279,7 @@ class HighsProgram:
 
         After `seconds` it gives the best whole point found, or else raises TimeoutError.
         """
-        seconds = min(seconds, time_for_exact_work())
+        seconds = min(seconds, seconds_until_timeout())
         deadline = time.monotonic() + seconds
         if self._has_integers and seconds > 0:
             solution = self._relaxed_optimum_if_whole(seconds)
@@ -294,7 +293,7 @@ class HighsProgram:
         A stale basis, presolve or scaling can mislead HiGHS. So if the first run gives no answer, a
         second run without them decides.
         """
-        deadline = time.monotonic() + min(seconds, time_for_exact_work())
+        deadline = time.monotonic() + min(seconds, seconds_until_timeout())
         solver = "choose" if self._has_integers else "simplex"
         self._set_options(solver=solver, solve_relaxation=False, mip_abs_gap=gap)
         for _attempt in range(2):

@@ -7,9 +7,6 @@ wrong, and solves for a correction. If no answer passes the check, it starts aga
 An answer's "uncertainty" is how far its cost could be from the least, as `checks` works it out.
 An "amount" is a value of a variable or a row, and "money" is a value of the objective. A program's
 `noise` is the rounding error that its rows' limits may have.
-
-`LAST_DIGIT`, `ROUNDING`, `GAP`, `TOLERANCE` and `CONSISTENT` are relative tolerances, from the
-finest to the coarsest.
 """
 
 import itertools
@@ -34,15 +31,15 @@ from coopgames._support.programs.program import (
     Unconfirmed,
     Weights,
     group_means,
-    least_size,
-    power_of_two,
-    same_ends,
+    nearest_power_of_two,
+    smallest_nonzero_size,
+    uniform_bounds,
 )
 from coopgames._support.tolerance import (
     CENT,
-    CONSISTENT,
+    CONSISTENCY_TOLERANCE,
     GAP,
-    LAST_DIGIT,
+    MACHINE_EPSILON,
     NOISE,
     ROUNDING,
     TOLERANCE,
@@ -128,7 +125,7 @@ def _elastic_program(program: Program) -> Program:
     column_count = len(program.cost)
     slack_count = 2 * program.row_count
     identity = sparse.eye_array(program.row_count)
-    slack_bounds = same_ends(slack_count, lower=0.0, upper=np.inf)
+    slack_bounds = uniform_bounds(slack_count, lower=0.0, upper=np.inf)
     return Program(
         cost=np.append(np.zeros(column_count), np.ones(slack_count)),
         weights=Weights(sparse.hstack([program.weights.by_row, identity, -identity])),
@@ -247,7 +244,7 @@ class _Refinement:
         That is a tiny part of its cost. But the cost may be a small difference of large terms. So a
         tiny part of those terms is allowed too, up to a tenth of a cent.
         """
-        part_of_cost = CONSISTENT * self._program.stake(point)
+        part_of_cost = CONSISTENCY_TOLERANCE * self._program.stake(point)
         part_of_terms = TOLERANCE * float(np.abs(self._program.cost) @ np.abs(point))
         return max(part_of_cost, min(part_of_terms, CENT / 10))
 
@@ -272,7 +269,7 @@ def _units_covering(numbers: Floats) -> list[float]:
     sizes = np.abs(numbers[np.isfinite(numbers)])
     units = []
     while True:
-        unit = least_size(sizes)
+        unit = smallest_nonzero_size(sizes)
         units.append(unit)
         sizes = sizes[sizes > _LARGEST_SCALED_NUMBER * unit]
         if not sizes.size:
@@ -314,7 +311,7 @@ class _Corrector:
         to_limits = program.limits - program.weights.by_row @ point
         # A row that is within a few last digits of a limit counts as on it.
         row_sizes = program.weights.sizes_by_row @ np.abs(point)  # each row's Σ |weight·x|
-        rounding = 4 * LAST_DIGIT * row_sizes + program.noise
+        rounding = 4 * MACHINE_EPSILON * row_sizes + program.noise
         to_limits[np.abs(to_limits) <= rounding] = 0.0
         return np.hstack([to_bounds, to_limits]) / self._step_units
 
@@ -342,8 +339,8 @@ class _Corrector:
 
     def corrected(self, answer: Answer, units: _Units) -> Answer | None:
         """The answer after one solve of the step program in these units. None if that fails."""
-        amount_unit = power_of_two(units.amount)
-        money_unit = power_of_two(units.money)
+        amount_unit = nearest_power_of_two(units.amount)
+        money_unit = nearest_power_of_two(units.money)
         limits = self._step_limits(answer.point) / amount_unit
         uncapped_costs = self._step_costs(answer.duals) / money_unit
         costs = np.clip(uncapped_costs, -_LARGEST_SCALED_NUMBER, _LARGEST_SCALED_NUMBER)

@@ -120,7 +120,7 @@ class Program:
 
     def least_amount(self) -> float:
         """The smallest absolute limit or bound that is not 0, or 1 if there is none."""
-        return least_size(self.amounts())
+        return smallest_nonzero_size(self.amounts())
 
     def stake(self, point: Floats) -> float:
         """The money that tolerances at this point are relative to.
@@ -129,11 +129,11 @@ class Program:
         times the smallest amount.
         """
         total = abs(float(self.cost @ point))
-        least_money = least_size(self.cost) * self.least_amount()
+        least_money = smallest_nonzero_size(self.cost) * self.least_amount()
         return max(total, least_money)
 
 
-def same_ends(count: int, *, lower: float, upper: float) -> Floats:
+def uniform_bounds(count: int, *, lower: float, upper: float) -> Floats:
     """The 2 × count bounds of variables, or limits of rows, that all have these two ends."""
     return np.array([[lower], [upper]], dtype=float).repeat(count, axis=1)
 
@@ -143,7 +143,7 @@ def lower_median(numbers: Floats) -> float:
     return float(np.quantile(numbers, 0.5, method="lower"))
 
 
-def least_size(numbers: Floats) -> float:
+def smallest_nonzero_size(numbers: Floats) -> float:
     """The smallest absolute value that is not 0, or 1 if there is none."""
     sizes = np.abs(numbers[numbers != 0])
     if not sizes.size:
@@ -158,12 +158,12 @@ def group_means(values: Floats, groups: Integers, group_count: int) -> Floats:
     return sums / np.maximum(counts, 1)
 
 
-def power_of_two(sizes: Any) -> Any:
+def nearest_power_of_two(sizes: Any) -> Any:
     """The power of two nearest to each size, or 1 for 0. Dividing by it loses no digit."""
     return 2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0)))
 
 
-def refusal(program: Program, name: Callable[[str, int], str]) -> str:
+def unconfirmed_message(program: Program, name: Callable[[str, int], str]) -> str:
     """The message for a program of which no answer passed its check.
 
     It blames the number that is the most powers of ten away from 1. `name("variable", 3)` and

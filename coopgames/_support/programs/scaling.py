@@ -17,7 +17,7 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.programs.checks import without_far_ends
 from coopgames._support.programs.highs import WHOLE_TOLERANCE, HighsProgram
 from coopgames._support.programs.program import Entries, Program, Solution, lower_median
-from coopgames._support.tolerance import NOISE, SIGNIFICANT
+from coopgames._support.tolerance import NOISE, SIGNIFICANT_FRACTION
 
 _MOST_SPREAD = 3e7  # the solver's tolerance then leaks 3% of the least number of a row
 _LARGEST_VALUE = _MOST_SPREAD  # of a variable in its own unit, which is its spread against 1
@@ -191,7 +191,7 @@ def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats 
     amounts = np.abs(point[~program.whole & ~is_fixed])
     # An amount counts as 0 if it is tiny both beside the point and beside every limit and bound.
     noise_of_point = NOISE * np.abs(point).max(initial=0.0)
-    part_of_least_limit = SIGNIFICANT * program.least_amount()
+    part_of_least_limit = SIGNIFICANT_FRACTION * program.least_amount()
     negligible = min(noise_of_point, part_of_least_limit)
     amounts = amounts[amounts > negligible]
     if not amounts.size:

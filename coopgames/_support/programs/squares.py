@@ -6,8 +6,8 @@ PIQP is an interior-point method, and stops a little short of the limits that th
 So those limits are made equations, which a second solve meets exactly. Every answer is checked
 against the limits. Importing this module loads PIQP and scipy.
 
-`NOISE`, `ROUNDING`, `GAP`, `RESIDUAL` and `SIGNIFICANT` are tolerances, from the finest to the
-coarsest.
+`NOISE`, `ROUNDING`, `GAP`, `FEASIBILITY_TOLERANCE` and `SIGNIFICANT_FRACTION` are tolerances, from
+the finest to the coarsest.
 """
 
 from typing import Any
@@ -19,7 +19,13 @@ from scipy import sparse
 from coopgames._support.arrays import Floats
 from coopgames._support.deadline import check_time
 from coopgames._support.programs.checks import nearer_ends
-from coopgames._support.tolerance import GAP, NOISE, RESIDUAL, ROUNDING, SIGNIFICANT
+from coopgames._support.tolerance import (
+    FEASIBILITY_TOLERANCE,
+    GAP,
+    NOISE,
+    ROUNDING,
+    SIGNIFICANT_FRACTION,
+)
 
 _STEEPEST_FALL = 100  # how fast the sum of squares may fall as the limits widen
 _MAGNIFICATION = 100  # so that the solver sees an error that is below its own tolerance
@@ -44,7 +50,7 @@ def least_squares(
     row_limits = _widened_to_include(row_limits, matrix @ feasible)
     free_matrix, limits = _rows_over_free_variables(matrix, row_limits, bounds, feasible)
     # The solver needs an interior. If there is none, a slightly wider polyhedron has one.
-    for margin in (0.0, RESIDUAL, SIGNIFICANT):
+    for margin in (0.0, FEASIBILITY_TOLERANCE, SIGNIFICANT_FRACTION):
         best = _solve_and_polish(weights[is_free], free_matrix, limits, margin)
         if best is not None:
             point = feasible.copy()

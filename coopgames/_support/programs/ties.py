@@ -6,7 +6,12 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.programs import checks
-from coopgames._support.programs.program import Program, Solution, lower_median, power_of_two
+from coopgames._support.programs.program import (
+    Program,
+    Solution,
+    lower_median,
+    nearest_power_of_two,
+)
 from coopgames._support.tolerance import GAP
 
 _TIE_TOLERANCE = 10 * GAP  # for the chosen point's rows and cost, relative to their size
@@ -31,7 +36,7 @@ def evenest_point(program: Program, best: Solution) -> Floats | None:
     sizes = np.abs(best.point[best.point != 0])
     if not sizes.size:  # no point is shorter than 0
         return best.point
-    amount_unit = power_of_two(lower_median(sizes))
+    amount_unit = nearest_power_of_two(lower_median(sizes))
     point = _least_norm_point(face, best.point, amount_unit)
     if point is None:
         return None

@@ -4,7 +4,7 @@ In a row like x − M·y ≤ 0 with a binary y, M need be no more than the most 
 binary, which loosens its row when it is 1, is called a "switch". A "whole point" is a feasible
 point whose integer variables are whole numbers.
 
-`SIGNIFICANT` is a tiny fraction, but one that is well above rounding errors.
+`SIGNIFICANT_FRACTION` is a tiny fraction, but one that is well above rounding errors.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.programs.program import Entries, Program, Weights
-from coopgames._support.tolerance import SIGNIFICANT
+from coopgames._support.tolerance import SIGNIFICANT_FRACTION
 
 _PROPAGATION_PASSES = 10
 _SAFETY_FACTOR = 2  # a tightened M is this many times what it must be, so that it never binds
@@ -76,7 +76,7 @@ def _sufficient_big_ms(entries: Entries, limits: Floats, bounds: Floats) -> Floa
     largest_overrun = sum_by_row(largest_terms) - limits
     row_sizes = sum_by_row(np.abs(largest_terms)) + np.abs(limits)
     # An M that is tiny beside the rest of its row would be lost in rounding.
-    least_ms: Floats = np.maximum(largest_overrun, SIGNIFICANT * row_sizes)
+    least_ms: Floats = np.maximum(largest_overrun, SIGNIFICANT_FRACTION * row_sizes)
     return _SAFETY_FACTOR * least_ms
 
 
@@ -148,7 +148,9 @@ def _largest_allowed_terms(
     least_terms[is_unbounded] = 0.0  # these are counted apart
     unbounded_other_count = sum_over_row(is_unbounded) - is_unbounded
     least_of_others = sum_over_row(least_terms) - least_terms
-    rounding_margin = SIGNIFICANT * (sum_over_row(np.abs(least_terms)) + np.abs(limits[rows]))
+    rounding_margin = SIGNIFICANT_FRACTION * (
+        sum_over_row(np.abs(least_terms)) + np.abs(limits[rows])
+    )
     largest_terms = limits[rows] - least_of_others + rounding_margin
     is_limited = unbounded_other_count == 0
     return largest_terms, is_limited

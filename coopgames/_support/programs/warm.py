@@ -8,7 +8,7 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Floats
 from coopgames._support.programs.highs import HighsProgram
 from coopgames._support.programs.linear import Answer
-from coopgames._support.programs.program import Program, power_of_two
+from coopgames._support.programs.program import Program, nearest_power_of_two
 
 
 class WarmSolver:
@@ -18,8 +18,8 @@ class WarmSolver:
     """
 
     def __init__(self, amount: float, money: float) -> None:
-        self._amount_unit = float(power_of_two(amount))
-        self._money_unit = float(power_of_two(money))
+        self._amount_unit = float(nearest_power_of_two(amount))
+        self._money_unit = float(nearest_power_of_two(money))
         self._kept_solver: HighsProgram | None = None
 
     def guess(self, program: Program, deadline: float) -> Answer | None:

@@ -35,7 +35,7 @@ Guess = Callable[[Program, float], Answer | None]
 """A quick way to an unchecked answer of a program's relaxation, by a deadline."""
 
 
-def solve_whole(
+def solve_integer(
     program: Program, deadline: float, gap: float = 0.0, guess: Guess | None = None
 ) -> Solution | None:
     """The optimum, or None if there is no point.
@@ -48,8 +48,10 @@ def solve_whole(
     return _BranchAndBound(program, deadline, gap, guess).run()
 
 
-def prove_whole(program: Program, guess: Guess | None = None) -> Solution | None:
-    """As `solve_whole` with no deadline. It is quicker, as HiGHS skips most of its heuristics."""
+def solve_integer_without_heuristics(
+    program: Program, guess: Guess | None = None
+) -> Solution | None:
+    """As `solve_integer` with no deadline. It is quicker, as HiGHS skips most of its heuristics."""
     # Any query makes HiGHS aim at a proof. With an infinite cutoff, it excludes no point.
     query = CutoffQuery(cutoff=np.inf)
     return _BranchAndBound(program, deadline=np.inf, gap=0.0, guess=guess, query=query).run()
@@ -69,7 +71,9 @@ class PointsBelow:
     """False if time ran out."""
 
 
-def points_below(program: Program, cutoff: float, deadline: float, gap: float) -> PointsBelow:
+def integer_points_below(
+    program: Program, cutoff: float, deadline: float, gap: float
+) -> PointsBelow:
     """Search for whole points that cost less than `cutoff`, until the `deadline`.
 
     If it finishes, the bound is within about twice `gap` of the best point's cost. Without a point,

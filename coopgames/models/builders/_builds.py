@@ -24,10 +24,10 @@ from coopgames._support import limits, sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import InputError
-from coopgames._support.errors import describe as describe_error
+from coopgames._support.errors import describe_error as describe_error
 from coopgames._support.locks import locked
-from coopgames._support.places import faulty_line, place_of
-from coopgames._support.text import listing
+from coopgames._support.places import faulty_line, source_location_of
+from coopgames._support.text import join_names
 from coopgames._support.tolerance import NOISE, ROUNDING
 from coopgames.models._matrix import made_distinct, stated_of
 from coopgames.models._model import Model
@@ -73,7 +73,7 @@ class Builds:
         if members.all():
             return "the whole group"
         names = [str(label) for label in self._labels_of(members)]
-        return f"the coalition of {listing(names)}"
+        return f"the coalition of {join_names(names)}"
 
     def _labels_of(self, members: Flags) -> list[Any]:
         return list(itertools.compress(self._players, members))
@@ -96,8 +96,9 @@ class Builds:
     def _require_same_kind_as_group(self, build: Stated, members: Flags) -> None:
         """Refuse a build that maximises where the whole group's minimises, or the reverse."""
         if build.kind != self.group_model.kind:
+            location = source_location_of(self._builder)
             raise InputError(
-                f"The builder ({place_of(self._builder)}) gives {self.describe(members)} a "
+                f"The builder ({location}) gives {self.describe(members)} a "
                 f"{build.kind}, but the whole group a {self.group_model.kind}. Minimise for all, "
                 "or maximise for all."
             )
@@ -120,7 +121,7 @@ class Builds:
                 build = self._read_model(model)
                 require_valid_numbers(build)
             except InputError as error:
-                source = f"The model that the builder ({place_of(self._builder)}) gives"
+                source = f"The model that the builder ({source_location_of(self._builder)}) gives"
                 raise error.within(f"{source} {self.describe(members)}: ") from None
         return _tidied(build)
 
@@ -160,7 +161,7 @@ class Builds:
             builder_files.append(Path(inspect.getfile(self._builder)))
         file_and_line = faulty_line(error, builder_files)
         if file_and_line is None:
-            return place_of(self._builder)
+            return source_location_of(self._builder)
         file, line = file_and_line
         return f"{file.name}, line {line}"
 

@@ -6,8 +6,7 @@ proves to be no such sum is *held* at the whole group's value. The pattern may t
 a build, which means that it allows more plans. A `Numbering` says which numbers in the variables'
 names only count the members. `members` has a flag for each player.
 
-NOISE is the fraction of a sum's terms that rounding may lose. CONSISTENT is the fraction by which
-two ways to one amount may differ.
+NOISE is the fraction of a sum's terms that rounding may lose.
 """
 
 import time
@@ -18,10 +17,10 @@ import numpy as np
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags
-from coopgames._support.deadline import step
+from coopgames._support.deadline import under_time_limit
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress
-from coopgames._support.tolerance import CONSISTENT, NOISE
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE
 from coopgames.games._coalitions import members_of
 from coopgames.models._form import Form
 from coopgames.models._solver import NoBestPlan, Solver, grain_of
@@ -220,7 +219,7 @@ def fit_of(builds: Builds) -> Fit:
 
 def agree(first: float, second: float, money_moved: float) -> bool:
     """Whether two solves have found one value, up to rounding in it and in the `money_moved`."""
-    tolerance = CONSISTENT * max(abs(first), abs(second)) + NOISE * money_moved
+    tolerance = CONSISTENCY_TOLERANCE * max(abs(first), abs(second)) + NOISE * money_moved
     return abs(first - second) <= tolerance
 
 
@@ -240,7 +239,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
     for members in _coalitions_to_solve(fit, builds.player_count):
         seconds_left = max(deadline - time.monotonic(), 0.0)
         try:
-            with step(seconds_left, at_least=0.0):  # a time limit with no grace
+            with under_time_limit(seconds_left, at_least=0.0):  # a time limit with no grace
                 values_agree = _values_agree(definition, solver, members)
         except (TimeoutError, RuleError):  # a solver's failure is a kind of RuleError
             continue

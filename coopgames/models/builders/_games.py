@@ -24,7 +24,7 @@ from coopgames._support.errors import InputError
 from coopgames._support.tolerance import GAP, NOISE
 from coopgames.games._abilities import Prices
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, evaluated
+from coopgames.games._game import Game, TUGame, coalition_values
 from coopgames.models._game import FromModel, ModelGame, ModelSubgame, checked_start
 from coopgames.models._solved import SolvedModel, spending_by_node
 from coopgames.models._stored_plan import nonzero_by_name
@@ -111,7 +111,9 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         """
         members = self.members(coalition)
         as_one_row = members[np.newaxis]
-        value = float(evaluated(self, as_one_row)[0])  # by `evaluate`, unless it is remembered
+        value = float(
+            coalition_values(self, as_one_row)[0]
+        )  # by `evaluate`, unless it is remembered
         if self.is_exact:  # then that came from the derived model, and not from the build
             return self._confirm_by_build(members, derived_value=value)
         return value

@@ -24,7 +24,7 @@ from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import GAP
-from coopgames.games._calls import Calls
+from coopgames.games._calls import FunctionCaller
 from coopgames.models._form import Form, FormItems
 from coopgames.models._owning import Labels, carried_over, latest_nodes
 from coopgames.models._solver import NoBestPlan, Solver, grain_of
@@ -344,7 +344,7 @@ class OwnValues:
         # Workers and the cache know only coalitions, so each later node counts as one more player.
         names = [*labels.players, *(f"from {node} on" for node in later_nodes)]
         # This calls the function for coalitions of these numbered players, in `jobs` processes.
-        self._calls = Calls(self._function, range(len(names)), options.jobs)
+        self._calls = FunctionCaller(self._function, range(len(names)), options.jobs)
         if options.cache is None:
             return
         version = options.version  # the user's label for this edition of the builder and its data

@@ -21,7 +21,7 @@ from coopgames._support.deadline import check_time
 from coopgames._support.errors import SolverError
 from coopgames._support.programs import checks
 from coopgames._support.programs.program import Program, Weights
-from coopgames._support.programs.whole import solve_whole
+from coopgames._support.programs.whole import solve_integer
 from coopgames._support.tolerance import GAP, NOISE, ROUNDING, TOLERANCE
 
 _FAILURE_MESSAGE = (
@@ -105,7 +105,7 @@ def _solve_under_tangents(
 
     A convex function lies above its tangents, so that cost is a lower bound on the true one.
     """
-    solution = solve_whole(_tangent_program(program, squares, tangent_points), deadline=np.inf)
+    solution = solve_integer(_tangent_program(program, squares, tangent_points), deadline=np.inf)
     if solution is None:
         raise SolverError(_FAILURE_MESSAGE)
     if not solution.optimal:

@@ -24,9 +24,9 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
-from coopgames._support.progress import notice
-from coopgames._support.records import Note, record
-from coopgames._support.text import counted, listing, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.records import Note, record_event
+from coopgames._support.text import counted, join_names, quoted
 from coopgames._support.tolerance import GAP
 from coopgames.games._game import Game
 from coopgames.models._form import Form
@@ -95,7 +95,7 @@ def game_of_builder(
     """Return a builder's game: a derived one if that is wanted and passes, and else a built one."""
     builds = Builds(builder, players)
     if builds.taken_for_binary:  # whole numbers to which the builder's MPS file gives no bounds
-        notice(note_on_assumed_binaries(builds.taken_for_binary), caveat=True)
+        tell_user(note_on_assumed_binaries(builds.taken_for_binary), caveat=True)
     # Deriving adds a variable for each player, which is 1 if it is a member. Their family gets a
     # name of our own, so that no variable of the user's is taken for one.
     labels = attrs.evolve(labels, membership_family=MEMBER_FAMILY)
@@ -128,7 +128,9 @@ def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool)
         maker.warn_of_limits_of_derived_model()
         return derived_game
     if derive:
-        notice(f"No one model stands in for the builder, since {why_not_derived}. {_EACH_IS_BUILT}")
+        tell_user(
+            f"No one model stands in for the builder, since {why_not_derived}. {_EACH_IS_BUILT}"
+        )
     return maker.built_game(why_not_derived)
 
 
@@ -144,7 +146,7 @@ def _rebuilding_gives_same_numbers(builds: Builds) -> bool:
 
 def _warn_of_changing_builder() -> None:
     """Add the caveat that two calls of the builder gave the whole group different models."""
-    notice(
+    tell_user(
         "The builder gave the whole group two different models, so each value is that of one "
         "build among many. Draw any random data once, outside the builder, and let it keep "
         "nothing between calls.",
@@ -211,13 +213,13 @@ class _GameMaker:
         assert fit is not None
         coalition_count = 2 ** len(self._labels.players) - 1
         if fit.tested_count < coalition_count:
-            # This is usual with many players. So it is only recorded, while `notice` also warns.
-            record(Note(self._description_of_tests, "caveat"))
+            # This is usual with many players. So it is only recorded, while `tell_user` also warns.
+            record_event(Note(self._description_of_tests, "caveat"))
         pattern = fit.pattern
         # Each entry of these sparse matrices is a way in which the model depends on a player.
         dependency_count = pattern.variable_needs.nnz + pattern.row_needs.nnz + pattern.parts.nnz
         if dependency_count == 0 and not fit.looser_coalitions:
-            notice(
+            tell_user(
                 "The builder gave every coalition the same model. If that is not meant, make it "
                 "use the list of members that it is given.",
                 caveat=True,
@@ -379,7 +381,7 @@ class _GameMaker:
             lines.append(f"Variables with no period, which are paid for in the first: {families}.")
         states = sorted({shape.family for shape in self._timing.states})
         if states:
-            lines.append(f"States, which are decided in the period before: {listing(states)}.")
+            lines.append(f"States, which are decided in the period before: {join_names(states)}.")
         if self._group_model.constant:
             lines.append("The objective's constant is paid in the first period.")
         return lines + carrying_lines(variables, form)

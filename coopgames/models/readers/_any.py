@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.models.readers._pulp import read_pulp
 from coopgames.models.readers._stated import Stated
 
@@ -74,6 +74,6 @@ def read_object(model: Any) -> Stated:
 def note_on_assumed_binaries(names: list[str]) -> str:
     """Return the note on the whole numbers that `read_file` took for binary."""
     return (
-        f"The MPS file gives no bounds for the whole numbers {listing(names, most=4)}, so they "
+        f"The MPS file gives no bounds for the whole numbers {join_names(names, most=4)}, so they "
         "were read as 0 or 1. If they may be larger, give them bounds or write an LP file."
     )

@@ -6,9 +6,8 @@ a note if `--accept` has answered it.
 An *entry* is one amount of the table, with its player, period and other labels. `period_of_entry`
 has the position of each entry's period, and `slots` its flat position in the result, so entries
 with the same slot are added up. A *group* is the entries with the same slot and the same date. A
-`Column` keeps its distinct values in `cells`, and in `codes` each row's index into them. A `Stamp`
-is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that rises by 1
-from one period to the next.
+`Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
+rises by 1 from one period to the next.
 """
 
 import datetime
@@ -19,7 +18,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Choice, choice
-from coopgames._support.text import counted, listing, quoted
+from coopgames._support.text import counted, join_names, quoted
 from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.cells._stamps import NO_PERIOD, SPREADSHEET_DAY_ZERO, Stamp, is_day, stamp_of
 from coopgames.tables.formats._flags import flag_for
@@ -80,10 +79,11 @@ def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
     if len(tables) < 2:
         return
     spans = [
-        f"{column_letters(block[0].number)}:{column_letters(block[-1].number)}" for block in tables
+        f"{column_letters(block[0].position)}:{column_letters(block[-1].position)}"
+        for block in tables
     ]
     problem = (
-        f"an empty column stands before this one, so the columns {listing(spans)} may be "
+        f"an empty column stands before this one, so the columns {join_names(spans)} may be "
         f"separate tables. Choose one with {flag_for('columns')}."
     )
     choices = [choice("columns", span, f"Read only the columns {span}") for span in spans]
@@ -96,7 +96,7 @@ def _adjacent_blocks(columns: list[Column]) -> list[list[Column]]:
     """Split the columns wherever their numbers in the sheet skip one, as at an empty column."""
     blocks = [[columns[0]]]
     for previous, column in itertools.pairwise(columns):
-        if column.number > previous.number + 1:
+        if column.position > previous.position + 1:
             blocks.append([])
         blocks[-1].append(column)
     return blocks
@@ -152,7 +152,9 @@ def _look_like_dates(texts: list[str]) -> bool:
 def _is_finer_than_periods(column: Column, period_of_entry: Integers) -> bool:
     """Whether the column varies within a period, and has more values than there are periods."""
     period_count = int(period_of_entry.max()) + 1
-    return varies_within(column, groups=period_of_entry) and len(column.cells) > period_count
+    return (
+        varies_within(column, groups=period_of_entry) and len(column.distinct_cells) > period_count
+    )
 
 
 def _ask_about_finer_dates(column: Column, has_day_numbers: bool, options: TableOptions) -> None:
@@ -319,7 +321,7 @@ def _labels_that_tell_apart(group_of_entry: Integers, entries: Entries) -> list[
         is_recurring_text = not holds_numbers(column) and has_repeated_values(column)
         if is_recurring_text and not any(map(is_total, column.sample())):
             labels.append(column)
-    return sorted(labels, key=lambda column: len(column.cells))
+    return sorted(labels, key=lambda column: len(column.distinct_cells))
 
 
 def _ask_whether_to_add(
@@ -400,7 +402,7 @@ def _is_detail(column: Column, entries: Entries) -> bool:
     if is_staff_or_payment_header(column.title):
         return True
     players = entries.players
-    has_several_players = len(players.cells) > 1
+    has_several_players = len(players.distinct_cells) > 1
     each_label_has_one_player = has_several_players and not varies_within(players, column.codes)
     players_are_shops = has_word(players.title, SITE_WORDS)
     may_name_players_or_products = has_word(
@@ -419,7 +421,7 @@ def _names_parts_of_a_whole(column: Column, amounts: Floats) -> bool:
     if not consists_of(column.title, ("type", "channel")) or any(map(is_money, column.sample())):
         return False
     relative_spreads = []
-    label_count = min(len(column.cells), _MOST_LABELS_COMPARED)  # a blank is a label too
+    label_count = min(len(column.distinct_cells), _MOST_LABELS_COMPARED)  # a blank is a label too
     for code in range(label_count):
         label_amounts = np.abs(amounts[column.codes == code])
         if len(label_amounts) >= _FEWEST_FOR_A_SPREAD and label_amounts.any():

@@ -4,8 +4,7 @@ The numbers with one prefix make a *series*, which a setting names by a *wildcar
 A series' `Kind` says whether its rows are sales, returns or movements of stock. `_kinds.py` asks
 the user about them, and this module changes nothing.
 
-An *entry* is one amount of the table, with its player, period and other labels. A `Column` keeps
-its distinct values in `cells`, and in `codes` each row's index into them.
+An *entry* is one amount of the table, with its player, period and other labels.
 """
 
 import glob
@@ -108,7 +107,7 @@ def document_prefixes(column: Column) -> set[str]:
     if not _may_hold_document_numbers(column):
         return set()
     # A cell that is a plain number has the prefix '' but is no text, so the sample is searched too.
-    texts = [*_sampled_document_numbers(column), *column.text_cells()]
+    texts = [*_sampled_document_numbers(column), *column.distinct_texts()]
     # One search through all of them, a line for each, is faster than a search for each.
     prefixes = set(_BEFORE_THE_NUMBER.findall("\n".join(texts)))
     has_a_letter = any(character.isalpha() for character in "".join(prefixes))

@@ -8,9 +8,8 @@ to None if that is unknown.
 This module changes nothing, and only asks. The answers are the settings `skip`, `returns` and
 `where`. Their values may be wildcards like `CN-*`, so a marking's labels may be wildcards too.
 
-An *entry* is one amount of the table, with its player, period and other labels. A `Column` keeps
-its distinct values in `cells`, and in `codes` each row's index into them. `ask` raises a question
-for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
+An *entry* is one amount of the table, with its player, period and other labels. `ask` raises a
+question for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
 """
 
 import re
@@ -30,7 +29,7 @@ from coopgames.tables.audit._documents import (
     relabelled_by_series,
     wildcard_for,
 )
-from coopgames.tables.cells._numbers import as_number, readings
+from coopgames.tables.cells._numbers import as_number, point_and_comma_values
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._asking import ask, quoted_few
@@ -95,7 +94,7 @@ def _markings(
     ]
     money_signs = [_signs_of_first_rows(column) for column in unused if holds_numbers(column)]
     for column in unused:
-        if len(column.cells) < 2:
+        if len(column.distinct_cells) < 2:
             continue  # it tells no rows apart
         marking = _marking_by_ticks(column)
         if marking is None:
@@ -146,7 +145,9 @@ def _wildcard_if_negative(amount: str) -> str:
 
 def _demand_by_label(column: Column, amounts: Floats) -> dict[str, float]:
     """The sum of the positive amounts in the rows of each of the column's labels."""
-    sums = np.bincount(column.codes, weights=np.maximum(amounts, 0), minlength=len(column.cells))
+    sums = np.bincount(
+        column.codes, weights=np.maximum(amounts, 0), minlength=len(column.distinct_cells)
+    )
     return dict(zip(texts_of(column), sums.tolist(), strict=True))
 
 
@@ -157,13 +158,13 @@ def _marking_by_ticks(column: Column) -> _Marking | None:
         return None
     if holds_dates(column) and column.blanks().any():
         # As under 'Cancelled on', any date is a tick. So one wildcard labels all the dates.
-        labels = ["" if cell == "" else _ANY_FILLED_CELL for cell in column.distinct()]
+        labels = ["" if cell == "" else _ANY_FILLED_CELL for cell in column.distinct_list()]
         return _Marking(column.relabelled(labels), {_ANY_FILLED_CELL: kind})
 
     yes_labels = [label for label in texts_of(column) if kind_words.says_yes(label)]
     # A 1 means yes, unless larger numbers show that the column counts units.
     counts_units = any(abs(as_number(cell)) > 1 for cell in column.sample())
-    if yes_labels and len(column.cells) <= _MOST_TICK_VALUES and not counts_units:
+    if yes_labels and len(column.distinct_cells) <= _MOST_TICK_VALUES and not counts_units:
         return _Marking(column, dict.fromkeys(yes_labels, kind))
     return None
 
@@ -175,7 +176,7 @@ def _marking_by_labels(
 
     `money_signs` has the signs of the first rows in each unused column of numbers.
     """
-    if len(column.cells) > _MOST_KINDS:
+    if len(column.distinct_cells) > _MOST_KINDS:
         return None
     labels = texts_of(column)
     # A label is suspect if its words name any kind but a sale.
@@ -201,7 +202,9 @@ def _signs_of_first_rows(column: Column) -> Floats:
     used_codes, index_of_row = np.unique(
         column.codes[:_ROWS_CHECKED_FOR_SIGNS], return_inverse=True
     )
-    both_readings = np.array([readings(column.cells[code]) for code in used_codes.tolist()])
+    both_readings = np.array(
+        [point_and_comma_values(column.distinct_cells[code]) for code in used_codes.tolist()]
+    )
     values_with_decimal_point, values_with_decimal_comma = both_readings.T
     # Either decimal mark gives the same sign, so take whichever value is not NaN.
     used_signs = np.sign(np.fmax(values_with_decimal_point, values_with_decimal_comma))

@@ -4,9 +4,8 @@ They change nothing, and only ask. `ask` raises a question for the user as a `Do
 a note if `--accept` has answered it.
 
 An *entry* is one amount of the table, with its player, period and other labels. `amounts_by_name`
-is indexed [name, period]. A `Column` keeps its distinct values in `cells`, and in `codes` each
-row's index into them. A `LONG` table has a row for each player and period, one laid out `ACROSS`
-has a column for each period, and one laid out `DOWN` a column for each player.
+is indexed [name, period]. A `LONG` table has a row for each player and period, one laid out
+`ACROSS` has a column for each period, and one laid out `DOWN` a column for each player.
 """
 
 from collections.abc import Sequence
@@ -148,8 +147,8 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
         code = _label_of_totals(column, slots, entries.amounts)
         if code is None:
             continue
-        label = as_text(column.cells[code])
-        if column is not entries.products and is_total(label, others=column.text_cells()):
+        label = as_text(column.distinct_cells[code])
+        if column is not entries.products and is_total(label, others=column.distinct_texts()):
             continue  # such rows were left out when the repeats were added up
         problem = (
             f"the rows that {quoted(column.name)} marks {quoted(label)} are the sum of its "
@@ -175,7 +174,7 @@ def _label_of_totals(column: Column, slots: Integers, amounts: Floats) -> int | 
     That must hold in every slot, which is one player's period. To rule out chance, the label must
     have a word like `total`, or match in several different sums.
     """
-    has_a_few_labels = _FEWEST_LABELS_WITH_A_TOTAL <= len(column.cells) <= _MOST_LABELS
+    has_a_few_labels = _FEWEST_LABELS_WITH_A_TOTAL <= len(column.distinct_cells) <= _MOST_LABELS
     if not has_a_few_labels or holds_numbers(column):
         return None
     # A quick test first: such a label would be the largest, and have half of the whole sum.
@@ -193,7 +192,7 @@ def _label_of_totals(column: Column, slots: Integers, amounts: Floats) -> int | 
     if not np.allclose(own_sums, other_sums, rtol=RELATIVE_ROUNDING):
         return None
     distinct_sum_count = len(np.unique(own_sums[own_sums > 0]))
-    is_named_as_total = mentions_a_total(as_text(column.cells[largest]))
+    is_named_as_total = mentions_a_total(as_text(column.distinct_cells[largest]))
     if is_named_as_total or distinct_sum_count >= _FEWEST_SUMS_BEYOND_CHANCE:
         return largest
     return None
@@ -212,7 +211,7 @@ def ask_about_headings_as_players(
     heading_codes = _likely_headings(without_demand, entries, entries.is_blank)
     if not heading_codes:
         return
-    headings = [as_text(entries.players.cells[code]) for code in heading_codes]
+    headings = [as_text(entries.players.distinct_cells[code]) for code in heading_codes]
     shown_names = quoted_few(headings)
     problem = f"{shown_names} has no amounts at all, so it may be a heading and no player."
     choices = [choice_to_leave_out(f"Leave out {shown_names}", headings)]
@@ -291,7 +290,7 @@ def _correlates_with(column: Column, amounts: Floats) -> bool:
     """Whether the numbers in a column are strongly correlated with the `amounts` in their rows."""
     if amounts.std() == 0:
         return False
-    number_by_code = np.array([as_number(cell) for cell in column.distinct()])
+    number_by_code = np.array([as_number(cell) for cell in column.distinct_list()])
     correlation = np.corrcoef(number_by_code[column.codes], amounts)[0, 1]
     return bool(correlation >= _STRONG_CORRELATION)
 
@@ -302,7 +301,7 @@ def _each_period_lists_most_products(products: Column, entries: Entries) -> bool
     Real products are often listed so, but counts would not be.
     """
     player_and_period = [entries.players, entries.periods.column]
-    possible_combinations = count_combinations(player_and_period) * len(products.cells)
+    possible_combinations = count_combinations(player_and_period) * len(products.distinct_cells)
     listed_combinations = count_combinations([*player_and_period, products])
     lists_most = listed_combinations >= _MOST_PRODUCTS_SHARE * possible_combinations
     hardly_repeats = listed_combinations >= _NEARLY_ALL * len(entries.amounts)
@@ -311,7 +310,7 @@ def _each_period_lists_most_products(products: Column, entries: Entries) -> bool
 
 def _could_be_counts(column: Column) -> bool:
     """Whether it has several small whole numbers, and nothing else."""
-    if not 2 <= len(column.cells) <= _LARGEST_COUNT or not holds_numbers(column):
+    if not 2 <= len(column.distinct_cells) <= _LARGEST_COUNT or not holds_numbers(column):
         return False
-    numbers = np.array([as_number(cell) for cell in column.distinct()])
+    numbers = np.array([as_number(cell) for cell in column.distinct_list()])
     return bool((numbers == numbers.round()).all() and numbers.max() <= _LARGEST_COUNT)

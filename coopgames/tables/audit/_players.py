@@ -6,9 +6,8 @@ its own, and then doubts even a column that the options name.
 
 An *entry* is one amount of the table, with its player, period and other labels. `amounts` is
 indexed [player, period], and `player_of_entry` and `period_of_entry` have positions on those axes.
-A `Column` keeps its distinct values in `cells`, and in `codes` each row's index into them. A `LONG`
-table has a row for each player and period, one laid out `ACROSS` has a column for each period, and
-one laid out `DOWN` a column for each player.
+A `LONG` table has a row for each player and period, one laid out `ACROSS` has a column for each
+period, and one laid out `DOWN` a column for each player.
 """
 
 import itertools
@@ -19,7 +18,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Place, choice
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.tables.audit._labels import choice_to_leave_out
@@ -132,7 +131,7 @@ def _ask_about_a_sum(
     )
     if options.subtotals == "keep" or is_one_group_of_many:
         note = f"{problem} It is billed as a player; --leave-out changes that."
-        notice(note, caveat=True, place=place)
+        tell_user(note, caveat=True, place=place)
         return
 
     drop_total = choice_to_leave_out(f"Leave out {quoted(total)}", [total])
@@ -305,12 +304,12 @@ def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
         if _names_single_rows(column, row_count, period_count):
             return f"{quoted(column.name)} names each row"
 
-    has_one_column_of_amounts = len(entries.players.cells) == 1
+    has_one_column_of_amounts = len(entries.players.distinct_cells) == 1
     products = entries.products
     # The supposed products may just label the sales, if there is only one column of amounts, or
     # at most half the rows that it would take to list each product in each period.
-    if products and len(products.cells) > 1:
-        rows_in_a_full_table = len(products.cells) * period_count
+    if products and len(products.distinct_cells) > 1:
+        rows_in_a_full_table = len(products.distinct_cells) * period_count
         is_half_empty = row_count <= rows_in_a_full_table / 2
         if has_one_column_of_amounts or is_half_empty:
             return f"{quoted(products.name)} names each row"
@@ -348,7 +347,7 @@ def _names_single_rows(column: Column, row_count: int, period_count: int) -> boo
     code_of_row = column.codes[:row_count]  # the first entries cover each row once
     # An unused row of the header comes as a column too, but is the same all the way down.
     varies_by_row = (code_of_row != 0).any()  # 0 is the code of the first row's value
-    name_count = len(column.cells)
+    name_count = len(column.distinct_cells)
     names_recur = name_count < row_count
     some_miss_a_period = row_count < name_count * period_count
     return bool(varies_by_row and names_recur and some_miss_a_period and not column.blanks().any())
@@ -455,7 +454,7 @@ def ask_about_single_periods(
     rivals = [
         column
         for column in entries.unused_columns()
-        if not holds_dates(column) and len(column.cells) < player_count
+        if not holds_dates(column) and len(column.distinct_cells) < player_count
     ]
     text_first = sorted(rivals, key=holds_numbers)  # False sorts first
     choices = [choice("player", column.unique_name) for column in text_first]

@@ -66,7 +66,7 @@ def _counts_returns(column: Column) -> bool:
     """
     if not (is_returned_units_header(column.title) and holds_numbers(column)):
         return False
-    magnitudes = {abs(as_number(cell)) for cell in column.distinct()}
+    magnitudes = {abs(as_number(cell)) for cell in column.distinct_list()}
     may_head_yes_or_no = kind_of_ticked_rows(column.title) is not None
     if may_head_yes_or_no:
         return any(magnitude > 1 for magnitude in magnitudes)

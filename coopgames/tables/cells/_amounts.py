@@ -2,8 +2,7 @@
 
 It tidies those away, or asks the user by raising a `Doubt`, and leaves the digits to `_numbers.py`.
 Thousands are damaged when a program takes 13.250 for a decimal, and saves it as 13.25. A `mark` is
-`.` or `,`, and `decimal` is the decimal mark if the user gave it. A `Column` keeps its distinct
-values in `cells`, and in `codes` each row's index into them.
+`.` or `,`, and `decimal` is the decimal mark if the user gave it.
 """
 
 import re
@@ -14,13 +13,13 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import Doubt, choice
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import counted, quoted
 from coopgames.tables.cells._numbers import (
     is_missing,
     is_number,
+    point_and_comma_values,
     read_numbers,
-    readings,
     split_unit,
     unit_after,
     with_placeholders_as,
@@ -65,7 +64,7 @@ def read_amounts(
 def _first_with_a_unit(columns: Sequence[Column]) -> str | None:
     """The first text in these columns that is a number with a unit, like `5 kg`, or None."""
     for column in columns:
-        for text in column.text_cells():
+        for text in column.distinct_texts():
             # Most cells end in a digit. They need no closer look, unless they end like m2 or m3.
             ends_in_a_digit = text[-1].isdecimal()
             last_but_one = text[-2:-1]
@@ -83,7 +82,7 @@ def _without_unit(columns: Sequence[Column]) -> Sequence[Column]:
         return columns
     bare_columns = [_strip_unit(column, example) for column in columns]
     unit = quoted(unit_after(example))
-    notice(f"every amount is in {unit}, so costs are for one such.", place=columns[0].place(0))
+    tell_user(f"every amount is in {unit}, so costs are for one such.", place=columns[0].place(0))
     return bare_columns
 
 
@@ -104,7 +103,7 @@ def _strip_unit(column: Column, example: str) -> Column:
     """
     expected_stem = _stem_of(unit_after(example))
     numbers = []
-    for code, cell in enumerate(column.distinct()):
+    for code, cell in enumerate(column.distinct_list()):
         number, unit = split_unit(cell)
         has_the_unit = unit != "" and _stem_of(unit) == expected_stem
         if not has_the_unit and _is_a_nonzero_number(number):
@@ -119,12 +118,12 @@ def _strip_unit(column: Column, example: str) -> Column:
 
 def _is_a_nonzero_number(cell: Cell) -> bool:
     """Whether the cell is a number, and not one that is 0 with either decimal mark."""
-    return is_number(cell) and readings(cell) != (0, 0)
+    return is_number(cell) and point_and_comma_values(cell) != (0, 0)
 
 
 def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None:
     """Ask about the first cell like `n/a`. If the user counts those as 0, only note how many."""
-    affected = [column for column in columns if any(map(is_missing, column.text_cells()))]
+    affected = [column for column in columns if any(map(is_missing, column.distinct_texts()))]
     if not affected:
         return
     first = affected[0]
@@ -139,7 +138,7 @@ def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None
             place=place,
         )
     count = sum(int(column.where(is_missing).sum()) for column in affected)
-    notice(f"read {counted(count, 'missing amount')} such as {example} as 0.", place=place)
+    tell_user(f"read {counted(count, 'missing amount')} such as {example} as 0.", place=place)
 
 
 def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> Sequence[Column]:
@@ -229,7 +228,7 @@ def _padded_to_three_digits(cell: Cell, mark: str) -> Cell:
 
 def _with_zeros_restored(column: Column, mark: str) -> Column:
     """The column with each number like 13.25 padded to three digits after the mark."""
-    return column.relabelled(_padded_to_three_digits(cell, mark) for cell in column.distinct())
+    return column.relabelled(_padded_to_three_digits(cell, mark) for cell in column.distinct_list())
 
 
 def _ask_about_thousands(
@@ -240,7 +239,7 @@ def _ask_about_thousands(
     If the user has already given it as the `decimal` mark, there is only a caveat. `largest_whole`
     is a whole number from the same table, for comparison.
     """
-    distinct_texts = [as_text(cell) for cell in column.distinct()]
+    distinct_texts = [as_text(cell) for cell in column.distinct_list()]
     place = column.place_of_code(distinct_texts.index(text))
     padded = as_text(_padded_to_three_digits(text, mark))  # '13.250'
     in_thousands = int(padded.replace(mark, ""))  # 13250
@@ -249,7 +248,7 @@ def _ask_about_thousands(
         f"so it may be {in_thousands:,}"
     )
     if decimal:
-        notice(f"{problem}. It was read as a decimal, as you chose.", caveat=True, place=place)
+        tell_user(f"{problem}. It was read as a decimal, as you chose.", caveat=True, place=place)
         return
     flag = flag_for("decimal")
     raise Doubt(

@@ -2,9 +2,8 @@
 
 A `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
 rises by 1 from one period to the next. A day's tick is its ordinal, as in `datetime`. A month's is
-12 × year + month, and a quarter's 4 × year + quarter, both counted from 0. A `Column` keeps its
-distinct values in `cells`, and in `codes` each row's index into them. `dates` is `day-first` or
-`month-first`, if the user has said which.
+12 × year + month, and a quarter's 4 × year + quarter, both counted from 0. `dates` is `day-first`
+or `month-first`, if the user has said which.
 
 A `_Timeline` numbers the periods without gaps. It has such a tick for each distinct cell, a
 function that labels any tick, and the length of a step in words.
@@ -21,7 +20,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError
-from coopgames._support.text import quoted, tidy
+from coopgames._support.text import normalize_text, quoted
 from coopgames.tables.cells._cycles import (
     ticks_across_years,
     ticks_without_years,
@@ -284,9 +283,9 @@ def match_periods(column: Column, labels: Sequence[str], dates: str | None) -> I
     >>> match_periods(Column.of(["Feb 2027", "Dec 2027"]), ["2027-01", "2027-02"], None).tolist()
     [1, -1]
     """
-    texts = [as_text(cell) for cell in column.distinct()]
-    # Cells come `tidy`, without outer spaces and with accents composed. So the labels must too.
-    position_by_text = {tidy(label): position for position, label in enumerate(labels)}
+    texts = [as_text(cell) for cell in column.distinct_list()]
+    # Cells come normalized, without outer spaces and with accents composed. So the labels must too.
+    position_by_text = {normalize_text(label): position for position, label in enumerate(labels)}
     label_stamps = stamps_of_all(labels)
     if label_stamps is None or all(text in position_by_text for text in texts):
         return np.array([position_by_text.get(text, _UNKNOWN) for text in texts])

@@ -2,9 +2,8 @@
 
 It gives each a *tick*: a whole number that rises by 1 from one period to the next, also through New
 Year. A `Stamp` is a parsed label. Here its `scale` is `month name` or `count`, its own `tick` is
-the month from 0 or the label's number, and its `word` is what stands before that number. A `Column`
-keeps its distinct values in `cells`, and in `codes` each row's index into them. This module sees
-labels, and no amounts.
+the month from 0 or the label's number, and its `word` is what stands before that number. This
+module sees labels, and no amounts.
 
 An *entry* is a row of the column. If the column has several players' lists of periods, then
 `player_of_entry` has the index of each row's player; otherwise it is None.
@@ -187,7 +186,7 @@ def ticks_without_years(
         # A number below the starting one lies in the next year.
         ticks = [number + cycle.length if number < start else number for number in numbers]
 
-    texts = [as_text(cell) for cell in column.distinct()]
+    texts = [as_text(cell) for cell in column.distinct_list()]
     write_label = _label_writer(texts, first)
     typed_labels = {}
     if are_months or first.word:  # plain numbers are written afresh, so that 1.0 becomes 1
@@ -333,7 +332,7 @@ def labels_numbered_by_year(column: Column) -> list[str] | None:
     >>> labels_numbered_by_year(Column.of(["Q3", "Q4", "Q1", "Q2", "Q3"]))
     ['Q3', 'Q4', 'Q1', 'Q2', 'Q3 (2)']
     """
-    cell_stamps = stamps_of_all(column.distinct())
+    cell_stamps = stamps_of_all(column.distinct_list())
     if cell_stamps is None:
         return None
     styles = {(stamp.scale, stamp.word) for stamp in cell_stamps}

@@ -1,8 +1,7 @@
 """Numbers as people type them. One table has one decimal mark, which its own cells reveal.
 
 A cell has two *readings*: its value with a decimal point, and with a decimal comma. An array of
-them is indexed [distinct cell, mark], where the mark is `_POINT` or `_COMMA`. A `Column` keeps its
-distinct values in `cells`, and in `codes` each row's index into them.
+them is indexed [distinct cell, mark], where the mark is `_POINT` or `_COMMA`.
 
 `_amounts.py` builds on this for columns of demand, which may have units and missing cells.
 """
@@ -18,7 +17,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import Doubt, InputError
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import (
@@ -30,7 +29,7 @@ from coopgames.tables.formats._grid import (
     is_spreadsheet_error,
 )
 
-_MARKS = ".,"  # the decimal marks, in the order of `readings`
+_MARKS = ".,"  # the decimal marks, in the order of `point_and_comma_values`
 _POINT = 0
 _COMMA = 1
 _IN_THOUSANDS = r"[1-9]\d{0,2}(?:(?:,\d{3})+|(?: \d{3})+|(?:'\d{3})+)"
@@ -69,11 +68,11 @@ _MISSING = frozenset({"na", "n/a", "n.a.", "n.a", "..", "...", "…", ":", "nan"
 _OTHER_MARK = {_POINT: _COMMA, _COMMA: _POINT}
 
 
-def readings(cell: Cell) -> tuple[float, float]:
+def point_and_comma_values(cell: Cell) -> tuple[float, float]:
     """A cell's value with a decimal point, and with a decimal comma. NaN where it has none.
 
-    >>> readings("1.234,5"), readings("1,234"), readings("ten")
-    ((nan, 1234.5), (1234.0, 1.234), (nan, nan))
+    >>> [point_and_comma_values(cell) for cell in ("1.234,5", "1,234", "ten")]
+    [(nan, 1234.5), (1234.0, 1.234), (nan, nan)]
     """
     if not isinstance(cell, str) or cell.isdecimal():  # it has no mark to interpret
         return float(cell), float(cell)
@@ -85,7 +84,7 @@ def readings(cell: Cell) -> tuple[float, float]:
 
 def as_number(cell: Cell) -> float:
     """A cell's value with a decimal point, or NaN. That is enough to look at counts and codes."""
-    return readings(cell)[0]
+    return point_and_comma_values(cell)[0]
 
 
 def _with_plain_minus_and_no_currency(text: str) -> str:
@@ -110,7 +109,7 @@ def _parse_with_decimal_point(text: str) -> float:
 @functools.lru_cache(maxsize=4096)
 def is_number(cell: Cell) -> bool:
     """Whether it has a value with either decimal mark."""
-    return not all(map(math.isnan, readings(cell)))
+    return not all(map(math.isnan, point_and_comma_values(cell)))
 
 
 def is_unit(word: str) -> bool:
@@ -163,11 +162,11 @@ def stands_for_a_number(cell: Cell) -> bool:
 
 def with_placeholders_as(column: Column, replacement: str) -> Column:
     """The column with `replacement` for each dash, and for each word like `n/a`."""
-    placeholders = {text for text in column.text_cells() if _is_dash(text) or is_missing(text)}
+    placeholders = {text for text in column.distinct_texts() if _is_dash(text) or is_missing(text)}
     if not placeholders:
         return column
     return column.relabelled(
-        replacement if cell in placeholders else cell for cell in column.distinct()
+        replacement if cell in placeholders else cell for cell in column.distinct_list()
     )
 
 
@@ -222,7 +221,7 @@ def _refuse_if_any(column: Column, faulty: Flags, problem: str) -> None:
     """
     if faulty.any():
         code = int(faulty.argmax())
-        raise column.error(code, f"{quoted(as_text(column.cells[code]))} {problem}")
+        raise column.error(code, f"{quoted(as_text(column.distinct_cells[code]))} {problem}")
 
 
 def _is_number_only_with(mark: int, both: Floats) -> Flags:
@@ -234,20 +233,22 @@ def _is_number_only_with(mark: int, both: Floats) -> Flags:
 
 def _both_readings(column: Column) -> Floats:
     """The two readings of each distinct cell, with NaN for a blank. Any other text is an error."""
-    if isinstance(column.cells, Numerals):  # a large column, which the file's reader has parsed
-        return column.cells.values  # already both readings, as [distinct cell, mark]
-    pairs = [readings(cell) for cell in column.cells]
+    if isinstance(
+        column.distinct_cells, Numerals
+    ):  # a large column, which the file's reader has parsed
+        return column.distinct_cells.values  # already both readings, as [distinct cell, mark]
+    pairs = [point_and_comma_values(cell) for cell in column.distinct_cells]
     both = np.array(pairs).reshape(-1, 2)  # so that it has two axes even without any cells
     has_no_reading = np.isnan(both).all(axis=1)
     for code in np.flatnonzero(has_no_reading).tolist():
-        if column.cells[code] != "":
+        if column.distinct_cells[code] != "":
             raise _not_a_number(column, code)
     return both
 
 
 def _not_a_number(column: Column, code: int) -> InputError:
     """The error for the column's distinct cell `code`, which should be a number."""
-    cell = column.cells[code]
+    cell = column.distinct_cells[code]
     under = f" under {quoted(column.title)}" if column.title else ""
     if cell == UNCALCULATED:  # the text that stands for a formula with no saved result
         cure = "Open the file in a spreadsheet program and save it, to calculate it."
@@ -286,16 +287,16 @@ def _ask_or_note_the_mark(
     tab most likely has decimal points. There a note is enough, unless the points seem to part
     thousands.
     """
-    texts = [str(column.cells[code]) for column, code in ambiguous]
+    texts = [str(column.distinct_cells[code]) for column, code in ambiguous]
     first_column, first_code = ambiguous[0]
     place = first_column.place_of_code(first_code)
     example = quoted(texts[0])
-    with_point, with_comma = readings(texts[0])
+    with_point, with_comma = point_and_comma_values(texts[0])
     flag = flag_for("decimal")
 
     points_part_thousands = _points_seem_to_part_thousands(texts, columns)
     if separator in (",", "\t") and not points_part_thousands:
-        notice(f"read {example} as {with_point:g}; {flag} changes that.", place=place)
+        tell_user(f"read {example} as {with_point:g}; {flag} changes that.", place=place)
         return
     answers = [("decimal", "point"), ("decimal", "comma")]
     if points_part_thousands:

@@ -4,8 +4,7 @@ It joins the parts into one label for each row. Which columns are parts is settl
 
 A `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
 rises by 1 from one period to the next. A label like `7` or `Week 7` has the scale `count`, with its
-number as the tick and any word before it in `word`. A `Column` keeps its distinct values in
-`cells`, and in `codes` each row's index into them.
+number as the tick and any word before it in `word`.
 """
 
 import datetime
@@ -19,7 +18,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Integers
 from coopgames._support.errors import Choice, Doubt, InputError
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.tables.cells._cycles import ticks_across_years
 from coopgames.tables.cells._months import MONTH_NAMES
 from coopgames.tables.cells._stamps import UNIT_OF, full_year, stamp_of
@@ -139,7 +138,8 @@ def combine(parts: Mapping[str, Column]) -> Periods:
 
     `parts` maps each unit of time to its column. The unit `year-month` is for cells like 2026-12.
 
-    >>> combine({"year": Column.of([2026, 2027]), "month": Column.of(["Dec", "Jan"])}).column.cells
+    >>> parts = {"year": Column.of([2026, 2027]), "month": Column.of(["Dec", "Jan"])}
+    >>> combine(parts).column.distinct_cells
     ['2026-12', '2027-01']
     """
     columns = list(parts.values())
@@ -152,7 +152,9 @@ def combine(parts: Mapping[str, Column]) -> Periods:
         numbers["month"] = [tick % 12 + 1 for tick in month_ticks]
 
     # The new column has no cells yet. But it knows each row's place, so errors can point into it.
-    periods = Column(cells=[], codes=combination_of_row, title="period", place=columns[-1].place)
+    periods = Column(
+        distinct_cells=[], codes=combination_of_row, title="period", place=columns[-1].place
+    )
     # `time_order` lists every period from first to last, or is None if the labels show the order.
     labels, time_order = _labels_from_numbers(numbers, periods, parts)
     return Periods(periods.relabelled(labels), time_order)
@@ -193,7 +195,7 @@ def _numbers_at_rows(unit: str, column: Column, rows: list[int]) -> list[int]:
     like `2026 plan` and `2026 actual` share one.
     """
     number_by_code = []
-    for code, cell in enumerate(column.distinct()):
+    for code, cell in enumerate(column.distinct_list()):
         number = _part_number(unit, cell)
         if number is None:
             shown = quoted(as_text(cell)) if cell != "" else "a blank"
@@ -211,13 +213,13 @@ def _require_one_label_a_year(column: Column, years: list[int]) -> None:
     Their amounts must not be added up. Plain spellings of one year, such as 2026 and FY26, may be.
     `years` has the year of each distinct cell.
     """
-    labels = [as_text(cell) for cell in column.distinct()]
+    labels = [as_text(cell) for cell in column.distinct_list()]
     for code, label in enumerate(labels):
         twins = [other for other, year in zip(labels, years, strict=True) if year == years[code]]
         is_a_plain_year = _YEAR.fullmatch(label)
         if len(twins) > 1 and not is_a_plain_year:
             raise Doubt(
-                f"{listing(list(map(quoted, twins)))} are the same year. "
+                f"{join_names(list(map(quoted, twins)))} are the same year. "
                 f"Keep one of them with {flag_for('where')}.",
                 _choices_to_keep_one_twin(column, twins, labels),
                 place=column.place_of_code(code),
@@ -246,7 +248,7 @@ def _labels_from_numbers(
         dates = zip(numbers["year"], numbers["month"], numbers["day"], strict=True)
         return _Labels([_iso_date(column, code, *date) for code, date in enumerate(dates)])
     if len(numbers) != 2 or "year" not in numbers:
-        titles = listing([quoted(part.title or unit) for unit, part in parts.items()])
+        titles = join_names([quoted(part.title or unit) for unit, part in parts.items()])
         raise InputError(
             f"cannot make periods from {titles}. Give a year with a quarter, "
             "month, week or fiscal period, or with a month and a day; or give dates.",

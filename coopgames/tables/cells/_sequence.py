@@ -1,8 +1,7 @@
 """Reading a column of period labels as a whole, so that all its stamps are on one scale.
 
 A `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
-rises by 1 from one period to the next. A plain number has the scale `count`. A `Column` keeps its
-distinct values in `cells`, and in `codes` each row's index into them.
+rises by 1 from one period to the next. A plain number has the scale `count`.
 
 The column settles what a cell alone cannot: the order of day and month, whether `2027-03` is a
 month or a week, and whether plain numbers are dates.
@@ -74,12 +73,13 @@ def _stamps_in_one_order(column: Column, dates: str | None) -> list[Stamp]:
 
 def _stamps_in_both_orders(column: Column) -> list[_BothOrders]:
     """Each distinct cell read day-first and month-first. It raises if one is no period at all."""
-    both_orders = [stamps(cell) for cell in column.distinct()]
+    both_orders = [stamps(cell) for cell in column.distinct_list()]
     for code, pair in enumerate(both_orders):
         if not any(pair):
+            label = as_text(column.distinct_cells[code])
             raise column.error(
                 code,
-                f"{quoted(as_text(column.cells[code]))} is not a period. Write a number, a date, "
+                f"{quoted(label)} is not a period. Write a number, a date, "
                 "an ISO week, a month or a label like 'Week 9', or list your labels in the key "
                 "'periods'.",
             )
@@ -93,8 +93,8 @@ def _require_one_kind(column: Column, cell_stamps: list[Stamp]) -> None:
     usual, _ = Counter(kinds).most_common(1)[0]
     for code, kind in enumerate(kinds):
         if kind != usual:
-            odd = quoted(as_text(column.cells[code]))
-            example = quoted(as_text(column.cells[kinds.index(usual)]))
+            odd = quoted(as_text(column.distinct_cells[code]))
+            example = quoted(as_text(column.distinct_cells[kinds.index(usual)]))
             problem = f"{odd} is another kind of period than {example}. Write them all alike."
             raise column.error(code, problem)
 
@@ -102,7 +102,7 @@ def _require_one_kind(column: Column, cell_stamps: list[Stamp]) -> None:
 def _serial_days(column: Column) -> list[Stamp] | None:
     """The days of a spreadsheet's numbers, like 46447 or 46447.37, if every cell is one."""
     days = []
-    for cell in column.distinct():
+    for cell in column.distinct_list():
         match = re.fullmatch(r"(\d{5})(?:[.,]\d*)?", as_text(cell))
         if match is None or int(match[1]) not in _SERIAL_DAYS:
             return None
@@ -138,7 +138,7 @@ def _numbered_weeks(column: Column) -> list[Stamp] | None:
 def _years_and_numbers(column: Column) -> list[tuple[int, int]] | None:
     """The (year, number) of each distinct cell, if all are like `2027-13` and could be weeks."""
     pairs = []
-    for cell in column.distinct():
+    for cell in column.distinct_list():
         if not isinstance(cell, str):
             return None
         match = NUMBERED_IN_A_YEAR.fullmatch(cell)
@@ -184,8 +184,8 @@ def _date_order(column: Column, both_orders: list[_BothOrders], dates: str | Non
         code = misfits[order][0]
         raise column.error(
             code,
-            f"{quoted(column.cells[code])} is not a {_ORDER_NAMES[order]} date, unlike the others. "
-            f"Correct it, or change {flag_for('dates')}.",
+            f"{quoted(column.distinct_cells[code])} is not a {_ORDER_NAMES[order]} date, "
+            f"unlike the others. Correct it, or change {flag_for('dates')}.",
         )
     both_fit = not misfits[DAY_FIRST] and not misfits[MONTH_FIRST]
     if both_fit and not dates:
@@ -199,7 +199,7 @@ def _ask_if_the_order_matters(column: Column, both_orders: list[_BothOrders]) ->
     for code, (day_first, month_first) in enumerate(both_orders):
         if day_first != month_first:
             raise Doubt(
-                f"dates such as {quoted(column.cells[code])} fit both day-first and "
+                f"dates such as {quoted(column.distinct_cells[code])} fit both day-first and "
                 f"month-first. Give {flag} day-first or {flag} month-first.",
                 [("dates", name) for name in _ORDER_NAMES],
                 place=column.place_of_code(code),

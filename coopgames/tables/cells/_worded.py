@@ -32,7 +32,8 @@ def with_plain_dates(column: Column) -> Column:
     Their language is that of the first date which `_stamps.py` cannot read. If there is no such
     date, or no language reads it, the column stays as it is.
 
-    >>> with_plain_dates(Column.of(["Senin, 1 Maret 2027", "3 Agustus 2027 09.30"])).cells
+    >>> worded = Column.of(["Senin, 1 Maret 2027", "3 Agustus 2027 09.30"])
+    >>> with_plain_dates(worded).distinct_cells
     ['2027-03-01', '2027-08-03']
     """
     example = _first_unread_date(column)
@@ -41,12 +42,12 @@ def with_plain_dates(column: Column) -> Column:
     language = _language_of(example)
     if language is None:
         return column
-    return column.relabelled(_as_iso_date(cell, language) for cell in column.distinct())
+    return column.relabelled(_as_iso_date(cell, language) for cell in column.distinct_list())
 
 
 def _first_unread_date(column: Column) -> str | None:
     """The first text that has the form of a date but is no known period, without its time."""
-    distinct_texts = dict.fromkeys(map(without_clock, column.text_cells()))
+    distinct_texts = dict.fromkeys(map(without_clock, column.distinct_texts()))
     for text in distinct_texts:
         if not any(stamps(text)) and _has_the_form_of_a_date(text):
             return text

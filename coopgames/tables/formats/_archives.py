@@ -18,7 +18,7 @@ from typing import IO
 
 from coopgames._support import limits
 from coopgames._support.errors import InputError, Place
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 _GZIP_SIGNATURE = b"\x1f\x8b"
@@ -168,6 +168,6 @@ def _only_table(names: list[str], place: Place) -> str:
     if not tables:  # a lone file may be a table under any name
         tables = files
     if len(tables) != 1:
-        held = listing([quoted(name) for name in tables]) if tables else "no file"
+        held = join_names([quoted(name) for name in tables]) if tables else "no file"
         raise InputError(f"it holds {held}. Unpack it, and give one table.", place=place)
     return tables[0]

@@ -8,9 +8,9 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from coopgames._support.errors import InputError, Place
-from coopgames._support.progress import notice
-from coopgames._support.records import record
-from coopgames._support.text import listing, quoted, tidy
+from coopgames._support.progress import tell_user
+from coopgames._support.records import record_event
+from coopgames._support.text import join_names, normalize_text, quoted
 from coopgames.tables.formats._flags import flag_for
 
 _ENCODING_OF_BYTE_ORDER_MARK = {
@@ -36,7 +36,7 @@ def reading_only(files: Mapping[str, Path]) -> Iterator[None]:
 
     The web page uses it, so that an uploaded game file can name other uploads and nothing else.
     """
-    by_tidy_name = {tidy(str(Path(name))): stored for name, stored in files.items()}
+    by_tidy_name = {normalize_text(str(Path(name))): stored for name, stored in files.items()}
     token = _readable_files.set(by_tidy_name)
     try:
         yield
@@ -49,10 +49,10 @@ def _file_to_open(path: Path) -> Path:
     files = _readable_files.get()
     if files is None:
         return path
-    name = tidy(str(path))
+    name = normalize_text(str(path))
     if name not in files:
         raise InputError(
-            f"{quoted(name)} is not among the uploaded files ({listing(list(files))}). "
+            f"{quoted(name)} is not among the uploaded files ({join_names(list(files))}). "
             "Add it, and name it without a folder."
         )
     return files[name]
@@ -62,7 +62,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """The contents of a file of at most `limit` bytes. Any failure is an InputError.
 
     Within a `reading_only` block, `path` is only the name of an uploaded file, which is stored
-    elsewhere. `record` adds the file to the list of inputs that the running work has read.
+    elsewhere. `record_event` adds the file to the list of inputs that the running work has read.
     """
     stored = _file_to_open(path)
     place = Place(str(path))
@@ -84,9 +84,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError("the file is empty. Save it again with its contents.", place=place)
     are_files_uploads = _readable_files.get() is not None
     if are_files_uploads:
-        record(path)  # it is only a name, and no place on the disk
+        record_event(path)  # it is only a name, and no place on the disk
     else:
-        record(path.resolve())
+        record_event(path.resolve())
     return data
 
 
@@ -131,7 +131,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
             f"Save the file as UTF-8, or for a table give {flag_for('encoding')}."
         )
     problem = f"not UTF-8, so read as {code_page}. If names look wrong, save it as UTF-8."
-    notice(problem, place=Place(str(path)))
+    tell_user(problem, place=Place(str(path)))
     return data.decode(code_page)
 
 

@@ -1,8 +1,8 @@
 """Cells as they were saved, whatever the format, before anything is known of their meaning.
 
-A cell is a text or a float, and a blank is ''. A column is dictionary-encoded: `cells` has each
-distinct cell once, and `codes` has the index into `cells` of each entry, which is one row's value.
-So the entries `a, b, a` are the cells `a, b` with the codes `0, 1, 0`.
+A cell is a text or a float, and a blank is ''. A column is dictionary-encoded: `distinct_cells` has
+each distinct cell once, and `codes` has the index into `distinct_cells` of each entry, which is one
+row's value. So the entries `a, b, a` are the cells `a, b` with the codes `0, 1, 0`.
 """
 
 import datetime
@@ -18,8 +18,8 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError, Place
-from coopgames._support.errors import reference as reference
-from coopgames._support.text import tidy
+from coopgames._support.errors import cell_reference as reference
+from coopgames._support.text import normalize_text
 
 Cell = str | float  # a blank is ""
 HEAD_ROWS = 100
@@ -32,7 +32,7 @@ _EXACT_INTEGER_LIMIT = 2**53  # from here on, a float may lose a whole number's 
 def to_cell(value: Any) -> Cell:
     """Any library's value as tidy text or a float. Dates and huge whole numbers become text."""
     if isinstance(value, str):
-        return value.strip() if value.isascii() else tidy(value)
+        return value.strip() if value.isascii() else normalize_text(value)
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if isinstance(value, numbers.Integral) and abs(int(value)) >= _EXACT_INTEGER_LIMIT:
@@ -43,7 +43,7 @@ def to_cell(value: Any) -> Cell:
         return value.isoformat().removesuffix("T00:00:00")
     if value is None:
         return ""
-    return tidy(str(value))
+    return normalize_text(str(value))
 
 
 def _number_cell(value: Any) -> Cell:
@@ -153,14 +153,14 @@ def _place_by_number(entry: int) -> Place:
 
 @attrs.frozen(eq=False)
 class Column:
-    """A column of a table. Entry k is `cells[codes[k]]`, so each distinct cell is read once."""
+    """A column of a table. Entry k is `distinct_cells[codes[k]]`, so each is parsed once."""
 
-    cells: list[Cell] | Numerals
+    distinct_cells: list[Cell] | Numerals
     codes: Integers
     title: str = ""
     place: Callable[[int], Place] = _place_by_number
     """Names the file and cell of an entry."""
-    number: int = -1
+    position: int = -1
     """Where it stands in the sheet."""
     shares_its_name: bool = False
     """Whether another column of its table has the same name."""
@@ -178,7 +178,7 @@ class Column:
     @property
     def name_by_position(self) -> str:
         """A name such as `column B`, which no other column of its sheet has."""
-        return f"column {column_letters(self.number)}"
+        return f"column {column_letters(self.position)}"
 
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Column":
@@ -205,11 +205,11 @@ class Column:
         some_are_equal = len(distinct_cells) < len(new_code_of_old)
         if some_are_equal:
             codes = new_code_of_old[codes]
-        return attrs.evolve(self, cells=distinct_cells, codes=codes)
+        return attrs.evolve(self, distinct_cells=distinct_cells, codes=codes)
 
-    def distinct(self, most: int | None = None) -> list[Cell]:
+    def distinct_list(self, most: int | None = None) -> list[Cell]:
         """The distinct cells in the order of their codes; only the first `most`, if given."""
-        cells = self.cells
+        cells = self.distinct_cells
         if isinstance(cells, list):
             return cells[:most]
         return cells.first(most)
@@ -220,35 +220,35 @@ class Column:
 
         It is None if the cells are still to be parsed, or depend on the decimal mark.
         """
-        if isinstance(self.cells, Numerals) and self.cells.are_floats:
-            return self.cells.floats[self.codes]
+        if isinstance(self.distinct_cells, Numerals) and self.distinct_cells.are_floats:
+            return self.distinct_cells.floats[self.codes]
         return None
 
     def cell_of_each_row(self) -> list[Cell]:
         """The cell of each entry."""
-        cells = self.distinct()
+        cells = self.distinct_list()
         return [cells[code] for code in self.codes.tolist()]
 
     def sample(self) -> list[Cell]:
         """The first distinct cells, without a blank, to judge the column by."""
-        return [cell for cell in self.distinct(_SAMPLE_SIZE) if cell != ""]
+        return [cell for cell in self.distinct_list(_SAMPLE_SIZE) if cell != ""]
 
-    def text_cells(self) -> list[str]:
+    def distinct_texts(self) -> list[str]:
         """The distinct cells that are text and not blank. A column of `Numerals` has none."""
-        if not isinstance(self.cells, list):
+        if not isinstance(self.distinct_cells, list):
             return []
-        return [cell for cell in self.cells if isinstance(cell, str) and cell]
+        return [cell for cell in self.distinct_cells if isinstance(cell, str) and cell]
 
     def where(self, test: Callable[[Cell], object]) -> Flags:
         """For each entry, whether its cell passes the test."""
-        passes = [bool(test(cell)) for cell in self.distinct()]
+        passes = [bool(test(cell)) for cell in self.distinct_list()]
         return self._flags_by_entry(np.array(passes, dtype=bool))
 
     def blanks(self) -> Flags:
         """For each entry, whether it is blank."""
-        if isinstance(self.cells, list):
+        if isinstance(self.distinct_cells, list):
             return self.where(lambda cell: cell == "")
-        return self._flags_by_entry(np.isnan(self.cells.floats))
+        return self._flags_by_entry(np.isnan(self.distinct_cells.floats))
 
     def _flags_by_entry(self, flag_of_cell: Flags) -> Flags:
         """From a flag for each distinct cell to one for each entry."""
@@ -257,7 +257,7 @@ class Column:
         return flag_of_cell[self.codes]
 
     def cell(self, entry: int) -> Cell:
-        return self.cells[self.codes[entry]]
+        return self.distinct_cells[self.codes[entry]]
 
     def place_of_code(self, code: int) -> Place:
         """The place of the first entry that holds a distinct cell."""
@@ -270,7 +270,8 @@ class Column:
     def take_keeping_cells(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, which may repeat.
 
-        Unlike `take`, it keeps `cells` as they are. So the entries must still use every one.
+        Unlike `take`, it keeps `distinct_cells` as they are. So the entries must still use every
+        one.
         """
 
         def original_place(entry: int) -> Place:
@@ -281,16 +282,18 @@ class Column:
     def take(self, entries: Integers) -> "Column":
         """The column of the entries at these positions, with only the distinct cells they use."""
         selection = self.take_keeping_cells(entries)
-        first_uses = first_positions(selection.codes, code_count=len(self.cells))
+        first_uses = first_positions(selection.codes, code_count=len(self.distinct_cells))
         used_codes = selection.codes[first_uses]  # in order of appearance
-        new_code_of_old = np.zeros(len(self.cells), dtype=np.int32)
+        new_code_of_old = np.zeros(len(self.distinct_cells), dtype=np.int32)
         new_code_of_old[used_codes] = np.arange(len(used_codes))
         used_cells: list[Cell] | Numerals
-        if isinstance(self.cells, list):
-            used_cells = [self.cells[code] for code in used_codes.tolist()]
+        if isinstance(self.distinct_cells, list):
+            used_cells = [self.distinct_cells[code] for code in used_codes.tolist()]
         else:
-            used_cells = self.cells.take(used_codes)
-        return attrs.evolve(selection, cells=used_cells, codes=new_code_of_old[selection.codes])
+            used_cells = self.distinct_cells.take(used_codes)
+        return attrs.evolve(
+            selection, distinct_cells=used_cells, codes=new_code_of_old[selection.codes]
+        )
 
 
 def first_positions(codes: Integers, code_count: int) -> Integers:
@@ -310,7 +313,7 @@ def joint_codes(columns: Sequence[Column]) -> Integers:
     codes = columns[0].codes
     for column in columns[1:]:
         # Each pair of codes gets a number of its own, and these are then renumbered without gaps.
-        pair_numbers = codes.astype(np.int64) * len(column.cells) + column.codes
+        pair_numbers = codes.astype(np.int64) * len(column.distinct_cells) + column.codes
         _, codes = np.unique(pair_numbers, return_inverse=True)
     return codes
 
@@ -348,7 +351,7 @@ class Grid:
         """The same grid, whose `columns_from` first tries `quick_columns_from`.
 
         It is for a reader that needs only the values of numbers, and not how they are spelt. The
-        `cells` of a column that is read the quick way are not distinct.
+        `distinct_cells` of a column that is read the quick way are not distinct.
         """
 
         def columns_from(first_row: int) -> list[Column]:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coopgames._support.errors import Doubt, InputError, Place
-from coopgames._support.progress import notice
-from coopgames._support.text import choices, listing, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import did_you_mean, join_names, quoted
 from coopgames.tables.formats._archives import ZIP_SIGNATURE, Archive
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Grid, TableOptions, require_within_cell_limit
@@ -79,14 +79,14 @@ def choose_sheet(sheets: Sheets, path: Path, options: TableOptions, topic: str) 
         problem = "every visible sheet is empty. Save it again with its contents."
         raise InputError(problem, place=place)
     if len(tables) > 1:
-        problem = f"the sheets {listing(list(tables), most=20)} could each be meant."
+        problem = f"the sheets {join_names(list(tables), most=20)} could each be meant."
         if not options.has_flags:  # the user has no flag to choose a sheet with
             raise Doubt(f"{problem} Name one '{topic}'.", place=place)
         answers = [("sheet", name) for name in tables]
         raise Doubt(f"{problem} Choose one with {flag_for('sheet')}.", answers, place=place)
     name, rows = tables.popitem()
     if len(sheets) > 1:
-        notice(f"read the sheet {quoted(name)}.", place=place)
+        tell_user(f"read the sheet {quoted(name)}.", place=place)
     return name, rows
 
 
@@ -98,7 +98,9 @@ def _sheet_named(sheets: Sheets, wanted: str, place: Place) -> str:
         return name_by_key[wanted_key]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
         return list(sheets)[int(wanted) - 1]
-    raise InputError(f"no sheet is named {quoted(wanted)}. {choices(wanted, sheets)}", place=place)
+    raise InputError(
+        f"no sheet is named {quoted(wanted)}. {did_you_mean(wanted, sheets)}", place=place
+    )
 
 
 def _likely_sheets(sheets: Sheets, topic: str) -> dict[str, Rows]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import Choice, Doubt, InputError, choice
-from coopgames._support.progress import notice
-from coopgames._support.text import listing, quantity, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import format_quantity, join_names, quoted
 from coopgames.tables.meters._lists import distinct, quoted_listing
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._series import Series
@@ -55,8 +55,8 @@ def find_units(series: Series, options: MeterOptions, *, is_cumulative: bool) ->
             default_unit = _assume_kwh_or_ask(series, is_cumulative)
         units = [default_unit if unit == "" else unit for unit in units]
     elif user_unit and set(units) != {user_unit}:
-        problem = f"the table says {listing(sorted(set(units)))}, but you chose {user_unit}."
-        notice(problem, caveat=True, place=place)
+        problem = f"the table says {join_names(sorted(set(units)))}, but you chose {user_unit}."
+        tell_user(problem, caveat=True, place=place)
         units = [user_unit] * len(units)
 
     for channel, unit in zip(series.channels, units, strict=True):
@@ -73,8 +73,10 @@ def _assume_kwh_or_ask(series: Series, is_cumulative: bool) -> str:
     problem = "no unit is stated, so the amounts count as kWh"
     typical_kw = _typical_kw(series)
     if typical_kw > _MOST_KW_OF_A_HOME:
-        problem += f", and a typical member draws {quantity(typical_kw)} kW"
-    notice(f"{problem}. --meter-unit changes that.", caveat=True, place=series.layout.table.place)
+        problem += f", and a typical member draws {format_quantity(typical_kw)} kW"
+    tell_user(
+        f"{problem}. --meter-unit changes that.", caveat=True, place=series.layout.table.place
+    )
     return "kWh"
 
 
@@ -98,7 +100,7 @@ def _is_plainly_kwh(series: Series) -> bool:
 def _has_unit_in_a_cell(table: Table) -> bool:
     """Whether one of the first texts in any column is a bare unit, or has one such as kvarh."""
     for column in table.columns:
-        for text in column.text_cells()[:_TEXTS_SEARCHED_FOR_UNITS]:
+        for text in column.distinct_texts()[:_TEXTS_SEARCHED_FOR_UNITS]:
             is_bare_unit = unit_in(text) and without_unit(text) == ""
             if is_bare_unit or has_other_unit(text):
                 return True
@@ -177,7 +179,9 @@ def _unit_answers(series: Series, unitless: list[int], is_cumulative: bool) -> l
     answers = []
     for unit in units:
         kwh_per_day = np.nanmean(amounts[0]) * kwh_per_unit(unit, step_hours) * 24 / step_hours
-        label = f"{unit}: {quoted(first_channel.member)} has {quantity(kwh_per_day)} kWh a day"
+        label = (
+            f"{unit}: {quoted(first_channel.member)} has {format_quantity(kwh_per_day)} kWh a day"
+        )
         answers.append(choice("meter_unit", unit, label))
     return answers
 

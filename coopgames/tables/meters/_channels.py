@@ -125,7 +125,7 @@ def _channel_from_header(layout: Layout, number: int, heading: Heading) -> Chann
     measure = heading.measure
     if source.distinguisher:  # since another column has the same title
         measure += f" ({source.distinguisher})"
-    names = [measure, source.title, f"column {column_letters(column.number)}"]
+    names = [measure, source.title, f"column {column_letters(column.position)}"]
     names += layout.headed.labels(column)
     return Channel(
         member=EVERYONE if heading.member is None else heading.member,
@@ -206,7 +206,7 @@ def _with_unit_of_row(channel: Channel, unit_column: Column, row: int) -> Channe
     """
     unit_text = _text_in_row(unit_column, row)
     measure = channel.measure
-    if len(unit_column.cells) > 1:
+    if len(unit_column.distinct_cells) > 1:
         measure += f" {unit_text}"
     return attrs.evolve(
         channel,

@@ -18,9 +18,9 @@ from collections.abc import Collection
 import attrs
 
 from coopgames._support.errors import Choice, Doubt, InputError, Place
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.setting import flag
-from coopgames._support.text import choices, quoted
+from coopgames._support.text import did_you_mean, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._equipment import names_an_appliance
 from coopgames.tables.meters._headings import EVERYONE
@@ -80,7 +80,7 @@ def choose_channels(channels: list[Channel], options: MeterOptions, place: Place
 def require_known_column(channels: list[Channel], name: str, setting: str, place: Place) -> None:
     """Raise InputError if `name`, the value of `setting`, is neither a channel's nor NONE."""
     if name != NONE and not any(channel.is_called(name) for channel in channels):
-        cure = choices(name, measures_of(channels))
+        cure = did_you_mean(name, measures_of(channels))
         problem = f"no column of numbers is headed {quoted(name)} ({flag(setting)}). {cure}"
         raise InputError(problem, place=place)
 
@@ -142,14 +142,14 @@ def _group_by_member(
     leave_out = options.table.leave_out
     for name in leave_out:
         if name not in by_member:
-            problem = f"--leave-out names {quoted(name)}. {choices(name, by_member)}"
+            problem = f"--leave-out names {quoted(name)}. {did_you_mean(name, by_member)}"
             raise InputError(problem, place=place)
     members = [name for name in by_member if name not in leave_out]
     _ask_about_gas_meters(members, options, place)
 
     totals = _totals_to_leave_out(by_member, options)
     if totals:
-        notice(f"left out {quoted_listing(totals)} as a total.", place=place)
+        tell_user(f"left out {quoted_listing(totals)} as a total.", place=place)
     members = [name for name in members if name not in totals]
     if not members:
         raise InputError("--leave-out leaves no member. Name fewer.", place=place)
@@ -397,7 +397,7 @@ def _report_unexplained_channels(
     energy_measures = measures_of([channel for channel in unexplained if channel.unit])
     noted_measures = [measure for measure in energy_measures if measure not in asked_measures]
     if noted_measures:
-        notice(
+        tell_user(
             f"the energy under {quoted_listing(noted_measures, most=4)} is not counted. "
             f"{flag(_LOAD_SETTING)} and {flag(_GENERATION_SETTING)} change that.",
             caveat=True,

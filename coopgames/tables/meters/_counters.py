@@ -9,8 +9,8 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt, InputError, choice
-from coopgames._support.progress import notice
-from coopgames._support.text import counted, quantity
+from coopgames._support.progress import tell_user
+from coopgames._support.text import counted, format_quantity
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._series import Series
 from coopgames.tables.meters._times import DAY, HOUR
@@ -100,8 +100,9 @@ def _counter_question(series: Series, index: int, *, all_may_be_counters: bool) 
         answers.insert(0, choice("layout", LONG, "The columns are the measures of one meter"))
     values = series.values[index]
     return Doubt(
-        f"{series.channels[index].description} rises from {quantity(np.nanmin(values))} to "
-        f"{quantity(np.nanmax(values))}, as a meter's counter does. Say whether it is cumulative.",
+        f"{series.channels[index].description} rises from {format_quantity(np.nanmin(values))} to "
+        f"{format_quantity(np.nanmax(values))}, as a meter's counter does. "
+        "Say whether it is cumulative.",
         answers,
         place=series.place(index, int(np.nanargmin(values))),
     )
@@ -126,7 +127,7 @@ def counter_differences(series: Series) -> Floats:
     if filled_count:
         missing = counted(filled_count, "missing reading")
         problem = f"what the counters gain across {missing} is spread evenly."
-        notice(problem, caveat=True, place=series.layout.table.place)
+        tell_user(problem, caveat=True, place=series.layout.table.place)
     return np.diff(levels, axis=1).clip(min=0)  # any fall that is left is a rounding error
 
 
@@ -161,7 +162,7 @@ def _levels_without_restarts(series: Series) -> Floats:
         "counter gains before its first reading, or between a day's last reading and its "
         "restart, is not counted."
     )
-    notice(problem, caveat=True, place=series.place(index, step_before + 1))
+    tell_user(problem, caveat=True, place=series.place(index, step_before + 1))
     shown_before_restart = np.where(restarts_after, series.values[:, :-1], 0.0)
     levels[:, 1:] += shown_before_restart.cumsum(axis=1)  # from the following step on
     return levels

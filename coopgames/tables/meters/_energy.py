@@ -13,7 +13,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Place
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames.tables.meters._channel_units import find_units
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._counters import are_cumulative, counter_differences
@@ -80,7 +80,7 @@ def _step_start_times(series: Series) -> Integers:
     else:
         return clock
     problem = f"each time is taken as the end of its step, since {reason}."
-    notice(problem, place=series.layout.table.place)
+    tell_user(problem, place=series.layout.table.place)
     return clock - step_minutes
 
 

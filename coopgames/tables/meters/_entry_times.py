@@ -11,7 +11,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Flags, Integers
 from coopgames._support.errors import Doubt, InputError, Place, choice
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, as_text
@@ -117,7 +117,7 @@ def _times_without_dates(column: Column, timing: Timing, options: MeterOptions) 
     if not first_day:
         first_day = _FIRST_DAY
         problem = f"there are no dates, so it starts on {_FIRST_DAY}. --first-day changes that."
-        notice(problem, place=place)
+        tell_user(problem, place=place)
     start = _read_first_day(first_day, date_order=options.table.dates)
     # Stating an offset keeps clock changes from being looked for in a day that may be made up.
     as_if_in_utc = np.zeros(len(minutes))
@@ -148,7 +148,7 @@ def _header_as_column(table: Table, columns: list[Column]) -> Column:
     last_header_row = table.header_rows.stop - 1
 
     def title_place(entry: int) -> Place:
-        return attrs.evolve(table.place, cell=(last_header_row, columns[entry].number))
+        return attrs.evolve(table.place, cell=(last_header_row, columns[entry].position))
 
     times = Column.of(header_time(column) for column in columns)
     return attrs.evolve(times, place=title_place)
@@ -165,7 +165,7 @@ def _joined_date_column(parts: list[Column]) -> Column:
 
 def _entries_as_text(column: Column) -> list[str]:
     """The text of each entry. Each distinct cell is converted only once."""
-    distinct_texts = [as_text(cell) for cell in column.distinct()]
+    distinct_texts = [as_text(cell) for cell in column.distinct_list()]
     return [distinct_texts[code] for code in column.codes.tolist()]
 
 

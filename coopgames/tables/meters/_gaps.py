@@ -9,8 +9,8 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import Doubt, choice
-from coopgames._support.progress import notice
-from coopgames._support.text import counted, listing, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import counted, join_names, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._series import Series
@@ -46,7 +46,7 @@ def without_missing_value_codes(series: Series) -> Series:
         f"{series.values[channel, step]:.10g} is taken for a logger's mark of a missing reading. "
         f"The table has {counted(int(is_code.sum()), 'such mark')}."
     )
-    notice(problem, caveat=True, place=series.place(channel, step))
+    tell_user(problem, caveat=True, place=series.place(channel, step))
     return attrs.evolve(series, values=np.where(is_code, np.nan, series.values))
 
 
@@ -109,7 +109,7 @@ def _ask_how_to_fill(series: Series, is_gap: Flags, options: MeterOptions) -> st
         ]
         raise Doubt(f"{problem} Fill them in, or give --gaps.", answers, place=place)
     outcome = "counted as 0" if method == "zero" else "interpolated, and 0 at either end"
-    notice(f"{problem} They are {outcome}, as you chose.", caveat=True, place=place)
+    tell_user(f"{problem} They are {outcome}, as you chose.", caveat=True, place=place)
     return method
 
 
@@ -165,8 +165,8 @@ def _report_late_joiners(series: Series, joining_step: dict[str, int]) -> None:
         f"{quoted(member)} on {time_in_words(series.steps.clock[step])}"
         for member, step in joining_step.items()
     ]
-    problem = f"nothing is counted before a member's first reading: {listing(joinings)}."
-    notice(problem, caveat=True, place=series.layout.table.place)
+    problem = f"nothing is counted before a member's first reading: {join_names(joinings)}."
+    tell_user(problem, caveat=True, place=series.layout.table.place)
 
 
 def _gaps_in_words(series: Series, is_gap: Flags) -> str:

@@ -47,7 +47,7 @@ class HeadedTable:
 
     def labels(self, column: Column) -> list[str]:
         """The column's distinct labels from top to bottom, without blanks."""
-        labels = [level.labels.get(column.number, "") for level in self.levels]
+        labels = [level.labels.get(column.position, "") for level in self.levels]
         return distinct(label for label in labels if label)
 
 
@@ -128,7 +128,7 @@ def _dated_columns(row: list[Cell]) -> list[int]:
 
 def _with_one_level(table: Table) -> HeadedTable:
     """The table with its column titles as the only row of the header."""
-    level = HeaderLevel(name="", labels={column.number: column.title for column in table.columns})
+    level = HeaderLevel(name="", labels={column.position: column.title for column in table.columns})
     rows_above_header = table.grid.head[: table.header_rows.start]
     return HeadedTable(table, [level], remarks=_rows_as_text(rows_above_header))
 

@@ -79,12 +79,12 @@ class _SplitTitle(NamedTuple):
 def holds_row_numbers(source: Source) -> bool:
     """Whether the source is a column that counts up by 1, untitled or titled like `No` or `ID`."""
     column = source.columns[0]
-    distinct_count = len(column.cells)
+    distinct_count = len(column.distinct_cells)
     row_count = len(column.codes)
     has_repeated_cells = distinct_count < row_count
     if len(source.columns) > 1 or has_repeated_cells:
         return False
-    first_texts = [as_text(cell) for cell in column.distinct(_ROW_NUMBERS_CHECKED)]
+    first_texts = [as_text(cell) for cell in column.distinct_list(_ROW_NUMBERS_CHECKED)]
     if not all(text.isdecimal() for text in first_texts):
         return False
     increments = np.diff([int(text) for text in first_texts])
@@ -238,7 +238,7 @@ def _shared_measures(titles: list[str]) -> set[str]:
 
 def _source_labels(layout: Layout, level: HeaderLevel) -> list[str]:
     """Each source's label in this row of the header."""
-    return [level.labels.get(source.columns[0].number, "") for source in layout.sources]
+    return [level.labels.get(source.columns[0].position, "") for source in layout.sources]
 
 
 def _find_member_level(layout: Layout, options: MeterOptions) -> HeaderLevel | None:

@@ -1,8 +1,7 @@
 """The label columns of a meter table, which say whose reading a row has, and of what.
 
 They give the member (who gets a bill), the member's meter, the kind of reading (such as `Import`
-or `Export`) and the unit. A column's `cells` are its distinct values, `text_cells()` are those of
-them that are text, and `codes` has each row's index into `cells`.
+or `Export`) and the unit.
 """
 
 import re
@@ -64,7 +63,7 @@ def _not_none(*columns: Column | None) -> list[Column]:
 
 def _distinct_cells_per_row(column: Column) -> float:
     """The number of distinct cells as a share of the rows."""
-    return len(column.cells) / len(column.codes)
+    return len(column.distinct_cells) / len(column.codes)
 
 
 def _has_a_repeated_cell(column: Column) -> bool:
@@ -82,13 +81,15 @@ def _as_text_labels(column: Column) -> Column:
 
     Portals write a long code as ="007", so that a spreadsheet leaves it as it is.
     """
-    texts = map(as_text, column.distinct())
+    texts = map(as_text, column.distinct_list())
     return column.relabelled(re.sub(r'^="(\w+)"$', r"\1", text) for text in texts)
 
 
 def _holds_whole_numbers(column: Column) -> bool:
     """Whether the first distinct cells are all whole numbers or blank."""
-    return all(as_text(cell).isdecimal() for cell in column.distinct(_SAMPLE_SIZE) if cell != "")
+    return all(
+        as_text(cell).isdecimal() for cell in column.distinct_list(_SAMPLE_SIZE) if cell != ""
+    )
 
 
 @attrs.frozen(eq=False)
@@ -177,7 +178,7 @@ class LabelFinder:
         def has_suitable_cells(column: Column) -> bool:
             if column in text_columns:
                 return True
-            is_constant = len(column.cells) == 1
+            is_constant = len(column.distinct_cells) == 1
             return (is_constant or rows_share_times) and _holds_codes(column)
 
         others = [column for column in self.candidates if column is not except_for]
@@ -190,7 +191,9 @@ class LabelFinder:
         Raises Doubt if the best of them group the rows in different ways.
         """
         # `preferring` keeps the columns that pass its test, or all of them if none does.
-        columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
+        columns = preferring(
+            columns, lambda column: len(column.distinct_cells) > 1
+        )  # those that vary
         columns = preferring(columns, lambda column: not column.blanks().any())
         columns = preferring(columns, _has_a_repeated_cell)
         best_rank = max(member_title_rank(column.title) for column in columns)
@@ -244,7 +247,7 @@ class LabelFinder:
         for column in self._text_columns:
             if column in taken or not _holds_kinds(column):
                 continue
-            has_very_few = len(column.cells) <= _MOST_KINDS_UNDER_MEMBER_TITLE
+            has_very_few = len(column.distinct_cells) <= _MOST_KINDS_UNDER_MEMBER_TITLE
             if has_very_few or column not in titled_as_members:
                 found.append(column)
         return found
@@ -282,7 +285,7 @@ class LabelFinder:
 
     def _has_a_few_labels(self, column: Column) -> bool:
         """Whether the column has texts or codes, of which several but not many are distinct."""
-        if not 1 < len(column.cells) <= _MOST_KINDS:
+        if not 1 < len(column.distinct_cells) <= _MOST_KINDS:
             return False
         return column in self._text_columns or _holds_codes(column)
 
@@ -305,13 +308,15 @@ def _match_one_to_one(columns: list[Column]) -> bool:
     They do if each has as many distinct labels as all of them have distinct combinations.
     """
     combination_count = len(np.unique(joint_codes(columns)))
-    return all(len(_as_text_labels(column).cells) == combination_count for column in columns)
+    return all(
+        len(_as_text_labels(column).distinct_cells) == combination_count for column in columns
+    )
 
 
 def _varies_within_a_member(column: Column, member: Column | None) -> bool:
     """Whether two rows of one member differ in `column`. With no `member` column, all are one's."""
     if member is None:
-        return len(column.cells) > 1
+        return len(column.distinct_cells) > 1
     # For each row, whether its cell differs from the one in the last row of the same member.
     differs = differs_from_last_with_key(keys=member.codes, column=column)
     return bool(differs.any())
@@ -341,7 +346,7 @@ def _holds_codes(column: Column) -> bool:
 
 def holds_units(column: Column) -> bool:
     """Whether the column's texts are units such as kWh or kvarh, and no amounts or names."""
-    texts = column.text_cells()
+    texts = column.distinct_texts()
     if len(texts) > _MOST_KINDS:
         return False
     if not any(unit_in(text) or has_other_unit(text) for text in texts):
@@ -359,7 +364,7 @@ def _may_be_a_bare_unit(text: str) -> bool:
 
 def _holds_kinds(column: Column) -> bool:
     """Whether the column's few texts say what is measured, as `Import` and `Export` do."""
-    texts = column.text_cells()
+    texts = column.distinct_texts()
     if len(texts) > _MOST_KINDS:
         return False
     if len(texts) > 1 and says_direction(column.title):

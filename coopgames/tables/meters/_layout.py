@@ -6,8 +6,6 @@ Its terms are:
 - key: a number for each distinct combination of labels.
 - source: a column of readings or, where the header has the times, all those columns together.
 - entry: what has one time. It is a row or, where the times run across the header, a cell.
-
-A column's `cells` are its distinct values, and `text_cells()` are those of them that are text.
 """
 
 from collections import Counter
@@ -141,7 +139,7 @@ def _find_labels_and_sources(
     unit_right_of = _units_right_of_columns(columns)
     # A column that gives the unit of its left neighbour has no other use.
     unit_column_numbers = {number + 1 for number in unit_right_of}
-    columns = [column for column in columns if column.number not in unit_column_numbers]
+    columns = [column for column in columns if column.position not in unit_column_numbers]
     numeric = [column for column in columns if _holds_readings(column)]
     row_times = _time_code_of_each_row(times, timing)
     finder = LabelFinder(
@@ -153,11 +151,11 @@ def _find_labels_and_sources(
         by_number = columns_by_number(headed.table)
         timed_columns = [by_number[number] for number in timing.columns_across]
         return labels, [_source_of_timed_columns(timed_columns)]
-    label_numbers = {column.number for column in labels.columns}
+    label_numbers = {column.position for column in labels.columns}
     sources = []
     for column in numeric:
-        if column.number not in label_numbers:
-            unit_beside = unit_right_of.get(column.number, "")
+        if column.position not in label_numbers:
+            unit_beside = unit_right_of.get(column.position, "")
             sources.append(_source_of_column(column, unit_beside))
     return labels, _with_repeated_titles_told_apart(sources)
 
@@ -174,9 +172,9 @@ def _filled_non_time_columns(table: Table, timing: Timing) -> list[Column]:
     time_column_numbers = {*timing.row_time_columns, *timing.columns_across}
     columns = []
     for column in table.columns:
-        if column.number in time_column_numbers or holds_dates(column):
+        if column.position in time_column_numbers or holds_dates(column):
             continue
-        is_all_blank = column.distinct(most=2) == [""]  # a blank, and no second value
+        is_all_blank = column.distinct_list(most=2) == [""]  # a blank, and no second value
         if not is_all_blank:
             columns.append(column)
     return columns
@@ -205,9 +203,9 @@ def _wanted_rows(table: Table, options: TableOptions) -> Table:
 def _without_other_commodities(table: Table, options: TableOptions) -> Table:
     """The table without the rows labelled gas, water or heat beside those of electricity."""
     for column in table.columns:
-        if len(column.cells) > _MOST_COMMODITIES:
+        if len(column.distinct_cells) > _MOST_COMMODITIES:
             continue
-        labels = column.text_cells()
+        labels = column.distinct_texts()
         other_commodities = [label for label in labels if is_other_commodity(label)]
         is_mixed = 0 < len(other_commodities) < len(labels)
         # `options.player` is the title of the members' column, if the user has named it.
@@ -235,10 +233,10 @@ def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:
         return {}
     unit_right_of = {}
     for column in unit_columns:
-        units = {text for text in column.text_cells() if unit_in(text) or has_other_unit(text)}
+        units = {text for text in column.distinct_texts() if unit_in(text) or has_other_unit(text)}
         if len(units) > 1:
             raise column.error(0, "this column has several units. Use one for all its rows.")
-        unit_right_of[column.number - 1] = units.pop()
+        unit_right_of[column.position - 1] = units.pop()
     return unit_right_of
 
 
@@ -251,7 +249,7 @@ def _with_repeated_titles_told_apart(sources: list[Source]) -> list[Source]:
     told_apart = []
     for source in sources:
         if title_counts[source.title] > 1:
-            letter = column_letters(source.columns[0].number)
+            letter = column_letters(source.columns[0].position)
             source = attrs.evolve(source, distinguisher=f"column {letter}")
         told_apart.append(source)
     return told_apart
@@ -264,9 +262,11 @@ def _holds_readings(column: Column) -> bool:
     """
     if holds_units(column):  # its texts are bare units, such as `kWh`, and not amounts
         return False
-    if isinstance(column.cells, Numerals):  # the file's reader has parsed them all as numbers
+    if isinstance(
+        column.distinct_cells, Numerals
+    ):  # the file's reader has parsed them all as numbers
         return True
-    sample = [cell for cell in column.distinct(_SAMPLE_SIZE) if cell != ""]
+    sample = [cell for cell in column.distinct_list(_SAMPLE_SIZE) if cell != ""]
     if all(isinstance(cell, float) for cell in sample) or holds_numbers(column):
         return True
     is_titled_as_energy = role_of(column.title) in ENERGY_ROLES or unit_in(column.title)
@@ -277,7 +277,7 @@ def _holds_readings(column: Column) -> bool:
 
 def _unit_in_cells(column: Column) -> str:
     """The unit in the column's first text, as in `1.5 kWh`, or else ''."""
-    texts = column.text_cells()
+    texts = column.distinct_texts()
     if not texts:
         return ""
     _, unit_text = split_unit(texts[0])
@@ -301,7 +301,7 @@ def _source_of_column(column: Column, unit_beside: str) -> Source:
 def _with_unit_removed(column: Column, unit: str) -> Column:
     """The column with `1.5 kWh` turned into `1.5`. A number in another unit is an InputError."""
     numbers = []
-    for code, cell in enumerate(column.distinct()):
+    for code, cell in enumerate(column.distinct_list()):
         number, unit_text = split_unit(cell)
         if is_number(number) and unit_in(unit_text) != unit:
             text = quoted(as_text(cell))

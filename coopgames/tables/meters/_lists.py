@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 
 Item = TypeVar("Item")
 
@@ -27,4 +27,4 @@ def quoted_listing(names: Iterable[str], most: int = 8, last: str = "and") -> st
     >>> print(quoted_listing(["A", "B", "C"], last="or"))
     'A', 'B' or 'C'
     """
-    return listing([quoted(name) for name in names], most, last)
+    return join_names([quoted(name) for name in names], most, last)

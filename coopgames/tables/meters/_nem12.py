@@ -10,7 +10,7 @@ import re
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames._support.text import listing, quoted
+from coopgames._support.text import join_names, quoted
 from coopgames.tables.formats._grid import Cell, Grid, as_text
 from coopgames.tables.meters._times import DAY, HOUR
 
@@ -95,7 +95,7 @@ def _step_minutes(grid: Grid, records: list[tuple[str, ...]]) -> int:
     minutes = lengths.pop()
     if minutes not in _USUAL_STEP_MINUTES:
         stated = f"a step of {quoted(minutes)} minutes" if minutes else "no step"
-        usual = listing(_USUAL_STEP_MINUTES, last="or")
+        usual = join_names(_USUAL_STEP_MINUTES, last="or")
         problem = f"this NEM12 file states {stated}. Export it in steps of {usual} minutes."
         raise InputError(problem, place=grid.place)
     return int(minutes)

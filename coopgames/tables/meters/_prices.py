@@ -13,9 +13,9 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import Doubt, InputError, choice
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.setting import flag
-from coopgames._support.text import quantity, quoted
+from coopgames._support.text import format_quantity, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._choosing import measures_of, require_known_column
 from coopgames.tables.meters._headings import EVERYONE
@@ -194,11 +194,11 @@ class Prices:
             if is_doubtful and not self._may_be_for_a_kwh(channel, median_price, selling_price):
                 raise self._price_unit_question(channel, median_price)
 
-        mean = quantity(float(prices.mean()) * scale)
+        mean = format_quantity(float(prices.mean()) * scale)
         note = f"read the {role} from {quoted(channel.measure)}: on average {mean} for a kWh."
         if is_doubtful:
             note += " If that is in cents, or for a MWh, give --price-unit."
-        notice(note, caveat=is_doubtful, place=self.series.layout.table.place)
+        tell_user(note, caveat=is_doubtful, place=self.series.layout.table.place)
         return scale
 
     def _stated_scale(self, channel: Channel) -> float | None:
@@ -213,7 +213,7 @@ class Prices:
         """The question of which unit large prices are in, with what a kWh costs in each."""
         answers = []
         for unit in ("cents-per-kWh", "per-MWh", "per-kWh"):  # the likeliest first
-            cost = quantity(median_price * PRICE_UNITS[unit])
+            cost = format_quantity(median_price * PRICE_UNITS[unit])
             answers.append(choice("price_unit", unit, f"{unit}: a kWh costs {cost}"))
         title = quoted(channel.measure)
         problem = f"nothing says what unit the prices under {title} are in. Give --price-unit."

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coopgames._support.arrays import Floats
-from coopgames._support.progress import notice
-from coopgames._support.records import record
-from coopgames._support.text import counted, listing, quantity, quoted, shorten
+from coopgames._support.progress import tell_user
+from coopgames._support.records import record_event
+from coopgames._support.text import counted, format_quantity, join_names, quoted, shorten
 from coopgames.tables.audit._labels import ask_about_statistics_as_players
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.meters._audit import (
@@ -194,7 +194,7 @@ def _summary(series: Series, energy: Energy) -> str:
         if rows:
             units = distinct(energy.units[row] for row in rows)
             origin = _origin_in_words([series.channels[row] for row in rows])
-            parts.append(f"{role} in {listing(units)}{origin}")
+            parts.append(f"{role} in {join_names(units)}{origin}")
     if energy.is_cumulative:
         parts.append("all as cumulative readings")
     steps = f"{counted(len(energy.clock), 'step')} of {series.steps.minutes:,} minutes"
@@ -223,11 +223,11 @@ def _describe_reading(all_channels: list[Channel], series: Series, prices: Price
 
     uses = []
     for column in table.columns:
-        role = role_of_column.get(column.number, "")
+        role = role_of_column.get(column.position, "")
         reason = ""
         if not role:
-            reason = reason_of_column.get(column.number, "no readings")
-        uses.append(Use(column.number, column.title, role, reason))
+            reason = reason_of_column.get(column.position, "no readings")
+        uses.append(Use(column.position, column.title, role, reason))
     layout_name = _layout_name(series)
     return Reading(
         place=table.place,
@@ -244,7 +244,7 @@ def _by_column(text_of_source: dict[int, str], layout: Layout) -> dict[int, str]
     text_of_column = {}
     for source_number, text in text_of_source.items():
         for column in layout.sources[source_number].columns:
-            text_of_column[column.number] = text
+            text_of_column[column.position] = text
     return text_of_column
 
 
@@ -255,13 +255,13 @@ def _roles_of_time_and_label_columns(layout: Layout) -> dict[int, str]:
     for number in layout.timing.row_time_columns:
         roles[number] = "period"
     for column in labels.meters:
-        roles[column.number] = "meter"
+        roles[column.position] = "meter"
     if labels.member:
-        roles[labels.member.number] = "player"
+        roles[labels.member.position] = "player"
     if labels.kind:
-        roles[labels.kind.number] = "kind"
+        roles[labels.kind.position] = "kind"
     if labels.unit:
-        roles[labels.unit.number] = "unit"
+        roles[labels.unit.position] = "unit"
     return roles
 
 
@@ -294,20 +294,22 @@ def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> No
 
     `chosen` are the channels that were to be billed, including any that proved wholly blank.
     """
-    record(reading)
+    record_event(reading)
     place = reading.place
     for note in reading.notes():
-        notice(note.problem, place=note.place)
+        tell_user(note.problem, place=note.place)
     uncounted = [quoted(use.title) for use in reading.columns if use.reason == "not counted"]
     header_has_only_measures = reading.layout == LONG  # and neither the members nor the times
     if uncounted and header_has_only_measures:
-        notice(f"left out the columns {listing(uncounted)}.", place=place)
+        tell_user(f"left out the columns {join_names(uncounted)}.", place=place)
     members = set(meters.members)
     unread = distinct(channel.member for channel in chosen if channel.member not in members)
     if unread:
         problem = f"left out {quoted_listing(unread)}, without any reading."
-        notice(problem, caveat=True, place=place)
-    notice(f"the readings are in {listing(meters.units)}. {_each_members_kwh(meters)}", place=place)
+        tell_user(problem, caveat=True, place=place)
+    tell_user(
+        f"the readings are in {join_names(meters.units)}. {_each_members_kwh(meters)}", place=place
+    )
 
 
 def _each_members_kwh(meters: MeterTable) -> str:
@@ -315,9 +317,9 @@ def _each_members_kwh(meters: MeterTable) -> str:
     has_generation = meters.generation.any()
     parts = []
     for row, member in enumerate(meters.members[:_MOST_MEMBERS_STATED]):
-        amounts = quantity(meters.load[row].sum())
+        amounts = format_quantity(meters.load[row].sum())
         if has_generation:
-            amounts += f" less {quantity(meters.generation[row].sum())}"
+            amounts += f" less {format_quantity(meters.generation[row].sum())}"
         parts.append(f"{shorten(member)} {amounts}")
     more = len(meters.members) - len(parts)
     if more:

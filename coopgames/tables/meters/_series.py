@@ -20,7 +20,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError, Place, choice
-from coopgames._support.text import counted, listing, quoted
+from coopgames._support.text import counted, join_names, quoted
 from coopgames.tables.cells._numbers import read_numbers, with_placeholders_blank
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._layout import Layout
@@ -110,7 +110,7 @@ def _collect_readings(
     entries = np.flatnonzero(is_key_used[layout.keys] & has_a_value)
     if not entries.size:
         measures = distinct(quoted(channel.measure) for channel in channels if channel.measure)
-        under = f" under {listing(measures, most=4)}" if measures else ""
+        under = f" under {join_names(measures, most=4)}" if measures else ""
         raise InputError(
             f"every reading{under} is blank. Export them again, or name other columns with "
             "--load-column and --generation-column.",

@@ -17,7 +17,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Doubt, InputError, choice
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import counted
 from coopgames.tables.meters._layout import Layout
 from coopgames.tables.meters._options import MeterOptions
@@ -202,7 +202,7 @@ def _undo_spring_changes(layout: Layout, moments: Integers, local: Integers) -> 
     is_change = lacks_an_hour & may_change_clocks(expected_next_local)
     for time in expected_next_local[is_change]:
         problem = f"{date_in_words(time)} has 23 hours, as when clocks go forward."
-        notice(problem, place=layout.table.place)
+        tell_user(problem, place=layout.table.place)
     moments_of_changes = gap_starts[is_change]
     # They are sorted, so a moment's position among them is the number that came before it.
     changes_before_reading = np.searchsorted(moments_of_changes, moments)
@@ -231,7 +231,7 @@ def _undo_autumn_changes(
         if not options.repeated_hour:  # the user has not said which of a pair came first
             _require_known_order(layout, readings, local, pairs)
         date = date_in_words(local[pairs.upper[0]])
-        notice(f"{date} has 25 hours, as when clocks go back.", place=layout.table.place)
+        tell_user(f"{date} has 25 hours, as when clocks go back.", place=layout.table.place)
         if options.repeated_hour == "mean":
             _average_pairs_in_place(readings.values, pairs)
         upper_is_later = options.repeated_hour == "reversed"

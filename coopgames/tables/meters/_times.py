@@ -14,7 +14,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.cells._sequence import read_stamps
 from coopgames.tables.cells._stamps import SPREADSHEET_DAY_ZERO, stamp_of, stamps
@@ -134,7 +134,7 @@ def _split_dates_from_clocks(column: Column) -> tuple[list[str], list[re.Match[s
     """For each distinct cell, the text of its date, and the match of its time of day or None."""
     date_texts = []
     clock_matches = []
-    for cell in column.distinct():
+    for cell in column.distinct_list():
         text = _start_of_span(as_text(cell))
         clock = _CLOCK.search(text)
         if clock:
@@ -146,8 +146,8 @@ def _split_dates_from_clocks(column: Column) -> tuple[list[str], list[re.Match[s
 
 def _read_iso_times(column: Column) -> Integers | None:
     """Each distinct cell's minutes from 1970, if all are like 2027-01-31 14:00; else None."""
-    texts = column.text_cells()
-    are_all_texts = len(texts) == len(column.cells)
+    texts = column.distinct_texts()
+    are_all_texts = len(texts) == len(column.distinct_cells)
     if not (are_all_texts and all(map(_ISO_TIME.fullmatch, texts))):
         return None
     try:
@@ -158,7 +158,7 @@ def _read_iso_times(column: Column) -> Integers | None:
 
 def read_clocks(column: Column) -> Times:
     """Each entry's time of day."""
-    matches = [_CLOCK.search(_start_of_span(as_text(cell))) for cell in column.distinct()]
+    matches = [_CLOCK.search(_start_of_span(as_text(cell))) for cell in column.distinct_list()]
     return _read_times_of_day(column, matches, is_required=True)
 
 
@@ -172,11 +172,11 @@ def _with_numeric_times_as_text(column: Column) -> Column:
         _YYYYMMDDHHMM: _compact_as_text,
         _UNIX_SECONDS: _unix_as_text,
     }
-    first_text = as_text(column.cells[0])
+    first_text = as_text(column.distinct_cells[0])
     for pattern, convert in converters.items():
         if not pattern.fullmatch(first_text):  # which spares a look at all the others
             continue
-        matches = [pattern.fullmatch(as_text(cell)) for cell in column.distinct()]
+        matches = [pattern.fullmatch(as_text(cell)) for cell in column.distinct_list()]
         if all(matches):
             return column.relabelled(convert(match) for match in matches if match)
     return column
@@ -216,7 +216,7 @@ def _read_midnights(column: Column, date_order: str | None) -> Integers:
         order = gapless_orders[0]
         day_numbers = days_by_order[order]
         problem = f"read the dates {order}, since only then does each day follow the last."
-        notice(problem, place=column.place(0))
+        tell_user(problem, place=column.place(0))
     return DAY * day_numbers[column.codes]
 
 
@@ -228,14 +228,14 @@ def _are_consecutive(day_numbers: Integers) -> bool:
 
 def _read_day_numbers(column: Column, date_order: str | None) -> Integers:
     """Each distinct cell's date, in days from 1970. A cell that is no date is an InputError."""
-    for code, cell in enumerate(column.distinct()):
+    for code, cell in enumerate(column.distinct_list()):
         day_first, month_first = stamps(cell)  # the cell parsed in either order, or None
         if day_first is None and month_first is None:
             raise column.error(code, _not_a_date_message(cell))
     dates = read_stamps(column, date_order)  # all are of one kind, so the first speaks for all
     are_days = dates[0].scale == "day"  # and not weeks, months or the like
     if not are_days:
-        raise column.error(0, _not_a_date_message(column.cells[0]))
+        raise column.error(0, _not_a_date_message(column.distinct_cells[0]))
     ordinals = np.array([date.tick for date in dates])  # as `date.toordinal` counts days
     return ordinals - EPOCH.toordinal()
 
@@ -262,7 +262,7 @@ def _read_times_of_day(
         else:
             minute = 0
         if minute is None:
-            text = quoted(as_text(column.cells[code]))
+            text = quoted(as_text(column.distinct_cells[code]))
             raise column.error(code, f"{text} has no time of day. Write it as 14:00.")
         minutes.append(minute)
     offsets = _utc_offsets(matches)

@@ -121,7 +121,7 @@ class Timing:
 
 def _half_or_more_pass(test: Callable[[Cell], bool], column: Column) -> bool:
     """Whether at least half of the column's first distinct filled cells pass; False if none."""
-    cells = [cell for cell in column.distinct(_SAMPLE_SIZE) if cell != ""]
+    cells = [cell for cell in column.distinct_list(_SAMPLE_SIZE) if cell != ""]
     if not cells:
         return False
     passing_count = sum(test(cell) for cell in cells)
@@ -138,7 +138,7 @@ def holds_dates(column: Column) -> bool:
     Times that are written as numbers, such as Unix times, could as well be amounts. So they count
     only under a title such as `timestamp`, or under none.
     """
-    if column.text_cells() and _half_or_more_pass(looks_dated, column):
+    if column.distinct_texts() and _half_or_more_pass(looks_dated, column):
         return True
     title_allows_times = not column.title or _title_has_any(column, _TIME_WORDS)
     return title_allows_times and _half_or_more_pass(is_coded_time, column)
@@ -146,7 +146,7 @@ def holds_dates(column: Column) -> bool:
 
 def _holds_clocks(column: Column) -> bool:
     """Whether the column mostly has times of day without dates."""
-    if not column.text_cells():
+    if not column.distinct_texts():
         return False
     # A workbook stores a bare time of day on its day zero, which is in 1899 or 1900.
     is_on_day_zero = as_text(column.cell(0)).startswith(("1899", "1900"))
@@ -203,7 +203,7 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
     if clocks:
         clock = _choose_clock_column(table, clocks, dates)
         return Timing(
-            dates=_column_numbers(dates), clock=clock.number, times_are_step_ends=_says_end(clock)
+            dates=_column_numbers(dates), clock=clock.position, times_are_step_ends=_says_end(clock)
         )
     others = [column for column in candidates if column not in dates]
     step_columns = _find_step_number_columns(others, named_by_user=named_by_user)
@@ -212,7 +212,7 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
 
 def _column_numbers(columns: list[Column]) -> tuple[int, ...]:
     """Where each column stands in the sheet."""
-    return tuple(column.number for column in columns)
+    return tuple(column.position for column in columns)
 
 
 def _find_date_columns(
@@ -261,14 +261,14 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
     The `Timing` refers to the chosen column by its `number`, which is its position in the sheet.
     """
     if clocks:
-        return Timing(clock=_choose_clock_column(table, clocks, dates=[]).number)
+        return Timing(clock=_choose_clock_column(table, clocks, dates=[]).position)
     titled_as_steps = whole_number_columns_titled(columns, _STEP_WORDS | _INDEX_WORDS)
     if titled_as_steps:
-        return Timing(step_numbers=(titled_as_steps[0].number,))
+        return Timing(step_numbers=(titled_as_steps[0].position,))
     first = columns[0]
     may_be_an_index = len(columns) == 1 or not first.title
     if may_be_an_index and _half_or_more_pass(_is_whole_number, first):
-        return Timing(step_numbers=(first.number,))
+        return Timing(step_numbers=(first.position,))
     raise InputError(
         f"found no dates among {table.names_in_words()}. Give each reading its date and time, "
         f"as in 2027-01-31 14:00, or name their column with {flag_for('period')}.",
@@ -304,7 +304,7 @@ def _has_times_of_day(column: Column) -> bool:
 
 def _likeliest_time_columns(columns: list[Column]) -> list[Column]:
     """Those of the columns that are best to take the time from. Usually there is only one."""
-    columns = preferring(columns, lambda column: len(column.cells) > 1)  # those that vary
+    columns = preferring(columns, lambda column: len(column.distinct_cells) > 1)  # those that vary
     columns = preferring(columns, _has_times_of_day)
     return preferring(columns, lambda column: not _says_end(column))
 
@@ -471,7 +471,7 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     """
     dates = columns_by_number(table)[timing.dates[0]]
     non_dates = {
-        text for text in dates.text_cells() if not text[0].isdigit() and not looks_dated(text)
+        text for text in dates.distinct_texts() if not text[0].isdigit() and not looks_dated(text)
     }
     last_date_is_blank = dates.blanks()[-1]
     if not non_dates and not last_date_is_blank:
@@ -497,7 +497,7 @@ def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
     is_total_row = dates.where(lambda cell: cell in non_dates and is_total(cell))
     for column in table.columns:
         # Distinct texts are in order of appearance, and `Total` is usually among the last.
-        last_texts = column.text_cells()[-_LAST_TEXTS_SEARCHED_FOR_TOTAL:]
+        last_texts = column.distinct_texts()[-_LAST_TEXTS_SEARCHED_FOR_TOTAL:]
         if any(is_total(text) for text in last_texts):
             is_total_row |= column.where(is_total) & dates.blanks()
     return is_total_row
@@ -518,7 +518,7 @@ def _only_trailing_flags(flags: Flags) -> Flags:
 
 def columns_by_number(table: Table) -> dict[int, Column]:
     """The table's columns by their numbers."""
-    return {column.number: column for column in table.columns}
+    return {column.position: column for column in table.columns}
 
 
 def time_place(table: Table, timing: Timing, entry: int) -> Place:

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 import attrs
 
 from coopgames._support.errors import Choice, Doubt, Place, choice
-from coopgames._support.progress import notice
-from coopgames._support.records import record
-from coopgames._support.text import listing, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.records import record_event
+from coopgames._support.text import join_names, quoted
 from coopgames.tables.formats._grid import TableOptions
 
 MOST_SHOWN = 5
@@ -46,8 +46,8 @@ def ask(
     comes last, unless it is the likeliest answer and so `go_on_first` is set.
     """
     if name in options.accept:
-        record(Accepted(name))
-        notice(f"{problem} You chose to go on: {lower_first(go_on)}.", caveat=True, place=place)
+        record_event(Accepted(name))
+        tell_user(f"{problem} You chose to go on: {lower_first(go_on)}.", caveat=True, place=place)
         return
     if not options.has_flags:
         raise Doubt(problem, place=place)
@@ -63,7 +63,7 @@ def quoted_few(labels: Iterable[str]) -> str:
     >>> quoted_few(["Oak", "Elm"])
     "'Oak' and 'Elm'"
     """
-    return listing([quoted(label) for label in labels], most=4)
+    return join_names([quoted(label) for label in labels], most=4)
 
 
 def lower_first(sentence: str) -> str:

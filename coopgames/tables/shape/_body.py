@@ -2,8 +2,7 @@
 
 `Roles` records which column has which role, such as player, period, quantity or product. This
 module reads the roles and changes none. The *amounts* are the columns of quantities, and the
-*labels* are the columns with any other role. A `Column` keeps its distinct values in `cells`, and
-in `codes` each row's index into them.
+*labels* are the columns with any other role.
 """
 
 from collections.abc import Collection, Sequence
@@ -14,9 +13,9 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.arrays import Flags
 from coopgames._support.errors import Doubt, choice
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import counted, quoted
-from coopgames.tables.cells._numbers import readings
+from coopgames.tables.cells._numbers import point_and_comma_values
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._asking import lower_first
@@ -99,7 +98,7 @@ def _sum_of_cells(columns: Sequence[Column], rows: Sequence[int]) -> float:
     values = []
     for column in columns:
         for row in rows:
-            with_point, with_comma = readings(column.cell(row))
+            with_point, with_comma = point_and_comma_values(column.cell(row))
             if np.isnan(with_point):
                 values.append(with_comma)
             else:
@@ -171,10 +170,10 @@ def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Ta
         )
 
     first_blank = column.place(int(blanks.argmax()))
-    notice(f"{lower_first(descriptions[treatment])}, as you chose.", place=first_blank)
+    tell_user(f"{lower_first(descriptions[treatment])}, as you chose.", place=first_blank)
     if treatment == "above":
         return table.replacing({column: filled_down(column)})
-    names = ["(blank)" if cell == "" else cell for cell in column.distinct()]
+    names = ["(blank)" if cell == "" else cell for cell in column.distinct_list()]
     return table.replacing({column: column.relabelled(names)})
 
 
@@ -245,6 +244,6 @@ def _shows_further_order_lines(column: Column, lacks_label: Flags) -> bool:
     """
     repeats_the_row_above = np.append(False, column.codes[1:] == column.codes[:-1])
     first_line_count = np.count_nonzero(~lacks_label)
-    if len(column.cells) != first_line_count or column.blanks().any():
+    if len(column.distinct_cells) != first_line_count or column.blanks().any():
         return False
     return bool((repeats_the_row_above == lacks_label).all())

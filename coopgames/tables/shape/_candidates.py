@@ -1,8 +1,7 @@
 """How badly a column would suit a role (player, period, quantity or product), as a penalty.
 
 The penalty only puts the choices of a question in order, and never settles a role. Each clear sign
-against the column adds 1, and a mere preference adds less. A `Column` keeps its distinct values in
-`cells`, and in `codes` each row's index into them.
+against the column adds 1, and a mere preference adds less.
 """
 
 from coopgames.tables.formats._grid import Column
@@ -71,18 +70,18 @@ def role_penalty(column: Column, role: str) -> float:
 
 def _is_constant(column: Column) -> bool:
     """Whether the column has many rows, and the same value in all of them."""
-    return len(column.codes) > _FEW_ROWS and len(column.cells) == 1
+    return len(column.codes) > _FEW_ROWS and len(column.distinct_cells) == 1
 
 
 def _hardly_repeats(column: Column) -> bool:
     """Whether the column has many rows, and nearly as many distinct values."""
     row_count = len(column.codes)
-    return row_count > _FEW_ROWS and len(column.cells) > _NEARLY_ALL * row_count
+    return row_count > _FEW_ROWS and len(column.distinct_cells) > _NEARLY_ALL * row_count
 
 
 def _holds_yes_or_no(column: Column) -> bool:
     """Whether the column has just a few words, one of which means yes."""
-    if len(column.cells) > _MOST_YES_OR_NO_VALUES:
+    if len(column.distinct_cells) > _MOST_YES_OR_NO_VALUES:
         return False
     return any(map(says_yes, column.sample())) and not holds_numbers(column)
 
@@ -163,7 +162,7 @@ def _penalty_as_quantities(column: Column) -> float:
 def _penalty_as_periods(column: Column) -> float:
     """How much speaks against the column's holding the periods. 0 is the best score."""
     is_headed_as_period = has_word(column.title, ROLE_WORDS["period"])
-    has_one_value = len(column.cells) == 1
+    has_one_value = len(column.distinct_cells) == 1
     is_only_part_of_a_date = bool(calendar_part(column))
     signs_against = [
         not holds_periods(column),

@@ -1,7 +1,6 @@
 """What a column holds, going by its header and a sample of its cells. It gives out no roles.
 
-A `Column` keeps its distinct values in `cells`, and in `codes` each row's index into them. Its
-`sample()` has the first distinct values that are not blank. A *calendar part* is one piece of a
+Its `sample()` has the first distinct values that are not blank. A *calendar part* is one piece of a
 date, such as the year or the month, in a column of its own.
 """
 
@@ -88,7 +87,7 @@ def is_empty(column: Column) -> bool:
 
 def texts_of(column: Column) -> list[str]:
     """Each distinct cell as text, in the order of the column's codes."""
-    return [as_text(cell) for cell in column.distinct()]
+    return [as_text(cell) for cell in column.distinct_list()]
 
 
 def sampled_texts(column: Column) -> list[str]:
@@ -114,7 +113,7 @@ def varies_within(column: Column, groups: Integers) -> bool:
 
 def codes_as_column(codes: Integers) -> Column:
     """Wrap a number for each row as a column without cells, so that rows can be compared by it."""
-    return Column(cells=[], codes=codes)
+    return Column(distinct_cells=[], codes=codes)
 
 
 def count_combinations(columns: list[Column]) -> int:
@@ -129,7 +128,7 @@ def count_combinations(columns: list[Column]) -> int:
 
 def has_repeated_values(column: Column) -> bool:
     """Whether the column has fewer distinct values than rows."""
-    return len(column.cells) < len(column.codes)
+    return len(column.distinct_cells) < len(column.codes)
 
 
 def is_constant_within(values: Integers, groups: Integers) -> bool:
@@ -139,7 +138,7 @@ def is_constant_within(values: Integers, groups: Integers) -> bool:
 
 def match_one_to_one(first: Column, second: Column) -> bool:
     """Whether each value of one column always stands beside its own value of the other."""
-    has_as_many_values = len(first.cells) == len(second.cells)
+    has_as_many_values = len(first.distinct_cells) == len(second.distinct_cells)
     return has_as_many_values and not varies_within(second, groups=first.codes)
 
 
@@ -208,9 +207,9 @@ def holds_order_line_numbers(column: Column) -> bool:
     an order with that number, or be one step on from the row above. With a step of 1, the orders
     must also differ in length.
     """
-    if not 1 < len(column.cells) <= _MOST_LINE_NUMBERS or not holds_numbers(column):
+    if not 1 < len(column.distinct_cells) <= _MOST_LINE_NUMBERS or not holds_numbers(column):
         return False
-    number_by_code = np.array([as_number(cell) for cell in column.distinct()])
+    number_by_code = np.array([as_number(cell) for cell in column.distinct_list()])
     line_numbers = number_by_code[column.codes[:_ROWS_CHECKED_FOR_LINES]]
     step = line_numbers.min()
     starts_an_order = line_numbers == step

@@ -6,9 +6,8 @@ out `DOWN` a column for each player. The last two are *wide*. Their entries run 
 column of amounts, then down the next, and so on.
 
 A *level* is one row of the header, held as a `Column` with a cell for each column of amounts. The
-*main* level names the periods or the players, and comes first in `levels`.
-`Roles` records which column has which role, such as player, period, quantity or product. A `Column`
-keeps its distinct values in `cells`, and in `codes` each row's index into them.
+*main* level names the periods or the players, and comes first in `levels`. `Roles` records which
+column has which role, such as player, period, quantity or product.
 """
 
 from collections import defaultdict
@@ -19,7 +18,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt, Place
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import counted, quoted
 from coopgames.tables.cells._amounts import read_amounts
 from coopgames.tables.cells._cycles import labels_numbered_by_year
@@ -325,8 +324,8 @@ def _lazy_unused_columns(
 
     They can be large, so they are expanded only when it is called.
     """
-    used_numbers = {column.number for column in roles.role_by_column}
-    unused = [column for column in body.columns if column.number not in used_numbers]
+    used_numbers = {column.position for column in roles.role_by_column}
+    unused = [column for column in body.columns if column.position not in used_numbers]
 
     def expand() -> list[Column]:
         return [*map(block.expand_column, unused), *map(block.expand_level, unused_levels)]
@@ -358,15 +357,15 @@ def _read_block(
             [("missing", "zero")],
             place=place,
         )
-    notice(f"read {counted(int(is_blank.sum()), 'blank cell')} as 0.", place=place)
+    tell_user(f"read {counted(int(is_blank.sum()), 'blank cell')} as 0.", place=place)
     return np.where(is_blank, 0.0, amounts), is_blank
 
 
 def _require_no_spreadsheet_errors(labels: Column) -> None:
     """Raise if a label is a spreadsheet's error, such as #REF!."""
-    for text in labels.text_cells():
+    for text in labels.distinct_texts():
         if is_spreadsheet_error(text):
-            code = labels.distinct().index(text)
+            code = labels.distinct_list().index(text)
             raise labels.error(code, f"{quoted(text)} is not a label. Correct the cell.")
 
 
@@ -440,11 +439,11 @@ def _periods_over_several_years(
     unique_labels = labels_numbered_by_year(labels)
     if unique_labels is None:
         return None
-    periods_per_year = len(labels.cells)  # the first year has each distinct label once
+    periods_per_year = len(labels.distinct_cells)  # the first year has each distinct label once
     first_repeat = labels.place(periods_per_year)
-    notice("the periods start again, so they run on into another year.", place=first_repeat)
+    tell_user("the periods start again, so they run on into another year.", place=first_repeat)
     one_code_per_row = np.arange(len(unique_labels))
-    renamed = attrs.evolve(labels, cells=list(unique_labels), codes=one_code_per_row)
+    renamed = attrs.evolve(labels, distinct_cells=list(unique_labels), codes=one_code_per_row)
     return Periods(expand_to_entries(renamed), order=tuple(unique_labels))
 
 
@@ -466,7 +465,7 @@ def _periods_from_parts(parts: list[Column]) -> Periods:
 
 def _use_of(column: Column, roles: Roles) -> Use:
     """The record of a column's role, or of the reason why it has none."""
-    use = Use(column.number, column.title)
+    use = Use(column.position, column.title)
     if column in roles.role_by_column:
         return attrs.evolve(use, role=roles.role_by_column[column])
     if column in roles.why_left_out:

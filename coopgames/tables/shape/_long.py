@@ -5,8 +5,7 @@ module fills it in. `roles.headed(role)` gives the columns whose header suggests
 *spare* column is one whose header suggests none. `roles.prefer(role, best, all)` returns `best` and
 records that the rest were passed over, or returns `all` if `best` is empty.
 
-A table holds demand, unless `is_bills` says that its amounts are money. A `Column` keeps its
-distinct values in `cells`, and in `codes` each row's index into them.
+A table holds demand, unless `is_bills` says that its amounts are money.
 """
 
 import numpy as np
@@ -176,7 +175,7 @@ def _could_number_players(roles: Roles, column: Column) -> bool:
     values = [as_number(cell) for cell in column.sample()]
     are_whole = all(np.isnan(value) or value.is_integer() for value in values)
     periods_repeat = all(map(has_repeated_values, roles.of("period")))
-    is_one_player = len(column.cells) == 1
+    is_one_player = len(column.distinct_cells) == 1
     return are_whole and (periods_repeat or is_one_player)
 
 
@@ -199,7 +198,7 @@ def _quantity_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> l
 
 def _holds_money(column: Column) -> bool:
     """Whether the column's header is about money, or one of its first cells has a currency sign."""
-    first_texts = "".join(column.text_cells()[:_CELLS_SEARCHED_FOR_CURRENCY])
+    first_texts = "".join(column.distinct_texts()[:_CELLS_SEARCHED_FOR_CURRENCY])
     has_a_currency = any(sign in first_texts for sign in "$€£¥")
     return is_money(column.title) or has_a_currency
 

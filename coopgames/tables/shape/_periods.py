@@ -5,8 +5,7 @@ piece of the date, such as the year or the month. `parts` maps each such column 
 The chosen columns must *determine* the other calendar columns: rows that agree in them also agree
 in the others, as rows of one date have one month.
 
-`Roles` records which column has which role, such as player, period, quantity or product. A `Column`
-keeps its distinct values in `cells`, and in `codes` each row's index into them.
+`Roles` records which column has which role, such as player, period, quantity or product.
 """
 
 import numpy as np
@@ -64,7 +63,7 @@ def _has_dated_periods(column: Column) -> bool:
 
 def counts_weeks_of_the_year(weeks: Column) -> bool:
     """Whether a column has too many distinct weeks for them to be numbered within their months."""
-    return len(weeks.cells) > _MOST_WEEKS_A_MONTH
+    return len(weeks.distinct_cells) > _MOST_WEEKS_A_MONTH
 
 
 def units_of(columns: list[Column]) -> dict[str, Column]:
@@ -255,7 +254,7 @@ def _determines(chosen: list[Column], other: Column) -> bool:
 
     Rows with a blank or a word for a total in any of these columns do not count.
     """
-    if len(other.cells) == 1:
+    if len(other.distinct_cells) == 1:
         return True
     ignored_by_column = [column.where(_is_blank_or_total) for column in (*chosen, other)]
     is_ignored = np.any(ignored_by_column, axis=0)

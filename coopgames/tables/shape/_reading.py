@@ -8,7 +8,7 @@ import attrs
 from coopgames._support.arrays import Integers
 from coopgames._support.errors import Place
 from coopgames._support.records import Note
-from coopgames._support.text import counted, listing, quoted
+from coopgames._support.text import counted, join_names, quoted
 from coopgames.tables.formats._grid import Cell
 
 LONG = "long"  # a row for each player and period
@@ -71,7 +71,7 @@ class Reading:
         for role in ("period", "quantity", "player", "product", "scenario"):
             titles = [quoted(use.title) for use in self.columns if use.role == role]
             if titles:
-                phrases.append(f"{role} from {listing(titles)}")
+                phrases.append(f"{role} from {join_names(titles)}")
         if self.layout == ACROSS:
             phrases.append("a column for each period")
         elif self.layout == DOWN:
@@ -91,13 +91,13 @@ class Reading:
         ]
         unused = [use for use in self.columns if not use.role and use.title]
         if self.layout != LONG and unused:
-            titles = listing([quoted(use.title) for use in unused], most=_MOST_TITLES_LISTED)
+            titles = join_names([quoted(use.title) for use in unused], most=_MOST_TITLES_LISTED)
             return [*notes, Note(f"left out the columns {titles}.", place=self.place)]
         for role in ("player", "period", "quantity", "product"):
             passed_over = [quoted(use.title) for use in unused if use.passed_over_for == role]
             if passed_over:
                 problem = (
-                    f"passed over {listing(passed_over)} for the {role}; --{role} changes that."
+                    f"passed over {join_names(passed_over)} for the {role}; --{role} changes that."
                 )
                 notes.append(Note(problem, place=self.place))
         return notes

@@ -5,16 +5,15 @@ different measures or years, this module asks. `ask` raises a question for the u
 only gives a note if `--accept` has answered it.
 
 An *entry* is one amount of the table, with its player, period and other labels. `slots` has each
-entry's flat position in the result, so repeats share a slot. A `Column` keeps its distinct values
-in `cells`, and in `codes` each row's index into them.
+entry's flat position in the result, so repeats share a slot.
 """
 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, Doubt, choice
-from coopgames._support.progress import notice
-from coopgames._support.text import counted, listing, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import counted, join_names, quoted
 from coopgames.tables.cells._cycles import labels_numbered_by_year
 from coopgames.tables.cells._numbers import is_unit
 from coopgames.tables.formats._flags import flag_for
@@ -113,9 +112,9 @@ def _check_and_note_repeats(
         labels.insert(0, dates)
 
     to_mention = labels if labels else differing
-    fewest_values_first = sorted(to_mention, key=lambda column: len(column.cells))
-    titles = listing([quoted(column.title) for column in fewest_values_first], most=3)
-    notice(
+    fewest_values_first = sorted(to_mention, key=lambda column: len(column.distinct_cells))
+    titles = join_names([quoted(column.title) for column in fewest_values_first], most=3)
+    tell_user(
         f"added {counted(repeat_count, 'amount')} to others of the same "
         f"player and period; {titles or 'no column'} told them apart.",
         place=entries.reading.place,
@@ -221,7 +220,7 @@ def _without_totals(
     A total that is alone in its slot stays. It asks if the totals are not the sum of the column's
     other rows. If the user has accepted that, all the amounts stay.
     """
-    labels = set(column.text_cells())
+    labels = set(column.distinct_texts())
     total_labels = {label for label in labels if is_total(label, others=labels)}
     if not total_labels:
         return amounts
@@ -232,7 +231,7 @@ def _without_totals(
         _ask_to_keep_one(column, "and its totals are not the sum of its other rows", options)
         return amounts
     if is_redundant.any():
-        notice(
+        tell_user(
             f"left out {counted(int(is_redundant.sum()), 'amount')} "
             f"that {quoted(column.title)} marks as the total of others.",
             place=column.place(int(is_redundant.argmax())),

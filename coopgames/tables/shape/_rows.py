@@ -1,8 +1,7 @@
 """Telling a table's rows apart (totals, headings, rows with a given value), and filling blanks.
 
 The *amounts* are the columns of quantities, and the *labels* are those that say the player, period
-or product. A label may be typed only once for a *block* of rows, with blanks below it. A `Column`
-keeps its distinct values in `cells`, and in `codes` each row's index into them.
+or product. A label may be typed only once for a *block* of rows, with blanks below it.
 
 These functions flag rows or fill cells. `_body.py` decides in which order, and drops the rows.
 """
@@ -16,8 +15,8 @@ import numpy as np
 
 from coopgames._support.arrays import Flags
 from coopgames._support.errors import InputError, Place
-from coopgames._support.progress import notice
-from coopgames._support.text import choices, listing, quoted
+from coopgames._support.progress import tell_user
+from coopgames._support.text import did_you_mean, join_names, quoted
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, Numerals, as_text, joint_codes
 from coopgames.tables.shape._contents import holds_numbers, texts_of
@@ -63,12 +62,12 @@ def total_rows(
         else:
             is_total_row |= is_marked & lacks_a_label
     quoted_marks = sorted({quoted(mark) for mark in all_marks})
-    return is_total_row, f"marked {listing(quoted_marks, most=3)}"
+    return is_total_row, f"marked {join_names(quoted_marks, most=3)}"
 
 
 def _marks_of_totals(column: Column) -> set[str]:
     """The column's distinct texts that mark a total, such as `Total` or `All stores`."""
-    if isinstance(column.cells, Numerals):  # a large column with nothing but numbers
+    if isinstance(column.distinct_cells, Numerals):  # a large column with nothing but numbers
         return set()
     texts = set(texts_of(column))
     return {text for text in texts if is_total(text, others=texts)}
@@ -91,7 +90,7 @@ def filled_down(column: Column) -> Column:
 def _note_filling(column: Column, name: str) -> None:
     """Tell the user that the blanks in this column, which the note calls `name`, were filled in."""
     place = column.place(int(column.blanks().argmax()))
-    notice(f"a blank under {quoted(name)} repeats the label above it.", place=place)
+    tell_user(f"a blank under {quoted(name)} repeats the label above it.", place=place)
 
 
 def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
@@ -132,11 +131,11 @@ def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column
     is filled if that would make two rows alike.
     """
     # A column's `number` is its position in the sheet.
-    last_label_position = max(column.number for column in labels)
+    last_label_position = max(column.position for column in labels)
     unused_on_the_left = [
         column
         for column in table.columns
-        if column.number < last_label_position and column not in (*labels, *amounts)
+        if column.position < last_label_position and column not in (*labels, *amounts)
     ]
     filled = {}
     for column in (*labels, *unused_on_the_left):
@@ -228,7 +227,9 @@ def column_of_headings(table: Table, is_heading: Flags) -> Column:
     section_of_row = np.cumsum(is_heading.astype(int))
     heading_of_row = Column.of(headings).take(section_of_row)
     place = table.columns[0].place
-    return attrs.evolve(heading_of_row, title="heading", place=place, number=_MADE_UP_COLUMN_NUMBER)
+    return attrs.evolve(
+        heading_of_row, title="heading", place=place, position=_MADE_UP_COLUMN_NUMBER
+    )
 
 
 def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
@@ -244,12 +245,12 @@ def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
     for value in values:
         matches = _texts_matching(value, texts)
         if not matches:
-            did_you_mean = choices(
+            advice = did_you_mean(
                 value, [text for text in texts[:_VALUES_SEARCHED_FOR_SPELLING] if text]
             )
             raise InputError(
                 f"nothing under {quoted(column.title)} is {quoted(value)} ({flag_for('where')}). "
-                + did_you_mean,
+                + advice,
                 place=place,
             )
         kept.update(matches)
@@ -266,7 +267,7 @@ def rows_with_value(column: Column, value: str, setting: str) -> Flags:
     if not matches:
         problem = f"nothing under {quoted(column.name)} is {quoted(value)} ({flag_for(setting)})."
         place_without_cell = attrs.evolve(column.place(0), cell=None)
-        notice(problem, place=place_without_cell)
+        tell_user(problem, place=place_without_cell)
     return column.where(lambda cell: as_text(cell) in matches)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Doubt, Place
-from coopgames._support.progress import notice
+from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.tables.shape._asking import quoted_few
@@ -358,7 +358,7 @@ def _drop_or_note_sum_of_all_others(
     if setting == "drop":
         return [largest]
     name = quoted(names[largest])
-    notice(
+    tell_user(
         f"{name} is the sum of all others. If it is a total, give --subtotals drop.", place=place
     )
     return []

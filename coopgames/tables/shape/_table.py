@@ -1,8 +1,7 @@
 """A sheet's grid with its header found, which remembers why each row that it left out is not data.
 
-It drops titles, empty rows and footnotes, and gives no column a role. A `Column` keeps its distinct
-values in `cells`, and in `codes` each row's index into them. It also has a `title`, its `number` in
-the sheet from 0, and a function `place` that says where a row's cell is, for messages.
+It drops titles, empty rows and footnotes, and gives no column a role. It also has a `title`, its
+`number` in the sheet from 0, and a function `place` that says where a row's cell is, for messages.
 """
 
 import re
@@ -14,7 +13,7 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Integers
 from coopgames._support.errors import InputError, Place
-from coopgames._support.text import choices, listing, quoted
+from coopgames._support.text import did_you_mean, join_names, quoted
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._stamps import could_be_periods
 from coopgames.tables.formats._grid import Cell, Column, Grid, TableOptions, as_text, column_letters
@@ -60,7 +59,7 @@ class Table:
     def names_in_words(self, columns: Sequence[Column] | None = None) -> str:
         """The names of these columns, or of all, as a message lists them."""
         chosen = self.columns if columns is None else columns
-        return listing([quoted(column.name) for column in chosen], most=_MOST_TITLES_LISTED)
+        return join_names([quoted(column.name) for column in chosen], most=_MOST_TITLES_LISTED)
 
     def titled(self, title: str, among: Sequence[Column] | None = None) -> list[Column]:
         """The columns that a user could mean by this title."""
@@ -74,14 +73,14 @@ class Table:
         if matches:
             problem = f"more than one column is headed {quoted(title)} ({flag}). Rename one."
         else:
-            did_you_mean = choices(title, (column.title for column in self.columns if column.title))
-            problem = f"no column is headed {quoted(title)} ({flag}). {did_you_mean}"
+            advice = did_you_mean(title, (column.title for column in self.columns if column.title))
+            problem = f"no column is headed {quoted(title)} ({flag}). {advice}"
         raise InputError(problem, place=self.place)
 
     def current_versions(self, columns: Sequence[Column]) -> list[Column]:
         """This table's versions of columns that were taken before rows were dropped or filled."""
-        by_number = {column.number: column for column in self.columns}
-        return [by_number[column.number] for column in columns]
+        by_number = {column.position: column for column in self.columns}
+        return [by_number[column.position] for column in columns]
 
     def replacing(self, changed: dict[Column, Column]) -> "Table":
         """The table with new columns in place of some old ones."""
@@ -125,7 +124,7 @@ def titled(title: str, columns: Sequence[Column]) -> list[Column]:
     if loose_matches:
         return loose_matches
     # A column that the reader has made up has a negative number, and so no position.
-    in_the_sheet = [column for column in columns if column.number >= 0]
+    in_the_sheet = [column for column in columns if column.position >= 0]
     return [column for column in in_the_sheet if column.name_by_position == title.strip()]
 
 
@@ -186,7 +185,7 @@ def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> l
     """Each header row besides the main one, as a column with a cell for each of `columns`."""
     levels = []
     for row_number, row in header.other_rows.items():
-        labels = [_cell_or_blank(row.labels, column.number) for column in columns]
+        labels = [_cell_or_blank(row.labels, column.position) for column in columns]
         levels.append(_header_row_as_column(labels, row.name, row_number, columns, sheet))
     return levels
 
@@ -270,7 +269,7 @@ def _with_title_and_place(
     def place(row: int) -> Place:
         return attrs.evolve(sheet, cell=(int(first_row + row), number))
 
-    return attrs.evolve(column, title=title, place=place, number=number)
+    return attrs.evolve(column, title=title, place=place, position=number)
 
 
 def _header_row_as_column(
@@ -283,10 +282,10 @@ def _header_row_as_column(
 
     def place(position: int) -> Place:
         """Where the cell over `columns[position]` is in the sheet."""
-        column_number = max(columns[position].number, 0)  # a made-up column has a negative number
+        column_number = max(columns[position].position, 0)  # a made-up column has a negative number
         return attrs.evolve(sheet, cell=(row, column_number))
 
-    return attrs.evolve(Column.of(cells), title=name, place=place, number=row)
+    return attrs.evolve(Column.of(cells), title=name, place=place, position=row)
 
 
 def _omitted_title_rows(grid: Grid, header: Header) -> tuple[Omission, ...]:

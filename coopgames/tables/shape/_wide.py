@@ -157,7 +157,7 @@ def _may_be_a_misspelt_period(column: Column, period_headed: list[Column]) -> bo
     Its header may then be a period with a typing error. It is kept, so that a later step reports
     the error, and its amounts are not dropped in silence.
     """
-    stands_among_periods = period_headed[0].number < column.number < period_headed[-1].number
+    stands_among_periods = period_headed[0].position < column.position < period_headed[-1].position
     has_a_digit = any(map(str.isdigit, column.title))
     return (stands_among_periods or has_a_digit) and holds_numbers(column)
 
@@ -225,7 +225,7 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
             place=table.place,
         )
     players = roles.choose("player", candidates)
-    title_is_also_a_player = players.title and players.title in players.distinct()
+    title_is_also_a_player = players.title and players.title in players.distinct_list()
     if title_is_also_a_player:  # then the supposed header is that player's first row
         first_title = table.main_header_row.place(0)
         raise InputError("the table seems to have no header row. Add one.", place=first_title)
@@ -240,7 +240,7 @@ def _may_be_measures_and_no_players(roles: Roles, candidates: list[Column]) -> b
     products = roles.of("product")
     if not products or roles.of("player"):
         return False
-    return all(not column.title and column.number > products[0].number for column in candidates)
+    return all(not column.title and column.position > products[0].position for column in candidates)
 
 
 def _unheaded_names(roles: Roles, period_headed: list[Column]) -> list[Column]:
@@ -271,7 +271,7 @@ def _could_label_rows(column: Column, period_headed: list[Column]) -> bool:
 
 
 def _has_digits(column: Column) -> bool:
-    return any(re.search(r"\d", word) for word in column.text_cells())
+    return any(re.search(r"\d", word) for word in column.distinct_texts())
 
 
 def assign_down_roles(
