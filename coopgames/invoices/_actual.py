@@ -109,7 +109,7 @@ def _read_deliveries(
 
     The result covers all periods, but the user is told that rows of other months are left out.
     """
-    options = TableOptions(has_flags=False)  # no flags of the command apply to this table
+    options = TableOptions(user_can_give_flags=False)
     grid = open_grid(name, options, topic="delivered")  # `topic` is the sheet to prefer
     table = find_table(grid, options)
     entries = read_entries(table, options, Known(periods=game.periods))
@@ -209,7 +209,7 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
 
     If it has a column of dates, only the rows of this month count. A note tells the user the sum.
     """
-    options = TableOptions(has_flags=False)  # no flags of the command apply to this table
+    options = TableOptions(user_can_give_flags=False)
     grid = open_grid(name, options, topic="invoice")  # `topic` is the sheet to prefer
     table = find_table(grid, options)
     roles = Roles(table, options)  # keeps track of what each column is found to hold
@@ -222,7 +222,7 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
     amounts = _amounts_in(body, amount_column)
     date_columns_with_totals = roles.of("period")  # a list of one column, or of none
     # That column was taken from the whole table. In `body` it lacks the rows of totals.
-    date_columns = body.current_versions(date_columns_with_totals)
+    date_columns = body.columns_in_kept_rows(date_columns_with_totals)
     if date_columns:
         row_periods = _period_of_each_row(date_columns[0], game)
         amounts = amounts[in_month[row_periods]]
@@ -255,7 +255,7 @@ def _without_total_rows(table: Table, numeric_columns: list[Column]) -> Table:
 
 def _amounts_in(body: Table, column: Column) -> Floats:
     """The column's numbers in the rows that `body` has kept of its table. A blank counts as 0."""
-    body_columns = body.current_versions([column])  # the same column, without the dropped rows
+    body_columns = body.columns_in_kept_rows([column])
     # With `decimal=None` the decimal mark is inferred. `separator` is the one between cells.
     (amounts,) = read_numbers(
         body_columns, decimal=None, separator=body.grid.separator, signed=True

@@ -68,7 +68,7 @@ def _price_list_score(name: str, path: Path, topic: str) -> int:
     if path.stat().st_size > _LARGEST_LIST:
         return 0
     # No command-line flag can choose the sheet or the columns of a price list.
-    options = TableOptions(has_flags=False)
+    options = TableOptions(user_can_give_flags=False)
     try:
         grid = open_grid(name, options, topic)
         table = find_list(grid, options, HEADER_WORDS)  # under the row with the most such words

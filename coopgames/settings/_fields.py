@@ -610,10 +610,10 @@ class Field:
     def _side_table_options(self) -> TableOptions:
         """The options for a table beside the main one: it shares only the dates and decimals.
 
-        `has_flags` is False because flags such as `--sheet` apply only to the main table.
+        Flags such as `--sheet` apply only to the main table, so the user can give none here.
         """
         return TableOptions(
-            dates=self._options.dates, decimal=self._options.decimal, has_flags=False
+            dates=self._options.dates, decimal=self._options.decimal, user_can_give_flags=False
         )
 
     def lookup(

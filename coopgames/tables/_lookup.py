@@ -115,7 +115,7 @@ def _without_total_rows(roles: Roles, keys: Mapping[str, Sequence[str]]) -> Tabl
 def _columns_by_role(body: Table, roles: Roles) -> dict[str, Column]:
     """Map each role that has a column to that column, with only the rows that `body` has kept."""
     full_columns = list(roles.role_by_column.keys())
-    shortened_columns = body.current_versions(full_columns)
+    shortened_columns = body.columns_in_kept_rows(full_columns)
     return dict(zip(roles.role_by_column.values(), shortened_columns, strict=True))
 
 

@@ -134,7 +134,7 @@ def _doubt_about_negative(
     """
     place, text = entries.place_and_text(entry)
     answers = []
-    if options.has_flags:  # otherwise the user has no flag with which to answer
+    if options.user_can_give_flags:
         answers = _choices_for_negative(entries, likeliest, options)
     what = "a return" if options.returns else "negative"
     return Doubt(

@@ -34,15 +34,15 @@ from coopgames.tables.shape._candidates import SITE_WORDS
 from coopgames.tables.shape._contents import (
     calendar_part,
     codes_as_column,
+    column_likeness_to_periods,
     count_combinations,
     has_repeated_values,
+    holds_date_part_other_than_year,
     holds_dates,
     holds_numbers,
     holds_order_line_numbers,
     is_constant_within,
     is_empty,
-    is_part_of_a_year,
-    period_likeness,
     sampled_texts,
     texts_of,
     varies_within,
@@ -117,7 +117,7 @@ def ask_about_unused_dates(
     if options.period or is_day(periods.cell(0)):
         return  # the user chose the periods, or they are single dates, and so as fine as can be
     for column in entries.unused_columns():
-        if not is_part_of_a_year(column):
+        if not holds_date_part_other_than_year(column):
             _ask_if_column_has_dates(column, periods, period_of_entry, options)
 
 
@@ -163,7 +163,7 @@ def _ask_about_finer_dates(column: Column, has_day_numbers: bool, options: Table
     `has_day_numbers` says that its cells are numbers that stand for days, as 20260302 does.
     """
     choices = []
-    if holds_dates(column) or (has_day_numbers and period_likeness(column) != NO_PERIOD):
+    if holds_dates(column) or (has_day_numbers and column_likeness_to_periods(column) != NO_PERIOD):
         choices.append(choice("period", column.unique_name))
     problem = f"{quoted(column.name)} has dates that are finer than the periods, but is not used."
     ask("dates", problem, "Keep the longer periods", choices, options, place=column.place(0))

@@ -402,7 +402,7 @@ class TableOptions:
     header: str | None = None
     columns: str | None = None
     accept: tuple[str, ...] = ()
-    has_flags: bool = True
+    user_can_give_flags: bool = True
     """Whether flags can name this table's sheet and columns; a side table has none."""
     on_trial: bool = False
     """Whether a choice is being tried out. The audit then doubts even a column that is named."""

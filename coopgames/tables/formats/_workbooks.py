@@ -80,7 +80,7 @@ def choose_sheet(sheets: Sheets, path: Path, options: TableOptions, topic: str) 
         raise InputError(problem, place=place)
     if len(tables) > 1:
         problem = f"the sheets {join_names(list(tables), most=20)} could each be meant."
-        if not options.has_flags:  # the user has no flag to choose a sheet with
+        if not options.user_can_give_flags:
             raise Doubt(f"{problem} Name one '{topic}'.", place=place)
         answers = [("sheet", name) for name in tables]
         raise Doubt(f"{problem} Choose one with {flag_for('sheet')}.", answers, place=place)

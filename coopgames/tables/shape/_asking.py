@@ -49,7 +49,7 @@ def ask(
         record_event(Accepted(name))
         tell_user(f"{problem} You chose to go on: {lower_first(go_on)}.", caveat=True, place=place)
         return
-    if not options.has_flags:
+    if not options.user_can_give_flags:
         raise Doubt(problem, place=place)
     accept = choice("accept", name, go_on)
     if go_on_first:

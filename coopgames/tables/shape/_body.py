@@ -57,7 +57,7 @@ def data_rows(
     table = _resolve_sections(table, roles, layout, has_subtotals=_has_subtotals(is_total_row))
     table = _apply_where_and_skip(table, labels, wanted, roles.options.skip)
     for label in labels:
-        column = table.current_versions([label])[0]  # the same column, in the rows that are left
+        column = table.columns_in_kept_rows([label])[0]
         table = _without_blanks(table, column, roles.role_by_column[label], roles)
     return table, stated_totals
 
@@ -82,8 +82,8 @@ def _resolve_sections(table: Table, roles: Roles, layout: str, has_subtotals: bo
     new column says which heading each row stood under. `has_subtotals` says whether the table had
     rows of subtotals, which the caller has already dropped.
     """
-    labels = table.current_versions(roles.labels())
-    amounts = table.current_versions(roles.amounts())
+    labels = table.columns_in_kept_rows(roles.labels())
+    amounts = table.columns_in_kept_rows(roles.amounts())
     is_heading = heading_rows(table, amounts, is_wide=layout != LONG, has_subtotals=has_subtotals)
     new_columns = []
     if is_heading.any():
@@ -138,13 +138,13 @@ def _apply_where_and_skip(
     """
     for title, values in wanted.items():
         column = table.named(title, flag=flag_for("where"))
-        column = filled_if_rows_continue(column, table.current_versions(labels))
+        column = filled_if_rows_continue(column, table.columns_in_kept_rows(labels))
         is_wanted = matching(column, values, table.place)
         remark = f"where {quoted(column.title)} is not {' or '.join(map(quoted, values))}"
         table = table.without(~is_wanted, reason="unwanted", remark=remark)
     for title, value in skipped:
         column = table.named(title, flag=flag_for("skip"))
-        column = filled_if_rows_continue(column, table.current_versions(labels))
+        column = filled_if_rows_continue(column, table.columns_in_kept_rows(labels))
         is_skipped = rows_with_value(column, value, setting="skip")
         remark = f"where {quoted(column.name)} is {quoted(value)}"
         table = table.without(is_skipped, reason="unwanted", remark=remark)
@@ -209,7 +209,7 @@ def _doubt_about_blanks(table: Table, column: Column, role: str, roles: Roles) -
             holds_names = not holds_numbers(other) and not holds_dates(other)
             if holds_names and not other.blanks().any():
                 answers.append(choice(role, other.unique_name))
-    if not roles.options.has_flags:  # this table has no flags with which to answer
+    if not roles.options.user_can_give_flags:
         answers = []
     return Doubt(
         f"the {role} is blank under {quoted(column.name)}. Fill it in, say what to do "

@@ -179,7 +179,7 @@ def _sample_without_totals(column: Column) -> list[Cell]:
 
 
 @_cached_per_column
-def period_likeness(column: Column) -> int:
+def column_likeness_to_periods(column: Column) -> int:
     """How much its labels look like periods, from `NO_PERIOD` up to `SURELY_A_PERIOD`.
 
     Codes like 007 without a header are no periods.
@@ -192,7 +192,7 @@ def period_likeness(column: Column) -> int:
 
 def holds_periods(column: Column) -> bool:
     """Whether its cells can be nothing but periods."""
-    return period_likeness(column) == SURELY_A_PERIOD
+    return column_likeness_to_periods(column) == SURELY_A_PERIOD
 
 
 def holds_dates(column: Column) -> bool:
@@ -272,7 +272,7 @@ def is_time_or_weekday(column: Column) -> bool:
     return calendar_part(column) in ("time", "weekday")
 
 
-def is_part_of_a_year(column: Column) -> bool:
+def holds_date_part_other_than_year(column: Column) -> bool:
     """Whether it holds any part of the date but the year."""
     return calendar_part(column) not in (None, "year")
 

@@ -258,9 +258,9 @@ def _list_entries(
     `body` has only the rows of data. `levels` has the main row of the header first, and is empty
     for a long table.
     """
-    block = _AmountBlock(body.current_versions(roles.amounts()), is_wide=layout != LONG)
+    block = _AmountBlock(body.columns_in_kept_rows(roles.amounts()), is_wide=layout != LONG)
     amounts, is_blank = _read_block(block, roles.options, body.grid.separator)
-    for column in body.current_versions(roles.of("player") + roles.of("product")):
+    for column in body.columns_in_kept_rows(roles.of("player") + roles.of("product")):
         _require_no_spreadsheet_errors(column)
     if levels:
         _require_no_spreadsheet_errors(levels[0])
@@ -305,7 +305,7 @@ def _player_of_each_entry(
     """Each entry's player: from the main row of the header if `DOWN`, else from its own row."""
     if layout == DOWN:
         return block.expand_level(levels[0])
-    player_column = body.current_versions(roles.of("player"))[0]
+    player_column = body.columns_in_kept_rows(roles.of("player"))[0]
     return block.expand_column(player_column)
 
 
@@ -313,7 +313,7 @@ def _label_of_each_entry(block: _AmountBlock, body: Table, columns: list[Column]
     """Each entry's cell in the first of these columns of `body`; None if the list is empty."""
     if not columns:
         return None
-    first_column = body.current_versions(columns)[0]
+    first_column = body.columns_in_kept_rows(columns)[0]
     return block.expand_column(first_column)
 
 
@@ -405,7 +405,7 @@ def _periods_in_header(
     main_level, *other_levels = levels
     period_levels = [level for level in other_levels if _adds_to_the_period(level, main_level)]
     unused_levels = [level for level in other_levels if level not in period_levels]
-    period_columns = body.current_versions(roles.of("period"))
+    period_columns = body.columns_in_kept_rows(roles.of("period"))
     if not period_levels and not period_columns:
         periods = _periods_over_several_years(main_level, block.expand_level)
         if periods is not None:
@@ -417,7 +417,7 @@ def _periods_in_header(
 
 def _periods_in_rows(block: _AmountBlock, body: Table, roles: Roles, layout: str) -> Periods:
     """Return each entry's period, in a table whose rows say their period in one column or more."""
-    columns = body.current_versions(roles.of("period"))
+    columns = body.columns_in_kept_rows(roles.of("period"))
     has_one_row_per_period = layout == DOWN and not (roles.of("product") or roles.of("scenario"))
     if len(columns) == 1 and has_one_row_per_period:
         # Only here can a label that comes again mean the next year.

@@ -23,14 +23,14 @@ from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions
 from coopgames.tables.shape._contents import (
     calendar_part,
+    column_likeness_to_periods,
     count_combinations,
     has_unheaded_numbers,
+    holds_date_part_other_than_year,
     holds_dates,
     holds_measures,
     holds_numbers,
     is_empty,
-    is_part_of_a_year,
-    period_likeness,
 )
 from coopgames.tables.shape._long import assign_long_roles
 from coopgames.tables.shape._periods import period_columns
@@ -73,7 +73,7 @@ def choose_layout(table: Table, options: TableOptions, known: Known) -> tuple[st
     try:
         return _only_fitting_layout(table, options, known, suggested)
     except InputError as error:
-        if error.questions or not options.has_flags:
+        if error.questions or not options.user_can_give_flags:
             raise  # it offers answers already, or the user has no flag with which to answer
         others = [layout for layout in LAYOUTS if layout not in suggested]
         possible = [layout for layout in others if _may_fit(table, options, known, layout)]
@@ -172,54 +172,66 @@ def _doubt_about_the_layout(table: Table, layouts: list[str]) -> Doubt:
 def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
     """The layouts that the user's options, the known labels and the header speak for.
 
-    Mostly it turns on where the periods are: in the headers of the `period_headed` columns, or in
-    the cells of the `period_holding` ones.
+    Mostly it turns on where the periods are: in the headers of columns, or in a column's cells.
     """
     columns = roles.table.columns
-    period_headed = columns_headed_by_periods(roles, known.periods)
-    has_numbers_under_periods = any(map(holds_numbers, period_headed))
-    if not has_numbers_under_periods and any(map(holds_dates, columns)):
-        period_headed = []  # the headers only look like periods, as Q1 and Q2 in a survey do
-    if _named_columns_imply_long(roles, period_headed):
+    headed_by_periods = _columns_plausibly_headed_by_periods(roles, known)
+    if _named_columns_imply_long(roles, headed_by_periods):
         return [LONG]
     if _has_known_players_on_top(columns, known):
         return [DOWN]
 
-    period_holding = _columns_with_periods(roles, period_headed, known)
-    if not period_holding and _periods_head_half_the_amounts(period_headed, columns):
-        return _across_or_down(roles, period_headed, known)
-    if _header_surely_has_the_periods(period_headed, period_holding):
+    columns_of_periods = _columns_whose_cells_may_be_periods(roles, headed_by_periods, known)
+    header_has_many_periods = _half_of_number_columns_have_period_titles(headed_by_periods, columns)
+    if header_has_many_periods and not columns_of_periods:
+        return _across_or_down(roles, headed_by_periods, known)
+    if _header_surely_has_the_periods(headed_by_periods, columns_of_periods):
         return [ACROSS]
-    if not period_holding:
-        likelier_of_first_two = max(columns[:2], key=period_likeness)
-        period_holding = [likelier_of_first_two]
-    return _long_or_down(roles, period_holding)
+    if columns_of_periods:
+        return _long_or_down(roles, columns_of_periods)
+    guessed_period_column = max(columns[:2], key=column_likeness_to_periods)
+    return _long_or_down(roles, [guessed_period_column])
 
 
-def _periods_head_half_the_amounts(period_headed: list[Column], columns: list[Column]) -> bool:
-    """Whether the `period_headed` columns make up at least half of the columns of amounts.
+def _columns_plausibly_headed_by_periods(roles: Roles, known: Known) -> list[Column]:
+    """The columns whose header is a period, such as `Jan` or `Q1`.
 
-    They are the columns whose header is a period, and there must be one at least.
+    The list is empty if no such column holds numbers and the table has a column of dates. Then the
+    headers only look like periods, as the questions Q1 and Q2 of a survey do.
     """
-    if not period_headed:
+    headed_by_periods = columns_headed_by_periods(roles, known.periods)
+    has_numbers_under_periods = any(map(holds_numbers, headed_by_periods))
+    if not has_numbers_under_periods and any(map(holds_dates, roles.table.columns)):
+        return []
+    return headed_by_periods
+
+
+def _half_of_number_columns_have_period_titles(
+    headed_by_periods: list[Column], columns: list[Column]
+) -> bool:
+    """Whether the columns `headed_by_periods` are at least half as many as those of amounts."""
+    if not headed_by_periods:
         return False
     # One column of numbers is allowed for the players, who may be numbered.
     amount_column_count = sum(map(holds_numbers, columns)) - 1
-    return len(period_headed) >= amount_column_count / 2
+    return len(headed_by_periods) >= amount_column_count / 2
 
 
-def _named_columns_imply_long(roles: Roles, period_headed: list[Column]) -> bool:
+def _named_columns_imply_long(roles: Roles, headed_by_periods: list[Column]) -> bool:
     """Whether the columns that the user has named imply a long table.
 
-    They do if the quantity is named, or both the player and the period are. But a named column of
-    years, say, may only complete the months in the headers of the `period_headed` columns.
+    They do if the quantity is named, or both the player and the period are. The exception is a
+    named period column that has only a part of the date, such as the year, while the header has the
+    rest, such as Jan and Feb.
     """
     if roles.of("quantity"):
         return True
     named_periods = roles.of("period")
     if not (roles.of("player") and named_periods):
         return False
-    only_completes_the_header = len(period_headed) > 1 and all(map(calendar_part, named_periods))
+    only_completes_the_header = len(headed_by_periods) > 1 and all(
+        map(calendar_part, named_periods)
+    )
     return not only_completes_the_header
 
 
@@ -230,8 +242,10 @@ def _has_known_players_on_top(columns: list[Column], known: Known) -> bool:
     return 2 * count_on_top >= len(columns) and not players_in_first_column
 
 
-def _columns_with_periods(roles: Roles, period_headed: list[Column], known: Known) -> list[Column]:
-    """The columns whose cells may be periods. `period_headed` are those whose header is a period.
+def _columns_whose_cells_may_be_periods(
+    roles: Roles, headed_by_periods: list[Column], known: Known
+) -> list[Column]:
+    """The columns whose cells may be periods.
 
     They are the columns headed like `Date`; or else those with parts of the date; or else, if no
     header is a period, any after the first that hold dates.
@@ -240,32 +254,30 @@ def _columns_with_periods(roles: Roles, period_headed: list[Column], known: Know
     headed_as_dates = roles.headed("period")
     if not known.periods:  # known periods may have any labels, but others must look like periods
         headed_as_dates = [
-            column for column in headed_as_dates if period_likeness(column) != NO_PERIOD
+            column for column in headed_as_dates if column_likeness_to_periods(column) != NO_PERIOD
         ]
     if headed_as_dates:
         return headed_as_dates
     date_parts = [column for column in columns if column.title and calendar_part(column)]
     if date_parts:
         return date_parts
-    if period_headed:
+    if headed_by_periods:
         return []  # beside Jan and Feb in the header, dates are just a detail, like 'Opened'
     # The first column is left out, since it is tried as the periods anyway if no other is found.
     return [column for column in columns[1:] if holds_dates(column)]
 
 
 def _header_surely_has_the_periods(
-    period_headed: list[Column], period_holding: list[Column]
+    headed_by_periods: list[Column], columns_of_periods: list[Column]
 ) -> bool:
-    """Whether the header plainly has periods, or years that a column of months or weeks completes.
-
-    `period_headed` are the columns whose header is a period, and `period_holding` those whose cells
-    may be.
-    """
-    if len(period_headed) < 2:
+    """Whether the header plainly has periods, or years beside a column of months or weeks."""
+    if len(headed_by_periods) < 2:
         return False
-    titles: list[Cell] = [column.title for column in period_headed]
+    titles: list[Cell] = [column.title for column in headed_by_periods]
     are_years = all(time_unit_shown(title) == "year" for title in titles)
-    return are_periods(titles) or (are_years and any(map(is_part_of_a_year, period_holding)))
+    return are_periods(titles) or (
+        are_years and any(map(holds_date_part_other_than_year, columns_of_periods))
+    )
 
 
 def _has_a_stacked_header(table: Table) -> bool:
@@ -276,22 +288,24 @@ def _has_a_stacked_header(table: Table) -> bool:
     return bool(table.other_header_rows or table.main_header_row.title)
 
 
-def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> list[str]:
-    """The possible layouts, where the headers of the `period_headed` columns could be periods.
+def _across_or_down(roles: Roles, headed_by_periods: list[Column], known: Known) -> list[str]:
+    """Return the possible layouts, given that some of the headers could be periods.
 
     The cells of the first column could be the periods instead. Whichever looks more like periods
-    decides: `Jan` does more than `7`, and `7` more than `Store 7`. Where plain numbers in the
-    header could also be data, it asks.
+    wins: `Jan` beats `7`, and `7` beats `Store 7`. It raises a `Doubt` if the header has plain
+    numbers that could also be data.
     """
     table = roles.table
-    header_has_known_periods = any(column.title in known.periods for column in period_headed)
-    players_are_in_a_column = roles.headed("player")  # so they cannot be in the header
+    header_has_known_periods = any(column.title in known.periods for column in headed_by_periods)
+    players_are_in_a_column = bool(roles.headed("player"))  # so they are not in the header
     if players_are_in_a_column or header_has_known_periods:
         return [ACROSS]
     first_column = table.columns[0]
-    titles: list[Cell] = [column.title for column in period_headed if column is not first_column]
+    titles: list[Cell] = [
+        column.title for column in headed_by_periods if column is not first_column
+    ]
     header_likeness = likeness_to_periods(titles)
-    first_column_likeness = period_likeness(first_column)
+    first_column_likeness = column_likeness_to_periods(first_column)
     if header_likeness < first_column_likeness:
         return [DOWN]
 
@@ -300,9 +314,9 @@ def _across_or_down(roles: Roles, period_headed: list[Column], known: Known) -> 
         return [ACROSS]
     if header_likeness == first_column_likeness:
         return [ACROSS, DOWN]
-    # A row like 'Oak, 5, 3, 8' is more likely a player's amounts than a header. It is taken for
-    # a header if its first cell is blank, and so names no player, or if its numbers count up.
-    header_may_be_data = header_is_numbers and first_column.title and not counts_up(titles)
+    # A row like 'Oak, 5, 3, 8' is more likely a player's amounts than a header.
+    may_name_a_player = bool(first_column.title)
+    header_may_be_data = header_is_numbers and may_name_a_player and not counts_up(titles)
     if header_may_be_data:
         raise _doubt_about_the_layout(table, [ACROSS, DOWN])
     return [ACROSS]
@@ -316,8 +330,8 @@ def _is_headed_as_in_a_long_table(column: Column) -> bool:
     return consists_of(column.title, ROLE_WORDS["player"] | ROLE_WORDS["quantity"])
 
 
-def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
-    """The possible layouts of a table whose `period_holding` columns may hold the periods.
+def _long_or_down(roles: Roles, columns_of_periods: list[Column]) -> list[str]:
+    """The possible layouts of a table whose periods may be in the `columns_of_periods`.
 
     It is `LONG` if another column names the players, and `DOWN` if the headers do. A long table
     gives itself away by repeating each period, once for each player. A column of *measures* says
@@ -327,7 +341,7 @@ def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
     hold: `measures`, `numbers`, or `names`, which stands for any other text.
     """
     products = roles.headed("product")
-    period_and_product = _likeliest_period_columns(roles, period_holding) + products
+    period_and_product = _likeliest_period_columns(roles, columns_of_periods) + products
     others = _group_other_columns(roles, period_and_product)
     # A period that comes again only for another product, measure or scenario is no repeat.
     periods_repeat = _rows_repeat(period_and_product, others.measures)
@@ -345,19 +359,19 @@ def _long_or_down(roles: Roles, period_holding: list[Column]) -> list[str]:
     return [DOWN]
 
 
-def _likeliest_period_columns(roles: Roles, period_holding: list[Column]) -> list[Column]:
-    """The columns that make the period, without asking the user.
+def _likeliest_period_columns(roles: Roles, columns_of_periods: list[Column]) -> list[Column]:
+    """Choose the columns that make the period, without asking the user.
 
-    `period_holding` are the columns whose cells may be periods. If the choice needs a question,
-    all of those are returned, and if nothing is found, the first. `roles` records any that lose.
+    If the choice needs a question, all the `columns_of_periods` are returned. If nothing is found,
+    the first of the `columns_of_periods` is returned. Candidates that lose are recorded in `roles`.
     """
     try:
         chosen = period_columns(roles)
     except Doubt:
-        return period_holding
+        return columns_of_periods
     if chosen:
         return chosen
-    return period_holding[:1]
+    return columns_of_periods[:1]
 
 
 class _OtherColumns(NamedTuple):

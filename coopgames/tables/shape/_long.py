@@ -16,13 +16,13 @@ from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, stamp_of
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
     calendar_part,
+    column_likeness_to_periods,
     has_repeated_values,
     has_unheaded_numbers,
     holds_measures,
     holds_numbers,
     holds_periods,
     is_empty,
-    period_likeness,
 )
 from coopgames.tables.shape._kind_words import is_movement_header
 from coopgames.tables.shape._periods import period_columns
@@ -121,7 +121,7 @@ def _could_count_periods(column: Column) -> bool:
     Labels like dates or `Week 9` could. Plain numbers could only if they are unlike amounts: evenly
     spaced as 10, 11, 12, counted from 0 or 1, or as large as a spreadsheet's dates.
     """
-    likeness = period_likeness(column)
+    likeness = column_likeness_to_periods(column)
     if likeness == NO_PERIOD:
         return False
     if likeness != PLAIN_NUMBER:  # they are surely periods, or each is a word and a number

@@ -18,12 +18,12 @@ from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, joint_codes
 from coopgames.tables.shape._contents import (
     calendar_part,
+    column_likeness_to_periods,
+    holds_date_part_other_than_year,
     holds_dates,
     holds_numbers,
     is_constant_within,
-    is_part_of_a_year,
     is_time_or_weekday,
-    period_likeness,
     sampled_texts,
 )
 from coopgames.tables.shape._roles import Roles
@@ -164,7 +164,7 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
 
 def _could_be_period_despite_parts(column: Column) -> bool:
     """Whether its cells look like periods at all, or its header is just a unit of time."""
-    return period_likeness(column) != NO_PERIOD or consists_of(column.title, UNIT_OF)
+    return column_likeness_to_periods(column) != NO_PERIOD or consists_of(column.title, UNIT_OF)
 
 
 def _could_be_period_despite_dates(column: Column) -> bool:
@@ -292,7 +292,7 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
     """
     table = roles.table
     year_columns = [column for column, unit in parts.items() if unit == "year"]
-    if not year_columns or not all(map(is_part_of_a_year, named)):
+    if not year_columns or not all(map(holds_date_part_other_than_year, named)):
         return
     years = year_columns[0]
     if _determines(named, years):

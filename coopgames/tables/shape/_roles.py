@@ -16,13 +16,13 @@ from coopgames.tables.shape._asking import shown_and_more
 from coopgames.tables.shape._candidates import role_penalty
 from coopgames.tables.shape._contents import (
     calendar_part,
+    column_likeness_to_periods,
     holds_dates,
     holds_measures,
     holds_numbers,
     holds_order_line_numbers,
     is_empty,
     match_one_to_one,
-    period_likeness,
 )
 from coopgames.tables.shape._kind_words import is_returned_units_header
 from coopgames.tables.shape._table import Table
@@ -71,7 +71,7 @@ def _only_mentions_products(column: Column) -> bool:
 def _cells_suit(column: Column, role: str) -> bool:
     """Whether the column's cells could serve in the role at all, whatever its header says."""
     if role == "period":
-        return period_likeness(column) != NO_PERIOD
+        return column_likeness_to_periods(column) != NO_PERIOD
     if role in ("player", "product"):
         return not is_empty(column)
     return holds_numbers(column)
@@ -264,7 +264,7 @@ class Roles:
             problem = f"the {role} column could be any of {table.names_in_words(candidates)}."
         else:
             problem = f"found no {role} column among {table.names_in_words()}."
-        if not self.options.has_flags:  # the user cannot answer by a flag, and must edit the file
+        if not self.options.user_can_give_flags:
             return Doubt(f"{problem} Head it '{role}', and no other so.", place=table.place)
 
         columns = candidates + self._others_that_could_serve(role, candidates)

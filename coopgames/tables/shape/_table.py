@@ -77,8 +77,8 @@ class Table:
             problem = f"no column is headed {quoted(title)} ({flag}). {advice}"
         raise InputError(problem, place=self.place)
 
-    def current_versions(self, columns: Sequence[Column]) -> list[Column]:
-        """This table's versions of columns that were taken before rows were dropped or filled."""
+    def columns_in_kept_rows(self, columns: Sequence[Column]) -> list[Column]:
+        """Look up the same columns in this table, where rows may have been dropped or filled."""
         by_number = {column.position: column for column in self.columns}
         return [by_number[column.position] for column in columns]
 

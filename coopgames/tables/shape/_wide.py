@@ -2,8 +2,7 @@
 
 `Roles` records which column has which role, such as player, period, quantity or product. This
 module fills it in, and gives each column of numbers the role `amounts`. `roles.free()` has the
-columns without a role. `period_headed` are the columns whose header is a period, such as `Jan`. A
-*measure* is a word like `Units` or `Forecast`.
+columns without a role. A *measure* is a word like `Units` or `Forecast`.
 """
 
 import itertools
@@ -18,6 +17,7 @@ from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column
 from coopgames.tables.shape._contents import (
     calendar_part,
+    column_likeness_to_periods,
     holds_dates,
     holds_measures,
     holds_numbers,
@@ -25,7 +25,6 @@ from coopgames.tables.shape._contents import (
     is_empty,
     is_time_or_weekday,
     match_one_to_one,
-    period_likeness,
 )
 from coopgames.tables.shape._periods import period_columns
 from coopgames.tables.shape._roles import Roles
@@ -124,24 +123,24 @@ def assign_across_roles(roles: Roles, known_periods: Collection[str]) -> None:
 
     `known_periods` are the labels of the periods, if a game has fixed them.
     """
-    period_headed = columns_headed_by_periods(roles, known_periods)
+    headed_by_periods = columns_headed_by_periods(roles, known_periods)
     roles.choose_optional("product")
-    _choose_player_column(roles, period_headed)
+    _choose_player_column(roles, headed_by_periods)
     # The players or products may have taken one of those columns.
-    period_headed = columns_headed_by_periods(roles, known_periods)
-    if not period_headed:
+    headed_by_periods = columns_headed_by_periods(roles, known_periods)
+    if not headed_by_periods:
         second_title = roles.table.main_header_row.place(1)  # where the first period would be
         raise InputError(
             "found no periods in the header. Write them as in 1, 2, 3.", place=second_title
         )
     if not roles.of("period"):  # a column of years, say, may go with months in the header
-        roles.give("period", _columns_completing_the_header(roles, period_headed))
+        roles.give("period", _columns_completing_the_header(roles, headed_by_periods))
 
-    quarter_sums = _quarters_beside_their_months(period_headed)
+    quarter_sums = _quarters_beside_their_months(headed_by_periods)
     for column in roles.free():
         if column in quarter_sums or _heads_a_summary(column.title):
             roles.why_left_out[column] = _REASON_SUMMARY
-        elif column in period_headed or _may_be_a_misspelt_period(column, period_headed):
+        elif column in headed_by_periods or _may_be_a_misspelt_period(column, headed_by_periods):
             roles.give("amounts", [column])
     _require_amounts(roles)
 
@@ -151,13 +150,15 @@ def _heads_a_summary(title: str) -> bool:
     return is_total(title) or has_separate_word(title, _SUMMARIES) or mentions_a_total(title)
 
 
-def _may_be_a_misspelt_period(column: Column, period_headed: list[Column]) -> bool:
+def _may_be_a_misspelt_period(column: Column, headed_by_periods: list[Column]) -> bool:
     """Whether a column of numbers stands between periods, or has a digit in its header.
 
     Its header may then be a period with a typing error. It is kept, so that a later step reports
     the error, and its amounts are not dropped in silence.
     """
-    stands_among_periods = period_headed[0].position < column.position < period_headed[-1].position
+    stands_among_periods = (
+        headed_by_periods[0].position < column.position < headed_by_periods[-1].position
+    )
     has_a_digit = any(map(str.isdigit, column.title))
     return (stands_among_periods or has_a_digit) and holds_numbers(column)
 
@@ -169,35 +170,35 @@ def _is_number_or_month_name(title: str) -> bool:
     return stamp is not None and stamp.scale in ("count", "month name")
 
 
-def _columns_completing_the_header(roles: Roles, period_headed: list[Column]) -> list[Column]:
+def _columns_completing_the_header(roles: Roles, headed_by_periods: list[Column]) -> list[Column]:
     """The columns with a part of the date that the periods in the header lack.
 
     Years in the header are completed by columns with any part of the date, such as months, but not
     by times of day or weekdays. Months or plain numbers in the header are completed by columns of
     years or of months. A column with only one value adds nothing.
     """
-    if not all(_is_number_or_month_name(column.title) for column in period_headed):
+    if not all(_is_number_or_month_name(column.title) for column in headed_by_periods):
         return []
-    others = [column for column in roles.free() if column not in period_headed]
+    others = [column for column in roles.free() if column not in headed_by_periods]
     varying = [column for column in others if len(column.sample()) > 1]
-    if all(time_unit_shown(column.title) == "year" for column in period_headed):
+    if all(time_unit_shown(column.title) == "year" for column in headed_by_periods):
         return [
             column for column in varying if calendar_part(column) and not is_time_or_weekday(column)
         ]
     return [column for column in varying if calendar_part(column) in ("year", "month")]
 
 
-def _quarters_beside_their_months(period_headed: list[Column]) -> list[Column]:
+def _quarters_beside_their_months(headed_by_periods: list[Column]) -> list[Column]:
     """The columns headed by a quarter whose three months all have a column too.
 
     Such a column is their sum, and no period of its own.
     """
     listed_months = set()
-    for column in period_headed:
+    for column in headed_by_periods:
         if time_unit_shown(column.title) == "month":
             listed_months.add(time_unit_number("month", column.title))
     quarter_columns = []
-    for column in period_headed:
+    for column in headed_by_periods:
         if time_unit_shown(column.title) != "quarter":
             continue
         quarter = time_unit_number("quarter", column.title)
@@ -206,7 +207,7 @@ def _quarters_beside_their_months(period_headed: list[Column]) -> list[Column]:
     return quarter_columns
 
 
-def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
+def _choose_player_column(roles: Roles, headed_by_periods: list[Column]) -> None:
     """Give the role `player` to the one column that could hold the names, or else ask.
 
     It also asks if the only candidates have no header and stand after the column of products,
@@ -215,13 +216,17 @@ def _choose_player_column(roles: Roles, period_headed: list[Column]) -> None:
     table = roles.table
     candidates = roles.headed("player")
     if not candidates:
-        candidates = _unheaded_names(roles, period_headed)
+        candidates = _unheaded_names(roles, headed_by_periods)
     if not candidates or _may_be_measures_and_no_players(roles, candidates):
         offered = roles.of("product") + roles.free()
         raise Doubt(
             f"found no column of players among {table.names_in_words()}. "
             f"Add one, or name it with {flag_for('player')}.",
-            [("player", column.unique_name) for column in offered if column not in period_headed],
+            [
+                ("player", column.unique_name)
+                for column in offered
+                if column not in headed_by_periods
+            ],
             place=table.place,
         )
     players = roles.choose("player", candidates)
@@ -243,13 +248,13 @@ def _may_be_measures_and_no_players(roles: Roles, candidates: list[Column]) -> b
     return all(not column.title and column.position > products[0].position for column in candidates)
 
 
-def _unheaded_names(roles: Roles, period_headed: list[Column]) -> list[Column]:
+def _unheaded_names(roles: Roles, headed_by_periods: list[Column]) -> list[Column]:
     """The columns that could hold the players, where no header says so.
 
     They are the columns of text among the first few, and of those the ones with a header, if any
     has one. Failing text, it is the table's first column, whose numbers may identify the players.
     """
-    usable = [column for column in roles.free() if _could_label_rows(column, period_headed)]
+    usable = [column for column in roles.free() if _could_label_rows(column, headed_by_periods)]
     leading = roles.table.columns[:_LEADING_COLUMNS]
     texts = [column for column in usable if column in leading and not holds_numbers(column)]
     if not texts:
@@ -263,9 +268,9 @@ def _unheaded_names(roles: Roles, period_headed: list[Column]) -> list[Column]:
     return with_a_header if with_a_header else texts
 
 
-def _could_label_rows(column: Column, period_headed: list[Column]) -> bool:
+def _could_label_rows(column: Column, headed_by_periods: list[Column]) -> bool:
     """Whether a column has cells, and they are no period's amounts, date parts or measures."""
-    if column in period_headed and holds_numbers(column):
+    if column in headed_by_periods and holds_numbers(column):
         return False
     return not (is_empty(column) or calendar_part(column) or holds_measures(column))
 
@@ -324,7 +329,7 @@ def _guess_period_column(roles: Roles) -> Column:
     for column in roles.free():
         if holds_dates(column):
             return column
-    return max(roles.table.columns[:2], key=period_likeness)
+    return max(roles.table.columns[:2], key=column_likeness_to_periods)
 
 
 def _is_likelier_amounts(column: Column) -> bool:
@@ -333,7 +338,11 @@ def _is_likelier_amounts(column: Column) -> bool:
     It is if it has a header, and its cells neither look like periods, nor are a word and a number
     like `Round 7`, nor count up.
     """
-    if not column.title or holds_periods(column) or period_likeness(column) == WORD_AND_NUMBER:
+    if (
+        not column.title
+        or holds_periods(column)
+        or column_likeness_to_periods(column) == WORD_AND_NUMBER
+    ):
         return False
     cells = [column.cell(row) for row in range(len(column.codes))]
     return not counts_up([cell for cell in cells if not is_total(cell)])
