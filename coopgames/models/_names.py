@@ -35,7 +35,7 @@ _Shape = tuple[str, ...]
 
 def is_number(label: str) -> bool:
     """Whether a label is only a number, such as 7, -2 or 1.5."""
-    return label.lstrip("-").replace(".", "", 1).isdecimal()
+    return label.removeprefix("-").replace(".", "", 1).isdecimal()
 
 
 class _Meaning(NamedTuple):

@@ -6,6 +6,8 @@ the scenario tree. A variable is *carried over* if it is in a row of a later nod
 *holders* are the owners who take it along when they leave. This module solves nothing.
 """
 
+import itertools
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +21,16 @@ from coopgames._support.text import did_you_mean, quoted
 from coopgames.games._tree import Tree
 from coopgames.models._form import Form, FormItems
 from coopgames.models._matrix import NO_TIME, NOBODY, UNKNOWN_TIME, Items, Matrix
+from coopgames.models._names import is_number
 from coopgames.models.readers._stated import rounded_inwards, with_infinities
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d\b")  # how "2026-03" and "2026-03-01 12:00" start
+_WORD_AND_NUMBER = re.compile(r"(?P<word>[A-Za-z]+)[ _]?(?P<number>\d+)")  # "T3" or "week 3"
+_FEWEST_FALLING_TIMES = 3  # two may fall and be in order, as the months 12 and 1 are
+
+
+class UnownedCarryOver(InputError):
+    """A shared variable carries over into a later period, and `ownership` does not divide it."""
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +63,38 @@ class Labels:
             has_period = (times != NO_TIME) & (times != UNKNOWN_TIME)
             nodes[has_period] = self.node_of_time[times[has_period]]
         return nodes
+
+    def times_run_backwards(self) -> bool:
+        """Whether the time labels are numbers or dates that fall at each step, as 3, 2, 1 do."""
+        if len(self.times) < _FEWEST_FALLING_TIMES or not self.tree.is_line:
+            return False
+        keys = _sort_keys(self.times)
+        if keys is None:
+            return False
+        return all(first > second for first, second in itertools.pairwise(keys))
+
+
+def _sort_keys(times: Sequence[str]) -> Sequence[Any] | None:
+    """Return a key for each time label that rises with time, or None if the labels do not tell.
+
+    >>> _sort_keys(["T9", "T10"]), _sort_keys(["May", "June"])
+    ([9, 10], None)
+    """
+    if all(is_number(time) for time in times):
+        return [float(time) for time in times]
+    if all(_ISO_DATE.match(time) for time in times):
+        return times
+    words = set()
+    numbers = []
+    for time in times:
+        match = _WORD_AND_NUMBER.fullmatch(time)
+        if match is None:
+            return None
+        words.add(match["word"])
+        numbers.append(int(match["number"]))
+    if len(words) > 1:
+        return None
+    return numbers
 
 
 def membership_flags(matrix: Matrix, labels: Labels) -> Flags:
@@ -245,13 +288,30 @@ def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> 
         holdings.append(_divided_by_weights(variables, columns, weights))
         lacks_holders &= ~is_named
     if lacks_holders.any():
-        stray = int(lacks_holders.argmax())
-        raise InputError(
-            f"{quoted(variables.name(stray))} carries over into a later period, and nobody owns "
-            f'it. Say who does, as in ownership = {{ "{variables.family_of(stray)}" = "equal" }}, '
-            "or give each player a variable of its own."
-        )
+        raise _unowned_error(variables, labels, column=int(lacks_holders.argmax()))
     return holdings
+
+
+def _unowned_error(variables: Items, labels: Labels, column: int) -> UnownedCarryOver:
+    """Return the error for a shared variable that carries over, and that nobody takes along.
+
+    Periods in the wrong order make a variable seem to carry over, so the message names that cause.
+    """
+    problem = f"{quoted(variables.name(column))} carries over into a later period"
+    cure = (
+        f'in ownership, give "{variables.family_of(column)}" the value "equal" or a weight for '
+        "each player. Or give each player a variable of its own."
+    )
+    if labels.times_run_backwards():
+        return UnownedCarryOver(
+            f"the periods run backwards, from {quoted(labels.times[0])} to "
+            f"{quoted(labels.times[-1])}, and so {problem}. Give them in the order of time. If "
+            f"their order is right, say who owns that variable: {cure}"
+        )
+    return UnownedCarryOver(
+        f"{problem}, and nobody owns it. Say who does: {cure} If it should not carry over, check "
+        "that the periods are given in the order of time."
+    )
 
 
 def _divided_by_weights(variables: Items, columns: Integers, weights: Floats) -> _Holdings:

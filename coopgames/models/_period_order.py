@@ -1,4 +1,4 @@
-"""Holding the order in which the user gave the periods against the model's own rows.
+"""Checking the order in which the user gave the periods, by their labels and the model's rows.
 
 Periods in the wrong order, such as months sorted by name, make another game than the one meant. Two
 periods are *linked* if some row has variables of just those two, as a stock balance has. This
@@ -19,11 +19,18 @@ _Link = tuple[int, int]
 
 
 def warn_if_periods_are_out_of_order(weights: Any, times: Integers, labels: Labels) -> None:
-    """Add a caveat if the rows chain all periods together in another order than the one given.
+    """Add a caveat if the time labels fall, or if the rows chain the periods in another order.
 
     `weights` is the sparse rows × variables matrix. `times` has each variable's position among the
     time labels, and is negative where it has none.
     """
+    if labels.times_run_backwards():
+        tell_user(
+            f"The periods run backwards, from {quoted(labels.times[0])} to "
+            f"{quoted(labels.times[-1])}. Check that they are given in the order of time.",
+            caveat=True,
+        )
+        return
     periods = labels.tree.nodes
     # With fewer than three periods, none can be wrongly given between two others.
     if len(periods) < 3 or not labels.tree.is_line:

@@ -32,7 +32,7 @@ from coopgames.games._tree import Tree
 from coopgames.models._form import Form, PlayerPrices
 from coopgames.models._matrix import Matrix
 from coopgames.models._owning import Labels, carried_over
-from coopgames.models._solver import NoBestPlan, Solver, grain_of
+from coopgames.models._solver import NoBestPlan, Solver, advice_on_ownership, grain_of
 
 _MOST_VARIABLES_IN_SOLVERS = 1_000_000  # past this, the solvers used longest ago are dropped
 _MOST_PLAYERS_FOR_TIES = 8  # up to this many, tied plans that differ in who holds what are tried
@@ -154,7 +154,9 @@ class SolvedModel:
                 return self.solver(node).optimum(members, seconds)
             return self.solver(node).relaxed(members)
         except NoBestPlan as error:
-            raise InputError(f"{self._describe_coalition(node, members)} {error}") from None
+            coalition = self._describe_coalition(node, members)
+            advice = advice_on_ownership(error, self.labels.ownership, node)
+            raise InputError(f"{coalition} {error}{advice}") from None
 
     def _solve_whole_group_first(self) -> Solution:
         """Solve the whole group's relaxation, unless that is cached.

@@ -14,7 +14,7 @@ SIGNIFICANT_FRACTION is the smallest fraction of an amount that matters.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -35,6 +35,7 @@ from coopgames._support.programs.program import (
 from coopgames._support.programs.ties import evenest_point
 from coopgames._support.programs.warm import WarmSolver
 from coopgames._support.programs.whole import solve_integer, solve_integer_without_heuristics
+from coopgames._support.text import join_names, quoted
 from coopgames._support.tolerance import GAP, MACHINE_EPSILON, NOISE, ROUNDING, SIGNIFICANT_FRACTION
 from coopgames.games._game import typical_size
 from coopgames.models._form import Form
@@ -54,6 +55,25 @@ ItemNamer = Callable[[str, int], str]
 
 class NoBestPlan(InputError):
     """A coalition's model is infeasible or unbounded. The caller adds the coalition's name."""
+
+
+class Infeasible(NoBestPlan):
+    """A coalition's model has no plan at all."""
+
+
+def advice_on_ownership(error: NoBestPlan, families: Collection[str], node: int) -> str:
+    """Return sentences to add to the error if the user's `ownership` may have caused it, or "".
+
+    `families` are the keys of `ownership`, and the coalition leaves at `node`. Nothing has been
+    divided before the first node.
+    """
+    if not families or node == 0 or not isinstance(error, Infeasible):
+        return ""
+    names = join_names([quoted(family) for family in families])
+    return (
+        f" Or change the weights in ownership: its part of {names} may be more than it can use or "
+        "store, or less than it needs."
+    )
 
 
 def _name_only_the_kind(noun: str, position: int) -> str:
@@ -267,13 +287,13 @@ class Solver:
             variable = self._name_as_user_does("variable", column)
             raise NoBestPlan(f"can gain without limit through {variable}. Give it a bound.")
 
-    def _infeasible_error(self, program: Program) -> NoBestPlan:
+    def _infeasible_error(self, program: Program) -> Infeasible:
         """Return the error that names a row which cannot be met, or else blames whole numbers."""
         row = unmet_row(program, deadline=np.inf)
         if row is None:
-            return NoBestPlan(f"has no plan in whole numbers. {_ADVICE_TO_FALL_BACK}")
+            return Infeasible(f"has no plan in whole numbers. {_ADVICE_TO_FALL_BACK}")
         name = self._name_as_user_does("row", row)
-        return NoBestPlan(
+        return Infeasible(
             f"has no plan that meets the row {name} together with the others. "
             f"{_ADVICE_TO_FALL_BACK}"
         )

@@ -14,6 +14,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -167,6 +168,13 @@ class Builds:
 
     def _read_model(self, model: Any) -> Stated:
         """Read what the builder returned: a model, a tuple that holds one, or a file's path."""
+        if model is None:
+            raise InputError("it is None. End the builder with a line such as `return model`.")
+        if isinstance(model, Number):
+            raise InputError(
+                f"it is the number {model}. Return the model itself, which need not be solved. "
+                "For a function that returns a coalition's value, use TUGame.from_function."
+            )
         if isinstance(model, tuple):  # as in `return model, x`
             library_models = [part for part in model if _is_library_model(part)]
             if len(library_models) == 1:

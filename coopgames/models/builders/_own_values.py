@@ -27,7 +27,7 @@ from coopgames._support.tolerance import GAP
 from coopgames.games._calls import FunctionCaller
 from coopgames.models._form import Form, FormItems
 from coopgames.models._owning import Labels, carried_over, latest_nodes
-from coopgames.models._solver import NoBestPlan, Solver, grain_of
+from coopgames.models._solver import NoBestPlan, Solver, advice_on_ownership, grain_of
 from coopgames.models.builders._builds import Builds
 from coopgames.models.builders._numbering import Numbering
 from coopgames.models.builders._quadratic import best_point, concave_variable, cost_of
@@ -95,7 +95,8 @@ class Definition:
         except NoBestPlan as error:
             subject = self.describe(node, members)
             capitalised = subject[0].upper() + subject[1:]
-            raise NoBestPlan(f"{capitalised} {error}") from None
+            advice = advice_on_ownership(error, self.labels.ownership, node)
+            raise NoBestPlan(f"{capitalised} {error}{advice}") from None
         except SolverError as error:
             # The description may end in "from 'May' on,", but here a colon follows it.
             subject = self.describe(node, members).rstrip(",")

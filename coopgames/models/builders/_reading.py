@@ -40,7 +40,7 @@ from coopgames.models._matrix import (
     matrix_of,
     number_names,
 )
-from coopgames.models._owning import Labels, form_of, membership_flags
+from coopgames.models._owning import Labels, UnownedCarryOver, form_of, membership_flags
 from coopgames.models._period_order import warn_if_periods_are_out_of_order
 from coopgames.models._solved import SolvedModel
 from coopgames.models._summary import (
@@ -82,6 +82,10 @@ from coopgames.models.readers._any import note_on_assumed_binaries
 from coopgames.models.readers._stated import Stated, names_at
 
 _EACH_IS_BUILT = "Each coalition is built and solved."
+_IGNORES_MEMBERS = (
+    "The builder seems to give every coalition the same model: each player alone got the whole "
+    "group's. If that is not meant, make it use the list of members that it is given."
+)
 
 
 def game_of_builder(
@@ -100,7 +104,14 @@ def game_of_builder(
     # name of our own, so that no variable of the user's is taken for one.
     labels = attrs.evolve(labels, membership_family=MEMBER_FAMILY)
     maker = _GameMaker(builds, labels, options)
-    game = _derived_or_built_game(maker, builds, derive=derive)
+    try:
+        game = _derived_or_built_game(maker, builds, derive=derive)
+    except UnownedCarryOver as error:
+        if _ignores_members(builds):  # then no variable has an owner
+            raise InputError(f"{_IGNORES_MEMBERS} {error}") from None
+        raise
+    if _ignores_members(builds):
+        tell_user(_IGNORES_MEMBERS, caveat=True)
     if labels.times:
         maker.warn_of_wrong_period_order()
     # The first use of this cached property checks the `options`: it refuses a bad number of jobs,
@@ -125,7 +136,7 @@ def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool)
         why_not_derived = "two builds of the whole group differ"
 
     if derived_game is not None:
-        maker.warn_of_limits_of_derived_model()
+        maker.record_caveat_if_some_are_untested()
         return derived_game
     if derive:
         tell_user(
@@ -139,8 +150,27 @@ def _rebuilding_gives_same_numbers(builds: Builds) -> bool:
 
     A builder that draws random numbers, or remembers its calls, defines no one game.
     """
-    first = _sorted_numbers(builds.group_model)
-    second = _sorted_numbers(builds.build_afresh(builds.everyone))
+    return _have_same_numbers(builds.group_model, builds.build_afresh(builds.everyone))
+
+
+def _ignores_members(builds: Builds) -> bool:
+    """Whether there are several players, and each one's build alone has the group's numbers."""
+    if builds.player_count == 1:
+        return False
+    for only_one_player in np.eye(builds.player_count, dtype=bool):
+        try:
+            build = builds.of(only_one_player)
+        except InputError:  # the user gets this error once that player's value is asked for
+            return False
+        if not _have_same_numbers(builds.group_model, build):
+            return False
+    return True
+
+
+def _have_same_numbers(first_build: Stated, second_build: Stated) -> bool:
+    """Whether two builds have the same numbers up to rounding, whatever their names and order."""
+    first = _sorted_numbers(first_build)
+    second = _sorted_numbers(second_build)
     return len(first) == len(second) and np.allclose(first, second, rtol=GAP, atol=0.0)
 
 
@@ -157,6 +187,8 @@ def _warn_of_changing_builder() -> None:
 def _sorted_numbers(build: Stated) -> Floats:
     """Return a model's numbers in one vector, each kind sorted so that names do not matter."""
     kinds = [build.cost, build.bounds, build.limits, build.weights.data, [build.constant]]
+    if build.squares is not None:
+        kinds.append(build.squares.data)
     return np.concatenate([np.sort(np.ravel(numbers)) for numbers in kinds])
 
 
@@ -207,26 +239,18 @@ class _GameMaker:
             return DerivedGame(solved, source)
         return StaticDerivedGame(solved, source)
 
-    def warn_of_limits_of_derived_model(self) -> None:
-        """Add a caveat if not every coalition was tested, and one if all got the same model."""
-        fit = self._fit
-        assert fit is not None
+    def record_caveat_if_some_are_untested(self) -> None:
+        """Put a caveat beside the verdicts if the derived model was not tested on every coalition.
+
+        No warning is logged, since this is usual with many players.
+        """
+        assert self._fit is not None
         coalition_count = 2 ** len(self._labels.players) - 1
-        if fit.tested_count < coalition_count:
-            # This is usual with many players. So it is only recorded, while `tell_user` also warns.
+        if self._fit.tested_count < coalition_count:
             record_event(Note(self._description_of_tests, "caveat"))
-        pattern = fit.pattern
-        # Each entry of these sparse matrices is a way in which the model depends on a player.
-        dependency_count = pattern.variable_needs.nnz + pattern.row_needs.nnz + pattern.parts.nnz
-        if dependency_count == 0 and not fit.looser_coalitions:
-            tell_user(
-                "The builder gave every coalition the same model. If that is not meant, make it "
-                "use the list of members that it is given.",
-                caveat=True,
-            )
 
     def warn_of_wrong_period_order(self) -> None:
-        """Add a caveat if the whole group's rows lead through the periods in another order."""
+        """Add a caveat if the periods seem not to be given in the order of time."""
         times = self._timing.times_of(self._group_model.variables)
         warn_if_periods_are_out_of_order(self._group_model.weights, times, self._labels)
 
