@@ -161,17 +161,22 @@ def made_distinct(names: Sequence[str]) -> Sequence[str]:
 
     >>> made_distinct(["x", "y", "x"])
     ['x', 'y', 'x #2']
+    >>> made_distinct(["x", "x", "x #2"])
+    ['x', 'x #3', 'x #2']
     """
-    if len(set(names)) == len(names):
+    given_names = set(names)
+    if len(given_names) == len(names):
         return names
-    uses = Counter[str]()
+    last_number = Counter[str]()
     distinct_names = []
     for name in names:
-        uses[name] += 1
-        if uses[name] == 1:
+        last_number[name] += 1
+        if last_number[name] == 1:
             distinct_names.append(name)
-        else:
-            distinct_names.append(f"{name} #{uses[name]}")
+            continue
+        while f"{name} #{last_number[name]}" in given_names:
+            last_number[name] += 1
+        distinct_names.append(f"{name} #{last_number[name]}")
     return distinct_names
 
 

@@ -149,15 +149,13 @@ def _index_by_words(meanings: list[_Meaning]) -> dict[tuple[str, ...], list[_Mea
     linopy's files leave the spaces out, so "Old Town" is also found as "OldTown", unless that is
     another label.
     """
-    index: dict[tuple[str, ...], list[_Meaning]] = {}
-    for meaning in meanings:
-        with_these_words = index.setdefault(words_in(meaning.label), [])
-        if meaning not in with_these_words:
-            with_these_words.append(meaning)
-    for meaning in meanings:
-        without_spaces = meaning.label.replace(" ", "")
-        index.setdefault(words_in(without_spaces), [meaning])
-    return index
+    as_given = defaultdict(list)
+    without_spaces = defaultdict(list)
+    distinct_meanings = dict.fromkeys(meanings)
+    for meaning in distinct_meanings:
+        as_given[words_in(meaning.label)].append(meaning)
+        without_spaces[words_in(meaning.label.replace(" ", ""))].append(meaning)
+    return {**without_spaces, **as_given}  # where both have a key, `as_given` wins
 
 
 def _ambiguous_label_error(name: str, meanings: list[_Meaning]) -> InputError:

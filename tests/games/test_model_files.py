@@ -89,3 +89,10 @@ def test_a_file_past_the_limit_is_not_read(write, monkeypatch):
     monkeypatch.setattr(limits, "MODEL_BYTES", 2**20)
     with pytest.raises(InputError, match="limit of 1 MiB"):
         from_model(write("plan.lp", LP + "\n" * 2**20), "AB")
+
+
+def test_a_name_that_fits_two_players_without_their_spaces_is_refused(tmp_path):
+    file = tmp_path / "plan.lp"
+    file.write_text("min\n obj: x_ABC\nst\n need_ABC: x_ABC >= 1\nend\n")
+    with pytest.raises(InputError, match="could be the player 'A BC' or the player 'AB C'"):
+        from_model(file, ["A BC", "AB C"])
