@@ -1,14 +1,16 @@
 """A model as a function of who is in the coalition. docs/theory/models.md has the theory.
 
-    v(S) = min cost·x + fixed·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
+    v(S) = min cost·x + fixed_costs·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
 
 Each variable and each row has an *owner*: a player, a *team* of players who are all needed, or the
 group. Owners are numbered in that order, so the group is the last. z has an entry for each owner,
 which is 1 if the coalition has all of that owner's players. The limits of a row, and the bounds of
 a variable, are multiplied by their own owner's z.
 
-A *node* is a billing period, or a node of the scenario tree. This module solves nothing.
-`group` is the group's number as an owner, and `weights_for_checks` is `weights` in further layouts.
+A *node* is a billing period, or a node of the scenario tree. A coalition that leaves at a later
+node takes along a fraction of each earlier variable, such as stock. For a variable's own owner,
+`fractions_taken[variable, owner]` is 1. A shared variable is divided among the players by the
+user's weights. This module solves nothing.
 """
 
 from collections.abc import Sequence
@@ -85,29 +87,29 @@ class Form:
     """The numbers of v(S), under the names that this module's formula gives them."""
 
     cost: Floats
-    fixed: Floats
+    fixed_costs: Floats
     """Owners × nodes: each owner's part of the objective's constant."""
     weights: Any
     """Rows × variables, sparse."""
     shifts: Any
     """Rows × owners, sparse: each owner's part of each row's constant."""
-    holders: Any
+    fractions_taken: Any
     """Variables × owners, sparse: the fraction of a decided variable that an owner takes along."""
     variables: FormItems
     rows: FormItems
     whole: Flags
     """For each variable, whether it must be a whole number."""
-    teams: Sequence[tuple[int, ...]]
+    teams: Sequence[tuple[int, ...]] = ()
     carried_sizes: Any = None
     """Rows × owners: the size of what `shifts` has from earlier periods, before any cancels."""
 
     @property
     def owner_count(self) -> int:
-        return len(self.fixed)
+        return len(self.fixed_costs)
 
     @property
     def node_count(self) -> int:
-        return int(self.fixed.shape[1])
+        return int(self.fixed_costs.shape[1])
 
     @property
     def group(self) -> int:
@@ -124,6 +126,11 @@ class Form:
         """`weights` in the layouts in which a solver's answers are checked."""
         return Weights(self.weights)
 
+    @property
+    def row_units(self) -> Floats:
+        """A size for each row, taken from its weights, by which a solver scales the row."""
+        return self.weights_for_checks.row_units
+
     def z_of(self, members: Flags) -> Floats:
         """Return the coalition's z: an entry for each player, then each team, then the group."""
         has_team = [members[list(team)].all() for team in self.teams]
@@ -134,7 +141,7 @@ class Form:
 
         A coalition takes along its part of each decided variable, which so becomes a constant:
 
-            new shifts = shifts + weights·diag(decided plan)·holders.
+            new shifts = shifts + weights·diag(decided plan)·fractions_taken.
 
         Earlier rows drop out, and earlier costs are sunk. The other costs are divided by the
         node's chance, since the node has been reached. The result has a single node.
@@ -148,19 +155,17 @@ class Form:
         weights = self.weights[is_row_ahead]
         # This keeps the plan of other scenarios too, but no row ahead has their variables.
         decided_plan = plan * ~is_undecided
-        # `holders` has the fraction of each variable that each owner takes along, and
-        # `held_by_owner` has the amount. Both are variables × owners.
-        held_by_owner = sparse.diags_array(decided_plan) @ self.holders
-        shifts = self.shifts[is_row_ahead] + weights @ held_by_owner
+        amounts_taken = sparse.diags_array(decided_plan) @ self.fractions_taken  # by each owner
+        shifts = self.shifts[is_row_ahead] + weights @ amounts_taken
         # The terms of that sum may cancel. Their sizes tell the solver what is only rounding.
-        carried_sizes = abs(weights) @ abs(held_by_owner)
-        fixed_ahead = self.fixed[:, is_node_ahead].sum(axis=1, keepdims=True)
+        carried_sizes = abs(weights) @ abs(amounts_taken)
+        fixed_ahead = self.fixed_costs[:, is_node_ahead].sum(axis=1, keepdims=True)
         return Form(
             cost=self.cost[is_undecided] / chance,
-            fixed=fixed_ahead / chance,
+            fixed_costs=fixed_ahead / chance,
             weights=weights[:, is_undecided],
             shifts=shifts,
-            holders=None,  # with a single node, nothing is carried over
+            fractions_taken=None,  # with a single node, nothing is carried over
             variables=self.variables.in_one_node(is_undecided),
             rows=self.rows.in_one_node(is_row_ahead),
             whole=self.whole[is_undecided],
@@ -173,7 +178,7 @@ class Form:
 
         With the `duals` u and the reduced costs d = cost − u·weights, the owner o is charged
 
-            fixed_o + Σ u_r·limit_r + Σ d_j·bound_j − u·shifts_o,
+            fixed_costs_o + Σ u_r·limit_r + Σ d_j·bound_j − u·shifts_o,
 
         where r runs over its rows and j over its variables. The limit or bound is the lower one if
         u_r or d_j is positive, and otherwise the upper one. By weak duality, no coalition pays
@@ -187,7 +192,7 @@ class Form:
         for_bounds = self._sum_by_owner_and_node(
             variables.dual_values(reduced), variables.owners, variables.nodes
         )
-        charges = self.fixed + for_limits + for_bounds
+        charges = self.fixed_costs + for_limits + for_bounds
         if self.node_count == 1:  # all terms fall in that node, and nothing is carried over
             for_shifts = duals @ self.shifts  # one for each owner
             return charges - for_shifts[:, np.newaxis]
@@ -214,9 +219,10 @@ class Form:
     def _carried_values(self, duals: Floats, plan: Floats | None) -> tuple[Floats, Floats]:
         """Value what the plan carries from one node into another, at the dual prices.
 
-        A variable j in a row r of a later node is worth duals_r·weights_rj·plan_j, and that is
-        shared among j's holders. Two tables of owners × nodes come back. The first has each value
-        in the variable's node, and the second has it in the row's. Without a plan, both are 0.
+        A variable j in a row r of a later node is worth duals_r·weights_rj·plan_j. That value is
+        divided among the owners by `fractions_taken`. Two tables of owners × nodes come back. The
+        first has each value in the variable's node, and the second has it in the row's node.
+        Without a plan, both are 0.
         """
         entries = self.weights.tocoo()
         is_carried = self.rows.nodes[entries.row] != self.variables.nodes[entries.col]
@@ -224,18 +230,18 @@ class Form:
         columns = entries.col[is_carried]
         planned = 0.0 if plan is None else plan[columns]
         values = duals[rows] * entries.data[is_carried] * planned
-        where_made = self._share_among_holders(values, columns, self.variables.nodes[columns])
-        where_used = self._share_among_holders(values, columns, self.rows.nodes[rows])
+        where_made = self._divide_among_owners(values, columns, self.variables.nodes[columns])
+        where_used = self._divide_among_owners(values, columns, self.rows.nodes[rows])
         return where_made, where_used
 
-    def _share_among_holders(self, values: Floats, columns: Integers, nodes: Integers) -> Floats:
-        """Give each value to the holders of its variable, and return the sums as owners × nodes.
+    def _divide_among_owners(self, values: Floats, columns: Integers, nodes: Integers) -> Floats:
+        """Share out each value by its variable's `fractions_taken`. Return owners × nodes.
 
         `values[k]` belongs to the variable `columns[k]`, and falls in the node `nodes[k]`.
         """
         shape = (len(self.cost), self.node_count)
         by_variable_and_node = sparse.csr_array((values, (columns, nodes)), shape)
-        return (self.holders.T @ by_variable_and_node).toarray()
+        return (self.fractions_taken.T @ by_variable_and_node).toarray()
 
     def player_prices(self, charges: Floats, members: Flags) -> PlayerPrices:
         """Restate charges of owners × nodes as a price for each player and a constant.

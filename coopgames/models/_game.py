@@ -201,12 +201,15 @@ class FromModel(Game):
         return np.maximum(largest_sum - constants, 0.0)
 
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator[Game]:
-        """Yield this game along other best plans, whose periods cost `costs` within `tolerance`."""
+        """Yield copies of this game that follow other best plans, whose periods cost `costs`.
+
+        Each period's cost may be off by its `tolerance`.
+        """
         tied_models = self.solved.tied_plans(self.solved.sense * costs, tolerance)
         return map(self._copy_with_model, tied_models)
 
     def along(self, result: Field) -> Game | None:
-        """Return this game along the plan in a stored `result`.
+        """Return a copy of this game in which the whole group follows a stored `result`'s plan.
 
         It returns None if the result has no table of values by variable name. A subclass may have
         stored its plan in a form of its own, which it then reads itself.
@@ -222,10 +225,12 @@ class FromModel(Game):
         return self.along_values(read_values(self.solved, stored_plan), result)
 
     def along_values(self, values: Floats, result: Field) -> Game:
-        """Return this game along a stored plan, for a subclass that stores it in its own form.
+        """Return a copy of this game in which the whole group follows a stored plan.
 
-        `values` is the plan as `variable_values` gives it, and `result` is the stored result. A
-        plan that no longer fits the model or the result's total is refused with an InputError.
+        A subclass calls this from `along`, once it has read a plan that it stored in its own form.
+        `values` has the plan's value of each variable, ordered as by `variable_values`. `result`
+        is the stored result. An InputError is raised if the plan no longer fits the model, or does
+        not give the result's total.
         """
         solved = along_stored_plan(self.solved, np.asarray(values, dtype=float), result)
         return self._copy_with_model(solved)

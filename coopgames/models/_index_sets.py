@@ -127,11 +127,11 @@ class IndexSets:
 
     def roles(self, positions: _PositionsByComponent) -> _RolesByComponent:
         """Return the role of each position of each component. It raises if one is unclear."""
-        ruled_out = self._ruled_out_roles(positions)
+        roles_not_to_guess = self._roles_not_to_guess(positions)
         roles = {}
         for component, its_positions in positions.items():
             roles[component] = [
-                self._role(component, position, ruled_out[position.key])
+                self._role(component, position, roles_not_to_guess[position.key])
                 for position in its_positions
             ]
         self._require_one_set_of_players(positions, roles)
@@ -168,18 +168,18 @@ class IndexSets:
         candidates = [position.labels, *_with_supersets(position.index_set)]
         return any(_has_exactly(candidate, role_labels) for candidate in candidates)
 
-    def _ruled_out_roles(self, positions: _PositionsByComponent) -> dict[_PositionKey, set[str]]:
-        """Return the roles that each position cannot get just by having some of their labels.
+    def _roles_not_to_guess(self, positions: _PositionsByComponent) -> dict[_PositionKey, set[str]]:
+        """For each position, return the roles that a partial match of labels is not enough to give.
 
-        A position that clearly shows a single role gets it even so. Positions with the same set and
-        labels have one `key`, so what is ruled out for one of them is ruled out in every component.
+        If `day` clearly holds the times in `x[site, day]`, then `site` is not guessed to hold times
+        too. Positions with the same set and labels share a `key`, so that also goes for `y[site]`.
         """
-        ruled_out: dict[_PositionKey, set[str]] = defaultdict(set)
+        not_to_guess: dict[_PositionKey, set[str]] = defaultdict(set)
         for its_positions in positions.values():
             taken_roles = self._surely_taken_roles(its_positions)
             for position in its_positions:
-                ruled_out[position.key] |= self._roles_closed_to(position, taken_roles)
-        return ruled_out
+                not_to_guess[position.key] |= self._roles_closed_to(position, taken_roles)
+        return not_to_guess
 
     def _roles_closed_to(self, position: Position, taken_roles: set[str]) -> set[str]:
         """Of the roles already taken in a position's component, return those that it cannot share.
@@ -200,21 +200,25 @@ class IndexSets:
                 taken_roles.add(shown_roles[0])
         return taken_roles
 
-    def _role(self, component: str, position: Position, ruled_out: set[str]) -> str:
-        """Return one position's role, or NO_ROLE. It raises if it may or may not hold players.
+    def _role(self, component: str, position: Position, roles_not_to_guess: set[str]) -> str:
+        """Return the one role that a position clearly shows, or else a guess, or NO_ROLE."""
+        shown_roles = self._clearly_shown_roles(position)
+        if len(shown_roles) == 1:
+            return shown_roles[0]
+        if shown_roles:
+            possible_roles = set(shown_roles)
+        else:  # any label in common makes a role possible
+            possible_roles = {role for role in ROLES if self._labels[role] & position.labels}
+        return self._guess_role(component, position, possible_roles - roles_not_to_guess)
 
-        If the sets and labels clearly show one role, that is it. Otherwise each possible role that
-        is not `ruled_out` has only weak evidence. That is enough for times, but never for players.
+    def _guess_role(self, component: str, position: Position, possible_roles: set[str]) -> str:
+        """Return "time" or NO_ROLE for a position whose role is not clear.
+
+        Players are never guessed. A position that might hold players raises an InputError, unless
+        its set is known to be another than the players'. Such a position has no role.
         """
-        candidates = self._clearly_shown_roles(position)
-        if len(candidates) == 1:
-            return candidates[0]
-        if not candidates:  # then any label in common makes a role possible
-            candidates = [role for role in ROLES if self._labels[role] & position.labels]
-        may_be_time = "time" in candidates and "time" not in ruled_out
-        may_be_player = "player" in candidates and "player" not in ruled_out
-
-        if may_be_player:  # this is refused, unless the position clearly holds something else
+        may_be_time = "time" in possible_roles
+        if "player" in possible_roles:
             self._require_other_set_than_players(component, position, may_be_time)
             return NO_ROLE
         if may_be_time:  # it is usual for a component to have only some of the numbered periods
@@ -249,11 +253,6 @@ class IndexSets:
         """Refuse numbered players if several different sets were read as the players.
 
         Sites may be numbered as the customers are. Only the model's own set tells which is which.
-
-        Two sets that the user has named, such as `m.sites` and `m.customers`, are refused even if
-        they index different components. A plain list is different, since Pyomo makes a new set of
-        it at each use. So two such sets are refused only if they index the same component. Once a
-        named set of the players has been met, only named sets are counted.
         """
         players_are_numbers = all(is_number(label) for label in self._labels["player"])
         set_was_given = self._given_sets["player"] is not None
@@ -264,11 +263,12 @@ class IndexSets:
         for component, its_positions in positions.items():
             player_positions = _player_positions(its_positions, roles[component])
             named_set_ids |= self._ids_of_named_player_sets(player_positions)
-            if named_set_ids:
-                set_ids = named_set_ids
-            else:
-                set_ids = {id(position.index_set) for position in player_positions}
-            if len(set_ids) > 1:
+            has_several_named_sets = len(named_set_ids) > 1  # in all the components so far
+            # Pyomo makes a new set of a plain list at each use. So unnamed sets are compared only
+            # within one component, and only while no named set has shown who the players are.
+            set_ids_here = {id(position.index_set) for position in player_positions}
+            has_several_lists_here = not named_set_ids and len(set_ids_here) > 1
+            if has_several_named_sets or has_several_lists_here:
                 raise _unclear_index_error(component, player_positions[-1], _ADVICE_TO_PASS_SETS)
 
     def _ids_of_named_player_sets(self, positions: list[Position]) -> set[int]:

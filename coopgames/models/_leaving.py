@@ -11,6 +11,7 @@ every coalition, and its relaxation still gives prices. This module solves nothi
 
 The *columns* are the variables x and then the entries of z. `ranges` is 2 × columns, and holds the
 least and the most that each can be. `needs` is owners × players, and flags each owner's players.
+A *term* is one non-zero weight·column in one row.
 
 SIGNIFICANT_FRACTION is the smallest fraction of an amount that matters.
 """
@@ -193,17 +194,18 @@ class _Narrower:
         """Flag the variables' terms in sure rows, and those in other rows of single players."""
         self._terms = terms
         self._player_count = form.player_count
-        is_variable = terms.columns < len(form.cost)  # and not an entry of z
-        row_is_sure = _row_comes_with_column(terms, needs)
-        row_has_single_owner = terms.row_owners < form.player_count  # teams are numbered after
-        self._is_term_of_sure_row = is_variable & row_is_sure
-        self._is_term_of_players_row = is_variable & ~row_is_sure & row_has_single_owner
+        # Each of these has a flag for each term.
+        is_of_variable = terms.columns < len(form.cost)  # the later columns are the z
+        is_in_sure_row = _is_in_sure_row(terms, needs)
+        is_in_one_players_row = terms.row_owners < form.player_count  # players are the first owners
+        self._is_term_of_sure_row = is_of_variable & is_in_sure_row
+        self._is_term_of_players_row = is_of_variable & ~is_in_sure_row & is_in_one_players_row
 
     def narrowed_upper_ends(self, old_ends: Floats, most_allowed: Floats) -> Floats:
-        """Return each column's new upper end: its old one, or less if the rows allow only less.
+        """Return each column's new upper end: the old end, or less if the rows allow only less.
 
-        `most_allowed` has, for each term, the most that its row allows its column to be. No end is
-        below 0, since every column is 0 in a coalition that lacks its owner.
+        `most_allowed[k]` is the upper bound that the row of term k puts on the column of term k.
+        No end is below 0, since every column is 0 in a coalition that lacks the column's owner.
         """
         ends = old_ends.copy()
         is_sure = self._is_term_of_sure_row
@@ -215,9 +217,9 @@ class _Narrower:
     def _allowed_by_players_rows(self, most_allowed: Floats) -> tuple[Integers, Floats]:
         """Return the columns in single players' rows, and the most that those rows allow each.
 
-        `most_allowed` has, for each term, the most that its row allows its column to be. Each
-        player limits a column by the tightest of that player's rows. Any one player may be the
-        whole coalition, so only the loosest of the players' limits always holds.
+        `most_allowed[k]` is the upper bound that the row of term k puts on the column of term k.
+        Each player limits a column by the tightest of that player's rows. Any one player may be
+        the whole coalition, so only the loosest of the players' limits always holds.
         """
         is_chosen = self._is_term_of_players_row
         columns, column_positions = np.unique(self._terms.columns[is_chosen], return_inverse=True)
@@ -227,7 +229,7 @@ class _Narrower:
         return columns, tightest.max(axis=1)
 
 
-def _row_comes_with_column(terms: _Terms, needs: Flags) -> Flags:
+def _is_in_sure_row(terms: _Terms, needs: Flags) -> Flags:
     """Flag the terms whose row is in every coalition that has their column.
 
     That is so if the row's owner needs no player that the column's owner does not need too.
@@ -243,7 +245,7 @@ def _row_comes_with_column(terms: _Terms, needs: Flags) -> Flags:
 
 
 def _allowed_by_rows(terms: _Terms, ranges: Floats, limits: Floats) -> Floats:
-    """Return the least and the most that each term's row allows its column to be, as 2 × terms.
+    """Return 2 × terms: the bounds that the row of each term puts on the term's column.
 
     From lower ≤ w·x + others ≤ upper, where `limits` has the rows' lower and upper, follows
 
@@ -314,19 +316,22 @@ def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
     return attrs.evolve(form, variables=attrs.evolve(form.variables, limits=bounds))
 
 
-def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -> Any:
+def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -> float:
     """Return a size that no potential need exceed. `stated_bounds` is 2 × potentials.
 
-    Rows and bounds force a potential to some level, or to some step away from another one. If
-    they have a solution, shortest paths give one in which each of the k potentials is within k
-    steps of a forced level. So level + k·step is enough. Both are rounded up, and 1 is added.
+    A *potential* u, such as a place on a tour, occurs only in constraints of two shapes:
+
+        ±u ≥ level,      u − v ≥ step   for another potential v.
+
+    If these have a solution, then longest paths give one that reaches each of the k potentials
+    from a level in at most k steps. So the largest level plus k times the largest step is enough.
     """
     _, potential_count = stated_bounds.shape
     forced = rows.forced_amounts()
     largest_bound = np.abs(stated_bounds[np.isfinite(stated_bounds)]).max(initial=0)
     largest_level = max(forced[rows.is_level_row].max(initial=0.0), largest_bound)
     largest_step = forced[rows.is_difference_row].max(initial=0.0)
-    return np.ceil(largest_level) + potential_count * np.ceil(largest_step) + 1
+    return float(np.ceil(largest_level) + potential_count * np.ceil(largest_step) + 1)
 
 
 def _find_potentials(form: Form, terms: _Terms, ranges: Floats) -> Flags:

@@ -22,9 +22,7 @@ from coopgames.models._solved import SolvedModel
 from coopgames.models._solver import Solver, grain_of
 
 RUN_LENGTH = 64  # coalitions, which is all the settings of six players
-_SECONDS_BEFORE_WORKERS = (
-    2.0  # of solving here before workers are started, which takes about as long
-)
+_SECONDS_BEFORE_WORKERS = 2.0  # of solving here; starting the workers takes about as long
 _BATCH_SECONDS = 1.0  # of work for each worker between two waits for the slowest
 _MOST_RUNS_FOR_A_WORKER = 32  # for one worker in one batch
 _SHORTEST_SECONDS = 1e-3  # a measured time counts as at least this, so that it can divide
@@ -52,18 +50,17 @@ class RunScheduler:
         self._runs_in_this_process = 0
         self._workers_failed = False
 
-    def _worker_count(self) -> int:
-        """How many processes to use: 1 until solving here has proved slow, or if workers failed."""
-        if self._seconds_in_this_process < _SECONDS_BEFORE_WORKERS or self._workers_failed:
-            return 1
-        return spare_cores()
+    def _has_proved_slow(self) -> bool:
+        return self._seconds_in_this_process >= _SECONDS_BEFORE_WORKERS
 
     def batch_size(self) -> int:
         """Return how many coalitions to ask for at once, to keep each worker busy for a while.
 
         That while is _BATCH_SECONDS, at the speed at which this process has solved its runs.
         """
-        workers = self._worker_count()
+        if not self._has_proved_slow() or self._workers_failed:
+            return RUN_LENGTH
+        workers = spare_cores()
         if workers == 1:
             return RUN_LENGTH
         seconds_so_far = max(self._seconds_in_this_process, _SHORTEST_SECONDS)  # never 0
@@ -95,13 +92,13 @@ class RunScheduler:
     def _solve_all(self, solve: _RunSolver, runs: list[_Run]) -> Iterator[_SolvedRun]:
         """Yield each run's costs, in any order.
 
-        Runs are solved here, one by one, until that has proved slow. Workers then take all the
-        rest. If they fail, whatever still waits is solved here after all.
+        Runs are solved in this process until that has proved slow. Workers then take the rest. If
+        the workers fail, the runs that still wait are solved in this process after all.
         """
         waiting = {run.number: run for run in runs}
         while waiting:
-            workers_would_help = len(waiting) > 1 and self._worker_count() > 1
-            if workers_would_help:
+            wants_workers = self._has_proved_slow() and not self._workers_failed
+            if wants_workers and len(waiting) > 1 and spare_cores() > 1:
                 for solved_run in self._solve_in_workers(solve, list(waiting.values())):
                     del waiting[solved_run.number]
                     yield solved_run
@@ -123,7 +120,7 @@ class RunScheduler:
         If the workers fail, it ends early and sets `_workers_failed`, so that they are not tried
         again.
         """
-        workers = self._worker_count()
+        workers = spare_cores()
         most_submitted = 2 * workers  # so that each has a run to solve, and one waiting
         try:
             with shared_pool(workers) as pool:

@@ -1,6 +1,6 @@
 """One mixed-integer program for all coalitions, in which who is a member is itself a choice.
 
-    min cost·x + fixed·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
+    min cost·x + fixed_costs·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
 
 The columns are z and then x. z has an entry for each *owner*: each player, then each *team* of
 players who are all needed, and last the group. The players' z are binary, a team's is the product
@@ -34,18 +34,16 @@ def membership_model(form: Form, noise: Floats) -> MembershipModel:
     `noise` says how far rounding may have moved the constants of each of the form's rows.
     """
     needs = needs_of(form)  # owners × players
-    # This gives the least and the most that each can be. It lists the x first and then the z, which
-    # is the other way round from the program's columns.
-    ranges_of_x_and_z = implied_ranges(form, needs)
-    x_ranges = ranges_of_x_and_z[:, : len(form.cost)]
+    x_ranges = _x_ranges(form, needs)
     # A row of the form may give two model rows, one for each limit. For each model row,
     # `original_rows` has the number of the form's row that it was made from.
     model_rows, original_rows = _model_rows(form, noise)
-    rows = _stacked([model_rows, _switching_rows(form, x_ranges), _team_rows(form, needs)])
+    zeroing_rows = _rows_zeroing_absent_variables(form, x_ranges)
+    rows = _stacked([model_rows, zeroing_rows, _team_rows(form, needs)])
     row_noise = np.zeros(len(rows.lower))  # only the form's own rows, which come first, have any
     row_noise[: len(original_rows)] = noise[original_rows]
 
-    z_costs = form.fixed.sum(axis=1)  # over all periods
+    z_costs = form.fixed_costs.sum(axis=1)  # over all periods
     z_is_whole = np.arange(form.owner_count) < form.player_count
     program = Program(
         cost=np.append(z_costs, form.cost),
@@ -58,6 +56,12 @@ def membership_model(form: Form, noise: Floats) -> MembershipModel:
     column_owners = np.append(np.arange(form.owner_count), form.variables.owners)
     column_needs = sparse.csr_array(needs)[column_owners]  # columns × players
     return MembershipModel(program, column_needs)
+
+
+def _x_ranges(form: Form, needs: Flags) -> Floats:
+    """Return the least and the most that each x can be in any coalition, as 2 × variables."""
+    ranges_of_x_and_then_z = implied_ranges(form, needs)
+    return ranges_of_x_and_then_z[:, : len(form.cost)]
 
 
 def _stacked(families: list[_Rows]) -> _Rows:
@@ -130,7 +134,7 @@ def _without_noise(matrix: Any, row_noise: Floats) -> Any:
     return entries
 
 
-def _switching_rows(form: Form, x_ranges: Floats) -> _Rows:
+def _rows_zeroing_absent_variables(form: Form, x_ranges: Floats) -> _Rows:
     """Return the rows that hold an absent owner's variables at 0.
 
         x − lower·z ≥ 0     for each variable with a finite lower bound other than 0, and then

@@ -236,10 +236,10 @@ def _checked_time(name: str, parsed: ParsedName, shapes_in_family: set[_Shape]) 
 
 
 def _missed_roles(shape: _Shape, other_shapes: set[_Shape]) -> set[str]:
-    """Return the roles that a name's unknown parts may have been meant in, by its family's shapes.
+    """Return the roles that other names of the family have where this name has no label.
 
-    Shapes of equal length are compared part by part. A number that is no label may have been meant
-    in the other shape's role there. So may a word that is no label, but only if that is a time.
+    Shapes of equal length are compared part by part. A "number" may stand for any role. A "word"
+    may stand only for a time.
 
     >>> _missed_roles(("word", "number"), {("word", "player")})
     {'player'}

@@ -2,8 +2,8 @@
 
 An *owner* is a player, a team of players who are all needed, or the group. A *membership* is a
 variable that is 1 if its player is in the coalition. A *node* is a billing period, or a node of
-the scenario tree. A variable is *carried over* if it is in a row of a later node, as stock is. Its
-*holders* are the owners who take it along when they leave. This module solves nothing.
+the scenario tree. A variable is *carried over* if it is in a row of a later node, as stock is.
+Owners who leave take along their fractions of such a variable. This module solves nothing.
 """
 
 import itertools
@@ -108,32 +108,36 @@ def membership_flags(matrix: Matrix, labels: Labels) -> Flags:
 
 
 def form_of(matrix: Matrix, labels: Labels) -> Form:
-    """Restate the matrix as min cost·x + fixed·z, with lower·z ≤ weights·x + shifts·z ≤ upper·z.
+    """Restate the matrix as a function of the coalition:
 
-    The membership variables become z, so their costs go into `fixed` and their weights into
-    `shifts`. The other variables are x. A row may still bind after its owner has left, which
+        min cost·x + fixed_costs·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z.
+
+    z has an entry for each owner, which is 1 if the coalition has that owner. Each membership
+    variable is replaced by its player's z. So its cost goes into `fixed_costs`, and its weights go
+    into `shifts`. All other variables are x. A row may still bind after its owner has left, which
     `_leaving.py` mends.
     """
-    group = len(labels.players) + len(matrix.teams)  # its number as an owner, which is the last
+    owner_count = len(labels.players) + len(matrix.teams) + 1
+    group_owner = owner_count - 1
     is_membership = membership_flags(matrix, labels)
     x_columns = np.flatnonzero(~is_membership)
-    z_columns = np.flatnonzero(is_membership)
+    membership_columns = np.flatnonzero(is_membership)
     weights = _without_zero_entries(matrix.weights)
     x_weights = weights[:, x_columns]
 
-    variables = _variables_with_nodes(matrix, labels, group)
-    rows = _rows_with_nodes(matrix, labels, group, x_weights, variables.nodes[x_columns])
+    variables = _variables_with_nodes(matrix, labels, group_owner)
+    rows = _rows_with_nodes(matrix, labels, group_owner, x_weights, variables.nodes[x_columns])
     is_carried = carried_over(weights, variables.nodes, rows.nodes) & ~is_membership
     _require_known_times(matrix.variables, is_carried)
-    holders = _holders(matrix.variables, labels, is_carried, owner_count=group + 1)
+    fractions_taken = _fractions_taken(matrix.variables, labels, is_carried, owner_count)
+    player_of_membership = fractions_taken[membership_columns]  # memberships × owners, 0 or 1
 
     return Form(
         cost=matrix.sense * matrix.cost[x_columns],
-        fixed=_fixed_costs(matrix, labels, variables.at(z_columns), group),
+        fixed_costs=_fixed_costs(matrix, labels, variables.at(membership_columns), group_owner),
         weights=x_weights,
-        # A membership's one holder is its player, so this moves its weights to that player's z.
-        shifts=weights[:, z_columns] @ holders[z_columns],
-        holders=holders[x_columns],
+        shifts=weights[:, membership_columns] @ player_of_membership,
+        fractions_taken=fractions_taken[x_columns],
         variables=variables.at(x_columns),
         rows=rows,
         whole=matrix.whole[x_columns],
@@ -148,35 +152,37 @@ def _without_zero_entries(matrix: Any) -> Any:
     return copy
 
 
-def _fixed_costs(matrix: Matrix, labels: Labels, memberships: FormItems, group: int) -> Floats:
+def _fixed_costs(
+    matrix: Matrix, labels: Labels, memberships: FormItems, group_owner: int
+) -> Floats:
     """Return the costs that do not depend on any decision, as owners × nodes.
 
     A membership variable's cost is its player's, in its node. The objective's constant is the
-    `group`'s, which is the last owner, in the first node. A profit counts as a negative cost.
+    group's, which is the last owner, in the first node. A profit counts as a negative cost.
     """
-    owner_count = group + 1
+    owner_count = group_owner + 1
     fixed = np.zeros((owner_count, len(labels.tree.nodes)))
     membership_costs = matrix.sense * matrix.cost[memberships.model_positions]
     np.add.at(fixed, (memberships.owners, memberships.nodes), membership_costs)
-    fixed[group, 0] += matrix.sense * matrix.constant
+    fixed[group_owner, 0] += matrix.sense * matrix.constant
     return fixed
 
 
-def _variables_with_nodes(matrix: Matrix, labels: Labels, group: int) -> FormItems:
-    """Return all variables with their bounds, owners and nodes. Shared ones are the `group`'s."""
+def _variables_with_nodes(matrix: Matrix, labels: Labels, group_owner: int) -> FormItems:
+    """Return all variables with their bounds, owners and nodes. Shared ones are the group's."""
     variables = matrix.variables
     return FormItems(
         limits=rounded_inwards(limits_of(variables), matrix.whole),
-        owners=np.where(variables.owners == NOBODY, group, variables.owners),
+        owners=np.where(variables.owners == NOBODY, group_owner, variables.owners),
         nodes=labels.nodes_of(variables.times),
         model_positions=np.arange(len(matrix.cost)),
     )
 
 
 def _rows_with_nodes(
-    matrix: Matrix, labels: Labels, group: int, x_weights: Any, x_nodes: Integers
+    matrix: Matrix, labels: Labels, group_owner: int, x_weights: Any, x_nodes: Integers
 ) -> FormItems:
-    """Return all rows with their limits, owners and nodes. Shared ones are the `group`'s.
+    """Return all rows with their limits, owners and nodes. Shared ones are the group's.
 
     A row's node is the latest among its variables, or that of its own time label if it has none.
     `x_weights` (rows × variables) and `x_nodes` leave out the membership variables.
@@ -190,7 +196,7 @@ def _rows_with_nodes(
         _require_one_scenario_in_each_row(rows, labels.tree, entries, nodes, x_nodes)
     return FormItems(
         limits=limits_of(rows),
-        owners=np.where(rows.owners == NOBODY, group, rows.owners),
+        owners=np.where(rows.owners == NOBODY, group_owner, rows.owners),
         nodes=nodes,
         model_positions=np.arange(len(nodes)),
     )
@@ -246,19 +252,20 @@ def _require_known_times(variables: Items, is_carried: Flags) -> None:
     if strays.size:
         raise InputError(
             f"the time of {quoted(variables.name(strays[0]))} is not among the periods. Add its "
-            "label, and use billing if it has no period of its own."
+            "label to the periods. If it is not billed separately, map it to a billing period "
+            "with the setting billing."
         )
 
 
 class _Holdings(NamedTuple):
-    """For each k, `holders[k]` takes along `fractions[k]` of the variable `columns[k]`."""
+    """For each k, `owners[k]` takes along `fractions[k]` of the variable `columns[k]`."""
 
     fractions: Floats
     columns: Integers
-    holders: Integers
+    owners: Integers
 
 
-def _holders(variables: Items, labels: Labels, is_carried: Flags, owner_count: int) -> Any:
+def _fractions_taken(variables: Items, labels: Labels, is_carried: Flags, owner_count: int) -> Any:
     """Return the fraction of each variable that each owner takes along, as variables × owners.
 
     A variable with an owner goes wholly with that owner. A shared one that is carried over is
@@ -269,8 +276,8 @@ def _holders(variables: Items, labels: Labels, is_carried: Flags, owner_count: i
     holdings = [of_owned, *_holdings_of_shared(variables, labels, is_carried)]
     fractions = np.concatenate([holding.fractions for holding in holdings])
     columns = np.concatenate([holding.columns for holding in holdings])
-    holders = np.concatenate([holding.holders for holding in holdings])
-    return sparse.csr_array((fractions, (columns, holders)), (len(variables.owners), owner_count))
+    owners = np.concatenate([holding.owners for holding in holdings])
+    return sparse.csr_array((fractions, (columns, owners)), (len(variables.owners), owner_count))
 
 
 def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> list[_Holdings]:
@@ -279,16 +286,16 @@ def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> 
     It raises if any of those variables is named by no key.
     """
     nodes = labels.nodes_of(variables.times)
-    lacks_holders = is_carried & (variables.owners == NOBODY)
+    is_undivided = is_carried & (variables.owners == NOBODY)
     holdings = []
     for key, weights_by_node in labels.ownership.items():
         is_named = _shared_variables_named(variables, key)
-        columns = np.flatnonzero(is_named & lacks_holders)
+        columns = np.flatnonzero(is_named & is_undivided)
         weights = weights_by_node[:, nodes[columns]]  # players × columns, each in its own node
         holdings.append(_divided_by_weights(variables, columns, weights))
-        lacks_holders &= ~is_named
-    if lacks_holders.any():
-        raise _unowned_error(variables, labels, column=int(lacks_holders.argmax()))
+        is_undivided &= ~is_named
+    if is_undivided.any():
+        raise _unowned_error(variables, labels, column=int(is_undivided.argmax()))
     return holdings
 
 
@@ -326,7 +333,7 @@ def _divided_by_weights(variables: Items, columns: Integers, weights: Floats) ->
     return _Holdings(
         fractions=fractions.T.ravel(),
         columns=columns.repeat(player_count),
-        holders=np.tile(np.arange(player_count), len(columns)),
+        owners=np.tile(np.arange(player_count), len(columns)),
     )
 
 

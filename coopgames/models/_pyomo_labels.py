@@ -67,7 +67,7 @@ class PyomoLabels:
     """Reads one Pyomo model, and gives each variable and row its owner and its time."""
 
     def __init__(self, model: Any, labels: Labels, players: Any, periods: Any) -> None:
-        """`players` and `periods` are as the user passed them, which may be as the model's sets."""
+        """`players` and `periods` are the user's own arguments. They may be Pyomo sets."""
         self._model = model
         self._labels = labels
         self._passed_sets = {"player": _if_pyomo_set(players), "time": _if_pyomo_set(periods)}
@@ -77,16 +77,17 @@ class PyomoLabels:
         self._owner_numbers = OwnerNumbers(len(labels.players))
         self._name_parser = _parser_of_family_names(labels)
         self.seen_labels = self._name_parser.seen_labels
-        """The labels found so far in families' names, and those of `owners` in indices."""
+        """Labels met so far: any label in a family's name, and `labels.owners` keys in an index."""
 
     def compile(self) -> Compiled:
-        return read_pyomo(self._model, self._rank)
+        return read_pyomo(self._model, self._priority_to_stay_variable)
 
-    def _rank(self, variable: Any) -> int:
-        """Rank a fixed variable by how much is lost if it is replaced by its value.
+    def _priority_to_stay_variable(self, variable: Any) -> int:
+        """Rank a fixed variable by how important it is not to replace it by a constant.
 
-        A value no longer leaves with its player. So a membership ranks highest, and then a
-        variable whose index has a player's label or one of `owners`.
+        In a product of two fixed variables, one must become a constant to keep the model linear.
+        A constant cannot be set to 0 when its player is absent. So a membership ranks highest, a
+        variable of some player comes next, and a shared variable ranks lowest.
         """
         component = variable.parent_component()
         if component.local_name == self._labels.membership_family:
@@ -284,17 +285,20 @@ def _check_factors_leave_with_owners(
 
 
 def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bool:
-    """Whether the term with a fixed variable's value stays after one of its players has left.
+    """Whether a term can remain in the model after a player of its fixed variable has left.
 
-    The term goes only with its row, or with the other variable that the value multiplies.
+    `factor` describes a term in which a fixed variable was replaced by its value. The term
+    disappears only when its row disappears, or when the variable that it multiplies does.
     """
     variable_owners = matrix.variables.owners
-    players = matrix.players_of(variable_owners[factor.fixed_variable], player_count)
+    outlasted_players = matrix.players_of(variable_owners[factor.fixed_variable], player_count)
     if factor.row != OBJECTIVE:
-        players -= matrix.players_of(matrix.rows.owners[factor.row], player_count)
+        outlasted_players -= matrix.players_of(matrix.rows.owners[factor.row], player_count)
     if factor.multiplied_variable is not None:
-        players -= matrix.players_of(variable_owners[factor.multiplied_variable], player_count)
-    return bool(players)
+        outlasted_players -= matrix.players_of(
+            variable_owners[factor.multiplied_variable], player_count
+        )
+    return bool(outlasted_players)
 
 
 def _index_of(entry: Any, component: Any) -> _Index:

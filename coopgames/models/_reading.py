@@ -33,10 +33,15 @@ from coopgames.models._single import (
     require_labels_of_owners_seen,
     require_linear,
     warn_if_worth_nothing,
-    warn_of_what_is_given_in_full,
+    warn_of_undivided_bounds_and_constants,
 )
 from coopgames.models._solved import SolvedModel
-from coopgames.models.readers._any import library_of, note_on_assumed_binaries, read_object
+from coopgames.models.readers._any import (
+    is_model_file,
+    library_of,
+    note_on_assumed_binaries,
+    read_object,
+)
 from coopgames.models.readers._files import read_file
 from coopgames.settings._fields import Field
 
@@ -118,7 +123,7 @@ def read_model(settings: Field) -> SolvedModel:
     labels = read_labels(settings)
     model = settings["model"]
     file = None
-    if library_of(model.value) == "file":
+    if is_model_file(model.value):
         path, data = model.contents(limits.MODEL_BYTES)  # which refuses a larger file
         file = _ModelFile(path, data)
     try:
@@ -132,8 +137,8 @@ def read_model(settings: Field) -> SolvedModel:
             raise
         source = "The model" if file is None else file.path
         raise InputError(f"{source}: {error}") from None
-    if not isinstance(model.value, Model):  # a Model says itself whose each part is
-        warn_of_what_is_given_in_full(matrix, labels)
+    if not isinstance(model.value, Model):  # a Model states its own owners and times
+        warn_of_undivided_bounds_and_constants(matrix, labels)
         warn_if_worth_nothing(solved)
         warn_if_periods_are_out_of_order(matrix.weights, matrix.variables.times, labels)
     return solved
@@ -265,12 +270,12 @@ def _node_positions(field: Field, periods: list[str], tree: Tree) -> Integers:
     positions = np.array([position_of[period] for period in periods], dtype=int)
     users_table_of_nodes = tree.to_dict()  # None for a line that was made from the periods
     if users_table_of_nodes is None:
-        _require_rising(field, periods, positions)
+        _require_periods_in_order(field, periods, positions)
     return positions
 
 
-def _require_rising(field: Field, periods: list[str], positions: Integers) -> None:
-    """Refuse the first time whose billing period comes before that of the time before it.
+def _require_periods_in_order(field: Field, periods: list[str], positions: Integers) -> None:
+    """Refuse billing periods that go backwards from one time label to the next.
 
     `periods` has each time's billing period, and `positions` has where that is in the line.
     """
@@ -290,9 +295,7 @@ def _read_owners(field: Field, players: list[str]) -> dict[str, int]:
     owners = {}
     for label, player in field.entries().items():
         if str(player.value) not in players:
-            hint = did_you_mean(
-                str(player.value), players
-            )  # a sentence on what may have been meant
+            hint = did_you_mean(str(player.value), players)
             raise player.error(f"{quoted(player.value)} is no player. {hint}")
         owners[label] = players.index(str(player.value))
     return owners

@@ -281,7 +281,7 @@ def _some_single_players(player_count: int) -> Flags:
     return members
 
 
-def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:
+def warn_of_undivided_bounds_and_constants(matrix: Matrix, labels: Labels) -> None:
     """Add a caveat that lists the shared bounds and constants which every coalition has in full."""
     given = []
     is_bounded = flag_bounded_shared_variables(matrix)
@@ -291,7 +291,7 @@ def warn_of_what_is_given_in_full(matrix: Matrix, labels: Labels) -> None:
         given.append(f"the constants of {join_names(list(labels.common), MOST_LISTED)}")
     if given:
         cure = f"If any of that is a player's, name it in owners, or {USE_A_BUILDER}."
-        # This is only recorded for the verdicts, while `tell_user` would also warn.
+        # The caveat stands beside each verdict. No warning is logged.
         record_event(
             Note(f"Every coalition was given {' and '.join(given)} in full. {cure}", "caveat")
         )

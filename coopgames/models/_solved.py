@@ -210,7 +210,7 @@ class SolvedModel:
 
     def _fixed_costs(self) -> Floats:
         """Return the constant part of the whole group's cost in each node, if that is reached."""
-        return self.form.fixed.sum(axis=0) / self.labels.tree.chances
+        return self.form.fixed_costs.sum(axis=0) / self.labels.tree.chances
 
     @cached_property
     def period_costs(self) -> Floats:
@@ -374,7 +374,7 @@ class SolvedModel:
             return
         plan = self.plan
         if (np.abs(differences) > tolerance).any():
-            other_plan = self._best_plan_costing(costs, tolerance)
+            other_plan = self._best_plan_with_costs(costs, tolerance)
             if other_plan is None:
                 return
             plan = other_plan
@@ -383,11 +383,11 @@ class SolvedModel:
             for variant in self._plans_with_other_holdings(plan):
                 yield self.following(variant)
 
-    def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
+    def _best_plan_with_costs(self, costs: Floats, tolerance: Floats) -> Floats | None:
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
-        costs_to_spend = costs - self._fixed_costs()  # what is left for the plan to spend
-        for plan in self.solver(node=0).plans_costing(
-            self._unit_costs_by_node, costs_to_spend, tolerance
+        costs_without_constants = costs - self._fixed_costs()
+        for plan in self.solver(node=0).plans_with_costs(
+            self._unit_costs_by_node, costs_without_constants, tolerance
         ):
             extra_cost = self.form.cost @ (plan - self.plan)
             if extra_cost <= GAP * self._sum_of_absolute_period_costs:  # it ties with our own plan
@@ -407,8 +407,8 @@ class SolvedModel:
         has_few_players = 1 < player_count <= _MOST_PLAYERS_FOR_TIES
         if not has_few_players or not is_carried.any():
             return
-        # `holders` is variables × owners, and the first owners are the single players.
-        fractions_held = form.holders[:, :player_count].toarray().T  # players × variables
+        # `fractions_taken` is variables × owners, and the first owners are the single players.
+        fractions_held = form.fractions_taken[:, :player_count].toarray().T  # players × variables
         holdings = fractions_held * is_carried  # so holdings[i]·x is all that i carries over
         objectives = np.vstack([holdings, -holdings])  # for the least, and then for the most
         seen_amounts = [plan[is_carried]]

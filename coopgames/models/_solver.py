@@ -1,12 +1,12 @@
 """One solver for all coalitions of a `Form`. Its answers are checked in the model's own numbers.
 
-    v(S) = min cost·x + fixed·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
+    v(S) = min cost·x + fixed_costs·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z
 
 Each variable and row has an *owner*: a player, a team of players who are all needed, or the group.
 z flags the owners that the coalition S has, and `members` flags its players. Only limits and bounds
 differ between coalitions, so each solve starts from the last basis. *Dust* is an amount so small
 that rounding could explain it. The *grain* is the smallest amount that the user gave, and dust is
-always far below it. The form's `weights_for_checks` is `weights` in further layouts.
+always far below it.
 
 GAP is the relative accuracy to which solvers work. ROUNDING is the fraction by which two tied
 amounts may differ. NOISE is the fraction of a sum's terms that rounding may lose.
@@ -102,12 +102,13 @@ class Solver:
         bounds and shifts, after each row is divided by its own unit.
         """
         form = self.form
-        row_units = form.weights_for_checks.row_units  # a size for each row, from its weights
-        scaled_limits = form.rows.limits / row_units  # 2 × rows
-        scaled_shifts = form.shifts.T / row_units  # owners × rows, sparse
+        scaled_limits = form.rows.limits / form.row_units  # 2 × rows
+        scaled_shifts = form.shifts.T / form.row_units  # owners × rows, sparse
         limits_and_bounds = np.append(scaled_limits, form.variables.limits)
         amounts = np.append(limits_and_bounds[np.isfinite(limits_and_bounds)], scaled_shifts.data)
-        return WarmSolver(typical_size(amounts), typical_size(form.cost))
+        amount_unit = typical_size(amounts)
+        cost_unit = typical_size(form.cost)
+        return WarmSolver(amount_unit, cost_unit)
 
     def program(self, members: Flags, *, fix_absent: bool = True) -> Program:
         """Return the coalition's own program: this module's formula with z filled in.
@@ -197,7 +198,8 @@ class Solver:
     def plan_within(self, weights: Any, limits: Floats, objective: Floats) -> Floats | None:
         """Return the whole group's plan that minimises objective·x under further rows, or None.
 
-        The further rows are limits[0] ≤ weights·x ≤ limits[1]. Whole-number variables stay whole.
+        The further rows are limits[0] ≤ weights·x ≤ limits[1], and all their limits are finite.
+        Whole-number variables stay whole.
         """
         noise = ROUNDING * np.abs(limits).max(axis=0)  # how far rounding may have moved each row
         program = self.group_program().with_rows(weights, limits, noise)
@@ -207,7 +209,7 @@ class Solver:
             return None
         return self.without_dust(solution.point)
 
-    def plans_costing(self, spending: Any, costs: Floats, tolerance: Floats) -> Iterator[Floats]:
+    def plans_with_costs(self, spending: Any, costs: Floats, tolerance: Floats) -> Iterator[Floats]:
         """Yield up to two plans of the whole group whose periods cost about `costs`.
 
         `spending` is periods × variables, so that spending·x is the cost of each period. The first
@@ -275,8 +277,8 @@ class Solver:
         return self._with_fixed_costs(solution, members)
 
     def _with_fixed_costs(self, solution: Solution, members: Flags) -> Solution:
-        """Return the solution with the coalition's fixed·z added to its cost and its bound."""
-        fixed_by_owner = self.form.fixed.sum(axis=1)
+        """Return the solution with the coalition's fixed costs added to its cost and its bound."""
+        fixed_by_owner = self.form.fixed_costs.sum(axis=1)
         fixed = float(fixed_by_owner @ self.form.z_of(members))
         return attrs.evolve(solution, cost=solution.cost + fixed, bound=solution.bound + fixed)
 

@@ -84,11 +84,11 @@ def carrying_lines(variables: Items, form: Form) -> list[str]:
     if not is_carried.any():
         return ["Nothing carries over between periods."]
     is_shared = variables.owners == NOBODY
+    is_carried_from_no_period = is_carried & variables.has_no_period
     flags_by_heading = {
         "Carried over by their owners": is_carried & ~is_shared,
         "Carried over, and divided by the ownership given": is_carried & is_shared,
-        # A variable that has no period of its own is decided in the first one.
-        "Decided in the first period, having none": is_carried & variables.has_no_period,
+        "With no period of their own, and so decided in the first": is_carried_from_no_period,
     }
     return _family_lines(flags_by_heading, variables)
 

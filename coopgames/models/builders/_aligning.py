@@ -62,7 +62,7 @@ class Aligned:
     has_row: Flags
     extra_row_name: str | None
     """The name of a row of the build that can bind, and that the whole group does not have."""
-    misfit: str | None
+    misfit_message: str | None
     """A difference that no change of `Numbers` can explain, as the end of a sentence."""
 
 
@@ -107,7 +107,9 @@ class Aligner:
         """
         # Match the variables, and go on without any that the whole group lacks.
         columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
-        misfit = self._describe_misfit(build, columns)  # a new variable, or another cost or kind
+        misfit_message = self._describe_misfit(
+            build, columns
+        )  # a new variable, or another cost or kind
         is_known = columns != MISSING
         build = build.only(is_known, is_kept_row=np.ones(len(build.rows), dtype=bool))
         places = self._find_places(build, columns[is_known])
@@ -122,7 +124,7 @@ class Aligner:
             has_variable=has_variable,
             has_row=has_row,
             extra_row_name=first_name(build.rows, is_extra_row & live.rows_that_can_bind),
-            misfit=misfit,
+            misfit_message=misfit_message,
         )
 
     def _group_variables_present(self, columns: Integers, is_live: Flags) -> Flags:
@@ -252,9 +254,10 @@ class _LiveParts(NamedTuple):
 
 
 def _live_parts(build: Stated, is_extra_row: Flags) -> _LiveParts:
-    """Find the variables that may be other than 0, and the rows that have one of them or can bind.
+    """Flag a build's live variables and rows.
 
-    Of the rows, only the extra ones, which the whole group lacks, count as holding a variable at 0.
+    A variable is live unless its bounds, or an extra row, force it to 0. An extra row is one that
+    the whole group's model lacks. A row is live if it has a live variable, or if it can bind.
     """
     is_live = ~_held_at_zero(build, is_extra_row)
     can_bind = _rows_that_can_bind(build, is_live)

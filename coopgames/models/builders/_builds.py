@@ -24,15 +24,14 @@ import numpy as np
 from coopgames._support import limits, sparse
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import check_time
-from coopgames._support.errors import InputError
-from coopgames._support.errors import describe_error as describe_error
+from coopgames._support.errors import InputError, describe_error
 from coopgames._support.locks import locked
 from coopgames._support.places import faulty_line, source_location_of
 from coopgames._support.text import join_names
 from coopgames._support.tolerance import NOISE, ROUNDING
 from coopgames.models._matrix import made_distinct, stated_of
 from coopgames.models._model import Model
-from coopgames.models.readers._any import library_of, read_object
+from coopgames.models.readers._any import is_model_file, library_of, read_object
 from coopgames.models.readers._files import read_file
 from coopgames.models.readers._stated import (
     Stated,
@@ -176,12 +175,12 @@ class Builds:
                 "For a function that returns a coalition's value, use TUGame.from_function."
             )
         if isinstance(model, tuple):  # as in `return model, x`
-            library_models = [part for part in model if _is_library_model(part)]
+            library_models = [part for part in model if library_of(part) is not None]
             if len(library_models) == 1:
                 model = library_models[0]
         if isinstance(model, Model):
             return stated_of(model.matrix())
-        if library_of(model) == "file":
+        if is_model_file(model):
             return self._read_file(model)
         return read_object(model)
 
@@ -204,12 +203,6 @@ class Builds:
 def _memory_size(stated: Stated) -> int:
     """A rough measure of a model's memory, in which four weights count as one item."""
     return len(stated.variables) + len(stated.rows) + stated.weights.nnz // 4
-
-
-def _is_library_model(value: Any) -> bool:
-    """Whether this is a modelling library's object. The path of a model's file is none."""
-    library = library_of(value)
-    return library is not None and library != "file"
 
 
 def _tidied(build: Stated) -> Stated:

@@ -88,6 +88,7 @@ def _sampled_coalitions(player_count: int) -> Flags:
 
     The draws are seeded, so a builder is always tested on the same coalitions.
     """
+    assert player_count > _MOST_PLAYERS_TO_TEST_ALL  # so there are middle sizes
     rng = np.random.default_rng(0)
     one_of_each_size = []
     for size in range(3, player_count - 1):  # pairs, and all but one player, are tested anyway
@@ -118,7 +119,7 @@ class Fitter:
         build = self._builds.of(members)
         return self._aligner.align(build, self._numbering.group_names(build.variables, members))
 
-    def variable_needs(self) -> Any:
+    def players_required_by_variable(self) -> Any:
         """Return variables × players, sparse: 1 where the variable is missing without the player.
 
         Unlike a whole pattern, this can be found for any builder. An only player owns everything.
@@ -184,7 +185,7 @@ class Fitter:
                 build = self.aligned_build(members)
                 looser_item = None
                 try:
-                    non_sums |= pattern.new_non_sums(members, build)
+                    non_sums |= pattern.numbers_to_hold(members, build)
                     if not non_sums.any():
                         looser_item = pattern.looser_item(members, build)
                 except NotLinear as error:

@@ -111,12 +111,12 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         """
         members = self.members(coalition)
         as_one_row = members[np.newaxis]
-        value = float(
-            coalition_values(self, as_one_row)[0]
-        )  # by `evaluate`, unless it is remembered
-        if self.is_exact:  # then that came from the derived model, and not from the build
-            return self._confirm_by_build(members, derived_value=value)
-        return value
+        if self.is_exact:
+            (derived_value,) = coalition_values(self, as_one_row)
+            return self._confirm_by_build(members, float(derived_value))
+        # If the derived model is not exact, all of this game's values come from the builds.
+        (built_value,) = coalition_values(self, as_one_row)
+        return float(built_value)
 
     def _confirm_by_build(self, members: Flags, derived_value: float) -> float:
         """Return the value of a coalition's own build, if that agrees with `derived_value`.
@@ -302,11 +302,11 @@ class BuiltGame(Built, DynamicGame):
         costs[np.abs(costs) <= NOISE * gross_amounts] = 0.0
         costs[0] += self._group_model.constant
         if self._group_model.squares is not None:
-            costs += self._quadratic_costs(plan)
+            costs += self._quadratic_costs_by_node(plan)
         return costs
 
-    def _quadratic_costs(self, plan: Floats) -> Floats:
-        """Return the objective's quadratic part ½ x·squares·x in each node, if the node is reached.
+    def _quadratic_costs_by_node(self, plan: Floats) -> Floats:
+        """Return ½ x·quadratic_costs·x of the plan x in each node, if the node is reached.
 
         A product of two variables counts in the later of their nodes.
         """
@@ -329,18 +329,20 @@ class BuiltGame(Built, DynamicGame):
         has_other_period_costs = (np.abs(differences) > tolerance).any()
         is_linear = self._group_model.squares is None
         if has_same_total and has_other_period_costs and is_linear:
-            plan = self._best_plan_costing(costs, tolerance)
+            plan = self._best_plan_with_costs(costs, tolerance)
             if plan is not None:
                 yield self._following(plan)
 
-    def _best_plan_costing(self, costs: Floats, tolerance: Floats) -> Floats | None:
+    def _best_plan_with_costs(self, costs: Floats, tolerance: Floats) -> Floats | None:
         """Return a best plan whose period costs are within `tolerance` of `costs`, or None."""
         form = static_form(self._group_model)  # the model as one period, with a cost to minimise
         solver = solver_of(self._group_model, form)
-        costs_to_spend = costs.copy()  # what is left for the plan to spend
-        costs_to_spend[0] -= self._group_model.constant  # which is paid in the first period
+        costs_without_constants = costs.copy()
+        costs_without_constants[0] -= self._group_model.constant  # it is paid in the first period
         rounding = GAP * np.abs(self.period_costs()).sum()
-        for plan in solver.plans_costing(self._unit_costs_by_node, costs_to_spend, tolerance):
+        for plan in solver.plans_with_costs(
+            self._unit_costs_by_node, costs_without_constants, tolerance
+        ):
             extra_cost = form.cost @ (plan - self.best_plan)
             if extra_cost <= rounding:  # it ties with our own plan
                 return plan

@@ -78,7 +78,7 @@ class Numbering:
     """The places whose numbers count the members."""
     shared_before: int | None = None
     """How many shared numbers, such as a depot's, come before the players'; None for all."""
-    ignores_family_digits: bool = False
+    ignores_digits_before_bracket: bool = False
     """Whether a number before the bracket, as in `var3[0]`, is taken for plain text."""
 
     def group_names(self, names: Sequence[str], members: Flags) -> Sequence[str]:
@@ -93,7 +93,7 @@ class Numbering:
 
     def _translate(self, name: str, translations: dict[Place, dict[str, str]]) -> str:
         """Replace each number in a name by the translation for its place, if that has one."""
-        texts, numbers = _split(name, self.ignores_family_digits)
+        texts, numbers = _split(name, self.ignores_digits_before_bracket)
         translated = texts[0]
         for position, number in enumerate(numbers):
             translation = translations.get((texts, position), {})
@@ -102,7 +102,7 @@ class Numbering:
 
     def counts_members_in(self, name: str) -> bool:
         """Whether any number in this name counts the members."""
-        texts, numbers = _split(name, self.ignores_family_digits)
+        texts, numbers = _split(name, self.ignores_digits_before_bracket)
         return any((texts, position) in self.counting_places for position in range(len(numbers)))
 
     @property
@@ -115,44 +115,39 @@ class Numbering:
         return any(np.count_nonzero(count.brought) > 1 for count in self.counting_places.values())
 
 
-def _split(name: str, ignores_family_digits: bool) -> _SplitName:
+def _split(name: str, ignores_digits_before_bracket: bool) -> _SplitName:
     """Split a name into the texts around its numbers, and the numbers.
 
-    With `ignores_family_digits`, digits before the first bracket stay in the text.
-
-    >>> _split("x2[3,7]", ignores_family_digits=True)
+    >>> _split("x2[3,7]", ignores_digits_before_bracket=True)
     _SplitName(texts=('x2[', ',', ']'), numbers=['3', '7'])
     """
     family = ""
-    if ignores_family_digits and "[" in name:
+    if ignores_digits_before_bracket and "[" in name:
         family = name[: name.index("[")]
     parts = _DIGITS.split(name.removeprefix(family))  # a text, a number, a text, and so on
     parts[0] = family + parts[0]
     return _SplitName(tuple(parts[::2]), parts[1::2])
 
 
-def _numbers_by_place(names: Sequence[str], ignores_family_digits: bool) -> dict[Place, list[str]]:
-    """Return the distinct numbers that these names have at each place, in rising order.
-
-    With `ignores_family_digits`, digits before the first bracket, as in `x2[3]`, count as text.
-    """
+def _numbers_by_place(
+    names: Sequence[str], ignores_digits_before_bracket: bool
+) -> dict[Place, list[str]]:
+    """Return the distinct numbers that these names have at each place, in rising order."""
     found: dict[Place, set[str]] = defaultdict(set)
     for name in names:
-        texts, numbers = _split(name, ignores_family_digits)
+        texts, numbers = _split(name, ignores_digits_before_bracket)
         for position, number in enumerate(numbers):
             found[texts, position].add(number)
     return {place: sorted(numbers, key=int) for place, numbers in found.items()}
 
 
-def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place, _Count]:
+def _counting_places(builds: Builds, ignores_digits_before_bracket: bool) -> dict[Place, _Count]:
     """Find the places whose numbers count the members, with how many each player brings.
 
     At such a place, only the highest numbers go missing when a player leaves, whoever that is.
     Every place starts as a candidate, and is struck off once a build shows otherwise.
-
-    With `ignores_family_digits`, digits before the first bracket, as in `x2[3]`, count as text.
     """
-    group_numbers = _numbers_by_place(builds.group_model.variables, ignores_family_digits)
+    group_numbers = _numbers_by_place(builds.group_model.variables, ignores_digits_before_bracket)
     candidates = {
         place: _Count(numbers, brought=np.zeros(builds.player_count, dtype=int))
         for place, numbers in group_numbers.items()
@@ -160,7 +155,9 @@ def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place,
     for player in range(builds.player_count):
         if not candidates:
             break
-        remaining = _numbers_by_place(builds.without(player).variables, ignores_family_digits)
+        remaining = _numbers_by_place(
+            builds.without(player).variables, ignores_digits_before_bracket
+        )
         for place, count in list(candidates.items()):
             numbers_left = remaining.get(place, [])
             count.brought[player] = len(count.numbers) - len(numbers_left)
@@ -174,16 +171,17 @@ def _counting_places(builds: Builds, ignores_family_digits: bool) -> dict[Place,
 def numberings(builds: Builds) -> list[Numbering]:
     """Return the ways to read the numbers in the builder's names, the likeliest first.
 
-    That nothing counts the members is the likeliest, unless a guess is *evident*. It is if a last
-    number goes missing with more than one player, which a player's own label would not.
+    A guess is *evident* if the last number at some place disappears whichever of several players
+    leaves. Evident guesses come first. Without one, the first reading is that no number counts the
+    members.
     """
     nothing_counts = Numbering()
     if builds.player_count == 1:
         return [nothing_counts]
     guesses = []
-    if _has_family_digits(builds.group_model.variables):
-        guesses += _counting_guesses(builds, ignores_family_digits=True)
-    guesses += _counting_guesses(builds, ignores_family_digits=False)
+    if _has_digits_before_bracket(builds.group_model.variables):
+        guesses += _counting_guesses(builds, ignores_digits_before_bracket=True)
+    guesses += _counting_guesses(builds, ignores_digits_before_bracket=False)
     evident = [guess for guess in guesses if guess.is_evident]
     doubtful = [guess for guess in guesses if not guess.is_evident]
     if evident:
@@ -191,24 +189,24 @@ def numberings(builds: Builds) -> list[Numbering]:
     return [nothing_counts, *doubtful]
 
 
-def _has_family_digits(names: Sequence[str]) -> bool:
+def _has_digits_before_bracket(names: Sequence[str]) -> bool:
     """Whether any name has a digit before its bracket, as `var3[0]` has."""
     families = {name.partition("[")[0] for name in names if "[" in name}
     return any(_DIGITS.search(family) for family in families)
 
 
-def _counting_guesses(builds: Builds, ignores_family_digits: bool) -> list[Numbering]:
+def _counting_guesses(builds: Builds, ignores_digits_before_bracket: bool) -> list[Numbering]:
     """Return guesses that differ in how many of the shared numbers come before the players'.
 
     The first guess is that all do, and the next that 0, 1, 2 and so on do. The list is empty if no
     place counts the members.
     """
-    counts = _counting_places(builds, ignores_family_digits)
+    counts = _counting_places(builds, ignores_digits_before_bracket)
     if not counts:
         return []
     most_shared = max(count.shared_count for count in counts.values())
-    all_come_before = Numbering(counts, ignores_family_digits=ignores_family_digits)
+    all_come_before = Numbering(counts, ignores_digits_before_bracket=ignores_digits_before_bracket)
     guesses = [all_come_before]
     for shared_before in range(min(most_shared, _MOST_FURTHER_GUESSES)):
-        guesses.append(Numbering(counts, shared_before, ignores_family_digits))
+        guesses.append(Numbering(counts, shared_before, ignores_digits_before_bracket))
     return guesses

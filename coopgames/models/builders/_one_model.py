@@ -13,6 +13,8 @@ A *side* is the lower or the upper one of a row or a variable. It has a `positio
 limits, and a `sign` that turns it into the form … ≤ limit.
 
 An *entry* is a non-zero weight of the whole group's matrix, and entries are numbered row by row.
+The *owner* of a variable or a row is the set of players who must all be members for it to exist.
+That set may be empty. `OwnerNumbers` gives each such set one number.
 """
 
 import itertools
@@ -95,6 +97,13 @@ def _at_most(weights: Any, limit: _Sums, owners: Integers, names: list[str]) -> 
     return _Rows(sparse.hstack([weights, -limit.parts]), limits, owners, names)
 
 
+def _choose_rows(flags: Flags, *, if_true: Any, if_false: Any) -> Any:
+    """Return a sparse matrix that takes each row from one of two others, by that row's flag."""
+    flagged_rows = sparse.diags_array(flags.astype(float)) @ if_true
+    other_rows = sparse.diags_array((~flags).astype(float)) @ if_false
+    return flagged_rows + other_rows
+
+
 def _as_items(blocks: Sequence[_Rows]) -> Items:
     """Join these blocks of rows into one family, in which no row has a time of its own."""
     lower, upper = np.hstack([block.limits for block in blocks])
@@ -154,8 +163,10 @@ class OneModel:
         self._constant = sums[[positions.constant]]  # a `_Sums` that has a single number
 
         self._owner_numbers = OwnerNumbers(self._player_count)
-        self._variable_owners = assign_owners(pattern.variable_needs, self._owner_numbers)
-        self._row_owners = assign_owners(pattern.row_needs, self._owner_numbers)
+        self._variable_owners = assign_owners(
+            pattern.players_required_by_variable, self._owner_numbers
+        )
+        self._row_owners = assign_owners(pattern.players_required_by_row, self._owner_numbers)
 
     def matrix(self, times: Integers, families: Sequence[str], players: Sequence[str]) -> Matrix:
         """Return the one model of all coalitions, whose last variables are the m_i.
@@ -229,13 +240,13 @@ class OneModel:
         return blocks
 
     def _plain_rows(self, rows: Integers) -> _Rows:
-        """Return lower ≤ w·x − Σ part_i·m_i ≤ upper, for rows whose limits have the same parts."""
+        """Return lower ≤ w·x − Σ part_i·m_i ≤ upper for these rows.
+
+        In each of the rows, the lower and the upper limit have the same parts, or one is infinite.
+        """
         model = self._model
         lower, upper = self._limits
-        # An infinite upper limit has no parts, so such a row takes those of its lower limit.
-        _, has_upper = np.isfinite(model.limits)
-        only_rows_without_upper = sparse.diags_array(np.where(has_upper, 0.0, 1.0))
-        parts = upper.parts + only_rows_without_upper @ lower.parts
+        parts = _choose_rows(np.isfinite(upper.base), if_true=upper.parts, if_false=lower.parts)
         return _Rows(
             weights=sparse.hstack([model.weights[rows], -parts[rows]]),
             limits=np.array([lower.base[rows], upper.base[rows]]),
@@ -317,6 +328,7 @@ class OneModel:
         )
 
 
-def assign_owners(needs: Any, owners: OwnerNumbers) -> Integers:
-    """Return each item's owner: the players that it needs. `needs` is items × players, sparse."""
-    return np.array([owners.assign(players) for players in needed_players(needs)], dtype=int)
+def assign_owners(required_players: Any, owner_numbers: OwnerNumbers) -> Integers:
+    """Return the number of each item's owner. `required_players` is items × players, sparse."""
+    owners = [owner_numbers.assign(players) for players in needed_players(required_players)]
+    return np.array(owners, dtype=int)

@@ -45,7 +45,7 @@ class Timeline:
     timing: Timing
     numbering: Numbering
     form: Form
-    """Of the whole group's variables. Only their nodes and holders are used."""
+    """Of the whole group's variables. Only their nodes and `fractions_taken` are used."""
 
 
 class _Problem(NamedTuple):
@@ -117,7 +117,7 @@ class Definition:
         tree = self.labels.tree
         # The periods and the plan are known by the variables' names in the whole group's model.
         names = self.timeline.numbering.group_names(build.variables, members)
-        variable_nodes = self.labels.nodes_of(self.timeline.timing.times_of(names))
+        variable_nodes = self._nodes_of(names)
         planned_amounts = self._coalitions_part_of_plan(names, members, plan)
 
         # A variable that the plan lacks has NaN. It may count as 0 if no later node depends on it.
@@ -130,7 +130,15 @@ class Definition:
         form = form_of_all_nodes.since(tree, node, plan=planned_amounts)
         if build.squares is None:
             return _Problem(form, squares=None)
-        return _with_remaining_squares(form, build, planned_amounts, chance=tree.chances[node])
+        return _with_remaining_quadratic_costs(
+            form, build, planned_amounts, chance=tree.chances[node]
+        )
+
+    def _nodes_of(self, names: Sequence[str]) -> Integers:
+        """Return the node in which each named variable is decided."""
+        assert self.timeline is not None
+        times = self.timeline.timing.times_of(names)
+        return self.labels.nodes_of(times)
 
     def _coalitions_part_of_plan(
         self, names: Sequence[str], members: Flags, plan: Floats
@@ -142,7 +150,7 @@ class Definition:
         assert self.timeline is not None
         form = self.timeline.form
         has_owner = form.z_of(members)  # 1 for each player or team that the coalition has
-        fractions_held = form.holders @ has_owner  # `holders` is variables × owners
+        fractions_held = form.fractions_taken @ has_owner  # one for each variable
         amounts = (fractions_held * plan).tolist()
         amount_of = dict(zip(self.builds.group_model.variables, amounts, strict=True))
         return np.array([amount_of.get(name, np.nan) for name in names])
@@ -190,18 +198,17 @@ def static_form(build: Stated) -> Form:
     owner_count = 1
     node_count = 1
     no_shifts = sparse.csr_array((len(build.rows), owner_count))  # no constant depends on a player
-    group_holds_all = sparse.csr_array(np.ones((len(build.cost), owner_count)))
+    group_takes_all = sparse.csr_array(np.ones((len(build.cost), owner_count)))
     objective_constant = np.full((owner_count, node_count), build.sense * build.constant)
     return Form(
         cost=build.sense * build.cost,
-        fixed=objective_constant,
+        fixed_costs=objective_constant,
         weights=build.weights,
         shifts=no_shifts,
-        holders=group_holds_all,
+        fractions_taken=group_takes_all,
         variables=_of_one_owner_and_node(build.bounds),
         rows=_of_one_owner_and_node(build.limits),
         whole=build.whole,
-        teams=(),
     )
 
 
@@ -220,13 +227,13 @@ def _form_over_time(build: Stated, variable_nodes: Integers, node_count: int) ->
     form = static_form(build)
     return attrs.evolve(
         form,
-        fixed=np.zeros((form.owner_count, node_count)),
+        fixed_costs=np.zeros((form.owner_count, node_count)),
         variables=attrs.evolve(form.variables, nodes=variable_nodes),
         rows=attrs.evolve(form.rows, nodes=latest_nodes(build.weights, variable_nodes)),
     )
 
 
-def _with_remaining_squares(
+def _with_remaining_quadratic_costs(
     form: Form, build: Stated, planned_amounts: Floats, chance: float
 ) -> _Problem:
     """Add a build's quadratic costs to the `form` that is left of it at a node of this `chance`.
@@ -285,7 +292,7 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     # An interior-point solver stops just short of 0.
     is_nearly_zero = np.abs(point) <= _INTERIOR_DUST * np.abs(point).max()
     point[is_nearly_zero] = 0.0
-    objective_constant = float(form.fixed.sum())
+    objective_constant = float(form.fixed_costs.sum())
     cost = cost_of(program, cost_squares, point) + objective_constant
     return _Optimum(cost, point)
 
@@ -329,8 +336,8 @@ class _ValueFunction:
 class OwnValues:
     """Values from each coalition's own build, in several processes and through one cache.
 
-    The processes and the cache know only coalitions. So each node after the first counts as one
-    more player, who joins a coalition to ask for its value from that node on.
+    The processes and the cache know only coalitions. So each node after the first gets a made-up
+    *node player*. A coalition with that player stands for the members' value from that node on.
     """
 
     def __init__(
@@ -339,33 +346,43 @@ class OwnValues:
         """`get_plan` returns the whole group's plan. It is called only once that is needed."""
         labels = definition.labels
         self._get_plan = get_plan
-        self._function = _ValueFunction(definition)
-        later_nodes = labels.tree.nodes[1:]
-        self._later_node_count = len(later_nodes)
-        # Workers and the cache know only coalitions, so each later node counts as one more player.
-        names = [*labels.players, *(f"from {node} on" for node in later_nodes)]
-        # This calls the function for coalitions of these numbered players, in `jobs` processes.
-        self._calls = FunctionCaller(self._function, range(len(names)), options.jobs)
-        if options.cache is None:
-            return
-        version = options.version  # the user's label for this edition of the builder and its data
-        if later_nodes:
-            # Opening a cache works out a few of its values again, for which the plan is needed.
-            self._function.plan = get_plan()
-            version = _version_along_plan(version, self._function.plan)
-        self._calls.use_cache_file(
-            options.cache, names, definition.builds.group_model.kind, version
+        self._later_nodes = labels.tree.nodes[1:]
+        self._value_of_build = _ValueFunction(definition)
+        players_and_node_players = range(len(labels.players) + len(self._later_nodes))
+        self._evaluator = FunctionCaller(
+            self._value_of_build, players_and_node_players, options.jobs
         )
+        if options.cache is not None:
+            self._open_cache(definition, options.cache, options.version)
+
+    def _open_cache(
+        self, definition: Definition, file: str | os.PathLike[str], version: str | None
+    ) -> None:
+        """Keep the values in a file. `version` is the user's label for the builder and its data."""
+        if self._later_nodes:
+            # Opening a cache works out a few of its values again, for which the plan is needed.
+            plan = self._get_plan()
+            self._value_of_build.plan = plan
+            version = _version_along_plan(version, plan)
+        node_player_names = [f"from {node} on" for node in self._later_nodes]
+        names = [*definition.labels.players, *node_player_names]
+        self._evaluator.use_cache_file(file, names, definition.builds.group_model.kind, version)
 
     def values(self, node: int, members: Flags) -> Floats:
         """Return the value, from a node on, of each row of a coalitions × players matrix."""
-        # Coalitions × the nodes after the first, so that node 1 has the column 0.
-        has_node_player = np.zeros((len(members), self._later_node_count), dtype=bool)
+        if node > 0:  # the earlier variables are then fixed at the whole group's plan
+            self._value_of_build.plan = self._get_plan()
+        return self._evaluator.values(self._with_node_player(members, node))
+
+    def _with_node_player(self, members: Flags, node: int) -> Flags:
+        """Add a column for each node player, and let the player of `node` join each coalition.
+
+        Node 0 has no player. An empty coalition stays empty, so that it is worth 0 without a call.
+        """
+        has_node_player = np.zeros((len(members), len(self._later_nodes)), dtype=bool)
         if node > 0:
-            # An empty coalition stays empty, so that it is worth 0 without any call.
             has_node_player[:, node - 1] = members.any(axis=1)
-            self._function.plan = self._get_plan()  # at which it fixes the earlier variables
-        return self._calls.values(np.hstack([members, has_node_player]))
+        return np.hstack([members, has_node_player])
 
 
 def _version_along_plan(version: str | None, plan: Floats) -> str:

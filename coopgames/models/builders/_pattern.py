@@ -37,21 +37,19 @@ from coopgames.models.builders._aligning import (
 )
 from coopgames.models.readers._stated import Stated
 
-DUST_FRACTION = (
-    GAP / 10
-)  # a sum this small beside its terms is 0, since files keep only 12 digits of each
+# A sum this small beside its terms is 0, since files keep only 12 digits of each term.
+DUST_FRACTION = GAP / 10
 
 
 class NotLinear(Exception):
     """A build that the pattern cannot explain. The message ends a sentence about that build."""
 
 
-class _Prediction(NamedTuple):
-    """What the pattern says of one coalition, as flat vectors."""
+class _ComparedNumbers(NamedTuple):
+    """The pattern's numbers for one coalition, compared with its build's, as flat vectors."""
 
-    numbers: Floats
-    is_contradicted: Flags
-    """Where the coalition's build has another number."""
+    predicted: Floats
+    differs_from_build: Flags
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -59,9 +57,9 @@ class Pattern:
     """Whom each variable and row needs, and each number's base and parts."""
 
     group_model: Stated
-    variable_needs: Any
+    players_required_by_variable: Any
     """Variables × players, sparse: 1 where the variable is missing without the player."""
-    row_needs: Any
+    players_required_by_row: Any
     """The same for rows × players."""
     base: Floats
     """Each flat number's q_0."""
@@ -102,11 +100,11 @@ class Pattern:
         base = np.where(is_chosen, self.group_numbers.flat(), self.base)
         return attrs.evolve(self, base=base, parts=parts, is_held=self.is_held | is_chosen)
 
-    def predict(self, members: Flags, build: Aligned) -> _Prediction:
+    def compare_numbers(self, members: Flags, build: Aligned) -> _ComparedNumbers:
         """Work out a coalition's numbers as q_0 + Σ q_i, and compare them with its build's.
 
         Where the two agree up to rounding, the build's own number is returned. A number that the
-        build lacks (NaN) contradicts nothing.
+        build lacks (NaN) does not count as differing.
         """
         memberships = members.astype(float)
         predicted = self.base + self.parts @ memberships
@@ -115,41 +113,37 @@ class Pattern:
         predicted[np.abs(predicted) <= slack] = 0.0  # the terms cancel, up to rounding
         actual = build.numbers.flat()
         agrees = (predicted - slack <= actual) & (actual <= predicted + slack)
-        return _Prediction(
-            numbers=np.where(agrees, actual, predicted),
-            is_contradicted=~agrees & ~np.isnan(actual),
+        return _ComparedNumbers(
+            predicted=np.where(agrees, actual, predicted),
+            differs_from_build=~agrees & ~np.isnan(actual),
         )
 
-    def new_non_sums(self, members: Flags, build: Aligned) -> Flags:
-        """Flag the flat numbers that this build shows to be no sums, and that are not yet held.
+    def numbers_to_hold(self, members: Flags, build: Aligned) -> Flags:
+        """Flag the flat numbers, not yet held, that the pattern predicts wrongly for this build.
 
         It raises NotLinear for a difference that holding a number cannot mend: in the variables
         or their costs, in the objective's constant, or in a continuous variable's weight.
         """
-        if build.misfit:  # words for a variable that is new, or has another cost or kind
-            raise NotLinear(build.misfit)
-        is_contradicted = self.predict(members, build).is_contradicted
-        constant_is_contradicted = self.unflatten(is_contradicted).constant
-        if constant_is_contradicted:
+        if build.misfit_message:
+            raise NotLinear(build.misfit_message)
+        is_wrong = self.compare_numbers(members, build).differs_from_build
+        constant_is_wrong = self.unflatten(is_wrong).constant
+        if constant_is_wrong:
             raise NotLinear("has a constant in the objective that is not the sum of its members'")
-        self._require_same_continuous_weights(build, is_contradicted)
-        return is_contradicted & ~self.is_held
+        self._require_same_continuous_weights(build)
+        return is_wrong & ~self.is_held
 
-    def _require_same_continuous_weights(self, build: Aligned, is_contradicted: Flags) -> None:
+    def _require_same_continuous_weights(self, build: Aligned) -> None:
         """Raise NotLinear if a build gives a continuous variable another weight than the group's.
 
         A weight that depends on the members, times a continuous variable, would not be linear.
-        `is_contradicted` flags the flat numbers in which the build differs from the pattern.
         """
         weights = build.numbers.weights
-        # A number that has no parts and is as predicted is the whole group's, so cannot differ.
-        flat_may_differ = self.has_parts | is_contradicted
-        may_differ = self.unflatten(flat_may_differ).weights
         variable_of_weight = self.entries.col
         is_continuous = ~self.group_model.whole[variable_of_weight]
         is_in_build = ~np.isnan(weights)
         differs = ~np.isclose(weights, self.group_numbers.weights, rtol=GAP, atol=0.0)
-        changed_entries = np.flatnonzero(may_differ & is_continuous & is_in_build & differs)
+        changed_entries = np.flatnonzero(is_continuous & is_in_build & differs)
         if changed_entries.size:
             entry = changed_entries[0]
             variable = self.group_model.variables[variable_of_weight[entry]]
@@ -184,12 +178,12 @@ class _Comparison:
         self._pattern = pattern
         self._group = pattern.group_model
         self._build = build
-        self._expects_variable = _has_all_it_needs(pattern.variable_needs, members)
-        self._expects_row = _has_all_it_needs(pattern.row_needs, members)
-        # The prediction's flat vectors are each split into limits, bounds, weights and constant.
-        prediction = pattern.predict(members, build)
-        self._predicted = pattern.unflatten(prediction.numbers)
-        self._is_contradicted = pattern.unflatten(prediction.is_contradicted)
+        self._expects_variable = _has_all_it_needs(pattern.players_required_by_variable, members)
+        self._expects_row = _has_all_it_needs(pattern.players_required_by_row, members)
+        compared = pattern.compare_numbers(members, build)
+        # Each flat vector is split into limits, bounds, weights and constant.
+        self._predicted = pattern.unflatten(compared.predicted)
+        self._differs_from_build = pattern.unflatten(compared.differs_from_build)
         # A variable that the build lacks counts as fixed at 0.
         self._actual_bounds = np.where(build.has_variable, build.numbers.bounds, 0.0)
         self._predicted_bounds = self._predict_bounds()
@@ -197,14 +191,15 @@ class _Comparison:
     def _predict_bounds(self) -> Floats:
         """Return the predicted bounds, as 2 × variables, which are 0 for an absent variable.
 
-        A build also leaves out a variable that nothing uses. That is no difference from the
+        A build also leaves out a variable that does not matter. That is no difference from the
         pattern, so the predicted bounds of such a variable are 0 too.
         """
         bounds = np.where(self._expects_variable, self._predicted.bounds, 0.0)
         lower, upper = bounds
-        allows_a_value = lower <= upper  # otherwise the variable matters, since no plan exists
-        is_unused = (self._group.cost == 0) & ~self._is_in_expected_row() & allows_a_value
-        is_left_out = is_unused & ~self._build.has_variable
+        has_cost = self._group.cost != 0
+        makes_model_infeasible = lower > upper
+        matters = has_cost | self._is_in_expected_row() | makes_model_infeasible
+        is_left_out = ~matters & ~self._build.has_variable
         bounds[:, is_left_out] = 0.0
         return bounds
 
@@ -220,7 +215,9 @@ class _Comparison:
         """Raise NotLinear if the pattern lacks a variable of the build, or bounds it tighter."""
         names = self._group.variables
         is_unexpected = self._build.has_variable & ~self._expects_variable
-        _raise_for_first(is_unexpected, names, "has {}, though a player whom that needs is absent")
+        _raise_for_first(
+            is_unexpected, names, "has the variable {}, which needs a player who is absent"
+        )
         predicted_lower, predicted_upper = self._predicted_bounds
         actual_lower, actual_upper = self._actual_bounds
         is_tighter = (predicted_lower > actual_lower) | (predicted_upper < actual_upper)
@@ -229,14 +226,16 @@ class _Comparison:
     def require_no_tighter_rows(self) -> None:
         """Raise NotLinear if the pattern has a row that may cut off a plan of the build.
 
-        An expected row is safe if the build's bounds alone make it hold, or the build's row does.
+        An expected row is safe if it follows from the build's bounds or the build's own row.
         """
         names = self._group.rows
         predicted_matrix = self._pattern.matrix_with(self._predicted.weights)
         holds_anyway = always_hold(predicted_matrix, self._predicted.limits, self._actual_bounds)
         can_bind = self._expects_row & ~holds_anyway
         is_missing = can_bind & ~self._build.has_row
-        _raise_for_first(is_missing, names, "lacks the row {}, though it has all whom that needs")
+        _raise_for_first(
+            is_missing, names, "lacks the row {}, though it has every player that the row needs"
+        )
         is_tighter = can_bind & self._build.has_row & ~self._implied_by_actual_rows()
         _raise_for_first(
             is_tighter, names, "has numbers in the row {} that are no sums over its members"
@@ -289,10 +288,10 @@ class _Comparison:
         A row differs if it has other numbers than predicted. It also does if the pattern does not
         expect it, unless the build's bounds alone make it hold.
         """
-        has_other_lower, has_other_upper = self._is_contradicted.limits
+        has_other_lower, has_other_upper = self._differs_from_build.limits
         has_other_numbers = has_other_lower | has_other_upper
         row_of_weight = self._pattern.entries.row
-        rows_with_other_weight = row_of_weight[self._is_contradicted.weights]
+        rows_with_other_weight = row_of_weight[self._differs_from_build.weights]
         has_other_numbers[rows_with_other_weight] = True
 
         actual = self._build.numbers
@@ -303,9 +302,9 @@ class _Comparison:
         return has_other_numbers | (is_unexpected & can_bind)
 
 
-def _has_all_it_needs(needs: Any, members: Flags) -> Flags:
-    """Flag the variables or rows that need no absent player. `needs` is those items × players."""
-    absent_players_needed: Floats = needs @ (~members).astype(float)
+def _has_all_it_needs(required_players: Any, members: Flags) -> Flags:
+    """Flag the items that need no absent player. `required_players` is items × players."""
+    absent_players_needed: Floats = required_players @ (~members).astype(float)
     return np.equal(absent_players_needed, 0)
 
 
@@ -330,13 +329,13 @@ def pattern_of(
     single_players = np.eye(player_count, dtype=bool)
 
     # Each of these lists gets a sparse column for each player.
-    variable_needs = []
-    row_needs = []
+    players_required_by_variable = []
+    players_required_by_row = []
     parts = []
     for alone in single_players:
         without = aligned_build(~alone)
-        variable_needs.append(_sparse_column(~without.has_variable))
-        row_needs.append(_sparse_column(~without.has_row))
+        players_required_by_variable.append(_sparse_column(~without.has_variable))
+        players_required_by_row.append(_sparse_column(~without.has_row))
         parts.append(_sparse_column(_differences(group_numbers, without.numbers.flat())))
 
     base = _base_of(group_numbers, sparse.hstack(parts, format="csr"))
@@ -345,8 +344,8 @@ def pattern_of(
         parts[player] = _with_parts_from_own_build(parts[player], base, aligned_build(alone))
     return Pattern(
         group_model=group_model,
-        variable_needs=sparse.hstack(variable_needs, format="csr"),
-        row_needs=sparse.hstack(row_needs, format="csr"),
+        players_required_by_variable=sparse.hstack(players_required_by_variable, format="csr"),
+        players_required_by_row=sparse.hstack(players_required_by_row, format="csr"),
         base=base,
         parts=sparse.hstack(parts, format="csr"),
         is_held=np.zeros(len(group_numbers), dtype=bool),
@@ -358,8 +357,8 @@ def _pattern_of_one_player(group_model: Stated) -> Pattern:
     numbers = numbers_of(group_model).flat()
     return Pattern(
         group_model=group_model,
-        variable_needs=_sparse_column(np.ones(len(group_model.variables))).tocsr(),
-        row_needs=_sparse_column(np.ones(len(group_model.rows))).tocsr(),
+        players_required_by_variable=_sparse_column(np.ones(len(group_model.variables))).tocsr(),
+        players_required_by_row=_sparse_column(np.ones(len(group_model.rows))).tocsr(),
         base=numbers,
         parts=sparse.csr_array((len(numbers), 1)),
         is_held=np.zeros(len(numbers), dtype=bool),
@@ -399,9 +398,9 @@ def _sparse_column(values: Any) -> Any:
     return sparse.csc_array(np.asarray(values, dtype=float).reshape(-1, 1))
 
 
-def needed_players(needs: Any) -> Iterator[list[int]]:
-    """Yield the players that each item needs. `needs` is items × players, in CSR format."""
+def needed_players(required_players: Any) -> Iterator[list[int]]:
+    """Yield the players that each item needs, from a CSR matrix of items × players."""
     # The players of all items follow each other in `indices`, and `indptr` has where each starts.
-    players: list[int] = needs.indices.tolist()
-    for start, end in itertools.pairwise(needs.indptr.tolist()):
+    players: list[int] = required_players.indices.tolist()
+    for start, end in itertools.pairwise(required_players.indptr.tolist()):
         yield players[start:end]

@@ -221,7 +221,7 @@ class _GameMaker:
 
         fit = fit_of(self._builds)
         self._fit = fit
-        times = self._learn_times(fit.pattern.variable_needs)
+        times = self._learn_times(fit.pattern.players_required_by_variable)
         matrix = OneModel(fit.pattern).matrix(times, self._families, labels.players)
         form = self._form_of_all_coalitions(matrix)
         timeline = None
@@ -257,33 +257,35 @@ class _GameMaker:
     def built_game(self, why_not_derived: str) -> BuiltGame | StaticBuiltGame:
         """Return the game that builds and solves each coalition.
 
-        With periods, the builds must still show when each variable is decided, and whose it is.
-        The `Timeline` holds that. A `Source` is the builder with all that is known of it.
+        With periods, the game must also know when each variable is decided, and who takes it along
+        on leaving. The timeline has both, as read from the whole group's model.
         """
         reason = f"Nothing was derived, since {why_not_derived}. {_EACH_IS_BUILT}"
         if not self._labels.times:
             definition = Definition(self._builds, self._labels, timeline=None)
-            return StaticBuiltGame(Source(definition, self._options, [self._size_line(), reason]))
+            summary = [self._size_line(), reason]
+            return StaticBuiltGame(Source(definition, self._options, summary=summary))
         numbering = self._find_numbering()
-        matrix = self._matrix_with_owners(numbering)
-        timeline = Timeline(self._timing, numbering, self._form_of(matrix))
-        definition = Definition(self._builds, self._labels, timeline)
-        summary = [*self._variable_lines(matrix, timeline.form), reason]
-        return BuiltGame(Source(definition, self._options, summary))
+        group_model = self._group_model_with_owners(numbering)
+        timeline = Timeline(self._timing, numbering, form=self._form_of(group_model))
+        definition = Definition(self._builds, self._labels, timeline=timeline)
+        summary = [*self._variable_lines(group_model, timeline.form), reason]
+        return BuiltGame(Source(definition, self._options, summary=summary))
 
-    def _learn_times(self, needs: Any) -> Integers:
+    def _learn_times(self, required_players: Any) -> Integers:
         """Learn which label of each name is the period, and return each variable's time.
 
-        `needs` is variables × players, and is 1 where the variable is missing without the player.
+        `required_players` is variables × players, sparse. It is 1 where the variable exists only if
+        the player is a member. That tells a player's number in a name from a period's number.
         """
         model = self._group_model
         if not self._labels.times:
             return np.full(len(model.cost), NO_TIME)
-        # A *state*, such as a battery's charge, has no cost and is stated once more after the last
-        # period. That can be told only if the periods form a line, and not a branching tree.
+        # A *state*, such as a battery's charge, has no cost and has one extra value after the last
+        # period. A branching tree has no single last period, so there nothing counts as a state.
         has_no_cost = model.cost == 0
         may_be_state = has_no_cost & self._labels.tree.is_line
-        self._timing.learn(model.variables, needs, may_be_state)
+        self._timing.learn(model.variables, required_players, may_be_state)
         return self._timing.times_of(model.variables)
 
     def _form_of(self, matrix: Matrix) -> Form:
@@ -328,7 +330,7 @@ class _GameMaker:
 
         Such a name is `x[k]` for the k-th member, which is another player in another coalition.
         """
-        matrix = self._matrix_with_owners(numbering)
+        matrix = self._group_model_with_owners(numbering)
         # A variable's node is the point of the game's tree in which its period is billed.
         variable_nodes = self._labels.nodes_of(matrix.variables.times)
         is_carried = flag_carried_over(matrix.weights, variable_nodes)
@@ -340,22 +342,22 @@ class _GameMaker:
                     "player's variables after that player."
                 )
 
-    def _matrix_with_owners(self, numbering: Numbering) -> Matrix:
+    def _group_model_with_owners(self, numbering: Numbering) -> Matrix:
         """Return the whole group's model, with each variable's owner and time.
 
-        A variable's owner is the players without whom it is missing. The matrix is not for solving:
-        its rows only show which variables are tied together, and so which carry over.
+        A variable's owner is the set of players who must be members for it to exist. The result is
+        not for solving. Its rows only show which variables are tied together, and so carry over.
         """
         model = self._group_model
-        needs = Fitter(self._builds, numbering).variable_needs()
-        owners = OwnerNumbers(len(self._labels.players))  # gives each set of players a number
+        required_players = Fitter(self._builds, numbering).players_required_by_variable()
+        owner_numbers = OwnerNumbers(len(self._labels.players))
         lower, upper = model.bounds
         family_numbers, families = number_names(self._families)
         variables = Items(
             lower=lower,
             upper=upper,
-            owners=assign_owners(needs, owners),
-            times=self._learn_times(needs),
+            owners=assign_owners(required_players, owner_numbers),
+            times=self._learn_times(required_players),
             family=family_numbers,
             families=families,
             name=model.variables.__getitem__,
@@ -363,8 +365,8 @@ class _GameMaker:
         # A link ties variables together: it is a row, or a product of two in the objective.
         links = rows_and_products_of(model)  # links × variables, sparse
         rows = _links_as_rows(model, link_count=links.shape[0])
-        matrix = matrix_of(model, variables, rows, owners)
-        return attrs.evolve(matrix, weights=links)
+        model_with_links = attrs.evolve(model, weights=links)
+        return matrix_of(model_with_links, variables, rows, owner_numbers)
 
     def _derived_summary(self, fit: Fit, matrix: Matrix, form: Form) -> list[str]:
         """Return the summary's lines on the variables, the sums, the tests, and any looseness."""

@@ -4,10 +4,11 @@ The name `x[A,3]` has the *family* `x` and the *labels* A and 3, at the *positio
 without brackets, such as `x_A_3`, has all its words as labels. Its *shape* is its family with its
 number of labels. All names of one shape have their period at the same position, or have none.
 
-A *state*, such as a battery's charge, may be stated for the start of each period and once more
-after the last. It is then decided in the period before its label.
+A *state*, such as a battery's charge, may have a value for the start of each period, and one extra
+value after the last period. Each value is then decided in the period before its label.
 
-`needs` is variables × players, sparse, and is 1 where the variable is missing without the player.
+`required_players` is variables × players, sparse. It is 1 where the variable exists only if the
+player is a member.
 """
 
 import re
@@ -61,20 +62,21 @@ class Timing:
         pieces = []
         start = 0
         while start < len(words):
-            end = start + self._length_of_longest_label_at(words, start)
-            if words[start:end] in self._label_of_words:
-                pieces.append(self._label_of_words[words[start:end]])
-            else:
-                pieces.append(words[start])
-            start = end
+            piece, word_count = self._piece_at(words, start)
+            pieces.append(piece)
+            start += word_count
         return pieces
 
-    def _length_of_longest_label_at(self, words: tuple[str, ...], start: int) -> int:
-        """Return how many words the longest label at `words[start]` has, or 1 if there is none."""
-        for length in self._word_counts_of_labels:
-            if words[start : start + length] in self._label_of_words:
-                return length
-        return 1
+    def _piece_at(self, words: tuple[str, ...], start: int) -> tuple[str, int]:
+        """Return the longest label that begins at `words[start]`, and its number of words.
+
+        If no label begins there, the result is that one word, and 1.
+        """
+        for word_count in self._word_counts_of_labels:  # from the largest down
+            candidate = words[start : start + word_count]
+            if candidate in self._label_of_words:
+                return self._label_of_words[candidate], len(candidate)
+        return words[start], 1
 
     def _is_label(self, text: str) -> bool:
         """Whether a text has the same words as a player's or a period's label."""
@@ -111,12 +113,12 @@ class Timing:
                 labels.append(word)
         return Shape(family, len(labels)), labels
 
-    def learn(self, names: Sequence[str], needs: Any, may_be_state: Flags) -> None:
+    def learn(self, names: Sequence[str], required_players: Any, may_be_state: Flags) -> None:
         """Find the position of the period in each shape, and which shapes are states.
 
         `names` are the whole group's variables, and `may_be_state` flags those that could be
-        states. `needs` is variables × players, and is 1 where the variable is missing without the
-        player. That shows whether a label such as 3 stands for a player rather than a period.
+        states. `required_players` shows whether a label such as 3 stands for a player rather than
+        a period.
         """
         variables_of_shape: dict[Shape, list[int]] = defaultdict(list)
         label_rows: dict[Shape, list[list[str]]] = defaultdict(list)
@@ -129,7 +131,7 @@ class Timing:
         labels_of_shape = {shape: _transposed(rows) for shape, rows in label_rows.items()}
         for shape, variables in variables_of_shape.items():
             self._period_position[shape] = self._find_period_position(
-                labels_of_shape[shape], needs[variables], example=names[variables[0]]
+                labels_of_shape[shape], required_players[variables], example=names[variables[0]]
             )
         self._forget_positions_that_are_not_periods(labels_of_shape)
         self.states = self._find_states(names, may_be_state)
@@ -146,14 +148,14 @@ class Timing:
                 )
 
     def _find_period_position(
-        self, labels: _LabelsByPosition, needs: Any, example: str
+        self, labels: _LabelsByPosition, required_players: Any, example: str
     ) -> int | None:
         """Return which position of one shape holds the period, or None.
 
         Of several candidates, the one that has all the periods wins. If that does not decide it,
-        the error names the variable `example`. `needs` is the shape's variables × players.
+        the error names the variable `example`. `required_players` has only this shape's variables.
         """
-        candidates = self._candidate_positions(labels, needs)
+        candidates = self._candidate_positions(labels, required_players)
         if not candidates:
             return None
         if len(candidates) == 1:
@@ -166,7 +168,7 @@ class Timing:
             )
         return complete[0]
 
-    def _candidate_positions(self, labels: _LabelsByPosition, needs: Any) -> list[int]:
+    def _candidate_positions(self, labels: _LabelsByPosition, required_players: Any) -> list[int]:
         """Return the positions of one shape that may hold the period.
 
         A period's label with letters is strong evidence, so the positions with one come first.
@@ -183,7 +185,7 @@ class Timing:
         if with_lettered_period:
             return with_lettered_period
         if with_numbered_period:
-            return _without_player_positions(with_numbered_period, labels, needs)
+            return _without_player_positions(with_numbered_period, labels, required_players)
         return []
 
     def _forget_positions_that_are_not_periods(
@@ -218,9 +220,8 @@ class Timing:
     def _find_states(self, names: Sequence[str], may_be_state: Flags) -> set[Shape]:
         """Return the shapes that go one number past the last period: T periods have T + 1 states.
 
-        In two cases, that number is taken for a period which the user has left out, and no shape
-        is returned: if every shape with a period has the number, or if a shape that has it also
-        has a variable which `may_be_state` does not flag.
+        `may_be_state` flags the variables that have no cost, if the periods form a line. No shape
+        is returned if the extra number looks like a period that the user has left out.
         """
         closing_label = self._label_after_last_period()
         if closing_label is None:
@@ -238,9 +239,10 @@ class Timing:
                 with_closing_label.add(shape)
             if not could_be_state:
                 cannot_be_states.add(shape)
-        all_go_that_far = with_closing_label == with_period
-        a_non_state_does = not with_closing_label.isdisjoint(cannot_be_states)
-        if all_go_that_far or a_non_state_does:
+        non_states_with_closing_label = with_closing_label & cannot_be_states
+        every_shape_has_closing_label = with_closing_label == with_period
+        is_period_left_out = every_shape_has_closing_label or bool(non_states_with_closing_label)
+        if is_period_left_out:
             return set()
         return with_closing_label
 
@@ -302,43 +304,46 @@ def _transposed(label_rows: list[list[str]]) -> _LabelsByPosition:
 
 
 def _without_player_positions(
-    candidates: list[int], labels: _LabelsByPosition, needs: Any
+    period_positions: list[int], labels: _LabelsByPosition, required_players: Any
 ) -> list[int]:
-    """Drop the candidate positions whose labels stand for players.
+    """Of the positions that may hold the period, drop those whose labels stand for players.
 
-    If a position that is no candidate stands for the players too, nothing is dropped. The owner is
-    then told by that one, and a period may just happen to go missing with a player.
+    Nothing is dropped if another position already names the player. A period's label that
+    disappears with one player is then a coincidence.
     """
     player_positions = {
         position
         for position, at_position in enumerate(labels)
-        if _labels_stand_for_players(at_position, needs)
+        if _labels_stand_for_players(at_position, required_players)
     }
-    if not player_positions.issubset(candidates):
-        return candidates
-    return [position for position in candidates if position not in player_positions]
+    is_player_named_elsewhere = not player_positions.issubset(period_positions)
+    if is_player_named_elsewhere:
+        return period_positions
+    return [position for position in period_positions if position not in player_positions]
 
 
-def _labels_stand_for_players(variable_labels: Sequence[str], needs: Any) -> bool:
+def _labels_stand_for_players(variable_labels: Sequence[str], required_players: Any) -> bool:
     """Whether most of the distinct labels at one position go missing when some player leaves.
 
-    `variable_labels` has the label of each variable in `needs`. A player with whom all the labels
-    go missing tells none of them apart, and does not count.
+    `variable_labels` has a label for each row of `required_players`. If all the labels go missing
+    with one player, that player tells no two labels apart, and does not count.
     """
-    goes_missing = _labels_lost_with_players(variable_labels, needs)  # labels × players
+    goes_missing = _labels_lost_with_players(variable_labels, required_players)  # labels × players
     tells_labels_apart = ~goes_missing.all(axis=0)
     is_some_players_label = goes_missing[:, tells_labels_apart].any(axis=1)
     label_count = len(goes_missing)
     return bool(is_some_players_label.sum() > label_count / 2)
 
 
-def _labels_lost_with_players(variable_labels: Sequence[str], needs: Any) -> Flags:
+def _labels_lost_with_players(variable_labels: Sequence[str], required_players: Any) -> Flags:
     """Return distinct labels × players: whether all the label's variables need that player."""
     labels, label_of_variable, variables_with_label = np.unique(
         variable_labels, return_inverse=True, return_counts=True
     )
-    _, player_count = needs.shape
-    entries = needs.tocoo()  # each `row` is a variable, and its `col` a player whom it needs
+    _, player_count = required_players.shape
+    entries = (
+        required_players.tocoo()
+    )  # each `row` is a variable, and its `col` a player whom it needs
     variables_lost = np.zeros((len(labels), player_count))
     np.add.at(variables_lost, (label_of_variable[entries.row], entries.col), 1)
     return variables_lost == variables_with_label[:, np.newaxis]

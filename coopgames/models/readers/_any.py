@@ -37,10 +37,13 @@ def _names_of_class_and_bases(model: Any) -> list[tuple[str, str]]:
     return names
 
 
+def is_model_file(model: Any) -> bool:
+    """Whether the model is given as the path of a file."""
+    return isinstance(model, str | os.PathLike)
+
+
 def library_of(model: Any) -> str | None:
-    """Return "pyomo", "pulp", "linopy", "cvxpy" or "file", or None if this is no such model."""
-    if isinstance(model, str | os.PathLike):
-        return "file"
+    """Return "pyomo", "pulp", "linopy" or "cvxpy", or None if this is no such library's model."""
     for class_name in _names_of_class_and_bases(model):
         if class_name in _LIBRARY_OF_CLASS:
             return _LIBRARY_OF_CLASS[class_name]

@@ -20,6 +20,7 @@ _HEADING = re.compile(
     r"|(?P<semi>semi(?:s|-continuous)?)|(?P<sos>sos)|(?P<end>end))(?=\s|$)(?!\s*:)",
     re.IGNORECASE,
 )
+_BEFORE_ANY_HEADING = ""  # the section of text at the top of a file
 _COMMENT = re.compile(r"\\.*")
 _COMPARISON = re.compile(r"[<>=][-+\s]*[^-+\s<>=]")  # with the start of what follows it
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -66,7 +67,7 @@ class _PendingStatement:
     """The lines that have been read of a statement which may not be complete yet."""
 
     def __init__(self) -> None:
-        self.section = ""
+        self.section = _BEFORE_ANY_HEADING
         self.lines: list[str] = []
         self._first_line = 0
         self._has_comparison = False
@@ -110,11 +111,11 @@ def require_sound_lp(text: str, file: str) -> None:
 def _silent_problem(statement: Statement) -> str | None:
     """Return words for what HiGHS would misread in a statement, or None if there is nothing.
 
-    It takes a number with a comma, or a typeset sign, for part of a variable's name. It drops a
-    constant on the left side of a row.
+    HiGHS mistakes `1,5` or `≤` for part of a variable's name. HiGHS also drops a constant on the
+    left side of a row, such as the 3 in `x + 3 <= 5`.
     """
     _name, _, terms = statement.text.rpartition(":")
-    for pattern, problem in _MISREAD_PATTERNS:  # for the comma, and for the typeset signs
+    for pattern, problem in _MISREAD_PATTERNS:
         misread = pattern.search(terms)
         if misread:
             return f"{quoted(misread[0])} {problem}"
@@ -147,7 +148,8 @@ def faulty_statement(text: str, is_readable: Callable[[str], bool]) -> Statement
 def _file_of(chosen: list[Statement]) -> str:
     """Return the text of an LP file that has just these statements, under their headings."""
     lines = []
-    starts_after_objective = chosen[0].section not in ("", "min")
+    # Text before any heading must stay there. Under "min" it would be read as an objective.
+    starts_after_objective = chosen[0].section not in (_BEFORE_ANY_HEADING, "min")
     if starts_after_objective:
         lines.append("min")  # a file must begin with an objective, though that may be empty
     for section, in_section in groupby(chosen, key=lambda statement: statement.section):

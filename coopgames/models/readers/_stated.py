@@ -23,7 +23,7 @@ _NO_LIMIT = 1e20  # as solvers take it
 
 @attrs.frozen(eq=False)
 class Stated:
-    """Minimise, or for a profit maximise, cost·x + ½ x·squares·x + constant.
+    """Minimise, or for a profit maximise, cost·x + ½ x·quadratic_costs·x + constant.
 
     x keeps within `bounds`, and weights·x within `limits`. Each of the two has a row of lower ends
     and a row of upper ends.
@@ -37,6 +37,7 @@ class Stated:
     bounds: Floats
     limits: Floats
     whole: Flags
+    """For each variable, whether it must be a whole number."""
     variables: Sequence[str]
     rows: Sequence[str]
     squares: Any = None
