@@ -97,7 +97,7 @@ class Form:
     """Variables × owners, sparse: the fraction of a decided variable that an owner takes along."""
     variables: FormItems
     rows: FormItems
-    whole: Flags
+    is_integer: Flags
     """For each variable, whether it must be a whole number."""
     teams: Sequence[tuple[int, ...]] = ()
     carried_sizes: Any = None
@@ -168,7 +168,7 @@ class Form:
             fractions_taken=None,  # with a single node, nothing is carried over
             variables=self.variables.in_one_node(is_undecided),
             rows=self.rows.in_one_node(is_row_ahead),
-            whole=self.whole[is_undecided],
+            is_integer=self.is_integer[is_undecided],
             teams=self.teams,
             carried_sizes=carried_sizes,
         )

@@ -251,7 +251,7 @@ class FromModel(Game):
 
         Without whole numbers those values are quick to find exactly, so it returns None.
         """
-        if not self.solved.form.whole.any():
+        if not self.solved.form.is_integer.any():
             return None
         return self.solved.alone_bounds()
 

@@ -304,7 +304,7 @@ def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
     potentials = np.flatnonzero(is_potential)
     if not potentials.size:
         return form
-    is_whole = form.whole[potentials]
+    is_whole = form.is_integer[potentials]
     if is_whole.any() and not is_whole.all():  # the bound is proved only if all are of one kind
         return form
 

@@ -192,7 +192,7 @@ def matrix_of(stated: Stated, variables: Items, rows: Items, owner_numbers: Owne
         weights=stated.weights,
         variables=variables,
         rows=rows,
-        whole=stated.whole,
+        whole=stated.is_integer,
         teams=owner_numbers.teams,
         objective=stated.objective,
     )
@@ -209,7 +209,7 @@ def stated_of(matrix: Matrix) -> Stated:
         weights=matrix.weights,
         bounds=np.array([variables.lower, variables.upper]),
         limits=np.array([rows.lower, rows.upper]),
-        whole=matrix.whole,
+        is_integer=matrix.whole,
         variables=_LazyNames(variables),
         rows=_LazyNames(rows),
     )

@@ -140,7 +140,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
         fractions_taken=fractions_taken[x_columns],
         variables=variables.at(x_columns),
         rows=rows,
-        whole=matrix.whole[x_columns],
+        is_integer=matrix.whole[x_columns],
         teams=matrix.teams,
     )
 

@@ -44,8 +44,10 @@ _MOST_VARIABLES_IN_TRIAL = 20_000  # a larger model is not solved just to be rea
 
 def require_linear(stated: Stated) -> None:
     """Refuse a model whose objective has a product of variables."""
-    if stated.squares is not None:
-        columns_in_products = stated.squares.indices  # the column of each entry of that matrix
+    if stated.quadratic_costs is not None:
+        columns_in_products = (
+            stated.quadratic_costs.indices
+        )  # the column of each entry of that matrix
         name = stated.variables[columns_in_products[0]]
         raise InputError(
             f"{quoted(name)} is in a product, and one model for all coalitions must be linear. "

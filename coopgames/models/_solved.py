@@ -135,7 +135,7 @@ class SolvedModel:
 
     def has_whole_numbers(self, node: int) -> bool:
         """Whether any whole-number variable is still to be chosen from a node on."""
-        nodes_with_whole_numbers = self.form.variables.nodes[self.form.whole]
+        nodes_with_whole_numbers = self.form.variables.nodes[self.form.is_integer]
         nodes_ahead = self.labels.tree.below(node)  # which include the node itself
         return bool(np.isin(nodes_with_whole_numbers, nodes_ahead).any())
 
@@ -185,7 +185,7 @@ class SolvedModel:
     @cached_property
     def best(self) -> Solution:
         """The whole group's optimum. With whole numbers, time may run out and leave a gap."""
-        if not self.form.whole.any():
+        if not self.form.is_integer.any():
             return self.relaxed
         seconds = _seconds_to_search() / 2  # the rest is kept for finding and checking the bills
         return self.solve(0, self._everyone, whole_numbers=True, seconds=seconds)
@@ -199,7 +199,7 @@ class SolvedModel:
         if self.agreed_plan is not None:
             return self.agreed_plan
         point = self.best.point
-        if self.breaks_ties and not self.form.whole.any():  # by the least sum of squares
+        if self.breaks_ties and not self.form.is_integer.any():  # by the least sum of squares
             point = self.solver(node=0).evenest_plan(self.best)
         return self.solver(node=0).without_dust(point)
 
@@ -253,7 +253,7 @@ class SolvedModel:
         constant = float(by_node.constants[0])
         self._require_prices_to_give_cost(node, members, solution, prices[members], constant)
         value = None
-        if not form.whole.any():  # then the relaxation is the model itself
+        if not form.is_integer.any():  # then the relaxation is the model itself
             value = self.sense * solution.cost
         return Prices(self.sense * prices, self.sense * constant, value)
 

@@ -127,7 +127,9 @@ class Solver:
         if fix_absent:
             is_absent = z[form.variables.owners] == 0
             bounds[:, is_absent] = 0.0
-        return Program(form.cost, form.weights_for_checks, limits, bounds, form.whole, noise=dust)
+        return Program(
+            form.cost, form.weights_for_checks, limits, bounds, form.is_integer, noise=dust
+        )
 
     def group_program(self) -> Program:
         """Return the whole group's program."""
@@ -171,7 +173,7 @@ class Solver:
 
         After `seconds` it returns the best plan so far, with a bound.
         """
-        if not self.form.whole.any():
+        if not self.form.is_integer.any():
             return self.relaxed(members)
         # `solve_integer_without_heuristics` is quicker, since it spends little effort on good plans
         # before the optimum. Such unproved plans are of use only for the whole group, or with a

@@ -49,7 +49,7 @@ def plan_details(solved: SolvedModel, values: Floats) -> dict[str, Any]:
     `values` has an entry for each variable of the user's model, the memberships included.
     """
     details: dict[str, Any] = {"plan": nonzero_by_name(variable_names(solved), values)}
-    if solved.form.whole.any():
+    if solved.form.is_integer.any():
         details["model_digest"] = _model_digest(solved)
     return details
 
@@ -140,7 +140,7 @@ def _stored_gap_is_of_this_model(solved: SolvedModel, details: Field) -> bool:
 
     Only a model with whole numbers stores a digest. Any other is quick to solve again.
     """
-    if not solved.form.whole.any():
+    if not solved.form.is_integer.any():
         return False
     return bool(details["model_digest"].value == _model_digest(solved))
 

@@ -28,7 +28,7 @@ def summary_of(matrix: Matrix, form: Form, labels: Labels) -> list[str]:
     variable_count = len(matrix.cost)
     row_count = len(matrix.rows.lower)
     lines = [
-        size_line("The model", matrix.kind, variable_count, row_count, form.whole),
+        size_line("The model", matrix.kind, variable_count, row_count, form.is_integer),
         *owner_lines("Variables", matrix.variables, player_count),
         *owner_lines("Rows", matrix.rows, player_count),
     ]

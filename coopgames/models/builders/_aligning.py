@@ -193,7 +193,7 @@ class Aligner:
 
         lower, upper = build.bounds
         is_fixed = lower == upper  # then its kind does not matter
-        is_other_kind = build.whole != self._group.whole[columns]
+        is_other_kind = build.is_integer != self._group.is_integer[columns]
         name = first_name(build.variables, is_other_kind & ~is_fixed)
         if name is not None:
             return f"differs from the whole group in whether {quoted(name)} is a whole number"
@@ -205,13 +205,13 @@ class Aligner:
         `columns` has the whole group's column for each of the build's variables.
         """
         differs = ~np.isclose(build.cost, self._group.cost[columns], rtol=GAP, atol=0.0)
-        if build.squares is None and self._group.squares is None:
+        if build.quadratic_costs is None and self._group.quadratic_costs is None:
             return differs
-        build_squares = _squares_or_zeros(build)
-        all_group_squares = _squares_or_zeros(self._group)
-        group_squares = all_group_squares[columns][:, columns]  # of the build's variables only
-        differences = abs(build_squares - group_squares)
-        rounding = GAP * abs(build_squares)
+        build_products = _quadratic_costs_or_zeros(build)
+        all_group_products = _quadratic_costs_or_zeros(self._group)
+        group_products = all_group_products[columns][:, columns]  # of the build's variables only
+        differences = abs(build_products - group_products)
+        rounding = GAP * abs(build_products)
         is_other_product = differences - rounding > 0  # variables × variables, sparse
         differing_variables, _their_partners = is_other_product.nonzero()
         differs[differing_variables] = True
@@ -238,11 +238,11 @@ def first_name(names: Sequence[str], is_chosen: Flags) -> str | None:
     return names[int(is_chosen.argmax())]
 
 
-def _squares_or_zeros(model: Stated) -> Any:
+def _quadratic_costs_or_zeros(model: Stated) -> Any:
     """Return the objective's quadratic matrix, which is all 0 for a linear model."""
-    if model.squares is None:
+    if model.quadratic_costs is None:
         return sparse.csr_array((len(model.cost), len(model.cost)))
-    return model.squares
+    return model.quadratic_costs
 
 
 class _LiveParts(NamedTuple):

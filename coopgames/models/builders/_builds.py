@@ -31,7 +31,7 @@ from coopgames._support.text import join_names
 from coopgames._support.tolerance import NOISE, ROUNDING
 from coopgames.models._matrix import made_distinct, stated_of
 from coopgames.models._model import Model
-from coopgames.models.readers._any import is_model_file, library_of, read_object
+from coopgames.models.readers._any import ACCEPTED_MODELS, is_model_file, library_of, read_object
 from coopgames.models.readers._files import read_file
 from coopgames.models.readers._stated import (
     Stated,
@@ -168,7 +168,9 @@ class Builds:
     def _read_model(self, model: Any) -> Stated:
         """Read what the builder returned: a model, a tuple that holds one, or a file's path."""
         if model is None:
-            raise InputError("it is None. End the builder with a line such as `return model`.")
+            raise InputError(
+                f"expected {ACCEPTED_MODELS}, not None. End the builder with `return model`."
+            )
         if isinstance(model, Number):
             raise InputError(
                 f"it is the number {model}. Return the model itself, which need not be solved. "
@@ -228,7 +230,7 @@ def _in_comparable_form(build: Stated) -> Stated:
     weights = sparse.csr_array(build.weights, copy=True)
     weights.sum_duplicates()
     weights.eliminate_zeros()
-    bounds = rounded_inwards(with_infinities(build.bounds), build.whole)
+    bounds = rounded_inwards(with_infinities(build.bounds), build.is_integer)
     row_limits = with_infinities(build.limits)
     all_numbers = np.concatenate([bounds.ravel(), row_limits.ravel(), weights.data])
     dust = _largest_size_taken_for_zero(all_numbers)
@@ -259,8 +261,8 @@ def _used_variables(build: Stated, is_kept_row: Flags) -> Flags:
     variables_by_rows = build.weights.T  # so its rows are the variables, and its columns the rows
     is_in_kept_row = rows_using_columns(variables_by_rows, is_kept_row)
     is_used = is_in_kept_row | (build.cost != 0) | (lower > upper)
-    if build.squares is not None:
-        is_used[build.squares.indices] = True  # the columns of its entries
+    if build.quadratic_costs is not None:
+        is_used[build.quadratic_costs.indices] = True  # the columns of its entries
     return is_used
 
 

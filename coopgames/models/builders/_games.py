@@ -301,7 +301,7 @@ class BuiltGame(Built, DynamicGame):
         gross_amounts = abs(self._unit_costs_by_node) @ np.abs(plan)
         costs[np.abs(costs) <= NOISE * gross_amounts] = 0.0
         costs[0] += self._group_model.constant
-        if self._group_model.squares is not None:
+        if self._group_model.quadratic_costs is not None:
             costs += self._quadratic_costs_by_node(plan)
         return costs
 
@@ -310,7 +310,7 @@ class BuiltGame(Built, DynamicGame):
 
         A product of two variables counts in the later of their nodes.
         """
-        entries = self._group_model.squares.tocoo()
+        entries = self._group_model.quadratic_costs.tocoo()
         terms = entries.data * plan[entries.row] * plan[entries.col] / 2
         nodes = np.maximum(self._variable_nodes[entries.row], self._variable_nodes[entries.col])
         expected_costs = np.bincount(nodes, weights=terms, minlength=len(self.periods))
@@ -327,7 +327,7 @@ class BuiltGame(Built, DynamicGame):
         differences = costs - self.period_costs()
         has_same_total = abs(self.scenario_tree.expected(differences)) <= tolerance.sum()
         has_other_period_costs = (np.abs(differences) > tolerance).any()
-        is_linear = self._group_model.squares is None
+        is_linear = self._group_model.quadratic_costs is None
         if has_same_total and has_other_period_costs and is_linear:
             plan = self._best_plan_with_costs(costs, tolerance)
             if plan is not None:

@@ -47,7 +47,7 @@ def match_rows(group_model: Stated, build: Stated, columns: Integers) -> Integer
     the strictest on, and each pairs up some of the rows that are still unmatched on both sides.
     """
     variable_hashes = _variable_hashes(len(group_model.cost), columns)
-    is_whole = group_model.whole
+    is_whole = group_model.is_integer
     group_features = _row_features(group_model, variable_hashes, is_whole)
     build_features = _row_features(build, variable_hashes[columns], is_whole[columns])
     matches = np.full(len(build.rows), MISSING)

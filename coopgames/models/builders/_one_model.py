@@ -133,7 +133,7 @@ def unswitchable_weights(pattern: Pattern) -> Flags:
     changes = pattern.unflatten(pattern.has_parts)  # flags for the limits, bounds and weights
     lower, upper = model.bounds
     has_changing_bound = changes.bounds.any(axis=0)
-    is_binary = model.whole & (lower >= 0) & (upper <= 1) & ~has_changing_bound
+    is_binary = model.is_integer & (lower >= 0) & (upper <= 1) & ~has_changing_bound
     changing_in_row = np.bincount(entries.row, weights=changes.weights, minlength=len(model.rows))
     can_be_switch = is_binary[entries.col] & (changing_in_row[entries.row] <= _MOST_SWITCHES)
 
@@ -184,7 +184,7 @@ class OneModel:
             weights=sparse.vstack([block.weights for block in blocks], format="csr"),
             variables=self._variables(times, families, players),
             rows=_as_items(blocks),
-            whole=np.append(model.whole, np.zeros(self._player_count, dtype=bool)),
+            whole=np.append(model.is_integer, np.zeros(self._player_count, dtype=bool)),
             teams=self._owner_numbers.teams,
         )
 
@@ -214,7 +214,7 @@ class OneModel:
         """
         as_upper_bounds = self._bounds[side.position].times(side.sign)
         loosest = as_upper_bounds.largest()  # over all coalitions
-        is_widened = as_upper_bounds.changes() & ~self._model.whole
+        is_widened = as_upper_bounds.changes() & ~self._model.is_integer
         loosest[is_widened] += np.abs(loosest[is_widened])
         return side.sign * loosest
 

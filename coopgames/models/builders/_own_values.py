@@ -52,7 +52,7 @@ class _Problem(NamedTuple):
     """A model to solve: a form, and the quadratic part of its objective, which may be None."""
 
     form: Form
-    squares: Any
+    quadratic_costs: Any
 
 
 class _Optimum(NamedTuple):
@@ -86,7 +86,7 @@ class Definition:
         """Solve a coalition's build from a node on. An error names the coalition and the node."""
         build = self.builds.of(members)
         if node == 0:
-            problem = _Problem(static_form(build), build.squares)
+            problem = _Problem(static_form(build), build.quadratic_costs)
         else:
             assert plan is not None
             problem = self._remaining_problem(build, node, members, plan)
@@ -128,8 +128,8 @@ class Definition:
 
         form_of_all_nodes = _form_over_time(build, variable_nodes, len(tree.nodes))
         form = form_of_all_nodes.since(tree, node, plan=planned_amounts)
-        if build.squares is None:
-            return _Problem(form, squares=None)
+        if build.quadratic_costs is None:
+            return _Problem(form, quadratic_costs=None)
         return _with_remaining_quadratic_costs(
             form, build, planned_amounts, chance=tree.chances[node]
         )
@@ -177,9 +177,11 @@ def rows_and_products_of(build: Stated) -> Any:
 
     The links are the model's rows, and then each product of two variables in the objective.
     """
-    if build.squares is None:
+    if build.quadratic_costs is None:
         return build.weights
-    products = sparse.triu(build.squares, k=1).tocoo()  # above the diagonal, each is there once
+    products = sparse.triu(
+        build.quadratic_costs, k=1
+    ).tocoo()  # above the diagonal, each is there once
     links = np.arange(products.nnz)
     # Each product's link has a 1 for its first variable, and a 1 for its second.
     positions = (np.append(links, links), np.append(products.row, products.col))
@@ -208,7 +210,7 @@ def static_form(build: Stated) -> Form:
         fractions_taken=group_takes_all,
         variables=_of_one_owner_and_node(build.bounds),
         rows=_of_one_owner_and_node(build.limits),
-        whole=build.whole,
+        is_integer=build.is_integer,
     )
 
 
@@ -244,7 +246,7 @@ def _with_remaining_quadratic_costs(
     remaining = form.variables.model_positions  # their positions in the build
     earlier_amounts = planned_amounts.copy()
     earlier_amounts[remaining] = 0.0
-    squares = build.squares[remaining] / chance  # remaining × all variables
+    squares = build.quadratic_costs[remaining] / chance  # remaining × all variables
     cost = form.cost + build.sense * (squares @ earlier_amounts)
     return _Problem(attrs.evolve(form, cost=cost), squares[:, remaining])
 
@@ -263,7 +265,7 @@ def solver_of(build: Stated, form: Form) -> Solver:
 
 def _solve(build: Stated, problem: _Problem) -> _Optimum:
     """Return the least cost of a problem that comes from this build, and a plan that has it."""
-    is_quadratic = problem.squares is not None and problem.squares.nnz > 0
+    is_quadratic = problem.quadratic_costs is not None and problem.quadratic_costs.nnz > 0
     if is_quadratic:
         return _solve_quadratic(build, problem)
     solver = solver_of(build, problem.form)
@@ -277,7 +279,7 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     """Solve a problem with a quadratic objective, or raise NoBestPlan if its cost is not convex."""
     form = problem.form
     program = solver_of(build, form).program(NO_PLAYERS)
-    cost_squares = build.sense * problem.squares
+    cost_squares = build.sense * problem.quadratic_costs
     concave_column = concave_variable(cost_squares)
     if concave_column is not None:
         name = quoted(build.variables[form.variables.model_positions[concave_column]])

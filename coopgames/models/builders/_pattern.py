@@ -140,7 +140,7 @@ class Pattern:
         """
         weights = build.numbers.weights
         variable_of_weight = self.entries.col
-        is_continuous = ~self.group_model.whole[variable_of_weight]
+        is_continuous = ~self.group_model.is_integer[variable_of_weight]
         is_in_build = ~np.isnan(weights)
         differs = ~np.isclose(weights, self.group_numbers.weights, rtol=GAP, atol=0.0)
         changed_entries = np.flatnonzero(is_continuous & is_in_build & differs)

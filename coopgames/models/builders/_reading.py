@@ -187,8 +187,8 @@ def _warn_of_changing_builder() -> None:
 def _sorted_numbers(build: Stated) -> Floats:
     """Return a model's numbers in one vector, each kind sorted so that names do not matter."""
     kinds = [build.cost, build.bounds, build.limits, build.weights.data, [build.constant]]
-    if build.squares is not None:
-        kinds.append(build.squares.data)
+    if build.quadratic_costs is not None:
+        kinds.append(build.quadratic_costs.data)
     return np.concatenate([np.sort(np.ravel(numbers)) for numbers in kinds])
 
 
@@ -214,7 +214,7 @@ class _GameMaker:
         stored as soon as it is found, so that `built_game` can use it if a later step here fails.
         """
         labels = self._labels
-        if self._group_model.squares is not None:
+        if self._group_model.quadratic_costs is not None:
             raise NotDerived("its objective is quadratic")
         if not len(self._group_model.cost):
             raise NotDerived("the whole group's model has no variables")
@@ -388,7 +388,7 @@ class _GameMaker:
         """Return the summary's line on the aim and the size of the whole group's model."""
         model = self._group_model
         subject = "The whole group's model"
-        return size_line(subject, model.kind, len(model.cost), len(model.rows), model.whole)
+        return size_line(subject, model.kind, len(model.cost), len(model.rows), model.is_integer)
 
     def _variable_lines(self, matrix: Matrix, form: Form) -> list[str]:
         """Return the summary's lines on the model's size, and its variables' owners and periods."""

@@ -341,9 +341,7 @@ def _labels_lost_with_players(variable_labels: Sequence[str], required_players: 
         variable_labels, return_inverse=True, return_counts=True
     )
     _, player_count = required_players.shape
-    entries = (
-        required_players.tocoo()
-    )  # each `row` is a variable, and its `col` a player whom it needs
+    entries = required_players.tocoo()  # each has a variable as `row`, and a player as `col`
     variables_lost = np.zeros((len(labels), player_count))
     np.add.at(variables_lost, (label_of_variable[entries.row], entries.col), 1)
     return variables_lost == variables_with_label[:, np.newaxis]

@@ -52,10 +52,10 @@ def read_cvxpy(problem: Any) -> Stated:
         weights=sparse.vstack([data["A"], data["F"]], format="csr"),
         bounds=_bounds(data),
         limits=np.array([lower, upper]),
-        whole=whole,
+        is_integer=whole,
         variables=_variable_names(problem, compiled),
         rows=[f"constraint[{row}]" for row in range(len(lower))],
-        squares=squares_or_none(symmetric_squares),
+        quadratic_costs=squares_or_none(symmetric_squares),
     )
 
 

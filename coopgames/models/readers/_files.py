@@ -210,10 +210,10 @@ def _stated_of_highs_model(model: Any, text: str) -> Stated:
         weights=weights.tocsr(),
         bounds=np.array([program.col_lower_, program.col_upper_]),
         limits=np.array([program.row_lower_, program.row_upper_]),
-        whole=whole,
+        is_integer=whole,
         variables=variables,
         rows=rows,
-        squares=_squares(model.hessian_),
+        quadratic_costs=_squares(model.hessian_),
         objective=_objective_name(text),
     )
 
@@ -302,5 +302,5 @@ def _taken_for_binary(stated: Stated, text: str) -> list[str]:
             # A line is `UP BND x 40` or `UP x 40`, so the variable is the second or third word.
             bounded_names.update(line.split()[1:3])
     _, upper = stated.bounds
-    binaries = names_at(stated.variables, np.flatnonzero(stated.whole & (upper == 1)))
+    binaries = names_at(stated.variables, np.flatnonzero(stated.is_integer & (upper == 1)))
     return [name for name in binaries if name not in bounded_names]

@@ -39,10 +39,10 @@ def read_linopy(model: Any) -> Stated:
         weights=weights,
         bounds=np.array([matrices.lb, matrices.ub]) / units,
         limits=_row_limits(matrices),
-        whole=matrices.vtypes != "C",  # C is for continuous
+        is_integer=matrices.vtypes != "C",  # C is for continuous
         variables=_names(model.variables, matrices.vlabels),
         rows=_names(model.constraints, matrices.clabels),
-        squares=squares,
+        quadratic_costs=squares,
     )
 
 

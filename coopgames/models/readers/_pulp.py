@@ -33,7 +33,9 @@ def read_pulp(problem: Any) -> Stated:
         weights=_weights(rows, column_of),
         bounds=np.array([lower_bounds, upper_bounds]),
         limits=_row_limits(rows),
-        whole=np.array([variable["cat"] != "Continuous" for variable in variables], dtype=bool),
+        is_integer=np.array(
+            [variable["cat"] != "Continuous" for variable in variables], dtype=bool
+        ),
         variables=list(column_of),
         rows=[row["name"] for row in rows],
         objective=problem.objective.name or "objective",

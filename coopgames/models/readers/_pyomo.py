@@ -112,10 +112,10 @@ def _compiled(collector: "_TermCollector", objective: Any, constant: float) -> C
         weights=objective_and_rows[1:],
         bounds=_lower_and_upper([_bounds(variable) for variable in variables]),
         limits=_lower_and_upper(collector.row_limits),
-        whole=np.array([_is_whole(variable) for variable in variables], dtype=bool),
+        is_integer=np.array([_is_whole(variable) for variable in variables], dtype=bool),
         variables=_names(variables),
         rows=_names(collector.rows),
-        squares=squares_or_none(squares),
+        quadratic_costs=squares_or_none(squares),
         objective=objective.local_name,
     )
     renumbered_factors = collector.factors_among(used_columns)

@@ -1,7 +1,7 @@
 """A model as its author stated it: numbers and names, with nothing said of owners or times.
 
 Every reader in this folder returns a `Stated`. Its `bounds` and `limits` are 2 × variables and
-2 × rows, with the lower ends first. `whole` flags the variables that must be whole numbers.
+2 × rows, with the lower ends first. `is_integer` flags the variables that must be whole numbers.
 """
 
 from collections.abc import Sequence
@@ -36,11 +36,11 @@ class Stated:
     """Rows × variables, as a scipy sparse array."""
     bounds: Floats
     limits: Floats
-    whole: Flags
+    is_integer: Flags
     """For each variable, whether it must be a whole number."""
     variables: Sequence[str]
     rows: Sequence[str]
-    squares: Any = None
+    quadratic_costs: Any = None
     """Variables × variables, sparse and symmetric. It is None if the objective is linear."""
     objective: str = "objective"
 
@@ -53,7 +53,7 @@ class Stated:
         """Return the model with only the flagged variables and rows."""
         if is_kept_variable.all() and is_kept_row.all():
             return self
-        squares = self.squares
+        squares = self.quadratic_costs
         if squares is not None:
             squares = squares_or_none(squares[is_kept_variable][:, is_kept_variable])
         return attrs.evolve(
@@ -62,10 +62,10 @@ class Stated:
             weights=self.weights[is_kept_row][:, is_kept_variable],
             bounds=self.bounds[:, is_kept_variable],
             limits=self.limits[:, is_kept_row],
-            whole=self.whole[is_kept_variable],
+            is_integer=self.is_integer[is_kept_variable],
             variables=names_at(self.variables, np.flatnonzero(is_kept_variable)),
             rows=names_at(self.rows, np.flatnonzero(is_kept_row)),
-            squares=squares,
+            quadratic_costs=squares,
         )
 
 
@@ -115,7 +115,7 @@ def require_valid_numbers(stated: Stated) -> None:
 def _require_finite_weights(stated: Stated) -> None:
     """Refuse a variable with a weight that is NaN or infinite, in the objective or in a row."""
     is_faulty = ~np.isfinite(stated.cost)
-    for matrix in (stated.weights, stated.squares):
+    for matrix in (stated.weights, stated.quadratic_costs):
         if matrix is not None:
             entries = matrix.tocoo()
             faulty_columns = entries.col[~np.isfinite(entries.data)]
