@@ -23,6 +23,7 @@ from coopgames.results._comparison import try_rules
 from coopgames.rules._lift import Answer
 from coopgames.settings._splits import read_split
 from coopgames.stability._check import judge, with_caveats
+from coopgames.stability._consistency import require_consistent_if_testable
 from coopgames.stability._kept_plan import note_kept_plan
 from coopgames.stability._obstacles import with_subsidies
 from coopgames.stability._repair import nearest_stable
@@ -50,7 +51,8 @@ def allocate(
     seconds and exact work takes its time.
 
     A game may be the remaining part of an earlier game, whose agreed bills still hold. Those bills
-    are then kept, unless another rule or an option is given.
+    are then kept, unless another rule or an option is given. A game whose subgames contradict its
+    period costs is refused.
 
     >>> from coopgames import TUGame
     >>> result = allocate(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), "shapley")
@@ -65,6 +67,7 @@ def allocate(
             return Result(game, agreed_rule, Answer.of(bills), time_limit)
     with under_time_limit(time_limit):
         answer = run_rule(game, rule, options)
+        require_consistent_if_testable(game)  # second, so that the rule loses no time to it
         # Warn if the game keeps an unproved plan from a lower time limit. Finding that out may
         # mean solving for the plan, which the bills need not have done, so it may time out.
         with suppress(TimeoutError):

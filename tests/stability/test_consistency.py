@@ -35,14 +35,14 @@ class Muddled(DynamicGame):
 @pytest.mark.parametrize(
     ("kind", "whole", "cause"), [("cost", 7, "whole group at 7"), ("profit", 4, "kind profit")]
 )
-def test_a_game_that_contradicts_itself_gets_no_verdict(plug, kind, whole, cause):
+def test_a_game_that_contradicts_itself_gets_no_bills_and_no_verdict(plug, kind, whole, cause):
     plug([GameType("muddled", lambda settings: Muddled(kind, whole))], name="my-plugin")
     game = load({"game": "muddled"})
     split = np.ones((2, 3))
     for verdict in (
         lambda: check(game, split),
         lambda: repair(game, split),
-        lambda: allocate(game, "equal").stability,
+        lambda: allocate(game, "equal"),
         lambda: compare(game),
         lambda: inspect(game),
     ):
