@@ -13,7 +13,6 @@ bills at all are stable. If `rounded` is true, what rounding to cents could expl
 Work that has no partial answer may go on for `overrun` seconds more.
 """
 
-import itertools
 from functools import partial
 
 import attrs
@@ -112,8 +111,9 @@ def _judge_along_matching_plans(game: Game, bills: Floats, method: str, rounded:
     try. Bills that pay for no plan are judged along the game's own.
     """
     failures: list[Stability] = []
-    plans_to_try = itertools.islice(matching_plans(game, bills, rounded), limits.TIED_PLANS)
-    for game_along_plan in plans_to_try:
+    for game_along_plan in matching_plans(game, bills, rounded):
+        if len(failures) == limits.TIED_PLANS:
+            return _undecided_for_too_many_plans(failures[0])
         stability = _judge_along_own_plan(game_along_plan, bills, method, rounded)
         is_own_plan = game_along_plan is game
         if not is_own_plan:
@@ -126,8 +126,6 @@ def _judge_along_matching_plans(game: Game, bills: Floats, method: str, rounded:
         if earliest_blocked_period == game.periods[0]:
             return stability
         failures.append(stability)
-    if len(failures) == limits.TIED_PLANS:
-        return _undecided_for_too_many_plans(failures[0])
     if failures:
         return failures[0]
     return _judge_along_own_plan(game, bills, method, rounded)

@@ -14,6 +14,7 @@ from coopgames import (
     load,
     repair,
 )
+from coopgames._support import limits
 
 
 class Muddled(DynamicGame):
@@ -68,3 +69,15 @@ def test_equal_profit_when_values_alone_dwarf_the_total(size):
     result = allocate(game, "equal-profit")
     assert result.allocation == pytest.approx([0.925, 2.3, 2.775], rel=1e-8)
     assert result.stability.verdict == "stable"
+
+
+@pytest.mark.parametrize(("extra_plans", "verdict"), [(0, "unstable"), (1, "undecided")])
+def test_bills_that_fail_along_every_tied_plan_are_unstable(monkeypatch, extra_plans, verdict):
+    class Tied(Muddled):
+        def tied_plans(self, costs, tolerance):
+            for _ in range(1 + extra_plans):
+                yield Muddled("cost", 4)
+
+    monkeypatch.setattr(limits, "TIED_PLANS", 2)
+    bills = [[-9, 0, 10], [11, 2, -8]]  # A would leave in the second period
+    assert check(Tied("cost", 4), bills).verdict == verdict
