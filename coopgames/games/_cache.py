@@ -83,19 +83,24 @@ class Cache:
             raise self._error(f"cannot use it ({error.strerror}).") from None
 
     def _append(self, file: IO[bytes], text: str) -> None:
-        """Write `text` at the end of the file. An empty file gets its heading first."""
-        file_is_empty = not self._bytes_read  # the caller has just read it to its end
-        if file_is_empty:
+        """Write all of `text` at the end of the locked file, or else none of it.
+
+        The caller has just read the file to its end. An empty file gets its heading first.
+        """
+        size_before = self._bytes_read
+        if size_before == 0:
             text = self._new_heading() + text
         data = text.encode()
         try:
-            written = os.write(file.fileno(), data)
+            _write_all(file, data)
         except OSError as error:
+            with suppress(OSError):
+                os.ftruncate(file.fileno(), size_before)  # half a heading would spoil the file
             raise self._error(f"cannot write it ({error.strerror}).") from None
         # What this game wrote itself counts as read. That includes the file's first bytes, which
-        # are remembered in order to notice if it is replaced.
-        self._file_start = (self._file_start + data[:written])[:_FILE_START_BYTES]
-        self._bytes_read += written
+        # are remembered in order to notice if the file is replaced.
+        self._file_start = (self._file_start + data)[:_FILE_START_BYTES]
+        self._bytes_read += len(data)
 
     def _new_heading(self) -> str:
         """Return the first line for a new file. Its random `id` tells it from any earlier file."""
@@ -208,6 +213,13 @@ class Cache:
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"{self._path}: {problem} Give the cache another file.")
+
+
+def _write_all(file: IO[bytes], data: bytes) -> None:
+    """Write `data` without buffering. One call may write only a part, as on a nearly full disk."""
+    while data:
+        written = os.write(file.fileno(), data)
+        data = data[written:]
 
 
 def _split_lines(text: str) -> list[str]:

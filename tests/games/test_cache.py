@@ -1,5 +1,7 @@
 """A cache serves only the game whose values it holds."""
 
+import errno
+import os
 import shutil
 import subprocess
 import sys
@@ -147,3 +149,18 @@ def test_a_cache_that_an_earlier_release_mixed_serves_neither_game(folder, rate)
     shutil.copy(ROOT / "tests/stored/1/mixed.cache", "values")
     with pytest.raises(InputError, match="another game"):
         priced(rate, "ABC")
+
+
+def test_a_disk_that_fills_up_is_reported_and_leaves_a_usable_file(folder, monkeypatch):
+    real_write = os.write
+
+    def write_to_nearly_full_disk(descriptor, data):
+        if os.fstat(descriptor).st_size:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return real_write(descriptor, data[:20])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "write", write_to_nearly_full_disk)
+        with pytest.raises(InputError, match="No space left"):
+            priced(2).value("A")
+    assert priced(2).value("A") == 2
