@@ -296,11 +296,10 @@ def _is_cumsum_slow(amounts: Floats) -> bool:
 
 
 def _has_too_many_nodes(levels: int, branches: int) -> bool:
-    """Whether a tree of so many `levels` and `branches` is seen to be past the limit on periods.
-
-    Only the first levels are counted, to avoid huge powers. If the tree branches, that is enough.
-    """
-    counted_levels = min(levels, _TOO_MANY_LEVELS)
+    """Whether a tree of so many `levels` and `branches` has more nodes than the limit."""
+    if branches == 1:
+        return levels > limits.PERIODS
+    counted_levels = min(levels, _TOO_MANY_LEVELS)  # which avoids huge powers
     return _node_count(counted_levels, branches) > limits.PERIODS
 
 

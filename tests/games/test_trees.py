@@ -153,3 +153,9 @@ def test_faults_in_a_tree_are_named(changes, message):
 def test_a_random_tree_needs_a_period(periods, branches):
     with pytest.raises(InputError, match=f"periods starts at 1, not {periods}"):
         Tree.random(np.random.default_rng(0), periods, branches)
+
+
+@pytest.mark.parametrize("branches", [1, 2])
+def test_a_random_tree_keeps_to_the_limit_on_nodes(branches):
+    with pytest.raises(InputError, match="a tree ends at"):
+        Tree.random(np.random.default_rng(0), periods=100_000, branches=branches)
