@@ -50,8 +50,9 @@ def _column_partners(columns: Integers) -> Integers:
     >>> _column_partners(np.array([0, 1, 0, 1]))
     array([2, 3, 0, 1])
     """
-    # On 16-bit numbers, numpy's stable sort is a fast radix sort. So it takes up to 2^16 columns.
-    cells_by_column = np.argsort(columns.astype(np.uint16), kind="stable")
+    # On numbers of up to 16 bits, numpy's stable sort is a fast radix sort.
+    narrowest_type = np.min_scalar_type(columns.max())
+    cells_by_column = np.argsort(columns.astype(narrowest_type), kind="stable")
     partners_by_column = _swap_neighbours(cells_by_column)  # no pair spans two columns
     partners = np.empty(len(columns), dtype=np.intp)
     partners[cells_by_column] = partners_by_column

@@ -60,3 +60,10 @@ def test_the_allowance_still_catches_a_few_cents():
     moved = check(game, invoices + np.outer([-1, 1, 0], [0.03, 0, 0]), rounded=True)
     assert moved.worst.excess == pytest.approx(0.03)
     assert check(game, invoices - np.outer([1, 1, 1], [0.01, 0, 0]), rounded=True).imbalances
+
+
+def test_periods_add_up_when_there_are_more_than_16_bits_can_number():
+    bills = np.zeros((2, 2**16 + 1))
+    bills[:, [0, -1]] = 0.005
+    costs = bills.sum(axis=0)
+    assert np.array_equal(round_to_cents(bills, costs).sum(axis=0), np.round(100 * costs))
