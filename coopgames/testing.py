@@ -443,7 +443,8 @@ def _check_charges(game: Game) -> None:
     if not amounts:
         return
     period_totals = np.sum(amounts, axis=(0, 1))  # over the charges and the players
-    if not np.allclose(period_totals, period_costs(game)):
+    tolerance = CONSISTENCY_TOLERANCE * (game.money_scale or 1.0)
+    if not np.allclose(period_totals, period_costs(game), rtol=0.0, atol=tolerance):
         raise _wrong_answer_failure(game, "charges", "amounts that add up to period_costs()")
 
 

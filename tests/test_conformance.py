@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from coopgames import DynamicGame, GameType, SearchResult, TUGame, allocate, load
+from coopgames import Charge, DynamicGame, GameType, SearchResult, TUGame, allocate, load
 from coopgames.catalog._registry import registry
 from coopgames.testing import check_game, check_game_type
 
@@ -104,3 +104,20 @@ def test_period_costs_may_be_a_plain_list():
             return TUGame.from_function(self.players, lambda names: 10 * (2 - start))
 
     check_game(Rent("ABC", 2))
+
+
+@pytest.mark.parametrize("price", [1e-10, 1e10])
+def test_charges_are_checked_on_the_scale_of_the_game(price):
+    class PerHead(TUGame):
+        charged = price
+
+        def evaluate(self, members):
+            return price * members.sum(axis=1)
+
+        def charges(self, rule):
+            return [Charge("Seat", np.full((2, 1), self.charged), "goods")]
+
+    check_game(PerHead("AB"))
+    PerHead.charged = 2 * price
+    with pytest.raises(AssertionError, match="charges"):
+        check_game(PerHead("AB"))
