@@ -55,6 +55,7 @@ class Trial:
         if result is None:
             for key in ("allocation", "savings", "saving_bounds", "negative_bills", "stability"):
                 row[key] = None
+            row["notes"] = []
             return row
         row["allocation"] = dict(zip(result.game.players, result.bills.tolist(), strict=True))
         row["savings"] = by_player(result.game, result.savings)

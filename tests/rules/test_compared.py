@@ -85,3 +85,10 @@ def test_weights_charges_limits_and_abbreviations():
 def test_compare_refuses_rules_that_are_no_list(rules):
     with pytest.raises(InputError, match="rules is a list of names"):
         compare(TUGame.from_values([0, 4, 6, 8]), rules)
+
+
+def test_a_rule_without_a_split_has_the_same_keys_as_one_with():
+    empty_core = TUGame.from_values([90, 90, 90, 90, 90, 90, 180], order="size")
+    with_split, without = compare(empty_core, ["shapley", "equal-profit"]).to_dict()["rules"]
+    assert without["allocation"] is None
+    assert without.keys() == with_split.keys()
