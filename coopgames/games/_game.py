@@ -575,6 +575,11 @@ class _FunctionGame(TUGame):
         cache: str | os.PathLike[str] | None,
         version: str | None,
     ) -> None:
+        if not callable(function):
+            raise InputError(
+                "from_function takes the players first and then a function, as in "
+                f"from_function(['A', 'B'], cost). It got {quoted(function)} as the function."
+            )
         refuse_number_in_place_of_names(players, "player")
         # `Labels` is a tuple of names that are checked already. A copy would be checked again.
         if not isinstance(players, Labels):

@@ -65,7 +65,8 @@ def shapley(
         means_by_size = checked_mean_contributions(game)
         if means_by_size is not None:
             return means_by_size.mean(axis=1)
-        require_listable(len(game.players), "Ask for an estimate with `--samples 1000`.")
+        cure = "Ask for an estimate with `--samples 1000`, or in Python with `samples=1000`."
+        require_listable(len(game.players), cure)
         return exact_shapley(game)
     _require_sampling_options(samples, seed, standard_error)
     generator = np.random.default_rng(seed)

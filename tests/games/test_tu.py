@@ -93,3 +93,13 @@ def test_a_subclass_that_skips_our_init_is_told_to_call_it():
             with pytest.raises(AttributeError, match=r"must first call super\(\).__init__\("):
                 use(game)
         assert not hasattr(game, "kind")
+
+
+def test_swapped_arguments_of_from_function_get_the_right_order():
+    with pytest.raises(InputError, match="players first and then a function"):
+        TUGame.from_function(len, ["A", "B"])
+
+
+def test_too_many_players_for_shapley_gets_a_cure_for_python():
+    with pytest.raises(coopgames.RuleError, match="samples=1000"):
+        coopgames.allocate(TUGame.from_function(map(str, range(40)), len), "shapley")
