@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from coopgames import Rule, RuleError, allocate, compare, load
+from coopgames import DynamicGame, Rule, RuleError, TUGame, allocate, compare, load
 from helpers import large_spec, specs
 
 
@@ -53,3 +53,27 @@ def test_compare_gives_a_reason_for_each_rule_without_a_split(plug):
 def test_compare_gives_up_on_a_rule_that_overruns():
     (trial,) = compare(load(large_spec(0, 12, 3)), ["shapley"], time_limit=0).trials
     assert "too long" in trial.reason
+
+
+def test_the_three_shops_of_the_theory_page():
+    need = {"A": 2, "B": 6, "C": 4}
+
+    def daily_costs(shops):
+        needed = sum(need[shop] for shop in shops)
+        stored = min(needed, 5) if "A" in shops else 0
+        return np.array([needed + stored, 3 * (needed - stored)])
+
+    class Storing(DynamicGame):
+        def period_costs(self):
+            return daily_costs("ABC")
+
+        def subgame(self, start):
+            return TUGame.from_function("ABC", lambda shops: daily_costs(shops)[start:].sum())
+
+    game = Storing("ABC", ["mon", "tue"])
+    nucleolus = allocate(game, "nucleolus")
+    assert nucleolus.bills.T == pytest.approx(np.array([[7, 6, 4], [-9, 18, 12]]))
+    assert nucleolus.stability.verdict == "stable"
+    shapley = allocate(game, "shapley")
+    assert shapley.bills.T == pytest.approx(np.array([[6, 6.5, 4.5], [-6, 16.5, 10.5]]))
+    assert shapley.stability.worst.excess == pytest.approx(1.5)
