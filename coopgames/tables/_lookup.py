@@ -20,7 +20,7 @@ from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape._contents import holds_numbers
 from coopgames.tables.shape._roles import Roles
-from coopgames.tables.shape._rows import matching, total_rows
+from coopgames.tables.shape._rows import rows_with_wanted_values, total_rows
 from coopgames.tables.shape._table import Table
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -130,7 +130,8 @@ def _array_with_numbers_at(numbers: Floats, positions: Integers, shape: tuple[in
 def _wanted_rows(table: Table, options: TableOptions) -> Table:
     """The rows that pass every `--where`."""
     for title, value in options.where:
-        kept = matching(table.named(title, flag=flag_for("where")), [value], table.place)
+        where_column = table.named(title, flag=flag_for("where"))
+        kept = rows_with_wanted_values(where_column, [value], table.place)
         table = table.without(~kept, reason="unwanted")
     return table
 

@@ -23,7 +23,7 @@ from coopgames.tables.cells._numbers import (
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
 from coopgames.tables.meters._times import read_times
 from coopgames.tables.shape._contents import texts_of
-from coopgames.tables.shape._rows import matching
+from coopgames.tables.shape._rows import rows_with_wanted_values
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import (
     MONEY_WORDS,
@@ -65,7 +65,8 @@ class Records:
     def __init__(self, table: Table, options: TableOptions) -> None:
         """Keep the rows of `table` that pass every `--where` in `options`."""
         for title, value in options.where:
-            unwanted = ~matching(table.named(title, flag="--where"), [value], table.place)
+            where_column = table.named(title, flag="--where")
+            unwanted = ~rows_with_wanted_values(where_column, [value], table.place)
             table = table.without(unwanted, reason="unwanted")
         self._table = table
         self._options = options

@@ -41,8 +41,8 @@ from coopgames.tables.shape._contents import (
     holds_dates,
     holds_numbers,
     holds_order_line_numbers,
-    is_constant_within,
     is_empty,
+    is_same_for_each_key,
     sampled_texts,
     texts_of,
     varies_within,
@@ -117,8 +117,9 @@ def ask_about_unused_dates(
     if options.period or is_day(periods.cell(0)):
         return  # the user chose the periods, or they are single dates, and so as fine as can be
     for column in entries.unused_columns():
-        if not holds_date_part_other_than_year(column):
-            _ask_if_column_has_dates(column, periods, period_of_entry, options)
+        if holds_date_part_other_than_year(column):
+            continue  # bare months or weekdays, say, are neither whole dates nor years
+        _ask_if_column_has_dates(column, periods, period_of_entry, options)
 
 
 def _ask_if_column_has_dates(
@@ -438,14 +439,16 @@ def _identifies_orders(column: Column, group_of_entry: Integers, entries: Entrie
     """
     if calendar_part(column) == "time":
         return True
-    # If no other column holds the products, numbers like 10, 20, 30 could be those.
-    if entries.products and holds_order_line_numbers(column):
+    # Numbers like 10, 20, 30 count as line numbers only if they cannot be the products' codes.
+    has_product_column = entries.products is not None
+    if has_product_column and holds_order_line_numbers(column):
         return True
     if not all(_ORDER_ID.fullmatch(text) for text in sampled_texts(column)):
         return False
     if holds_numbers(column) and not _looks_serial(column):
         return False
-    return is_constant_within(group_of_entry, groups=column.codes)
+    id_of_entry = column.codes
+    return is_same_for_each_key(group_of_entry, keys=id_of_entry)  # each ID has one group
 
 
 def _looks_serial(column: Column) -> bool:

@@ -106,9 +106,11 @@ def document_prefixes(column: Column) -> set[str]:
     """
     if not _may_hold_document_numbers(column):
         return set()
-    # A cell that is a plain number has the prefix '' but is no text, so the sample is searched too.
-    texts = [*_sampled_document_numbers(column), *column.distinct_texts()]
-    # One search through all of them, a line for each, is faster than a search for each.
+    text_cells = column.distinct_texts()
+    # `text_cells` omits plain numbers, whose prefix '' must count too. The first cells show those.
+    first_cells_as_text = _sampled_document_numbers(column)
+    texts = [*first_cells_as_text, *text_cells]
+    # One search through the joined texts is faster than a search for each.
     prefixes = set(_BEFORE_THE_NUMBER.findall("\n".join(texts)))
     has_a_letter = any(character.isalpha() for character in "".join(prefixes))
     if not has_a_letter:

@@ -47,7 +47,7 @@ from coopgames.tables.shape._repeats import choice_to_keep_only
 from coopgames.tables.shape._table import is_named_in
 
 _MOST_KINDS = 30
-_ROWS_CHECKED_FOR_SIGNS = 2000  # how many rows' money is looked at
+_TOP_ROW_COUNT = 2000  # the signs of numbers are checked in only so many rows
 _WILDCARD_BY_MINUS_SIGN = {"-": "*-*", "−": "*−*", "(": "*(*"}
 _ANY_FILLED_CELL = "?*"  # a wildcard
 _MOST_TICK_VALUES = 3  # yes, no and blank
@@ -86,39 +86,41 @@ def _markings(
 ) -> Iterator[_Marking]:
     """Yield each way in which an unused column marks some rows as perhaps no demand.
 
-    Columns that `--where` names are skipped. Of ticks, labels and document numbers, a column yields
-    only the first that applies. Negative money comes last, after those of all the columns.
+    Columns that `--where` names are skipped. The first pass yields at most one marking for each
+    column: by ticks, by labels or by document numbers. The second pass looks for negative revenue.
     """
     unused = [
         column for column in entries.unused_columns() if not is_named_in(options.where, column)
     ]
-    money_signs = [_signs_of_first_rows(column) for column in unused if holds_numbers(column)]
+    # A label is suspect if its rows are negative in a column of numbers, which may be money. The
+    # signs are read once, from a sample at the top of the table, and serve all columns of labels.
+    top_row_signs = [_signs_in_top_rows(column) for column in unused if holds_numbers(column)]
     for column in unused:
         if len(column.distinct_cells) < 2:
             continue  # it tells no rows apart
         marking = _marking_by_ticks(column)
         if marking is None:
-            marking = _marking_by_labels(column, entries, money_signs)
+            marking = _marking_by_labels(column, entries, top_row_signs)
         if marking is None:
             marking = _marking_by_document_numbers(column, entries, period_of_entry)
         if marking is not None:
             yield marking
     for column in unused:
-        marking = _marking_by_negative_takings(column)
+        marking = _marking_by_negative_revenue(column)
         if marking is not None:
             yield marking
 
 
-def _marking_by_negative_takings(column: Column) -> _Marking | None:
+def _marking_by_negative_revenue(column: Column) -> _Marking | None:
     """Mark as returns the rows with negative money, in a column like `Revenue`.
 
-    Each negative cell is labelled with a wildcard that a setting can name, such as `*-*` for -5.00,
-    and any other cell with ''. It is None for any other column, and unless the money is mostly
+    Each negative cell is labelled with a wildcard that a setting can name, such as `*-*` for -5.00.
+    The other cells are labelled ''. Return None unless the column holds revenue that is mostly
     positive but sometimes negative.
     """
-    if not (kind_words.is_takings_header(column.title) and holds_numbers(column)):
+    if not (kind_words.is_revenue_header(column.title) and holds_numbers(column)):
         return None
-    if not _is_mostly_positive(_signs_of_first_rows(column)):
+    if not _is_mostly_positive(_signs_in_top_rows(column)):
         return None
     wildcards = [_wildcard_if_negative(text) for text in texts_of(column)]
     kinds: dict[str, Kind | None] = {wildcard: Kind.RETURN for wildcard in wildcards if wildcard}
@@ -152,7 +154,10 @@ def _demand_by_label(column: Column, amounts: Floats) -> dict[str, float]:
 
 
 def _marking_by_ticks(column: Column) -> _Marking | None:
-    """Mark the rows that have a yes or a date in a column like `Cancelled`; None for others."""
+    """Mark the rows that have a yes or a date in a column like `Cancelled`.
+
+    Return None if the column is not one of ticks.
+    """
     kind = kind_words.kind_of_ticked_rows(column.title)
     if kind is None:
         return None
@@ -170,11 +175,12 @@ def _marking_by_ticks(column: Column) -> _Marking | None:
 
 
 def _marking_by_labels(
-    column: Column, entries: Entries, money_signs: list[Floats]
+    column: Column, entries: Entries, top_row_signs: list[Floats]
 ) -> _Marking | None:
     """Mark rows by a column of a few labels, such as Sale and Refund; None if it marks nothing.
 
-    `money_signs` has the signs of the first rows in each unused column of numbers.
+    `top_row_signs` has an array for each unused column of numbers, with the signs of a sample of
+    rows from the top of the table.
     """
     if len(column.distinct_cells) > _MOST_KINDS:
         return None
@@ -184,10 +190,9 @@ def _marking_by_labels(
     suspects: dict[str, Kind | None] = {
         label: kind for label, kind in named_kinds.items() if kind != Kind.SALE
     }
-    # Whatever its words, it is suspect too if its rows always have negative money.
-    if not holds_numbers(column):
-        for code in _codes_with_only_negative_money(column, money_signs):
-            suspects.setdefault(labels[code], Kind.RETURN)
+    # A label is suspect too if all its sampled rows are negative, as refunds of money are.
+    for label in _labels_with_only_negative_rows(column, top_row_signs):
+        suspects.setdefault(label, Kind.RETURN)
     # Failing both, a header like 'Movement' makes every label of unknown meaning suspect.
     if not suspects and _may_hold_kinds(column, entries):
         suspects = {label: None for label in labels if label not in named_kinds}
@@ -196,12 +201,10 @@ def _marking_by_labels(
     return _Marking(column, suspects)
 
 
-def _signs_of_first_rows(column: Column) -> Floats:
-    """The sign (1, 0 or -1) of the number in each of the column's first rows; NaN for no number."""
-    # Only the distinct cells of those rows are parsed, each once.
-    used_codes, index_of_row = np.unique(
-        column.codes[:_ROWS_CHECKED_FOR_SIGNS], return_inverse=True
-    )
+def _signs_in_top_rows(column: Column) -> Floats:
+    """The sign (1, 0 or -1) of each number at the top of the column; NaN for any other cell."""
+    # Only the distinct cells of the top rows are parsed, each once.
+    used_codes, index_of_row = np.unique(column.codes[:_TOP_ROW_COUNT], return_inverse=True)
     both_readings = np.array(
         [point_and_comma_values(column.distinct_cells[code]) for code in used_codes.tolist()]
     )
@@ -211,18 +214,22 @@ def _signs_of_first_rows(column: Column) -> Floats:
     return used_signs[index_of_row]
 
 
-def _codes_with_only_negative_money(column: Column, money_signs: list[Floats]) -> Iterator[int]:
-    """Yield the code of each label whose rows, two or more, all have negative money.
+def _labels_with_only_negative_rows(column: Column, top_row_signs: list[Floats]) -> Iterator[str]:
+    """Yield each label whose rows, two or more, are all negative in one column of numbers.
 
-    `money_signs` has the signs of the first rows in each column of numbers. Only the columns that
-    are mostly positive count.
+    Only the top rows of the table are checked. `top_row_signs` has their signs, in an array for
+    each column of numbers. Such a column counts only if it is mostly positive, as revenue is.
     """
-    label_of_row = column.codes[:_ROWS_CHECKED_FOR_SIGNS]
-    row_counts = np.bincount(label_of_row)
-    for signs in filter(_is_mostly_positive, money_signs):
-        negative_counts = np.bincount(label_of_row, weights=signs < 0)
-        is_paid_back = (negative_counts == row_counts) & (row_counts > 1)
-        yield from np.flatnonzero(is_paid_back).tolist()
+    if holds_numbers(column):
+        return  # a cell like -5 is an amount, and no label
+    labels = texts_of(column)
+    code_of_row = column.codes[:_TOP_ROW_COUNT]
+    row_counts = np.bincount(code_of_row)
+    for signs in filter(_is_mostly_positive, top_row_signs):
+        negative_counts = np.bincount(code_of_row, weights=signs < 0)
+        is_always_negative = (negative_counts == row_counts) & (row_counts > 1)
+        for code in np.flatnonzero(is_always_negative).tolist():
+            yield labels[code]
 
 
 def _may_hold_kinds(column: Column, entries: Entries) -> bool:
@@ -273,8 +280,8 @@ def _marking_by_document_numbers(
         return _Marking(series, not_sales)
     # Series that never share a period are just successive, as with a new prefix for each year.
     series_share_periods = varies_within(series, groups=period_of_entry)
-    if kind_words.is_invoice_header(column.title) and series_share_periods:
-        unknown = [wildcard for wildcard, kind in kind_by_series.items() if kind is None]
+    unknown = [wildcard for wildcard, kind in kind_by_series.items() if kind is None]
+    if unknown and series_share_periods and kind_words.is_invoice_header(column.title):
         return _Marking(series, dict.fromkeys(unknown, None))
     return None
 
@@ -284,17 +291,19 @@ def _choices_to_keep_each(column: Column, labels: list[str]) -> list[Choice]:
     return [choice_to_keep_only(column, label) for label in labels if label]
 
 
-def _choice_to_take_off_or_skip(column: Column, returns: list[str], skipped: list[str]) -> Choice:
-    """The choice that subtracts the rows labelled as in `returns`, and leaves out the `skipped`."""
+def _choice_to_subtract_or_skip(
+    column: Column, subtracted: list[str], skipped: list[str]
+) -> Choice:
+    """The choice that treats rows with `subtracted` labels as returns, and drops the `skipped`."""
     steps = []
-    if returns:
-        steps.append(f"take {quoted_few(returns)} off as returns")
+    if subtracted:
+        steps.append(f"take {quoted_few(subtracted)} off as returns")
     if skipped:
         steps.append(f"leave out {quoted_few(skipped)}")
     label = ", and ".join(steps)
     # The wildcard for any filled cell is no label of the user's, so it is put into words.
     label = label.replace(f"'{_ANY_FILLED_CELL}'", "those rows")
-    settings = [("returns", f"{column.unique_name}={value}") for value in returns]
+    settings = [("returns", f"{column.unique_name}={value}") for value in subtracted]
     settings += [("skip", f"{column.unique_name}={value}") for value in skipped]
     return Choice(label[0].upper() + label[1:], settings)
 
@@ -305,7 +314,7 @@ def _ask_about_known_kinds(
     demand_by_label: dict[str, float],
     options: TableOptions,
 ) -> None:
-    """Ask whether to take marked rows off as returns, leave them out, or count them as demand.
+    """Ask whether to subtract the marked rows as returns, skip them, or count them as demand.
 
     `kinds` has the column's marked labels, and `demand_by_label` has all its labels.
     """
@@ -314,11 +323,13 @@ def _ask_about_known_kinds(
     are_likely_demand = not any(demand_by_label[label] for label in unmarked)
     is_marked = column.where(lambda cell: as_text(cell) in kinds)
     first_marked_row = int(is_marked.argmax())
+    choices = _choices_to_subtract_or_skip(column, kinds)
+    choices += _choices_to_keep_one_label(column, kinds, demand_by_label)
     ask(
         name=_question_name(kinds, options),
         problem=_describe_marked_rows(column, kinds, demand_by_label),
         go_on="They are demand",
-        choices=_choices_for_marked_rows(column, kinds, demand_by_label),
+        choices=choices,
         options=options,
         go_on_first=are_likely_demand,
         place=column.place(first_marked_row),
@@ -329,55 +340,63 @@ def _question_name(kinds: dict[str, Kind | None], options: TableOptions) -> str:
     """The name under which `--accept` answers the question about rows of these kinds."""
     if all(kind == Kind.RETURN for kind in kinds.values()):
         return "returns"
-    if "returns" in options.accept and Kind.STOCK not in kinds.values():
-        return "returns"  # stored game files accept cancelled rows under this name too
+    # For backward compatibility: game files of earlier releases use `--accept returns` for every
+    # kind of row but movements of stock.
+    old_name_applies = Kind.STOCK not in kinds.values()
+    if old_name_applies and "returns" in options.accept:
+        return "returns"
     return "kinds"
 
 
 def _describe_marked_rows(
     column: Column, kinds: dict[str, Kind | None], demand_by_label: dict[str, float]
 ) -> str:
-    """Say what the rows with the labels in `kinds` look like, and how much demand they add."""
+    """Say what the rows with the labels in `kinds` look like, and how much demand they add.
+
+    At least one of the `kinds` must be known.
+    """
     marked = list(kinds)
-    shown_labels = f" {quoted_few(marked)}"
-    if marked == [_ANY_FILLED_CELL]:
-        shown_labels = ""
+    rows = f"the rows that {quoted(column.name)} marks"
+    if marked != [_ANY_FILLED_CELL]:  # that wildcard would mean nothing to the user
+        rows += f" {quoted_few(marked)}"
     meanings = []
     for kind in kinds.values():
         if kind and kind.value not in meanings:
             meanings.append(kind.value)
     added = sum(demand_by_label[label] for label in marked)
-    return (
-        f"the rows that {quoted(column.name)} marks{shown_labels} look like "
-        f"{' or '.join(meanings)}, yet they add {added:,.10g} to the demand."
-    )
+    return f"{rows} look like {' or '.join(meanings)}, yet they add {added:,.10g} to the demand."
 
 
-def _choices_for_marked_rows(
+def _choices_to_subtract_or_skip(column: Column, kinds: dict[str, Kind | None]) -> list[Choice]:
+    """The ways to subtract or skip the rows with the labels in `kinds`, the likeliest first."""
+    marked = list(kinds)
+    skip_all = _choice_to_subtract_or_skip(column, subtracted=[], skipped=marked)
+    returns = [label for label in marked if kinds[label] == Kind.RETURN]
+    if returns:
+        others = [label for label in marked if label not in returns]
+        subtract_returns = _choice_to_subtract_or_skip(column, subtracted=returns, skipped=others)
+        return [subtract_returns, skip_all]
+    if Kind.STOCK in kinds.values():
+        return [skip_all]
+    # A cancellation may undo another row, as a return does.
+    subtract_all = _choice_to_subtract_or_skip(column, subtracted=marked, skipped=[])
+    return [skip_all, subtract_all]
+
+
+def _choices_to_keep_one_label(
     column: Column, kinds: dict[str, Kind | None], demand_by_label: dict[str, float]
 ) -> list[Choice]:
-    """The ways to treat the rows with the labels in `kinds`, the likeliest first.
+    """The choices that each keep the rows of just one label, the likeliest first.
 
-    The first choice takes the returns off and leaves the other marked rows out. If there are
-    returns, the second leaves all the marked rows out. If there are none, it takes them all off,
-    unless some are movements of stock. Last come the choices that keep the rows of just one label.
+    `kinds` has the column's marked labels, and `demand_by_label` has all its labels.
     """
-    marked = list(kinds)
-    returns = [label for label in marked if kinds[label] == Kind.RETURN]
-    other_kinds = [label for label in marked if label not in returns]
-    choices = [_choice_to_take_off_or_skip(column, returns=returns, skipped=other_kinds)]
-    if returns:  # the returns may be left out too
-        choices.append(_choice_to_take_off_or_skip(column, returns=[], skipped=marked))
-    elif Kind.STOCK not in kinds.values():  # a cancellation may undo another row, as a return does
-        choices.append(_choice_to_take_off_or_skip(column, returns=marked, skipped=[]))
-
+    labels = []
     unmarked = [label for label in demand_by_label if label not in kinds]
-    if len(unmarked) > 1:  # to keep the only one would be the same as to leave out the marked
-        largest_first = sorted(unmarked, key=lambda label: -demand_by_label[label])
-        choices += _choices_to_keep_each(column, largest_first)
+    if len(unmarked) > 1:  # keeping the only unmarked label would just be skipping the marked ones
+        labels += sorted(unmarked, key=lambda label: -demand_by_label[label])
     # What looks like a receipt may be the demand, but a return or a `VOID` (cancelled) row is not.
-    may_be_demand = [label for label in marked if kinds[label] not in (Kind.RETURN, Kind.VOID)]
-    return choices + _choices_to_keep_each(column, may_be_demand)
+    labels += [label for label, kind in kinds.items() if kind not in (Kind.RETURN, Kind.VOID)]
+    return _choices_to_keep_each(column, labels)
 
 
 def _ask_about_unknown_kinds(
@@ -385,7 +404,7 @@ def _ask_about_unknown_kinds(
 ) -> None:
     """Ask whether all of a column's labels are demand, where they may be kinds of row.
 
-    The user may keep just one label, or take the rarest off as the returns. `demand_by_label` has
+    The user may keep just one label, or subtract the rarest as the returns. `demand_by_label` has
     the labels in the order of their codes.
     """
     labels = list(demand_by_label)
@@ -398,6 +417,8 @@ def _ask_about_unknown_kinds(
         "row, such as sales, credit notes and receipts. Are they all demand?"
     )
     keep_commonest, *keep_others = _choices_to_keep_each(column, commonest_first)
-    take_off_rarest = _choice_to_take_off_or_skip(column, returns=[commonest_first[-1]], skipped=[])
-    choices = [keep_commonest, take_off_rarest, *keep_others]
+    subtract_rarest = _choice_to_subtract_or_skip(
+        column, subtracted=[commonest_first[-1]], skipped=[]
+    )
+    choices = [keep_commonest, subtract_rarest, *keep_others]
     ask("kinds", problem, "They are all demand", choices, options, place=column.place(0))

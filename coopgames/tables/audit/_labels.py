@@ -91,9 +91,12 @@ def ask_about_statistics_as_players(
 def _could_be_a_total(name: str, amounts: Floats, others: Floats) -> bool:
     """Whether a name's `amounts`, by period, could be a total of the `others`, [name, period].
 
-    They could if they are the largest in every period and come near the sum of all others, or if
-    they are exactly the sum of some neighbours. A long name may also lie far above that sum. A
-    short one may not, since it may be a firm's, such as `Total Wine`.
+    Any one of three signs is enough:
+
+    - The amounts are the largest in every period, and their sum is near the sum of the others.
+    - The amounts are the largest in every period, their sum exceeds the sum of the others, and the
+      name is long. A short name may be a big firm's, such as `Total Wine`.
+    - The amounts are exactly the sum of some adjacent rows of the others.
     """
     if not amounts.any():
         return False
@@ -262,21 +265,16 @@ def _is_set_apart(code: int, labels: list[str], entries: Entries) -> bool:
 
 
 def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> None:
-    """Ask if a column like `Items` was taken for the products, but is really the quantity.
+    """Ask whether a column like `Items`, which was taken for the products, is the quantity.
 
-    The column that was taken for the quantity would then be money. It does not ask if the user
-    has named either column, or if the quantity's header plainly means units. Nor does it if most of
-    the numbers come once in each player's period, as real products would and counts would not.
+    The column that was taken for the quantity would then be money. There is no question if the
+    user has named either column, or if the quantity's header plainly means units.
     """
     products = entries.products
     if products is None or entries.reading.layout != LONG or options.product or options.quantity:
         return
     quantity_title = entries.reading.title_of("quantity")
-    if has_word(quantity_title, UNIT_WORDS) or not _could_be_counts(products):
-        return
-    grows_with_the_money = _correlates_with(products, entries.amounts)
-    looks_like_counts = grows_with_the_money or has_products_in_the_plural(products.title)
-    if not looks_like_counts or _each_period_lists_most_products(products, entries):
+    if has_word(quantity_title, UNIT_WORDS) or not _products_look_like_counts(products, entries):
         return
     problem = (
         f"{quoted(products.name)} was taken for the products, but its numbers may be counts, and "
@@ -284,6 +282,20 @@ def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> Non
     )
     choices = [choice("quantity", products.unique_name, f"{quoted(products.name)} is the quantity")]
     ask("counts", problem, "They number products", choices, options, place=products.place(0))
+
+
+def _products_look_like_counts(products: Column, entries: Entries) -> bool:
+    """Whether the numbers in the column of `products` seem to count things and not to name them.
+
+    They seem to if they grow with the amounts, or if the header is a plural like `Items`. But they
+    are real products if each period lists most of them.
+    """
+    if not _could_be_counts(products):
+        return False
+    grows_with_the_amounts = _correlates_with(products, entries.amounts)
+    if grows_with_the_amounts or has_products_in_the_plural(products.title):
+        return not _each_period_lists_most_products(products, entries)
+    return False
 
 
 def _correlates_with(column: Column, amounts: Floats) -> bool:

@@ -4,10 +4,11 @@ They change nothing. `ask` raises a question for the user as a `Doubt`, or only 
 `--accept` has answered it. While `options.on_trial` is set, the reader is trying out a choice of
 its own, and then doubts even a column that the options name.
 
-An *entry* is one amount of the table, with its player, period and other labels. `amounts` is
-indexed [player, period], and `player_of_entry` and `period_of_entry` have positions on those axes.
-A `LONG` table has a row for each player and period, one laid out `ACROSS` has a column for each
-period, and one laid out `DOWN` a column for each player.
+An *entry* is one amount of the table, with its player, period and other labels. The arrays and
+columns of `entries` are flat, and run down each of the table's columns of amounts in turn. An
+argument `amounts` is indexed [player, period], and `player_of_entry` and `period_of_entry` have
+positions on those axes. A `LONG` table has a row for each player and period, one laid out `ACROSS`
+has a column for each period, and one laid out `DOWN` a column for each player.
 """
 
 import itertools
@@ -29,7 +30,7 @@ from coopgames.tables.shape._contents import (
     calendar_part,
     holds_dates,
     holds_numbers,
-    is_constant_within,
+    is_same_for_each_key,
     sampled_texts,
     varies_within,
 )
@@ -102,6 +103,14 @@ def _may_be_the_grand_total(
     return is_named_total and is_last and not follows_a_part and covers_the_remaining
 
 
+def _is_large_group_among_many(members: list[str], names: Sequence[str]) -> bool:
+    """Whether a total has many `members`, among very many `names`, and is not the grand total."""
+    is_grand_total = len(members) == len(names) - 1
+    if is_grand_total:
+        return False
+    return len(names) > _MOST_PLAYERS_FOR_ASKING and len(members) > _MOST_MEMBERS_ALWAYS_ASKED
+
+
 def _ask_about_a_sum(
     total: str,
     members: list[str],
@@ -112,24 +121,18 @@ def _ask_about_a_sum(
 ) -> None:
     """Ask whether to leave out the player `total`, which is the sum of `members` among all `names`.
 
-    It gives a note in place of the question if the user keeps subtotals. So it does in a table of
-    very many names, if the members are more than a few but not all of the other names.
+    The user gets only a note if they keep subtotals, or if the members are one large group among
+    very many names.
 
-    The members may be regions, and the remaining names the shops within them. So the user may also
-    keep only the members, or only the remaining names. If `may_be_grand_total`, the answer to keep
-    only the members comes first.
+    The members may be regions, and the remaining names the shops within those regions. So the user
+    may also keep only the members, or only the remaining names. If `may_be_grand_total`, the answer
+    to keep only the members comes first.
     """
     problem = (
         f"{quoted(total)} is the sum of {quoted_few(members)}, "
         "so it may be a total that is counted twice."
     )
-    is_sum_of_all = len(members) == len(names) - 1
-    is_one_group_of_many = (
-        len(names) > _MOST_PLAYERS_FOR_ASKING
-        and len(members) > _MOST_MEMBERS_ALWAYS_ASKED
-        and not is_sum_of_all
-    )
-    if options.subtotals == "keep" or is_one_group_of_many:
+    if options.subtotals == "keep" or _is_large_group_among_many(members, names):
         note = f"{problem} It is billed as a player; --leave-out changes that."
         tell_user(note, caveat=True, place=place)
         return
@@ -139,6 +142,7 @@ def _ask_about_a_sum(
     member_set = set(members)
     non_members = [name for name in names if name not in member_set]
     keep_members = choice_to_leave_out("Keep only those parts", non_members)
+    is_sum_of_all = len(members) == len(names) - 1
     if is_sum_of_all:
         choices = [drop_total]
     elif may_be_grand_total:
@@ -294,33 +298,46 @@ def ask_about_measures_as_players(
 
 
 def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
-    """In words, the first sign that the rows of a `DOWN` table are single sales; else None.
+    """A reason to think that the rows of a `DOWN` table are single sales, or None if there is none.
 
-    A table with a column for each player would have one row for each period and product. The words
-    go into a message about the columns of amounts, so "the first" means the first of those columns.
+    The reason is a phrase for a message. A true `DOWN` table would have one row for each period and
+    product.
     """
     row_count = entries.row_count
     for column in entries.unused_columns():
-        if _names_single_rows(column, row_count, period_count):
+        if _looks_like_customer_names(column, row_count, period_count):
             return f"{quoted(column.name)} names each row"
-
-    has_one_column_of_amounts = len(entries.players.distinct_cells) == 1
     products = entries.products
-    # The supposed products may just label the sales, if there is only one column of amounts, or
-    # at most half the rows that it would take to list each product in each period.
-    if products and len(products.distinct_cells) > 1:
-        rows_in_a_full_table = len(products.distinct_cells) * period_count
-        is_half_empty = row_count <= rows_in_a_full_table / 2
-        if has_one_column_of_amounts or is_half_empty:
-            return f"{quoted(products.name)} names each row"
-
-    first_column = entries.amounts[:row_count]  # the entries run down each column in turn
-    counts_up = row_count >= _FEWEST_COUNTED_ROWS and (np.diff(first_column) == 1).all()
-    if counts_up and not has_one_column_of_amounts:  # as the numbers of receipts would
+    if products and _products_only_label_sales(products, entries, period_count):
+        return f"{quoted(products.name)} names each row"
+    if _first_amount_column_counts_rows(entries):
         return "the first counts the rows"
     if _count_distinct_rows(entries) < _SHARE_OF_DISTINCT_ROWS * row_count:
         return "the same periods come again"
     return None
+
+
+def _products_only_label_sales(products: Column, entries: Entries, period_count: int) -> bool:
+    """Whether the supposed `products` of a `DOWN` table seem to be just labels of single sales.
+
+    There must be several products. Then it is enough that the table has one column of amounts, or
+    at most half the rows that it would take to list each product in each period.
+    """
+    product_count = len(products.distinct_cells)
+    if product_count <= 1:
+        return False
+    has_one_column_of_amounts = len(entries.players.distinct_cells) == 1
+    rows_in_a_full_table = product_count * period_count
+    return has_one_column_of_amounts or entries.row_count <= rows_in_a_full_table / 2
+
+
+def _first_amount_column_counts_rows(entries: Entries) -> bool:
+    """Whether the first of several columns of amounts rises by 1, as the numbers of receipts do."""
+    has_one_column_of_amounts = len(entries.players.distinct_cells) == 1
+    if has_one_column_of_amounts or entries.row_count < _FEWEST_COUNTED_ROWS:
+        return False
+    first_column = entries.amounts[: entries.row_count]
+    return bool((np.diff(first_column) == 1).all())
 
 
 def _count_distinct_rows(entries: Entries) -> int:
@@ -337,20 +354,22 @@ def _count_distinct_rows(entries: Entries) -> int:
     return len(np.unique(key_of_row))
 
 
-def _names_single_rows(column: Column, row_count: int, period_count: int) -> bool:
+def _looks_like_customer_names(column: Column, row_count: int, period_count: int) -> bool:
     """Whether an unused column has a name in every row, as a list of sales has its customers.
 
-    The names must recur, but too seldom for each of them to have a row in every period.
+    The names must recur, but too seldom for each name to have a row in every period. `column` has
+    a cell for each entry, so it repeats the table's `row_count` rows for each column of amounts.
     """
     if holds_numbers(column) or calendar_part(column) or holds_dates(column):
         return False
-    code_of_row = column.codes[:row_count]  # the first entries cover each row once
-    # An unused row of the header comes as a column too, but is the same all the way down.
-    varies_by_row = (code_of_row != 0).any()  # 0 is the code of the first row's value
+    code_of_row = column.codes[:row_count]
+    is_same_in_all_rows = (code_of_row == 0).all()  # 0 is the code of the first row's value
+    if is_same_in_all_rows:
+        return False  # it comes from an unused row of the header, say
     name_count = len(column.distinct_cells)
     names_recur = name_count < row_count
     some_miss_a_period = row_count < name_count * period_count
-    return bool(varies_by_row and names_recur and some_miss_a_period and not column.blanks().any())
+    return names_recur and some_miss_a_period and not column.blanks().any()
 
 
 def ask_about_codes_as_amounts(
@@ -423,7 +442,7 @@ def _may_number_other_players(column: Column, players: Column, period_of_entry: 
     """
     if not (names_a_code(column.title) and holds_numbers(column)):
         return False
-    each_code_has_one_period = is_constant_within(period_of_entry, groups=column.codes)
+    each_code_has_one_period = is_same_for_each_key(period_of_entry, keys=column.codes)
     if each_code_has_one_period:
         return False
     return varies_within(players, groups=column.codes)  # some code has several names
@@ -443,7 +462,7 @@ def ask_about_single_periods(
     player_count = player_of_entry.max() + 1
     if player_count < _FEWEST_ORDERS:
         return
-    if not is_constant_within(period_of_entry, groups=player_of_entry):
+    if not is_same_for_each_key(period_of_entry, keys=player_of_entry):
         return
     if len(np.unique(period_of_entry)) < _FEWEST_ORDER_PERIODS:
         return

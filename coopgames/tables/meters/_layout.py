@@ -50,7 +50,7 @@ from coopgames.tables.meters._words import (
     suggests_members,
 )
 from coopgames.tables.shape._contents import holds_numbers
-from coopgames.tables.shape._rows import matching, rows_with_value
+from coopgames.tables.shape._rows import rows_with_value, rows_with_wanted_values
 from coopgames.tables.shape._table import Table
 
 _MOST_COMMODITIES = 4  # distinct cells in a column that tells gas from electricity
@@ -191,7 +191,7 @@ def _wanted_rows(table: Table, options: TableOptions) -> Table:
         values_by_title.setdefault(title, []).append(value)
     for title, values in values_by_title.items():
         column = table.named(title, flag_for("where"))
-        is_wanted = matching(column, values, table.place)
+        is_wanted = rows_with_wanted_values(column, values, table.place)
         table = table.without(~is_wanted, reason="unwanted")
     for title, value in options.skip:
         column = table.named(title, "--skip")

@@ -41,9 +41,9 @@ def ask(
 ) -> None:
     """Raise a question as a `Doubt`, unless the user has accepted it with `--accept NAME`.
 
-    If they have, the problem is only recorded as a caveat, and the function returns. Otherwise the
-    user is offered the `choices` and one more, to accept, which has the label `go_on`. That one
-    comes last, unless it is the likeliest answer and so `go_on_first` is set.
+    An accepted problem is only recorded as a caveat. Otherwise the `Doubt` offers the `choices`,
+    and one more with the label `go_on`, which accepts the problem. That choice comes last, or first
+    with `go_on_first`. Choices are flags, so none is offered for a table that takes no flags.
     """
     if name in options.accept:
         record_event(Accepted(name))
@@ -85,7 +85,7 @@ def shown_and_more(
     shown, and the best of the rest. The second has what is left, followed by the `others`.
     """
     always_shown_count = sum(map(is_always_shown, ranked))
-    free_places = MOST_SHOWN - always_shown_count
+    free_places = max(0, MOST_SHOWN - always_shown_count)
     optional = [answer for answer in ranked if not is_always_shown(answer)]
     hidden = optional[free_places:]
     shown = [answer for answer in ranked if answer not in hidden]

@@ -28,14 +28,19 @@ from coopgames.tables.shape._rows import (
     filled_down,
     filled_if_rows_continue,
     heading_rows,
-    matching,
     rows_with_value,
+    rows_with_wanted_values,
     total_rows,
 )
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
 
 _MOST_TOTAL_ROWS_ADDED = limits.PERIODS  # enough for a subtotal in every period
+
+# The values of the setting `blank`, which says how to treat a row that lacks a label.
+_FILL_FROM_ABOVE = "above"
+_DROP_ROW = "drop"
+_KEEP_AS_BLANK = "keep"
 
 
 def data_rows(
@@ -132,23 +137,29 @@ def _apply_where_and_skip(
     """Return the table with only the rows that `--where` keeps and `--skip` does not name.
 
     `wanted` maps a column's title to the values to keep, and `skipped` has (title, value) pairs.
-    The blanks in such a column count as the value above them, as when an order's status is typed
-    only in its first line. That holds only if the `labels` show that each row with a blank
-    continues the row above.
+    A wanted value that no row has is an error, whereas such a skipped value only gets a note.
     """
     for title, values in wanted.items():
-        column = table.named(title, flag=flag_for("where"))
-        column = filled_if_rows_continue(column, table.columns_in_kept_rows(labels))
-        is_wanted = matching(column, values, table.place)
+        column = _column_to_filter_by(table, title, labels, setting="where")
+        is_wanted = rows_with_wanted_values(column, values, table.place)
         remark = f"where {quoted(column.title)} is not {' or '.join(map(quoted, values))}"
         table = table.without(~is_wanted, reason="unwanted", remark=remark)
     for title, value in skipped:
-        column = table.named(title, flag=flag_for("skip"))
-        column = filled_if_rows_continue(column, table.columns_in_kept_rows(labels))
+        column = _column_to_filter_by(table, title, labels, setting="skip")
         is_skipped = rows_with_value(column, value, setting="skip")
         remark = f"where {quoted(column.name)} is {quoted(value)}"
         table = table.without(is_skipped, reason="unwanted", remark=remark)
     return table
+
+
+def _column_to_filter_by(table: Table, title: str, labels: list[Column], setting: str) -> Column:
+    """The column with the `title` that the user gave in a `setting`, such as `where`.
+
+    Its blanks are filled from above if the `labels` show that each row with a blank continues the
+    row above. For example, an order's status may be typed only in the order's first line.
+    """
+    column = table.named(title, flag=flag_for(setting))
+    return filled_if_rows_continue(column, table.columns_in_kept_rows(labels))
 
 
 def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Table:
@@ -164,14 +175,14 @@ def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Ta
     treatment = roles.options.blank
     if treatment not in descriptions:
         raise _doubt_about_blanks(table, column, role, roles)
-    if treatment == "drop":
+    if treatment == _DROP_ROW:
         return table.without(
             blanks, reason="unnamed", remark=f"where {quoted(column.name)} is blank"
         )
 
     first_blank = column.place(int(blanks.argmax()))
     tell_user(f"{lower_first(descriptions[treatment])}, as you chose.", place=first_blank)
-    if treatment == "above":
+    if treatment == _FILL_FROM_ABOVE:
         return table.replacing({column: filled_down(column)})
     names = ["(blank)" if cell == "" else cell for cell in column.distinct_list()]
     return table.replacing({column: column.relabelled(names)})
@@ -185,11 +196,11 @@ def _possible_treatments(blanks: Flags, role: str) -> dict[str, str]:
     rows = counted(int(blanks.sum()), "row")
     descriptions = {}
     if role != "period":  # a period needs a place in time, so it cannot be named '(blank)'
-        descriptions["keep"] = f"Keep the {rows} under the name '(blank)'"
-    descriptions["drop"] = f"Leave out the {rows}"
+        descriptions[_KEEP_AS_BLANK] = f"Keep the {rows} under the name '(blank)'"
+    descriptions[_DROP_ROW] = f"Leave out the {rows}"
     first_row_is_blank = blanks[0]
     if not first_row_is_blank:
-        descriptions["above"] = f"A blank repeats the {role} above it"
+        descriptions[_FILL_FROM_ABOVE] = f"A blank repeats the {role} above it"
     return descriptions
 
 
@@ -220,20 +231,20 @@ def _doubt_about_blanks(table: Table, column: Column, role: str, roles: Roles) -
 
 
 def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
-    """`above`, `drop` or `keep`: what most likely suits the rows that lack the label of a `role`.
+    """The treatment that most likely suits the rows that lack the label of a `role`.
 
-    It is `above` if they are the further lines of an order. Else it is `drop` for rows with no
-    player or no date, which cannot be billed.
+    The further lines of an order take the label from the row above. Rows with no player or no date
+    cannot be billed, and so are dropped. Any other rows are kept.
     """
     if any(_shows_further_order_lines(column, lacks_label) for column in table.columns):
-        return "above"
+        return _FILL_FROM_ABOVE
     if role == "player":
-        return "drop"
+        return _DROP_ROW
     for dates in filter(holds_dates, table.columns):
         lacks_date = dates.blanks()
         if lacks_date[lacks_label].all():
-            return "drop"
-    return "keep"
+            return _DROP_ROW
+    return _KEEP_AS_BLANK
 
 
 def _shows_further_order_lines(column: Column, lacks_label: Flags) -> bool:

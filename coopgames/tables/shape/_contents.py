@@ -57,6 +57,11 @@ _POWERS_OF_TEN = (1, 10, 100, 1000, 10_000)
 _MOST_LINE_NUMBERS = 200
 _ROWS_CHECKED_FOR_LINES = 2000
 _SHARE_OF_REGULAR_LINES = 0.9
+_MOST_WEEKDAY_LIKE_NAMES = 2
+SECTION_COLUMN_TITLE = "heading"
+"""The title of the column that is made from the headings of a table's sections."""
+# A table may have a section for each version, under headings like 'Plan' and 'Actual'.
+_TITLES_OF_VERSION_COLUMNS = ("version", "scenario", SECTION_COLUMN_TITLE)
 _UNITS_CLEAR_WITHOUT_HEADER = ("month", "quarter", "week")
 
 _Fact = TypeVar("_Fact")
@@ -131,9 +136,9 @@ def has_repeated_values(column: Column) -> bool:
     return len(column.distinct_cells) < len(column.codes)
 
 
-def is_constant_within(values: Integers, groups: Integers) -> bool:
-    """Whether all the rows of each group have the same value. Both arrays go by row."""
-    return not varies_within(codes_as_column(values), groups)
+def is_same_for_each_key(values: Integers, keys: Integers) -> bool:
+    """Whether rows with the same key always have the same value. Both arrays go by row."""
+    return not varies_within(codes_as_column(values), groups=keys)
 
 
 def match_one_to_one(first: Column, second: Column) -> bool:
@@ -233,12 +238,11 @@ def holds_measures(column: Column) -> bool:
 
     Either its header says so, as `Metric` does, or its labels name measures.
     """
-    # Numbers and dates name no measure, but they may name versions. `heading` is the title of the
-    # column that is made from the headings of a table's sections.
-    is_headed_as_versions = column.title.casefold() in ("version", "scenario", "heading")
+    # Numbers and dates name no measure, but they may name versions.
+    is_headed_as_versions = column.title.casefold() in _TITLES_OF_VERSION_COLUMNS
     if (holds_numbers(column) or holds_dates(column)) and not is_headed_as_versions:
         return False
-    if consists_of(column.title, MEASURE_TITLES, extra=("type", "name")):
+    if consists_of(column.title, MEASURE_TITLES, ignoring=("type", "name")):
         return True
     return _are_names_of_measures(_sample_without_totals(column))
 
@@ -282,7 +286,7 @@ def _time_words_in_header(title: str) -> list[str]:
     title = re.sub(r"(?i)day ?of ?(the )?week|day ?name", "weekday", title)
     spaced_title = with_glued_words_split(title)
     unit_words = UNIT_OF.keys() | _TIME_OR_WEEKDAY_BY_WORD.keys()
-    if consists_of(spaced_title, unit_words, extra=_DATE_PART_QUALIFIERS):
+    if consists_of(spaced_title, unit_words, ignoring=_DATE_PART_QUALIFIERS):
         return spaced_title.split()
     return []
 
@@ -307,9 +311,9 @@ def _calendar_part_of(title: str, cells: tuple[Cell, ...]) -> str | None:
 
     if all(_CLOCK.fullmatch(as_text(cell)) for cell in cells):
         return "time"
-    # Without such a header, just one or two words like 'Sun' may be names.
-    could_be_weekdays = bool(time_words) or len(cells) > 2
-    if could_be_weekdays and all(is_weekday(as_text(cell)) for cell in cells):
+    # One or two words like 'Sun' may be names, unless the header is about time.
+    may_be_names = not time_words and len(cells) <= _MOST_WEEKDAY_LIKE_NAMES
+    if not may_be_names and all(is_weekday(as_text(cell)) for cell in cells):
         return "weekday"
     for unit in _likeliest_time_units(time_words, cells):
         valid_count = sum(time_unit_number(unit, cell) is not None for cell in cells)
@@ -321,9 +325,12 @@ def _calendar_part_of(title: str, cells: tuple[Cell, ...]) -> str | None:
 def _likeliest_time_units(time_words: list[str], cells: tuple[Cell, ...]) -> list[str]:
     """Up to two units of time that a column may hold, the likelier first.
 
-    A unit that the cells show, as `Q1` shows a quarter, comes before those that the `time_words`
-    of the header name. Cells that show a year or a day need such a header too, since an amount may
-    well look like 2026.
+    A unit that the cells show, as `Q1` shows a quarter, comes before the units that the header's
+    `time_words` name. If the cells and the first of those words agree, that unit takes both places,
+    since no other is then worth trying.
+
+    Cells that show a year or a day count only if there are `time_words`, since an amount may well
+    look like 2026.
     """
     units = []
     shown_units = {unit for unit in map(time_unit_shown, cells) if unit}

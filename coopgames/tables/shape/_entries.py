@@ -42,7 +42,7 @@ from coopgames.tables.shape._layouts import Known, choose_layout
 from coopgames.tables.shape._periods import counts_weeks_of_the_year, units_of
 from coopgames.tables.shape._reading import ACROSS, DOWN, LONG, Reading, Use
 from coopgames.tables.shape._roles import Roles
-from coopgames.tables.shape._rows import matching
+from coopgames.tables.shape._rows import rows_with_wanted_values
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._wide import split_measure
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
@@ -241,7 +241,7 @@ def _unassign_unwanted_columns(
     `levels` over the columns that are left.
     """
     named_level = roles.table.titled(title, among=levels[1:])[0]
-    kept_flags = matching(named_level, values, roles.table.place)
+    kept_flags = rows_with_wanted_values(named_level, values, roles.table.place)
     for column, is_kept in zip(roles.amounts(), kept_flags, strict=True):
         if not is_kept:
             del roles.role_by_column[column]
@@ -382,16 +382,21 @@ def _years_never_go_back(level: Column) -> bool:
 
 
 def _adds_to_the_period(level: Column, main_level: Column) -> bool:
-    """Whether a header row is needed to make the periods, as years above month names are.
+    """Whether the header row `level` is needed to make the periods, as years above months are.
 
-    It is needed if it holds anything about time. But whole periods in the main row, such as dates,
-    keep their own labels and their order, provided that any years above them run forwards.
+    A row is needed if it holds anything about time. The exception is a main row of whole periods,
+    such as dates. Those keep their own labels and order, unless years in `level` run backwards.
     """
-    main_has_whole_periods = holds_periods(main_level) and not calendar_part(main_level)
+    main_has_whole_periods = holds_periods(main_level) and not _holds_part_of_a_date(main_level)
     if main_has_whole_periods and _years_never_go_back(level):
         return False
     shows_time_units = all(time_unit_shown(cell) for cell in level.sample())
-    return shows_time_units or bool(calendar_part(level)) or holds_periods(level)
+    return shows_time_units or _holds_part_of_a_date(level) or holds_periods(level)
+
+
+def _holds_part_of_a_date(level: Column) -> bool:
+    """Whether a header row has just one piece of each date, such as the year or the month."""
+    return calendar_part(level) is not None
 
 
 def _periods_in_header(

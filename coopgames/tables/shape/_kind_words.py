@@ -99,7 +99,7 @@ _STAFF_OR_PAYMENT_HEADERS = _any_of(
     r"register terminal shift payment paid tender vendedor cajero empleado vendeur caissier caisse",
     r"mitarbeiter verkaufer kassierer kasse schicht kasir",
 )
-_TAKINGS_HEADERS = _any_of(
+_REVENUE_HEADERS = _any_of(
     r"amount total value sales revenue turnover takings price net gross umsatz betrag montant",
     r"importe valor importo bedrag",
 )
@@ -194,7 +194,7 @@ def kinds_named(title: str, labels: list[str]) -> dict[str, Kind]:
     if Kind.SALE in kinds.values():
         return kinds
     return {
-        label: kind for label, kind in kinds.items() if _is_clear_without_sales(label, kind, title)
+        label: kind for label, kind in kinds.items() if _is_clear_on_its_own(label, kind, title)
     }
 
 
@@ -207,12 +207,12 @@ def _kinds_of_in_and_out_letters(labels: list[str]) -> dict[str, Kind]:
     return {}
 
 
-def _is_clear_without_sales(label: str, kind: Kind, title: str) -> bool:
-    """Whether a label names its `kind` even though no label in its column has a word for sales.
+def _is_clear_on_its_own(label: str, kind: Kind, title: str) -> bool:
+    """Whether a label surely names its `kind`, even with no label like `Sale` to contrast it with.
 
-    A movement of stock needs a header like `Type`, and a word that could not describe a sale too,
-    as `Purchase` could. Any other kind needs such a header only if its word is vague, as `Draft`
-    is.
+    A movement of stock needs a header like `Type`, and a word that cannot describe a sale.
+    `Purchase` can describe a sale, so it is never clear. Any other kind needs a header like `Type`
+    only if the word is vague, as `Draft` is.
     """
     if kind == Kind.STOCK:
         return is_kind_header(title) and not _ALSO_OF_SALES.search(_normalised(label))
@@ -301,10 +301,10 @@ def is_kind_header(title: str) -> bool:
     )
 
 
-def is_takings_header(title: str) -> bool:
+def is_revenue_header(title: str) -> bool:
     """Whether a header is about what a line brought in, and not about a profit or a discount."""
     text = _normalised(title)
-    return bool(_TAKINGS_HEADERS.search(text)) and not _PROFITS_AND_DISCOUNTS.search(text)
+    return bool(_REVENUE_HEADERS.search(text)) and not _PROFITS_AND_DISCOUNTS.search(text)
 
 
 def is_invoice_header(title: str) -> bool:

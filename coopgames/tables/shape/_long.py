@@ -218,8 +218,9 @@ def _best_demand_columns(
 ) -> list[Column]:
     """The best candidates for the demand, from the columns `headed` as a quantity and the others.
 
-    Columns that are about neither money nor stock are preferred. The plausible rivals that lose
-    are recorded in `roles`, so that the user is told of them.
+    Columns that are about neither money nor stock are preferred. If several are returned, the user
+    will be asked. `roles.prefer(role, best, candidates)` returns `best`, or all the candidates if
+    `best` is empty. It records the candidates that lose, so that the user is told of them.
     """
     others_without_money = [column for column in other_numbers if not _holds_money(column)]
     if not headed:
@@ -229,30 +230,33 @@ def _best_demand_columns(
         best, rivals = _best_and_rivals(demand_columns, other_numbers)
         return roles.prefer("quantity", best, headed + rivals)
 
-    # All the headed columns are like 'Sales $' or 'Units in stock', so they are a last resort.
-    if others_without_money:
-        return headed + other_numbers  # none is clearly best, so the user will be asked
-    return roles.prefer("quantity", headed, headed + other_numbers)
+    # From here on, every headed column is like 'Sales $' or 'Units in stock'.
+    another_column_may_be_demand = bool(others_without_money)
+    if another_column_may_be_demand:
+        return headed + other_numbers  # none is clearly best, so the user chooses among all
+    return roles.prefer("quantity", headed, headed + other_numbers)  # as a last resort
 
 
 def _best_and_rivals(
     demand_columns: list[Column], other_numbers: list[Column]
 ) -> tuple[list[Column], list[Column]]:
-    """Return the best candidates for the quantity, and the `other_numbers` worth a mention.
+    """Return the best candidates for the quantity, and the `other_numbers` to tell the user of.
 
-    `demand_columns` are headed as a quantity. If one is plainly in units, as `Qty` is, it beats one
-    like `Sales`, and only money and versions like `Budget` are worth a mention. Without that,
-    `Sales` may mean money, so any other number could be the units.
+    `demand_columns` are headed as a quantity. A *version* is one of several columns for the same
+    figure, such as `Budget`, `Forecast` and `Actual`.
     """
-    if any(map(_is_in_units, demand_columns)):
+    has_units_column = any(map(_is_in_units, demand_columns))
+    if has_units_column:  # 'Qty' beats 'Sales'
         best = [column for column in demand_columns if not _may_mean_money(column)]
         rivals = [
             column for column in other_numbers if _is_a_version(column) or _holds_money(column)
         ]
-    else:
+    else:  # 'Sales' may mean money, so any other number could be the units
         best = demand_columns
         rivals = other_numbers
-    return _with_other_versions(best, demand_columns + other_numbers), rivals
+    # If one version is among the best, the other versions are just as good.
+    best = _with_sibling_versions(best, demand_columns + other_numbers)
+    return best, rivals
 
 
 def _is_money_or_stock(column: Column) -> bool:
@@ -265,7 +269,7 @@ def _may_mean_money(column: Column) -> bool:
     return has_word(column.title, MAYBE_MONEY_WORDS) and not _is_in_units(column)
 
 
-def _with_other_versions(best: list[Column], columns: list[Column]) -> list[Column]:
+def _with_sibling_versions(best: list[Column], columns: list[Column]) -> list[Column]:
     """Return `best`, and if one of those is a version like `Forecast`, the other versions too.
 
     `Actual` among the `columns` is then just as good a candidate.

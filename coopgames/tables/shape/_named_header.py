@@ -97,7 +97,7 @@ def _columns_of_text(rows: list[_Row]) -> list[int]:
 def _continues_below(rows: list[_Row], header: int) -> bool:
     """Whether the row under row `header` has further titles, as `1-9` and `10+` under `Price`.
 
-    It has not if it is the first item of the list, or the heading of a section.
+    It is False if that lower row is the first item of the list, or the heading of a section.
     """
     body = rows[header + 2 :]  # what is under both rows
     if not body:
@@ -108,12 +108,14 @@ def _continues_below(rows: list[_Row], header: int) -> bool:
     new_columns = [column for column in filled_positions(lower) if lower[column] != upper[column]]
     if not new_columns:
         return False
-    if new_columns[0] == filled_positions(upper)[0]:  # an item starts where the header does
+    # An item fills the table's first column, whereas further titles start more to the right.
+    starts_like_an_item = new_columns[0] == filled_positions(upper)[0]
+    if starts_like_an_item:
         return False
 
     text_columns = _columns_of_text(body)
     if not text_columns:
-        return False  # then nothing tells titles from an item
+        return False  # items are known by their names, so the lower row cannot be told from one
     if _is_a_heading(new_columns, upper, text_columns):
         return False
     return not _names_an_item(new_columns, body, text_columns)

@@ -22,7 +22,7 @@ from coopgames.tables.shape._contents import (
     holds_date_part_other_than_year,
     holds_dates,
     holds_numbers,
-    is_constant_within,
+    is_same_for_each_key,
     is_time_or_weekday,
     sampled_texts,
 )
@@ -140,17 +140,14 @@ def _free_date_parts(roles: Roles) -> dict[Column, str]:
 def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool) -> list[Column]:
     """The columns whose cells are periods by themselves.
 
-    They are those with a header like `Date` or `Period`. Failing those, with `allow_any_dates`,
-    a column of dates under any header counts, such as `Created`. It does not if a header like
-    `Month` or `Week` already says where the periods are.
+    `parts` maps each column with only a part of the date to its unit, such as `month`. The result
+    is the other columns with a header like `Date` or `Period`. If there are none, `allow_any_dates`
+    admits columns of dates under any header, such as `Created`, unless a header like `Month` or
+    `Week` already says where the periods are.
     """
     headed = [column for column in roles.headed("period") if not is_time_or_weekday(column)]
-    whole = [column for column in headed if column not in parts]
-    # A header like 'Lead time' has a word for time too. It is dropped if there is a better column.
-    if parts:
-        whole = [column for column in whole if _could_be_period_despite_parts(column)]
-    if any(map(holds_dates, whole)):
-        whole = [column for column in whole if _could_be_period_despite_dates(column)]
+    candidates = [column for column in headed if column not in parts]
+    whole = _without_weaker_candidates(candidates, table_has_date_parts=bool(parts))
     if whole:
         return whole
 
@@ -162,16 +159,30 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     return [column for column in roles.free() if holds_dates(column) and _has_dated_periods(column)]
 
 
-def _could_be_period_despite_parts(column: Column) -> bool:
+def _without_weaker_candidates(columns: list[Column], table_has_date_parts: bool) -> list[Column]:
+    """Drop candidates for the period like `Lead time`, if the table has a better column.
+
+    Such a header has a word for time, but its cells are no periods. A better column is one with a
+    part of the date, such as `Month`, or a candidate that holds dates.
+    """
+    if table_has_date_parts:
+        columns = [column for column in columns if _has_period_cells_or_time_unit_title(column)]
+    if any(map(holds_dates, columns)):
+        columns = [column for column in columns if _can_rival_a_date_column(column)]
+    return columns
+
+
+def _has_period_cells_or_time_unit_title(column: Column) -> bool:
     """Whether its cells look like periods at all, or its header is just a unit of time."""
     return column_likeness_to_periods(column) != NO_PERIOD or consists_of(column.title, UNIT_OF)
 
 
-def _could_be_period_despite_dates(column: Column) -> bool:
-    """Whether a column could be the period although the table has dates.
+def _can_rival_a_date_column(column: Column) -> bool:
+    """Whether a column is still a candidate for the period when another column holds dates.
 
-    Numbers could only if they are as long as 46083 or 20260302, or are headed just as a period.
-    That rules out `Lead time` and `Days to pay`.
+    A column of numbers qualifies in two cases only. Either the numbers have enough digits to be
+    dates, like 20260302 or Excel's serial date 46083, or the title has nothing but words for
+    periods. That rules out `Lead time` and `Days to pay`.
     """
     if not holds_numbers(column):
         return True
@@ -262,7 +273,7 @@ def _determines(chosen: list[Column], other: Column) -> bool:
     if not data_rows.size:
         return True
     period_of_row = joint_codes(chosen)[data_rows]
-    return is_constant_within(other.codes[data_rows], groups=period_of_row)
+    return is_same_for_each_key(other.codes[data_rows], keys=period_of_row)
 
 
 def _counts_through_new_year(years: Column, counts: Column) -> bool:

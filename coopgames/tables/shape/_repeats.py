@@ -198,7 +198,7 @@ def _mixes_units(column: Column, entries: Entries) -> bool:
     labels = {text.strip("()[]").casefold() for text in sampled_texts(column)}
     if len(labels) < 2 or holds_numbers(column):
         return False
-    is_headed_as_unit = consists_of(column.title, ("unit", "uom", "einheit"), extra=("measure",))
+    is_headed_as_unit = consists_of(column.title, ("unit", "uom", "einheit"), ignoring=("measure",))
     if not (is_headed_as_unit or all(map(is_unit, labels))):
         return False
     if entries.products is None:
@@ -282,6 +282,12 @@ def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
         seen.add(headers.codes[top_entry])
 
 
+def _runs_past_a_year(periods: Column) -> bool:
+    """Whether consecutive periods come round again, as Q3, Q4, Q1, Q2, Q3 do."""
+    numbered_labels = labels_numbered_by_year(periods)  # None for any other periods
+    return numbered_labels is not None
+
+
 def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
     """Ask whether to add the years up, if the periods start again after a year, as Dec, Jan do.
 
@@ -293,9 +299,7 @@ def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
     if entries.products:
         is_in_first_series &= entries.products.codes == entries.products.codes[0]
     first_series = periods.take(np.flatnonzero(is_in_first_series))
-    # Labels like 'Jan (2)' are made only for consecutive periods that run for more than a year.
-    starts_again = labels_numbered_by_year(first_series) is not None
-    if starts_again:
+    if _runs_past_a_year(first_series):
         problem = "these periods start again after a year. Add a column of years."
         first_place = periods.place_of_code(0)
         # The user answers with `--accept years`, and is offered no other choice.

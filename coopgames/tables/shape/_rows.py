@@ -19,7 +19,7 @@ from coopgames._support.progress import tell_user
 from coopgames._support.text import did_you_mean, join_names, quoted
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, Numerals, as_text, joint_codes
-from coopgames.tables.shape._contents import holds_numbers, texts_of
+from coopgames.tables.shape._contents import SECTION_COLUMN_TITLE, holds_numbers, texts_of
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
 
@@ -228,16 +228,17 @@ def column_of_headings(table: Table, is_heading: Flags) -> Column:
     heading_of_row = Column.of(headings).take(section_of_row)
     place = table.columns[0].place
     return attrs.evolve(
-        heading_of_row, title="heading", place=place, position=_MADE_UP_COLUMN_NUMBER
+        heading_of_row, title=SECTION_COLUMN_TITLE, place=place, position=_MADE_UP_COLUMN_NUMBER
     )
 
 
-def matching(column: Column, values: Sequence[str], place: Place) -> Flags:
+def rows_with_wanted_values(column: Column, values: Sequence[str], place: Place) -> Flags:
     """Flag the rows in which the column has one of the `values` of `--where`.
 
     A value may be in another case, or be a wildcard. It is an error if one matches no row.
 
-    >>> matching(Column.of(["INV-1", "CN-1", "inv"]), ["INV-*", "INV"], Place()).tolist()
+    >>> invoices = Column.of(["INV-1", "CN-1", "inv"])
+    >>> rows_with_wanted_values(invoices, ["INV-*", "INV"], Place()).tolist()
     [True, False, True]
     """
     texts = texts_of(column)

@@ -251,41 +251,42 @@ class _HeaderFinder:
         return self._has_period_labels(row) and likeness_to_periods(labels_below) != NO_PERIOD
 
     def _last_header_row(self) -> int:
-        """The last row of the header, found by walking down from the widest while rows belong."""
-        last_row = len(self._rows) - 1  # it is never searched, so that some data are left
-        search_end = min(self._widest + _MOST_ROWS_BELOW, last_row)
+        """The last row of the header, found by walking down from the header's widest row."""
+        last_sheet_row = len(self._rows) - 1
+        # The search stops before the sheet's last row, so that some data are left.
+        search_end = min(self._widest + _MOST_ROWS_BELOW, last_sheet_row)
         rows_below = range(self._widest + 1, search_end)
         if self._periods_run_down():
             return self._last_header_row_above_dates(rows_below)
-        bottom = self._widest
+        last_header_row = self._widest
         for row in rows_below:
-            if not self._belongs_below(row):
+            if not self._may_be_header_row(row):
                 break
-            bottom = row
-        return bottom
+            last_header_row = row
+        return last_header_row
 
     def _last_header_row_above_dates(self, rows_below: range) -> int:
         """The last row of the header, in a table whose rows of data start with a period.
 
-        Such a table may have a block of notes under its titles, such as `Unit: kg`, `Multiplier: 1`
-        and `Source: X`. So once one of the `rows_below` the widest belongs to the header, the walk
-        goes on to the first period. A row like `Multiplier: 1` is then in the header if a note in
-        words follows it.
+        Such a table may have a block of notes straight under its titles, such as `Unit: kg`,
+        `Multiplier: 1` and `Source: X`. The block may have gaps, so all the `rows_below` the titles
+        are searched, up to the first period. A row with numbers can extend the header only if it
+        adjoins the header. A row of words can do so across a gap too.
         """
-        bottom = self._widest
+        last_header_row = self._widest
+        if not rows_below or not self._may_be_header_row(rows_below[0]):
+            return last_header_row  # there is no block of notes
         for row in rows_below:
             starts_with_a_period = any(stamps(self._first_cell(row)))
             if starts_with_a_period:
                 break
-            is_next_to_the_header = row == bottom + 1
+            adjoins_the_header = row == last_header_row + 1
             has_only_words = not any(map(is_number, self._labels(row)))
-            if self._belongs_below(row) and (is_next_to_the_header or has_only_words):
-                bottom = row
-            elif bottom == self._widest:
-                break  # there is no block of notes
-        return bottom
+            if self._may_be_header_row(row) and (adjoins_the_header or has_only_words):
+                last_header_row = row
+        return last_header_row
 
-    def _belongs_below(self, row: int) -> bool:
+    def _may_be_header_row(self, row: int) -> bool:
         """Whether a row under the header continues it: with periods, measures or a note."""
         labels = self._labels(row)
         if not labels or is_total(self._first_cell(row)):
@@ -311,10 +312,11 @@ class _HeaderFinder:
         return self._corner_suits_a_header(row) and _has_repeats(labels_above)
 
     def _is_note(self, row: int) -> bool:
-        """Whether a row with words over the numbers is a note, such as their units, and no data.
+        """Whether a row with text in the columns of numbers is a note rather than data.
 
-        It is if it lacks a period that the data have, lacks a name, or has only units like `(kg)`.
-        Where no column holds periods, a name like `Source` or `Note` shows it too.
+        A row is never a note if its name, the first cell, comes again below. Otherwise it is a note
+        if it lacks a period that the data have, lacks a name, or has only units like `(kg)`. In a
+        table with no column of periods, a name like `Source` or `Note` makes it a note too.
         """
         name = self._first_cell(row)
         if name != "" and self._starts_a_later_row(name, after=row):

@@ -1,8 +1,9 @@
 """Finding names that are really the sums of their neighbours, as the regions of a pivot table are.
 
 Throughout, `amounts` is indexed [row, period], with a row for each name in the table's order. A
-subtotal and the rows that it adds up, its *members*, make a *section*. A row's *fingerprint* is one
-number, a weighted sum of its amounts, so that a subtotal's is the sum of its members'.
+subtotal and the rows that it adds up, its *members*, make a *section*. A *grouping* is one
+candidate way to group the rows into sections. A row's *fingerprint* is one number, a weighted sum
+of its amounts, so that a subtotal's is the sum of its members'.
 
 The evidence for a sum is measured in *bits*: n bits mean that chance gives such a match once in
 2^n.
@@ -29,30 +30,34 @@ SMALLEST_ROUNDED_TOTAL = 500  # smaller amounts must add up exactly
 _SMALLEST_ROUNDED_GRAND_TOTAL = 5000
 _PERIODS_IN_QUICK_TEST = 12
 _LARGEST_EXACT_AMOUNT = 1e15  # its hundredths still fit a 64-bit integer
+# With sections of one member, a row that just equals its neighbour closes a section too early.
+_FEWEST_MEMBERS_TO_TRY = (2, 1)
 
 
 @attrs.frozen
-class _Split:
-    """One way to split a table's rows into sections."""
+class _Grouping:
+    """One way to group a table's rows into sections."""
 
-    members: dict[int, list[int]]
+    members_by_subtotal: dict[int, list[int]]
     """The rows that each subtotal adds up, by the subtotal's row."""
     outermost: list[int]
     """The rows that are members of no section."""
 
     @property
     def subtotals(self) -> list[int]:
-        return sorted(self.members)
+        return sorted(self.members_by_subtotal)
 
     @property
     def covers_whole_table(self) -> bool:
         """Whether the table is nothing but sections, two at least."""
-        return len(self.outermost) > 1 and all(row in self.members for row in self.outermost)
+        return len(self.outermost) > 1 and all(
+            row in self.members_by_subtotal for row in self.outermost
+        )
 
     @property
     def member_counts(self) -> list[int]:
         """How many members each section has."""
-        return [len(members) for members in self.members.values()]
+        return [len(members) for members in self.members_by_subtotal.values()]
 
 
 def _fingerprints(amounts: Floats) -> Floats:
@@ -70,13 +75,13 @@ def _adds_up(parts: Floats, total: Floats) -> bool:
     return bool((np.abs(sums - total) <= rounding + TOLERANCE * sums).all())
 
 
-def _split_into_sections(amounts: Floats, order: Sequence[int], fewest_members: int) -> _Split:
+def _group_into_sections(amounts: Floats, order: Sequence[int], fewest_members: int) -> _Grouping:
     """Walk the rows in `order`, and close a section at each that is the sum of the last few.
 
     The subtotal then takes its members' place among the open rows, so sections can be nested.
     Fingerprints say where a section would have to start, and only that start is checked in full.
     """
-    members: dict[int, list[int]] = {}
+    members_by_subtotal: dict[int, list[int]] = {}
     open_rows: list[int] = []  # the rows that are in no section yet
     prefix_sums = [0.0]  # prefix_sums[k] is the sum of the fingerprints of open_rows[:k]
     fingerprints = _fingerprints(amounts)[order].tolist()
@@ -85,12 +90,12 @@ def _split_into_sections(amounts: Floats, order: Sequence[int], fewest_members: 
         if start is not None:
             run = open_rows[start:]
             if len(run) >= fewest_members and _adds_up(amounts[run], amounts[row]):
-                members[row] = run
+                members_by_subtotal[row] = run
                 del open_rows[start:]
                 del prefix_sums[start + 1 :]
         open_rows.append(row)
         prefix_sums.append(prefix_sums[-1] + fingerprint)
-    return _Split(members, outermost=open_rows)
+    return _Grouping(members_by_subtotal, outermost=open_rows)
 
 
 def _start_of_matching_run(prefix_sums: list[float], target: float) -> int | None:
@@ -116,20 +121,21 @@ def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
     """Whether any row, in `order`, could be the sum of a run of rows just before it.
 
     This quick test spares most tables the full search. Fingerprints give each row the one run
-    that could match, and that run is then compared with it in the first few periods.
+    that could match, and that run is then compared with the row in the first few periods.
     """
     run_starts = _starts_of_runs_adding_up_to_rows(_fingerprints(amounts)[order])
-    totals = _running_totals(amounts[order, :_PERIODS_IN_QUICK_TEST])  # [k, period] sums k rows
-    total_before_row = totals[:-1]
-    total_after_row = totals[1:]
+    has_run = run_starts >= 0
+    running_totals = _running_totals(amounts[order, :_PERIODS_IN_QUICK_TEST])  # starts with zeros
+    # The arrays below are indexed [row, period].
+    total_before_run = running_totals[run_starts]
+    total_before_row = running_totals[:-1]
+    total_after_row = running_totals[1:]
+    run_sums = total_before_row - total_before_run
     row_amounts = total_after_row - total_before_row
-    # A row without a run has the start -1. That picks the last total, which is the sum of all rows,
-    # so its run sum is 0 or less and matches no positive amount.
-    run_sums = total_before_row - totals[run_starts]
     # The floating-point error in these differences grows with the running total.
     allowed_gaps = RELATIVE_ROUNDING * row_amounts + TOLERANCE * total_after_row
     row_matches_its_run = (np.abs(run_sums - row_amounts) <= allowed_gaps).all(axis=1)
-    return bool(row_matches_its_run.any())
+    return bool((has_run & row_matches_its_run).any())
 
 
 def _running_totals(amounts: Floats) -> Floats:
@@ -217,8 +223,8 @@ def _is_stated(amount: float, stated_totals: Sequence[float]) -> bool:
     return any(abs(amount - total) <= allowed_gap for total in stated_totals)
 
 
-def _possible_splits(amounts: Floats) -> list[_Split]:
-    """The ways to split the rows into sections. Those that cover the whole table come first.
+def _possible_groupings(amounts: Floats) -> list[_Grouping]:
+    """The ways to group the rows into sections. Those that cover the whole table come first.
 
     A walk up the rows finds subtotals above their members, and a walk down finds those below. Each
     is tried with two members at least, and then with one, as for a region with a single shop.
@@ -226,12 +232,12 @@ def _possible_splits(amounts: Floats) -> list[_Split]:
     downwards = list(range(len(amounts)))
     upwards = downwards[::-1]
     orders = [order for order in (upwards, downwards) if _may_have_sections(amounts, order)]
-    splits = []
-    for fewest_members in (2, 1):
+    groupings = []
+    for fewest_members in _FEWEST_MEMBERS_TO_TRY:
         for order in orders:
-            splits.append(_split_into_sections(amounts, order, fewest_members))
-    complete = [split for split in splits if split.covers_whole_table]
-    incomplete = [split for split in splits if not split.covers_whole_table]
+            groupings.append(_group_into_sections(amounts, order, fewest_members))
+    complete = [grouping for grouping in groupings if grouping.covers_whole_table]
+    incomplete = [grouping for grouping in groupings if not grouping.covers_whole_table]
     return complete + incomplete
 
 
@@ -242,10 +248,10 @@ def find_subtotals(
     setting: str | None,
     place: Place,
 ) -> list[int]:
-    """Return the rows to leave out as subtotals. It asks where some may be, but that is not sure.
+    """Return the rows to leave out as subtotals. Raise a `Doubt` if some only might be subtotals.
 
     `stated_totals` are the grand totals that the table itself gives, and `setting` is the user's
-    `--subtotals drop` or `keep`, if any. A *split* is one way to group the rows into sections.
+    `--subtotals drop` or `keep`, if any.
     """
     row_sums = amounts.sum(axis=1)
     sum_of_all = float(row_sums.sum())
@@ -254,63 +260,65 @@ def find_subtotals(
     if _is_stated(sum_of_all, stated_totals):
         return []  # the table's own total shows that no row is counted twice
 
-    doubtful_rows: list[int] = []  # those of the first split that has any
-    for split in _possible_splits(amounts):
-        if not split.subtotals:
+    doubtful_rows: list[int] = []  # those of the first grouping that has any
+    for grouping in _possible_groupings(amounts):
+        if not grouping.subtotals:
             continue
-        evidence = _weigh_split(amounts, split)
-        # Either a stated total or the user's `drop` may confirm a split that is not conclusive.
-        if evidence.is_conclusive or _is_confirmed(split, row_sums, stated_totals, setting):
-            return split.subtotals
+        evidence = _weigh_grouping(amounts, grouping)
+        if evidence.is_conclusive or _rest_matches_a_total(grouping, row_sums, stated_totals):
+            return grouping.subtotals
+        if setting == "drop" and not _may_be_twin_players(grouping):
+            return grouping.subtotals
         if not doubtful_rows:
             doubtful_rows = evidence.doubtful_rows
     if doubtful_rows:
         raise _doubt_about_subtotals([names[row] for row in doubtful_rows], place)
 
-    # No split shows subtotals, but two signs are left to check. The rows may add up to twice the
-    # stated total. Or one row may be the sum of all others, which goes only if `setting` is `drop`.
+    # No grouping shows subtotals, but two weaker signs are left to check.
     _ask_if_total_is_doubled(sum_of_all, stated_totals, place)
     return _drop_or_note_sum_of_all_others(names, amounts, setting, place)
 
 
-def _is_confirmed(
-    split: _Split, row_sums: Floats, stated_totals: Sequence[float], setting: str | None
+def _rest_matches_a_total(
+    grouping: _Grouping, row_sums: Floats, stated_totals: Sequence[float]
 ) -> bool:
-    """Whether the table or the user confirms that a split's subtotals are to be left out.
+    """Whether the rows that are not subtotals add up to one of the totals that the table states."""
+    sum_without_subtotals = float(np.delete(row_sums, grouping.subtotals).sum())
+    return _is_stated(sum_without_subtotals, stated_totals)
 
-    The table does if the other rows add up to one of its `stated_totals`. The user does with the
-    `setting` `drop`, unless some section has one member and the split leaves other rows over. That
-    section may be just two players with the same demand.
+
+def _may_be_twin_players(grouping: _Grouping) -> bool:
+    """Whether a supposed subtotal and its only member may be two players with the same demand.
+
+    That is unlikely if the whole table is made of sections.
     """
-    sum_without_subtotals = float(np.delete(row_sums, split.subtotals).sum())
-    if _is_stated(sum_without_subtotals, stated_totals):
-        return True
-    return setting == "drop" and (split.covers_whole_table or min(split.member_counts) > 1)
+    return min(grouping.member_counts) == 1 and not grouping.covers_whole_table
 
 
 class _Evidence(NamedTuple):
-    """What the amounts alone say of a split into sections."""
+    """What the amounts alone say of a grouping of rows into sections."""
 
     is_conclusive: bool
     doubtful_rows: list[int]
     """The subtotals that are likely enough to ask the user about."""
 
 
-def _weigh_split(amounts: Floats, split: _Split) -> _Evidence:
-    """Judge whether the sums in a split are too exact to be chance.
+def _weigh_grouping(amounts: Floats, grouping: _Grouping) -> _Evidence:
+    """Judge whether the sums in a grouping are too exact to be chance.
 
-    Only a split that covers the whole table can be conclusive, and the bits of its sections then
+    Only a grouping that covers the whole table can be conclusive, and the bits of its sections then
     add up. With over half the bits that are needed, all its subtotals are doubtful, that is, worth
     a question. Otherwise a subtotal is doubtful only if it has enough bits by itself.
     """
     needed_bits = np.log2(len(amounts)) + SAFETY_MARGIN_BITS  # more rows give chance more tries
     bits_by_row = {
-        row: _bits_of_evidence(amounts, row, members) for row, members in split.members.items()
+        row: _bits_of_evidence(amounts, row, members)
+        for row, members in grouping.members_by_subtotal.items()
     }
     joint_bits = sum(bits_by_row.values())
-    if split.covers_whole_table and joint_bits > needed_bits / 2:
-        return _Evidence(is_conclusive=joint_bits >= needed_bits, doubtful_rows=split.subtotals)
-    doubtful_rows = [row for row in split.subtotals if bits_by_row[row] >= needed_bits]
+    if grouping.covers_whole_table and joint_bits > needed_bits / 2:
+        return _Evidence(is_conclusive=joint_bits >= needed_bits, doubtful_rows=grouping.subtotals)
+    doubtful_rows = [row for row in grouping.subtotals if bits_by_row[row] >= needed_bits]
     return _Evidence(is_conclusive=False, doubtful_rows=doubtful_rows)
 
 
@@ -370,9 +378,10 @@ def is_only_subtotals_and_their_members(amounts: Floats) -> bool:
     Subtotals may stand below their members or above them.
     """
     downwards = list(range(len(amounts)))
-    for fewest_members in (2, 1):
+    # The search is greedy, so allowing sections of one member can hide a larger section.
+    for fewest_members in _FEWEST_MEMBERS_TO_TRY:
         for order in (downwards, downwards[::-1]):
-            split = _split_into_sections(amounts, order, fewest_members)
-            if split.covers_whole_table and max(split.member_counts) > 1:
+            grouping = _group_into_sections(amounts, order, fewest_members)
+            if grouping.covers_whole_table and max(grouping.member_counts) > 1:
                 return True
     return False

@@ -151,11 +151,10 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     first_data_row = header.rows.stop
     body = grid.columns_from(first_data_row)
     height = len(body[0].codes) if body else 0
-    columns, is_empty = _used_columns(body, height, header, grid.place)
+    columns, is_empty_row = _used_columns(body, height, header, grid.place)
     format_names_the_columns = grid.header_row_of_format is not None  # as a data frame does
     if format_names_the_columns:
-        # If all columns hold players' amounts, this adds a column of the periods 1, 2, 3.
-        columns = _with_row_numbers(columns, grid.place)
+        columns = _with_periods_added_if_only_amounts(columns, grid.place)
     columns = with_shared_names_marked(columns)
 
     titles = [column.title for column in columns]
@@ -170,7 +169,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
         sheet_rows=np.arange(first_data_row, first_data_row + height, dtype=np.int32),
         omitted=_omitted_title_rows(grid, header),
     )
-    return _without_footnotes_and_empty_rows(table, is_empty)
+    return _without_footnotes_and_empty_rows(table, is_empty_row)
 
 
 def with_shared_names_marked(columns: list[Column]) -> list[Column]:
@@ -195,11 +194,11 @@ def _cell_or_blank(row: list[Cell], position: int) -> Cell:
     return row[position] if position < len(row) else ""
 
 
-def _without_footnotes_and_empty_rows(table: Table, is_empty: Flags) -> Table:
-    """The table without the footnotes at its end, and without the rows flagged in `is_empty`."""
-    is_footnote = _footnote_flags(table.columns, height=len(is_empty)) & ~is_empty
+def _without_footnotes_and_empty_rows(table: Table, is_empty_row: Flags) -> Table:
+    """The table without the footnotes at its end, and without its empty rows."""
+    is_footnote = _footnote_flags(table.columns, height=len(is_empty_row)) & ~is_empty_row
     table = table.without(is_footnote, reason="footnote")
-    is_empty_among_the_rest = is_empty[~is_footnote]  # a flag for each row that is left
+    is_empty_among_the_rest = is_empty_row[~is_footnote]  # a flag for each row that is left
     return table.without(is_empty_among_the_rest, reason="empty")
 
 
@@ -244,7 +243,7 @@ def _used_columns(
     """
     first_row = header.rows.stop
     used = []
-    is_empty = np.ones(height, dtype=bool)
+    is_empty_row = np.ones(height, dtype=bool)
     for number in range(max(len(header.titles), len(body))):
         title = as_text(_cell_or_blank(header.titles, number))
         if number < len(body):
@@ -254,8 +253,8 @@ def _used_columns(
         blanks = column.blanks()
         if title or not blanks.all():
             used.append(_with_title_and_place(column, title, sheet, first_row, number))
-            is_empty &= blanks
-    return used, is_empty
+            is_empty_row &= blanks
+    return used, is_empty_row
 
 
 def _with_title_and_place(
@@ -297,7 +296,7 @@ def _omitted_title_rows(grid: Grid, header: Header) -> tuple[Omission, ...]:
     return (Omission(np.array(title_rows, dtype=int), reason="title"),)
 
 
-def _with_row_numbers(columns: list[Column], place: Place) -> list[Column]:
+def _with_periods_added_if_only_amounts(columns: list[Column], place: Place) -> list[Column]:
     """Put a column of periods 1, 2, 3 first, if a data frame has nothing but players' amounts.
 
     Any other columns are returned as they are. It raises if the headers could be the periods too.

@@ -111,11 +111,16 @@ def _holds_text(column: Column) -> bool:
 
     Just one or two distinct words under a date do not count, since they may be typing errors.
     """
-    cells = column.sample()
-    if not cells or any(stands_for_a_number(cell) or unit_after(cell) for cell in cells):
+    distinct_cells = column.sample()  # the first few, without blanks
+    if not distinct_cells or any(map(_is_an_amount, distinct_cells)):
         return False
-    may_be_typing_errors = len(cells) <= 2 and could_be_periods([column.title])
+    may_be_typing_errors = len(distinct_cells) <= 2 and could_be_periods([column.title])
     return not may_be_typing_errors
+
+
+def _is_an_amount(cell: Cell) -> bool:
+    """Whether a cell stands for a number, or is a number with a unit, like `5 kg`."""
+    return stands_for_a_number(cell) or bool(unit_after(cell))
 
 
 def assign_across_roles(roles: Roles, known_periods: Collection[str]) -> None:
@@ -287,7 +292,8 @@ def assign_down_roles(
     `known_players` and `known_periods` are the labels to expect, if a game has fixed them. Columns
     of totals and parts of the date get a reason for being left out instead of a role.
     """
-    roles.give("period", _choose_period_columns(roles, known_players, known_periods))
+    chosen = _choose_period_columns(roles, known_players, game_has_periods=bool(known_periods))
+    roles.give("period", chosen)
     roles.choose_optional("product")
     titles = {column.title for column in roles.table.columns}
     for column in roles.free():
@@ -304,18 +310,19 @@ def assign_down_roles(
 
 
 def _choose_period_columns(
-    roles: Roles, known_players: Collection[str], known_periods: Collection[str]
+    roles: Roles, known_players: Collection[str], game_has_periods: bool
 ) -> list[Column]:
     """The columns that make the period in a table with a column for each player.
 
-    They are found by their headers, or else guessed. It asks if the guess looks like a player's
-    amounts, or if the column has another role already.
+    They are found by their headers, or else guessed. It raises a `Doubt` if the first has another
+    role already, or if the guess looks like a player's amounts. But if the game has already fixed
+    its periods, their labels may look like anything, and so the guess is trusted.
     """
     by_header = period_columns(roles, allow_any_dates=False)
     chosen = [column for column in by_header if column.title not in known_players]
     if not chosen:
         guess = _guess_period_column(roles)
-        if not known_periods and _is_likelier_amounts(guess):
+        if not game_has_periods and _is_likelier_amounts(guess):
             raise roles.doubt("period", candidates=[])
         chosen = [guess]
     role_so_far = roles.role_by_column.get(chosen[0])
@@ -357,9 +364,9 @@ def _could_be_a_players_amounts(column: Column) -> bool:
 
 
 def _ask_if_headers_name_no_players(roles: Roles, known_players: Collection[str]) -> None:
-    """Ask if the headers of the amounts are all measures or years, and so name no players.
+    """Raise a `Doubt` when the headers of the amounts are all measures or years, and not names.
 
-    Headers among the `known_players` do not count, and it does not ask if the user gave the layout.
+    Headers among the `known_players` are ignored. Nothing is raised if the user gave the layout.
     """
     amounts = roles.of("amounts")
     names = [column.title for column in amounts if column.title not in known_players]

@@ -168,16 +168,16 @@ def has_word(title: Cell, known: Collection[str]) -> bool:
     return has_separate_word(with_glued_words_split(title), known)
 
 
-def consists_of(title: Cell, known: Collection[str], extra: Collection[str] = ()) -> bool:
+def consists_of(title: Cell, known: Collection[str], ignoring: Collection[str] = ()) -> bool:
     """Whether a header has nothing but `known` words, one at least.
 
-    `QUALIFIERS` such as `sold` and `id` are ignored, and so are the `extra` words.
+    `QUALIFIERS` such as `sold` and `id` are ignored, and so are the words in `ignoring`.
 
     >>> consists_of("Units sold", UNIT_WORDS), consists_of("Case Corner", UNIT_WORDS)
     (True, False)
     """
     title_words = [word for word in with_glued_words_split(title).split() if word not in QUALIFIERS]
-    title_words = [word for word in title_words if word not in extra]
+    title_words = [word for word in title_words if word not in ignoring]
     return bool(title_words) and all(is_word_or_plural_of(word, known) for word in title_words)
 
 
@@ -244,7 +244,7 @@ def is_measure(cell: Cell) -> bool:
     Digits and anything in brackets are ignored.
     """
     bare = re.sub(r"\(.*\)|\d+", "", as_text(cell))
-    if consists_of(bare, _MEASURES, extra=_MEASURE_QUALIFIERS):
+    if consists_of(bare, _MEASURES, ignoring=_MEASURE_QUALIFIERS):
         return True
     return bare.strip() in ("$", "€", "£", "%")
 
