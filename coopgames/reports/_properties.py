@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from coopgames._support import limits
 from coopgames._support.text import format_money, format_money_range, join_names, printable
+from coopgames._support.tolerance import CENT, TOLERANCE
 from coopgames.games._game import Game, TUGame, period_noun, subgame_of
 from coopgames.reports import _tables
 from coopgames.reports._tables import TextTable
@@ -82,22 +83,38 @@ def _core_rows(
 def _least_core_value_text(properties: Properties, undecided: dict[str, str], scale: float) -> str:
     """The least-core value; else a lower bound from the proof that the core is empty; else why."""
     if "least_core_value" not in undecided:
-        return format_money(properties.least_core.value, scale)
+        value = properties.least_core.value
+        return format_money(value, _scale_that_shows(value, scale))
     is_core_empty = properties.least_core.empty
     if is_core_empty:
-        gain_under_any_split = properties.obstacles[0].least_gain  # of one of its coalitions
-        return format_money_range(gain_under_any_split, math.inf, scale)
+        lower_bound = properties.obstacles[0].least_gain
+        return format_money_range(lower_bound, math.inf, _scale_that_shows(lower_bound, scale))
     return undecided["least_core_value"]
 
 
 def _least_subsidy_text(properties: Properties, undecided: dict[str, str], scale: float) -> str:
     """The least subsidy; else a lower bound from the proof that the core is empty; else why."""
     if "least_subsidy" not in undecided:
-        return format_money(properties.least_subsidy or 0.0, scale)  # it is None only if undecided
+        subsidy = properties.least_subsidy or 0.0  # it is None only if undecided
+        return format_money(subsidy, _scale_that_shows(subsidy, scale))
     is_core_empty = properties.least_core.empty
     if is_core_empty:
-        return format_money_range(properties.obstacles[0].subsidy_at_least, math.inf, scale)
+        lower_bound = properties.obstacles[0].subsidy_at_least
+        return format_money_range(lower_bound, math.inf, _scale_that_shows(lower_bound, scale))
     return undecided["least_subsidy"]
+
+
+def _scale_that_shows(amount: float, scale: float) -> float:
+    """The scale at which to format an amount whose sign matters, in a game of this `scale`.
+
+    An amount under a cent gets significant digits, unless it is small enough to be solver noise.
+
+    >>> [format_money(amount, _scale_that_shows(amount, 100)) for amount in (-9.4e-6, -1e-13, 2)]
+    ['-9.4e-06', '0.00', '2.00']
+    """
+    if TOLERANCE * scale < abs(amount) < CENT:
+        return abs(amount)
+    return scale
 
 
 def _sequential_core_text(game: Game, properties: Properties, undecided: dict[str, str]) -> str:

@@ -153,8 +153,7 @@ def write_invoices(path: Path, result: Allocation) -> None:
     sheets: dict[str, Iterable[Row]] = {"Bills": _invoice_rows(result), "Summary": summary}
     plan = game.plan()
     if plan:
-        # A series has NaN for a period with nothing to show. This sheet has 0 there.
-        columns = [np.nan_to_num(series.values).tolist() for series in plan]
+        columns = [np.asarray(series.values).tolist() for series in plan]
         headers = ["period", *(_tables.series_title(series) for series in plan)]
         sheets["Plan"] = [headers, *_rows_from_columns([game.periods, *columns])]
     last_sheet_lines = [
@@ -293,13 +292,13 @@ def workbook(sheets: Mapping[str, Iterable[Row]], number_format: str) -> bytes:
 
 
 def _write_rows(sheet: Any, rows: Iterable[Row], header_style: Any, number_style: Any) -> None:
-    """Write rows of texts and numbers into a sheet of xlsxwriter. NaN leaves its cell blank."""
+    """Write rows of texts and numbers into an xlsxwriter sheet. NaN and infinity stay blank."""
     for row_number, row in enumerate(rows):
         text_style = header_style if row_number == 0 else None
         for column_number, cell in enumerate(row):
             if isinstance(cell, str):
                 write_text_cell(sheet, row_number, column_number, cell, text_style)
-            elif not math.isnan(cell):
+            elif math.isfinite(cell):
                 sheet.write_number(row_number, column_number, cell, number_style)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Floats
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.text import (
     counted,
     format_money,
@@ -277,11 +277,17 @@ def plan_line(game: Game) -> str:
     flows = [series for series in game.plan() if series.measure not in ("level", "text")]
     if game.scenario_tree.is_line and _totals_say_more_than_counts(flows):
         totals = [
-            f"{printable(series.label)} {format_quantity(series.values.sum())}" for series in flows
+            f"{printable(series.label)} {format_quantity(np.nansum(series.values))}"
+            for series in flows
         ]
         return f"The plan, in all: {join_names(totals, most=6)}."
     periods = counted(len(game.periods), period_noun(game))
     return f"The plan: {join_names(_busy_period_counts(flows), most=6)} of {periods}."
+
+
+def _has_amount(series: Series) -> Flags:
+    """For each period, whether the series has a number other than 0. NaN stands for a blank."""
+    return np.asarray(np.nan_to_num(series.values) != 0)
 
 
 def _totals_say_more_than_counts(flows: list[Series]) -> bool:
@@ -291,7 +297,7 @@ def _totals_say_more_than_counts(flows: list[Series]) -> bool:
     several flows of goods, none of which belongs to a group.
     """
     are_all_plain = all(series.measure == "flow" and not series.group for series in flows)
-    one_never_stops = any(np.all(series.values) for series in flows)
+    one_never_stops = any(_has_amount(series).all() for series in flows)
     return len(flows) > 1 and are_all_plain and one_never_stops
 
 
@@ -306,12 +312,12 @@ def _busy_period_counts(flows: list[Series]) -> list[str]:
     counts = []
     for label, same_label in flows_by_label.items():
         if len(same_label) > _MOST_GROUPS_NAMED:
-            is_busy = np.any([series.values for series in same_label], axis=0)
+            is_busy = np.any([_has_amount(series) for series in same_label], axis=0)
             counts.append(f"{printable(label)} in {np.count_nonzero(is_busy):,}")
         else:
             for series in same_label:
                 name = printable(series_title(series))
-                counts.append(f"{name} in {np.count_nonzero(series.values):,}")
+                counts.append(f"{name} in {np.count_nonzero(_has_amount(series)):,}")
     return counts
 
 
@@ -325,8 +331,8 @@ def plan_table(
     columns = [series for series in game.plan() if series.measure != "level"]
     if not columns:
         return None
-    amounts = [series.values for series in columns if series.measure != "text"]  # [series, period]
-    has_any_amount = np.any(amounts, axis=0)
+    numeric_columns = [series for series in columns if series.measure != "text"]
+    has_any_amount = np.any([_has_amount(series) for series in numeric_columns], axis=0)
     busy_periods = np.flatnonzero(has_any_amount)
     shown = columns[:most_columns]
     rows = []
