@@ -251,7 +251,7 @@ class Comparison:
             save(paper_figure(self.game, self._results()), target)
         elif suffix == ".tex":
             tables = _comparisons.paper_tables(self.game, self.trials)
-            _output.write_text(target, latex(tables))
+            _output.write_text(target, latex(tables, label_prefix=target.stem))
         elif suffix == ".csv":
             _spreadsheets.write_csv(target, self._results(), by_rule=True)
         elif suffix == ".xlsx":

@@ -28,7 +28,7 @@ from coopgames.reports._figures import (
     Chart,
     format_amounts_axis,
     new_chart,
-    nth_colour,
+    rule_colour,
     short_label,
 )
 from coopgames.reports._savings import verbs_of
@@ -91,7 +91,7 @@ def _draw_marks(axes: Axes, rule_number: int, x: Any, y: Any) -> Line2D:
         y,
         linestyle="",
         marker=_MARKERS[rule_number % len(_MARKERS)],
-        color=nth_colour(rule_number),
+        color=rule_colour(rule_number),
         markerfacecolor="none",
         markersize=7,
     )

@@ -19,7 +19,7 @@ from coopgames._support.text import (
 )
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import Game, cost_sign, display_scale, period_noun
-from coopgames.reports._latex import fits_a_page
+from coopgames.reports._latex import PaperTable, fits_a_page
 from coopgames.reports._savings import saving_cell, unproved_plan_remark, verbs_of
 from coopgames.reports._tables import TextTable, heading, scale_of
 from coopgames.results._allocation import Allocation
@@ -72,10 +72,7 @@ def _verdict_row(result: Allocation, seconds: float) -> list[str]:
     first_to_leave_cells = ["", "", ""]
     if stability.blocking:
         first = stability.blocking[0]
-        scale = display_scale(
-            result.game
-        )  # None unless the values are shares, and None gives cents
-        gain = format_money(first.excess, scale)
+        gain = format_money(first.excess, display_scale(result.game))
         first_to_leave_cells = [join_names(first.coalition, most=3), printable(first.period), gain]
     negative_bill_count = f"{result.negative_bills:,}"
     return [
@@ -104,7 +101,7 @@ def verdicts_table(trials: Sequence[Trial]) -> TextTable:
         "Verdict",
         "Leaves first",
         "In period",
-        "To gain",
+        "Gains then",
         "Negative bills",
         "Seconds",
     ]
@@ -128,7 +125,7 @@ def worst_gain(stability: Stability) -> str:
 
 
 def _note_on_first_to_leave(result: Allocation) -> str:
-    """A sentence on what the first blocking coalition pays in the group, and outside it."""
+    """What the first blocking coalition pays in the group and outside it, and any larger gain."""
     game = result.game
     first = result.stability.blocking[0]
     start = game.periods.index(first.period)
@@ -143,6 +140,12 @@ def _note_on_first_to_leave(result: Allocation) -> str:
         f"{join_names(first.coalition, most=4)} would {pay} {format_money(inside, scale)} "
         f"in the group, but {format_money(outside, scale)} outside it."
     )
+    worst = result.stability.worst
+    if worst and format_money(worst.excess, scale) != format_money(first.excess, scale):
+        note += (
+            f" The largest gain is {worst_gain(result.stability)}, "
+            f"from {period_noun(game)} {printable(worst.period)} on."
+        )
     if result.stability.complete:  # the check finished
         return note
     return f"{note} An earlier or worse group may exist."
@@ -219,9 +222,13 @@ def trial_notes(trials: Sequence[Trial]) -> list[str]:
             notes.append(
                 f"The same split as {result.rule}: {join_names(later_rules, _RULES_NAMED)}."
             )
+    return notes + _notes_on_failed_rules(trials)
+
+
+def _notes_on_failed_rules(trials: Sequence[Trial]) -> list[str]:
+    """Why rules gave no split, with one note for each reason."""
     failed = [trial for trial in trials if trial.result is None]
-    reasons = [(trial.rule, printable(trial.reason or "")) for trial in failed]
-    return notes + _one_note_per_remark(reasons)
+    return _one_note_per_remark((trial.rule, printable(trial.reason or "")) for trial in failed)
 
 
 def notes_of_rules(trials: Sequence[Trial]) -> list[str]:
@@ -232,29 +239,36 @@ def notes_of_rules(trials: Sequence[Trial]) -> list[str]:
     return _one_note_per_remark(remarks)
 
 
-def _paper_verdicts(game: Game, results: Sequence[Allocation]) -> tuple[str, TextTable]:
-    """The caption and the table of each rule's verdict and worst coalition, for a paper."""
-    rows = []
-    for result in results:
-        stability = result.stability
-        worst_cells = ["", ""]
-        if stability.worst:
-            worst_cells = [join_names(stability.worst.coalition, most=3), stability.worst.period]
-        rows.append([result.rule, _verdict_cell(stability), *worst_cells, worst_gain(stability)])
-    headers = ["Rule", "Verdict", "Worst coalition", period_noun(game).capitalize(), "Gain"]
+def _paper_verdicts(game: Game, trials: Sequence[Trial]) -> PaperTable:
+    """Each rule's verdict and worst coalition. The caption says why any rule gave no split."""
+    headers = ["Rule", "Verdict", "Worst coalition", period_noun(game).capitalize(), "Largest gain"]
+    rows = [_paper_verdict_row(trial) for trial in trials]
     caption = f"{heading(game)}. Which splits hold."
-    if any(result.stability.imbalances for result in results):  # `_verdict_cell` adds the star
+    if any(result.stability.imbalances for result in results_of(trials)):
         caption += " A star marks bills that do not add up."
-    return caption, TextTable(headers, rows, text_columns=(0, 1, 2, 3))
+    for note in _notes_on_failed_rules(trials):
+        caption += f" No split from {note}"
+    return PaperTable("verdicts", caption, TextTable(headers, rows, text_columns=(0, 1, 2, 3)))
 
 
-def paper_tables(game: Game, trials: Sequence[Trial]) -> list[tuple[str, TextTable]]:
+def _paper_verdict_row(trial: Trial) -> list[str]:
+    """A rule's name and verdict, and its worst coalition with the period and the gain, as cells."""
+    if trial.result is None:
+        return [trial.rule, "no split", "", "", ""]
+    stability = trial.result.stability
+    worst_cells = ["", ""]
+    if stability.worst:
+        worst_cells = [join_names(stability.worst.coalition, most=3), stability.worst.period]
+    return [trial.result.rule, _verdict_cell(stability), *worst_cells, worst_gain(stability)]
+
+
+def paper_tables(game: Game, trials: Sequence[Trial]) -> list[PaperTable]:
     """Captioned tables for LaTeX: the verdicts, and each player's total under each rule.
 
     If the totals are too wide for a page, they are transposed and divided into several tables.
     """
     results = results_of(trials)
-    tables = [_paper_verdicts(game, results)]
+    tables = [_paper_verdicts(game, trials)]
     if not results:
         return tables
     caption = _totals_caption(game)
@@ -263,7 +277,7 @@ def paper_tables(game: Game, trials: Sequence[Trial]) -> list[tuple[str, TextTab
         parts = [totals]
     else:
         parts = _transposed_parts(totals, corner=game.player_noun.capitalize())
-    return tables + [(caption, part) for part in parts]
+    return tables + [PaperTable("totals", caption, part) for part in parts]
 
 
 def _totals_caption(game: Game) -> str:

@@ -18,6 +18,8 @@ from coopgames.reports._output import atomic_write
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6f00", "#222222"]
+# A comparison often has more than eight rules, so four more colours follow.
+_RULE_COLOURS = [*COLOURS, "#b2182b", "#8a939c", "#6a3d9a", "#8fd14f"]
 BLUE = COLOURS[0]
 GREEN = COLOURS[2]
 VERMILION = COLOURS[5]
@@ -64,6 +66,11 @@ def new_chart(height: float, width: float = WIDTH) -> Iterator[Chart]:
 def nth_colour(number: int) -> str:
     """The colour for item `number` of a chart. They repeat once all are used."""
     return COLOURS[number % len(COLOURS)]
+
+
+def rule_colour(number: int) -> str:
+    """The colour for rule `number` of a chart. They repeat after twelve."""
+    return _RULE_COLOURS[number % len(_RULE_COLOURS)]
 
 
 def svg(figure: Figure) -> str:

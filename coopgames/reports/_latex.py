@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from coopgames._support.text import printable, shorten
 from coopgames.reports._tables import TextTable
@@ -19,11 +20,30 @@ _ESCAPES = {character: "\\" + character for character in "#$%&_{}"} | {
 }
 _HYPHEN_THAT_STARTS_A_NUMBER = re.compile(r"(?<![\w-])-(?=\d)")  # in "-5", but not in "3-5"
 _ROWS_PER_PAGE = 36  # that fit on a page
-# In points: the line of the class article, and a character and a column's margins in \small.
-_LINE_WIDTH = 345
-_CHARACTER_WIDTH = 4.8
-_COLUMN_MARGINS = 12
-_WIDEST_IN_FOOTNOTE_SIZE = 1.25  # as a multiple of the line
+_LONGEST_HEADING = 80  # characters
+_LINE_WIDTH = 345  # points, in the class article
+
+
+class PaperTable(NamedTuple):
+    """A table with its caption. `name` says what it shows, and becomes part of its label."""
+
+    name: str
+    caption: str
+    table: TextTable
+
+
+class _TypeSize(NamedTuple):
+    """The LaTeX commands for a size of type, and about how many points things take in it."""
+
+    commands: str
+    character_width: float
+    column_margins: float
+
+
+_TIGHT_COLUMNS = r"\setlength{\tabcolsep}{3pt}"
+_SMALL = _TypeSize(r"\small", character_width=4.8, column_margins=12)
+_FOOTNOTE = _TypeSize(r"\footnotesize" + _TIGHT_COLUMNS, character_width=4.25, column_margins=6)
+_SCRIPT = _TypeSize(r"\scriptsize" + _TIGHT_COLUMNS, character_width=3.9, column_margins=6)
 
 
 def escaped(text: str) -> str:
@@ -33,16 +53,20 @@ def escaped(text: str) -> str:
     return re.sub(r"-(?=-)", "-{}", safe).replace("–", "--")
 
 
-def latex(tables: Sequence[tuple[str, TextTable]]) -> str:
-    """LaTeX for these pairs of a caption and a table. A long table is continued in further ones.
+def latex(tables: Sequence[PaperTable], label_prefix: str) -> str:
+    """LaTeX for these tables. A long table is continued in further ones.
 
-    It starts with comments that name the packages it needs.
+    Each gets a label such as "tab:PREFIX:stable". The text starts with comments that name the
+    packages it needs.
     """
     lines = []
-    for caption, table in tables:
+    labels: set[str] = set()
+    for name, caption, table in tables:
         for page_number, rows in enumerate(_pages(table.rows)):
             continued = " (continued)" if page_number > 0 else ""
-            lines += ["", *_table_lines(caption + continued, table, rows)]
+            label = _unused_label(label_prefix, name, used=labels)
+            labels.add(label)
+            lines += ["", *_table_lines(caption + continued, label, table, rows)]
     preamble_hints = [r"% Needs \usepackage{booktabs}."]
     if not all(line.isascii() for line in lines):
         preamble_hints.append(
@@ -51,23 +75,62 @@ def latex(tables: Sequence[tuple[str, TextTable]]) -> str:
     return "\n".join([*preamble_hints, *lines]) + "\n"
 
 
-def _table_lines(caption: str, table: TextTable, rows: list[list[str]]) -> list[str]:
-    """The LaTeX lines of one table environment, with the table's headers and these rows."""
+def _unused_label(prefix: str, name: str, used: set[str]) -> str:
+    """A label that is not in `used`, with a number at its end if need be.
+
+    >>> _unused_label("My paper", "stable Cabs & co", used={"tab:my-paper:stable-cabs-co"})
+    'tab:my-paper:stable-cabs-co-2'
+    """
+    first_choice = f"tab:{_hyphenated_words(prefix)}:{_hyphenated_words(name)}"
+    label = first_choice
+    number = 1
+    while label in used:
+        number += 1
+        label = f"{first_choice}-{number}"
+    return label
+
+
+def _hyphenated_words(text: str) -> str:
+    return "-".join(re.findall("[a-z0-9]+", text.lower()))
+
+
+def _table_lines(caption: str, label: str, table: TextTable, rows: list[list[str]]) -> list[str]:
+    """The LaTeX lines of one table environment, with the table's headers and these rows.
+
+    If the table is too wide even in the smallest type, each word of a header gets its own line.
+    """
     alignments = ""
     for column in range(len(table.headers)):
         alignments += "l" if column in table.text_columns else "r"
+    if _fits_the_line(table.headers, table.rows, _SCRIPT):
+        headers = [escaped(header) for header in table.headers]
+        type_size = _largest_type_that_fits(table.headers, table.rows)
+    else:
+        headers = list(map(_stacked_words, table.headers, alignments))
+        longest_words = [max(header.split(" "), key=len) for header in table.headers]
+        type_size = _largest_type_that_fits(longest_words, table.rows)
     return [
         r"\begin{table}[htbp]",
-        r"\centering" + _type_size(table),
+        r"\centering" + type_size.commands,
         rf"\caption{{{escaped(caption)}}}",
+        rf"\label{{{label}}}",
         rf"\begin{{tabular}}{{{alignments}}}",
         r"\toprule",
-        _row_line([escaped(header) for header in table.headers]),
+        _row_line(headers),
         *_body_lines(table, rows),
         r"\bottomrule",
         r"\end{tabular}",
         r"\end{table}",
     ]
+
+
+def _stacked_words(header: str, alignment: str) -> str:
+    """LaTeX for a header with one word on each line. `alignment` is "l" or "r"."""
+    words = [escaped(word) for word in header.split()]
+    if len(words) <= 1:
+        return escaped(header)
+    lines = r"\\".join(words)
+    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}{lines}\end{{tabular}}"
 
 
 def _body_lines(table: TextTable, rows: list[list[str]]) -> list[str]:
@@ -89,7 +152,7 @@ def _body_lines(table: TextTable, rows: list[list[str]]) -> list[str]:
 def _cells_of(table: TextTable, row: list[str]) -> list[str]:
     """A row's cells as LaTeX. A section's heading is one cell in italics across all columns."""
     if _heads_a_section(row):
-        heading = escaped(shorten(row[0], 80))
+        heading = escaped(shorten(row[0], _LONGEST_HEADING))
         column_count = len(table.headers)
         return [rf"\multicolumn{{{column_count}}}{{l}}{{\emph{{{heading}}}}}"]
     return [
@@ -99,26 +162,27 @@ def _cells_of(table: TextTable, row: list[str]) -> list[str]:
 
 def fits_a_page(table: TextTable) -> bool:
     """Whether it is narrow enough, in type that is still easy to read."""
-    return _relative_width(table) <= _WIDEST_IN_FOOTNOTE_SIZE
+    return _fits_the_line(table.headers, table.rows, _FOOTNOTE)
 
 
-def _relative_width(table: TextTable) -> float:
-    """About how wide the table is in the usual type, as a multiple of a page's line."""
-    rows = [table.headers, *(row for row in table.rows if not _heads_a_section(row))]
-    columns = zip(*rows, strict=True)
-    widths = [max(map(len, column)) for column in columns]  # in characters
-    return (_CHARACTER_WIDTH * sum(widths) + _COLUMN_MARGINS * len(widths)) / _LINE_WIDTH
+def _fits_the_line(headers: list[str], rows: list[list[str]], size: _TypeSize) -> bool:
+    """Whether the columns, and each section's heading, are estimated to fit a line of the page."""
+    full_rows = [row for row in rows if not _heads_a_section(row)]
+    columns = zip(headers, *full_rows, strict=True)
+    characters = sum(max(map(len, column)) for column in columns)
+    widths = [size.character_width * characters + size.column_margins * len(headers)]
+    for (heading,) in filter(_heads_a_section, rows):
+        heading_length = min(len(heading), _LONGEST_HEADING)
+        widths.append(size.character_width * heading_length + size.column_margins)
+    return max(widths) <= _LINE_WIDTH
 
 
-def _type_size(table: TextTable) -> str:
-    """The LaTeX commands for a type size at which the table fits the line, or the smallest."""
-    tight = r"\setlength{\tabcolsep}{3pt}"
-    fits_in_usual_type = _relative_width(table) <= 1
-    if fits_in_usual_type:
-        return r"\small"
-    if fits_a_page(table):  # which allows for one size smaller, with tight columns
-        return r"\footnotesize" + tight
-    return r"\scriptsize" + tight
+def _largest_type_that_fits(headers: list[str], rows: list[list[str]]) -> _TypeSize:
+    """The largest size at which the table fits the line, or else the smallest size."""
+    for size in (_SMALL, _FOOTNOTE):
+        if _fits_the_line(headers, rows, size):
+            return size
+    return _SCRIPT
 
 
 def _row_line(cells: Sequence[str]) -> str:

@@ -1,51 +1,34 @@
 """A study's summary as tables, and as a page. What is not proved is blank, or says "at least".
 
-A summary row is a dict of statistics on one rule over many games, with the columns of summary.csv.
-A section is the rows with the same `game` and `settings`. A split is a game in which the rule gave
-bills. A `Sweep` is the cells of one of the user's generators, and its axes are the keywords that
-vary. Pairs are the rows of pairs.csv, which compare each rule with the baseline rule.
+A summary row is a dict of statistics on one rule over many games. It has the columns of
+summary.csv, `IS_STATIC` and `ZERO_TOTAL_COUNT`. A section is the rows with the same `game` and
+`settings`. A split is a game in which the rule gave bills. A `Sweep` is the cells of one generator,
+and its axes are the keywords that vary.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
-from coopgames._support.text import printable
+from coopgames._support.text import counted, printable
 from coopgames.reports._html import page
+from coopgames.reports._latex import PaperTable
 from coopgames.reports._sweeps import Sweep
 from coopgames.reports._tables import TextTable
 
 SummaryRow = dict[str, Any]
 """A row of a summary, or of the pairs."""
 SummaryRows = Sequence[SummaryRow]
-Captioned = tuple[str, TextTable]
 
-LEGEND = (
-    "Stable is the share of splits proved stable, with its 95% Wilson interval. Excess is what "
-    "the worst coalition gains, against the total, where one is found to block; it says 'at least' "
-    "if a check did not finish. Fails later is the share of splits in the static core that are "
-    "unstable over time, and is blank if a check left that open. Negative is the share with a "
-    "negative bill. No split counts the instances where the rule is undefined, failed or ran out "
-    "of time. Values ms is the time spent on coalitions that no earlier rule had valued, which ms "
-    "leaves out."
-)
-_HEADERS = [
-    "Rule",
-    "Stable",
-    "Interval",
-    "Mean excess",
-    "Worst",
-    "Fails later",
-    "Negative",
-    "Undecided",
-    "No split",
-    "ms",
-    "Values ms",
-]
+IS_STATIC = "is static"
+"""A summary row's key for whether all its games have just one period."""
+ZERO_TOTAL_COUNT = "blocked with a total of 0"
+"""A summary row's key for how many blocked splits have no relative excess, as their total is 0."""
+
 _CHARTS = {
     "stable_share": ("How often each rule is proved stable", "The whiskers are 95% intervals."),
     "mean_excess": (
@@ -65,6 +48,54 @@ _WHISKER_END_COLUMNS = {
     "stable_share": ("stable_low", "stable_high"),
     "mean_excess": ("mean_excess", "worst_excess"),
 }
+
+
+@attrs.frozen
+class Summary:
+    """All that a study's tables and figures are made from."""
+
+    by_section: SummaryRows
+    """A row for each rule in each section. A game type's cells are pooled in one section."""
+    by_cell: SummaryRows
+    pairs: SummaryRows
+    """The rows of pairs.csv, which compare each rule with the rule `baseline`."""
+    baseline: str | None
+    metrics: Sequence[str]
+    sweeps: Sequence[Sweep]
+
+
+def legend(summary_rows: SummaryRows) -> str:
+    """What the columns mean in the `section_tables` of these rows."""
+    sentences = [
+        "Stable is the share of splits proved stable, with its 95% Wilson interval. Excess is what "
+        "the worst coalition gains, against the total, where one is found to block; it says "
+        "'at least' if a check did not finish.",
+        *zero_total_notes(summary_rows),
+    ]
+    if not _are_static(summary_rows):
+        sentences.append(
+            "Fails later is the share of splits in the static core that are unstable over time, "
+            "and is blank if a check left that open."
+        )
+    sentences.append(
+        "Negative is the share with a negative bill. No split counts the instances where the rule "
+        "is undefined, failed or ran out of time. Values ms is the time spent on coalitions that "
+        "no earlier rule had valued, which ms leaves out."
+    )
+    return " ".join(sentences)
+
+
+def zero_total_notes(summary_rows: SummaryRows) -> list[str]:
+    """A sentence that explains the star after an excess, or [] if none of these rows has one."""
+    most_left_out = max((row[ZERO_TOTAL_COUNT] for row in summary_rows), default=0)
+    if not most_left_out:
+        return []
+    games = counted(most_left_out, "unstable game")
+    return [f"Each excess with a star leaves out up to {games} with a total of 0."]
+
+
+def _are_static(summary_rows: SummaryRows) -> bool:
+    return all(row[IS_STATIC] for row in summary_rows)
 
 
 def rows_by_section(summary_rows: SummaryRows) -> dict[str, list[SummaryRow]]:
@@ -96,12 +127,14 @@ def _excess_text(row: SummaryRow, column: str, bound_prefix: str = "at least ") 
     """The relative excess in this column of the row, as a percentage.
 
     If a check did not finish, it is only a lower bound, and is rounded down: "at least 2.5%".
+    A star follows if it leaves out games whose total is 0.
     """
     excess = row[column]
+    star = "*" if row[ZERO_TOTAL_COUNT] else ""
     if excess is None or not row["unfinished_checks"]:
-        return _percent(excess, decimals=1)
+        return _percent(excess, decimals=1) + star
     rounded_down = math.floor(1000 * excess) / 1000
-    return f"{bound_prefix}{rounded_down:.1%}"
+    return f"{bound_prefix}{rounded_down:.1%}{star}"
 
 
 def _stable_interval(row: SummaryRow, dash: str) -> str:
@@ -123,9 +156,17 @@ def section_tables(summary_rows: SummaryRows) -> dict[str, TextTable]:
     """A table for each section, by its heading."""
     tables_by_heading = {}
     for title, rows in rows_by_section(summary_rows).items():
-        cells = [_summary_cells(row) for row in rows]
-        tables_by_heading[_heading(title, rows)] = TextTable(_HEADERS, cells)
+        tables_by_heading[_heading(title, rows)] = _section_table(rows)
     return tables_by_heading
+
+
+def _section_table(rows: SummaryRows) -> TextTable:
+    """A row for each rule. Games of one period cannot fail later, so they lack that column."""
+    cells_by_rule = [_summary_cells(row) for row in rows]
+    headers = list(cells_by_rule[0])
+    if _are_static(rows):
+        headers.remove("Fails later")
+    return TextTable(headers, [[cells[header] for header in headers] for cells in cells_by_rule])
 
 
 def _heading(title: str, rows: SummaryRows) -> str:
@@ -143,25 +184,21 @@ def _heading(title: str, rows: SummaryRows) -> str:
     return f"{heading}; in {count:,} no split is stable"
 
 
-def _summary_cells(row: SummaryRow) -> list[str]:
-    """One rule's summary as text, in the order of `_HEADERS`.
-
-    A split "fails later" if it is in the static core, but unstable over time. `mean_value_seconds`
-    is the time spent on coalitions' values, which `mean_seconds` leaves out.
-    """
-    return [
-        row["rule"],
-        _percent(row["stable_share"]),
-        _stable_interval(row, dash="-"),
-        _excess_text(row, "mean_excess"),
-        _excess_text(row, "worst_excess"),
-        _percent(row["fails_later_share"]),
-        _percent(row["negative_share"]),
-        _blank_if_zero(row["undecided"]),
-        _blank_if_zero(_games_without_split(row)),
-        _milliseconds(row, "mean_seconds"),
-        _milliseconds(row, "mean_value_seconds"),
-    ]
+def _summary_cells(row: SummaryRow) -> dict[str, str]:
+    """One rule's summary as text, by the header of each column."""
+    return {
+        "Rule": row["rule"],
+        "Stable": _percent(row["stable_share"]),
+        "Interval": _stable_interval(row, dash="-"),
+        "Mean excess": _excess_text(row, "mean_excess"),
+        "Worst": _excess_text(row, "worst_excess"),
+        "Fails later": _percent(row["fails_later_share"]),
+        "Negative": _percent(row["negative_share"]),
+        "Undecided": _blank_if_zero(row["undecided"]),
+        "No split": _blank_if_zero(_games_without_split(row)),
+        "ms": _milliseconds(row, "mean_seconds"),
+        "Values ms": _milliseconds(row, "mean_value_seconds"),
+    }
 
 
 def _games_without_split(row: SummaryRow) -> int:
@@ -177,6 +214,8 @@ def _blank_if_zero(count: int) -> str:
 class _Layout:
     """What one kind of table for a paper shows."""
 
+    name: str
+    """For the table's LaTeX label."""
     caption: str
     headers: list[str]
     """Of the columns after the rule's name."""
@@ -186,86 +225,125 @@ class _Layout:
     """How many columns hold words, counted from the rule's name."""
 
 
-def paper_tables(
-    by_game: SummaryRows,
-    pairs: SummaryRows,
-    metrics: Sequence[str],
-    baseline: str | None,
-    sweeps: Sequence[Sweep],
-) -> list[Captioned]:
+class _RowGroup(NamedTuple):
+    """The rows of one table. `sweep` is None for the table that has a block for each section."""
+
+    sweep: Sweep | None
+    rows: SummaryRows
+
+
+def paper_tables(summary: Summary) -> list[PaperTable]:
     """The tables of stability, and then the `further_tables`."""
-    stability = _tables_of_layout(_stability_layout(by_game), by_game, sweeps)
-    return stability + further_tables(by_game, pairs, metrics, baseline, sweeps)
+    tables = []
+    for group in _summary_groups(summary):
+        shown_rows = _without_undefined_rules(group)
+        layout = _stability_layout(shown_rows, omits_rules=len(shown_rows) < len(group.rows))
+        tables += _tables_of_layout(layout, [_RowGroup(group.sweep, shown_rows)])
+    return tables + further_tables(summary)
 
 
-def _stability_layout(summary_rows: SummaryRows) -> _Layout:
+def _without_undefined_rules(group: _RowGroup) -> SummaryRows:
+    """The group's rows, without the rules that are undefined in every game of a sweep or section.
+
+    If that would leave nothing to show, all rows are kept.
+    """
+    blocks = [group.rows]
+    if group.sweep is None:
+        blocks = list(rows_by_section(group.rows).values())
+    kept_rows = []
+    for rows in blocks:
+        defined_rules = {row["rule"] for row in rows if row["undefined"] < row["instances"]}
+        kept_rows += [row for row in rows if row["rule"] in defined_rules or not defined_rules]
+    return kept_rows
+
+
+def _stability_layout(summary_rows: SummaryRows, omits_rules: bool) -> _Layout:
     """What the table of stability shows. If some rule failed to split a game, it says so too."""
-    caption = (
+    sentences = [
         "How often each rule is proved stable. Excess is the worst coalition's gain against the "
-        "total, where one is found to block."
-    )
+        "total, over the games in which one is found to block.",
+        *zero_total_notes(summary_rows),
+    ]
+    if omits_rules:
+        sentences.append("A rule is left out where it is undefined in every game.")
     headers = ["Games", "Stable", "95% interval", "Mean excess", "Worst excess"]
     if not any(_games_without_split(row) for row in summary_rows):
-        return _Layout(caption, headers, _stability_cells)
+        return _Layout("stable", " ".join(sentences), headers, _stability_cells)
 
     def cells_with_no_split_count(row: SummaryRow) -> list[str]:
         return [*_stability_cells(row), f"{_games_without_split(row):,}"]
 
-    caption += (
-        " The figures are of the games that the rule split. No split counts the other games, in "
-        "which it is undefined, failed or ran out of time."
+    sentences.append(
+        "Games counts those that the rule split. No split counts the other games, in which it is "
+        "undefined, failed or ran out of time."
     )
-    return _Layout(caption, [*headers, "No split"], cells_with_no_split_count)
+    return _Layout("stable", " ".join(sentences), [*headers, "No split"], cells_with_no_split_count)
 
 
-def further_tables(
-    by_game: SummaryRows,
-    pairs: SummaryRows,
-    metrics: Sequence[str],
-    baseline: str | None,
-    sweeps: Sequence[Sweep],
-) -> list[Captioned]:
-    """The tables of each metric, and of the pairs if there is a baseline, with their captions."""
-    captioned_tables = []
-    for name in metrics:
+def further_tables(summary: Summary) -> list[PaperTable]:
+    """The tables of each metric, and of the pairs if there is a baseline."""
+    tables = []
+    for name in summary.metrics:
         metric_layout = _Layout(
+            name=f"metric {name}",
             caption=f"The metric {name}, over the games in which it is known.",
             headers=["Games", "Mean", "95% interval"],
             cells_of=partial(_metric_cells, name),
         )
-        captioned_tables += _tables_of_layout(metric_layout, by_game, sweeps)
-    if baseline:
+        tables += _tables_of_layout(metric_layout, _summary_groups(summary))
+    if summary.baseline:
         pairs_layout = _Layout(
-            caption=f"Differences from {baseline}, game by game, with paired t-tests.",
+            name="pairs",
+            caption=f"Differences from {summary.baseline}, game by game, with paired t-tests.",
             headers=["Metric", "Games", "Difference", "95% interval", "p"],
             cells_of=_pair_cells,
             text_column_count=2,  # the rule and the metric
         )
-        captioned_tables += _tables_of_layout(pairs_layout, pairs, sweeps)
-    return captioned_tables
+        tables += _tables_of_layout(pairs_layout, _pair_groups(summary))
+    return tables
 
 
-def _tables_of_layout(
-    layout: _Layout, summary_rows: SummaryRows, sweeps: Sequence[Sweep]
-) -> list[Captioned]:
-    """A table for each sweep that has axes, and before those one table for all other rows.
+def _summary_groups(summary: Summary) -> list[_RowGroup]:
+    """A group of the sections, and then a group of cells for each sweep that has axes.
 
-    That first table is left out if the sweeps' tables hold every row. A row for which the layout
-    gives no cells is in no table.
+    The first group leaves out a section that is just one cell of such a sweep.
     """
-    other_rows = [row for row in summary_rows if layout.cells_of(row)]
-    sweep_tables = []
-    for sweep in sweeps:
-        if sweep.axes:
-            rows_of_sweep = [row for row in other_rows if sweep.contains_row(row)]
-            other_rows = [row for row in other_rows if not sweep.contains_row(row)]
-            sweep_tables.append(_sweep_table(layout, sweep, rows_of_sweep))
-    if sweep_tables and not other_rows:
-        return sweep_tables
-    return [_sectioned_table(layout, other_rows), *sweep_tables]
+    sweeps = [sweep for sweep in summary.sweeps if sweep.axes]
+    unpooled_sweeps = [sweep for sweep in sweeps if not sweep.is_pooled]
+    sections = _rows_outside(unpooled_sweeps, summary.by_section)
+    return [_RowGroup(None, sections), *_sweep_groups(sweeps, summary.by_cell)]
 
 
-def _sweep_table(layout: _Layout, sweep: Sweep, summary_rows: SummaryRows) -> Captioned:
+def _pair_groups(summary: Summary) -> list[_RowGroup]:
+    """A group of pairs for each sweep that has axes, and before those a group of all others."""
+    sweeps = [sweep for sweep in summary.sweeps if sweep.axes]
+    other_pairs = _rows_outside(sweeps, summary.pairs)
+    return [_RowGroup(None, other_pairs), *_sweep_groups(sweeps, summary.pairs)]
+
+
+def _rows_outside(sweeps: Sequence[Sweep], rows: SummaryRows) -> SummaryRows:
+    return [row for row in rows if not any(sweep.contains_row(row) for sweep in sweeps)]
+
+
+def _sweep_groups(sweeps: Sequence[Sweep], rows: SummaryRows) -> list[_RowGroup]:
+    return [_RowGroup(sweep, list(filter(sweep.contains_row, rows))) for sweep in sweeps]
+
+
+def _tables_of_layout(layout: _Layout, groups: Sequence[_RowGroup]) -> list[PaperTable]:
+    """A table for each group in which the layout gives cells for some row."""
+    tables = []
+    for sweep, rows in groups:
+        shown_rows = [row for row in rows if layout.cells_of(row)]
+        if not shown_rows:
+            continue
+        if sweep is None:
+            tables.append(_sectioned_table(layout, shown_rows))
+        else:
+            tables.append(_sweep_table(layout, sweep, shown_rows))
+    return tables
+
+
+def _sweep_table(layout: _Layout, sweep: Sweep, summary_rows: SummaryRows) -> PaperTable:
     """The captioned table of one sweep, with a column for each axis before the rule's name.
 
     `layout` gives the caption, and the columns after the rule's name. Consecutive rows with the
@@ -285,10 +363,11 @@ def _sweep_table(layout: _Layout, sweep: Sweep, summary_rows: SummaryRows) -> Ca
     # The layout counts its columns of text from the rule's name on.
     text_columns = range(len(axes) + layout.text_column_count)
     table = TextTable(headers, rows, text_columns=text_columns)
-    return f"{printable(sweep.title)}. {layout.caption}", table
+    caption = f"{printable(sweep.title)}. {layout.caption}"
+    return PaperTable(f"{layout.name} {sweep.name}", caption, table)
 
 
-def _sectioned_table(layout: _Layout, summary_rows: SummaryRows) -> Captioned:
+def _sectioned_table(layout: _Layout, summary_rows: SummaryRows) -> PaperTable:
     """A captioned table in which each section starts with a row that holds just its title."""
     rows = []
     for title, rows_of_section in rows_by_section(summary_rows).items():
@@ -296,7 +375,7 @@ def _sectioned_table(layout: _Layout, summary_rows: SummaryRows) -> Captioned:
         for row in rows_of_section:
             rows.append([row["rule"], *layout.cells_of(row)])
     table = TextTable(["Rule", *layout.headers], rows, text_columns=range(layout.text_column_count))
-    return layout.caption, table
+    return PaperTable(layout.name, layout.caption, table)
 
 
 def _stability_cells(row: SummaryRow) -> list[str]:
@@ -346,24 +425,34 @@ def _estimate_cells(mean: float, low: float | None, high: float | None) -> list[
     return [f"{mean:{number_format}}", interval]
 
 
-def study_page(
-    heading: str, by_game: SummaryRows, by_cell: SummaryRows, further: Sequence[Captioned]
-) -> str:
+def study_page(heading: str, summary: Summary) -> str:
     """The HTML of report.html: bar charts, the summary by section and by cell, and more tables."""
-    bar_charts = []
-    for statistic, (title, caption) in _CHARTS.items():
-        bar_charts.append((title, caption, _bar_panels(by_game, statistic)))
     return page(
         "study.html",
         charts={},
         title="Rules across games",
         heading=heading,
-        bar_charts=bar_charts,
-        legend=LEGEND,
-        further_tables=further,
-        by_game=section_tables(by_game),
-        by_cell=section_tables(by_cell),
+        bar_charts=_bar_charts(summary.by_section),
+        legend=legend(summary.by_section),
+        further_tables=further_tables(summary),
+        by_game=section_tables(summary.by_section),
+        by_cell=section_tables(summary.by_cell),
     )
+
+
+def _bar_charts(summary_rows: SummaryRows) -> list[tuple[str, str, dict[str, list["_Bar"]]]]:
+    """The title, caption and panels of each bar chart. Static games are not in "unstable later"."""
+    charts = []
+    for statistic, (title, caption) in _CHARTS.items():
+        rows = summary_rows
+        sentences = [caption]
+        if statistic == "fails_later_share":
+            rows = [row for row in summary_rows if not row[IS_STATIC]]
+        if statistic == "mean_excess":
+            sentences += zero_total_notes(rows)
+        if rows:
+            charts.append((title, " ".join(sentences), _bar_panels(rows, statistic)))
+    return charts
 
 
 @attrs.frozen
@@ -415,6 +504,8 @@ def _bar_text(row: SummaryRow, statistic: str) -> str:
     """The label of a bar: the value in the column `statistic`, or the reason that it has none."""
     if not _has_splits(row):
         return "no split"
+    if statistic == "mean_excess" and row[ZERO_TOTAL_COUNT]:
+        return _excess_text(row, statistic, bound_prefix="≥ ")
     if row[statistic] is None:
         return "unknown" if row["unfinished_checks"] else "none"
     if statistic == "mean_excess":

@@ -1,10 +1,9 @@
 """A study's figures for a paper: rules side by side, and along each keyword of a generator.
 
-A summary row is a dict of statistics on one rule over many games, and `by_game` is all of them. A
-section is the rows for one game type or cell. A `Sweep` is the cells of one of the user's
-generators, and its axes are the keywords that vary. A measure is the statistic that a figure draws,
-such as the share of stable splits, with the columns for its value and its whisker. Sizes are in
-inches.
+A summary row is a dict of statistics on one rule over many games. A section is the rows for one
+game type or cell. A `Sweep` is the cells of one generator, and its axes are the keywords that vary.
+A measure is the statistic that a figure draws, such as the share of stable splits, with the columns
+for its value and its whisker. Sizes are in inches.
 """
 
 import math
@@ -19,15 +18,31 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from coopgames.reports._figures import BLUE, PAPER_WIDTH, Chart, new_chart, nth_colour, short_label
-from coopgames.reports._studies import SummaryRow, SummaryRows, rows_by_section
+from coopgames.reports._figures import (
+    BLUE,
+    DARK_GREY,
+    PAPER_WIDTH,
+    Chart,
+    new_chart,
+    rule_colour,
+    short_label,
+)
+from coopgames.reports._studies import (
+    ZERO_TOTAL_COUNT,
+    Summary,
+    SummaryRow,
+    SummaryRows,
+    rows_by_section,
+)
 from coopgames.reports._sweeps import Sweep, chart_plan
 
 _MOST_COLUMNS = 2
 _MOST_PANELS = 12
 _MOST_TICKS = 8
 _MARKERS = "osDvPX"
+_LINE_STYLES = ("-", "--", ":", "-.")
 _LEGEND_COLUMNS = 3
+_TITLE_LETTERS = 28  # that fit on one line above the narrowest panel
 _LINE_HEIGHT = 0.19
 _MARGIN_LINES = 2.5  # of a panel, for its title and its ticks
 
@@ -46,23 +61,30 @@ class _Measure:
         """Whether the row's value is only a lower bound: an excess from an unfinished check."""
         return self.value_column == "mean_excess" and bool(row["unfinished_checks"])
 
+    def leaves_out_games(self, row: SummaryRow) -> bool:
+        """Whether the row's value is an excess that leaves out games whose total is 0."""
+        return self.value_column == "mean_excess" and bool(row[ZERO_TOTAL_COUNT])
 
-def study_charts(
-    by_game: SummaryRows, metrics: Sequence[str], sweeps: Sequence[Sweep]
-) -> dict[str, Chart]:
+    @property
+    def is_share(self) -> bool:
+        """Whether it lies between 0 and 1 in any game, so that one axis suits all panels."""
+        return self.value_column == "stable_share"
+
+
+def study_charts(summary: Summary) -> dict[str, Chart]:
     """All of a study's figures, by name, such as "stable" and "stable-by-rent"."""
-    measures = _measures(by_game, metrics)
+    measures = _measures(summary.by_section, summary.metrics)
     charts = {}
-    for name, planned in chart_plan(metrics, sweeps).items():
+    for name, planned in chart_plan(summary.metrics, summary.sweeps).items():
         measure = measures[planned.measure]
         if planned.keyword is None:
-            charts[name] = _rules_chart(by_game, measure)
+            charts[name] = _rules_chart(summary.by_section, measure)
         else:
-            charts[name] = _keyword_chart(by_game, measure, sweeps, planned.keyword)
+            charts[name] = _keyword_chart(summary.by_cell, measure, summary.sweeps, planned.keyword)
     return charts
 
 
-def _measures(by_game: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measure]:
+def _measures(summary_rows: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measure]:
     """What can be drawn, by name: "stable", "excess", and "metric-NAME" for each metric.
 
     Each names the summary's columns for its mark, and for the low and high ends of its whisker.
@@ -79,7 +101,7 @@ def _measures(by_game: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measur
             value_column="mean_excess",
             low_column="mean_excess",
             high_column="worst_excess",
-            caption=_excess_caption(by_game),
+            caption=_excess_caption(summary_rows),
             is_percent=True,
         ),
     }
@@ -93,54 +115,50 @@ def _measures(by_game: SummaryRows, metrics: Sequence[str]) -> dict[str, _Measur
     return measures
 
 
-def _excess_caption(by_game: SummaryRows) -> str:
+def _excess_caption(summary_rows: SummaryRows) -> str:
     """The caption of a chart of excesses. It explains the mark for a lower bound, if any is one."""
     caption = "Gain of the worst coalition, of the total: mean to largest"
-    if any(row["unfinished_checks"] and row["mean_excess"] for row in by_game):
+    if any(row["unfinished_checks"] and row["mean_excess"] for row in summary_rows):
         caption += "\nA hollow triangle means at least, since a check did not finish"
     return caption
 
 
-def _rules_chart(by_game: SummaryRows, measure: _Measure) -> Chart:
-    """A grid with a panel for each section, in which each rule that gave a split has a mark."""
-    sections = rows_by_section(by_game)
-    titles = []
-    panels = []
-    for title, rows in list(sections.items())[:_MOST_PANELS]:
-        titles.append(_wrapped_title(title))
-        # The share of stable splits is None only for a rule that gave no split in any game.
-        rules_with_a_split = [row for row in rows if row["stable_share"] is not None]
-        panels.append(rules_with_a_split)
+def _rules_chart(summary_rows: SummaryRows, measure: _Measure) -> Chart:
+    """A grid with a panel for each section, in which each rule that gave a split has a mark.
+
+    The rules are named once for each row of the grid, at its left.
+    """
+    sections = rows_by_section(summary_rows)
+    titles = [_wrapped_title(title) for title in sections][:_MOST_PANELS]
+    panels = list(sections.values())[:_MOST_PANELS]
     column_count = min(len(panels), _MOST_COLUMNS)
-    row_heights_in_lines = _grid_row_heights_in_lines(panels, column_count)
+    rules_by_grid_row = [
+        _rules_with_a_split(panels[first : first + column_count])
+        for first in range(0, len(panels), column_count)
+    ]
+    row_heights_in_lines = [_MARGIN_LINES + len(rules) for rules in rules_by_grid_row]
     height = _rules_chart_height(row_heights_in_lines, titles)
     with new_chart(height, _chart_width(column_count)) as chart:
         grid = chart.subplots(
-            nrows=len(row_heights_in_lines),
+            nrows=len(rules_by_grid_row),
             ncols=column_count,
             squeeze=False,
             height_ratios=row_heights_in_lines,
-            sharex=measure.is_percent,
+            sharey="row",
         )
-        for axes, title, rows in zip(grid.flat, titles, panels, strict=False):
-            _draw_rules(axes, rows, measure)
-            axes.set_title(title)
+        for number, rows in enumerate(panels):
+            axes = grid.flat[number]
+            rules = rules_by_grid_row[number // column_count]
+            _draw_rules(axes, [row for row in rows if row["rule"] in rules], measure)
+            axes.set_title(titles[number], fontsize=9)
         _hide_unused_axes(grid, len(panels))
-        if measure.is_percent:  # the axis is shared, so this sets it for all panels
-            grid[0, 0].xaxis.set_major_formatter(PercentFormatter(1.0))
-            grid[0, 0].set_xlim(0, _percent_axis_top(measure))
-        chart.supxlabel(_caption(measure, panel_count=len(sections)), fontsize=9)
+        chart.supxlabel(_caption(measure, summary_rows, panel_count=len(sections)), fontsize=9)
     return chart
 
 
-def _grid_row_heights_in_lines(panels: Sequence[SummaryRows], column_count: int) -> list[float]:
-    """The height of each row of the grid in lines of text: its most rules, and the margins."""
-    heights = []
-    for first in range(0, len(panels), column_count):
-        panels_in_row = panels[first : first + column_count]
-        most_rules = max(len(panel) for panel in panels_in_row)
-        heights.append(_MARGIN_LINES + most_rules)
-    return heights
+def _rules_with_a_split(panels: Sequence[SummaryRows]) -> set[str]:
+    """The rules that gave a split in some game of these panels."""
+    return {row["rule"] for rows in panels for row in rows if row["stable_share"] is not None}
 
 
 def _rules_chart_height(row_heights_in_lines: list[float], titles: list[str]) -> float:
@@ -172,7 +190,10 @@ def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
             axes.plot(whisker_ends, [y, y], linewidth=1, **style)
         value = row[measure.value_column]
         if value is None:
+            _say_why_no_mark(axes, y, row, measure)
             continue
+        if measure.leaves_out_games(row):
+            _draw_star(axes, value, y)
         if measure.is_lower_bound(row):
             axes.plot(value, y, ">", markersize=5, markerfacecolor="white", **style)
         else:
@@ -181,8 +202,31 @@ def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
     # The limits are 0.6 beyond the outer rows, and reversed so that the first rule is on top.
     axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(nbins=4, steps=[1, 2, 2.5, 5, 10]))
-    axes.tick_params(labelbottom=True)  # a shared axis would label only the lowest panels
+    if measure.is_percent:
+        axes.xaxis.set_major_formatter(PercentFormatter(1.0))
+        axes.set_xlim(0, _percent_axis_top(measure))
+    if not axes.lines:
+        axes.set_xticks([])
     axes.grid(True)
+
+
+def _say_why_no_mark(axes: Axes, y: int, row: SummaryRow, measure: _Measure) -> None:
+    """Write in grey, at the left of line `y`, why the row has no value of the measure."""
+    if row["stable_share"] is None:
+        reason = "no split"
+    elif measure.leaves_out_games(row):
+        reason = "*"
+    elif row["stable_share"] == 1 and measure.value_column == "mean_excess":
+        reason = "always stable"
+    else:
+        reason = "unknown"
+    # With this transform, x is a fraction of the panel's width.
+    transform = axes.get_yaxis_transform()
+    axes.text(0.03, y, reason, transform=transform, color=DARK_GREY, fontsize=8, va="center")
+
+
+def _draw_star(axes: Axes, x: float, y: float) -> None:
+    axes.annotate("*", (x, y), xytext=(3, 0), textcoords="offset points")
 
 
 class _KeywordPanel(NamedTuple):
@@ -194,26 +238,32 @@ class _KeywordPanel(NamedTuple):
 
 
 def _keyword_chart(
-    by_game: SummaryRows, measure: _Measure, sweeps: Sequence[Sweep], keyword: str
+    cell_rows: SummaryRows, measure: _Measure, sweeps: Sequence[Sweep], keyword: str
 ) -> Chart:
-    """A line for each rule along one keyword, in a panel for each choice of the other keywords."""
-    all_panels = _keyword_panels(by_game, sweeps, keyword)
+    """A line for each rule along one keyword, in a panel for each choice of the other keywords.
+
+    Panels of different generators get their own scales, unless the measure is a share.
+    """
+    all_panels = _keyword_panels(cell_rows, sweeps, keyword)
     panels = all_panels[:_MOST_PANELS]
-    styles = _styles_of_drawn_rules(by_game, panels, measure)
+    styles = _styles_of_drawn_rules(cell_rows, panels, measure)
     column_count = min(len(panels), _MOST_COLUMNS)
     row_count = math.ceil(len(panels) / column_count)
     height = _keyword_chart_height(row_count, rule_count=len(styles))
     with new_chart(height, _chart_width(column_count)) as chart:
-        grid = chart.subplots(row_count, column_count, squeeze=False, sharey=True)
+        has_one_scale = measure.is_share or len({panel.sweep for panel in panels}) == 1
+        grid = chart.subplots(row_count, column_count, squeeze=False, sharey=has_one_scale)
         for axes, panel in zip(grid.flat, panels, strict=False):
             _draw_keyword_panel(axes, panel, keyword, measure, styles)
         _hide_unused_axes(grid, len(panels))
-        if measure.is_percent:  # the axis is shared, so this sets it for all panels
-            grid[0, 0].yaxis.set_major_formatter(PercentFormatter(1.0))
-            grid[0, 0].set_ylim(0, _percent_axis_top(measure))
+        if measure.is_percent:
+            for axes in grid.flat:
+                axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+                axes.set_ylim(0, _percent_axis_top(measure))
         if styles:
             _add_legend_of_rules(chart, styles)
-        chart.supxlabel(_caption(measure, panel_count=len(all_panels)), fontsize=9)
+        drawn_rows = [row for panel in panels for row in panel.rows]
+        chart.supxlabel(_caption(measure, drawn_rows, panel_count=len(all_panels)), fontsize=9)
     return chart
 
 
@@ -247,7 +297,8 @@ def _draw_keyword_panel(
                 value = panel.sweep.value_in(row, keyword)
                 row_by_x[x_by_value[value] + shift] = row
         _draw_line(axes, row_by_x, measure, style)
-    axes.set(title=_wrapped_title(panel.title), xlabel=short_label(keyword, most=40))
+    axes.set_title(_wrapped_title(panel.title), fontsize=9)
+    axes.set_xlabel(short_label(keyword, most=40))
     axes.grid(visible=True, axis="y")
 
 
@@ -259,7 +310,7 @@ def _add_legend_of_rules(chart: Chart, styles: dict[str, dict[str, Any]]) -> Non
 
 
 def _keyword_panels(
-    by_game: SummaryRows, sweeps: Sequence[Sweep], keyword: str
+    cell_rows: SummaryRows, sweeps: Sequence[Sweep], keyword: str
 ) -> list[_KeywordPanel]:
     """A panel for each sweep that varies this keyword, and each choice of its other keywords."""
     panels = []
@@ -268,7 +319,7 @@ def _keyword_panels(
             continue
         other_keywords = [name for name in sweep.axes if name != keyword]
         rows_by_title = defaultdict(list)
-        for row in filter(sweep.contains_row, by_game):
+        for row in filter(sweep.contains_row, cell_rows):
             fixed_values = [f"{name}={sweep.value_in(row, name)}" for name in other_keywords]
             title = " ".join([sweep.name, *fixed_values])
             rows_by_title[title].append(row)
@@ -277,21 +328,24 @@ def _keyword_panels(
 
 
 def _styles_of_drawn_rules(
-    by_game: SummaryRows, panels: list[_KeywordPanel], measure: _Measure
+    cell_rows: SummaryRows, panels: list[_KeywordPanel], measure: _Measure
 ) -> dict[str, dict[str, Any]]:
-    """The colour and marker of each rule that has a value of the measure in these panels.
+    """The colour, marker and dashes of each rule that has a value of the measure in these panels.
 
     A style depends on the rule's position in the whole study, so it is the same in every figure.
     """
     panel_rows = [row for panel in panels for row in panel.rows]
     drawn_rules = {row["rule"] for row in panel_rows if row[measure.value_column] is not None}
-    all_rules = list(dict.fromkeys(row["rule"] for row in by_game))
+    all_rules = list(dict.fromkeys(row["rule"] for row in cell_rows))
     styles = {}
     for position, rule in enumerate(all_rules):
         if rule in drawn_rules:
+            # The marker and the dashes together tell the rules apart in grey print.
+            round_of_markers, marker_number = divmod(position, len(_MARKERS))
             styles[rule] = {
-                "color": nth_colour(position),
-                "marker": _MARKERS[position % len(_MARKERS)],  # for print in grey
+                "color": rule_colour(position),
+                "marker": _MARKERS[marker_number],
+                "linestyle": _LINE_STYLES[round_of_markers % len(_LINE_STYLES)],
                 "markersize": 4,
                 "linewidth": 1,
             }
@@ -313,7 +367,7 @@ def _set_keyword_ticks(axes: Axes, values: Sequence[Any]) -> dict[Any, float]:
 
 
 def _x_positions(values: Sequence[Any]) -> dict[Any, float]:
-    """The x of each of a keyword's distinct values, from left to right.
+    """The x of each of an axis's two or more distinct values, from left to right.
 
     Numbers are sorted and stand to scale, unless some would then crowd together, as 1, 10 and 100
     do. Those, and values of any other kind, are evenly spaced.
@@ -344,7 +398,9 @@ def _draw_line(
     xs = sorted(row_by_x)
     values = [row_by_x[x][measure.value_column] for x in xs]
     ys = np.array(values, dtype=float)  # None becomes NaN
-    axes.plot(xs, ys, color=style["color"], linewidth=1, clip_on=False)
+    axes.plot(
+        xs, ys, color=style["color"], linestyle=style["linestyle"], linewidth=1, clip_on=False
+    )
     for x, y in zip(xs, ys, strict=True):
         row = row_by_x[x]
         if row[measure.low_column] is not None:
@@ -355,6 +411,8 @@ def _draw_line(
             marker_style = style | {"marker": "^", "markersize": 5, "markerfacecolor": "white"}
         if not np.isnan(y):
             axes.plot(x, y, clip_on=False, **marker_style)
+            if measure.leaves_out_games(row):
+                _draw_star(axes, x, y)
 
 
 def _chart_width(column_count: int) -> float:
@@ -363,16 +421,19 @@ def _chart_width(column_count: int) -> float:
 
 def _percent_axis_top(measure: _Measure) -> float | None:
     """The top of a percent axis: just above 100% for a share, and otherwise left open."""
-    return 1.03 if measure.value_column == "stable_share" else None
+    return 1.03 if measure.is_share else None
 
 
 def _wrapped_title(name: str) -> str:
     """Wrapped, since the last keywords may be all that tells two panels apart."""
-    return "\n".join(textwrap.wrap(short_label(name, most=120), width=30))
+    return "\n".join(textwrap.wrap(short_label(name, most=120), width=_TITLE_LETTERS))
 
 
-def _caption(measure: _Measure, panel_count: int) -> str:
-    """The measure's caption, with a remark if some of the `panel_count` panels are left out."""
+def _caption(measure: _Measure, rows: SummaryRows, panel_count: int) -> str:
+    """The measure's caption, with remarks on any panels or games that the figure leaves out."""
+    caption = measure.caption
     if panel_count > _MOST_PANELS:
-        return f"{measure.caption} (the first {_MOST_PANELS} of {panel_count})"
-    return measure.caption
+        caption += f" (the first {_MOST_PANELS} of {panel_count})"
+    if any(measure.leaves_out_games(row) for row in rows):
+        caption += "\n* Without the games whose total is 0"
+    return caption

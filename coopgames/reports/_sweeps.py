@@ -1,6 +1,7 @@
-"""The keywords of a user's generator, as the axes of a study's tables and figures.
+"""The keywords of a generator, as the axes of a study's tables and figures.
 
-A study calls the generator with several combinations of keyword values, and each is called a cell.
+The generator is the user's own or a game type's. A study calls it with several combinations of
+keyword values, and each combination is called a cell.
 A summary row names its cell by `game` and by `settings`, which is a label such as "n=2 rent=1".
 """
 
@@ -16,15 +17,19 @@ _NOT_GIVEN = "default"
 class Sweep:
     """The cells of one generator.
 
-    >>> sweep = Sweep("vans", {"n=2 rent=1": {"n": 2, "rent": 1}, "n=2": {"n": 2}})
+    >>> sweep = Sweep("Vans", "vans", {"n=2 rent=1": {"n": 2, "rent": 1}, "n=2": {"n": 2}})
     >>> sweep.axes, sweep.values("rent"), sweep.title
-    (['rent'], [1, 'default'], 'vans, n=2')
+    (['rent'], [1, 'default'], 'Vans, n=2')
     """
 
     name: str
-    """The `game` of its rows in a summary."""
+    """What tables and figures call it."""
+    game: str
+    """The `game` of its rows in summary.csv."""
     keywords_by_cell: dict[str, dict[str, Any]]
     """The keywords of each cell, by the `settings` of its rows."""
+    is_pooled: bool = False
+    """Whether the summary by game takes all its cells together, as it does for a game type."""
 
     @property
     def keywords(self) -> list[str]:
@@ -51,7 +56,7 @@ class Sweep:
 
     def contains_row(self, row: dict[str, Any]) -> bool:
         """Whether a summary's row is of one of these cells."""
-        return row["game"] == self.name and row["settings"] in self.keywords_by_cell
+        return row["game"] == self.game and row["settings"] in self.keywords_by_cell
 
     def value_in(self, row: dict[str, Any], keyword: str) -> Any:
         """The keyword's value in the cell that a summary's row is of."""
@@ -68,7 +73,7 @@ class PlannedChart(NamedTuple):
 def chart_plan(metrics: Sequence[str], sweeps: Sequence[Sweep]) -> dict[str, PlannedChart]:
     """A study's charts by name: each measure by rule, and along each keyword that varies.
 
-    >>> vans = Sweep("vans", {"rent=1": {"rent": 1}, "rent=2": {"rent": 2}})
+    >>> vans = Sweep("Vans", "vans", {"rent=1": {"rent": 1}, "rent=2": {"rent": 2}})
     >>> chart_plan([], [vans])["excess-by-rent"]
     PlannedChart(measure='excess', keyword='rent')
     """

@@ -5,8 +5,7 @@ A `Field` is a value from the file, and `field.error` makes an error that names 
 """
 
 import os
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,13 +18,15 @@ from coopgames._support.text import did_you_mean, quoted
 from coopgames.catalog._loading import FORMAT, require_format
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
+from coopgames.hookspecs import Metric
 from coopgames.reports._sweeps import Sweep
 from coopgames.results._comparison import Choice
 from coopgames.rules._lift import require_options
+from coopgames.rules._rule import Rule
 from coopgames.settings._fields import Field
 from coopgames.studies._cells import Cell
 from coopgames.studies._generators import GeneratorCell, Generators
-from coopgames.studies._grids import grid_cells
+from coopgames.studies._grids import GridCell, grid_cells
 from coopgames.studies._rows import ADDED_COLUMNS, COLUMNS
 from coopgames.studies._samples import cells_of_many_files, cells_of_one_file
 from coopgames.studies._user_code import Reach
@@ -66,15 +67,19 @@ class Design:
 
     @cached_property
     def sweeps(self) -> list[Sweep]:
-        """The cells of the user's own generators, grouped for charts along their keywords.
+        """The cells of each generator and game type, grouped for tables and charts along axes.
 
-        A `Sweep` has the settings of all the cells with one `game`: a generator's name or a title.
+        Cells with different titles are in different sweeps. The user's files are in none.
         """
-        settings_by_game: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
+        sweeps: dict[tuple[str, str], Sweep] = {}
         for cell in self.cells:
-            if isinstance(cell, GeneratorCell):
-                settings_by_game[cell.game][cell.label] = cell.settings
-        return [Sweep(game, by_label) for game, by_label in settings_by_game.items()]
+            if not isinstance(cell, GeneratorCell | GridCell):
+                continue
+            name = cell.title or cell.game
+            empty_sweep = Sweep(name, cell.game, {}, is_pooled=isinstance(cell, GridCell))
+            sweep = sweeps.setdefault((name, cell.game), empty_sweep)
+            sweep.keywords_by_cell[cell.label] = cell.settings
+        return list(sweeps.values())
 
     @cached_property
     def keywords(self) -> list[str]:
@@ -84,8 +89,10 @@ class Design:
         """
         taken = {*COLUMNS, *ADDED_COLUMNS, *self.metrics}
         keywords = []
-        for sweep in self.sweeps:
-            for name in sweep.keywords:
+        for cell in self.cells:
+            if not isinstance(cell, GeneratorCell):
+                continue
+            for name in cell.settings:
                 if name not in taken and name not in keywords:
                     keywords.append(name)
         return keywords
@@ -192,6 +199,12 @@ def _read_metrics(field: Field) -> tuple[str, ...]:
     """The names under `metrics`, each once. They must be registered, and not name a column."""
     if not field.given:
         return ()
+    for entry in field.elements():
+        if callable(entry.value) or isinstance(entry.value, Metric):
+            raise entry.error(
+                "a metric is given by its name. To add your own, return it as a Metric from the "
+                "hook coopgames_metrics: help(coopgames.register) shows how to add a plugin."
+            )
     names = [entry.text(allowed=registry().metrics) for entry in field.elements()]
     taken = [name for name in names if name in (*COLUMNS, *ADDED_COLUMNS)]
     if taken:
@@ -216,6 +229,7 @@ def _read_choice(field: Field) -> Choice:
 
     Several rules may share a name, and the options need to fit only one of them.
     """
+    _refuse_function_as_rule(field)
     choice = Choice.read(field)
     errors = []
     for rule in registry().versions_or_refuse(choice.name):
@@ -227,3 +241,13 @@ def _read_choice(field: Field) -> Choice:
         else:
             return choice
     raise field.error(str(errors[0]))
+
+
+def _refuse_function_as_rule(field: Field) -> None:
+    """If a function or a `Rule` stands in place of a rule's name, say how to register it."""
+    name = field["name"].value if isinstance(field.value, Mapping) else field.value
+    if callable(name) or isinstance(name, Rule):
+        try:
+            registry().versions_or_refuse(name)  # its refusal has the advice
+        except InputError as error:
+            raise field.error(str(error)) from None

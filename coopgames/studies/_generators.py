@@ -20,6 +20,7 @@ import numpy as np
 
 from coopgames._support.errors import InputError
 from coopgames._support.places import source_location_of
+from coopgames._support.progress import tell_user
 from coopgames._support.text import did_you_mean, quoted, safe_file_name
 from coopgames.games._game import Game
 from coopgames.settings._fields import Field
@@ -58,8 +59,10 @@ class GeneratorCell(Cell):
         return list(self.function.files)
 
     def build(self, seed: int, instance: int) -> Game:
-        """Call the user's function for one instance. Any failure but a timeout is an InputError."""
-        rng = rng_of_instance(seed, self.key, self.paired, instance)
+        return self.draw(rng_of_instance(seed, self.key, self.paired, instance))
+
+    def draw(self, rng: np.random.Generator) -> Game:
+        """Call the user's function with `rng`. Any failure but a timeout is an InputError."""
         keywords = {name: _copy_if_mutable(value) for name, value in self.keywords.items()}
         try:
             function = self.function.load()
@@ -84,13 +87,14 @@ class GeneratorCell(Cell):
         """
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
-        """Always refuse, and say which Python call makes the game instead."""
+        """Always refuse, and say which Python calls give the game instead."""
         instance_seed = seed_of_instance(seed, self.key, self.paired, instance)
         arguments = [f"numpy.random.default_rng({instance_seed})"]
         arguments += [f"{name}={value!r}" for name, value in self.settings.items()]
         raise InputError(
             f"{self.id_of(instance)} is from your own generator, so it has no game file. "
-            f"In Python it is {self.function.name}({', '.join(arguments)})."
+            f"In Python, Study.game({self.id_of(instance)!r}) returns it. "
+            f"It is {self.function.name}({', '.join(arguments)})."
         )
 
     def instance_columns(self, instance: int) -> Row:
@@ -145,7 +149,7 @@ class Generators:
                 paired=paired,
             )
             if number == 0:
-                self._require_first_game_builds(entry, cell)
+                self._try_first_game(entry, cell)
             yield cell
 
     def _load_function(self, field: Field) -> tuple[str, UserFunction]:
@@ -166,17 +170,33 @@ class Generators:
         self._functions[name] = (field.value, function)
         return name, function
 
-    def _require_first_game_builds(self, entry: Field, cell: Cell) -> None:
-        """Build the cell's first game, and report a failure at its entry in the study."""
+    def _try_first_game(self, entry: Field, cell: GeneratorCell) -> None:
+        """Build the cell's first game, and report a failure at its entry in the study.
+
+        The user is told if several games are asked for, but the function left `rng` unused.
+        """
+        rng = rng_of_instance(self._seed, cell.key, cell.paired, instance=0)
+        state_before = _random_state(rng)
         try:
-            cell.build(self._seed, instance=0)
+            cell.draw(rng)
         except TimeoutError:
-            pass  # not a fault: this game's rows of results will say "timeout"
+            return  # not a fault: this game's rows of results will say "timeout"
         except InputError as error:
             message = str(error)
             if cell.label:
                 message = f"with {cell.label}, {message}"
             raise entry.error(message) from error
+        if self._instances > 1 and _random_state(rng) == state_before:
+            tell_user(
+                f"{cell.name} drew nothing from `rng` for its first game. So the games of a cell "
+                "may all be the same, or may differ from run to run. Draw every random number "
+                "from `rng`."
+            )
+
+
+def _random_state(rng: np.random.Generator) -> tuple[Any, str]:
+    """A value that changes when `rng` draws a number or spawns another generator."""
+    return rng.bit_generator.state, repr(rng.bit_generator.seed_seq)
 
 
 class _KeywordValue(NamedTuple):
@@ -189,9 +209,11 @@ class _KeywordValue(NamedTuple):
 def _axis(entry: Field, key: str) -> list[_KeywordValue]:
     """The values of one keyword of the entry, each as the function gets it and as it is shown.
 
-    The values go to the function untouched. To pass a list, put it in a list.
+    A list, tuple, range or one-dimensional array is an axis. To pass one whole, put it in a list.
     """
     values = entry.value[key]
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        values = values.tolist()
     if not isinstance(values, list | tuple | range):
         values = [values]
     if not values:

@@ -120,6 +120,7 @@ def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
     The first game of each is built, so that bad settings are reported at once. Paired cells get
     the same random numbers.
     """
+    _refuse_function_as_game_type(entry["game"])
     game = read_game_type(entry["game"], among=registry().game_types_by_name()).name
     defaults = _default_settings(entry["game"], game)
     axes = _read_axes(entry, defaults)  # the list of values for each setting
@@ -146,13 +147,27 @@ def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
         yield cell
 
 
+def _refuse_function_as_game_type(field: Field) -> None:
+    """Point to the key `generator` if `game` is a function, or a text like "mine.py:draw"."""
+    names_a_function = isinstance(field.value, str) and ".py:" in field.value
+    if callable(field.value) or names_a_function:
+        raise field.error(
+            "this is a function, not the name of a game type. Give it as 'generator', in place "
+            "of 'game'."
+        )
+
+
 def _read_axes(entry: Field, defaults: dict[str, Any]) -> dict[str, list[Any]]:
     """The checked values of each setting that the entry gives. `defaults` has all the settings."""
     allowed_keys = [*_ENTRY_KEYS, *defaults]
     axes = {}
     for name, field in entry.entries(allowed_keys).items():
-        if name not in _ENTRY_KEYS:
-            axes[name] = [_read_setting(name, value, defaults[name]) for value in axis_of(field)]
+        if name in _ENTRY_KEYS:
+            continue
+        values = field
+        if isinstance(field.value, np.ndarray):
+            values = attrs.evolve(field, value=field.value.tolist())
+        axes[name] = [_read_setting(name, value, defaults[name]) for value in axis_of(values)]
     return axes
 
 

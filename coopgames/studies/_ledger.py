@@ -8,8 +8,9 @@ One run at a time has a folder's ledger, and only the ledger changes the rows an
 """
 
 import json
+import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from coopgames._support.digest import digest_of
 from coopgames._support.errors import InputError
 from coopgames._support.locks import locked
 from coopgames._support.progress import tell_user
-from coopgames._support.text import counted, join_names
+from coopgames._support.text import join_names
 from coopgames.catalog._loading import require_format
 from coopgames.reports._output import json_text, require_writable, write_text
 from coopgames.settings._fields import Field
@@ -79,8 +80,8 @@ class Ledger:
         """Check that the folder holds this study, load its results, and drop the outdated ones."""
         self._folder = folder
         self._stored = _read_study_json(folder, design)
-        self.outputs = Outputs(folder, self._stored)  # the summaries, tables and figures
-        self.outputs.require_replaceable(_output_names(design))
+        self._outputs = Outputs(folder, self._stored)  # the summaries, tables and figures
+        self._outputs.require_replaceable(_output_names(design))
 
         # The user's game files keep the instance numbers that earlier runs gave them.
         stored_files = self._stored.get("files", {})
@@ -100,7 +101,7 @@ class Ledger:
         self._require_rows_of_this_study()
         self._drop_rows_and_allocations(reason_to_drop=self._why_compute_again)
         self._drop_rows(reason_to_drop=self._why_measure_again)
-        self.write_study_json()
+        self._write_study_json()
 
     def _assign_instance_numbers(self, cell: Cell) -> Cell:
         """The cell, with the user's game files under the instance numbers that they had before.
@@ -294,14 +295,18 @@ class Ledger:
         self.allocations.append([outcome.record for outcome in outcomes if outcome.record])
         append_rows(self._folder, self._columns, [outcome.row for outcome in outcomes])
 
-    def write_study_json(self) -> None:
+    def replace_outputs(self, content_by_name: Mapping[str, bytes]) -> None:
+        """Write the summaries, tables and figures, and record their digests in study.json."""
+        self._outputs.replace(content_by_name, save_digests=self._write_study_json)
+
+    def _write_study_json(self) -> None:
         """Write study.json: the design, the software's versions and the digests of the outputs."""
         content = {
             **self.design.identity(),
             "files": {key: names for key, names in self._file_names_by_cell.items() if names},
             "version": self.design.version,
             "versions": versions(),
-            "written": self.outputs.digests,
+            "written": self._outputs.digests,
         }
         write_text(self._folder / STUDY_JSON, json_text(content))
 
@@ -319,8 +324,16 @@ def _find_and_announce_outdated(
         if reason:
             reason_by_key[row_key(row)] = reason
     for reason, count in Counter(reason_by_key.values()).items():
-        tell_user(f"{counted(count, 'row')} of {RESULTS} no longer hold, since {reason}.")
+        if count == 1:
+            tell_user(f"1 row of {RESULTS} no longer holds, since {_in_the_singular(reason)}.")
+        else:
+            tell_user(f"{count:,} rows of {RESULTS} no longer hold, since {reason}.")
     return set(reason_by_key)
+
+
+def _in_the_singular(reason: str) -> str:
+    """A reason as it is said of one row: "their game changed" gives "its game changed"."""
+    return re.sub(r"\btheir\b", "its", reason)
 
 
 def _without_keys(rows: dict[Key, Row], keys: set[Key]) -> dict[Key, Row]:

@@ -124,7 +124,7 @@ def unfinished_parts(row: Row) -> set[str]:
     return {"check"}
 
 
-def has_no_stable_split(row: Row) -> bool:
+def proves_empty_core(row: Row) -> bool:
     """Whether the row says that no split of its game is stable.
 
     Earlier releases stored this only as a sentence.

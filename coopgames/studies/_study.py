@@ -22,6 +22,7 @@ from coopgames._support.text import counted, quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.api._results import frame_of
 from coopgames.catalog._loading import FORMAT
+from coopgames.games._game import Game
 from coopgames.reports import _studies
 from coopgames.reports._html import notebook_html
 from coopgames.reports._latex import latex
@@ -43,12 +44,14 @@ from coopgames.studies._folder import (
     foreign_file_error,
 )
 from coopgames.studies._ledger import Ledger, open_ledger
+from coopgames.studies._probe import digests_conflict, probe_digest
 from coopgames.studies._results_file import read_rows
 from coopgames.studies._rows import NUMERIC_COLUMNS, Row, game_digest_of, row_key, split_game_id
 from coopgames.studies._run import compute_rows
 from coopgames.studies._summary import (
     PAIR_COLUMNS,
     paired_tests,
+    published_columns,
     summary_by_cell,
     summary_by_section,
 )
@@ -85,19 +88,24 @@ class Study:
     _design: Design
     pairs: list[dict[str, Any]] = attrs.Factory(list)
     """The rows of pairs.csv."""
+    _summary: _studies.Summary = attrs.field(kw_only=True)
 
     def __str__(self) -> str:
-        tables = _studies.section_tables(self.by_game)
+        tables = _studies.section_tables(self._summary.by_section)
         table_texts = [f"{title}\n{table_as_text(table)}" for title, table in tables.items()]
-        legend = textwrap.fill(_studies.LEGEND, width=100)
+        legend = textwrap.fill(_studies.legend(self._summary.by_section), width=100)
         files = f"See {self.folder / REPORT}, and {RESULTS}, {TABLES} and the figures beside it."
         return paragraphs(_heading(self._design), *table_texts, legend, files)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        tables = _studies.section_tables(self.by_game).items()
-        return "".join(notebook_html([title], [table], []) for title, table in tables)
+        tables = _studies.section_tables(self._summary.by_section).items()
+        notes = _studies.zero_total_notes(self._summary.by_section)
+        sections = "".join(notebook_html([title], [table], []) for title, table in tables)
+        if notes:
+            return sections + notebook_html(notes, [], [])
+        return sections
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `study --json` prints."""
@@ -130,11 +138,33 @@ class Study:
     def charts(self) -> dict[str, Any]:
         """The matplotlib figures: `stable`, `excess`, and `metric-NAME` for each metric.
 
-        Each is also drawn along every axis of the user's generators, as in `stable-by-rent`.
+        Each is also drawn along every axis of a generator or game type, as in `stable-by-rent`.
         """
         from coopgames.reports._study_charts import study_charts
 
-        return study_charts(self.by_game, self._design.metrics, self._design.sweeps)
+        return study_charts(self._summary)
+
+    def game(self, game_id: str) -> Game:
+        """Build one game of the study again. `game_id` is the game's `id` in results.csv.
+
+        It is refused if the generator now gives another game than the one in the results.
+
+        >>> design = {"rules": ["shapley"], "games": [{"game": "airport", "players": 3}]}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     finished = study(design, folder)
+        ...     len(finished.game(finished.to_frame("polars")["id"][0]).players)
+        3
+        """
+        design = self._design
+        cell, instance = _find_instance(design, game_id)
+        game = cell.build(design.seed, instance)
+        digest = cell.game_digest(design.seed, instance, design.time_limit)
+        if digest is None:  # the user's generator made the game
+            digest = probe_digest(game, design.time_limit)
+        rows = [row for row in read_rows(self.folder) if row["id"] == game_id]
+        if any(digests_conflict(digest, game_digest_of(row)) for row in rows):
+            raise _changed_game_error(self.folder, game_id)
+        return game
 
     def export(self, game_id: str) -> Path:
         """Write one game of the study as a game file in its folder, and return the file's path.
@@ -189,14 +219,24 @@ def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) 
     seconds_by_key = ledger.allocations.value_seconds()
     for row in rows:
         row["value_seconds"] = str(seconds_by_key.get(row_key(row), ""))
+    pairs = paired_tests(design, rows)
+    summary = _studies.Summary(
+        by_section=summary_by_section(design, rows),
+        by_cell=summary_by_cell(design, rows),
+        pairs=pairs,
+        baseline=design.baseline,
+        metrics=design.metrics,
+        sweeps=design.sweeps,
+    )
     result = Study(
         folder=folder,
-        by_game=summary_by_section(design, rows),  # a section is mostly one game type
-        by_cell=summary_by_cell(design, rows),
+        by_game=published_columns(summary.by_section),
+        by_cell=published_columns(summary.by_cell),
         design=design,
-        pairs=paired_tests(design, rows),
+        pairs=pairs,
+        summary=summary,
     )
-    ledger.outputs.replace(_output_files(result, design), save_digests=ledger.write_study_json)
+    ledger.replace_outputs(_output_files(result, design, summary))
     return result
 
 
@@ -238,12 +278,10 @@ def _csv(rows: list[dict[str, Any]], columns: Iterable[str]) -> bytes:
     return csv_line(columns) + b"".join(csv_line(row.values()) for row in rows)
 
 
-def _output_files(result: Study, design: Design) -> dict[str, bytes]:
+def _output_files(result: Study, design: Design, summary: _studies.Summary) -> dict[str, bytes]:
     """The content of the summaries, tables and figures, by file name."""
-    table_inputs = (result.by_game, result.pairs, design.metrics, design.baseline, design.sweeps)
-    further_tables = _studies.further_tables(*table_inputs)
-    page = _studies.study_page(_heading(design), result.by_game, result.by_cell, further_tables)
-    tables_tex = latex(_studies.paper_tables(*table_inputs))
+    page = _studies.study_page(_heading(design), summary)
+    tables_tex = latex(_studies.paper_tables(summary), label_prefix=result.folder.resolve().name)
     summary_columns = list(result.by_cell[0])
     contents = {
         SUMMARY: _csv(result.by_cell, summary_columns),
@@ -281,10 +319,7 @@ def export(design: Design, game_id: str, folder: Path) -> Path:
     text = tomli_w.dumps(cell.document(design.seed, instance))
     study_was_run = (folder / STUDY_JSON).exists()
     if study_was_run and not _has_rows_from(design, cell, instance, folder):
-        raise InputError(
-            f"{folder / RESULTS}: no row is from the game that {game_id} gives today. The seed or "
-            "the generator may have changed. Run the study first."
-        )
+        raise _changed_game_error(folder, game_id)
     path = folder / f"{game_id}.toml"
     require_writable(path, inputs=design.sources, formats=[".toml"])
     if not path.exists():
@@ -294,9 +329,16 @@ def export(design: Design, game_id: str, folder: Path) -> Path:
     return path
 
 
+def _changed_game_error(folder: Path, game_id: str) -> InputError:
+    return InputError(
+        f"{folder / RESULTS}: no row is from the game that {game_id} gives today. The seed or "
+        "the generator may have changed. Run the study first."
+    )
+
+
 def _find_instance(design: Design, game_id: str) -> tuple[Cell, int]:
     """The cell and the instance number that an id such as "airport-44136fa355-7" names."""
-    key, _, number = game_id.rpartition("-")
+    key, _, number = str(game_id).rpartition("-")
     for cell in design.cells:
         if cell.key == key and number.isdecimal() and int(number) in cell.instances:
             return cell, int(number)

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopgames._support.tolerance import ROUNDING
+from coopgames.reports._studies import IS_STATIC, ZERO_TOTAL_COUNT
 from coopgames.studies._cells import Cell
 from coopgames.studies._design import Design
 from coopgames.studies._rows import (
     NO_SPLIT,
     cell_key_of,
-    has_no_stable_split,
+    proves_empty_core,
     split_game_id,
     unfinished_parts,
 )
@@ -89,19 +90,9 @@ def _share_failing_later(splits: Rows) -> float | None:
 
 
 def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
-    """The summary columns for the rows of one rule, in the order of summary.csv.
-
-    A "share" here is a fraction of the splits. Means are also over the splits only, and the
-    excesses only over those that a coalition blocks. `value_seconds` is the time spent on
-    coalitions' values. If `unfinished_checks` is not 0, the excesses, `static_core` and
-    `no_stable_split` are lower bounds.
-
-    A split is in the static core if the players' total bills are in the core of the whole horizon.
-    `fails_later_share` is the fraction of those splits that are unstable in a later period.
-    """
+    """The summary columns for the rows of one rule, in the order of summary.csv."""
     verdict_counts = Counter(row["verdict"] for row in rows)
     splits = [row for row in rows if row["verdict"] not in NO_SPLIT]
-    nonzero_excesses = [excess for excess in _numbers(splits, "relative_excess") if excess]
     has_negative_bills = [count > 0 for count in _numbers(splits, "negative_bills")]
     return {
         "instances": len(rows),
@@ -111,18 +102,50 @@ def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
         "undefined": verdict_counts["undefined"],
         "errors": verdict_counts["error"],
         **_stable_share_columns(splits),
-        "mean_excess": _mean(nonzero_excesses),
-        "worst_excess": max(nonzero_excesses, default=None),
-        "static_core": sum(row["static_core"] == "1" for row in splits),  # "1" means in it
-        "fails_later_share": _share_failing_later(splits),
+        **_excess_columns(splits),
+        **_static_core_columns(splits),
         "negative_share": _mean(has_negative_bills),
         "mean_seconds": _mean(_numbers(splits, "seconds")),
-        "no_stable_split": sum(has_no_stable_split(row) for row in splits),
+        "no_stable_split": sum(proves_empty_core(row) for row in splits),
         "timeouts": verdict_counts["timeout"],
         "mean_value_seconds": _mean(_numbers(splits, "value_seconds")),
         "unfinished_checks": sum("check" in unfinished_parts(row) for row in splits),
         **_metric_columns(splits, metrics),
+        IS_STATIC: all(periods == 1 for periods in _numbers(rows, "periods")),
     }
+
+
+def _excess_columns(splits: Rows) -> dict[str, float | None]:
+    """The mean and the largest relative excess, over the splits that some coalition blocks.
+
+    A game whose total is 0 has no relative excess. Such blocked splits are only counted.
+    """
+    relative_excesses = [excess for excess in _numbers(splits, "relative_excess") if excess]
+    without_relative_excess = [row for row in splits if not row["relative_excess"]]
+    return {
+        "mean_excess": _mean(relative_excesses),
+        "worst_excess": max(relative_excesses, default=None),
+        ZERO_TOTAL_COUNT: sum(excess > 0 for excess in _numbers(without_relative_excess, "excess")),
+    }
+
+
+def _static_core_columns(splits: Rows) -> dict[str, float | None]:
+    """How many splits are proved to be in the static core, and the share of them that fail later.
+
+    A split is in the static core if the players' total bills are in the core of the whole horizon.
+    """
+    return {
+        "static_core": sum(row["static_core"] == "1" for row in splits),
+        "fails_later_share": _share_failing_later(splits),
+    }
+
+
+def published_columns(summary_rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Copies of the rows with the columns of summary.csv, and not those that only reports use."""
+    return [
+        {name: value for name, value in row.items() if name not in (IS_STATIC, ZERO_TOTAL_COUNT)}
+        for row in summary_rows
+    ]
 
 
 def _stable_share_columns(splits: Rows) -> dict[str, float | None]:

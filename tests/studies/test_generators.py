@@ -14,7 +14,7 @@ import numpy as np
 import polars
 import pytest
 
-from coopgames import InputError, TUGame, allocate, load, study
+from coopgames import InputError, Rule, TUGame, allocate, load, study
 
 pytestmark = pytest.mark.usefixtures("folder")
 TAXIS = """\
@@ -262,3 +262,59 @@ def test_a_papers_table_counts_the_games_that_a_rule_did_not_split():
     assert "Worst excess & No split" in tables
     assert r"& variance-core & 0 & & & & & 2 \\" in tables
     assert r"& variance-core & 2 & 100\% & 34--100\% & & & 0 \\" in tables
+
+
+def test_a_game_is_built_again_from_its_id_unless_it_has_changed(no_figures):
+    fares = [1]
+    games = [{"generator": lambda rng: taxi(rng, 3, fares[0])}, {"game": "airport"}, taxi_game()]
+    done = study({"instances": 2, "rules": ["equal"], "games": games}, "out")
+    for row in rows():
+        assert allocate(done.game(row["id"]), "equal").total == float(row["total"])
+    drawn_id = next(row["id"] for row in rows() if row["game"] == "lambda")
+    with pytest.raises(InputError, match=rf"Study\.game\('{drawn_id}'\)"):
+        done.export(drawn_id)
+    with pytest.raises(InputError, match="has no instance"):
+        done.game(7)
+    fares[0] = 2
+    with pytest.raises(InputError, match="may have changed"):
+        done.game(drawn_id)
+
+
+def taxi_game():
+    return taxi(np.random.default_rng(0), 3)
+
+
+@pytest.mark.parametrize(
+    ("generator", "is_told"),
+    [
+        (lambda rng: taxi_game(), True),
+        (lambda rng: taxi(rng, 3), False),
+        (lambda rng: taxi(rng.spawn(1)[0], 3), False),
+    ],
+)
+def test_a_generator_that_ignores_rng_is_pointed_out(no_figures, caplog, generator, is_told):
+    study(DESIGN | {"games": [{"generator": generator}]}, "out")
+    assert ("drew nothing from `rng`" in caplog.text) == is_told
+
+
+@pytest.mark.parametrize(
+    ("change", "cure"),
+    [
+        ({"games": [{"game": taxi}]}, "as 'generator'"),
+        ({"games": [{"game": "taxis.py:taxi"}]}, "as 'generator'"),
+        ({"rules": [taxi]}, r"rules\[1\].*coopgames\.register"),
+        ({"rules": [{"name": Rule("mine", taxi)}]}, r"coopgames\.register"),
+        ({"metrics": [taxi]}, "coopgames_metrics"),
+    ],
+)
+def test_a_function_in_the_wrong_place_gets_its_cure(change, cure):
+    with pytest.raises(InputError, match=cure):
+        study(DESIGN | change, "out")
+
+
+def test_an_array_is_an_axis(no_figures):
+    sizes = np.array([2, 3])
+    games = [{"generator": taxi, "riders": sizes}, {"game": "airport", "players": sizes}]
+    done = study({"rules": ["equal"], "games": games}, "out")
+    settings = [row["settings"] for row in done.by_cell]
+    assert settings == ["riders=2", "riders=3", "players=2", "players=3"]

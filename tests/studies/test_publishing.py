@@ -103,7 +103,10 @@ def test_metrics_intervals_and_pairs(folder):
     assert {"coopgames", "plugins", "python"} < json.loads(Path("out/study.json").read_text())[
         "versions"
     ].keys()
-    assert Path("out/metric-gini.pdf").read_bytes().startswith(b"%PDF") and len(done.charts()) == 6
+    assert Path("out/metric-gini.pdf").read_bytes().startswith(b"%PDF")
+    assert (
+        Path("out/metric-gini-by-cycle.svg").exists() and len(list(folder.glob("out/*.pdf"))) == 12
+    )
 
 
 @pytest.mark.usefixtures("no_figures")
