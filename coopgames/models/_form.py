@@ -122,14 +122,14 @@ class Form:
         return self.owner_count - len(self.teams) - 1
 
     @cached_property
-    def weights_for_checks(self) -> Weights:
-        """`weights` in the layouts in which a solver's answers are checked."""
+    def program_weights(self) -> Weights:
+        """`weights` as a `Program` takes them. All coalitions' programs share this object."""
         return Weights(self.weights)
 
     @property
     def row_units(self) -> Floats:
         """A size for each row, taken from its weights, by which a solver scales the row."""
-        return self.weights_for_checks.row_units
+        return self.program_weights.row_units
 
     def z_of(self, members: Flags) -> Floats:
         """Return the coalition's z: an entry for each player, then each team, then the group."""
@@ -187,7 +187,7 @@ class Form:
         """
         rows = self.rows
         variables = self.variables
-        reduced = reduced_costs(self.cost, self.weights_for_checks, duals)
+        reduced = reduced_costs(self.cost, self.program_weights, duals)
         for_limits = self._sum_by_owner_and_node(rows.dual_values(duals), rows.owners, rows.nodes)
         for_bounds = self._sum_by_owner_and_node(
             variables.dual_values(reduced), variables.owners, variables.nodes

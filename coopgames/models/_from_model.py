@@ -16,8 +16,6 @@ from coopgames.settings._fields import Field
 
 _ONE_MODEL_DEFAULTS = {"member": "member", "common": (), "owners": None}
 _BUILDER_DEFAULTS = {"derive": True, "jobs": 1, "cache": None, "version": None}
-_WORDS_FOR_ONE_MODEL = "one model. It is for a builder"
-_WORDS_FOR_A_BUILDER = "a builder, which shows whose each part is"
 
 
 def from_model(
@@ -54,8 +52,8 @@ def from_model(
     billing
         A dict or a function from each of those labels to its billing period.
     ownership
-        Who takes along a shared variable that carries over: for its family, "equal" or a weight
-        for each player.
+        How a shared variable that carries over is divided when players leave, as in
+        {"stock": "equal"} or {"stock": {"A": 1, "B": 3}}.
     tree
         A scenario tree over the billing periods. The objective is then the expected value.
 
@@ -75,7 +73,8 @@ def from_model(
     common
         The shared rows whose constant every coalition has in full, or "objective".
     owners
-        The player who owns whatever has some other label, as in {"coal": "North"}.
+        Maps further labels to the players who own them. With {"coal": "North"}, each variable and
+        row that has the label "coal" belongs to the player North.
 
     Three shops share vans that carry 10 boxes and cost 90:
 
@@ -91,8 +90,8 @@ def from_model(
     >>> game.derived, game.value(["A", "B"]), game.value(["A", "C"])
     (True, 90.0, 180.0)
 
-    With periods, each has a subgame that holds the values from then on. So the value of A over the
-    whole time is `game.subgame(0).value(["A"])`.
+    A game with periods has a subgame from each period on, which holds the values. The value of A
+    over the whole time is `game.subgame(0).value(["A"])`.
     """
     is_pyomo_set = hasattr(players, "subsets")  # such a set tells which indices hold players
     if isinstance(players, Iterable) and not is_pyomo_set:
@@ -109,10 +108,10 @@ def from_model(
     is_builder = callable(model) and library_of(model) is None  # a Pyomo model is callable too
     with recording_events() as events:  # which collects the notes that are made, and the files read
         if is_builder:
-            _warn_of_unused_arguments(for_one_model, _ONE_MODEL_DEFAULTS, _WORDS_FOR_A_BUILDER)
+            _warn_of_arguments_for_one_model(for_one_model)
             game = _game_of_builder(model, Field(for_both), **for_a_builder)
         else:
-            _warn_of_unused_arguments(for_a_builder, _BUILDER_DEFAULTS, _WORDS_FOR_ONE_MODEL)
+            _warn_of_arguments_for_a_builder(for_a_builder)
             game = game_of(Field({"model": model, **for_both, **for_one_model}))
     game.provenance = _provenance_of(events, is_builder=is_builder)
     return game
@@ -126,15 +125,26 @@ def _provenance_of(events: list[Any], *, is_builder: bool) -> Provenance:
     return Provenance(input_files, notes_in(events))
 
 
-def _warn_of_unused_arguments(
-    arguments: dict[str, Any], defaults: Mapping[str, Any], kind: str
-) -> None:
-    """Give a notice for each argument that was set, but means nothing for this `kind` of model."""
+def _warn_of_arguments_for_one_model(arguments: dict[str, Any]) -> None:
+    """Tell a user who gave a builder that these arguments, if set, have no effect."""
+    for argument in _arguments_that_were_set(arguments, _ONE_MODEL_DEFAULTS):
+        argument.notice("this changes nothing for a builder, which shows whose each part is.")
+
+
+def _warn_of_arguments_for_a_builder(arguments: dict[str, Any]) -> None:
+    """Tell a user who gave one model that these arguments, if set, have no effect."""
+    for argument in _arguments_that_were_set(arguments, _BUILDER_DEFAULTS):
+        argument.notice("this changes nothing for one model. It is for a builder.")
+
+
+def _arguments_that_were_set(arguments: dict[str, Any], defaults: Mapping[str, Any]) -> list[Field]:
+    """Return a Field for each argument that is neither its default nor empty."""
+    fields = []
     for name, value in arguments.items():
         is_unset = value == defaults[name] or value in ([], {})
         if not is_unset:
-            argument = Field(arguments)[name]  # whose notices start with the argument's name
-            argument.notice(f"this changes nothing for {kind}.")
+            fields.append(Field(arguments)[name])
+    return fields
 
 
 def _game_of_builder(

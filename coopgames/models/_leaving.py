@@ -29,7 +29,7 @@ from coopgames.models._form import Form, FormItems
 _MOST_NARROWING_PASSES = 10
 
 
-class StillBinds(Exception):
+class AbsentOwnersRowBinds(Exception):
     """A row would bind a variable after a player has left, since no bound limits its leftover.
 
     The fields are positions in the user's model.
@@ -45,7 +45,7 @@ class StillBinds(Exception):
 def with_absent_rows_relaxed(form: Form) -> Form:
     """Return the same game in a form whose rows bind nobody once their owner has left.
 
-    It raises StillBinds if the leftover of some row has no limit.
+    It raises AbsentOwnersRowBinds if the leftover of some row has no limit.
     """
     needs = needs_of(form)
     if not _leftovers(form, needs, _stated_ranges(form)).any():
@@ -406,7 +406,7 @@ class _PotentialRows:
 
 def _error_for_infinite_leftover(
     form: Form, needs: Flags, ranges: Floats, leftovers: Floats
-) -> StillBinds:
+) -> AbsentOwnersRowBinds:
     """Return the error for the first row whose leftover is infinite.
 
     It names an unbounded variable in that row, and a player whose leaving takes the row away but
@@ -421,7 +421,7 @@ def _error_for_infinite_leftover(
     column_needs_player = needs[unbounded_terms.column_owners]  # terms × players
     term, player = _first_flagged(row_needs_player & ~column_needs_player)
     column = unbounded_terms.columns[term]
-    return StillBinds(
+    return AbsentOwnersRowBinds(
         row=int(form.rows.model_positions[row]),
         variable=int(form.variables.model_positions[column]),
         player=player,

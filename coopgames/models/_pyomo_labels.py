@@ -171,34 +171,35 @@ class PyomoLabels:
         An owner is one number. That of a team of several players comes from `_owner_numbers`,
         which remembers each new team.
         """
-        players_by_source = self._players_by_source(name, family, roles)
-        if not players_by_source:
+        # A list for each place that names players. Each list has a player or NOBODY per entry.
+        player_lists = self._player_lists(name, family, roles)
+        if not player_lists:
             return [NOBODY] * len(family.indices)
-        if len(players_by_source) == 1:  # a single player's number is also its number as an owner
-            return players_by_source[0]
+        if len(player_lists) == 1:  # a single player's number is also its number as an owner
+            return player_lists[0]
         owners = []
-        for players_of_entry in zip(*players_by_source, strict=True):
+        for players_of_entry in zip(*player_lists, strict=True):
             team = [player for player in players_of_entry if player != NOBODY]
             owners.append(self._owner_numbers.assign(team))
         return owners
 
-    def _players_by_source(self, name: str, family: _Family, roles: list[str]) -> list[list[int]]:
-        """Return sources × entries: the player that each source gives each entry, or NOBODY.
+    def _player_lists(self, name: str, family: _Family, roles: list[str]) -> list[list[int]]:
+        """Return lists that each give a player, or NOBODY, to every entry of a family.
 
-        A source is a player's label in the family's name, or an index position that has players.
-        The labels in the name, and those of `owners` in the index, are added to `seen_labels`.
+        There is a list for each player in the family's name, and for each index position that has
+        players. For the entries `trade[A, B]` and `trade[A, C]`, they stand for [A, A] and [B, C].
         """
-        players_by_source = []
+        player_lists = []
         for player in self._name_parser.parse(name).players:
-            players_by_source.append([player] * len(family.indices))
+            player_lists.append([player] * len(family.indices))
         for role, labels in zip(roles, family.labels_by_position(), strict=True):
             if role == "time":
                 continue
-            # Even a position with no role is a source, if `owners` gives its labels to players.
+            # Even a position with no role has players, if the user's `owners` names its labels.
             player_of_label = self._find_players_by_label(role, labels)
             if player_of_label:
-                players_by_source.append(_look_up(labels, player_of_label, default=NOBODY))
-        return players_by_source
+                player_lists.append(_look_up(labels, player_of_label, default=NOBODY))
+        return player_lists
 
     def _find_players_by_label(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
         """For one index position, map each label that stands for a player to that player's number.

@@ -27,7 +27,7 @@ from coopgames.models._doubts import (
     warn_of_two_players_in_one_name,
 )
 from coopgames.models._form import Form
-from coopgames.models._leaving import StillBinds, with_absent_rows_relaxed
+from coopgames.models._leaving import AbsentOwnersRowBinds, with_absent_rows_relaxed
 from coopgames.models._matrix import NOBODY, Matrix, OwnerNumbers, matrix_of, stated_of
 from coopgames.models._names import NameParser, ParsedName, items_of
 from coopgames.models._owning import Labels, form_of, limits_of, membership_flags
@@ -45,9 +45,7 @@ _MOST_VARIABLES_IN_TRIAL = 20_000  # a larger model is not solved just to be rea
 def require_linear(stated: Stated) -> None:
     """Refuse a model whose objective has a product of variables."""
     if stated.quadratic_costs is not None:
-        columns_in_products = (
-            stated.quadratic_costs.indices
-        )  # the column of each entry of that matrix
+        columns_in_products = stated.quadratic_costs.indices  # the column of each entry
         name = stated.variables[columns_in_products[0]]
         raise InputError(
             f"{quoted(name)} is in a product, and one model for all coalitions must be linear. "
@@ -131,7 +129,7 @@ def checked_form(matrix: Matrix, labels: Labels) -> Form:
     _require_owned_constants(matrix, labels)
     try:
         return with_absent_rows_relaxed(form_of(matrix, labels))
-    except StillBinds as fault:
+    except AbsentOwnersRowBinds as fault:
         variable = quoted(matrix.variables.name(fault.variable))
         raise InputError(
             f"the row {quoted(matrix.rows.name(fault.row))} would still bind {variable} after "
@@ -250,17 +248,17 @@ def _unowned_constant_error(
 
 
 def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
-    """Whether a few players alone may have feasible plans, with all shared constants in full.
+    """Whether a few players alone may have feasible plans, if the model is taken as it stands.
 
-    It returns False only if one is shown to have none. A trial that fails or times out gives True.
+    Each of them then faces every shared row with its full constant. The result is False only if
+    one player is shown to have no plan. A trial that fails or times out gives True.
     """
     # With everything in one period nothing is carried over, so no ownership is needed.
     one_period = attrs.evolve(
         labels, node_of_time=np.zeros_like(labels.node_of_time), tree=Tree.line(["1"]), ownership={}
     )
-    # `under_time_limit` sets a time limit. StillBinds is for a row that would bind after its owner
-    # has left, and a solver that fails raises a kind of RuleError.
-    with suppress(StillBinds, TimeoutError, RuleError), under_time_limit(limit=_TRIAL_SECONDS):
+    failures_of_trial = (AbsentOwnersRowBinds, TimeoutError, RuleError)
+    with suppress(*failures_of_trial), under_time_limit(_TRIAL_SECONDS):
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
         # Without costs the model cannot be unbounded, so NoBestPlan can only mean infeasible.
         form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))

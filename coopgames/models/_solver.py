@@ -91,8 +91,8 @@ class Solver:
         self._grain = grain
         self._name_item = name_item
         self._everyone = np.ones(form.player_count, dtype=bool)
-        self._uncancelled_constant_sizes = _uncancelled_sizes_of_constants(form)
-        """Rows × owners: how large the parts of each row's constant are, before any cancel."""
+        self._sizes_of_limit_terms = _sizes_of_limit_terms(form)
+        """Rows × owners: the summed absolute values of the terms that make up each limit."""
 
     @cached_property
     def _warm_solver(self) -> WarmSolver:
@@ -120,23 +120,21 @@ class Solver:
         z = form.z_of(members)
         limits = form.rows.limits_for(z) - form.shifts @ z
         # Each limit is a sum whose terms may cancel. Their sizes tell how much of it is dust.
-        term_sizes = self._uncancelled_constant_sizes @ z  # one for each row
-        dust = self._dust_of_constants(term_sizes)
+        term_sizes = self._sizes_of_limit_terms @ z  # one for each row
+        dust = self._dust_of_limits(term_sizes)
         limits[np.abs(limits) <= dust] = 0.0
         bounds = form.variables.limits_for(z)
         if fix_absent:
             is_absent = z[form.variables.owners] == 0
             bounds[:, is_absent] = 0.0
-        return Program(
-            form.cost, form.weights_for_checks, limits, bounds, form.is_integer, noise=dust
-        )
+        return Program(form.cost, form.program_weights, limits, bounds, form.is_integer, noise=dust)
 
     def group_program(self) -> Program:
         """Return the whole group's program."""
         return self.program(self._everyone)
 
-    def _dust_of_constants(self, sizes: Floats) -> Floats:
-        """For each row, return how much may be left when constants of this total size cancel."""
+    def _dust_of_limits(self, sizes: Floats) -> Floats:
+        """For each row, return how much may be left when terms of this total size cancel."""
         tiny_fraction_of_size = GAP * sizes
         far_below_grain = SIGNIFICANT_FRACTION * self._grain
         dust = np.minimum(tiny_fraction_of_size, far_below_grain)
@@ -145,10 +143,10 @@ class Solver:
 
     def membership_model(self) -> MembershipModel:
         """Return one program for all coalitions, in which the memberships are binary variables."""
-        # Each row's constant has its largest size, and so the most dust, when all owners are there.
-        sizes_with_all_owners = self._uncancelled_constant_sizes.sum(axis=1)  # for each row
-        dust = self._dust_of_constants(sizes_with_all_owners)
-        # A row's noise is how far rounding may have moved its constant.
+        # Each limit has the most terms, and so the most dust, when all owners are there.
+        sizes_with_all_owners = self._sizes_of_limit_terms.sum(axis=1)  # for each row
+        dust = self._dust_of_limits(sizes_with_all_owners)
+        # A row's noise is how far rounding may have moved its limits.
         return membership_model(self.form, noise=dust)
 
     def relaxed(self, members: Flags) -> Solution:
@@ -225,8 +223,8 @@ class Solver:
             if plan is not None:
                 yield plan
 
-    def dust_in(self, point: Floats) -> float:
-        """Return the size up to which an entry of this plan is dust."""
+    def zero_tolerance(self, point: Floats) -> float:
+        """Return the absolute size up to which an entry of this plan counts as 0."""
         largest_entry = float(np.abs(point).max(initial=0.0))
         return min(NOISE * largest_entry, SIGNIFICANT_FRACTION * self._grain)
 
@@ -235,7 +233,7 @@ class Solver:
 
         Dust that is carried over would be a demand to a later subgame.
         """
-        return tiny_to_zero(point, self.dust_in(point))
+        return tiny_to_zero(point, self.zero_tolerance(point))
 
     def unconfirmed_error(self, members: Flags) -> SolverError:
         """Return the error for a coalition of which no answer passed the checks.
@@ -303,7 +301,7 @@ class Solver:
         )
 
 
-def _uncancelled_sizes_of_constants(form: Form) -> Any:
+def _sizes_of_limit_terms(form: Form) -> Any:
     """Return rows × owners, sparse: the size of each shift, plus that of the terms summed into it.
 
     In a later period, the shifts include the terms of the variables that were decided earlier.

@@ -188,11 +188,12 @@ def read_values(solved: SolvedModel, stored_plan: Field) -> Floats:
 def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> None:
     """Refuse a stored plan that breaks a bound, or has a fraction where a whole number must be.
 
-    A bound may be missed by as much as the solver of any release could miss it.
+    An earlier version of this package may have found the plan. So a bound may be missed by as much
+    as any version allowed.
     """
     solver = solved.solver(node=0)  # that of the whole model, from the first period on
     program = solver.group_program()
-    allowed_miss = FEASIBILITY_TOLERANCE * np.abs(plan) + solver.dust_in(plan)
+    allowed_miss = FEASIBILITY_TOLERANCE * np.abs(plan) + solver.zero_tolerance(plan)
     missed_by = checks.outside(plan, program.bounds)
     breaks_bound = missed_by > allowed_miss
     is_fraction = program.whole & (plan != np.round(plan))
@@ -209,8 +210,8 @@ def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> No
 def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None:
     """Refuse a stored plan that breaks a row of the model.
 
-    A row may be missed by as much as the solver of any release could miss it, which is a tiny
-    fraction of the sizes of that row's own terms.
+    An earlier version of this package may have found the plan. So a row may be missed by as much
+    as any version allowed, which is a tiny fraction of the sizes of the row's own terms.
     """
     solver = solved.solver(node=0)  # that of the whole model, from the first period on
     program = solver.group_program()
@@ -218,7 +219,7 @@ def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None
     missed_by = checks.outside(row_values, program.limits)
     term_sizes = program.weights.sizes_by_row @ np.abs(plan)  # Σ |weight·x| for each row
     rounding_in_limits = program.noise
-    rounding_in_plan = solver.dust_in(plan)
+    rounding_in_plan = solver.zero_tolerance(plan)
     allowed_miss = FEASIBILITY_TOLERANCE * term_sizes + rounding_in_limits + rounding_in_plan
     unmet_rows = np.flatnonzero(missed_by > allowed_miss)
     if unmet_rows.size:

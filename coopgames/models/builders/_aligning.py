@@ -37,13 +37,13 @@ class Numbers:
         """Return one vector: the limits, the bounds, the weights, and last the constant."""
         return np.concatenate([*self.limits, *self.bounds, self.weights, [self.constant]])
 
-    def unflatten(self, flat: Any) -> "Numbers":
-        """Undo `flat` for another vector of the same layout, which may hold flags or positions.
+    def unflatten(self, vector: Any) -> "Numbers":
+        """Split a vector that is laid out as `self.flat()` is. It may hold flags or positions.
 
         The arrays of the result are views of that vector.
         """
         ends = np.cumsum([self.limits.size, self.bounds.size, self.weights.size])
-        limits, bounds, weights, constant = np.split(flat, ends)
+        limits, bounds, weights, constant = np.split(vector, ends)
         return Numbers(limits.reshape(2, -1), bounds.reshape(2, -1), weights, constant[0])
 
 
@@ -103,13 +103,11 @@ class Aligner:
 
         `names` are the build's variables, as the whole group's model calls them. A builder may keep
         an absent player's variables, and add extra rows that hold them at 0. Such variables are not
-        *live*, and count as absent. So do the rows that say nothing without them.
+        *live*, and count as absent. A row is live if it has a live variable, or if it can bind.
         """
         # Match the variables, and go on without any that the whole group lacks.
         columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
-        misfit_message = self._describe_misfit(
-            build, columns
-        )  # a new variable, or another cost or kind
+        misfit_message = self._describe_misfit(build, columns)
         is_known = columns != MISSING
         build = build.only(is_known, is_kept_row=np.ones(len(build.rows), dtype=bool))
         places = self._find_places(build, columns[is_known])
@@ -117,25 +115,18 @@ class Aligner:
         is_extra_row = places.rows == MISSING
         live = _live_parts(build, is_extra_row)
         live_places = places.only(live.variables, live.rows)
-        has_variable = self._group_variables_present(places.columns, live.variables)
         has_row = _flags_at(live_places.rows, len(self._group.rows))
+        has_variable = _flags_at(live_places.columns, len(self._group.cost))
+        # Several variables may share one column of the group. They must then all be live.
+        has_variable[places.columns[~live.variables]] = False
+        is_binding_extra_row = is_extra_row & live.rows_that_can_bind
         return Aligned(
             numbers=self._laid_out(build, live_places, has_variable, has_row),
             has_variable=has_variable,
             has_row=has_row,
-            extra_row_name=first_name(build.rows, is_extra_row & live.rows_that_can_bind),
+            extra_row_name=first_name(build.rows, is_binding_extra_row),
             misfit_message=misfit_message,
         )
-
-    def _group_variables_present(self, columns: Integers, is_live: Flags) -> Flags:
-        """Flag the whole group's variables that a build has, and does not hold at 0.
-
-        For each of the build's variables, `columns` has the group's column, and `is_live` is False
-        if it is held at 0. If several have one column, they must all be live.
-        """
-        is_present = _flags_at(columns, len(self._group.cost))
-        is_present[columns[~is_live]] = False
-        return is_present
 
     def _find_places(self, build: Stated, columns: Integers) -> _Places:
         """Match a build's rows and entries, given the group's column for each of its variables.

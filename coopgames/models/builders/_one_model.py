@@ -159,7 +159,7 @@ class OneModel:
         positions = pattern.flat_positions()
         self._limits = [sums[lower_or_upper] for lower_or_upper in positions.limits]
         self._bounds = [sums[lower_or_upper] for lower_or_upper in positions.bounds]
-        self._weights = sums[positions.weights]
+        self._weight_sums = sums[positions.weights]
         self._constant = sums[[positions.constant]]  # a `_Sums` that has a single number
 
         self._owner_numbers = OwnerNumbers(self._player_count)
@@ -225,7 +225,7 @@ class OneModel:
         differently. Both kinds are stated for each side on its own. The rest are plain.
         """
         lower, upper = self._limits
-        switch_entries = np.flatnonzero(self._weights.changes())
+        switch_entries = np.flatnonzero(self._weight_sums.changes())
         switches_in_row = np.bincount(
             self._entries.row[switch_entries], minlength=len(self._model.rows)
         )
@@ -284,32 +284,34 @@ class OneModel:
     ) -> _Rows:
         """State rows w·x + a(m)·y ≤ b(m) so that they bind only at one `setting` of the switches y.
 
-            for y = 0:   w·x − M_1·y ≤ b(m),                with M_1 ≥ −a(m) in every coalition
-            for y = 1:   w·x + M_0·y ≤ b(m) − a(m) + M_0,   with M_0 ≥ a(m) in every coalition
+            y = 0:   w·x − relief_if_on·y  ≤ b(m)
+            y = 1:   w·x + relief_if_off·y ≤ b(m) − (a(m) − relief_if_off)
 
-        At its own value of y, each is the true row. At the other value, its M makes it no tighter
-        than the true row. Each M is the least that does so and is not negative. Several switches
-        are treated in turn. `entries_by_row` is rows × switches.
+        At its own value of y, each is the true row. At the other value, a big-M *relief* makes it
+        no tighter than the true row. So relief_if_on is the largest −a(m) of any coalition, and
+        relief_if_off is the largest a(m). Neither is below 0. Several switches are treated in turn.
+        `entries_by_row` is rows × switches.
         """
         first_switches = entries_by_row[:, 0]
         rows = self._entries.row[first_switches]
         weights = side.sign * self._model.weights[rows]
         b = self._limits[side.position][rows].times(side.sign)
         for entries, y in zip(entries_by_row.T, setting, strict=True):
-            # The whole group's weight of y is taken out, and then an M is put in its place.
+            # The whole group's weight of y is taken out, and then a relief is put in its place.
             group_weights = side.sign * self._entries.data[entries]
-            weights -= self._on_variables_of(entries, group_weights)
-            a = self._weights[entries].times(side.sign)
+            weights -= self._weights_at_entries(entries, group_weights)
+            a = self._weight_sums[entries].times(side.sign)
             if y == 0:
-                big_m_1 = a.times(-1.0).largest().clip(min=0)
-                weights -= self._on_variables_of(entries, big_m_1)
+                relief_if_on = a.times(-1.0).largest().clip(min=0)
+                weights -= self._weights_at_entries(entries, relief_if_on)
             else:
-                big_m_0 = a.largest().clip(min=0)
-                weights += self._on_variables_of(entries, big_m_0)
-                b = b.minus(a.plus(-big_m_0))  # b − a + M_0
+                relief_if_off = a.largest().clip(min=0)
+                weights += self._weights_at_entries(entries, relief_if_off)
+                a_less_relief = a.plus(-relief_if_off)
+                b = b.minus(a_less_relief)
         return _at_most(weights, b, self._row_owners[rows], names_at(self._model.rows, rows))
 
-    def _on_variables_of(self, entries: Integers, weights: Floats) -> Any:
+    def _weights_at_entries(self, entries: Integers, weights: Floats) -> Any:
         """Return a sparse matrix whose row k has just `weights[k]`, on `entries[k]`'s variable."""
         rows = np.arange(len(entries))
         columns = self._entries.col[entries]

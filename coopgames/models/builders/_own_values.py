@@ -49,10 +49,11 @@ class Timeline:
 
 
 class _Problem(NamedTuple):
-    """A model to solve: a form, and the quadratic part of its objective, which may be None."""
+    """A model to solve: a form, whose cost may have a further term ½ x·hessian·x."""
 
     form: Form
-    quadratic_costs: Any
+    hessian: Any
+    """None if the cost is linear."""
 
 
 class _Optimum(NamedTuple):
@@ -86,7 +87,7 @@ class Definition:
         """Solve a coalition's build from a node on. An error names the coalition and the node."""
         build = self.builds.of(members)
         if node == 0:
-            problem = _Problem(static_form(build), build.quadratic_costs)
+            problem = _Problem(static_form(build), _cost_hessian(build))
         else:
             assert plan is not None
             problem = self._remaining_problem(build, node, members, plan)
@@ -129,7 +130,7 @@ class Definition:
         form_of_all_nodes = _form_over_time(build, variable_nodes, len(tree.nodes))
         form = form_of_all_nodes.since(tree, node, plan=planned_amounts)
         if build.quadratic_costs is None:
-            return _Problem(form, quadratic_costs=None)
+            return _Problem(form, hessian=None)
         return _with_remaining_quadratic_costs(
             form, build, planned_amounts, chance=tree.chances[node]
         )
@@ -235,20 +236,28 @@ def _form_over_time(build: Stated, variable_nodes: Integers, node_count: int) ->
     )
 
 
+def _cost_hessian(build: Stated) -> Any:
+    """Return the H of the build's cost ½ x·H·x, or None. A profit counts as a negative cost."""
+    if build.quadratic_costs is None:
+        return None
+    return build.sense * build.quadratic_costs
+
+
 def _with_remaining_quadratic_costs(
     form: Form, build: Stated, planned_amounts: Floats, chance: float
 ) -> _Problem:
     """Add a build's quadratic costs to the `form` that is left of it at a node of this `chance`.
 
-    A product of two remaining variables stays. One of a remaining variable and an earlier one
-    becomes a linear cost, with the earlier one at its amount in `planned_amounts`.
+    Split the variables into the remaining x and the earlier e, which are at `planned_amounts`.
+    As H is symmetric, the cost is ½ x·H·x + x·H·e, plus a term in e alone that is sunk. The build's
+    objective is an expected value, so dividing by `chance` gives the cost once the node is reached.
     """
     remaining = form.variables.model_positions  # their positions in the build
     earlier_amounts = planned_amounts.copy()
     earlier_amounts[remaining] = 0.0
-    squares = build.quadratic_costs[remaining] / chance  # remaining × all variables
-    cost = form.cost + build.sense * (squares @ earlier_amounts)
-    return _Problem(attrs.evolve(form, cost=cost), squares[:, remaining])
+    hessian_rows = _cost_hessian(build)[remaining] / chance  # remaining × all variables
+    linear_cost = form.cost + hessian_rows @ earlier_amounts
+    return _Problem(attrs.evolve(form, cost=linear_cost), hessian=hessian_rows[:, remaining])
 
 
 def solver_of(build: Stated, form: Form) -> Solver:
@@ -265,7 +274,7 @@ def solver_of(build: Stated, form: Form) -> Solver:
 
 def _solve(build: Stated, problem: _Problem) -> _Optimum:
     """Return the least cost of a problem that comes from this build, and a plan that has it."""
-    is_quadratic = problem.quadratic_costs is not None and problem.quadratic_costs.nnz > 0
+    is_quadratic = problem.hessian is not None and problem.hessian.nnz > 0
     if is_quadratic:
         return _solve_quadratic(build, problem)
     solver = solver_of(build, problem.form)
@@ -279,8 +288,7 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     """Solve a problem with a quadratic objective, or raise NoBestPlan if its cost is not convex."""
     form = problem.form
     program = solver_of(build, form).program(NO_PLAYERS)
-    cost_squares = build.sense * problem.quadratic_costs
-    concave_column = concave_variable(cost_squares)
+    concave_column = concave_variable(problem.hessian)
     if concave_column is not None:
         name = quoted(build.variables[form.variables.model_positions[concave_column]])
         raise NoBestPlan(
@@ -290,12 +298,12 @@ def _solve_quadratic(build: Stated, problem: _Problem) -> _Optimum:
     # A linear solve without costs finds a plan to start from, or explains why there is none.
     form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
     feasible_point = solver_of(build, form_without_costs).optimum(NO_PLAYERS).point
-    point = best_point(program, cost_squares, feasible_point)
+    point = best_point(program, problem.hessian, feasible_point)
     # An interior-point solver stops just short of 0.
     is_nearly_zero = np.abs(point) <= _INTERIOR_DUST * np.abs(point).max()
     point[is_nearly_zero] = 0.0
     objective_constant = float(form.fixed_costs.sum())
-    cost = cost_of(program, cost_squares, point) + objective_constant
+    cost = cost_of(program, problem.hessian, point) + objective_constant
     return _Optimum(cost, point)
 
 

@@ -339,7 +339,7 @@ def pattern_of(
         parts.append(_sparse_column(_differences(group_numbers, without.numbers.flat())))
 
     base = _base_of(group_numbers, sparse.hstack(parts, format="csr"))
-    # Where q_0 is 0, q_i is just the number of i alone, which has lost no digits in a difference.
+    # Where q_0 is 0, take q_i = q({i}), which avoids the cancellation in q(N) − q(N − i).
     for player, alone in enumerate(single_players):
         parts[player] = _with_parts_from_own_build(parts[player], base, aligned_build(alone))
     return Pattern(

@@ -30,7 +30,7 @@ from coopgames._support.text import counted, join_names, quoted
 from coopgames._support.tolerance import GAP
 from coopgames.games._game import Game
 from coopgames.models._form import Form
-from coopgames.models._leaving import StillBinds, with_absent_rows_relaxed
+from coopgames.models._leaving import AbsentOwnersRowBinds, with_absent_rows_relaxed
 from coopgames.models._matrix import (
     NO_TIME,
     NOBODY,
@@ -221,11 +221,11 @@ class _GameMaker:
 
         fit = fit_of(self._builds)
         self._fit = fit
-        times = self._learn_times(fit.pattern.players_required_by_variable)
-        matrix = OneModel(fit.pattern).matrix(times, self._families, labels.players)
+        matrix = self._one_model_of(fit.pattern)
         form = self._form_of_all_coalitions(matrix)
+        is_dynamic = bool(labels.times)
         timeline = None
-        if labels.times:
+        if is_dynamic:
             # This says when each variable is decided, and who takes it along on leaving.
             timeline = Timeline(self._timing, fit.numbering, form)
         definition = Definition(self._builds, labels, timeline)  # values a coalition by its build
@@ -235,9 +235,14 @@ class _GameMaker:
         summary = self._derived_summary(fit, matrix, form)
         source = Source(definition, self._options, summary, is_exact=not fit.looser_coalitions)
         solved = SolvedModel(matrix, labels, form)
-        if labels.times:
+        if is_dynamic:
             return DerivedGame(solved, source)
         return StaticDerivedGame(solved, source)
+
+    def _one_model_of(self, pattern: Pattern) -> Matrix:
+        """Return the one model of all coalitions. On the way, `_timing` learns from the names."""
+        time_of_variable = self._learn_times(pattern.players_required_by_variable)
+        return OneModel(pattern).matrix(time_of_variable, self._families, self._labels.players)
 
     def record_caveat_if_some_are_untested(self) -> None:
         """Put a caveat beside the verdicts if the derived model was not tested on every coalition.
@@ -299,7 +304,7 @@ class _GameMaker:
         """Return the form whose rows bind nobody once their owner has left, or raise NotDerived."""
         try:
             return with_absent_rows_relaxed(self._form_of(matrix))
-        except StillBinds as fault:
+        except AbsentOwnersRowBinds as fault:
             raise NotDerived(
                 f"the row {quoted(matrix.rows.name(fault.row))} goes with "
                 f"{quoted(self._labels.players[fault.player])}, and "
