@@ -175,6 +175,13 @@ def test_shapes_that_are_refused(read, text, message):
         read(text)
 
 
+def test_a_quarter_sums_only_the_months_of_its_own_year(read):
+    table = ",2030,2030,2030,{year}|Shop,Jan,Feb,Mar,Q1|Oak,6,1,8,15|Elm,2,9,4,15"
+    assert read(table.format(year=2030)) == DEMAND
+    with pytest.raises(InputError, match="Q1"):
+        read(table.format(year=2031))
+
+
 def test_a_month_alone_never_folds_the_years(read):
     text = long("Yr,Month,Shop,Qty", "2030,1", "2030,2", "2031,1")
     with pytest.raises(InputError, match="--period 'Yr,Month'"):

@@ -28,6 +28,7 @@ from coopgames.tables.shape._contents import (
 )
 from coopgames.tables.shape._periods import period_columns
 from coopgames.tables.shape._roles import Roles
+from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import (
     MONEY_WORDS,
     ROLE_WORDS,
@@ -141,7 +142,7 @@ def assign_across_roles(roles: Roles, known_periods: Collection[str]) -> None:
     if not roles.of("period"):  # a column of years, say, may go with months in the header
         roles.give("period", _columns_completing_the_header(roles, headed_by_periods))
 
-    quarter_sums = _quarters_beside_their_months(headed_by_periods)
+    quarter_sums = _quarters_beside_their_months(roles.table, headed_by_periods)
     for column in roles.free():
         if column in quarter_sums or _heads_a_summary(column.title):
             roles.why_left_out[column] = _REASON_SUMMARY
@@ -193,23 +194,35 @@ def _columns_completing_the_header(roles: Roles, headed_by_periods: list[Column]
     return [column for column in varying if calendar_part(column) in ("year", "month")]
 
 
-def _quarters_beside_their_months(headed_by_periods: list[Column]) -> list[Column]:
-    """The columns headed by a quarter whose three months all have a column too.
+def _quarters_beside_their_months(table: Table, headed_by_periods: list[Column]) -> list[Column]:
+    """The columns headed by a quarter whose three months, of the same year, all have a column too.
 
-    Such a column is their sum, and no period of its own.
+    Such a column is the sum of the months, and no period of its own.
     """
-    listed_months = set()
-    for column in headed_by_periods:
-        if time_unit_shown(column.title) == "month":
-            listed_months.add(time_unit_number("month", column.title))
+    months = [column for column in headed_by_periods if time_unit_shown(column.title) == "month"]
     quarter_columns = []
     for column in headed_by_periods:
         if time_unit_shown(column.title) != "quarter":
             continue
+        listed_months = {
+            time_unit_number("month", month.title)
+            for month in months
+            if not _are_under_different_years(table, month, column)
+        }
         quarter = time_unit_number("quarter", column.title)
         if quarter and listed_months >= {3 * quarter - 2, 3 * quarter - 1, 3 * quarter}:
             quarter_columns.append(column)
     return quarter_columns
+
+
+def _are_under_different_years(table: Table, first: Column, second: Column) -> bool:
+    """Whether a row of the header has a year over each of two columns, and the years differ."""
+    for header_row in table.other_header_rows:
+        cells = [header_row.cell(table.columns.index(column)) for column in (first, second)]
+        are_years = all(time_unit_shown(cell) == "year" for cell in cells)
+        if are_years and time_unit_number("year", cells[0]) != time_unit_number("year", cells[1]):
+            return True
+    return False
 
 
 def _choose_player_column(roles: Roles, headed_by_periods: list[Column]) -> None:
