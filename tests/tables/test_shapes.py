@@ -182,6 +182,12 @@ def test_a_quarter_sums_only_the_months_of_its_own_year(read):
         read(table.format(year=2031))
 
 
+def test_subtotals_over_repeated_names_are_noticed_although_one_is_negative(read):
+    table = "Name,Jan,Feb,Mar|Oak,9,7,-1|tea,4,3,2|jam,5,4,-3|Elm,19,12,9|tea,8,5,3|jam,11,7,6"
+    with pytest.raises(InputError, match="under several subtotals"):
+        read(table, negative="earlier")
+
+
 def test_a_month_alone_never_folds_the_years(read):
     text = long("Yr,Month,Shop,Qty", "2030,1", "2030,2", "2031,1")
     with pytest.raises(InputError, match="--period 'Yr,Month'"):

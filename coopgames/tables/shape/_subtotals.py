@@ -70,9 +70,11 @@ def _adds_up(parts: Floats, total: Floats) -> bool:
 
     Only large totals may have been rounded. Small ones must be exact but for floating-point error.
     """
-    sums = parts.sum(axis=0)
-    rounding = np.where(total > SMALLEST_ROUNDED_TOTAL, RELATIVE_ROUNDING * total, 0.0)
-    return bool((np.abs(sums - total) <= rounding + TOLERANCE * sums).all())
+    size = np.abs(total)  # returns can make a total negative
+    rounding = np.where(size > SMALLEST_ROUNDED_TOTAL, RELATIVE_ROUNDING * size, 0.0)
+    float_error = TOLERANCE * np.abs(parts).sum(axis=0)
+    gaps = np.abs(parts.sum(axis=0) - total)
+    return bool((gaps <= rounding + float_error).all())
 
 
 def _group_into_sections(amounts: Floats, order: Sequence[int], fewest_members: int) -> _Grouping:
