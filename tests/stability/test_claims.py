@@ -198,7 +198,9 @@ def test_samples_that_agree_by_chance_claim_no_certainty():
         allocate(game, "shapley", samples=10**400)
 
 
-@pytest.mark.parametrize(("voters", "limit"), [(41, "past 40 voters"), (1001, "1,000 voters")])
+@pytest.mark.parametrize(
+    ("voters", "limit"), [(41, "past 40 voters.*to win or those to block"), (1001, "1,000 voters")]
+)
 def test_voters_are_told_of_their_own_limit(voters, limit):
     weights = {f"V{i}": 1 + i**0.5 for i in range(voters)}
     with pytest.raises(RuleError, match=limit):

@@ -72,8 +72,9 @@ def why_too_many_to_count(voters: int) -> str:
     if voters > _MOST_VOTERS:
         return f"power is counted for at most {_MOST_VOTERS:,} voters, not {voters:,}."
     return (
-        f"past {_MOST_VOTERS_BY_HALVES} voters, voters × quota may be at most {_MOST_CELLS:,} "
-        "in the weights' common unit. Round the weights."
+        f"past {_MOST_VOTERS_BY_HALVES} voters, voters × votes needed may be at most "
+        f"{_MOST_CELLS:,}. The votes needed are those to win or those to block, whichever are "
+        "fewer, in the weights' common unit. Round the weights."
     )
 
 
