@@ -106,9 +106,11 @@ def game_of_builder(
     maker = _GameMaker(builds, labels, options)
     try:
         game = _derived_or_built_game(maker, builds, derive=derive)
-    except UnownedCarryOver as error:
+    except UnownedCarryOver:
         if _ignores_members(builds):  # then no variable has an owner
-            raise InputError(f"{_IGNORES_MEMBERS} {error}") from None
+            raise InputError(
+                f"{_IGNORES_MEMBERS} As it is, what carries over between periods has no owner."
+            ) from None
         raise
     if _ignores_members(builds):
         tell_user(_IGNORES_MEMBERS, caveat=True)
