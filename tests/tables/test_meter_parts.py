@@ -115,3 +115,27 @@ def test_a_counter_may_start_again_at_midnight_only(read):
     )
     with pytest.raises(InputError, match="falls from"):
         read({"Oak (kWh)": np.roll(today(HOUSE), 6)}, cumulative="yes")
+
+
+def test_a_net_load_is_compared_with_all_registers_of_generation(read):
+    columns = {"Grid load (kWh)": HOUSE - SUN, "PV day (kWh)": SUN, "PV night (kWh)": 0 * SUN}
+    assert by_first_choice(read, columns) == pytest.approx({"Meter": (HOUSE - SUN).sum()})
+
+
+def test_an_import_is_compared_with_all_registers_of_solar_power(read):
+    imported = (HOUSE - SUN).clip(0)
+    columns = {"Import (kWh)": imported, "PV day (kWh)": SUN, "PV night (kWh)": 0 * SUN}
+    assert by_first_choice(read, columns) == pytest.approx({"Meter": imported.sum()})
+
+
+@pytest.mark.parametrize("first_hour_of_t2", [12, 48])
+def test_taking_off_own_use_keeps_all_registers_of_export(read, first_hour_of_t2):
+    exported = (SUN - HOUSE).clip(0)
+    is_t2 = np.arange(48) >= first_hour_of_t2
+    columns = {
+        "Consumption (kWh)": HOUSE,
+        "Export T1 (kWh)": exported * ~is_t2,
+        "Export T2 (kWh)": exported * is_t2,
+        "Self-consumption (kWh)": SUN - exported,
+    }
+    assert by_first_choice(read, columns) == pytest.approx({"Meter": (HOUSE - SUN).sum()})

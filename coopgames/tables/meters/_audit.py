@@ -9,6 +9,8 @@ A channel is one series of a member's readings. `series.channels` are those that
 GENERATION, while `role_of(channel.measure)` is what its header says, such as IMPORT.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
@@ -102,6 +104,18 @@ def ask_about_net_total(
         ask("sums", problem, "They are all members", leaving_out, options.table, place=place)
 
 
+def _rows_by_member(series: Series, is_wanted: Callable[[Channel], bool]) -> dict[str, list[int]]:
+    """The rows of each member's wanted channels. A member that has none is left out.
+
+    A member may have several channels of one kind, such as `Export day` and `Export night`.
+    """
+    rows_by_member: dict[str, list[int]] = {}
+    for row, channel in enumerate(series.channels):
+        if is_wanted(channel):
+            rows_by_member.setdefault(channel.member, []).append(row)
+    return rows_by_member
+
+
 def ask_about_net_load_beside_generation(
     series: Series, energy: Energy, options: MeterOptions
 ) -> None:
@@ -109,18 +123,15 @@ def ask_about_net_load_beside_generation(
 
     The sign is a load headed `net` or `grid` that is below 0 while its member generates.
     """
-    generation_of_member = {}
-    for channel, kwh in zip(series.channels, energy.kwh, strict=True):
-        if channel.role == GENERATION:
-            generation_of_member[channel.member] = kwh
+    generation_rows = _rows_by_member(series, lambda channel: channel.role == GENERATION)
     for channel, load in zip(series.channels, energy.kwh, strict=True):
-        if channel.role == GENERATION or channel.member not in generation_of_member:
+        if channel.role == GENERATION or channel.member not in generation_rows:
             continue
         is_headed_net = any(word in ("net", "grid") for word in words_of(channel.measure))
         if not is_headed_net:
             continue
-        is_generating = generation_of_member[channel.member] > 0
-        if (load[is_generating] < 0).any():
+        generated = energy.kwh[generation_rows[channel.member]].sum(axis=0)
+        if (load[generated > 0] < 0).any():
             measure = quoted(channel.measure)
             problem = f"{measure} is below 0 at times, so it may be net of generation."
             leaving_out = [choice("generation_column", NONE, "It is net: leave the generation out")]
@@ -134,16 +145,13 @@ def ask_about_solar_beside_import(series: Series, energy: Energy, options: Meter
 
     Such an import has the panels' output taken off already.
     """
-    solar_row_of_member = {}
-    for row, channel in enumerate(series.channels):
-        if _says_solar(channel.measure):
-            solar_row_of_member[channel.member] = row
+    solar_rows = _rows_by_member(series, lambda channel: _says_solar(channel.measure))
     for channel, imported in zip(series.channels, energy.kwh, strict=True):
-        if channel.member not in solar_row_of_member or role_of(channel.measure) != IMPORT:
+        if channel.member not in solar_rows or role_of(channel.measure) != IMPORT:
             continue
-        solar_row = solar_row_of_member[channel.member]
-        if _stops_in_the_sun(imported, solar=energy.kwh[solar_row]):
-            solar_measure = series.channels[solar_row].measure
+        rows = solar_rows[channel.member]
+        if _stops_in_the_sun(imported, solar=energy.kwh[rows].sum(axis=0)):
+            solar_measure = series.channels[rows[0]].measure
             problem = (
                 f"{quoted(channel.measure)} of {quoted(channel.member)} stops when the sun shines, "
                 f"so taking {quoted(solar_measure)} off it may count that power twice. To credit "
@@ -182,7 +190,8 @@ def ask_about_uncounted_own_use(
 ) -> None:
     """Ask whether to take an unbilled column such as `Self-consumption` off a member's load.
 
-    A load that goes on whenever the member exports must include what its own panels supply.
+    A member that exports draws nothing from the grid. So if its load stays above 0 in those steps,
+    the load evidently includes its own use: the solar power that the member uses itself.
     """
     all_measures = [channel.measure for channel in all_channels]
     own_use_measures = [measure for measure in all_measures if says_own_use(measure)]
@@ -191,32 +200,35 @@ def ask_about_uncounted_own_use(
     found = _find_load_during_export(series, energy)
     if found is None:
         return
-    load, export = found
+    load, exports = found
     own_use_measure = own_use_measures[0]
     problem = (
         f"{quoted(load.measure)} of {quoted(load.member)} goes on while it exports, "
         f"so it may include {quoted(own_use_measure)}."
     )
-    # Whatever is named as generation is taken off the load, so this names both columns.
-    settings = [("generation_column", export.measure), ("generation_column", own_use_measure)]
+    # The setting must list all the generation, and generation = export + own use.
+    export_measures = distinct(export.measure for export in exports)
+    settings = [("generation_column", measure) for measure in [*export_measures, own_use_measure]]
     taking_off = [Choice(f"Take {quoted(own_use_measure)} off it", settings)]
     place = series.layout.table.place
     ask("net", problem, "It is all from the grid", taking_off, options.table, place=place)
 
 
-def _find_load_during_export(series: Series, energy: Energy) -> tuple[Channel, Channel] | None:
-    """The first load that is above 0 whenever its member exports, and that export; or None."""
-    export_row_of_member = {}
-    for row, channel in enumerate(series.channels):
-        if role_of(channel.measure) == EXPORT:
-            export_row_of_member[channel.member] = row
+def _find_load_during_export(
+    series: Series, energy: Energy
+) -> tuple[Channel, list[Channel]] | None:
+    """The first load that is above 0 whenever its member exports, with the member's exports.
+
+    None if there is no such load.
+    """
+    export_rows = _rows_by_member(series, lambda channel: role_of(channel.measure) == EXPORT)
     for channel, load in zip(series.channels, energy.kwh, strict=True):
-        if channel.member not in export_row_of_member or role_of(channel.measure) != LOAD:
+        if channel.member not in export_rows or role_of(channel.measure) != LOAD:
             continue
-        export_row = export_row_of_member[channel.member]
-        is_exporting = energy.kwh[export_row] > 0
+        rows = export_rows[channel.member]
+        is_exporting = energy.kwh[rows].sum(axis=0) > 0
         if is_exporting.any() and (load[is_exporting] > 0).all():
-            return channel, series.channels[export_row]
+            return channel, [series.channels[row] for row in rows]
     return None
 
 
