@@ -139,3 +139,9 @@ def test_taking_off_own_use_keeps_all_registers_of_export(read, first_hour_of_t2
         "Self-consumption (kWh)": SUN - exported,
     }
     assert by_first_choice(read, columns) == pytest.approx({"Meter": (HOUSE - SUN).sum()})
+
+
+def test_an_owner_in_brackets_is_a_households_name(read):
+    columns = {"House (Patel) (kWh)": HOUSE, "EV (Patel) (kWh)": CAR, "Okafor (kWh)": OTHER}
+    expected = {"Patel": (HOUSE + CAR).sum(), "Okafor": OTHER.sum()}
+    assert by_first_choice(read, columns) == pytest.approx(expected)

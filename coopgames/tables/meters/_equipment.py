@@ -46,14 +46,16 @@ def owner_in(name: str) -> str:
 
     The text is tried in two parts at each separator, from the left.
 
-    >>> [owner_in(name) for name in ("Flat 1 heat pump", "PV Patel", "Village Hall")]
-    ['Flat 1', 'Patel', '']
+    >>> [owner_in(name) for name in ("Flat 1 heat pump", "PV Patel", "PV (Lund)", "Village Hall")]
+    ['Flat 1', 'Patel', 'Lund', '']
     """
     if is_equipment(name):
         return ""
     for separator in re.finditer(r"[ _:/(-]+", name):
         before = name[: separator.start()]
         after = name[separator.end() :]
+        if "(" in separator[0]:
+            after = after.removesuffix(")")
         if is_equipment(after) and after[:1].isalpha():  # the 1 in `Flat 1 EV` is the flat's
             return before
         if is_equipment(before) and not after.isdecimal():  # a bare number is no owner

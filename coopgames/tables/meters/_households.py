@@ -83,15 +83,17 @@ def _is_part_of_household(name: str, owner: str) -> bool:
     """Whether `name` is the name of one of the `owner`'s meters.
 
     It may be the owner's name alone, such as `Flat 1`. It may have a word for equipment or a home
-    in front, as in `PV Flat 1`. Or it may go on with words, as in `Flat 1 house`. A digit or a lone
-    letter is no word, so `Flat 12` and `Flat 1 B` are not parts of `Flat 1`.
+    in front, as in `PV Flat 1` or `PV (Flat 1)`. Or it may go on with words, as in `Flat 1 house`.
+    A digit or a lone letter is no word, so `Flat 12` and `Flat 1 B` are not parts of `Flat 1`.
     """
     if owner not in name:
         return False
     if name == owner:
         return True
-    if name.endswith(owner):
-        before = name.removesuffix(owner).rstrip(" _:/-")
+    for ending in (owner, f"({owner})"):
+        if not name.endswith(ending):
+            continue
+        before = name.removesuffix(ending).rstrip(" _:/-")
         is_a_home = names_homes(before) or before.casefold() in _FOREIGN_WORDS_FOR_A_HOME
         if is_a_home or is_equipment(before):
             return True
