@@ -145,3 +145,14 @@ def test_an_owner_in_brackets_is_a_households_name(read):
     columns = {"House (Patel) (kWh)": HOUSE, "EV (Patel) (kWh)": CAR, "Okafor (kWh)": OTHER}
     expected = {"Patel": (HOUSE + CAR).sum(), "Okafor": OTHER.sum()}
     assert by_first_choice(read, columns) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["Harper Holiday Inn", "Price & Cooper Ltd", "Price & Cooper"])
+def test_a_name_that_ends_in_per_is_no_rate(read, name):
+    columns = {"Kaya (kWh)": HOUSE, "Lund (kWh)": CAR, f"{name} (kWh)": OTHER}
+    assert by_first_choice(read, columns)[name] == pytest.approx(OTHER.sum())
+
+
+@pytest.mark.parametrize("title", ["Spot price per kWh", "spot_price_per_kwh", "SpotPricePer kWh"])
+def test_a_price_per_kwh_is_no_member(read, title):
+    assert list(read({"Kaya (kWh)": HOUSE, "Lund (kWh)": CAR, title: OTHER})) == ["Kaya", "Lund"]

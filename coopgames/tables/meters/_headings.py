@@ -56,6 +56,8 @@ from coopgames.tables.shape._words import is_total
 EVERYONE = ""  # in place of a member, for a column that belongs to none
 _ROW_NUMBERS_CHECKED = 8
 _CHANNEL_LETTERS = "EBQK"  # of a meter's active and reactive channels
+# The word `per`, as in `price per kWh` and `PricePer kWh`, but not the end of `Cooper` or `COOPER`
+_SLASH_OR_PER = re.compile(r"/|(?<![^\W\d_])(?i:per)[ _]|(?<=[a-z])Per[ _]")
 _SIGNAL = re.compile(r"[A-Z]\w+\.[A-Z]")
 
 
@@ -407,7 +409,7 @@ def _ask_if_member_despite_words(title: str, place: Place, options: MeterOptions
     `Price & Sons (kWh)` and `Holiday Inn (kWh)` may be, since they have a unit of energy and a
     name. For such a title, this raises Doubt until the user has answered.
     """
-    is_money_or_a_rate = mentions_money(title) or re.search(r"(?i)/|per[ _]", title)
+    is_money_or_a_rate = mentions_money(title) or _SLASH_OR_PER.search(title)
     has_a_name = len(words_of(title)) > 1 and member_name_in(title)
     may_be_a_member = unit_in(title) and has_a_name and not is_money_or_a_rate
     if not may_be_a_member:
