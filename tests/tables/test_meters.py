@@ -611,3 +611,25 @@ def test_the_page_recognises_a_meter_table_and_puts_its_question(write, folder):
     )
     assert done.table.totals.rows[0][:2] == ["Alder", f"{LOAD[0].sum():.2f}"]
     assert f"{LOAD.sum():.2f}" in done.report.html
+
+
+@pytest.mark.parametrize(
+    ("title", "first_minute", "read_steps", "expected"),
+    [
+        ("End", 15, [7, 11, 15], [0] * 4 + [1] * 4 + [2] * 4 + [3] * 4),
+        ("Time", 0, [7, 11, 15], [0] * 4 + [1] * 4 + [2] * 4 + [3] * 4),
+        ("End", 0, [0, 4, 8], [1] + [2] * 4 + [3] * 4),
+        ("Time", 0, [4, 8, 12], [0] * 4 + [1] * 4 + [2] * 4 + [3] * 4),
+        ("Time", 15, [7, 11, 15], [0] * 7 + [1] * 4 + [2] * 4 + [3] * 4),
+    ],
+)
+def test_hourly_readings_are_spread_over_their_own_hours(
+    read, title, first_minute, read_steps, expected
+):
+    hourly = dict(zip(read_steps, [4, 8, 12], strict=True))
+    rows = [[title, "Oak (kWh)", "Elm (kWh)"]]
+    for step in range(len(expected)):
+        hour, minute = divmod(first_minute + 15 * step, 60)
+        rows.append([f"2027-06-17 {hour:02}:{minute:02}", 1, hourly.get(step, "")])
+    meters = read(rows, accept=["steps"], gaps="zero")
+    assert meters.load[1].tolist() == expected

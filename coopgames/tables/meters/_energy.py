@@ -67,21 +67,27 @@ def _step_start_times(series: Series) -> Integers:
 
     If the table's times are the ends of their steps, they are moved one step back, with a note.
     """
+    reason = _why_times_are_step_ends(series)
+    if reason is None:
+        return series.steps.clock
+    problem = f"each time is taken as the end of its step, since {reason}."
+    tell_user(problem, place=series.layout.table.place)
+    return series.steps.clock - series.steps.minutes
+
+
+def _why_times_are_step_ends(series: Series) -> str | None:
+    """The reason to take the table's times as the ends of their steps; None if they are starts."""
     clock = series.steps.clock
     step_minutes = series.steps.minutes
     if step_minutes >= DAY:
-        return clock
+        return None
     starts_one_step_after_midnight = clock[0] % DAY == step_minutes
     ends_at_midnight = clock[-1] % DAY == 0
     if starts_one_step_after_midnight and ends_at_midnight:
-        reason = "the last is midnight"
-    elif series.layout.timing.times_are_step_ends:
-        reason = "the header says so"
-    else:
-        return clock
-    problem = f"each time is taken as the end of its step, since {reason}."
-    tell_user(problem, place=series.layout.table.place)
-    return clock - step_minutes
+        return "the last is midnight"
+    if series.layout.timing.times_are_step_ends:
+        return "the header says so"
+    return None
 
 
 def _with_sparse_readings_spread(series: Series, units: list[str], options: MeterOptions) -> Floats:
@@ -102,7 +108,11 @@ def _with_sparse_readings_spread(series: Series, units: list[str], options: Mete
             second_reading = series.place(index, read_steps[1])  # where the gap first shows
             _ask_whether_to_spread(series, index, minutes_apart, options, second_reading)
             has_asked = True
-        _spread_in_place(values[index], read_steps, stride, units[index])
+        span_starts = _first_steps_of_spans(series, read_steps, stride)
+        amounts_per_step = values[index, read_steps]
+        if units[index] in KWH_PER_ENERGY_UNIT:  # energy is divided, while power holds in each step
+            amounts_per_step = amounts_per_step / stride
+        _fill_spans_in_place(values[index], span_starts, stride, amounts_per_step)
     return values
 
 
@@ -126,25 +136,36 @@ def _steps_between_readings(read_steps: Integers) -> int:
     return int(np.gcd.reduce(gaps))
 
 
-def _spread_in_place(values: Floats, read_steps: Integers, stride: int, unit: str) -> None:
-    """Spread each of one channel's readings over the `stride` steps that it covers.
+def _first_steps_of_spans(series: Series, read_steps: Integers, stride: int) -> Integers:
+    """The first step of the span that each reading covers. A span has `stride` steps.
 
-    Energy is divided among the steps, while power holds in each. With a stride of 4, readings in
-    steps 0, 4, 8 start their spans, and those in steps 3, 7, 11 end them.
+    A reading stands in the first step of its span or in the last. Take hourly readings in a table
+    of quarter hours. A reading at a full hour is last if the table's times are the ends of steps,
+    or if the table starts exactly three steps earlier. Readings at other times are last if they
+    stand in every fourth row, as in steps 3, 7, 11.
     """
-    amounts = values[read_steps]
-    if unit in KWH_PER_ENERGY_UNIT:
-        amounts = amounts / stride
     last_offset = stride - 1
-    readings_end_their_spans = read_steps[0] == last_offset
-    if readings_end_their_spans:
-        first_steps = read_steps - last_offset
+    first_read_step = read_steps[0]
+    span_minutes = stride * series.steps.minutes
+    is_at_a_round_time = series.steps.clock[first_read_step] % span_minutes == 0
+    if is_at_a_round_time:
+        times_are_step_ends = _why_times_are_step_ends(series) is not None
+        readings_are_last = times_are_step_ends or first_read_step == last_offset
     else:
-        first_steps = read_steps
-    for offset in range(stride):
-        steps = first_steps + offset
-        is_inside_table = steps < len(values)
-        values[steps[is_inside_table]] = amounts[is_inside_table]
+        readings_are_last = first_read_step % stride == last_offset
+    if readings_are_last:
+        return read_steps - last_offset
+    return read_steps
+
+
+def _fill_spans_in_place(
+    by_step: Floats, span_starts: Integers, span_length: int, amount_by_span: Floats
+) -> None:
+    """Write each span's amount into all its steps. Steps outside `by_step` are skipped."""
+    for offset in range(span_length):
+        steps = span_starts + offset
+        is_inside_table = (steps >= 0) & (steps < len(by_step))
+        by_step[steps[is_inside_table]] = amount_by_span[is_inside_table]
 
 
 def _flip_negative_generation_in_place(series: Series, kwh: Floats, options: MeterOptions) -> None:
