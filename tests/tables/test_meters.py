@@ -633,3 +633,26 @@ def test_hourly_readings_are_spread_over_their_own_hours(
         rows.append([f"2027-06-17 {hour:02}:{minute:02}", 1, hourly.get(step, "")])
     meters = read(rows, accept=["steps"], gaps="zero")
     assert meters.load[1].tolist() == expected
+
+
+def test_a_reading_of_0_is_no_copy_of_a_blank(read):
+    rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
+    rows += [
+        [f"2027-06-17 {clock}", 1, 2] for clock in ("01:00", "02:00", "03:00", "04:00", "04:10")
+    ]
+    rows += [["2027-06-17 05:00", 0, ""], ["2027-06-17 05:00", "", 0]]
+    meters = read(rows, accept=["uneven", "added"])
+    assert meters.load.tolist() == [[1, 1, 1, 2, 0], [2, 2, 2, 4, 0]]
+
+
+@pytest.mark.parametrize(("elm", "cell"), [(5, (5, 1)), ("", None)])
+def test_a_gap_in_the_repeated_hour_is_shown_in_no_other_row(read, elm, cell):
+    clocks = ["01:00", "01:30", "02:00", "02:30", "02:00", "02:30", "03:00", "03:30"]
+    rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
+    for position, clock in enumerate(clocks):
+        offset = "+02:00" if position < 4 else "+01:00"
+        rows.append([f"2027-10-31T{clock}{offset}", 1, 5])
+    rows[5][1:] = ["", elm]
+    with pytest.raises(Doubt) as caught:
+        read(rows)
+    assert caught.value.place.cell == cell

@@ -57,6 +57,9 @@ class Series:
         channel = self.channels[channel_index]
         layout = self.layout
         is_at_step = layout.times.local == self.steps.clock[step]
+        # When clocks go back, two steps have the same local time.
+        entries_of_other_steps = self.readings.entries[self.steps.step_of_reading != step]
+        is_at_step[entries_of_other_steps] = False
         entries = np.flatnonzero(is_at_step & (layout.keys == channel.key))
         if not entries.size:
             return layout.table.place
@@ -207,7 +210,8 @@ def _flag_copied_rows(readings: Readings, slots: Integers, steps: Steps) -> Flag
     """
     if not steps.minutes_into_step.any():
         return np.zeros(len(slots), dtype=bool)
-    amounts = np.nan_to_num(readings.values.T)  # [reading, source]
+    # A blank becomes infinity, so that it equals another blank and no reading.
+    amounts = np.nan_to_num(readings.values.T, nan=np.inf)  # [reading, source]
     contents = np.column_stack([slots, steps.minutes_into_step, amounts])
     _, first_of_each = np.unique(contents, axis=0, return_index=True)
     is_copy = np.ones(len(slots), dtype=bool)
