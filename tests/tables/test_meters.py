@@ -656,3 +656,10 @@ def test_a_gap_in_the_repeated_hour_is_shown_in_no_other_row(read, elm, cell):
     with pytest.raises(Doubt) as caught:
         read(rows)
     assert caught.value.place.cell == cell
+
+
+@pytest.mark.parametrize("clock", ["27:00 PM", "13:00 AM", "24:00 PM", "24:00:45"])
+def test_an_impossible_time_of_day_is_refused(read, clock):
+    clocks = ["11:00 AM", "12:00 PM", "13:00 PM", clock]
+    with pytest.raises(InputError, match=f"{clock}' has no time of day"):
+        read([["Time", "Oak (kWh)"], *([f"2027-06-17 {text}", 1] for text in clocks)])

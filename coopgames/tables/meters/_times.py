@@ -298,19 +298,28 @@ def _are_span_ends(offsets: Floats, start_minutes: list[int]) -> bool:
 
 
 def _minute_of_day(match: re.Match[str]) -> int | None:
-    """The minutes from midnight in a `_CLOCK` match, rounded; None if there is no such time."""
+    """The minutes from midnight in a `_CLOCK` match, rounded; None if there is no such time.
+
+    `24:00` and `13:00 PM` are allowed, but `24:01` and `13:00 AM` are not.
+    """
     hour = int(match["hour"])
     minute = int(match["minute"])
+    second = int(match["second"] or "0")
+    if minute > 59:
+        return None
     if match["am_or_pm"]:
+        is_pm = match["am_or_pm"].upper() == "PM"
+        highest_hour = 23 if is_pm else 12
+        if hour > highest_hour:
+            return None
         hour %= 12
-        if match["am_or_pm"].upper() == "PM":
+        if is_pm:
             hour += 12
     minute_of_day = hour * HOUR + minute
-    if minute > 59 or minute_of_day > DAY:  # 24:00 is allowed
+    if second >= 30:
+        minute_of_day += 1
+    if minute_of_day > DAY:
         return None
-    second = match["second"]  # two digits, if any, so they compare as text
-    if second and second >= "30":
-        return minute_of_day + 1
     return minute_of_day
 
 
