@@ -15,7 +15,9 @@ from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, as_text
+from coopgames.tables.meters._header_times import header_time, steps_per_day
 from coopgames.tables.meters._options import MeterOptions
+from coopgames.tables.meters._time_columns import HOUR_WORDS, whole_number_columns_titled
 from coopgames.tables.meters._times import (
     DAY,
     HOUR,
@@ -25,14 +27,7 @@ from coopgames.tables.meters._times import (
     read_clocks,
     read_times,
 )
-from coopgames.tables.meters._timing import (
-    HOUR_WORDS,
-    Timing,
-    columns_by_number,
-    header_time,
-    steps_per_day,
-    whole_number_columns_titled,
-)
+from coopgames.tables.meters._timing import Timing, columns_by_number
 from coopgames.tables.shape._rows import filled_down
 from coopgames.tables.shape._table import Table
 

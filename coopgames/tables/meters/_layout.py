@@ -32,16 +32,11 @@ from coopgames.tables.meters._entry_times import entry_times
 from coopgames.tables.meters._header import HeadedTable
 from coopgames.tables.meters._labels import LabelFinder, Labels, holds_units
 from coopgames.tables.meters._lists import quoted_listing
+from coopgames.tables.meters._non_reading_rows import without_non_reading_rows
 from coopgames.tables.meters._options import MeterOptions
+from coopgames.tables.meters._time_columns import holds_dates
 from coopgames.tables.meters._times import Times
-from coopgames.tables.meters._timing import (
-    Timing,
-    columns_by_number,
-    find_timing,
-    holds_dates,
-    time_place,
-    without_non_reading_rows,
-)
+from coopgames.tables.meters._timing import Timing, columns_by_number, find_timing, time_place
 from coopgames.tables.meters._units import has_other_unit, unit_in
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,

@@ -16,9 +16,10 @@ from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.meters._entry_times import entry_times
 from coopgames.tables.meters._header import find_header
 from coopgames.tables.meters._nem12 import is_nem12
+from coopgames.tables.meters._non_reading_rows import without_non_reading_rows
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._times import DAY, HOUR, Times, has_clock
-from coopgames.tables.meters._timing import Timing, find_timing, without_non_reading_rows
+from coopgames.tables.meters._timing import Timing, find_timing
 from coopgames.tables.meters._units import unit_in
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,

@@ -1,0 +1,81 @@
+"""Leaving out the rows of a meter table that are totals, headings or footnotes.
+
+They are known by what stands in the column of dates. `Timing` says which columns give the times.
+"""
+
+import numpy as np
+
+from coopgames._support.arrays import Flags
+from coopgames.tables.cells._numbers import is_number
+from coopgames.tables.formats._grid import Column
+from coopgames.tables.meters._times import (
+    looks_dated,
+)
+from coopgames.tables.meters._timing import Timing, columns_by_number
+from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._words import is_total
+
+_LAST_TEXTS_SEARCHED_FOR_TOTAL = 3  # of a column's last distinct texts
+
+
+def without_non_reading_rows(table: Table, timing: Timing) -> Table:
+    """The table without its totals, headings and footnotes, which its column of dates reveals."""
+    if not timing.dates:
+        return table
+    row_numbers = table.sheet_rows  # in the sheet, so they hold while rows are removed
+    for reason, is_such_a_row in _non_reading_rows(table, timing).items():
+        table = table.without(np.isin(table.sheet_rows, row_numbers[is_such_a_row]), reason)
+    return table
+
+
+def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
+    """Flag the rows that are no readings, under the keys `total`, `heading` and `footnote`.
+
+    A heading has a word in place of a date, and no number. Footnotes are the undated rows at the
+    end. The result is empty if no word stands in place of a date and the last date is not blank.
+    """
+    dates = columns_by_number(table)[timing.dates[0]]
+    non_dates = {
+        text for text in dates.distinct_texts() if not text[0].isdigit() and not looks_dated(text)
+    }
+    last_date_is_blank = dates.blanks()[-1]
+    if not non_dates and not last_date_is_blank:
+        return {}
+
+    is_non_date = dates.where(lambda cell: cell in non_dates)
+    is_total_row = _total_rows(table, dates, non_dates)
+    is_heading = is_non_date & ~_rows_with_a_number(table) & ~is_total_row
+    is_undated = is_non_date | is_total_row
+    # If the time of day is given separately, the date may be typed only once for each day.
+    blank_may_mean_date_above = timing.has_separate_time_of_day
+    if not blank_may_mean_date_above:
+        is_undated |= dates.blanks()
+    is_footnote = _only_trailing_flags(is_undated) & ~is_total_row
+    return {"total": is_total_row, "heading": is_heading, "footnote": is_footnote}
+
+
+def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
+    """For each row, whether it has a word like `Total` in place of its date, or beside a blank one.
+
+    `non_dates` are the texts in the column `dates` that are no dates.
+    """
+    is_total_row = dates.where(lambda cell: cell in non_dates and is_total(cell))
+    for column in table.columns:
+        # Distinct texts are in order of appearance, and `Total` is usually among the last.
+        last_texts = column.distinct_texts()[-_LAST_TEXTS_SEARCHED_FOR_TOTAL:]
+        if any(is_total(text) for text in last_texts):
+            is_total_row |= column.where(is_total) & dates.blanks()
+    return is_total_row
+
+
+def _rows_with_a_number(table: Table) -> Flags:
+    """For each row, whether any of its cells is a number."""
+    has_number = np.zeros(table.row_count, dtype=bool)
+    for column in table.columns:
+        has_number |= column.where(is_number)
+    return has_number
+
+
+def _only_trailing_flags(flags: Flags) -> Flags:
+    """The flags with only the unbroken run of True at the end kept: 1 0 1 1 gives 0 0 1 1."""
+    return np.logical_and.accumulate(flags[::-1])[::-1]
