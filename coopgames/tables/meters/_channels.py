@@ -13,15 +13,11 @@ import attrs
 
 from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import Column, as_text, column_letters
-from coopgames.tables.meters._headings import (
-    EVERYONE,
-    Heading,
-    find_headings,
-    holds_row_numbers,
-)
+from coopgames.tables.meters._headings import find_headings, holds_row_numbers
 from coopgames.tables.meters._labels import Labels
 from coopgames.tables.meters._layout import Layout, Source
 from coopgames.tables.meters._options import MeterOptions
+from coopgames.tables.meters._title_headings import EVERYONE, Heading
 from coopgames.tables.meters._units import (
     has_other_unit,
     unit_in,

@@ -23,9 +23,9 @@ from coopgames._support.setting import flag
 from coopgames._support.text import did_you_mean, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._equipment import names_an_appliance
-from coopgames.tables.meters._headings import EVERYONE
 from coopgames.tables.meters._lists import distinct, preferring, quoted_listing
 from coopgames.tables.meters._options import NONE, MeterOptions
+from coopgames.tables.meters._title_headings import EVERYONE
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
     EXPORT,

@@ -3,79 +3,51 @@
 `Birch import (kWh)` has the member `Birch` and the measure `import (kWh)`. The terms are:
 
 - source: a column of readings. Its title joins all its labels in the header.
-- level: one row of a header that has several.
 - role: what a text's words say is measured, such as LOAD or PRICE; UNKNOWN ('') if nothing.
 - nameless: a title that names no member, such as `Import (kWh)`.
-- register: the part of a meter for one tariff or phase, such as `T1` or `night`.
 - member code: a title such as `B1` that names a member, though it reads like a meter's channel.
 
 The user's option `layout` is LONG if all columns are one meter's, and DOWN if they are members.
 """
 
 import re
-from collections import Counter
-from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from coopgames._support.errors import Doubt, Place, choice
 from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import as_text
-from coopgames.tables.meters._header import HeaderLevel
 from coopgames.tables.meters._layout import Layout, Source
-from coopgames.tables.meters._lists import distinct, preferring, quoted_listing
+from coopgames.tables.meters._level_headings import (
+    find_member_level,
+    headings_by_level,
+    labels_are_signals_of_one_device,
+    source_labels,
+)
+from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._options import MeterOptions
+from coopgames.tables.meters._title_headings import (
+    Heading,
+    find_member_codes,
+    headings_of_member_columns,
+    headings_of_names_like_measures,
+    says_total,
+)
 from coopgames.tables.meters._units import (
-    mentions_money,
-    unit_in,
     without_unit,
 )
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
     FEEDING_ROLES,
-    LOAD,
-    NON_ENERGY_ROLES,
-    OTHER,
-    PART,
-    PRICE_ROLES,
     TITLED_AS_CODES,
     UNKNOWN,
-    ends_in_a_register,
     is_nameless,
-    member_name_in,
     member_title_rank,
     role_of,
-    suggests_members,
-    words_of,
 )
-from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._reading import DOWN, LONG
-from coopgames.tables.shape._words import is_total
 
-EVERYONE = ""  # in place of a member, for a column that belongs to none
 _ROW_NUMBERS_CHECKED = 8
-_CHANNEL_LETTERS = "EBQK"  # of a meter's active and reactive channels
-# The word `per`, as in `price per kWh` and `PricePer kWh`, but not the end of `Cooper` or `COOPER`
-_SLASH_OR_PER = re.compile(r"/|(?<![^\W\d_])(?i:per)[ _]|(?<=[a-z])Per[ _]")
-_SIGNAL = re.compile(r"[A-Z]\w+\.[A-Z]")
-
-
-@attrs.frozen
-class Heading:
-    """What a source's header says. Without a `member`, the rows say whose it is."""
-
-    measure: str
-    member: str | None = None
-    role: str = UNKNOWN
-    """Set only to overrule what the measure's words say."""
-
-
-class _SplitTitle(NamedTuple):
-    """A title in two parts: `Birch import` has the start `Birch` and the ending `import`."""
-
-    name: str
-    measure: str
 
 
 def holds_row_numbers(source: Source) -> bool:
@@ -110,12 +82,12 @@ def find_headings(layout: Layout, options: MeterOptions) -> list[Heading]:
     user_said_columns_are_members = options.table.layout == DOWN
     if not user_said_columns_are_members:
         for level in layout.headed.levels:
-            if _labels_are_signals_of_one_device(layout, level):
-                return [Heading(measure=label) for label in _source_labels(layout, level)]
+            if labels_are_signals_of_one_device(layout, level):
+                return [Heading(measure=label) for label in source_labels(layout, level)]
 
-    member_level = _find_member_level(layout, options)
+    member_level = find_member_level(layout, options)
     if member_level is not None:
-        return _headings_by_level(layout, member_level)
+        return headings_by_level(layout, member_level)
 
     if not user_said_columns_are_members:
         if _columns_are_one_meter(layout):
@@ -123,212 +95,7 @@ def find_headings(layout: Layout, options: MeterOptions) -> list[Heading]:
         by_last_word = _headings_by_last_word(titles)
         if by_last_word is not None:
             return by_last_word
-    return _headings_of_member_columns(titles, layout.table.place, options)
-
-
-def _headings_of_member_columns(
-    titles: list[str], place: Place, options: MeterOptions
-) -> list[Heading]:
-    """A heading for each title, where every title has its member's name in it.
-
-    Two kinds of title whose words would mislead are settled first: codes such as `B1`, and names
-    such as `Net Ltd import`.
-    """
-    heading_of_title = {}
-    for title in _member_codes(titles):
-        heading_of_title[title] = Heading(measure=title, member=without_unit(title), role=LOAD)
-    heading_of_title.update(_headings_of_names_like_measures(titles))
-    other_titles = [title for title in titles if title not in heading_of_title]
-    heading_of_title.update(_headings_by_title(other_titles, place, options))
-    return [heading_of_title[title] for title in titles]
-
-
-def _member_codes(titles: list[str]) -> list[str]:
-    """The titles like `A1` or `B2`, if they are members' codes; otherwise none.
-
-    A meter's own channels have such codes too: `E1` is its import, and `B1` its export. So they
-    are members' only if at least one starts with a letter that no channel has.
-    """
-    coded = [title for title in titles if re.fullmatch(r"[A-Z]\d+", without_unit(title))]
-    if all(title[0] in _CHANNEL_LETTERS for title in coded):
-        return []
-    return coded
-
-
-def _headings_of_names_like_measures(titles: list[str]) -> dict[str, Heading]:
-    """By title, the headings of members whose names read like measures.
-
-    `Day import` alone is a register. But beside `Oak import` and `Elm import`, which share its
-    ending, `Day` is a member. So what stands before a shared ending is tried as the name.
-    """
-    split_titles = _split_at_shared_endings(titles)
-    title_count_of_name = Counter(split.name for split in split_titles.values())
-    names = list(title_count_of_name)
-    registers = _names_that_are_registers(names)
-    headings = {}
-    for title, (name, measure) in split_titles.items():
-        if not _may_be_a_missed_member(name, title, names):
-            continue  # the name is found without help, or only extends another member's
-        # Read alone, a title may pass for a bare measure, as `Day import` does, or for a price.
-        seems_to_name_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
-        name_recurs = title_count_of_name[name] > 1  # as in `Net Ltd import`, `Net Ltd export`
-        is_a_register = name in registers  # as `Oak day` is, beside `Oak night`
-        if seems_to_name_no_member or (name_recurs and not is_a_register):
-            headings[title] = Heading(measure=measure, member=name)
-    return headings
-
-
-def _may_be_a_missed_member(name: str, title: str, all_names: list[str]) -> bool:
-    """Whether `name`, the start of `title`, may be a member that `member_name_in` would miss.
-
-    It misses `Day` in `Day import`, but finds `Oak` in `Oak import`. And a name that only extends
-    another of `all_names`, as `Oak heating` extends `Oak`, is no member of its own.
-    """
-    is_found_anyway = member_name_in(title) == name and not is_nameless(title)
-    if is_found_anyway:
-        return False
-    return not any(_continues_name_with_a_word(name, other) for other in all_names)
-
-
-def _names_that_are_registers(names: list[str]) -> set[str]:
-    """Those of the names that are one of a member's several registers: `Oak day`, `Oak night`."""
-    with_register = [name for name in names if ends_in_a_register(name)]
-    register_count_of_member = Counter(member_name_in(name) for name in with_register)
-    return {name for name in with_register if register_count_of_member[member_name_in(name)] > 1}
-
-
-def _split_at_shared_endings(titles: list[str]) -> dict[str, _SplitTitle]:
-    """Split each title that ends in a measure which several members have, in whatever unit.
-
-    Totals, parts of other columns and columns that hold no energy are left out.
-    """
-    shared_measures = _shared_measures(titles)
-    split_titles = {}
-    for title in titles:
-        ending = _longest_ending_among(shared_measures, title)
-        if not ending or _says_total(title) or role_of(title) in (OTHER, PART):
-            continue
-        name = title.removesuffix(ending).strip(" _-,:/|")
-        if name:
-            split_titles[title] = _SplitTitle(name, measure=ending)
-    return split_titles
-
-
-def _longest_ending_among(measures: set[str], title: str) -> str:
-    """The title's longest ending after a space that, less its unit, is one of these; or ''."""
-    if not measures:
-        return ""
-    for spaces in re.finditer(" +", title):
-        ending = title[spaces.end() :]
-        if without_unit(ending) in measures:
-            return ending
-    return ""
-
-
-def _shared_measures(titles: list[str]) -> set[str]:
-    """The measures of energy, without units, that stand beside a name in more than one title."""
-    measure_counts: Counter[str] = Counter()
-    for title in titles:
-        if role_of(title) not in ENERGY_ROLES or is_nameless(title):
-            continue
-        measure = _measure_in(title)
-        # The word that gave a title its role may have gone with the name, as in `Producer 1 (kWh)`.
-        if role_of(measure) in ENERGY_ROLES:
-            measure_counts[without_unit(measure)] += 1
-    return {measure for measure, count in measure_counts.items() if count > 1}
-
-
-def _source_labels(layout: Layout, level: HeaderLevel) -> list[str]:
-    """Each source's label in this row of the header."""
-    return [level.labels.get(source.columns[0].position, "") for source in layout.sources]
-
-
-def _find_member_level(layout: Layout, options: MeterOptions) -> HeaderLevel | None:
-    """The row that names the members, in a header of several rows; None if there is none.
-
-    It is the one that the user named. Otherwise a row whose labels vary is preferred, and then the
-    one whose own name is most like `Member`.
-    """
-    levels = layout.headed.levels
-    if len(levels) < 2:
-        return None
-    for level in levels:
-        if level.name and level.name == options.table.player:
-            return level
-    candidates = [level for level in levels if _may_name_members(layout, level)]
-    if not candidates:
-        return None
-    candidates = preferring(candidates, lambda level: len(set(_source_labels(layout, level))) > 1)
-    return max(candidates, key=lambda level: member_title_rank(level.name))
-
-
-def _may_name_members(layout: Layout, level: HeaderLevel) -> bool:
-    """Whether a header row may have the members' names, by its first cell or else by its labels."""
-    labels = _source_labels(layout, level)
-    labels_every_column = all(labels)
-    if suggests_members(level.name) and labels_every_column:  # as after `Member:`
-        return True
-    names = [label for label in labels if role_of(label) == UNKNOWN and not is_nameless(label)]
-    has_several_names = len(set(names)) > 1
-    are_mostly_names = len(names) > len(labels) / 2
-    return has_several_names and are_mostly_names
-
-
-def _labels_are_signals_of_one_device(layout: Layout, level: HeaderLevel) -> bool:
-    """Whether its labels are one device's signals, such as `Metering.TotWhOut`, and no members."""
-    signals = [label for label in _source_labels(layout, level) if _SIGNAL.match(label)]
-    return len(signals) == len(layout.sources) and any("Wh" in label for label in signals)
-
-
-def _headings_by_level(layout: Layout, member_level: HeaderLevel) -> list[Heading]:
-    """Each source's heading, where the header row `member_level` names the members."""
-    member_labels = _source_labels(layout, member_level)
-    member_codes = _member_codes(member_labels)
-    measures = _measures_in_other_levels(layout, member_level)
-    headings = []
-    for source, label, measure in zip(layout.sources, member_labels, measures, strict=True):
-        only_label_has_role = role_of(measure) == UNKNOWN and role_of(label) != UNKNOWN
-        if only_label_has_role and label not in member_codes:  # as `Roof PV` above `kWh`
-            measure = f"{label} {measure}".strip()
-        headings.append(Heading(measure, member=_member_of_label(label, source)))
-    return headings
-
-
-def _measures_in_other_levels(layout: Layout, member_level: HeaderLevel) -> list[str]:
-    """Each source's measure, joined from its labels in the header rows that describe measures."""
-    measure_rows = []
-    for level in layout.headed.levels:
-        if level is not member_level and _may_describe_measures(layout, level):
-            measure_rows.append(_source_labels(layout, level))
-    measures = []
-    for position in range(len(layout.sources)):
-        labels = distinct(row[position] for row in measure_rows if row[position])
-        measures.append(" ".join(labels))
-    return measures
-
-
-def _member_of_label(label: str, source: Source) -> str:
-    """The member that a source's label names; its whole title if the label is blank or a unit.
-
-    A label such as `Price` names no member, so that column is EVERYONE's.
-    """
-    if role_of(label) in PRICE_ROLES:
-        return EVERYONE
-    name = without_unit(label)
-    if not name:
-        return source.title
-    return name
-
-
-def _may_describe_measures(layout: Layout, level: HeaderLevel) -> bool:
-    """Whether a header row may say what is measured. A row of codes or of names does not."""
-    labels = _source_labels(layout, level)
-    if any(role_of(label) or unit_in(label) for label in labels):
-        return True
-    if suggests_members(level.name):
-        return False
-    are_codes = all(re.search(r"\d", label) for label in labels if label)
-    return not are_codes
+    return headings_of_member_columns(titles, layout.table.place, options)
 
 
 def _columns_are_one_meter(layout: Layout) -> bool:
@@ -336,7 +103,7 @@ def _columns_are_one_meter(layout: Layout) -> bool:
 
     Raises Doubt if some titles may name members, beside a load that names none.
     """
-    member_codes = _member_codes([source.title for source in layout.sources])
+    member_codes = find_member_codes([source.title for source in layout.sources])
     titles = [source.title for source in layout.sources if _may_hold_energy(source)]
     nameless = [title for title in titles if is_nameless(title) and title not in member_codes]
     named = [title for title in titles if title not in nameless]
@@ -344,7 +111,7 @@ def _columns_are_one_meter(layout: Layout) -> bool:
         return True
     # A shared roof or a total needs no name, but a load among members' loads does.
     not_generation = [title for title in nameless if role_of(title) not in FEEDING_ROLES]
-    nameless_loads = [title for title in not_generation if not _says_total(title)]
+    nameless_loads = [title for title in not_generation if not says_total(title)]
     if nameless_loads:
         raise _layout_question(titles, nameless_loads, named, layout.table.place)
     return False
@@ -364,7 +131,7 @@ def _layout_question(
         choice("layout", DOWN, "Each is a member"),
     ]
     # `Day import` seems nameless, but beside `Oak import` and `Elm import` it is likely a member's.
-    titles_of_likely_members = _headings_of_names_like_measures(titles).keys()
+    titles_of_likely_members = headings_of_names_like_measures(titles).keys()
     if all(title in titles_of_likely_members for title in nameless_loads):
         answers.reverse()  # the likelier answer comes first
     return Doubt(
@@ -373,12 +140,6 @@ def _layout_question(
         answers,
         place=place,
     )
-
-
-def _says_total(title: str) -> bool:
-    """Whether the title names no member and has a word such as `total`."""
-    words = re.split(r"[\W_]+", without_unit(title))
-    return is_nameless(title) and any(map(is_total, words))
 
 
 def _headings_by_last_word(titles: list[str]) -> list[Heading] | None:
@@ -401,119 +162,3 @@ def _headings_by_last_word(titles: list[str]) -> list[Heading] | None:
     if has_each_pair_once and len(members) > 1 and len(measures) == 2:
         return headings
     return None
-
-
-def _ask_if_member_despite_words(title: str, place: Place, options: MeterOptions) -> bool:
-    """Whether a column is a member's load, though its title suggests a price or other non-energy.
-
-    `Price & Sons (kWh)` and `Holiday Inn (kWh)` may be, since they have a unit of energy and a
-    name. For such a title, this raises Doubt until the user has answered.
-    """
-    is_money_or_a_rate = mentions_money(title) or _SLASH_OR_PER.search(title)
-    has_a_name = len(words_of(title)) > 1 and member_name_in(title)
-    may_be_a_member = unit_in(title) and has_a_name and not is_money_or_a_rate
-    if not may_be_a_member:
-        return False
-    if title in options.load_column:
-        return True
-    problem = f"{quoted(title)} is in {unit_in(title)}, but its words do not speak of electricity."
-    as_member = [choice("load_column", title, "It is a member's load")]
-    ask("words", problem, "It is no member", as_member, options.table, place=place)
-    return False  # `ask` returns only if the user has answered that it is no member
-
-
-def _headings_by_title(
-    titles: list[str], place: Place, options: MeterOptions
-) -> dict[str, Heading]:
-    """By title, its heading. A title is split only if other titles confirm its member's name.
-
-    `A load` and `A solar` are both A's, but a lone `Solar farm` keeps its whole name.
-    """
-    # A title with no word for a measure, such as `Birch (kWh)`, is just a member's name.
-    bare_names = [without_unit(title) for title in titles if role_of(title) == UNKNOWN]
-    confirmed_names = _confirmed_member_names(titles, bare_names)
-    headings = {}
-    for title in titles:
-        member = _confirmed_member_of(title, confirmed_names)
-        if member:
-            headings[title] = Heading(measure=_without_name(title, member), member=member)
-        else:
-            headings[title] = _heading_of_lone_title(title, bare_names, place, options)
-    return headings
-
-
-def _confirmed_member_names(titles: list[str], bare_names: list[str]) -> set[str]:
-    """The members' names in titles such as `Oak load` that a second title confirms.
-
-    `Oak` is confirmed by a title with the same name (`Oak solar`, or just `Oak`), or by one with
-    the same measure (`Elm load`), in whatever unit. `bare_names` are the titles such as `Oak` that
-    have no word for a measure, without their units.
-    """
-    energy_titles = [title for title in titles if role_of(title) in ENERGY_ROLES]
-    name_counts = Counter(member_name_in(text) for text in energy_titles + bare_names)
-    measures = [without_unit(_measure_in(title)) for title in energy_titles]
-    measure_counts = Counter(measures)
-    names = set()
-    for title, measure in zip(energy_titles, measures, strict=True):
-        name = member_name_in(title)
-        is_confirmed = name_counts[name] > 1 or measure_counts[measure] > 1
-        if name and is_confirmed:
-            names.add(name)
-    return names
-
-
-def _confirmed_member_of(title: str, confirmed_names: set[str]) -> str:
-    """Which of the `confirmed_names` the title belongs to; '' if none.
-
-    It is the title's own name, if that is confirmed. Otherwise it is the longest that the title
-    continues with a word, as `H1_dishwasher` continues `H1`.
-    """
-    name = member_name_in(title)
-    if name in confirmed_names:
-        return name
-    leading_names = [name for name in confirmed_names if _continues_name_with_a_word(title, name)]
-    return max(leading_names, key=len, default="")
-
-
-def _heading_of_lone_title(
-    title: str, bare_names: list[str], place: Place, options: MeterOptions
-) -> Heading:
-    """The heading of a title in which no other title confirms a member's name.
-
-    It is a price, a total, or else a member of its own. A price is everyone's, unless it names one
-    of the `bare_names`: the members whose whole title is their name.
-    """
-    role = role_of(title)
-    if role in NON_ENERGY_ROLES and _ask_if_member_despite_words(title, place, options):
-        return Heading(measure=title, member=without_unit(title), role=LOAD)
-    if role in PRICE_ROLES:
-        name = member_name_in(title)
-        member = name if name in bare_names else EVERYONE
-        return Heading(measure=_without_name(title, member), member=member)
-    if _says_total(title):
-        return Heading(measure=title, member="Total")
-    return Heading(measure=title, member=without_unit(title) or title)
-
-
-def _continues_name_with_a_word(title: str, name: str) -> bool:
-    """Whether the title is `name`, a separator and a word, as `H1_dishwasher` is for `H1`."""
-    if not title.startswith(name):
-        return False
-    separator_and_two_letters = r"[ _:/-]+[^\W\d_]{2}"
-    return bool(re.match(separator_and_two_letters, title.removeprefix(name)))
-
-
-def _measure_in(title: str) -> str:
-    """The title without the name that its words give: `Oak import` gives `import`."""
-    return _without_name(title, member_name_in(title))
-
-
-def _without_name(title: str, name: str) -> str:
-    """The title without the member's name, or the whole title if nothing would be left."""
-    if not name:
-        return title
-    remaining_words = title.replace(name, "", 1).split()
-    rest = " ".join(remaining_words).strip(" _-.,:/|")
-    if not rest:
-        return title
-    return rest

@@ -18,11 +18,11 @@ from coopgames._support.setting import flag
 from coopgames._support.text import format_quantity, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._choosing import measures_of, require_known_column
-from coopgames.tables.meters._headings import EVERYONE
 from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._options import NONE, MeterOptions
 from coopgames.tables.meters._series import Series, read_sources
 from coopgames.tables.meters._times import time_in_words
+from coopgames.tables.meters._title_headings import EVERYONE
 from coopgames.tables.meters._units import PRICE_UNITS, names_low_value_currency, price_scale
 from coopgames.tables.meters._words import PRICE, SELLING_PRICE
 
