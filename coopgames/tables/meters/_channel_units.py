@@ -19,7 +19,7 @@ from coopgames.tables.meters._units import (
     KW_PER_POWER_UNIT,
     KWH_PER_ENERGY_UNIT,
     UNITS,
-    has_other_unit,
+    has_unbillable_unit,
     kwh_per_unit,
     may_hide_a_unit,
     unit_in,
@@ -27,7 +27,7 @@ from coopgames.tables.meters._units import (
 )
 from coopgames.tables.meters._words import (
     UNKNOWN,
-    has_stray_letters,
+    has_unknown_short_word,
     names_businesses,
     names_homes,
     role_of,
@@ -87,7 +87,7 @@ def _is_plainly_kwh(series: Series) -> bool:
     may hint at another unit, and its amounts must be of a likely size.
     """
     layout = series.layout
-    if not layout.has_member_rows_and_measure_columns or _has_unit_in_a_cell(layout.table):
+    if not layout.is_plain_table or _has_unit_in_a_cell(layout.table):
         return False
     if any(channel.unit not in ("", "kWh") for channel in series.channels):
         return False
@@ -102,7 +102,7 @@ def _has_unit_in_a_cell(table: Table) -> bool:
     for column in table.columns:
         for text in column.distinct_texts()[:_TEXTS_SEARCHED_FOR_UNITS]:
             is_bare_unit = unit_in(text) and without_unit(text) == ""
-            if is_bare_unit or has_other_unit(text):
+            if is_bare_unit or has_unbillable_unit(text):
                 return True
     return False
 
@@ -111,7 +111,7 @@ def _is_plain_measure(measure: str) -> bool:
     """Whether a header says what it measures, as `load` does, with nothing that may be a unit."""
     if role_of(measure) == UNKNOWN:
         return False
-    return not (may_hide_a_unit(measure) or says_power(measure) or has_stray_letters(measure))
+    return not (may_hide_a_unit(measure) or says_power(measure) or has_unknown_short_word(measure))
 
 
 def _typical_kw(series: Series) -> float:

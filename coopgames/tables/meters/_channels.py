@@ -19,7 +19,7 @@ from coopgames.tables.meters._layout import Layout, Source
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._title_headings import EVERYONE, Heading
 from coopgames.tables.meters._units import (
-    has_other_unit,
+    has_unbillable_unit,
     unit_in,
     unit_in_remarks,
 )
@@ -48,7 +48,7 @@ class Channel:
     key: int
     names: frozenset[str]
     """All that a setting may call it, in lower case."""
-    has_role_from_row: bool = False
+    has_measure_from_row: bool = False
     """Whether a label in the rows, and not a header, says what it measures."""
     has_member_from_header: bool = False
     """Whether the header, and not a label in the rows, says whose it is."""
@@ -191,7 +191,7 @@ class _ChannelLabeller:
             role=role_of(kind) if kind_gives_role else channel.role,
             unit=channel.unit or unit_in(kind),
             names=channel.names | {_comparable_name(kind), _comparable_name(measure)},
-            has_role_from_row=kind_gives_role,
+            has_measure_from_row=kind_gives_role,
         )
 
 
@@ -207,7 +207,7 @@ def _with_unit_of_row(channel: Channel, unit_column: Column, row: int) -> Channe
     return attrs.evolve(
         channel,
         measure=measure,
-        role=OTHER if has_other_unit(unit_text) else channel.role,
+        role=OTHER if has_unbillable_unit(unit_text) else channel.role,
         unit=unit_in(unit_text),
         names=channel.names | {_comparable_name(measure)},
     )

@@ -386,7 +386,7 @@ def _report_unexplained_channels(
     doubtful = []
     for channel in unexplained:
         is_members_energy = channel.has_member_from_header and channel.unit
-        if channel.has_role_from_row or is_members_energy:
+        if channel.has_measure_from_row or is_members_energy:
             doubtful.append(channel)
     asked_measures = measures_of(doubtful)
     if asked_measures:

@@ -45,7 +45,9 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
         only_time_column = columns[timing.row_time_columns[0]]
         return _times_without_dates(only_time_column, timing, options)
     across = [columns[number] for number in timing.columns_across]
-    dates_are_in_header = not timing.dates  # since the table has dates, and no column has them
+    dates_are_in_header = (
+        not timing.date_columns
+    )  # since the table has dates, and no column has them
     if dates_are_in_header:
         return _times_across_with_dates(table, across, date_order=options.table.dates)
 
@@ -53,10 +55,10 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
     if across:
         midnights = row_times.local // DAY * DAY
         return _times_across_days(table, midnights, across)
-    if timing.step_numbers:
-        step_columns = [columns[number] for number in timing.step_numbers]
+    if timing.step_number_columns:
+        step_columns = [columns[number] for number in timing.step_number_columns]
         return Times(_times_from_step_numbers(row_times.local, step_columns), row_times.utc_offset)
-    if timing.clock is not None:
+    if timing.clock_column is not None:
         # The times of day have a column of their own, in which 00:00 may stand for 24:00.
         return Times(_with_closing_midnights_moved(row_times.local), row_times.utc_offset)
     return row_times
@@ -76,10 +78,10 @@ def _read_dates_and_clocks(
 
     `columns` are the table's, by their numbers.
     """
-    days = _joined_date_column([columns[number] for number in timing.dates])
+    days = _joined_date_column([columns[number] for number in timing.date_columns])
     if timing.has_separate_time_of_day:
         days = _with_dates_filled_down(days)
-    clocks = None if timing.clock is None else columns[timing.clock]
+    clocks = None if timing.clock_column is None else columns[timing.clock_column]
     return read_times(days, clocks, date_order)
 
 
@@ -97,7 +99,7 @@ def _times_without_dates(column: Column, timing: Timing, options: MeterOptions) 
     They count from the user's `first_day`, or else from a default day, of which the user is told.
     """
     place = attrs.evolve(column.place(0), cell=None)  # the whole sheet
-    if timing.clock is not None:  # the column has times of day
+    if timing.clock_column is not None:  # the column has times of day
         minutes = read_clocks(column).local
     elif options.step_minutes:
         step_numbers = _whole_numbers(column, most=limits.CELLS)  # no table has more steps

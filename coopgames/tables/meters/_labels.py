@@ -21,7 +21,7 @@ from coopgames.tables.formats._grid import (
 )
 from coopgames.tables.meters._header import HeadedTable
 from coopgames.tables.meters._lists import preferring
-from coopgames.tables.meters._units import has_other_unit, unit_in, without_unit
+from coopgames.tables.meters._units import has_unbillable_unit, unit_in, without_unit
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
     UNKNOWN,
@@ -34,7 +34,7 @@ from coopgames.tables.shape._rows import filled_down
 
 _MOST_KINDS = 30
 _MOST_KINDS_UNDER_MEMBER_TITLE = 4  # `Name` above more values than this has members
-_MOST_CODE_COLUMNS = 30  # that are tried as the column of members
+_MOST_ID_COLUMNS = 30  # that are tried as the column of members
 _SAMPLE_SIZE = 20
 _LONGEST_UNKNOWN_UNIT = 3  # characters
 _NEARLY_ALL = 0.9  # of the rows; a few are repeated by mistake, or when clocks go back
@@ -155,7 +155,7 @@ class LabelFinder:
     def _find_unit_column(self) -> Column | None:
         """The first column whose texts are units such as kWh, or None."""
         for column in self._text_columns:
-            if holds_units(column):
+            if holds_only_unit_names(column):
                 return column
         return None
 
@@ -179,7 +179,7 @@ class LabelFinder:
             if column in text_columns:
                 return True
             is_constant = len(column.distinct_cells) == 1
-            return (is_constant or rows_share_times) and _holds_codes(column)
+            return (is_constant or rows_share_times) and _holds_id_numbers(column)
 
         others = [column for column in self.candidates if column is not except_for]
         suitable = [column for column in others if has_suitable_cells(column)]
@@ -219,8 +219,8 @@ class LabelFinder:
         fitting = [column for column in text_columns if identifies_rows(column)]
         if len(fitting) == 1:
             return fitting[0]
-        for column in self.numeric[:_MOST_CODE_COLUMNS]:
-            if _holds_codes(column) and _cells_recur(column) and identifies_rows(column):
+        for column in self.numeric[:_MOST_ID_COLUMNS]:
+            if _holds_id_numbers(column) and _cells_recur(column) and identifies_rows(column):
                 fitting.append(column)
         if fitting:
             raise self._member_column_question(fitting)
@@ -287,7 +287,7 @@ class LabelFinder:
         """Whether the column has texts or codes, of which several but not many are distinct."""
         if not 1 < len(column.distinct_cells) <= _MOST_KINDS:
             return False
-        return column in self._text_columns or _holds_codes(column)
+        return column in self._text_columns or _holds_id_numbers(column)
 
 
 def _as_text_with_members_filled_down(labels: Labels) -> Labels:
@@ -335,7 +335,7 @@ def _holds_meters_of(member: Column, column: Column) -> bool:
     return _cells_recur(column) and _varies_within_a_member(column, member)
 
 
-def _holds_codes(column: Column) -> bool:
+def _holds_id_numbers(column: Column) -> bool:
     """Whether the column has whole numbers, and its title names no unit or measure."""
     is_titled_as_amounts = unit_in(column.title) or role_of(column.title)
     if is_titled_as_amounts or not _holds_whole_numbers(column):
@@ -344,12 +344,12 @@ def _holds_codes(column: Column) -> bool:
     return not is_all_blank
 
 
-def holds_units(column: Column) -> bool:
+def holds_only_unit_names(column: Column) -> bool:
     """Whether the column's texts are units such as kWh or kvarh, and no amounts or names."""
     texts = column.distinct_texts()
     if len(texts) > _MOST_KINDS:
         return False
-    if not any(unit_in(text) or has_other_unit(text) for text in texts):
+    if not any(unit_in(text) or has_unbillable_unit(text) for text in texts):
         return False
     if any(text[0].isdigit() for text in texts):  # as in `1.5 kWh`
         return False
@@ -359,7 +359,7 @@ def holds_units(column: Column) -> bool:
 def _may_be_a_bare_unit(text: str) -> bool:
     """Whether the text is a known unit, or is short enough to be an unknown one."""
     is_only_an_energy_unit = without_unit(text) == ""
-    return has_other_unit(text) or is_only_an_energy_unit or len(text) <= _LONGEST_UNKNOWN_UNIT
+    return has_unbillable_unit(text) or is_only_an_energy_unit or len(text) <= _LONGEST_UNKNOWN_UNIT
 
 
 def _holds_kinds(column: Column) -> bool:

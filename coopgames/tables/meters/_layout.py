@@ -30,14 +30,14 @@ from coopgames.tables.formats._grid import (
 )
 from coopgames.tables.meters._entry_times import entry_times
 from coopgames.tables.meters._header import HeadedTable
-from coopgames.tables.meters._labels import LabelFinder, Labels, holds_units
+from coopgames.tables.meters._labels import LabelFinder, Labels, holds_only_unit_names
 from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._non_reading_rows import without_non_reading_rows
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._time_columns import holds_dates
 from coopgames.tables.meters._times import Times
 from coopgames.tables.meters._timing import Timing, columns_by_number, find_timing, time_place
-from coopgames.tables.meters._units import has_other_unit, unit_in
+from coopgames.tables.meters._units import has_unbillable_unit, unit_in
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
     is_other_commodity,
@@ -93,7 +93,7 @@ class Layout:
         return len(self.first_row_of_key)
 
     @property
-    def has_member_rows_and_measure_columns(self) -> bool:
+    def is_plain_table(self) -> bool:
         """Whether it has a row for each member and time, and a column for each measure."""
         return bool(
             self.labels.member and not self.labels.kind and not self.timing.has_times_across
@@ -223,12 +223,14 @@ def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:
     This is for tables like `Usage, Units, Export, Units`. A single column of units is a label of
     the whole row instead, and gives nothing here.
     """
-    unit_columns = [column for column in columns if holds_units(column)]
+    unit_columns = [column for column in columns if holds_only_unit_names(column)]
     if len(unit_columns) <= 1:
         return {}
     unit_right_of = {}
     for column in unit_columns:
-        units = {text for text in column.distinct_texts() if unit_in(text) or has_other_unit(text)}
+        units = {
+            text for text in column.distinct_texts() if unit_in(text) or has_unbillable_unit(text)
+        }
         if len(units) > 1:
             raise column.error(0, "this column has several units. Use one for all its rows.")
         unit_right_of[column.position - 1] = units.pop()
@@ -255,7 +257,7 @@ def _holds_readings(column: Column) -> bool:
 
     Under a title such as `Load` or `kWh`, one number among its first cells is enough.
     """
-    if holds_units(column):  # its texts are bare units, such as `kWh`, and not amounts
+    if holds_only_unit_names(column):  # its texts are bare units, such as `kWh`, and not amounts
         return False
     if isinstance(
         column.distinct_cells, Numerals
@@ -288,7 +290,7 @@ def _source_of_column(column: Column, unit_beside: str) -> Source:
     unit = _unit_in_cells(column)
     if unit:
         return Source(column.name, [_with_unit_removed(column, unit)], unit)
-    if has_other_unit(unit_beside):
+    if has_unbillable_unit(unit_beside):
         return Source(f"{column.name} ({unit_beside})", [column])
     return Source(column.name, [column], unit_in(unit_beside))
 

@@ -20,7 +20,7 @@ _LAST_TEXTS_SEARCHED_FOR_TOTAL = 3  # of a column's last distinct texts
 
 def without_non_reading_rows(table: Table, timing: Timing) -> Table:
     """The table without its totals, headings and footnotes, which its column of dates reveals."""
-    if not timing.dates:
+    if not timing.date_columns:
         return table
     row_numbers = table.sheet_rows  # in the sheet, so they hold while rows are removed
     for reason, is_such_a_row in _non_reading_rows(table, timing).items():
@@ -34,7 +34,7 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     A heading has a word in place of a date, and no number. Footnotes are the undated rows at the
     end. The result is empty if no word stands in place of a date and the last date is not blank.
     """
-    dates = columns_by_number(table)[timing.dates[0]]
+    dates = columns_by_number(table)[timing.date_columns[0]]
     non_dates = {
         text for text in dates.distinct_texts() if not text[0].isdigit() and not looks_dated(text)
     }

@@ -173,7 +173,7 @@ class Prices:
         """
         if names_low_value_currency(channel.measure) and median_price < _MOST_FOR_A_KWH_IN_YEN:
             return True
-        if selling_price is None or not self.series.layout.has_member_rows_and_measure_columns:
+        if selling_price is None or not self.series.layout.is_plain_table:
             return False
         return selling_price == 0 or median_price < _MOST_MARKUP * abs(selling_price)
 

@@ -86,7 +86,7 @@ def _grid_holds_meters(grid: Grid, options: TableOptions) -> bool:
 
     timing = _likely_timing(table, options)
     if timing.is_undated:  # then it takes both a unit such as kWh and a column of times of day
-        has_unit_and_clock = has_unit and timing.clock is not None
+        has_unit_and_clock = has_unit and timing.clock_column is not None
         if not has_unit_and_clock:
             return False
     table = without_non_reading_rows(table, timing)

@@ -41,11 +41,11 @@ class Timing:
     Only the columns' numbers are kept, since rows are yet to be left out.
     """
 
-    dates: tuple[int, ...] = ()
+    date_columns: tuple[int, ...] = ()
     """The column of dates, or those of the year, the month and the day."""
-    clock: int | None = None
+    clock_column: int | None = None
     """A column of times of day, if the dates have none."""
-    step_numbers: tuple[int, ...] = ()
+    step_number_columns: tuple[int, ...] = ()
     """In its place, a column that numbers the steps of each day, or those of hour and minute."""
     columns_across: tuple[int, ...] = ()
     """The columns that are each headed by a time."""
@@ -55,8 +55,8 @@ class Timing:
     @property
     def row_time_columns(self) -> list[int]:
         """The numbers of the columns that give a row's time."""
-        clock = [] if self.clock is None else [self.clock]
-        return [*self.dates, *clock, *self.step_numbers]
+        clock = [] if self.clock_column is None else [self.clock_column]
+        return [*self.date_columns, *clock, *self.step_number_columns]
 
     @property
     def has_times_across(self) -> bool:
@@ -65,12 +65,12 @@ class Timing:
 
     @property
     def is_undated(self) -> bool:
-        return not (self.dates or self.columns_across)
+        return not (self.date_columns or self.columns_across)
 
     @property
     def has_separate_time_of_day(self) -> bool:
         """Whether a column other than the dates gives a row's time of day or its step."""
-        return self.clock is not None or bool(self.step_numbers)
+        return self.clock_column is not None or bool(self.step_number_columns)
 
     @property
     def entries_per_row(self) -> int:
@@ -97,21 +97,25 @@ def find_timing(table: Table, options: TableOptions) -> Timing:
         header_has_dates = looks_dated(headed_by_times[0].title)
         if dates or header_has_dates:
             return Timing(
-                dates=_column_numbers(dates), columns_across=_column_numbers(headed_by_times)
+                date_columns=_column_numbers(dates), columns_across=_column_numbers(headed_by_times)
             )
     if not dates:
         return _timing_without_dates(table, candidates, clocks)
     user_named_a_clock = named_by_user and bool(clocks)
     if has_times_of_day(dates[0]) and not user_named_a_clock:
-        return Timing(dates=_column_numbers(dates), times_are_step_ends=says_end(dates[0]))
+        return Timing(date_columns=_column_numbers(dates), times_are_step_ends=says_end(dates[0]))
     if clocks:
         clock = _choose_clock_column(table, clocks, dates)
         return Timing(
-            dates=_column_numbers(dates), clock=clock.position, times_are_step_ends=says_end(clock)
+            date_columns=_column_numbers(dates),
+            clock_column=clock.position,
+            times_are_step_ends=says_end(clock),
         )
     others = [column for column in candidates if column not in dates]
     step_columns = _find_step_number_columns(others, named_by_user=named_by_user)
-    return Timing(dates=_column_numbers(dates), step_numbers=_column_numbers(step_columns))
+    return Timing(
+        date_columns=_column_numbers(dates), step_number_columns=_column_numbers(step_columns)
+    )
 
 
 def _column_numbers(columns: list[Column]) -> tuple[int, ...]:
@@ -165,14 +169,14 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
     The `Timing` refers to the chosen column by its `number`, which is its position in the sheet.
     """
     if clocks:
-        return Timing(clock=_choose_clock_column(table, clocks, dates=[]).position)
+        return Timing(clock_column=_choose_clock_column(table, clocks, dates=[]).position)
     titled_as_steps = whole_number_columns_titled(columns, STEP_WORDS | _INDEX_WORDS)
     if titled_as_steps:
-        return Timing(step_numbers=(titled_as_steps[0].position,))
+        return Timing(step_number_columns=(titled_as_steps[0].position,))
     first = columns[0]
     may_be_an_index = len(columns) == 1 or not first.title
     if may_be_an_index and mostly_holds_whole_numbers(first):
-        return Timing(step_numbers=(first.position,))
+        return Timing(step_number_columns=(first.position,))
     raise InputError(
         f"found no dates among {table.names_in_words()}. Give each reading its date and time, "
         f"as in 2027-01-31 14:00, or name their column with {flag_for('period')}.",

@@ -29,7 +29,7 @@ _LEADS_UP_TO_A_UNIT = re.compile(
     r"(?:^|[(\[{_,/]|\bin|load|power|pv|solar|tion|port|demand|usage|use) ?$"
 )
 _UNIT_WITH_FACTOR = re.compile(r"\d ?[x×*]? ?(?:k|m)?w|wh? ?[x×*] ?\d|wh? ?/ ?10+\b", re.IGNORECASE)
-_OTHER_UNIT = re.compile(
+_UNBILLABLE_UNIT = re.compile(
     r"(?<![a-z])[km]?va(?:rh?|h)(?![a-z])|(?<![a-z])kva(?![a-z])|/ ?m\^?2|°|%|(?<![a-z])hz\b"
     r"|[(\[] ?(?:v|m3|l|kg|m/s|deg ?[cf]) ?[)\]]|^(?:m3|v)$",
     re.IGNORECASE,
@@ -114,7 +114,7 @@ def unit_in(header: str) -> str:
     ('Wh', '')
     """
     text = _normalised(header)
-    if _OTHER_UNIT.search(text):  # such as kvarh
+    if _UNBILLABLE_UNIT.search(text):  # such as kvarh
         return ""
     if _UNSURE_PREFIX.search(text):  # as in `flat_k_wh`, or `mWh`
         return ""
@@ -156,9 +156,9 @@ def may_hide_a_unit(header: str) -> bool:
     return bool(_BRACKETS.search(header) or _unit_matches(_normalised(header)))
 
 
-def has_other_unit(header: str) -> bool:
+def has_unbillable_unit(header: str) -> bool:
     """Whether it states a unit of something else, such as kvarh or °C."""
-    return bool(_OTHER_UNIT.search(_normalised(header)))
+    return bool(_UNBILLABLE_UNIT.search(_normalised(header)))
 
 
 def mentions_money(header: str) -> bool:

@@ -11,7 +11,12 @@ import functools
 import re
 from collections.abc import Collection
 
-from coopgames.tables.meters._units import has_other_unit, mentions_money, unit_in, without_unit
+from coopgames.tables.meters._units import (
+    has_unbillable_unit,
+    mentions_money,
+    unit_in,
+    without_unit,
+)
 from coopgames.tables.shape._words import is_word_or_plural_of
 
 # The roles: what a column or a kind of row measures.
@@ -116,7 +121,7 @@ _TARIFF_NOTE = re.compile(
     r"(?i)\([^()]*\b(?:low|high|normal|day|night|peak) (?:tariff|rate)\)"
     r"|\b(?:low|high|normal) tariff\b"
 )
-_MEMBER_WORDS = _word_set(
+_WORDS_FOR_ANY_MEMBER = _word_set(
     "member home house household customer user name client consumer prosumer participant player "
     "site building dwelling apartment flat mitglied kunde haushalt teilnehmer klant cliente"
 )
@@ -241,7 +246,7 @@ def _is_price(text: str, words: list[str]) -> bool:
 
 def _is_non_energy(text: str, words: list[str]) -> bool:
     """Whether a header, given as text and as words, is of something other than electricity."""
-    if has_other_unit(text) or mentions_money(text) or _has_any(words, _NON_ENERGY_WORDS):
+    if has_unbillable_unit(text) or mentions_money(text) or _has_any(words, _NON_ENERGY_WORDS):
         return True
     if any("temperat" in word for word in words):
         return True
@@ -360,7 +365,9 @@ def is_nameless(header: str) -> bool:
     # A note such as `(low tariff)` counts here like a word for a role.
     states_a_role = role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header)
     if states_a_role:  # as `House load` does, where `House` could be any member
-        return all(is_word_or_plural_of(word, _MEMBER_WORDS) for word in words_of(without_register))
+        return all(
+            is_word_or_plural_of(word, _WORDS_FOR_ANY_MEMBER) for word in words_of(without_register)
+        )
     has_a_measure_word = possible_name != without_unit(header)
     if has_a_measure_word:  # as in `Energy T1`: `Energy` gives no role, and `T1` is a register
         return _without_leftover_punctuation(without_register) == ""
@@ -396,11 +403,11 @@ def member_title_rank(header: str) -> int:
     """
     words = words_of(header)
     names_a_measure = any(_role_of_word(word) for word in words)
-    if names_a_measure and not _has_any(words, _MEMBER_WORDS | _METER_WORDS):
+    if names_a_measure and not _has_any(words, _WORDS_FOR_ANY_MEMBER | _METER_WORDS):
         return _TITLED_OTHERWISE
     if _has_any(words, _CATEGORY_WORDS):
         return _TITLED_OTHERWISE
-    if _has_any(words, _MEMBER_WORDS):
+    if _has_any(words, _WORDS_FOR_ANY_MEMBER):
         return _TITLED_AS_MEMBERS
     if any(_is_word_for_a_code(word) for word in words) or _has_any(words, _METER_WORDS):
         return TITLED_AS_CODES
@@ -442,14 +449,14 @@ def says_direction(header: str) -> bool:
     return _has_any(words_of(header), _DIRECTION_WORDS)
 
 
-def has_stray_letters(header: str) -> bool:
+def has_unknown_short_word(header: str) -> bool:
     """Whether it has a short word that is not known here, and so may be a unit such as kJ.
 
     Known are the words for units and measures, and those for members, such as `home`.
     """
     words = re.findall(r"[^\W\d_]+", member_name_in(header).casefold())
     return any(
-        len(word) <= _LONGEST_UNIT and not is_word_or_plural_of(word, _MEMBER_WORDS)
+        len(word) <= _LONGEST_UNIT and not is_word_or_plural_of(word, _WORDS_FOR_ANY_MEMBER)
         for word in words
     )
 

@@ -64,7 +64,7 @@ class EnergyGame(DynamicGame):
         if rule == "dual-price":
             return self.dual_rates()
         if rule == "flat-price" and bills is not None:
-            return _rates.at_price(self.community, self._flat_price_in(bills))
+            return _rates.rates_at_price(self.community, self._flat_price_in(bills))
         find_rates = _rates.RATES_BY_RULE.get(rule, _rates.mid_market)
         return find_rates(self.community, self.flows)
 
@@ -74,7 +74,7 @@ class EnergyGame(DynamicGame):
         They satisfy `bills = bills_at_zero + price * net_received`, which is solved by least
         squares. If every member gives as much as it receives, any price fits, and this is 0.
         """
-        bills_at_zero = self.bills_at(_rates.at_price(self.community, 0.0))
+        bills_at_zero = self.bills_at(_rates.rates_at_price(self.community, 0.0))
         received = self.community.by_period(self.flows.from_group)
         net_received = received - self.community.by_period(self.flows.to_group)
         if np.abs(net_received).max() <= TOLERANCE * received.max():

@@ -65,7 +65,7 @@ class CommunityModel:
         """By period, the variable of the highest import in kW."""
         self.peak_rows: Integers = np.empty(0, dtype=int)
         """By step, the row that holds the import to its period's peak."""
-        self.price_rows: Integers = np.empty(0, dtype=int)
+        self.sharing_rows: Integers = np.empty(0, dtype=int)
         """By step, the row whose dual is the price of a shared kWh."""
         self._community = community
         self._forbids_burning = forbids_burning
@@ -78,7 +78,7 @@ class CommunityModel:
         if community.acts_as_one_meter:
             imports = self._add_one_meter()
         else:
-            imports = self._add_own_meters()
+            imports = self._add_linked_meters()
         if community.has_peak_charge:
             self._add_peak(imports)
 
@@ -96,10 +96,10 @@ class CommunityModel:
         for owner in self._owners:
             battery = self._add_battery(owner)
             balance += [(-1, battery.stored), (1, battery.released)]
-        self.price_rows = self.model.rows("balance", balance, lower=0, upper=0)
+        self.sharing_rows = self.model.rows("balance", balance, lower=0, upper=0)
         return [(1, bought)]
 
-    def _add_own_meters(self) -> Terms:
+    def _add_linked_meters(self) -> Terms:
         """Add a meter for each owner, and one for each tariff of the other members.
 
         They are linked by Σ received = shared = Σ given. Return the terms of their total import.
@@ -112,7 +112,7 @@ class CommunityModel:
         given: Terms = [(1, meter.given) for meter in meters]
         self.model.rows("received", [(-1, shared), *received], lower=0, upper=0)
         # The duals of these rows are what a kWh earns its giver. Its receiver also pays the fee.
-        self.price_rows = self.model.rows("given", [(-1, shared), *given], lower=0, upper=0)
+        self.sharing_rows = self.model.rows("given", [(-1, shared), *given], lower=0, upper=0)
         for meter in owners_meters:
             self._forbid_sharing_with_itself(meter, shared)
         return [(1, meter.bought) for meter in meters]

@@ -14,7 +14,7 @@ from coopgames_energy._community import Community, Floats
 from coopgames_energy._game import EnergyGame
 from coopgames_energy._matching import Flows, Market, limit_prices
 from coopgames_energy._model import CommunityModel
-from coopgames_energy._rates import Rates, at_price
+from coopgames_energy._rates import Rates, rates_at_price
 
 
 class ModelledGame(EnergyGame, ModelGame):
@@ -122,8 +122,8 @@ class ModelledGame(EnergyGame, ModelGame):
         if self.community.has_peak_charge:
             # Loosening a peak row saves money, so its dual is the charge with a minus sign.
             peak_surcharge = -duals[self._community_model.peak_rows]
-        shared_prices = duals[self._community_model.price_rows]
-        return at_price(self.community, shared_prices, peak_surcharge)
+        shared_prices = duals[self._community_model.sharing_rows]
+        return rates_at_price(self.community, shared_prices, peak_surcharge)
 
     def details(self) -> dict[str, Any]:
         """What a result stores. With batteries it includes the plan, for a later run to follow."""

@@ -29,7 +29,7 @@ class Rates:
     """Only of dual prices: what the peak charge adds to a kWh from the grid."""
 
 
-def at_price(
+def rates_at_price(
     community: Community, shared_price: Floats | float, peak_surcharge: Floats | None = None
 ) -> Rates:
     """Rates at which each kWh that members share costs `shared_price`, one number or by step.
@@ -51,7 +51,7 @@ def at_price(
 def mid_market(community: Community, flows: Flows) -> Rates:
     """Shared kWh go at the middle of the lowest bid and the highest ask that are matched."""
     bid, ask = _marginal_bid_and_ask(community, flows)
-    return at_price(community, (bid + ask) / 2)
+    return rates_at_price(community, (bid + ask) / 2)
 
 
 def supply_demand_ratio(community: Community, flows: Flows) -> Rates:
@@ -68,7 +68,7 @@ def supply_demand_ratio(community: Community, flows: Flows) -> Rates:
     bid, ask = _marginal_bid_and_ask(community, flows)
     bid = np.maximum(bid, ask)  # a peak charge can make it pay to share at a loss
     supply_ratio = ratio(flows.fed.sum(axis=0), flows.drawn.sum(axis=0)).clip(max=1)
-    return at_price(community, ratio(bid * ask, (bid - ask) * supply_ratio + ask))
+    return rates_at_price(community, ratio(bid * ask, (bid - ask) * supply_ratio + ask))
 
 
 def bill_sharing(community: Community, flows: Flows) -> Rates:

@@ -34,7 +34,7 @@ def flat_price(game: EnergyGame, price: Any) -> Floats:
     Its receiver also pays any fee on sharing. All other kWh go at each member's own tariff.
     """
     price_of_shared_kwh = Field(price, key="price").number(signed=True)
-    rates = _rates.at_price(game.community, price_of_shared_kwh)
+    rates = _rates.rates_at_price(game.community, price_of_shared_kwh)
     return game.bills_at(rates)
 
 
