@@ -55,9 +55,13 @@ class LinearPlanGame(ModelledGame):
 
 
 def game_of_one_meter_with_batteries(community: Community) -> ModelledGame:
-    """The game of one meter with batteries: the linear one if its plan burns nothing."""
-    if any(could_gain_by_burning(community, owner).any() for owner in community.batteries):
-        linear = LinearPlanGame(community)
-        if linear.burns_nothing():
-            return linear
-    return ModelledGame(community)
+    """The game of one meter with batteries, with a plan from a linear model where that is valid."""
+    burning_could_pay = any(
+        could_gain_by_burning(community, owner).any() for owner in community.batteries
+    )
+    if not burning_could_pay:
+        return ModelledGame(community)  # which then needs no binaries, and so is linear already
+    linear_game = LinearPlanGame(community)
+    if linear_game.burns_nothing():
+        return linear_game
+    return ModelledGame(community)  # with binaries that forbid burning

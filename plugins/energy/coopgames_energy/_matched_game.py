@@ -14,7 +14,7 @@ from coopgames import Field, Prices, TUGame
 from coopgames_energy._community import Community, Flags, Floats, without_noise
 from coopgames_energy._game import EnergyGame
 from coopgames_energy._matching import Flows, Market, limit_prices
-from coopgames_energy._rates import Rates, rates_at_price
+from coopgames_energy._rates import Rates, shadow_rates
 
 _CELLS_IN_A_BATCH = 50_000  # coalitions × steps, so that the work stays in the processor's cache
 
@@ -40,7 +40,7 @@ class MatchedGame(EnergyGame):
 
     def dual_rates(self) -> Rates:
         prices = self._market.prices
-        return rates_at_price(self.community, prices, peak_surcharge=np.zeros(len(prices)))
+        return shadow_rates(self.community, prices, peak_surcharge=np.zeros(len(prices)))
 
     def costs_at(self, shared_prices: Floats) -> Floats:
         """Costs as `[member, period]`, if each could trade any amount at these prices by step.

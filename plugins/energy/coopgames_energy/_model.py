@@ -18,7 +18,7 @@ import attrs
 import numpy as np
 
 from coopgames import Model
-from coopgames_energy._community import Community, Flags, Integers
+from coopgames_energy._community import Community, Flags, Floats, Integers
 
 Terms = list[tuple[Any, Any]]
 _NO_PLAYER = -1  # the owner of a variable that belongs to the whole coalition
@@ -91,8 +91,8 @@ class CommunityModel:
         # All have one tariff, so the first member's stands for it.
         bought = self.model.variables("bought", cost=community.buy[0], period=self._all_steps)
         sold = self.model.variables("sold", cost=-community.sell[0], period=self._all_steps)
-        draws = community.meters.draws.T  # [step, member]
-        balance: Terms = [(1, bought), (-1, sold), (-draws, self._membership)]
+        total_draw = _sum_over_coalition(community.meters.draws, self._membership)
+        balance: Terms = [(1, bought), (-1, sold), *_negated(total_draw)]
         for owner in self._owners:
             battery = self._add_battery(owner)
             balance += [(-1, battery.stored), (1, battery.released)]
@@ -102,7 +102,8 @@ class CommunityModel:
     def _add_linked_meters(self) -> Terms:
         """Add a meter for each owner, and one for each tariff of the other members.
 
-        They are linked by Σ received = shared = Σ given. Return the terms of their total import.
+        The meters are linked by the sharing rows Σ received = shared = Σ given. Return the terms
+        of the meters' total import.
         """
         shared = self.model.variables("shared", cost=self._community.fee, period=self._all_steps)
         pooled_meters = [self._add_pool(group) for group in _members_by_tariff(self._community)]
@@ -136,12 +137,12 @@ class CommunityModel:
         meter = self._add_meter(
             tariff_of=first, label=label, most_drawn=np.inf, most_fed=np.inf, player=_NO_PLAYER
         )
-        draws = self._community.meters.draws[members].T  # [step, member]
+        draws = self._community.meters.draws[members]  # [member, step]
         membership = self._membership[members]
-        kwh_drawn = draws.clip(min=0)
-        kwh_fed = -draws.clip(max=0)
-        drawn: Terms = [(1, meter.bought), (1, meter.received), (-kwh_drawn, membership)]
-        fed: Terms = [(1, meter.sold), (1, meter.given), (-kwh_fed, membership)]
+        total_drawn = _sum_over_coalition(draws.clip(min=0), membership)
+        total_fed = _sum_over_coalition(-draws.clip(max=0), membership)
+        drawn: Terms = [(1, meter.bought), (1, meter.received), *_negated(total_drawn)]
+        fed: Terms = [(1, meter.sold), (1, meter.given), *_negated(total_fed)]
         self.model.rows(f"drawn {label}", drawn, lower=0, upper=0)
         self.model.rows(f"fed in {label}", fed, lower=0, upper=0)
         return meter
@@ -238,7 +239,8 @@ class CommunityModel:
         if not steps.any():
             return
         name = f"{self._names[owner]} {verb}"
-        is_reversed = self._add_battery_binaries(name, owner, steps)  # z
+        self._add_no_burning_cuts(name, owner, steps)
+        is_reversed = self._add_binaries(name, owner, steps)  # z
         home_kwh = np.abs(self._community.meters.draws[owner, steps])  # w
         reverse_flow = _in_steps(reverse_flow, steps)
 
@@ -306,22 +308,29 @@ class CommunityModel:
         if not could_pay.any():
             return
         name = f"{self._names[owner]} stores"
-        stores = self._add_battery_binaries(name, owner, could_pay)  # z
+        self._add_no_burning_cuts(name, owner, could_pay)
+        stores = self._add_binaries(name, owner, could_pay)  # z
         variables = self.batteries[owner]
         storing: Terms = [(1, variables.stored[could_pay]), (-most_stored, stores)]
         releasing: Terms = [(1, variables.released[could_pay]), (most_released, stores)]
         self.model.rows(name, storing, upper=0, player=owner)
         self.model.rows(name, releasing, upper=most_released, player=owner)
 
-    def _add_battery_binaries(self, name: str, owner: int, steps: Flags) -> Integers:
-        """Add and return a binary variable for each flagged step. The caller gives it its meaning.
+    def _add_binaries(self, name: str, owner: int, steps: Flags) -> Integers:
+        """Add and return one of the owner's binary variables for each flagged step."""
+        self.has_binaries = True
+        step_numbers = self._all_steps[steps]
+        return self.model.variables(name, upper=1, player=owner, period=step_numbers, whole=True)
 
-        Each such step also gets two rows that speed up the search. They hold for any battery that
-        does not store and release at once, where `charge` is that at the end of the step:
+    def _add_no_burning_cuts(self, name: str, owner: int, steps: Flags) -> None:
+        """Add two rows in each flagged step, to speed up the search over the owner's binaries.
+
+        The rows hold for any battery that does not store and release at once:
 
             efficiency · stored ≤ charge,    released + charge ≤ capacity.
+
+        `charge` is the battery's charge at the end of the step.
         """
-        self.has_binaries = True
         battery = self._community.batteries[owner]
         variables = self.batteries[owner]
         stored_is_kept: Terms = [(battery.efficiency, variables.stored), (-1, variables.charge)]
@@ -330,8 +339,6 @@ class CommunityModel:
         self.model.rows(
             name, _in_steps(released_was_held, steps), upper=battery.capacity, player=owner
         )
-        step_numbers = self._all_steps[steps]
-        return self.model.variables(name, upper=1, player=owner, period=step_numbers, whole=True)
 
     def _most_stored_and_released(self, owner: int) -> tuple[float, float]:
         """The most kWh that a battery can take in during one step, and the most it can give."""
@@ -359,24 +366,28 @@ class CommunityModel:
 def could_gain_both_ways(community: Community, owner: int) -> Flags:
     """By step, whether the owner could gain by drawing a kWh and feeding it in again at once.
 
-    It could if it can get one, from the grid or a member, for less than it can resell it, or if
-    sharing earns a reward. Any member with a battery may draw or feed in, whatever its home does.
+    The kWh could go from the grid or a member, through the owner, to the grid or a member. From
+    member to member, the detour only pays the fee twice, which gains only if the fee is negative.
+    Any member with a battery may draw or feed in, whatever its home does.
     """
     owners = list(community.batteries)
     may_draw = community.meters.draws > 0
     may_feed = community.meters.draws < 0
     may_draw[owners] = True
     may_feed[owners] = True
-    # By step, the best prices at which the owner could trade with a member, after the fee.
-    best_group_income = community.buy.max(axis=0, where=may_draw, initial=-np.inf) - community.fee
-    least_group_cost = community.sell.min(axis=0, where=may_feed, initial=np.inf) + community.fee
+    # A member would trade with the owner at any price that beats its own price at the grid.
+    highest_price_a_drawer_pays = community.buy.max(axis=0, where=may_draw, initial=-np.inf)
+    lowest_price_a_feeder_gets = community.sell.min(axis=0, where=may_feed, initial=np.inf)
+    income_from_member = highest_price_a_drawer_pays - community.fee
+    cost_from_member = lowest_price_a_feeder_gets + community.fee
+    income_from_grid = community.sell[owner]
+    cost_from_grid = community.buy[owner]
 
-    buy = community.buy[owner]
-    sell = community.sell[owner]
-    gains_by_selling_to_grid = sell > np.minimum(buy, least_group_cost)
-    gains_by_selling_to_group = best_group_income > buy
-    is_sharing_rewarded = community.fee < 0
-    return gains_by_selling_to_grid | gains_by_selling_to_group | is_sharing_rewarded
+    grid_to_grid = income_from_grid > cost_from_grid
+    member_to_grid = income_from_grid > cost_from_member
+    grid_to_member = income_from_member > cost_from_grid
+    member_to_member = community.fee < 0
+    return grid_to_grid | member_to_grid | grid_to_member | member_to_member
 
 
 def could_gain_by_burning(community: Community, owner: int) -> Flags:
@@ -402,6 +413,15 @@ def _members_by_tariff(community: Community) -> list[list[int]]:
             tariff = community.buy[member].tobytes() + community.sell[member].tobytes()
             groups.setdefault(tariff, []).append(member)
     return list(groups.values())
+
+
+def _sum_over_coalition(kwh: Floats, membership: Integers) -> Terms:
+    """The terms of Σ kWh · membership over the members, in each step.
+
+    `kwh` is `[member, step]`, and `membership` has one variable for each member. `Model.rows`
+    makes a row for each index of a coefficient's first axis, and sums over its second axis.
+    """
+    return [(kwh.T, membership)]
 
 
 def _in_steps(terms: Terms, steps: Flags) -> Terms:

@@ -14,7 +14,7 @@ from coopgames_energy._community import Community, Floats
 from coopgames_energy._game import EnergyGame
 from coopgames_energy._matching import Flows, Market, limit_prices
 from coopgames_energy._model import CommunityModel
-from coopgames_energy._rates import Rates, rates_at_price
+from coopgames_energy._rates import Rates, shadow_rates
 
 
 class ModelledGame(EnergyGame, ModelGame):
@@ -40,15 +40,15 @@ class ModelledGame(EnergyGame, ModelGame):
     def default_rule(self) -> str:  # type: ignore[override]
         """`dual-price`, whose bills a household can check, unless a coalition is found to block it.
 
-        Only binaries make that possible. It is looked into only if the plan is proved the best,
-        and for at most half of the time that is left.
+        A coalition can block only if the model has binaries. The search for one runs only if the
+        plan is proved the best, and takes at most half of the time that is left.
         """
         if not self._community_model.has_binaries:
             return "dual-price"
         is_plan_proved_best = self.plan_gap() == 0
         if not is_plan_proved_best:
             return "dual-price"
-        dual_bills = self.safest_bills()
+        dual_bills = self.bills_at(self.dual_rates())
         stability = check(self, dual_bills, time_limit=time_left() / 2)
         return "most-stable" if stability.verdict == "unstable" else "dual-price"
 
@@ -123,7 +123,7 @@ class ModelledGame(EnergyGame, ModelGame):
             # Loosening a peak row saves money, so its dual is the charge with a minus sign.
             peak_surcharge = -duals[self._community_model.peak_rows]
         shared_prices = duals[self._community_model.sharing_rows]
-        return rates_at_price(self.community, shared_prices, peak_surcharge)
+        return shadow_rates(self.community, shared_prices, peak_surcharge)
 
     def details(self) -> dict[str, Any]:
         """What a result stores. With batteries it includes the plan, for a later run to follow."""

@@ -14,7 +14,7 @@ import numpy as np
 from coopgames import ROUNDING, DynamicGame, Field, Prices, TUGame
 from coopgames_energy._community import Community, Flags, Floats, without_noise
 from coopgames_energy._model_game import ModelledGame
-from coopgames_energy._rates import Rates, rates_at_price
+from coopgames_energy._rates import Rates, shadow_rates
 
 _COALITIONS_IN_A_BATCH = 256
 
@@ -56,7 +56,7 @@ class OneMeterGame(ModelledGame):
     def dual_rates(self) -> Rates:
         """Rates at which a shared kWh costs what a further kWh would cost the whole group."""
         no_peak_charge = np.zeros(len(self._price_by_step))
-        return rates_at_price(self.community, self._price_by_step, peak_surcharge=no_peak_charge)
+        return shadow_rates(self.community, self._price_by_step, peak_surcharge=no_peak_charge)
 
     def dual_price(self) -> Floats:
         """Bills as `[member, period]`, with every kWh at the whole group's marginal price."""

@@ -25,17 +25,17 @@ class Rates:
     to_group: Floats
     fee: Floats
     """What a kWh from the group costs on top of its price."""
-    peak_surcharge: Floats | None = None
-    """Only of dual prices: what the peak charge adds to a kWh from the grid."""
+    are_shadow_prices: bool = False
+    """Whether these are the duals of the community's model, as the rule `dual-price` uses."""
+    peak_surcharge: Floats | float = 0.0
+    """Of shadow prices: what the peak charge adds to a kWh from the grid."""
 
 
-def rates_at_price(
-    community: Community, shared_price: Floats | float, peak_surcharge: Floats | None = None
-) -> Rates:
+def rates_at_price(community: Community, shared_price: Floats | float) -> Rates:
     """Rates at which each kWh that members share costs `shared_price`, one number or by step.
 
     Its receiver also pays the community's fee on sharing. The other kWh go at each member's own
-    tariff. Dual rates give a `peak_surcharge`: what the peak charge adds to a kWh from the grid.
+    tariff.
     """
     by_step = np.broadcast_to(shared_price, community.fee.shape)
     return Rates(
@@ -44,8 +44,17 @@ def rates_at_price(
         to_grid=community.sell,
         to_group=by_step,
         fee=community.fee,
-        peak_surcharge=peak_surcharge,
     )
+
+
+def shadow_rates(community: Community, shared_price: Floats, peak_surcharge: Floats) -> Rates:
+    """The rates that a model's duals give. Both prices are by step.
+
+    `shared_price` is the price of a kWh that members share. `peak_surcharge` is what the peak
+    charge adds to a kWh from the grid.
+    """
+    rates = rates_at_price(community, shared_price)
+    return attrs.evolve(rates, are_shadow_prices=True, peak_surcharge=peak_surcharge)
 
 
 def mid_market(community: Community, flows: Flows) -> Rates:

@@ -1,8 +1,8 @@
 """What each member's bill is made of, under given rates: for bills, reports and invoices alike.
 
 `Flows` has the kWh that each member gets from, or gives to, the grid and the group, as
-`[member, step]`, and `Rates` has their prices. Only dual rates have a `peak_surcharge`, which is
-what the peak charge adds to a kWh from the grid in each step.
+`[member, step]`, and `Rates` has their prices. The rule `dual-price` uses the model's shadow
+prices. Their `peak_surcharge` is what the peak charge adds to a kWh from the grid in each step.
 """
 
 from collections.abc import Sequence
@@ -59,12 +59,12 @@ def total_of(lines: Sequence[Line]) -> Floats:
 def _peak_shares(community: Community, flows: Flows, rates: Rates) -> Floats:
     """Each member's part of the peak charge, as `[member, period]`.
 
-    It goes by what the dual rates charge for the peak, in periods where they charge anything.
+    It goes by what the shadow prices charge for the peak, in periods where they charge anything.
     Otherwise it goes by what each member draws while the group's import is highest.
     """
     imports = flows.from_grid.sum(axis=0)
     weights = community.by_period(flows.drawn * _is_peak_step(community, imports))
-    if rates.peak_surcharge is not None:
+    if rates.are_shadow_prices:
         dual_charges = community.by_period(flows.from_grid * rates.peak_surcharge)
         period_has_dual_charge = dual_charges.sum(axis=0) > 0
         weights = np.where(period_has_dual_charge, dual_charges, weights)
@@ -95,11 +95,12 @@ def battery_credits(community: Community, flows: Flows, rates: Rates) -> Floats:
 
 
 def _prices_faced(flows: Flows, rates: Rates) -> tuple[Floats, Floats]:
-    """What each member pays for a kWh that it draws, and gets for one that it feeds in.
+    """What each member pays for a kWh that it draws, and gets for a kWh that it feeds in.
 
-    At dual rates, it takes the better of the grid and the group. At others, it has their mix.
+    If the rates are the model's shadow prices, a member faces the better of the grid's price and
+    the group's. Otherwise a member faces the average of the two, weighted by its kWh.
     """
-    if rates.peak_surcharge is None:  # so these are not dual rates, which always have one
+    if not rates.are_shadow_prices:
         return _mixed_prices(flows, rates)
     price_drawn = np.minimum(rates.from_grid + rates.peak_surcharge, rates.from_group + rates.fee)
     price_fed = np.maximum(rates.to_grid, rates.to_group)
