@@ -265,21 +265,31 @@ def ask_about_generation_at_night(series: Series, energy: Energy, options: Meter
     for channel, kwh in zip(series.channels, energy.kwh, strict=True):
         if channel.role != GENERATION or channel.is_called_any(options.generation_column):
             continue
-        # A nameless header, such as `House load`, says only what is measured, and not whose it is.
-        header_is_a_name = channel.member in channel.measure and not is_nameless(channel.measure)
-        if header_is_a_name and kwh[is_night].mean() > _NIGHT_SHARE_IF_BUSY * kwh.mean():
+        if not _is_headed_by_members_name(channel):
+            continue
+        is_busy_at_night = kwh[is_night].mean() > _NIGHT_SHARE_IF_BUSY * kwh.mean()
+        if is_busy_at_night:
             problem = f"{quoted(channel.member)} is headed like generation, but runs at night."
             as_load = [choice("load_column", channel.measure, "It is a load")]
             place = series.layout.table.place
             ask("night", problem, "It is generation", as_load, options.table, place=place)
 
 
+def _is_headed_by_members_name(channel: Channel) -> bool:
+    """Whether the channel's header contains its member's name, as `Production hall (kWh)` does.
+
+    A header such as `Solar (kWh)` does not count, since it says only what is measured.
+    """
+    header = channel.measure
+    if is_nameless(header):
+        return False
+    return channel.member in header
+
+
 def ask_about_loads_like_generation(series: Series, energy: Energy, options: MeterOptions) -> None:
     """Ask about loads that run only in daylight, or are named like a power plant.
 
     Only channels that are loads by default are doubted: neither header nor user has said so.
-    The question names a channel by its column's title or by its member, and the reply puts that
-    name in a setting. So a channel is skipped if a setting could not pick it by that name.
     """
     runs_only_in_daylight = _runs_only_in_daylight(energy)
     daylight_names = []
@@ -288,12 +298,8 @@ def ask_about_loads_like_generation(series: Series, energy: Energy, options: Met
         has_no_stated_role = channel.role == LOAD and role_of(channel.measure) == UNKNOWN
         if not has_no_stated_role or channel.is_called_any(options.load_column):
             continue
-        if channel.has_member_from_header:
-            name = series.layout.sources[channel.source].title
-        else:
-            name = channel.member
-        an_answer_could_name_it = channel.is_called(name)
-        if not an_answer_could_name_it or energy.kwh[row].sum() <= 0:
+        name = _name_for_settings(channel, series)
+        if name is None or energy.kwh[row].sum() <= 0:
             continue
         if runs_only_in_daylight[row]:
             daylight_names.append(name)
@@ -301,6 +307,22 @@ def ask_about_loads_like_generation(series: Series, energy: Energy, options: Met
             plant_names.append(name)
     _ask_if_generation("daylight", daylight_names, "come only in daylight", series, options)
     _ask_if_generation("plants", plant_names, "are named like a plant's", series, options)
+
+
+def _name_for_settings(channel: Channel, series: Series) -> str | None:
+    """The column's title or the member's name, by which a setting can pick just this channel.
+
+    None if there is no such name. In a table `time, home, meter A, meter B`, each home has two
+    channels, so settings do not accept a home's name.
+    """
+    if channel.has_member_from_header:
+        name = series.layout.sources[channel.source].title
+    else:
+        name = channel.member
+    is_accepted_by_settings = channel.is_called(name)
+    if not is_accepted_by_settings:
+        return None
+    return name
 
 
 def _runs_only_in_daylight(energy: Energy) -> Flags:

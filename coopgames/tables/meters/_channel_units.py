@@ -98,7 +98,11 @@ def _is_plainly_kwh(series: Series) -> bool:
 
 
 def _has_unit_in_a_cell(table: Table) -> bool:
-    """Whether one of the first texts in any column is a bare unit, or has one such as kvarh."""
+    """Whether one of the first texts in any column states a unit.
+
+    The text must be only a unit of energy or power, as `kWh` is, or contain a unit that is never
+    billed, as `5 kvarh` does.
+    """
     for column in table.columns:
         for text in column.distinct_texts()[:_TEXTS_SEARCHED_FOR_UNITS]:
             is_bare_unit = unit_in(text) and without_unit(text) == ""

@@ -54,6 +54,11 @@ class Channel:
     """Whether the header, and not a label in the rows, says whose it is."""
 
     @property
+    def has_energy_unit(self) -> bool:
+        """Whether the table states a unit of energy or power for it, such as kWh or kW."""
+        return self.unit != ""
+
+    @property
     def measure_is_worth_naming(self) -> bool:
         """Whether it has a measure that does not repeat the member's name, for a message to add."""
         return self.measure != "" and self.member not in self.measure
@@ -196,8 +201,9 @@ class _ChannelLabeller:
 
 
 def _with_unit_of_row(channel: Channel, unit_column: Column, row: int) -> Channel:
-    """The channel in the unit that `unit_column` has in this row. One such as kvarh is no energy.
+    """The channel in the unit that `unit_column` has in this row.
 
+    A unit that is never billed, such as kvarh, gives the channel the role OTHER.
     If the column has several units, the measure says which, so that kW and kWh are never added up.
     """
     unit_text = _text_in_row(unit_column, row)

@@ -195,17 +195,26 @@ def _choose_loads_and_generation(
     loads = _called_any(channels, options.load_column)
     generation = _without(_called_any(channels, options.generation_column), loads)
     candidates = _without_redundant_counters(_without(channels, loads + generation))
-    if NONE in options.generation_column:
-        # Without these candidates, `_likely_generation` below finds nothing.
+    user_said_no_load = NONE in options.load_column
+    user_said_no_generation = NONE in options.generation_column
+    if user_said_no_generation:  # then generation must not sway the choice of the load either
         candidates = [channel for channel in candidates if channel.role not in FEEDING_ROLES]
 
-    if not loads and NONE not in options.load_column:
+    if not loads and not user_said_no_load:
         loads = _choose_loads(candidates, named_generation=generation, place=place)
-    if not generation:
-        generation = _likely_generation(candidates, load_roles=_roles_of(loads))
-        if not _is_one_measure(generation):
-            raise _column_question(_GENERATION_SETTING, generation, place, has_generation=True)
+    if not generation and not user_said_no_generation:
+        generation = _choose_generation(candidates, loads, place)
     return loads, generation
+
+
+def _choose_generation(
+    candidates: list[Channel], loads: list[Channel], place: Place
+) -> list[Channel]:
+    """The candidates that are the generation beside these `loads`. Raises Doubt if not clear."""
+    generation = _likely_generation(candidates, load_roles=_roles_of(loads))
+    if _is_one_measure(generation):
+        return generation
+    raise _column_question(_GENERATION_SETTING, generation, place, member_generates=True)
 
 
 def _choose_loads(
@@ -223,8 +232,8 @@ def _choose_loads(
     has_words_of_both_sides = MIXED in _roles_of(loads)
     if _is_one_measure(loads) and not has_words_of_both_sides:
         return loads
-    has_generation = any(role in FEEDING_ROLES for role in partner_roles)
-    raise _column_question(_LOAD_SETTING, loads, place, has_generation=has_generation)
+    member_generates = any(role in FEEDING_ROLES for role in partner_roles)
+    raise _column_question(_LOAD_SETTING, loads, place, member_generates=member_generates)
 
 
 def _without_redundant_counters(channels: list[Channel]) -> list[Channel]:
@@ -270,7 +279,7 @@ def _likely_loads(candidates: list[Channel], partner_roles: set[str]) -> list[Ch
     if NET in roles:
         return _with_role(candidates, NET)
     unknown = _with_role(candidates, UNKNOWN, MIXED)
-    return preferring(unknown, lambda channel: channel.unit != "")
+    return preferring(unknown, lambda channel: channel.has_energy_unit)
 
 
 def _likely_generation(candidates: list[Channel], load_roles: set[str]) -> list[Channel]:
@@ -291,11 +300,11 @@ def _is_one_measure(channels: list[Channel]) -> bool:
 
 
 def _column_question(
-    setting: str, channels: list[Channel], place: Place, *, has_generation: bool
+    setting: str, channels: list[Channel], place: Place, *, member_generates: bool
 ) -> Doubt:
     """The question of which of a member's `channels` are its load, or which its generation.
 
-    `setting` is the one that answers it. `has_generation` says whether the member has a channel
+    `setting` is the one that answers it. `member_generates` says whether the member has a channel
     that is known to be generation or export.
     """
     measures = measures_of(channels)
@@ -303,7 +312,7 @@ def _column_question(
     parts = [measure for measure in measures if measure not in totals]
     are_unknown = _roles_of(channels) == {UNKNOWN}
     answers = _column_answers(
-        setting, totals, parts, are_unknown=are_unknown, has_generation=has_generation
+        setting, totals, parts, are_unknown=are_unknown, member_generates=member_generates
     )
 
     side = _SIDE_OF_SETTING[setting]  # the word for load or for generation
@@ -316,16 +325,16 @@ def _column_question(
 
 
 def _column_answers(
-    setting: str, totals: list[str], parts: list[str], *, are_unknown: bool, has_generation: bool
+    setting: str, totals: list[str], parts: list[str], *, are_unknown: bool, member_generates: bool
 ) -> list[Choice]:
     """The ways to give `setting`, the likeliest first: each measure alone, or the parts' sum.
 
     `totals` are the measures that are headed like a total, and `parts` the others. `are_unknown`
-    says that their words give no role, and `has_generation` that another channel is generation.
+    says that their words give no role, and `member_generates` that some channel is generation.
     """
     answers = []
     are_just_two = len(parts) == 2 and not totals
-    if are_just_two and are_unknown and not has_generation:
+    if are_just_two and are_unknown and not member_generates:
         answers += _answers_as_load_and_generation(parts)
     side = _SIDE_OF_SETTING[setting]  # the word for load or for generation
     for measure in totals + parts:
@@ -333,7 +342,7 @@ def _column_answers(
     if len(parts) > 1:
         label = "Add up all but the total" if totals else "Add them up"
         adding_up = Choice(label, [(setting, measure) for measure in parts])
-        if _are_likely_summands(parts, are_unknown=are_unknown, has_generation=has_generation):
+        if _are_likely_summands(parts, are_unknown=are_unknown, member_generates=member_generates):
             answers.insert(len(totals), adding_up)  # only the totals are likelier
         else:
             last_shown_at_once = MOST_SHOWN - 1  # later answers are shown only on request
@@ -350,15 +359,15 @@ def _answers_as_load_and_generation(two_measures: list[str]) -> list[Choice]:
     return answers
 
 
-def _are_likely_summands(measures: list[str], *, are_unknown: bool, has_generation: bool) -> bool:
+def _are_likely_summands(measures: list[str], *, are_unknown: bool, member_generates: bool) -> bool:
     """Whether the measures are more likely parts to be added up than rivals to choose from.
 
-    `are_unknown` says that their words give no role, and `has_generation` that the member has
+    `are_unknown` says that their words give no role, and `member_generates` that the member has
     generation in another channel.
     """
     if _are_circuits(measures):
         return True
-    if are_unknown and has_generation:  # then all of these must be loads
+    if are_unknown and member_generates:  # then all of these must be loads
         return True
     if are_unknown and len(measures) <= 2:  # `Meter 1` and `Meter 2` may be load and generation
         return False
@@ -385,7 +394,7 @@ def _report_unexplained_channels(
     """
     doubtful = []
     for channel in unexplained:
-        is_members_energy = channel.has_member_from_header and channel.unit
+        is_members_energy = channel.has_member_from_header and channel.has_energy_unit
         if channel.has_measure_from_row or is_members_energy:
             doubtful.append(channel)
     asked_measures = measures_of(doubtful)
@@ -394,7 +403,7 @@ def _report_unexplained_channels(
         answers = _answers_that_bill(asked_measures[0], chosen)
         ask("kinds", problem, "Leave them out", answers, options.table, place=place)
 
-    energy_measures = measures_of([channel for channel in unexplained if channel.unit])
+    energy_measures = measures_of([channel for channel in unexplained if channel.has_energy_unit])
     noted_measures = [measure for measure in energy_measures if measure not in asked_measures]
     if noted_measures:
         tell_user(

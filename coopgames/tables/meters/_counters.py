@@ -19,24 +19,22 @@ from coopgames.tables.shape._reading import LONG
 
 _ROUNDING_ERROR = 1e-7  # what adding up a counter's days may lose
 # A counter may fall now and then, as when the meter is changed.
-_FEWEST_RISES_PER_FALL_BY_HEADER = 10  # enough where the header says that it is a counter
-_FEWEST_RISES_PER_FALL_BY_READINGS = 20  # to suspect a counter by its readings alone
+_RISES_PER_FALL_OF_ANY_COUNTER = 10  # with fewer, a channel is no counter, whatever its header
+_RISES_PER_FALL_OF_CLEAR_COUNTER = 20  # with this many, the readings alone suggest a counter
 _CONVINCING_RISES = 7  # ordinary readings seldom rise this often in a row
 _HIGH_START_FACTOR = 20  # times the largest rise: a counter has usually run long before the table
 
 
 def are_cumulative(series: Series, options: MeterOptions) -> bool:
-    """Whether the readings are counters: as the user says, or as headers and amounts both do.
+    """Whether the readings are counters.
 
-    Otherwise they are not, but if a channel rises like a counter, Doubt is raised.
+    The user's option decides. Without the option, every channel must be headed like a counter and
+    seldom fall. Failing that, a channel that rises like a counter raises Doubt.
     """
     if options.cumulative:
         return options.cumulative == "yes"
     restarts = _daily_restarts(series)
-    changes = np.where(restarts, 0.0, np.diff(series.values, axis=1))
-    fall_counts = (changes < 0).sum(axis=1)
-    rise_counts = (changes > 0).sum(axis=1)
-    seldom_falls = fall_counts <= rise_counts / _FEWEST_RISES_PER_FALL_BY_HEADER
+    seldom_falls = _seldom_falls(series.values, restarts)  # by channel
     all_seldom_fall = bool(seldom_falls.all())
     if all_seldom_fall and all(says_cumulative(channel.measure) for channel in series.channels):
         return True
@@ -44,6 +42,14 @@ def are_cumulative(series: Series, options: MeterOptions) -> bool:
         if _rises_like_a_counter(series.values[index], restarts[index]):
             raise _counter_question(series, index, all_may_be_counters=all_seldom_fall)
     return False
+
+
+def _seldom_falls(values: Floats, restarts: Flags) -> Flags:
+    """For each channel, whether it falls seldom enough to be a counter, apart from `restarts`."""
+    changes = np.where(restarts, 0.0, np.diff(values, axis=1))  # [channel, step]
+    fall_counts = (changes < 0).sum(axis=1)
+    rise_counts = (changes > 0).sum(axis=1)
+    return np.asarray(rise_counts >= _RISES_PER_FALL_OF_ANY_COUNTER * fall_counts)
 
 
 def _daily_restarts(series: Series) -> Flags:
@@ -77,7 +83,8 @@ def _rises_like_a_counter(values: Floats, restarts: Flags) -> bool:
     changes = np.diff(readings)[~is_restart]
     rise_count = np.count_nonzero(changes > 0)
     fall_count = np.count_nonzero(changes < 0)
-    if rise_count < 2 or fall_count > rise_count / _FEWEST_RISES_PER_FALL_BY_READINGS:
+    nearly_always_rises = rise_count >= _RISES_PER_FALL_OF_CLEAR_COUNTER * fall_count
+    if rise_count < 2 or not nearly_always_rises:
         return False
     starts_high = readings[0] > _HIGH_START_FACTOR * changes.max()
     return bool(rise_count >= _CONVINCING_RISES or starts_high)

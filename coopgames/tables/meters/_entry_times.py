@@ -45,10 +45,7 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
         only_time_column = columns[timing.row_time_columns[0]]
         return _times_without_dates(only_time_column, timing, options)
     across = [columns[number] for number in timing.columns_across]
-    dates_are_in_header = (
-        not timing.date_columns
-    )  # since the table has dates, and no column has them
-    if dates_are_in_header:
+    if not timing.date_columns:  # so the dates are in the header
         return _times_across_with_dates(table, across, date_order=options.table.dates)
 
     row_times = _read_dates_and_clocks(columns, timing, date_order=options.table.dates)
@@ -197,8 +194,8 @@ def _times_across_days(table: Table, midnights: Integers, across: list[Column]) 
 def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> Integers:
     """Each cell's local time, row by row, where the columns are a day's steps in order.
 
-    `midnights` has the start of each row's day. If the number of columns fits no day's steps, each
-    counts as a whole day.
+    `midnights` has the start of each row's day. A step's length follows from the number of columns,
+    so 48 columns are half hours. If that number is not a usual one, each column is a whole day.
     """
     step_count = steps_per_day(len(columns))
     step_minutes = DAY if step_count is None else DAY // step_count

@@ -125,9 +125,9 @@ def _has_stand_in(channels: list[Channel], is_read: Flags) -> Flags:
         rows_by_member.setdefault(channels[row].member, []).append(row)
     has_stand_in = np.zeros_like(is_read)
     for rows in rows_by_member.values():
-        members_channels = is_read[rows]
+        member_is_read = is_read[rows]  # [channel, step], for this member alone
         for row in rows:
-            has_stand_in[row] = _steps_covered_by_stand_ins(is_read[row], members_channels)
+            has_stand_in[row] = _steps_covered_by_stand_ins(is_read[row], member_is_read)
     return has_stand_in
 
 

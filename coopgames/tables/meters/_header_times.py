@@ -38,7 +38,11 @@ def columns_headed_by_times(table: Table) -> list[Column]:
 
 
 def _columns_numbered_through_a_day(table: Table) -> list[Column]:
-    """The columns titled like `hh_0` to `hh_47`, one for each step of a day; or else none."""
+    """The columns titled like `hh_0` to `hh_47`, one for each step of a day; or else none.
+
+    Columns that are numbered from 1 to 24 could also be homes. So they count as steps only if each
+    row is a whole day.
+    """
     columns_by_stem: dict[str, list[Column]] = {}  # a stem is a title without its number
     for column in table.columns:
         match = re.fullmatch(r"(\D*)\d{1,3}(\D*)", column.title)
@@ -55,10 +59,7 @@ def _columns_numbered_through_a_day(table: Table) -> list[Column]:
 
 
 def _rows_are_whole_days(table: Table) -> bool:
-    """Whether no column gives the rows a time of day, or the number of a step.
-
-    Columns that are numbered from 1 to 24 may be homes, and not hours. The rows then have times.
-    """
+    """Whether no column gives the rows a time of day, or the number of a step."""
     if any(holds_clocks(column) for column in table.columns):
         return False
     if whole_number_columns_titled(table.columns, STEP_WORDS):

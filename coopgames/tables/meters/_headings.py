@@ -21,8 +21,7 @@ from coopgames.tables.meters._layout import Layout, Source
 from coopgames.tables.meters._level_headings import (
     find_member_level,
     headings_by_level,
-    labels_are_signals_of_one_device,
-    source_labels,
+    headings_of_inverter_log,
 )
 from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._options import MeterOptions
@@ -67,35 +66,37 @@ def holds_row_numbers(source: Source) -> bool:
     return column.title in ("", "#", "No") or member_title_rank(column.title) == TITLED_AS_CODES
 
 
-def find_headings(layout: Layout, options: MeterOptions) -> list[Heading]:
+def find_headings(structure: Layout, options: MeterOptions) -> list[Heading]:
     """Each source's measure and, if the header names the members, its member.
 
-    The kinds of header are tried in order, and the first that fits holds.
+    `structure` has the table's columns, sorted into times, labels and sources. The kinds of header
+    are tried in order, and the first that fits holds.
     """
-    titles = [source.title for source in layout.sources]
+    titles = [source.title for source in structure.sources]
     without_members = [Heading(measure=title) for title in titles]
-    has_member_column = layout.labels.member is not None
-    header_has_times = layout.timing.has_times_across
-    if has_member_column or header_has_times or options.table.layout == LONG:
+    has_member_column = structure.labels.member is not None
+    header_has_times = structure.timing.has_times_across
+    user_said_columns_are_one_meter = options.table.layout == LONG
+    if has_member_column or header_has_times or user_said_columns_are_one_meter:
         return without_members
 
     user_said_columns_are_members = options.table.layout == DOWN
     if not user_said_columns_are_members:
-        for level in layout.headed.levels:
-            if labels_are_signals_of_one_device(layout, level):
-                return [Heading(measure=label) for label in source_labels(layout, level)]
+        by_signal_name = headings_of_inverter_log(structure)  # as `Metering.TotWhOut`
+        if by_signal_name is not None:
+            return by_signal_name
 
-    member_level = find_member_level(layout, options)
+    member_level = find_member_level(structure, options)
     if member_level is not None:
-        return headings_by_level(layout, member_level)
+        return headings_by_level(structure, member_level)
 
     if not user_said_columns_are_members:
-        if _columns_are_one_meter(layout):
+        if _columns_are_one_meter(structure):
             return without_members
-        by_last_word = _headings_by_last_word(titles)
+        by_last_word = _headings_by_last_word(titles)  # as `A in`, `A out`, `B in`, `B out`
         if by_last_word is not None:
             return by_last_word
-    return headings_of_member_columns(titles, layout.table.place, options)
+    return headings_of_member_columns(titles, structure.table.place, options)
 
 
 def _columns_are_one_meter(layout: Layout) -> bool:
@@ -125,14 +126,18 @@ def _may_hold_energy(source: Source) -> bool:
 def _layout_question(
     titles: list[str], nameless_loads: list[str], named: list[str], place: Place
 ) -> Doubt:
-    """The question of whether the columns are members, where only the titles `named` seem so."""
+    """The question of whether the columns are members, where only some titles name a member.
+
+    Of all the `titles`, the `named` seem to name a member, and the `nameless_loads` do not.
+    """
     answers = [
         choice("layout", LONG, "They are the measures of one meter"),
         choice("layout", DOWN, "Each is a member"),
     ]
     # `Day import` seems nameless, but beside `Oak import` and `Elm import` it is likely a member's.
-    titles_of_likely_members = headings_of_names_like_measures(titles).keys()
-    if all(title in titles_of_likely_members for title in nameless_loads):
+    member_heading_of_title = headings_of_names_like_measures(titles)
+    all_are_likely_members = all(title in member_heading_of_title for title in nameless_loads)
+    if all_are_likely_members:
         answers.reverse()  # the likelier answer comes first
     return Doubt(
         f"{quoted(nameless_loads[0])} names no member, but {quoted_listing(named, most=3)} may. "

@@ -70,8 +70,10 @@ def _owners_by_shared_last_words(names: list[str]) -> list[str]:
     matches = []
     for name in names:
         match = re.fullmatch(r"(?P<start>.+?)[ _:/-]+(?P<last_word>[^\W\d_]{3,})", name)
-        # A last word such as `house` or `meter` is only part of a member's name.
-        if match and not suggests_members(match["last_word"]):
+        if match is None:
+            continue
+        last_word_belongs_to_name = suggests_members(match["last_word"])  # as in `Garden flat`
+        if not last_word_belongs_to_name:
             matches.append(match)
     last_word_counts = Counter(match["last_word"] for match in matches)
     with_shared_word = [match for match in matches if last_word_counts[match["last_word"]] > 1]

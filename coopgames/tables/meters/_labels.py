@@ -38,7 +38,6 @@ _MOST_ID_COLUMNS = 30  # that are tried as the column of members
 _SAMPLE_SIZE = 20
 _LONGEST_UNKNOWN_UNIT = 3  # characters
 _NEARLY_ALL = 0.9  # of the rows; a few are repeated by mistake, or when clocks go back
-_CELLS_PER_ROW_IF_EACH_COMES_TWICE = 0.5  # distinct ones, on average
 
 
 @attrs.frozen(eq=False)
@@ -61,19 +60,20 @@ def _not_none(*columns: Column | None) -> list[Column]:
     return [column for column in columns if column is not None]
 
 
-def _distinct_cells_per_row(column: Column) -> float:
-    """The number of distinct cells as a share of the rows."""
-    return len(column.distinct_cells) / len(column.codes)
+def _mean_rows_per_label(column: Column) -> float:
+    """The number of rows in which each distinct cell comes, on average."""
+    row_count = len(column.codes)
+    return row_count / len(column.distinct_cells)
 
 
 def _has_a_repeated_cell(column: Column) -> bool:
     """Whether some cell comes in more than one row."""
-    return _distinct_cells_per_row(column) < 1
+    return _mean_rows_per_label(column) > 1
 
 
 def _cells_recur(column: Column) -> bool:
     """Whether each distinct cell comes at least twice, on average."""
-    return _distinct_cells_per_row(column) <= _CELLS_PER_ROW_IF_EACH_COMES_TWICE
+    return _mean_rows_per_label(column) >= 2
 
 
 def _as_text_labels(column: Column) -> Column:
@@ -105,28 +105,20 @@ class LabelFinder:
     candidates: list[Column]
     numeric: list[Column]
     row_times: Integers
-    has_times_across: bool
+    titles_are_times: bool
 
     def find_labels(self, options: TableOptions) -> Labels:
         """The columns of the member, its meters, the kind of reading and the unit, if any.
 
-        The member's is the one that the user named, or else is found by its title, or else by its
-        cells. A further column with such a title, as `Meter ID` beside `Customer`, may tell a
-        member's meters apart. The kind's column has texts such as `Import` and `Export`, or else
-        a few codes, such as `A` and `B`, without which the rows could not be told apart.
+        Of the columns that are titled like members, such as `Customer` and `Meter ID`, one has the
+        members. The others may tell a member's meters apart. The kind's column has texts such as
+        `Import` and `Export`, or else a few codes such as `A` and `B`.
         """
         unit = self._find_unit_column()
         titled_as_members = self._columns_titled_as_members(except_for=unit)
-        member = self._member_column_named_by_user(options)
-        if member is None and titled_as_members:
-            member = self._likeliest_member_column(titled_as_members)
-        kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(member, unit))
-        # The option `player` names the column, or else the header row, that has the members.
-        user_said_where_members_are = bool(options.player)
-        if member is None and not user_said_where_members_are:
-            likely_kind = kind_candidates[0] if kind_candidates else None
-            member = self._find_untitled_member_column(known_labels=_not_none(unit, likely_kind))
+        member = self._find_member_column(titled_as_members, unit, options)
 
+        kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(member, unit))
         meter_candidates = [column for column in titled_as_members if column not in kind_candidates]
         meters = _meter_columns(meter_candidates, member)
         kind = self._choose_kind_column(kind_candidates, member)
@@ -159,18 +151,33 @@ class LabelFinder:
                 return column
         return None
 
-    def _member_column_named_by_user(self, options: TableOptions) -> Column | None:
-        """The column that the option `player` names; None if it is unset or names a header row."""
-        title = options.player
-        if not title or any(level.name == title for level in self.headed.levels):
+    def _find_member_column(
+        self, titled_as_members: list[Column], unit: Column | None, options: TableOptions
+    ) -> Column | None:
+        """The column of members, as the user names it, or by its title, or by its cells; or None.
+
+        The option `player` has the title of the members' column, or the name of a header row that
+        has the members. `unit` is the column of units, if any.
+        """
+        user_named_a_header_row = False
+        if options.player:
+            header_row_names = [level.name for level in self.headed.levels]
+            user_named_a_header_row = options.player in header_row_names
+            if not user_named_a_header_row:
+                return self.headed.table.named(options.player, flag_for("player"))
+        if titled_as_members:
+            return self._likeliest_member_column(titled_as_members)
+        if user_named_a_header_row:
             return None
-        return self.headed.table.named(title, flag_for("player"))
+        kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(unit))
+        likely_kind = kind_candidates[0] if kind_candidates else None
+        return self._find_untitled_member_column(known_labels=_not_none(unit, likely_kind))
 
     def _columns_titled_as_members(self, except_for: Column | None) -> list[Column]:
         """The columns with a title such as `Customer` or `Meter ID`, and cells that suit it.
 
         Text always suits. Numbers under `House 1` are more likely its readings, so they suit only
-        if they look like codes, and either are constant or stand in rows that share times.
+        if they look like IDs, and either are constant or stand in rows that share times.
         """
         rows_share_times = not self._rows_are_unique_by(columns=[])  # by their times alone
         text_columns = self._text_columns
@@ -191,9 +198,7 @@ class LabelFinder:
         Raises Doubt if the best of them group the rows in different ways.
         """
         # `preferring` keeps the columns that pass its test, or all of them if none does.
-        columns = preferring(
-            columns, lambda column: len(column.distinct_cells) > 1
-        )  # those that vary
+        columns = preferring(columns, lambda column: len(column.distinct_cells) > 1)
         columns = preferring(columns, lambda column: not column.blanks().any())
         columns = preferring(columns, _has_a_repeated_cell)
         best_rank = max(member_title_rank(column.title) for column in columns)
@@ -204,10 +209,11 @@ class LabelFinder:
         return text_if_any[0]
 
     def _find_untitled_member_column(self, known_labels: list[Column]) -> Column | None:
-        """The column of members where no title says so: the one text that identifies the rows.
+        """The column of members where no title says which it is.
 
-        None if the `known_labels` do that already, or no column does. Raises Doubt if several
-        columns of text do, or only columns of numbers.
+        It is the only text column that tells the rows apart, together with the time and the
+        `known_labels`. The result is None if the rows differ already, or if no column helps.
+        Raises Doubt if several text columns fit, or if only columns of ID numbers fit.
         """
         if self._rows_are_unique_by(known_labels):
             return None
@@ -252,20 +258,27 @@ class LabelFinder:
                 found.append(column)
         return found
 
-    def _choose_kind_column(self, candidates: list[Column], member: Column | None) -> Column | None:
-        """The candidate that says what each row measures, or None. It is usually the first.
+    def _choose_kind_column(
+        self, kind_candidates: list[Column], member: Column | None
+    ) -> Column | None:
+        """The one of the `kind_candidates` that says what each row measures, or None.
 
-        But if titles such as `Import` say that already, a label such as `Producer` may just
-        describe the member. A candidate then counts only if it varies among one member's rows.
+        It is usually the first. But if titles such as `Import` already say what is measured, a
+        label such as `Producer` may just describe the member. A column then counts only if it
+        varies among one member's rows.
         """
-        titles_have_roles = any(role_of(column.title) in ENERGY_ROLES for column in self.numeric)
-        titles_say_measure = titles_have_roles and not self.has_times_across
-        if not titles_say_measure:
-            return candidates[0] if candidates else None
-        for column in candidates:
+        if not self._titles_say_what_is_measured():
+            return kind_candidates[0] if kind_candidates else None
+        for column in kind_candidates:
             if _varies_within_a_member(column, member):
                 return column
         return None
+
+    def _titles_say_what_is_measured(self) -> bool:
+        """Whether some column of readings has a title such as `Import` or `Solar`."""
+        if self.titles_are_times:  # the columns of readings are headed `00:00`, `00:30` and so on
+            return False
+        return any(role_of(column.title) in ENERGY_ROLES for column in self.numeric)
 
     def _find_coded_kind_column(self, known_labels: list[Column]) -> Column | None:
         """A column of kinds in words or codes that are not known here, such as `A` and `B`.
@@ -278,13 +291,13 @@ class LabelFinder:
         if not with_few_labels or self._rows_are_unique_by(known_labels):
             return None
         for column in with_few_labels:
-            labels_recur = _distinct_cells_per_row(column) < _CELLS_PER_ROW_IF_EACH_COMES_TWICE
+            labels_recur = _mean_rows_per_label(column) > 2
             if labels_recur and self._rows_are_unique_by([*known_labels, column]):
                 return column
         return None
 
     def _has_a_few_labels(self, column: Column) -> bool:
-        """Whether the column has texts or codes, of which several but not many are distinct."""
+        """Whether the column has texts or ID numbers, with several but not many distinct."""
         if not 1 < len(column.distinct_cells) <= _MOST_KINDS:
             return False
         return column in self._text_columns or _holds_id_numbers(column)

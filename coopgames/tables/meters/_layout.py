@@ -94,7 +94,10 @@ class Layout:
 
     @property
     def is_plain_table(self) -> bool:
-        """Whether it has a row for each member and time, and a column for each measure."""
+        """Whether it is like `time, home, load, solar`.
+
+        Such a table has a row for each member and time, and a column for each measure.
+        """
         return bool(
             self.labels.member and not self.labels.kind and not self.timing.has_times_across
         )
@@ -138,7 +141,7 @@ def _find_labels_and_sources(
     numeric = [column for column in columns if _holds_readings(column)]
     row_times = _time_code_of_each_row(times, timing)
     finder = LabelFinder(
-        headed, columns, numeric, row_times, has_times_across=timing.has_times_across
+        headed, columns, numeric, row_times, titles_are_times=timing.has_times_across
     )
     labels = finder.find_labels(options)
 
@@ -257,22 +260,22 @@ def _holds_readings(column: Column) -> bool:
 
     Under a title such as `Load` or `kWh`, one number among its first cells is enough.
     """
-    if holds_only_unit_names(column):  # its texts are bare units, such as `kWh`, and not amounts
+    if holds_only_unit_names(column):
         return False
-    if isinstance(
-        column.distinct_cells, Numerals
-    ):  # the file's reader has parsed them all as numbers
+    is_parsed_as_numbers = isinstance(column.distinct_cells, Numerals)  # by the file's reader
+    if is_parsed_as_numbers:
         return True
-    sample = [cell for cell in column.distinct_list(_SAMPLE_SIZE) if cell != ""]
-    if all(isinstance(cell, float) for cell in sample) or holds_numbers(column):
+    filled_cells = [cell for cell in column.distinct_list(_SAMPLE_SIZE) if cell != ""]
+    are_stored_as_numbers = all(isinstance(cell, float) for cell in filled_cells)  # in a workbook
+    if are_stored_as_numbers or holds_numbers(column):
         return True
     is_titled_as_energy = role_of(column.title) in ENERGY_ROLES or unit_in(column.title)
-    if is_titled_as_energy and any(is_number(cell) for cell in sample):
+    if is_titled_as_energy and any(is_number(cell) for cell in filled_cells):
         return True
-    return bool(_unit_in_cells(column))
+    return _unit_after_first_amount(column) != ""  # as in `1.5 kWh`
 
 
-def _unit_in_cells(column: Column) -> str:
+def _unit_after_first_amount(column: Column) -> str:
     """The unit in the column's first text, as in `1.5 kWh`, or else ''."""
     texts = column.distinct_texts()
     if not texts:
@@ -284,10 +287,10 @@ def _unit_in_cells(column: Column) -> str:
 def _source_of_column(column: Column, unit_beside: str) -> Source:
     """The column as a source, with the unit that is written in its cells or else beside them.
 
-    `unit_beside` is what a column of units to its right says, or ''. One such as kvarh goes into
-    the title, where it later shows that the column holds no energy.
+    `unit_beside` is what a column of units to its right says, or ''. A unit such as kvarh goes
+    into the title, where it later shows that the column holds no energy.
     """
-    unit = _unit_in_cells(column)
+    unit = _unit_after_first_amount(column)
     if unit:
         return Source(column.name, [_with_unit_removed(column, unit)], unit)
     if has_unbillable_unit(unit_beside):

@@ -1,8 +1,8 @@
 """Each column's member and measure, where the header of a meter table has several rows.
 
-One row may have `Birch` above another's `Import`. A level is one row of the header, and its name is
-its first cell, such as `Member:`. A source is a column of readings, with a label in each level. A
-label's role is what its words say is measured, such as LOAD or PRICE, or else UNKNOWN ('').
+A column may have `Birch` in one row and `Import` in the next. A level is one such row, and its name
+is its first cell, such as `Member:`. A source is a column of readings, with a label in each level.
+A label's role is what its words say is measured, such as LOAD or PRICE, or else UNKNOWN ('').
 """
 
 import re
@@ -32,7 +32,7 @@ from coopgames.tables.meters._words import (
 _SIGNAL = re.compile(r"[A-Z]\w+\.[A-Z]")
 
 
-def source_labels(layout: Layout, level: HeaderLevel) -> list[str]:
+def _source_labels(layout: Layout, level: HeaderLevel) -> list[str]:
     """Each source's label in this row of the header."""
     return [level.labels.get(source.columns[0].position, "") for source in layout.sources]
 
@@ -52,13 +52,13 @@ def find_member_level(layout: Layout, options: MeterOptions) -> HeaderLevel | No
     candidates = [level for level in levels if _may_name_members(layout, level)]
     if not candidates:
         return None
-    candidates = preferring(candidates, lambda level: len(set(source_labels(layout, level))) > 1)
+    candidates = preferring(candidates, lambda level: len(set(_source_labels(layout, level))) > 1)
     return max(candidates, key=lambda level: member_title_rank(level.name))
 
 
 def _may_name_members(layout: Layout, level: HeaderLevel) -> bool:
     """Whether a header row may have the members' names, by its first cell or else by its labels."""
-    labels = source_labels(layout, level)
+    labels = _source_labels(layout, level)
     labels_every_column = all(labels)
     if suggests_members(level.name) and labels_every_column:  # as after `Member:`
         return True
@@ -68,15 +68,22 @@ def _may_name_members(layout: Layout, level: HeaderLevel) -> bool:
     return has_several_names and are_mostly_names
 
 
-def labels_are_signals_of_one_device(layout: Layout, level: HeaderLevel) -> bool:
-    """Whether its labels are one device's signals, such as `Metering.TotWhOut`, and no members."""
-    signals = [label for label in source_labels(layout, level) if _SIGNAL.match(label)]
-    return len(signals) == len(layout.sources) and any("Wh" in label for label in signals)
+def headings_of_inverter_log(layout: Layout) -> list[Heading] | None:
+    """Each source's heading, if a header row has one inverter's signals; otherwise None.
+
+    A signal's name, such as `Metering.TotWhOut`, is the measure. Such a log names no members.
+    """
+    for level in layout.headed.levels:
+        labels = _source_labels(layout, level)
+        are_all_signals = all(_SIGNAL.match(label) for label in labels)
+        if are_all_signals and any("Wh" in label for label in labels):
+            return [Heading(measure=label) for label in labels]
+    return None
 
 
 def headings_by_level(layout: Layout, member_level: HeaderLevel) -> list[Heading]:
     """Each source's heading, where the header row `member_level` names the members."""
-    member_labels = source_labels(layout, member_level)
+    member_labels = _source_labels(layout, member_level)
     member_codes = find_member_codes(member_labels)
     measures = _measures_in_other_levels(layout, member_level)
     headings = []
@@ -93,7 +100,7 @@ def _measures_in_other_levels(layout: Layout, member_level: HeaderLevel) -> list
     measure_rows = []
     for level in layout.headed.levels:
         if level is not member_level and _may_describe_measures(layout, level):
-            measure_rows.append(source_labels(layout, level))
+            measure_rows.append(_source_labels(layout, level))
     measures = []
     for position in range(len(layout.sources)):
         labels = distinct(row[position] for row in measure_rows if row[position])
@@ -116,7 +123,7 @@ def _member_of_label(label: str, source: Source) -> str:
 
 def _may_describe_measures(layout: Layout, level: HeaderLevel) -> bool:
     """Whether a header row may say what is measured. A row of codes or of names does not."""
-    labels = source_labels(layout, level)
+    labels = _source_labels(layout, level)
     if any(role_of(label) or unit_in(label) for label in labels):
         return True
     if suggests_members(level.name):

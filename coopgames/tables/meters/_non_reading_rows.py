@@ -31,35 +31,39 @@ def without_non_reading_rows(table: Table, timing: Timing) -> Table:
 def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     """Flag the rows that are no readings, under the keys `total`, `heading` and `footnote`.
 
-    A heading has a word in place of a date, and no number. Footnotes are the undated rows at the
-    end. The result is empty if no word stands in place of a date and the last date is not blank.
+    A heading has a word in place of a date, and no number. Footnotes are the rows at the end that
+    lack a date. The result is empty if the column of dates shows no sign of such rows.
     """
     dates = columns_by_number(table)[timing.date_columns[0]]
-    non_dates = {
-        text for text in dates.distinct_texts() if not text[0].isdigit() and not looks_dated(text)
-    }
+    words_in_place_of_dates = {text for text in dates.distinct_texts() if _is_a_word(text)}
     last_date_is_blank = dates.blanks()[-1]
-    if not non_dates and not last_date_is_blank:
+    may_have_such_rows = bool(words_in_place_of_dates) or last_date_is_blank
+    if not may_have_such_rows:
         return {}
 
-    is_non_date = dates.where(lambda cell: cell in non_dates)
-    is_total_row = _total_rows(table, dates, non_dates)
-    is_heading = is_non_date & ~_rows_with_a_number(table) & ~is_total_row
-    is_undated = is_non_date | is_total_row
+    has_word_for_date = dates.where(lambda cell: cell in words_in_place_of_dates)
+    is_total_row = _total_rows(table, dates, words_in_place_of_dates)
+    is_heading = has_word_for_date & ~_rows_with_a_number(table) & ~is_total_row
+    lacks_date = has_word_for_date | is_total_row
     # If the time of day is given separately, the date may be typed only once for each day.
     blank_may_mean_date_above = timing.has_separate_time_of_day
     if not blank_may_mean_date_above:
-        is_undated |= dates.blanks()
-    is_footnote = _only_trailing_flags(is_undated) & ~is_total_row
+        lacks_date |= dates.blanks()
+    is_footnote = _only_trailing_flags(lacks_date) & ~is_total_row
     return {"total": is_total_row, "heading": is_heading, "footnote": is_footnote}
 
 
-def _total_rows(table: Table, dates: Column, non_dates: set[str]) -> Flags:
+def _is_a_word(text: str) -> bool:
+    """Whether a text in the column of dates is like `Total` or `June`, and so is no date."""
+    return not text[0].isdigit() and not looks_dated(text)
+
+
+def _total_rows(table: Table, dates: Column, words_in_place_of_dates: set[str]) -> Flags:
     """For each row, whether it has a word like `Total` in place of its date, or beside a blank one.
 
-    `non_dates` are the texts in the column `dates` that are no dates.
+    `words_in_place_of_dates` are the texts in the column `dates` that are no dates.
     """
-    is_total_row = dates.where(lambda cell: cell in non_dates and is_total(cell))
+    is_total_row = dates.where(lambda cell: cell in words_in_place_of_dates and is_total(cell))
     for column in table.columns:
         # Distinct texts are in order of appearance, and `Total` is usually among the last.
         last_texts = column.distinct_texts()[-_LAST_TEXTS_SEARCHED_FOR_TOTAL:]

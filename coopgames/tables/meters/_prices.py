@@ -135,16 +135,19 @@ class Prices:
         readings = self.series.readings
         steps = self.series.steps
         values = read_sources(layout, sources, self.options)[:, readings.entries]
-        placed = np.full((len(sources), layout.key_count, len(steps.clock)), np.nan)
-        placed[:, readings.keys, steps.step_of_reading] = values
-        return placed[:, :, : self.step_count]  # less the last time, if cumulative
+        time_count = len(steps.clock)
+        by_time = np.full((len(sources), layout.key_count, time_count), np.nan)
+        by_time[:, readings.keys, steps.step_of_reading] = values
+        # A table of cumulative readings has one more time than it has steps.
+        return by_time[:, :, : self.step_count]
 
     def _has_reading(self) -> Flags:
         """Members × steps: whether the member has any reading in the step."""
         position = {member: index for index, member in enumerate(self.members)}
         is_read = np.zeros((len(self.members), self.step_count), dtype=bool)
         for channel, values in zip(self.series.channels, self.series.values, strict=True):
-            readings = values[: self.step_count]  # less the last time, if cumulative
+            # A table of cumulative readings has one more time than it has steps.
+            readings = values[: self.step_count]
             is_read[position[channel.member]] |= ~np.isnan(readings)
         return is_read
 
@@ -166,16 +169,17 @@ class Prices:
     def _may_be_for_a_kwh(
         self, channel: Channel, median_price: float, selling_price: float | None
     ) -> bool:
-        """Whether a large price could be that of a kWh after all, as one in yen or kronor is.
+        """Whether a large price could be that of a kWh after all, as a price in yen is.
 
-        It could if the header names such a currency. In a table like `time, home, load, price`, it
-        also could if the user's `selling_price` is of a like size, or is 0 and so tells nothing.
+        It could if the header names such a currency. A plain table, like `time, home, load, price`,
+        has prices for a kWh by definition. So there it is enough that the user has given a
+        `selling_price`, and that the two prices could be in one unit.
         """
         if names_low_value_currency(channel.measure) and median_price < _MOST_FOR_A_KWH_IN_YEN:
             return True
-        if selling_price is None or not self.series.layout.is_plain_table:
-            return False
-        return selling_price == 0 or median_price < _MOST_MARKUP * abs(selling_price)
+        if self.series.layout.is_plain_table and selling_price is not None:
+            return _could_be_in_one_unit(buying_price=median_price, selling_price=selling_price)
+        return False
 
     def _find_scale(
         self, channel: Channel, prices: Floats, role: str, selling_price: float | None
@@ -218,6 +222,13 @@ class Prices:
         title = quoted(channel.measure)
         problem = f"nothing says what unit the prices under {title} are in. Give --price-unit."
         return Doubt(problem, answers, place=self.series.layout.table.place)
+
+
+def _could_be_in_one_unit(buying_price: float, selling_price: float) -> bool:
+    """Whether a grid could charge `buying_price` and pay `selling_price`, in the same unit."""
+    if selling_price == 0:  # which is 0 in every unit
+        return True
+    return buying_price < _MOST_MARKUP * abs(selling_price)
 
 
 def _forward_filled(prices: Floats) -> Floats:

@@ -299,8 +299,9 @@ def _announce(reading: Reading, meters: MeterTable, chosen: list[Channel]) -> No
     for note in reading.notes():
         tell_user(note.problem, place=note.place)
     uncounted = [quoted(use.title) for use in reading.columns if use.reason == "not counted"]
-    header_has_only_measures = reading.layout == LONG  # and neither the members nor the times
-    if uncounted and header_has_only_measures:
+    # Other layouts have a column for each member or each time, so the list could be very long.
+    is_long_layout = reading.layout == LONG
+    if uncounted and is_long_layout:
         tell_user(f"left out the columns {join_names(uncounted)}.", place=place)
     members = set(meters.members)
     unread = distinct(channel.member for channel in chosen if channel.member not in members)

@@ -2,7 +2,7 @@
 
 Its terms are:
 
-- source: a column of readings.
+- source: a column of readings or, where the times run across the header, all those columns.
 - key: a number for each distinct combination of the rows' labels, such as member and meter.
 - channel: one source in the rows of one key.
 - entry: a row or, where the times run across the header, a cell.
@@ -236,6 +236,7 @@ def _ask_how_to_treat(
     """How the user wants several readings in one step combined: _KEEP_LAST, _ADD_UP or _AVERAGE.
 
     Raises Doubt, with the likeliest treatment as its first answer, until the user has chosen.
+    After that, the user only gets a note of the repeats.
     """
     first = repeats.positions[0]
     member = next(channel.member for channel in channels if channel.key == readings.keys[first])
@@ -245,29 +246,44 @@ def _ask_how_to_treat(
         f"{counted(len(repeats.positions), 'such row')}, with {comparison} amounts."
     )
     place = layout.time_place(int(readings.entries[first]))
-    # If the user has chosen a treatment already, this is that one, and `ask` returns.
-    treatment = _likeliest_treatment(repeats, channels, accepted=options.table.accept)
+    accepted = options.table.accept
+    treatment = _chosen_treatment(accepted)
+    if treatment is None:
+        treatment = _likeliest_treatment(repeats, channels, accepted)
     other_answers = [
         choice("accept", other, label)
         for other, label in _TREATMENT_LABELS.items()
         if other != treatment
     ]
-    go_on = _TREATMENT_LABELS[treatment]
-    ask(treatment, problem, go_on, other_answers, options.table, go_on_first=True, place=place)
+    ask(
+        name=treatment,  # a treatment is chosen by giving its name to `--accept`
+        problem=problem,
+        go_on=_TREATMENT_LABELS[treatment],
+        choices=other_answers,
+        options=options.table,
+        go_on_first=True,
+        place=place,
+    )
     return treatment
+
+
+def _chosen_treatment(accepted: tuple[str, ...]) -> str | None:
+    """The treatment whose name the user has given to `--accept`, or None."""
+    for treatment in _TREATMENT_LABELS:
+        if treatment in accepted:
+            return treatment
+    return None
 
 
 def _likeliest_treatment(
     repeats: _Repeats, channels: list[Channel], accepted: tuple[str, ...]
 ) -> str:
-    """How to combine several readings in one slot: as the user has `accepted`, or as is likeliest.
+    """The likeliest way to combine several readings in one slot.
 
-    Usually a repeat corrects the reading before it, so the last is kept. But if they differ and the
-    user has accepted uneven times, they are parts of one step: power is averaged, and energy added.
+    Usually a repeat corrects the reading before it, so the last is kept. But if the readings differ
+    and the user has `accepted` uneven times, they are parts of one step. Power is then averaged,
+    and energy is added up.
     """
-    for treatment in _TREATMENT_LABELS:
-        if treatment in accepted:
-            return treatment
     if repeats.are_equal or "uneven" not in accepted:
         return _KEEP_LAST
     if all(channel.unit in KW_PER_POWER_UNIT for channel in channels):

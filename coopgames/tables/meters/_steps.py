@@ -169,7 +169,8 @@ def _refuse_too_many_steps(
     """
     meter_count = layout.key_count
     slot_count = meter_count * step_count
-    amount_count = slot_count * len(readings.values)  # one for each column of readings
+    column_count = readings.values.shape[0]  # `values` is [column, reading]
+    amount_count = slot_count * column_count
     limits.require_size(layout.table.place, amounts=amount_count)
     reading_count = len(step_of_reading)
     is_nearly_empty = slot_count > _MOST_SLOTS_PER_READING * reading_count

@@ -46,7 +46,7 @@ class Timing:
     clock_column: int | None = None
     """A column of times of day, if the dates have none."""
     step_number_columns: tuple[int, ...] = ()
-    """In its place, a column that numbers the steps of each day, or those of hour and minute."""
+    """Without a clock column: a column that numbers each day's steps, or two of hour and minute."""
     columns_across: tuple[int, ...] = ()
     """The columns that are each headed by a time."""
     times_are_step_ends: bool = False
@@ -166,7 +166,6 @@ def _timing_without_dates(table: Table, columns: list[Column], clocks: list[Colu
     """The timing of a table that has only times of day, or only the numbers of its steps.
 
     `columns` are those that may give the time, and `clocks` those of them with times of day.
-    The `Timing` refers to the chosen column by its `number`, which is its position in the sheet.
     """
     if clocks:
         return Timing(clock_column=_choose_clock_column(table, clocks, dates=[]).position)
@@ -207,7 +206,8 @@ def _choose_clock_column(table: Table, clocks: list[Column], dates: list[Column]
     """The column of times of day that goes with the `dates`. Raises Doubt if several could."""
     likeliest = _likeliest_time_columns(clocks)
     if len(likeliest) > 1:
-        raise _time_question(table, likeliest, answers=[[*dates, clock] for clock in likeliest])
+        column_sets = [[*dates, clock] for clock in likeliest]
+        raise _time_question(table, likeliest, column_sets)
     return likeliest[0]
 
 
@@ -222,16 +222,16 @@ def _choose_date_column(
     likeliest = _likeliest_time_columns(dated)
     if len(likeliest) == 1:
         return likeliest[0]
-    answers = []
+    column_sets = []
     for date in likeliest:
-        answers += _ways_to_complete_date(date, clocks, others)
-    raise _time_question(table, likeliest, answers)
+        column_sets += _ways_to_complete_date(date, clocks, others)
+    raise _time_question(table, likeliest, column_sets)
 
 
 def _ways_to_complete_date(
     date: Column, clocks: list[Column], others: list[Column]
 ) -> list[list[Column]]:
-    """The sets of columns that each give a whole time, with the dates from the column `date`.
+    """The sets of columns that each give a complete timestamp, with the dates from `date`.
 
     The time of day is in that column too, or else in one of the `clocks`, or else in those of the
     `others` that number the steps.
@@ -244,15 +244,16 @@ def _ways_to_complete_date(
     return [[date, *step_number_columns]]
 
 
-def _time_question(table: Table, rivals: list[Column], answers: list[list[Column]]) -> Doubt:
-    """The question of which of the `rivals` gives the time.
+def _time_question(table: Table, rivals: list[Column], column_sets: list[list[Column]]) -> Doubt:
+    """The question of which of the columns `rivals` gives the time.
 
-    Each answer has all the columns of one whole time, since those that it omits will be ignored.
+    Each of the `column_sets` becomes one answer. A set must give a complete timestamp, such as a
+    column of dates with a column of clock times, since only the answer's columns will be read.
     """
     return Doubt(
         f"the time could be any of {table.names_in_words(rivals)}. "
         f"Name it with {flag_for('period')}.",
-        [("period", _as_period_setting(columns)) for columns in answers],
+        [("period", _as_period_setting(columns)) for columns in column_sets],
         place=table.place,
     )
 

@@ -97,31 +97,32 @@ def headings_of_names_like_measures(titles: list[str]) -> dict[str, Heading]:
     """
     split_titles = _split_at_shared_endings(titles)
     title_count_of_name = Counter(split.name for split in split_titles.values())
-    names = list(title_count_of_name)
-    registers = _names_that_are_registers(names)
+    registers = _names_that_are_registers(list(title_count_of_name))
     headings = {}
     for title, (name, measure) in split_titles.items():
-        if not _may_be_a_missed_member(name, title, names):
-            continue  # the name is found without help, or only extends another member's
-        # Read alone, a title may pass for a bare measure, as `Day import` does, or for a price.
-        seems_to_name_no_member = is_nameless(title) or role_of(title) in PRICE_ROLES
-        name_recurs = title_count_of_name[name] > 1  # as in `Net Ltd import`, `Net Ltd export`
-        is_a_register = name in registers  # as `Oak day` is, beside `Oak night`
-        if seems_to_name_no_member or (name_recurs and not is_a_register):
+        if _is_a_missed_member(name, title, title_count_of_name, registers):
             headings[title] = Heading(measure=measure, member=name)
     return headings
 
 
-def _may_be_a_missed_member(name: str, title: str, all_names: list[str]) -> bool:
-    """Whether `name`, the start of `title`, may be a member that `member_name_in` would miss.
+def _is_a_missed_member(
+    name: str, title: str, title_count_of_name: Counter[str], registers: set[str]
+) -> bool:
+    """Whether `name`, the start of `title`, is a member that the title's words alone would miss.
 
-    It misses `Day` in `Day import`, but finds `Oak` in `Oak import`. And a name that only extends
-    another of `all_names`, as `Oak heating` extends `Oak`, is no member of its own.
+    `title_count_of_name` counts the starts of all titles. `registers` are the starts that are one
+    member's registers, such as `Oak day` and `Oak night`.
     """
-    is_found_anyway = member_name_in(title) == name and not is_nameless(title)
-    if is_found_anyway:
+    is_found_by_words = member_name_in(title) == name and not is_nameless(title)
+    if is_found_by_words:  # as `Oak` is in `Oak import`
         return False
-    return not any(_continues_name_with_a_word(name, other) for other in all_names)
+    if any(_continues_name_with_a_word(name, other) for other in title_count_of_name):
+        return False  # `Oak heating` beside `Oak` is no member of its own
+    would_be_misread_alone = is_nameless(title) or role_of(title) in PRICE_ROLES
+    if would_be_misread_alone:  # `Day import` as a bare measure, or `Price import` as a price
+        return True
+    name_recurs = title_count_of_name[name] > 1  # as in `Net Ltd import` and `Net Ltd export`
+    return name_recurs and name not in registers
 
 
 def _names_that_are_registers(names: list[str]) -> set[str]:
@@ -178,7 +179,7 @@ def says_total(title: str) -> bool:
     return is_nameless(title) and any(map(is_total, words))
 
 
-def _ask_if_member_despite_words(title: str, place: Place, options: MeterOptions) -> bool:
+def _user_says_title_is_a_member(title: str, place: Place, options: MeterOptions) -> bool:
     """Whether a column is a member's load, though its title suggests a price or other non-energy.
 
     `Price & Sons (kWh)` and `Holiday Inn (kWh)` may be, since they have a unit of energy and a
@@ -255,11 +256,17 @@ def _heading_of_lone_title(
 ) -> Heading:
     """The heading of a title in which no other title confirms a member's name.
 
-    It is a price, a total, or else a member of its own. A price is everyone's, unless it names one
-    of the `bare_names`: the members whose whole title is their name.
+    The cases are, in order:
+
+    - A member whose name reads like a price or another non-energy, as in `Price & Sons (kWh)`.
+      The role is set to LOAD, since the title's words would give the wrong role.
+    - A price. It is everyone's, unless the title has one of the `bare_names`, which are the
+      members whose whole title is their name.
+    - A total.
+    - Otherwise, a member whose name is the whole title.
     """
     role = role_of(title)
-    if role in NON_ENERGY_ROLES and _ask_if_member_despite_words(title, place, options):
+    if role in NON_ENERGY_ROLES and _user_says_title_is_a_member(title, place, options):
         return Heading(measure=title, member=without_unit(title), role=LOAD)
     if role in PRICE_ROLES:
         name = member_name_in(title)

@@ -157,7 +157,7 @@ def may_hide_a_unit(header: str) -> bool:
 
 
 def has_unbillable_unit(header: str) -> bool:
-    """Whether it states a unit of something else, such as kvarh or °C."""
+    """Whether it states a unit of something that is never billed, such as kvarh or °C."""
     return bool(_UNBILLABLE_UNIT.search(_normalised(header)))
 
 

@@ -85,7 +85,8 @@ _ROLE_PHRASES = {
         r"|(?<![\w.])(?:A-|-A|2\.(?:8|29)\.\d|B1$)(?![\w.])"
     ),
 }
-_ROLE_OF_ACTOR = {"consumer": LOAD, "producer": GENERATION, "generator": GENERATION}
+# Unlike the words for measures, these may be part of a name, as in `Producer 1`.
+_ROLE_OF_KIND_OF_MEMBER = {"consumer": LOAD, "producer": GENERATION, "generator": GENERATION}
 _EXCLUSION = re.compile(r"(?i)(?<![a-z])(?:w/o|without|excl\w*\.?|ohne|sans|sin)[ _]+[^\W_]+")
 _PRICE_WORDS = _word_set(
     "price tariff rate preis arbeitspreis strompreis prix precio prezzo preço prijs pris"
@@ -142,6 +143,7 @@ _CUMULATIVE = re.compile(
 )
 # Words for registers and measures that also start names, as in `High Street 4` and `Day Centre`
 _WORD_THAT_MAY_START_A_NAME = r"(?:High|Low|Day|Night|Peak|Main|General|Real|Global|Data|Dal)"
+_RUN_OF_LETTERS = re.compile(r"[^\W\d_]+")
 _WORD = re.compile(r"[^\W\d_]+?(?:(?<=[a-z])(?=[A-Z])|(?![^\W\d_]))|\d+")
 
 
@@ -206,12 +208,14 @@ def role_of(text: str) -> str:
 
 
 def _mentioned_roles(text: str, words: list[str]) -> set[str]:
-    """The roles that a header's `words` give, and those of phrases such as `to grid` in it."""
+    """The roles that a header's `words` give, and the roles of phrases such as `to grid`."""
     roles = set()
     for word in words:
-        roles.add(_role_of_word(word))
-        if word in _ROLE_OF_ACTOR:  # such as `producer`
-            roles.add(_ROLE_OF_ACTOR[word])
+        role = _role_of_word(word)  # for a measure, such as `production`
+        if role != UNKNOWN:
+            roles.add(role)
+        if word in _ROLE_OF_KIND_OF_MEMBER:  # such as `producer`
+            roles.add(_ROLE_OF_KIND_OF_MEMBER[word])
     for role, phrase in _ROLE_PHRASES.items():
         if phrase.search(text):
             roles.add(role)
@@ -353,25 +357,33 @@ def _without_leftover_punctuation(name: str) -> str:
 def is_nameless(header: str) -> bool:
     """Whether a header names no member, and says only what is measured.
 
-    >>> [is_nameless(text) for text in ("House load", "Import T1", "T1 load", "Birch load")]
-    [True, True, False, False]
-    """
-    starts_like_a_register = re.match(r"(?i)[tl]\d", header)
-    if starts_like_a_register:  # in front, `T1` is a member's code
-        return False
-    possible_name = member_name_in(header)  # the header without its unit and words for measures
-    without_register = _REGISTER.sub("", possible_name)
+    A word for a register, such as `T1` or `Day`, is a name if nothing else says what is measured.
 
-    # A note such as `(low tariff)` counts here like a word for a role.
-    states_a_role = role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header)
-    if states_a_role:  # as `House load` does, where `House` could be any member
-        return all(
-            is_word_or_plural_of(word, _WORDS_FOR_ANY_MEMBER) for word in words_of(without_register)
-        )
-    has_a_measure_word = possible_name != without_unit(header)
-    if has_a_measure_word:  # as in `Energy T1`: `Energy` gives no role, and `T1` is a register
-        return _without_leftover_punctuation(without_register) == ""
-    return possible_name == ""  # so `kWh` is nameless, but `Day (kWh)` has a name
+    >>> [is_nameless(text) for text in ("House load", "Import T1", "Energy T1", "kWh")]
+    [True, True, True, True]
+    >>> [is_nameless(text) for text in ("Birch load", "T1 load", "Day (kWh)")]
+    [False, False, False]
+    """
+    starts_with_member_code = re.match(r"(?i)[tl]\d", header)  # in front, `T1` is no register
+    if starts_with_member_code:
+        return False
+    name = member_name_in(header)
+    name_without_register = _REGISTER.sub("", name)
+    if role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header):  # `load`, or `(low tariff)`
+        return _has_only_words_for_any_member(name_without_register)
+    if _has_a_measure_word(header):  # such as `Energy`, which gives no role
+        return _without_leftover_punctuation(name_without_register) == ""
+    return name == ""
+
+
+def _has_only_words_for_any_member(text: str) -> bool:
+    """Whether all the text's words are like `house` or `customer`. True if it has no words."""
+    return all(is_word_or_plural_of(word, _WORDS_FOR_ANY_MEMBER) for word in words_of(text))
+
+
+def _has_a_measure_word(header: str) -> bool:
+    """Whether the header has more than a name and a unit, as `Birch energy (kWh)` has."""
+    return member_name_in(header) != without_unit(header)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -450,15 +462,17 @@ def says_direction(header: str) -> bool:
 
 
 def has_unknown_short_word(header: str) -> bool:
-    """Whether it has a short word that is not known here, and so may be a unit such as kJ.
+    """Whether the header has a short word that is not known here, and so may be a unit.
 
-    Known are the words for units and measures, and those for members, such as `home`.
+    >>> [has_unknown_short_word(text) for text in ("load kJ", "load kWh", "home load")]
+    [True, False, False]
     """
-    words = re.findall(r"[^\W\d_]+", member_name_in(header).casefold())
-    return any(
-        len(word) <= _LONGEST_UNIT and not is_word_or_plural_of(word, _WORDS_FOR_ANY_MEMBER)
-        for word in words
-    )
+    without_units_and_measures = member_name_in(header)
+    for word in _RUN_OF_LETTERS.findall(without_units_and_measures.casefold()):
+        is_short = len(word) <= _LONGEST_UNIT
+        if is_short and not is_word_or_plural_of(word, _WORDS_FOR_ANY_MEMBER):
+            return True
+    return False
 
 
 def says_cumulative(header: str) -> bool:
