@@ -201,7 +201,7 @@ class _Refinement:
         """Whether the uncertainty is a tiny part of the money at stake in this solution."""
         if uncertainty <= GAP * abs(solution.cost):  # a stricter test, but a much quicker one
             return True
-        return uncertainty <= GAP * self._program.stake(solution.point)
+        return uncertainty <= GAP * self._program.cost_scale_at(solution.point)
 
     def units_to_try(self) -> list[_Units]:
         """Every pair of a unit of amount and a unit of money to start from, the smallest first."""
@@ -244,7 +244,7 @@ class _Refinement:
         That is a tiny part of its cost. But the cost may be a small difference of large terms. So a
         tiny part of those terms is allowed too, up to a tenth of a cent.
         """
-        part_of_cost = CONSISTENCY_TOLERANCE * self._program.stake(point)
+        part_of_cost = CONSISTENCY_TOLERANCE * self._program.cost_scale_at(point)
         part_of_terms = TOLERANCE * float(np.abs(self._program.cost) @ np.abs(point))
         return max(part_of_cost, min(part_of_terms, CENT / 10))
 

@@ -122,7 +122,7 @@ class Program:
         """The smallest absolute limit or bound that is not 0, or 1 if there is none."""
         return smallest_nonzero_size(self.amounts())
 
-    def stake(self, point: Floats) -> float:
+    def cost_scale_at(self, point: Floats) -> float:
         """The money that tolerances at this point are relative to.
 
         It is the point's cost. As that may be 0, it is at least the smallest cost of a variable

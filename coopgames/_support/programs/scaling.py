@@ -98,11 +98,11 @@ class ScaledProgram:
         return np.where(lower == upper, lower, point * self.column_units)
 
 
-def scaled_for_solver(program: Program, relaxed_point: Floats, stake: float) -> ScaledProgram:
+def scaled_for_solver(program: Program, relaxed_point: Floats, cost_scale: float) -> ScaledProgram:
     """The scaled form of the program.
 
     `relaxed_point`, the optimum without whole numbers, sets the unit of the continuous variables.
-    `stake`, which is about the total cost, sets the unit of money.
+    `cost_scale`, which is about the total cost, sets the unit of money.
     """
     is_fixed = program.bounds[0] == program.bounds[1]
     amount_unit = _typical_amount(program, relaxed_point, is_fixed)
@@ -111,7 +111,7 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, stake: float) -> 
     unscaled_bounds = np.where(is_fixed, 0.0, program.bounds)
     bounds = without_far_ends(unscaled_bounds / column_units, reach=_LARGEST_VALUE)
     rows = _scaled_rows(program, column_units, is_fixed)
-    objective = _scaled_costs(program, column_units, is_fixed, bounds, stake)
+    objective = _scaled_costs(program, column_units, is_fixed, bounds, cost_scale)
 
     largest_spread = rows.spreads.max(initial=0.0)
     largest_value = np.abs(relaxed_point / column_units)[~is_fixed].max(initial=0.0)
@@ -163,15 +163,19 @@ def _column_spreads(entries: Entries, least_in_row: Floats, column_count: int) -
 
 
 def _scaled_costs(
-    program: Program, column_units: Floats, is_fixed: Flags, scaled_bounds: Floats, stake: float
+    program: Program,
+    column_units: Floats,
+    is_fixed: Flags,
+    scaled_bounds: Floats,
+    cost_scale: float,
 ) -> _ScaledCosts:
-    """The objective in a unit of money that suits the `stake`, with huge costs capped.
+    """The objective in a unit of money that suits the `cost_scale`, with huge costs capped.
 
-    `stake` is about the total cost. The fixed variables' cost goes into the objective's constant.
+    `cost_scale` is about the total cost. The fixed variables' cost goes into the objective's constant.
     So does the part of each cost that the cap cuts off, counted with its variable at the cheaper
     of its two bounds. The scaled objective therefore never overstates a point's cost.
     """
-    money_unit = float(_nearest_unit(stake / _SCALED_TOTAL))
+    money_unit = float(_nearest_unit(cost_scale / _SCALED_TOTAL))
     costs = np.where(is_fixed, 0.0, program.cost * column_units / money_unit)
     capped_costs = np.clip(costs, -_HIGHEST_COST, _HIGHEST_COST)
 

@@ -41,7 +41,9 @@ def evenest_point(program: Program, best: Solution) -> Floats | None:
     if point is None:
         return None
     cost_difference = abs(program.cost @ point - best.cost)
-    money_at_stake = program.stake(best.point)  # the size of its cost, or a floor if that is tiny
+    money_at_stake = program.cost_scale_at(
+        best.point
+    )  # the size of its cost, or a floor if that is tiny
     is_as_good = cost_difference <= _TIE_TOLERANCE * money_at_stake
     # The check lets a row miss its limits by its `noise`. So the solver's error is added to that,
     # in the unit in which the solver saw the row.

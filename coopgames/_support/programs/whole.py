@@ -31,12 +31,12 @@ from coopgames._support.tolerance import GAP
 
 _MOST_NODES = 2_000
 
-Guess = Callable[[Program, float], Answer | None]
+QuickLpSolver = Callable[[Program, float], Answer | None]
 """A quick way to an unchecked answer of a program's relaxation, by a deadline."""
 
 
 def solve_integer(
-    program: Program, deadline: float, gap: float = 0.0, guess: Guess | None = None
+    program: Program, deadline: float, gap: float = 0.0, guess: QuickLpSolver | None = None
 ) -> Solution | None:
     """The optimum, or None if there is no point.
 
@@ -49,7 +49,7 @@ def solve_integer(
 
 
 def solve_integer_without_heuristics(
-    program: Program, guess: Guess | None = None
+    program: Program, guess: QuickLpSolver | None = None
 ) -> Solution | None:
     """As `solve_integer` with no deadline. It is quicker, as HiGHS skips most of its heuristics."""
     # Any query makes HiGHS aim at a proof. With an infinite cutoff, it excludes no point.
@@ -112,7 +112,7 @@ class _BranchAndBound:
         program: Program,
         deadline: float,
         gap: float,
-        guess: Guess | None,
+        guess: QuickLpSolver | None,
         query: CutoffQuery | None = None,
     ) -> None:
         self._program = program
@@ -129,7 +129,7 @@ class _BranchAndBound:
         self._tie_breakers = itertools.count(step=-1)  # so that of equal nodes the newest is first
         self._node_bound = -np.inf
         """A lower bound on the cost in the node that is being explored."""
-        self._settled_bound = self._cutoff
+        self._least_bound_of_settled_nodes = self._cutoff
         """A lower bound on the cost in all settled nodes. It starts at the cutoff, because points
         that cost more are not searched, and so no higher bound can be proved."""
 
@@ -159,7 +159,7 @@ class _BranchAndBound:
     def proved_bound(self) -> float:
         """The lower bound on every whole point's cost that is proved so far."""
         queued_bounds = [node.cost_bound for node in self._queue]
-        return min(self._settled_bound, self._node_bound, *queued_bounds)
+        return min(self._least_bound_of_settled_nodes, self._node_bound, *queued_bounds)
 
     def _best_with_bound(self, optimal: bool) -> Solution | None:
         """The best point so far with the bound that is proved, or None if there is none."""
@@ -175,7 +175,7 @@ class _BranchAndBound:
 
     def _tolerance(self, point: Floats) -> float:
         """The difference in cost that counts as none, near this point."""
-        return max(self._allowed_gap, GAP * self._program.stake(point))
+        return max(self._allowed_gap, GAP * self._program.cost_scale_at(point))
 
     def _settle_if_bound_suffices(self, new_bound: float = -np.inf) -> bool:
         """Raise the current node's bound to `new_bound`, and return whether that settles it.
@@ -190,7 +190,9 @@ class _BranchAndBound:
             sufficient_bound = self._best.cost - 2 * self._tolerance(self._best.point)
         if self._node_bound < sufficient_bound:
             return False
-        self._settled_bound = min(self._settled_bound, self._node_bound)
+        self._least_bound_of_settled_nodes = min(
+            self._least_bound_of_settled_nodes, self._node_bound
+        )
         return True
 
     def _solve_relaxation(self, node: Program, deadline: float) -> Solution | None:
@@ -226,13 +228,13 @@ class _BranchAndBound:
         """The node in a form for HiGHS, with big Ms tightened if there is a cost to beat."""
         if self._best is None:
             cost_to_beat = self._cutoff
-            stake = node.stake(relaxed_point)
+            cost_scale = node.cost_scale_at(relaxed_point)
         else:
             cost_to_beat = self._best.cost
-            stake = node.stake(self._best.point)
+            cost_scale = node.cost_scale_at(self._best.point)
         if cost_to_beat < np.inf:
             node = tightened(node, cost_to_beat)
-        return scaled_for_solver(node, relaxed_point, stake)
+        return scaled_for_solver(node, relaxed_point, cost_scale)
 
     def _try_to_settle_with_highs(self, scaled: ScaledProgram, relaxed_point: Floats) -> bool:
         """Let HiGHS solve the current node in its `scaled` form. True if that settles the node.

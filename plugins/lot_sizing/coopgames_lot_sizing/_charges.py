@@ -37,10 +37,10 @@ class Purchase:
     """The cost of that stock and those late units."""
 
 
-def parts_of(amounts: Floats) -> Floats:
+def fractions_by_period(amounts: Floats) -> Floats:
     """Retailers × periods: each one's fraction of the period's sum of `amounts`.
 
-    >>> parts_of(np.array([[1.0, 0.0], [3.0, 0.0]]))
+    >>> fractions_by_period(np.array([[1.0, 0.0], [3.0, 0.0]]))
     array([[0.25, 0.  ],
            [0.75, 0.  ]])
     """
@@ -68,11 +68,11 @@ def delivery_charge(purchases: Sequence[Purchase], shared: SharedCosts, rule: st
         units_bought = total(purchase.bought for purchase in purchases)
         equal_weights = np.sign(units_bought)  # 1 for all who get anything
         costs = [(cost, equal_weights) for cost, _ in costs]
-    amounts = total(cost * parts_of(weights) for cost, weights in costs)
+    amounts = total(cost * fractions_by_period(weights) for cost, weights in costs)
     return Charge("Share of the delivery", amounts)
 
 
-def keeping_charge(purchases: Sequence[Purchase]) -> Charge:
+def holding_and_lateness_charge(purchases: Sequence[Purchase]) -> Charge:
     """The charge for each retailer's own stock and late units, over all products."""
     return Charge("Holding and lateness", total(purchase.keeping for purchase in purchases), "own")
 
@@ -80,7 +80,7 @@ def keeping_charge(purchases: Sequence[Purchase]) -> Charge:
 def _surplus_shares(purchase: Purchase) -> Floats:
     """Retailers × periods: each one's share of the goods' cost, beyond its units at their price."""
     cost_of_goods = purchase.goods  # by period, with any units that are paid for and not taken
-    share_of_goods = cost_of_goods * parts_of(purchase.bought)
+    share_of_goods = cost_of_goods * fractions_by_period(purchase.bought)
     return share_of_goods - purchase.bought * purchase.prices
 
 
@@ -92,5 +92,5 @@ def charges(purchases: Sequence[Purchase], shared: SharedCosts, rule: str) -> li
         *goods_charges,
         Charge(SURPLUS, surplus),
         delivery_charge(purchases, shared, rule),
-        keeping_charge(purchases),
+        holding_and_lateness_charge(purchases),
     ]

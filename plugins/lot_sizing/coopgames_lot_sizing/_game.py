@@ -24,7 +24,7 @@ from coopgames_lot_sizing._network import (
 )
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing._problem import Product
-from coopgames_lot_sizing._rules import ORDER_SHARES_BY_RULE, bills, dual_price, pro_rata
+from coopgames_lot_sizing._rules import SHARE_FUNCTION_BY_RULE, bills, dual_price, pro_rata
 from coopgames_lot_sizing._subgame import Subgame, TieredSubgame
 from coopgames_lot_sizing.fast._batch import range_costs
 from coopgames_lot_sizing.proof._certificate import excess_bounds
@@ -235,7 +235,7 @@ class LotSizingGame(DynamicGame):
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         """The columns of the retailers' statements. Only dual-price and pro-rata show a price."""
         shares = []
-        if rule in ORDER_SHARES_BY_RULE:
-            order_shares = ORDER_SHARES_BY_RULE[rule]
+        if rule in SHARE_FUNCTION_BY_RULE:
+            order_shares = SHARE_FUNCTION_BY_RULE[rule]
             shares = [order_shares(plan) for plan in self._plans]
         return _statements.statement_columns(self._plans, shares, bills)

@@ -53,8 +53,8 @@ def _useful_arcs(weights: Floats) -> tuple[Integers, Integers]:
 
     `weights[j, k]` is one order for periods j..k. Arcs of a single period always stay.
     """
-    firsts, lasts = np.nonzero(_beats_order_in_last_period(weights))
-    kept = (firsts == lasts) | _beats_order_halfway(weights, firsts, lasts)
+    firsts, lasts = np.nonzero(_beats_splitting_at_last_period(weights))
+    kept = (firsts == lasts) | _beats_splitting_halfway(weights, firsts, lasts)
     firsts = firsts[kept]
     lasts = lasts[kept]
     if len(firsts) <= _MANY_ARCS:
@@ -64,7 +64,7 @@ def _useful_arcs(weights: Floats) -> tuple[Integers, Integers]:
     return firsts[kept], lasts[kept]
 
 
-def _beats_order_in_last_period(weights: Floats) -> Flags:
+def _beats_splitting_at_last_period(weights: Floats) -> Flags:
     """[j, k] says whether one order for j..k costs less than one for j..k−1 and another for k.
 
     `weights[j, k]` is the cost of one order for j..k. The result is true for j = k, and false for
@@ -81,7 +81,7 @@ def _beats_order_in_last_period(weights: Floats) -> Flags:
     return beats
 
 
-def _beats_order_halfway(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:
+def _beats_splitting_halfway(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:
     """For each order for the periods first..last, whether it costs less than one for each half.
 
     `weights[j, k]` is the cost of one order for j..k.

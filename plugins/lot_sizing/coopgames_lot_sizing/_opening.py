@@ -30,7 +30,7 @@ class Opening:
     first_delivery: int = 0
     """No new order can come before this period."""
     shelf_life: int | None = None
-    has_backlog: bool = False
+    allows_backlog: bool = False
 
     @property
     def is_only_stock(self) -> bool:
@@ -84,13 +84,13 @@ def use_stock(demand: Floats, stock: Floats) -> tuple[Floats, Floats]:
     return needs, np.maximum(balance, 0.0)
 
 
-def newest_first(history: Floats, amounts: Floats) -> Floats:
+def newest_units(history: Floats, amounts: Floats) -> Floats:
     """Trace each amount to the latest entries in its row of `history`, which runs oldest first.
 
     If 4 units came in each of three periods and the oldest are used first, then 5 that remain are
     the last 4 and 1 of those before. What the history cannot account for goes in its last column.
 
-    >>> newest_first(np.array([[4.0, 4.0, 4.0]]), np.array([5.0]))
+    >>> newest_units(np.array([[4.0, 4.0, 4.0]]), np.array([5.0]))
     array([[0., 1., 4.]])
     """
     in_later_columns = from_then_on(history) - history
@@ -128,11 +128,11 @@ def _queue_for_first_delivery(forecast: Floats, opening: Opening, waiting: Float
     it, they all move to the period of that delivery.
     """
     first = opening.first_delivery
-    if opening.has_backlog:
+    if opening.allows_backlog:
         due = forecast[:, : first + 1]
         if opening.overdue is not None:
             due = np.hstack([opening.overdue, due])
-        return newest_first(due, waiting)
+        return newest_units(due, waiting)
     queue = np.zeros((len(forecast), first + 1))
     queue[:, first] = waiting
     return queue

@@ -54,12 +54,12 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
         # price yet. Its 0 does no harm, since the cap always replaces it.
         charged = (priced_demand[first:] * (later_prices - holding)).cumsum()
         # If the cap binds in all of j..k, then (2b) says that λ is at most that interval's order
-        # cost per unit. `least_averages` has the tightest of these limits up to each k.
+        # cost per unit. `least_unit_costs` has the tightest of these limits up to each k.
         cap = _largest_cap(
             charged,
             intervals.quantities[j, first:],
             intervals.order_costs[j, first:],
-            intervals.least_averages[j, first:],
+            intervals.least_unit_costs[j, first:],
         )
         np.minimum(later_prices, cap + holding, out=later_prices)
         has_own_demand = priced_periods[first] == j
@@ -77,7 +77,7 @@ class _Intervals(NamedTuple):
     """d^[j,k]."""
     order_costs: Floats
     """c_j(d^[j,k])."""
-    least_averages: Floats
+    least_unit_costs: Floats
     """The least order cost per unit, over the intervals from j that end by k."""
 
 
@@ -90,7 +90,7 @@ def _intervals_ending_in(last_periods: Integers, costs: Costs, demand: Floats) -
         carrying=_columns(costs.carrying, last_periods),
         quantities=quantities,
         order_costs=order_costs,
-        least_averages=_least_average_costs(order_costs, quantities),
+        least_unit_costs=_least_unit_costs(order_costs, quantities),
     )
 
 
@@ -101,7 +101,7 @@ def _columns(square: Floats, columns: Integers) -> Floats:
     return square[:, columns]
 
 
-def _least_average_costs(order_costs: Floats, quantities: Floats) -> Floats:
+def _least_unit_costs(order_costs: Floats, quantities: Floats) -> Floats:
     """[j, m] is the least cost a unit, c_j(d^[j,k]) / d^[j,k], over the intervals with k ≤ m."""
     averages = np.full(quantities.shape, np.inf)
     np.divide(order_costs, quantities, out=averages, where=quantities > 0)
@@ -109,19 +109,19 @@ def _least_average_costs(order_costs: Floats, quantities: Floats) -> Floats:
 
 
 def _largest_cap(
-    charged: Floats, quantities: Floats, order_costs: Floats, least_averages: Floats
+    charged: Floats, quantities: Floats, order_costs: Floats, least_unit_costs: Floats
 ) -> float:
     """The largest λ at which to cap the net prices α_t − H_jt, so that (2b) holds from period j.
 
     Entry k of each array is about the interval j..k, and `charged` is the left side of its (2b)
     at the prices so far. Net prices never rise, so a cap touches only those up to some m. Then
 
-        for k ≤ m:  λ·quantities[k] ≤ order_costs[k], that is λ ≤ least_averages[m];
+        for k ≤ m:  λ·quantities[k] ≤ order_costs[k], that is λ ≤ least_unit_costs[m];
         for k ≥ m:  λ·quantities[m] + charged[k] − charged[m] ≤ order_costs[k].
 
     Each m gives a feasible λ, and the largest of these is the answer. It takes O(T).
     """
     slack = order_costs - charged
     least_later_slack = np.minimum.accumulate(slack[::-1])[::-1]
-    caps = np.minimum(least_averages, (least_later_slack + charged) / quantities)
+    caps = np.minimum(least_unit_costs, (least_later_slack + charged) / quantities)
     return caps[caps.argmax()]  # on short arrays this is quicker than max

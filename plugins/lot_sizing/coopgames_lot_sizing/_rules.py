@@ -35,7 +35,7 @@ def pro_rata(plan: Plan) -> Floats:
     return plan.bought * unit_prices
 
 
-ORDER_SHARES_BY_RULE: dict[str, Callable[[Plan], Floats]] = {
+SHARE_FUNCTION_BY_RULE: dict[str, Callable[[Plan], Floats]] = {
     "dual-price": dual_price,
     "pro-rata": pro_rata,
 }

@@ -96,9 +96,9 @@ class Subgame(TUGame):
 class TieredSubgame(Subgame):
     """A subgame with setups, unit prices and discounts, in which groups can be searched for."""
 
-    _last_guess_shares = b""
+    _last_bounded_shares = b""
     """The bytes of the last shares that `suspects` was given."""
-    _last_guess_bound = np.inf
+    _last_bound = np.inf
     """The bound on every group's gain against them, which came with the guesses."""
 
     def _new_search(self) -> "Search":
@@ -117,8 +117,8 @@ class TieredSubgame(Subgame):
         tolerance = TOLERANCE * float(np.abs(shares).sum())
         budgets = shares - self._sunk_costs()  # what is left to pay for orders
         groups, bound = self._new_search().suspects(budgets, tolerance)
-        self._last_guess_shares = shares.tobytes()
-        self._last_guess_bound = bound
+        self._last_bounded_shares = shares.tobytes()
+        self._last_bound = bound
         if bound <= tolerance:
             return groups
         gains_alone = shares - self.alone()
@@ -129,9 +129,9 @@ class TieredSubgame(Subgame):
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The group that gains most by leaving, and a bound on the gain of every group."""
-        was_just_guessed = self._last_guess_shares == shares.tobytes()
+        was_just_guessed = self._last_bounded_shares == shares.tobytes()
         # `suspects` may have proved these very shares stable.
-        if was_just_guessed and self._last_guess_bound <= tolerance:
-            return SearchResult(None, max(self._last_guess_bound, 0.0))
+        if was_just_guessed and self._last_bound <= tolerance:
+            return SearchResult(None, max(self._last_bound, 0.0))
         budgets = shares - self._sunk_costs()
         return self._new_search().run(budgets, tolerance, seconds)

@@ -52,7 +52,7 @@ def build(settings: Field) -> NewsvendorGame:
     for product, demand in zip(panel.products, demands, strict=True):
         pools.append(_pool_with_best_order(product, market, demand))
     try:
-        return NewsvendorGame(panel.players, _order_then_scenarios(scenarios, chances), pools)
+        return NewsvendorGame(panel.players, _two_stage_tree(scenarios, chances), pools)
     except InputError as error:
         raise settings["demand"].error(str(error)) from None
 
@@ -64,7 +64,7 @@ def _pool_with_best_order(product: str, market: Market, demand: Floats) -> Pool:
     return Pool(product, market, demand, best_order)
 
 
-def _order_then_scenarios(scenarios: list[str], chances: Floats) -> Tree:
+def _two_stage_tree(scenarios: list[str], chances: Floats) -> Tree:
     """Return the tree whose root is the node "order", with one child for each scenario."""
     nodes: dict[str, dict[str, Any]] = {"order": {}}
     for scenario, chance in zip(scenarios, chances, strict=True):

@@ -91,7 +91,7 @@ class ScaledProgram:
 
     A variable's unit is the most it can be for this `demand` and `supply`, and is 0 if it must be
     0. A resource's is its supply. That of money is `money_unit`, or if that is 0, about the least
-    total cost. With `one_unit`, all amounts share one unit, which keeps the weights as given.
+    total cost. With `common_scale`, all amounts share one unit, which keeps the weights as given.
 
     `units` has the units of x, y and s, as 3 × products × periods. `row_units` has those of the
     demand rows and then of the resource rows, as (products + resources) × periods.
@@ -104,7 +104,7 @@ class ScaledProgram:
         supply: Floats,
         *,
         money_unit: float = 0,
-        one_unit: bool = False,
+        common_scale: bool = False,
     ) -> None:
         """Choose the units of money, of the variables and of the rows, and scale the costs."""
         self._problem = problem
@@ -114,14 +114,14 @@ class ScaledProgram:
         most_needed = problem.most_needed(demand)  # the most units that a best plan has any use for
         self.units = _largest_amounts(problem, most_needed, supply)
         self.row_units = np.vstack([ones_for_zeros(most_needed), ones_for_zeros(supply)])
-        if one_unit:
-            self._replace_units_by_one_unit(demand)
+        if common_scale:
+            self._use_common_scale(demand)
 
         unit_costs = np.array([problem.cost, problem.outside, problem.holding])
         self.costs = unit_costs * self.units * problem.tree.chances / self.money_unit
         """The scaled objective, as 3 × products × periods."""
 
-    def _replace_units_by_one_unit(self, demand: Floats) -> None:
+    def _use_common_scale(self, demand: Floats) -> None:
         """Set every unit but 0 to the largest power of two that exceeds neither 1 nor any amount.
 
         Dividing by a power of two loses no digit.
@@ -290,8 +290,8 @@ def optimum(
     Any opening stock must have been taken off the first period's demand.
     """
     proved = None
-    for one_unit in (False, True):
-        scaled = ScaledProgram(problem, demand, supply, one_unit=one_unit)
+    for common_scale in (False, True):
+        scaled = ScaledProgram(problem, demand, supply, common_scale=common_scale)
         answer = scaled.solve(scaled.program(), scaled.limits(demand, supply))
         if answer is None:
             continue

@@ -5,7 +5,7 @@ those that were ordered before it. *Overdue* or *late* units are demand that is 
 of *ages* counts past periods, the oldest first, and a *lot* is the stock of one age.
 
 Stock is used, and demand is met, oldest first. So what remains of either is the newest:
-`newest_first(history, remaining)` spreads it over the last periods of its history.
+`newest_units(history, remaining)` spreads it over the last periods of its history.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ import numpy as np
 
 from coopgames import TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats
-from coopgames_lot_sizing._opening import newest_first
+from coopgames_lot_sizing._opening import newest_units
 from coopgames_lot_sizing.months._packs import is_whole
 from coopgames_lot_sizing.months._record import Record
 
@@ -111,7 +111,7 @@ def _stock_by_age(opening: Balance, received: Floats, closing_stock: Floats) -> 
     that starts next, and is empty.
     """
     deliveries = _deliveries_by_age(opening.lots, received)
-    lots = _without_empty_ages(newest_first(deliveries, closing_stock))
+    lots = _without_empty_ages(newest_units(deliveries, closing_stock))
     next_period = np.zeros((*closing_stock.shape, 1))
     return np.concatenate([lots, next_period], axis=-1)
 
@@ -134,7 +134,7 @@ def _overdue_by_age(opening: Balance, demand: Floats, closing_late: Floats) -> F
     `demand` is products × retailers × the periods since the `opening`.
     """
     all_demand = np.concatenate([opening.overdue, demand], axis=-1)
-    return _without_empty_ages(newest_first(all_demand, closing_late))
+    return _without_empty_ages(newest_units(all_demand, closing_late))
 
 
 def had_whole_demand(record: Record) -> Flags:
@@ -181,7 +181,7 @@ def unrecorded_late(record: Record, periods_passed: int, past_demand: Floats) ->
     waiting = np.where(shortfall > TOLERANCE * wanted, shortfall, 0.0)
     product_may_be_waiting = awaits_first_delivery(record, periods_passed)
     waiting[~product_may_be_waiting] = 0.0
-    return newest_first(past_demand, waiting)
+    return newest_units(past_demand, waiting)
 
 
 def awaits_first_delivery(record: Record, periods_passed: int) -> Flags:

@@ -19,7 +19,7 @@ from coopgames_lot_sizing._charges import (
     SharedCosts,
     charges,
     delivery_charge,
-    keeping_charge,
+    holding_and_lateness_charge,
 )
 from coopgames_lot_sizing._costs import Floats, Tiers
 from coopgames_lot_sizing._game import LotSizingGame
@@ -202,7 +202,7 @@ class GroupGame(LotSizingGame):
         delivery_and_truck_costs = self._shared_charges()
         delivery = delivery_charge(purchases, delivery_and_truck_costs, rule)
         stated = invoiced_charges(self.books, purchases, delivery, self._order_deadlines())
-        return [*stated, keeping_charge(purchases)]
+        return [*stated, holding_and_lateness_charge(purchases)]
 
     def closing_note(self, player: int) -> str | None:
         """The sentence for the last invoice of a retailer who has left the group, or None."""

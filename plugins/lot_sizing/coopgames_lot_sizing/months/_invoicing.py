@@ -4,7 +4,7 @@ A charge for goods has three counts of units: the plan's `quantities` and the `p
 are really handed out, both retailers × periods, and by period the units that the group has
 `paid_for`. The *surplus* is what is paid for and not handed out, as when a case must be filled.
 
-`books.earlier` has the charges that were agreed for the orders of earlier plans. `parts_of` turns
+`books.earlier` has the charges that were agreed for the orders of earlier plans. `fractions_by_period` turns
 retailers × periods of amounts into each retailer's fraction of each period's sum.
 
 No retailer's total changes, unless an order itself has to be rounded up to whole units.
@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from coopgames import Charge
-from coopgames_lot_sizing._charges import SURPLUS, Purchase, goods_charge, parts_of
+from coopgames_lot_sizing._charges import SURPLUS, Purchase, fractions_by_period, goods_charge
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing.months._books import Books
@@ -135,7 +135,7 @@ def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrde
     is_floating_point_error = np.abs(added_by_rounding) <= DUST
     added_by_rounding[is_floating_point_error] = 0.0
 
-    shares_of_price = parts_of(goods.quantities) * goods.prices  # retailers × periods
+    shares_of_price = fractions_by_period(goods.quantities) * goods.prices  # retailers × periods
     ordered_goods = attrs.evolve(
         goods,
         paid_for=ordered_units,
@@ -197,4 +197,4 @@ def _earlier_delivery_shares(
         assert order.goods.quantities is not None
         delivery_costs -= order.planned_value
         units += order.goods.quantities
-    return parts_of(units) * delivery_costs
+    return fractions_by_period(units) * delivery_costs

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from coopgames import NOISE, Charge, Field
-from coopgames_lot_sizing._charges import parts_of
+from coopgames_lot_sizing._charges import fractions_by_period
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.months._calendar import first_open_period
 from coopgames_lot_sizing.months._record import Record
@@ -86,7 +86,7 @@ class PlacedOrders:
         That is shared in proportion to `payments`. Charges of nothing are left out.
         """
         # They add up to 1 in each period, or to 0 in a period with no payments.
-        retailers_fractions = parts_of(self.payments)
+        retailers_fractions = fractions_by_period(self.payments)
         payments_if_partial = retailers_fractions * (self.value + fixed_costs)
         payments = np.where(self.is_partial, payments_if_partial, self.payments)
 
@@ -160,7 +160,7 @@ def _closed_and_partial(
     has an order. A delivery is closed if that time has passed for all of the result's products, or
     if it has orders and all of them are placed.
     """
-    is_in_result = np.isin(record.products, record.recorded_products)
+    is_in_result = np.isin(record.products, record.stored_products)
     is_too_late_for_all = is_past_deadline[is_in_result].all(axis=0)
     has_placed_order = (is_ordered & is_past_deadline).any(axis=0)
     has_open_order = (is_ordered & ~is_past_deadline).any(axis=0)

@@ -37,7 +37,7 @@ class Record:
     players: Sequence[str]
     is_by_product: bool
     """Whether the result has a key for each product. If not, all of it is about one product."""
-    recorded_products: Sequence[str]
+    stored_products: Sequence[str]
     """The products that the result has."""
 
     def for_names(self, products: Sequence[str], players: Sequence[str]) -> "Record":
@@ -166,7 +166,7 @@ class Record:
 
     def _product_part(self, value: Any, product: str) -> Any:
         """The product's part of a stored value, or None if the result lacks that product."""
-        if product not in self.recorded_products:
+        if product not in self.stored_products:
             return None
         return _entry_or_none(value, product) if self.is_by_product else value
 
@@ -183,9 +183,9 @@ class Record:
         charge = Charge(label, amounts, kind="earlier", quantities=quantities, prices=prices)
         if self.is_by_product:
             return charge
-        # A result for one product stores no name for it, so `recorded_products` has the name that
+        # A result for one product stores no name for it, so `stored_products` has the name that
         # the later game gives it. That is blank if the later game names no product either.
-        only_product = self.recorded_products[0]
+        only_product = self.stored_products[0]
         if only_product:
             return attrs.evolve(charge, product=only_product)
         return charge
@@ -230,16 +230,16 @@ def read_record(field: Field, products: Sequence[str]) -> Record:
     is_by_product = isinstance(first_players_stock.value, Mapping)
     _require_matching_products(result, is_by_product, products)
     if is_by_product:
-        recorded_products = list(first_players_stock.entries())
+        stored_products = list(first_players_stock.entries())
     else:
-        recorded_products = list(products)  # the later game's only product
+        stored_products = list(products)  # the later game's only product
     return Record(
         result=result,
         periods=periods,
-        products=recorded_products,
+        products=stored_products,
         players=players,
         is_by_product=is_by_product,
-        recorded_products=recorded_products,
+        stored_products=stored_products,
     )
 
 

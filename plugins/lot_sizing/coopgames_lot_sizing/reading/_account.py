@@ -81,7 +81,7 @@ class _EarlierResult:
         """The result's orders that are placed by today, and come in the game's periods."""
         return placed_orders(self.record, self._today, self._periods)
 
-    def for_names_of(self, panel: Panel) -> "_EarlierResult":
+    def aligned_to(self, panel: Panel) -> "_EarlierResult":
         """The same result, read for the panel's products and retailers."""
         has_same_products = tuple(self.record.products) == tuple(panel.products)
         has_same_players = tuple(self.record.players) == tuple(panel.players)
@@ -131,7 +131,7 @@ def _read_balance(
 ) -> Balance:
     """The balance from the earlier `result`, if `opening_stock` gave one, or else as counted."""
     if result:
-        return _take_over_balance(result.for_names_of(panel), whole_forecast)
+        return _take_over_balance(result.aligned_to(panel), whole_forecast)
     return Balance.of_stock(read_stock(opening_stock, panel))
 
 
@@ -144,7 +144,7 @@ def _read_on_order(
     not told is None.
     """
     if result:
-        placed = result.for_names_of(panel).placed
+        placed = result.aligned_to(panel).placed
         return placed.units, placed
     if on_order.given:
         return read_orders(on_order, panel), None
@@ -201,9 +201,9 @@ def _packed_units(
     balance = account.balance
     on_order = account.on_order
     if stock_result:
-        balance = stock_result.for_names_of(account.panel).as_packed().balance
+        balance = stock_result.aligned_to(account.panel).as_packed().balance
     if order_result:
-        on_order = order_result.for_names_of(account.panel).as_packed().placed.units
+        on_order = order_result.aligned_to(account.panel).as_packed().placed.units
     return PackedUnits(balance, on_order)
 
 

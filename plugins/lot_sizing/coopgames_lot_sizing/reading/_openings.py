@@ -70,21 +70,25 @@ def read_opening(settings: ProductSettings, account: Account, in_game: Flags) ->
         on_order=on_order,
         first_delivery=first_delivery,
         shelf_life=shelf_life,
-        has_backlog=settings.has("backlog"),
+        allows_backlog=settings.has("backlog"),
     )
 
 
-def note_openings(all_settings: Sequence[ProductSettings], products: Sequence[Product]) -> None:
+def note_openings(
+    settings_by_product: Sequence[ProductSettings], products: Sequence[Product]
+) -> None:
     """Tell the user what comes late, spoils or is never used, whatever the plan."""
-    _note_late_starts(all_settings, products)
-    for settings, product in zip(all_settings, products, strict=True):
+    _note_late_starts(settings_by_product, products)
+    for settings, product in zip(settings_by_product, products, strict=True):
         # An opening that `is_only_stock` has no shelf life, and nothing on order.
         if not product.opening.is_only_stock:
             _note_spoilage(settings, product)
             _note_unused_orders(settings, product)
 
 
-def _note_late_starts(all_settings: Sequence[ProductSettings], products: Sequence[Product]) -> None:
+def _note_late_starts(
+    settings_by_product: Sequence[ProductSettings], products: Sequence[Product]
+) -> None:
     """Note each product whose demand must wait for its first delivery; for many, give one note."""
     late_indices = [
         index
@@ -92,10 +96,10 @@ def _note_late_starts(all_settings: Sequence[ProductSettings], products: Sequenc
         if _units_waiting_for_first_delivery(product).any()
     ]
     if len(late_indices) > _MOST_NOTES:
-        _note_late_products(all_settings[0], [products[index] for index in late_indices])
+        _note_late_products(settings_by_product[0], [products[index] for index in late_indices])
         return
     for index in late_indices:
-        _note_late_start(all_settings[index], products[index])
+        _note_late_start(settings_by_product[index], products[index])
 
 
 def _first_possible_delivery(settings: ProductSettings, account: Account) -> int:
@@ -145,7 +149,7 @@ def _units_waiting_for_first_delivery(product: Product) -> Floats:
     It is 0 for a product with backlog, since the user has allowed that one to be late.
     """
     first_delivery = product.opening.first_delivery
-    if product.opening.has_backlog or first_delivery == 0:
+    if product.opening.allows_backlog or first_delivery == 0:
         return np.zeros(len(product.demand))
     late_at_end_of_period = product.cover.late  # retailers × periods
     return late_at_end_of_period[:, first_delivery - 1].round(DECIMALS_ABOVE_DUST)
@@ -201,7 +205,7 @@ def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
 
     This is only for a product with backlog, where it might rather wait for its order.
     """
-    if not product.opening.has_backlog:
+    if not product.opening.allows_backlog:
         return
     # The product's arrays are retailers × periods, so these have a flag for each retailer.
     after_first_new_delivery = slice(product.opening.first_delivery + 1, None)

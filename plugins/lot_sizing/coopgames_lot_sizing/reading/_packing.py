@@ -27,7 +27,7 @@ _SETTLEMENT_LABEL = "For earlier deliveries, which were packed in whole units"
 
 
 @attrs.frozen(eq=False)
-class Start:
+class ProductVersions:
     """One product at the start of the game."""
 
     planned: Product
@@ -36,26 +36,26 @@ class Start:
     """What each retailer pays the others to settle its fractions."""
 
 
-def read_starts(
-    all_settings: Sequence[ProductSettings], account: Account, in_game: Flags
-) -> list[Start]:
+def read_product_versions(
+    settings_by_product: Sequence[ProductSettings], account: Account, in_game: Flags
+) -> list[ProductVersions]:
     """Each product's planned and physical start, with notes to the user on what they lead to."""
-    products = [read_product(settings, account, in_game) for settings in all_settings]
+    products = [read_product(settings, account, in_game) for settings in settings_by_product]
     if account.packed_units is None:
-        starts = _starts_without_packs(products, account, all_settings[0].panel.players)
+        starts = _versions_without_packs(products, account, settings_by_product[0].panel.players)
     else:
         packed = account.packed_units
         packed_account = attrs.evolve(account, balance=packed.balance, on_order=packed.on_order)
         starts = []
-        for settings, product in zip(all_settings, products, strict=True):
-            starts.append(_start_from_packs(settings, product, packed_account, in_game))
-    note_openings(all_settings, [start.planned for start in starts])
+        for settings, product in zip(settings_by_product, products, strict=True):
+            starts.append(_versions_from_packs(settings, product, packed_account, in_game))
+    note_openings(settings_by_product, [start.planned for start in starts])
     return starts
 
 
-def _start_from_packs(
+def _versions_from_packs(
     settings: ProductSettings, planned: Product, packed_account: Account, in_game: Flags
-) -> Start:
+) -> ProductVersions:
     """One product's start, where the account has what was really handed out in whole packs.
 
     If the differences from the plan even out, the planned opening stays. Otherwise the physical
@@ -64,7 +64,7 @@ def _start_from_packs(
     """
     physical = attrs.evolve(planned, opening=read_opening(settings, packed_account, in_game))
     if evens_out(planned, physical):
-        return Start(planned=planned, physical=physical)
+        return ProductVersions(planned=planned, physical=physical)
 
     ahead = units_ahead(planned.opening, physical.opening)  # by retailer; negative if behind
     some_got_more = (ahead > DUST).any()  # by more than a rounding error
@@ -73,7 +73,7 @@ def _start_from_packs(
     if some_got_more and some_got_less:
         # By retailer, the money that it pays the others; negative if it is paid.
         owed = _units_owed_to_others(ahead) * _mean_price(packed_account, planned.name)
-    return Start(planned=physical, physical=physical, owed=owed)
+    return ProductVersions(planned=physical, physical=physical, owed=owed)
 
 
 def _units_owed_to_others(units_ahead_of_plan: Floats) -> Floats:
@@ -102,16 +102,16 @@ def _mean_price(account: Account, product: str) -> float:
     return float(np.average(prices, weights=orders))
 
 
-def _starts_without_packs(
+def _versions_without_packs(
     products: Sequence[Product], account: Account, players: Sequence[str]
-) -> list[Start]:
+) -> list[ProductVersions]:
     """Each product's start, where no earlier result records whole packs.
 
     The planned opening always stays, so that plans made from older results do not change. If that
     result's demand was in whole units, the physical opening is the planned one rounded.
     """
     if not account.records:
-        return [Start(planned=product, physical=product) for product in products]
+        return [ProductVersions(planned=product, physical=product) for product in products]
     record = account.records[0]  # the result that gave the stock, if one did
     record = record.for_names([product.name for product in products], record.players)
     starts = []
@@ -119,7 +119,7 @@ def _starts_without_packs(
         physical = planned
         if was_whole:
             physical = _with_opening_rounded(planned, players)
-        starts.append(Start(planned, physical))
+        starts.append(ProductVersions(planned, physical))
     return starts
 
 
@@ -132,7 +132,7 @@ def _with_opening_rounded(product: Product, players: Sequence[str]) -> Product:
     return attrs.evolve(product, opening=opening)
 
 
-def settlement_charges(starts: Sequence[Start]) -> list[Charge]:
+def settlement_charges(starts: Sequence[ProductVersions]) -> list[Charge]:
     """The charge by which retailers settle their fractions, in the first period. It adds up to 0.
 
     The list is empty if nobody owes anything.

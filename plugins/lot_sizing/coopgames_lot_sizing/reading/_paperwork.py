@@ -25,10 +25,10 @@ PAPERWORK_SETTINGS = [
 ]
 
 
-def read_paperwork(all_settings: Sequence[ProductSettings]) -> Paperwork:
+def read_paperwork(settings_by_product: Sequence[ProductSettings]) -> Paperwork:
     """Each product's rate of VAT and article number, and the rate of VAT on delivery."""
     return Paperwork(
-        vat=[vat_rate(settings["vat"]) for settings in all_settings],
-        articles=[settings["article"].text(default="") for settings in all_settings],
-        delivery_vat=vat_rate(all_settings[0].shared_settings["delivery_vat"]),
+        vat=[vat_rate(settings["vat"]) for settings in settings_by_product],
+        articles=[settings["article"].text(default="") for settings in settings_by_product],
+        delivery_vat=vat_rate(settings_by_product[0].shared_settings["delivery_vat"]),
     )

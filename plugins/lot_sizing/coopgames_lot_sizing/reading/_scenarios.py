@@ -178,18 +178,18 @@ def _joint_name(names: Sequence[str]) -> str:
 
 
 def tree_game(
-    all_settings: list[ProductSettings], stock: Floats, demand_tree: DemandTree
+    settings_by_product: list[ProductSettings], stock: Floats, demand_tree: DemandTree
 ) -> TreeGame:
     """The game on a scenario tree, from products × retailers of opening `stock`."""
-    for settings in all_settings:
+    for settings in settings_by_product:
         _refuse_keys_unfit_for_a_tree(settings)
     forecasts = []
-    for settings in all_settings:
+    for settings in settings_by_product:
         costs = _costs_at_nodes(settings, demand_tree)
         demand = demand_tree.demand[settings.index]
         forecast = Forecast(settings.name, costs, demand, stock[settings.index], demand_tree.tree)
         forecasts.append(forecast)
-    return TreeGame(all_settings[0].panel.players, forecasts)
+    return TreeGame(settings_by_product[0].panel.players, forecasts)
 
 
 def _refuse_keys_unfit_for_a_tree(settings: ProductSettings) -> None:

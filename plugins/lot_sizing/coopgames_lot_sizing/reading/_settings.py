@@ -20,7 +20,7 @@ from coopgames_lot_sizing.reading._account import Account, read_account, select_
 from coopgames_lot_sizing.reading._costs import ProductSettings, read_product_settings
 from coopgames_lot_sizing.reading._handover import check_handover, payers_left_out
 from coopgames_lot_sizing.reading._orders import ORDER_SETTINGS
-from coopgames_lot_sizing.reading._packing import read_starts, settlement_charges
+from coopgames_lot_sizing.reading._packing import read_product_versions, settlement_charges
 from coopgames_lot_sizing.reading._paperwork import PAPERWORK_SETTINGS, read_paperwork
 from coopgames_lot_sizing.reading._price_list import PRICE_SETTINGS
 from coopgames_lot_sizing.reading._scenarios import (
@@ -87,54 +87,54 @@ def build(settings: Field) -> Game:
     check_handover(settings, first_forecast, account, in_game)
     players = list(itertools.compress(account.panel.players, in_game))
     panel = select_rows(account.panel, account.panel.products, players)
-    all_settings = read_product_settings(settings, panel)
+    settings_by_product = read_product_settings(settings, panel)
 
     if len(scenarios) > 1:
         if tree:
             raise settings["tree"].error("the table has scenarios too. Give one or the other.")
-        return _game_on_scenarios(all_settings, scenarios, account, in_game)
+        return _game_on_scenarios(settings_by_product, scenarios, account, in_game)
     if settings["probabilities"].given:
         raise settings["probabilities"].error(
             "the demand has no scenarios. Add a column 'scenario', or name it with --scenario."
         )
     if tree and not tree.is_line:
-        return _game_on_given_tree(all_settings, tree, account, in_game)
-    game = _game_on_one_forecast(all_settings, account, in_game)
+        return _game_on_given_tree(settings_by_product, tree, account, in_game)
+    game = _game_on_one_forecast(settings_by_product, account, in_game)
     if tree:
         game.scenario_tree = tree
     return game
 
 
 def _game_on_scenarios(
-    all_settings: list[ProductSettings],
+    settings_by_product: list[ProductSettings],
     scenarios: Mapping[str, Panel],
     account: Account,
     in_game: Flags,
 ) -> Game:
     """The game on the tree that a table's scenarios form. Each is cut to the game's forecast."""
-    settings = all_settings[0].shared_settings
-    game_panel = all_settings[0].panel
+    settings = settings_by_product[0].shared_settings
+    game_panel = settings_by_product[0].panel
     panels = {}
     for name, scenario in scenarios.items():
         panel = _cut_to_horizon(settings, scenario)
         panel = select_rows(panel, game_panel.products, game_panel.players)
         panels[name] = _with_overdue_in_first_period(panel, account, in_game)
     demand_tree = merge_scenarios(settings["probabilities"], panels)
-    return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
+    return tree_game(settings_by_product, account.balance.stock[:, in_game], demand_tree)
 
 
 def _game_on_given_tree(
-    all_settings: list[ProductSettings], tree: Tree, account: Account, in_game: Flags
+    settings_by_product: list[ProductSettings], tree: Tree, account: Account, in_game: Flags
 ) -> Game:
     """The game on the user's own tree, whose nodes are the periods of the forecast."""
-    demand = _with_overdue_in_first_period(all_settings[0].panel, account, in_game).values
+    demand = _with_overdue_in_first_period(settings_by_product[0].panel, account, in_game).values
     period_of_each_node = range(len(tree.nodes))
     demand_tree = DemandTree(tree, demand, periods=period_of_each_node)
-    return tree_game(all_settings, account.balance.stock[:, in_game], demand_tree)
+    return tree_game(settings_by_product, account.balance.stock[:, in_game], demand_tree)
 
 
 def _game_on_one_forecast(
-    all_settings: list[ProductSettings], account: Account, in_game: Flags
+    settings_by_product: list[ProductSettings], account: Account, in_game: Flags
 ) -> Game:
     """The game for a single forecast, with its `books` filled in from the account.
 
@@ -145,9 +145,11 @@ def _game_on_one_forecast(
     has its opening stock twice: as `planned`, and as `physical`. `account.placed` is the orders
     that earlier plans placed and that are still to come, or None.
     """
-    starts = read_starts(all_settings, account, in_game)
+    starts = read_product_versions(settings_by_product, account, in_game)
     products = [start.planned for start in starts]
-    game = game_with_terms(all_settings, products, account.placed, in_game)  # the supplier's terms
+    game = game_with_terms(
+        settings_by_product, products, account.placed, in_game
+    )  # the supplier's terms
     settling_of_fractions = settlement_charges(starts)  # what retailers owe one another for those
     placed_units = None
     if account.placed is not None:
@@ -157,7 +159,7 @@ def _game_on_one_forecast(
         earlier=[*game.books.earlier, *settling_of_fractions],
         placed_units=placed_units,
         payers_left_out=payers_left_out(account, in_game),
-        paperwork=read_paperwork(all_settings),
+        paperwork=read_paperwork(settings_by_product),
         physical=[start.physical for start in starts],
     )
     return _along_first_unchanged_plan(game, account)

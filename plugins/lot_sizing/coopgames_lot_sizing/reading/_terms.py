@@ -64,7 +64,7 @@ _MOST_BREAKS = 20
 
 
 def game_with_terms(
-    all_settings: list[ProductSettings],
+    settings_by_product: list[ProductSettings],
     products: list[Product],
     placed: PlacedOrders | None,
     in_game: Flags,
@@ -74,9 +74,9 @@ def game_with_terms(
     A game's *books* have its inputs, what it takes over from earlier plans, and what its invoices
     need. `placed` covers retailers who are left out too, and `in_game` says which ones play.
     """
-    panel = all_settings[0].panel
-    lead_times = [read_lead_time(settings) for settings in all_settings]
-    supplier = _supplier_if_needed(all_settings, products)
+    panel = settings_by_product[0].panel
+    lead_times = [read_lead_time(settings) for settings in settings_by_product]
+    supplier = _supplier_if_needed(settings_by_product, products)
     books = Books(Inputs(panel.players, products, supplier))
     if any(lead_times):
         books = attrs.evolve(books, lead_times=lead_times)
@@ -86,7 +86,7 @@ def game_with_terms(
     supplier = books.inputs.supplier  # which now knows of the placed orders
     if supplier is None:
         return GroupGame(panel.players, panel.periods, products, books)
-    _note_unlike_lead_times(all_settings[0].shared_settings, supplier, lead_times)
+    _note_unlike_lead_times(settings_by_product[0].shared_settings, supplier, lead_times)
     supplier = supplier.simplified()  # without limits on the first delivery that change nothing
     return _simplest_game(supplier, panel.periods, products, books)
 
@@ -120,7 +120,7 @@ def _note_unlike_lead_times(settings: Field, supplier: Supplier, lead_times: lis
 
 
 def _supplier_if_needed(
-    all_settings: list[ProductSettings], products: list[Product]
+    settings_by_product: list[ProductSettings], products: list[Product]
 ) -> Supplier | None:
     """The supplier, or None if no term is given and every product can come from the start.
 
@@ -128,7 +128,9 @@ def _supplier_if_needed(
     """
     terms_in_use = []
     for term in TERM_SETTINGS:
-        if term.name != "lead_time" and any(settings.has(term.name) for settings in all_settings):
+        if term.name != "lead_time" and any(
+            settings.has(term.name) for settings in settings_by_product
+        ):
             terms_in_use.append(term.name)
     # A first delivery that must wait counts as a term too. A message calls it `today`.
     if any(product.opening.first_delivery > 0 for product in products):
@@ -138,11 +140,11 @@ def _supplier_if_needed(
     # The cost of an order is either `Tiers` of setups and prices, or the user's Python function.
     has_cost_function = any(not isinstance(product.costs.order, Tiers) for product in products)
     if has_cost_function:
-        raise all_settings[0].shared_settings.error(
+        raise settings_by_product[0].shared_settings.error(
             f"order_cost is the whole cost of an order, and a function hides the prices that "
             f"{terms_in_use[0]} needs. Write it as setup, unit and discounts."
         )
-    return _read_supplier(all_settings, products)
+    return _read_supplier(settings_by_product, products)
 
 
 def _fixed_costs(
@@ -227,25 +229,25 @@ def _simplest_game(
     return GroupGame(players, periods, plain_products, books)
 
 
-def _read_supplier(all_settings: list[ProductSettings], products: list[Product]) -> Supplier:
+def _read_supplier(settings_by_product: list[ProductSettings], products: list[Product]) -> Supplier:
     """Read the terms that a delivery's products share, and each product's tariff."""
-    shared = all_settings[0].shared_settings
-    period_count = len(all_settings[0].panel.periods)
-    joint_setup = _read_joint_setup(all_settings)
+    shared = settings_by_product[0].shared_settings
+    period_count = len(settings_by_product[0].panel.periods)
+    joint_setup = _read_joint_setup(settings_by_product)
     truck_capacity, truck_cost = _read_truck(shared["truck"], period_count)
     free_delivery = shared["free_delivery"].number(default=np.inf)
     if free_delivery < np.inf and not joint_setup.any():
         shared["free_delivery"].notice("this changes nothing while there is no delivery charge.")
-    tariffs = list(map(_read_tariff, all_settings, products))
+    tariffs = list(map(_read_tariff, settings_by_product, products))
     minimum_value = shared["minimum_value"].number(default=0.0)
     return Supplier(tariffs, joint_setup, truck_capacity, truck_cost, free_delivery, minimum_value)
 
 
-def _read_joint_setup(all_settings: list[ProductSettings]) -> Floats:
+def _read_joint_setup(settings_by_product: list[ProductSettings]) -> Floats:
     """The delivery charge in each period. A costs table that varies it by product is refused."""
-    first, *others = [settings.by_period("joint_setup") for settings in all_settings]
+    first, *others = [settings.by_period("joint_setup") for settings in settings_by_product]
     if any((other != first).any() for other in others):
-        costs_table = all_settings[0].shared_settings["costs"]
+        costs_table = settings_by_product[0].shared_settings["costs"]
         raise costs_table.error("joint_setup differs by product. Give one for each period.")
     return first
 

@@ -124,13 +124,15 @@ class Choices:
 
     def __init__(self, tree: Tree, costs: Costs, needs: Floats) -> None:
         self._costs = costs
-        self.due = tree.so_far(needs)
-        self.levels = np.unique(np.append(0.0, self.due))
+        self.needs_so_far = tree.so_far(needs)
+        self.levels = np.unique(np.append(0.0, self.needs_so_far))
         self._after: dict[int, Floats] = {}
         """For each node, the expected cost after its order, by level."""
         # The pass wants falling levels, and a column for each group. Here there is one group.
         falling_levels = self.levels[::-1, None]
-        for node, after, _ in _pass_backwards(tree, costs, self.due[:, None], falling_levels):
+        for node, after, _ in _pass_backwards(
+            tree, costs, self.needs_so_far[:, None], falling_levels
+        ):
             self._after[node] = after[::-1, 0]
 
     def best_levels(self, node: int, level: int) -> list[int]:
@@ -142,7 +144,7 @@ class Choices:
 
     def closing_stock(self, node: int, reached: int) -> float:
         """The units left at the end of a node, at the level `reached`."""
-        left = self.levels[reached] - self.due[node]
+        left = self.levels[reached] - self.needs_so_far[node]
         if left > ROUNDING * self.levels[-1]:
             return float(left)
         return 0.0

@@ -133,7 +133,7 @@ class TreePlan:
         # The stock left on reaching a later node is all that the group has received by now, less
         # all its needs from the root up to that node's parent.
         received = choices.levels[self.reached[node]]
-        needs_up_to_parent = choices.due[tree.parents[later]]
+        needs_up_to_parent = choices.needs_so_far[tree.parents[later]]
         left_on_arrival = received - needs_up_to_parent
         parts_met = np.clip(left_on_arrival / group_needs[later], 0.0, 1.0)
         has_run_out = left_on_arrival <= ROUNDING * stock  # but for a rounding error
@@ -187,7 +187,9 @@ def plans_costing(
         product.opening_left.sum(axis=0) * product.costs.holding for product in products
     )
     nothing_received = (0,) * len(products)  # each product's lowest level is 0 units
-    moves = _moves_costing(products, costs - holding_opening_stock, tolerance, nothing_received)
+    moves = _moves_matching_costs(
+        products, costs - holding_opening_stock, tolerance, nothing_received
+    )
     _drop_dead_ends(tree, moves)
     root = 0
     moves_from_root = moves[root][nothing_received]
@@ -205,7 +207,7 @@ def plans_costing(
     return plans
 
 
-def _moves_costing(
+def _moves_matching_costs(
     products: Sequence[Forecast], costs: Floats, tolerance: Floats, root_levels: _Levels
 ) -> list[_Moves]:
     """For each node, the best orders that have its cost, from each way of arriving there.
@@ -220,12 +222,14 @@ def _moves_costing(
             arrivals = set(itertools.chain.from_iterable(moves[parent].values()))
         node_moves = {}
         for levels in arrivals:
-            node_moves[levels] = _ends_costing(products, node, levels, costs[node], tolerance[node])
+            node_moves[levels] = _ends_matching_cost(
+                products, node, levels, costs[node], tolerance[node]
+            )
         moves.append(node_moves)
     return moves
 
 
-def _ends_costing(
+def _ends_matching_cost(
     products: Sequence[Forecast], node: int, levels: _Levels, cost: float, tolerance: float
 ) -> list[_Levels]:
     """The levels that best orders at a node reach from `levels`, if together they have `cost`."""

@@ -16,7 +16,7 @@ from coopgames_lot_sizing.reading.prices._columns import Columns, Tier
 from coopgames_lot_sizing.reading.prices._packs import (
     PackSizes,
     Size,
-    basis_in_list,
+    basis_named_by,
     read_bases,
     size_of,
 )
@@ -190,11 +190,11 @@ class Sheet:
     def _read_pack_sizes(self) -> PackSizes:
         """The products' pack sizes, whether all are plain counts, and an example for a question."""
         if not self._columns.pack:
-            return PackSizes(sizes=[], are_plain_counts=False, example_sentence="")
-        are_plain_counts = not self._has_pack_size_in_words()
+            return PackSizes(sizes=[], are_bare_numbers=False, example_sentence="")
+        are_bare_numbers = not self._has_pack_size_in_words()
         sizes = {product: self._pack_size(product) for product in self._rows_by_product}
         example_sentence = self._example_pack(sizes)
-        return PackSizes(list(sizes.values()), are_plain_counts, example_sentence)
+        return PackSizes(list(sizes.values()), are_bare_numbers, example_sentence)
 
     def _has_pack_size_in_words(self) -> bool:
         """Whether any item of the list has a size such as `6 x 1 L`, which is no plain number."""
@@ -350,14 +350,14 @@ class Sheet:
         keys = {}
         if prices:
             discounts += self._later_prices_as_discounts(prices)
-            keys = self._read_base_price(product, prices[0])
+            keys = self._unit_price_and_minimum_order_keys(product, prices[0])
         breaks = [
             self._cell_field({"from": quote.start, "off": quote.value}, quote.title, quote.row)
             for quote in discounts
         ]
         return Line(keys, breaks)
 
-    def _read_base_price(self, product: str, base: _Quote) -> dict[str, Field]:
+    def _unit_price_and_minimum_order_keys(self, product: str, base: _Quote) -> dict[str, Field]:
         """The key `unit`, before VAT and in the forecast's units, from the product's first price.
 
         If that price holds only from some quantity on, the key `minimum_order` has that quantity,
@@ -429,8 +429,8 @@ class Sheet:
         The list counts it in whatever a price is for, unless it names packs or kilograms. The word
         "units" is trusted only if the list counts the units in a pack.
         """
-        basis = basis_in_list(start.unit_words, self._columns)
-        is_vague_word_for_units = basis == UNIT and not self._pack_sizes.are_plain_counts
+        basis = basis_named_by(start.unit_words, self._columns)
+        is_vague_word_for_units = basis == UNIT and not self._pack_sizes.are_bare_numbers
         if basis is None or is_vague_word_for_units:
             basis = self.bases.price
         return start.quantity * self._forecast_units_in_one(basis, product)

@@ -146,7 +146,7 @@ class PackSizes:
 
     sizes: Sequence[Size | None]
     """None stands for a size that is not understood."""
-    are_plain_counts: bool
+    are_bare_numbers: bool
     """Whether the whole column has plain numbers, such as 6 and 12."""
     example_sentence: str
     """A sentence on one product and its pack, for a question."""
@@ -177,7 +177,7 @@ def read_bases(settings: Field, panel: Panel, columns: Columns, packs: PackSizes
         forecast_basis = _forecast_basis(settings["counted_in"], panel, columns, packs, price_basis)
         return Bases(price_basis, forecast_basis)
 
-    title_basis = basis_in_list(columns.price, columns)
+    title_basis = basis_named_by(columns.price, columns)
     forecast_basis = _forecast_basis(settings["counted_in"], panel, columns, packs, title_basis)
     if columns.pack and columns.price:
         price_basis = _price_basis_beside_packs(priced_per, columns, packs, forecast_basis)
@@ -197,16 +197,16 @@ def _price_basis_beside_packs(
     for a unit, unless the forecast counts packs. Beside sizes such as `6 x 1 L`, a plain price is
     for all six, but a 'unit price' may be for one or for six.
     """
-    title_basis = basis_in_list(columns.price, columns)
+    title_basis = basis_named_by(columns.price, columns)
     # In a title such as `1-9 cases`, "cases" is what is ordered, and need not be what is priced.
-    if packs.are_plain_counts and not _is_break_with_unit(columns.price):
+    if packs.are_bare_numbers and not _title_is_order_quantity(columns.price):
         if title_basis is not None:
             return title_basis
         if forecast_basis != PACK:
             return UNIT
         # The title names no basis and the forecast counts packs, so the price may be for either.
 
-    may_be_per_unit = packs.are_plain_counts or title_basis == UNIT
+    may_be_per_unit = packs.are_bare_numbers or title_basis == UNIT
     if may_be_per_unit and packs.may_differ(PACK, UNIT):
         raise priced_per.ask(
             f"is {columns.price!r} for a whole pack, or for one unit in it?"
@@ -218,7 +218,7 @@ def _price_basis_beside_packs(
     return PACK
 
 
-def _is_break_with_unit(price_title: str) -> bool:
+def _title_is_order_quantity(price_title: str) -> bool:
     """Whether the title gives a quantity to order and what that counts, as `1-9 cases` does.
 
     A title with a word like "per" does not qualify, since it also says what a price is for.
@@ -230,7 +230,7 @@ def _is_break_with_unit(price_title: str) -> bool:
     return names_a_unit and not has_word(price_title, _PER_WORDS)
 
 
-def basis_in_list(text: str, columns: Columns) -> str | None:
+def basis_named_by(text: str, columns: Columns) -> str | None:
     """What a text refers to in a list with these columns: `PACK`, `UNIT`, `KG`, or None if unsaid.
 
     A list may have an outer pack (`Packs per case`) and an inner one (`Pack size`). The word for
@@ -257,7 +257,7 @@ def _forecast_basis(
     4. Packs, if the basis makes no difference. Otherwise the user is asked.
     """
     caption_word = _counted_word_in_captions(panel)
-    caption_basis = basis_in_list(caption_word, columns)
+    caption_basis = basis_named_by(caption_word, columns)
     if counted_in.given:
         return _read_counted_in(counted_in, caption_word, caption_basis)
 
@@ -290,7 +290,7 @@ def _is_sold_singly(columns: Columns, packs: PackSizes, price_basis: str | None)
     if price_basis == PACK:
         return False
     has_pack_sizes = bool(columns.pack)
-    return packs.are_plain_counts or not has_pack_sizes
+    return packs.are_bare_numbers or not has_pack_sizes
 
 
 def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes) -> bool:
@@ -303,7 +303,7 @@ def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes)
         return True
     if not columns.pack:
         return False
-    return caption_basis == KG or packs.are_plain_counts
+    return caption_basis == KG or packs.are_bare_numbers
 
 
 def _packs_or_ask(counted_in: Field, columns: Columns, packs: PackSizes) -> str:

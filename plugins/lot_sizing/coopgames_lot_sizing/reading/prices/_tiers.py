@@ -61,7 +61,7 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
         base_start = _take_start_column_for_base_price(pool, unpaired_starts, base_title)
     base_tier = Tier(base_title, base_start)
     # The base price covers the smallest order, so only titled tiers above one unit are kept.
-    titled_breaks = _titled_breaks_after(base_title, titled_tiers)
+    titled_breaks = _tiers_above_one_unit(base_title, titled_tiers)
     return [base_tier, *titled_breaks, *paired_tiers]
 
 
@@ -286,7 +286,7 @@ def _has_row_per_break(pool: ColumnPool, start_title: str, price_title: str) -> 
     return False
 
 
-def _titled_breaks_after(base_title: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
+def _tiers_above_one_unit(base_title: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
     """The tiers that start above one unit, and so are breaks after the column `base_title`.
 
     Those that include VAT are left out, unless the base price includes it too.
