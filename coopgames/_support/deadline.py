@@ -17,9 +17,8 @@ from coopgames._support import limits
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted
 
-GRACE_SECONDS = (
-    1.0  # seconds that exact work gets under any limit, so that small games always finish
-)
+GRACE_SECONDS = 1.0
+"""The seconds that exact work gets under any limit, so that small games always finish."""
 _OVERRUN_FACTOR = 1.1  # of the limit, so that a search can hand over what it has
 
 
@@ -27,8 +26,8 @@ _OVERRUN_FACTOR = 1.1  # of the limit, so that a search can hand over what it ha
 class _Deadline:
     """The times, by `time.monotonic`, at which searches and exact work must stop."""
 
-    searches: float
-    exact_work: float
+    searches_end_at: float
+    exact_work_ends_at: float
 
 
 _deadline: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
@@ -45,7 +44,7 @@ def time_left() -> float:
     deadline = _deadline.get()
     if deadline is None:
         return limits.SECONDS
-    return max(deadline.searches - time.monotonic(), 0.0)
+    return max(deadline.searches_end_at - time.monotonic(), 0.0)
 
 
 def seconds_until_timeout() -> float:
@@ -56,7 +55,7 @@ def seconds_until_timeout() -> float:
     deadline = _deadline.get()
     if deadline is None:
         return math.inf
-    return deadline.exact_work - time.monotonic()
+    return deadline.exact_work_ends_at - time.monotonic()
 
 
 def check_time(ahead: float = 0.0) -> None:
@@ -106,7 +105,10 @@ def under_time_limit(limit: float | None, at_least: float = GRACE_SECONDS) -> It
     else:
         search_seconds = min(limit, limits.MAGNITUDE)  # huge, but finite as solvers need it
         exact_seconds = max(search_seconds * _OVERRUN_FACTOR, at_least)
-    with _using_deadline(_Deadline(searches=now + search_seconds, exact_work=now + exact_seconds)):
+    deadline = _Deadline(
+        searches_end_at=now + search_seconds, exact_work_ends_at=now + exact_seconds
+    )
+    with _using_deadline(deadline):
         yield
 
 
@@ -119,5 +121,5 @@ def for_at_most_seconds(seconds: float, overrun: float = GRACE_SECONDS) -> Itera
     searches_end = time.monotonic() + min(seconds, time_left())
     outer_exact_end = time.monotonic() + seconds_until_timeout()
     exact_end = min(searches_end + overrun, outer_exact_end)
-    with _using_deadline(_Deadline(searches=searches_end, exact_work=exact_end)):
+    with _using_deadline(_Deadline(searches_end_at=searches_end, exact_work_ends_at=exact_end)):
         yield

@@ -4,7 +4,7 @@ import functools
 import inspect
 import sysconfig
 import traceback
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,7 @@ def is_users_file(file: Path) -> bool:
     return not any(file.is_relative_to(folder) for folder in [_COOPGAMES_FOLDER, *_LIBRARIES])
 
 
-def faulty_line(error: BaseException, homes: Iterable[Path]) -> tuple[Path, int] | None:
+def faulty_line(error: BaseException, homes: Collection[Path]) -> tuple[Path, int] | None:
     """The file and line to blame for an error, or None if no plugin's or user's code is involved.
 
     `homes` are the plugins' files or folders. The innermost line of the traceback in one of them is

@@ -2,6 +2,7 @@
 
 The "active" rows are those that the point lies on, and each has a Lagrange multiplier. The method
 takes the most violated row and moves the point onto it, keeping the multipliers from going below 0.
+The first row, `_SUM_ROW`, is an equation that fixes the sum of the point. It is always active.
 
 It moves from one face to the next, so the answer has all the digits that arithmetic leaves. An
 interior-point solver stops when the sum of squares is nearly least, which loses small players.
@@ -14,6 +15,7 @@ from coopgames._support.deadline import check_time
 from coopgames._support.tolerance import GAP, TOLERANCE
 
 _NEGLIGIBLE_SHORTFALL = GAP / 2  # so a row that is met here passes a check that allows `GAP`
+_SUM_ROW = 0
 
 
 class Projection:
@@ -28,14 +30,15 @@ class Projection:
     """
 
     def __init__(self, target: Floats, total: float) -> None:
-        """Start at `target`, shifted evenly to add up to `total`. That sum is row 0."""
+        """Start at `target`, shifted evenly to add up to `total`. That sum is the first row."""
         self.point = target + (total - target.sum()) / len(target)
         self.largest_miss = 0.0
-        """The most by which a row could not be met. Rounding may leave a flat polyhedron empty."""
+        """The most by which a row could not be met. It is above 0 only if the rows contradict each
+        other, which rounding errors can cause."""
         self._rows: Floats = np.ones((1, len(target)))
         self._limits: Floats = np.array([total])
-        self._active = [0]
-        """The rows that the point lies on. The first is the total, and never leaves."""
+        self._active = [_SUM_ROW]
+        """The rows that the point lies on. `_SUM_ROW` always stays the first."""
         self._multipliers: Floats = np.zeros(1)
 
     def add_rows(self, rows: Floats, limits: Floats) -> None:
@@ -130,5 +133,5 @@ def _steps_to_zero(multipliers: Floats, fall_rates: Floats) -> Floats:
     """For each active row, the step at which its multiplier reaches 0, or else infinity."""
     steps = np.full(len(multipliers), np.inf)
     np.divide(multipliers, fall_rates, out=steps, where=fall_rates > TOLERANCE)
-    steps[0] = np.inf  # the total is an equation, whose multiplier may have either sign
+    steps[_SUM_ROW] = np.inf  # the multiplier of an equation may have either sign
     return steps

@@ -101,10 +101,11 @@ def cost_uncertainty(program: Program, point: Floats, duals: Floats) -> float:
 
 
 def _worth_of_large_misses(program: Program, row_misses: Floats) -> float:
-    """The rows' misses that matter beside the program's smallest amount, at its highest unit cost.
+    """The money at risk from rows that miss their limits: large misses × the highest unit cost.
 
-    In a row of huge terms, a miss that passes for rounding can be all of a small demand. The row's
-    dual may then be 0, and would not show what that is worth.
+    A miss is large if it is a significant fraction of the smallest amount in the program. In a row
+    of huge terms, a miss that passes for rounding can be all of a small demand. The row's dual may
+    then be 0, so the duals cannot be used to value the miss.
     """
     is_large = row_misses > SIGNIFICANT_FRACTION * program.least_amount()
     highest_cost = np.abs(program.cost).max()

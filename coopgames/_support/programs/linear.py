@@ -241,10 +241,12 @@ class _Refinement:
     def _allowed_uncertainty(self, point: Floats) -> float:
         """The most uncertainty with which this point is still accepted as optimal.
 
-        That is a tiny part of its cost. But the cost may be a small difference of large terms. So a
-        tiny part of those terms is allowed too, up to a tenth of a cent.
+        The allowance is a tiny part of the point's net cost. But that cost may be a small
+        difference of large terms. So the allowance may instead be a tiny part of the terms'
+        absolute sum, up to a tenth of a cent.
         """
-        part_of_cost = CONSISTENCY_TOLERANCE * self._program.cost_scale_at(point)
+        net_cost_size = self._program.cost_scale_at(point)  # |cost @ point|, but kept away from 0
+        part_of_cost = CONSISTENCY_TOLERANCE * net_cost_size
         part_of_terms = TOLERANCE * float(np.abs(self._program.cost) @ np.abs(point))
         return max(part_of_cost, min(part_of_terms, CENT / 10))
 

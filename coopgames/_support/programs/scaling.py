@@ -171,9 +171,9 @@ def _scaled_costs(
 ) -> _ScaledCosts:
     """The objective in a unit of money that suits the `cost_scale`, with huge costs capped.
 
-    `cost_scale` is about the total cost. The fixed variables' cost goes into the objective's constant.
-    So does the part of each cost that the cap cuts off, counted with its variable at the cheaper
-    of its two bounds. The scaled objective therefore never overstates a point's cost.
+    `cost_scale` is about the total cost. The fixed variables' cost goes into the objective's
+    constant. So does the part of each cost that the cap cuts off, counted with its variable at the
+    cheaper of its two bounds. The scaled objective therefore never overstates a point's cost.
     """
     money_unit = float(_nearest_unit(cost_scale / _SCALED_TOTAL))
     costs = np.where(is_fixed, 0.0, program.cost * column_units / money_unit)

@@ -33,49 +33,51 @@ _TOUCHING_DISTANCES = (1e-5, 1e-7, 1e-3)  # tried in turn: a point this near a l
 
 
 def least_squares(
-    weights: Floats, matrix: Any, row_limits: Floats, bounds: Floats, feasible: Floats
+    weights: Floats, matrix: Any, row_limits: Floats, bounds: Floats, feasible_point: Floats
 ) -> Floats | None:
     """The point with the least Σ weights·x², or None if no answer passes the check.
 
     matrix·x must be within `row_limits`, and x within `bounds`. Each of those has a row of lower
-    and a row of upper ends. `feasible` is any point that meets them.
+    and a row of upper ends. `feasible_point` is any point that meets them.
     """
-    is_free = bounds[0] < bounds[1]
-    # If every free variable is 0 or has no weight, the sum of squares cannot get any smaller.
-    is_already_least = not (weights * feasible)[is_free].any()
+    can_vary = bounds[0] < bounds[1]
+    # If every variable that can vary is 0 or has no weight, the sum cannot get any smaller.
+    is_already_least = not (weights * feasible_point)[can_vary].any()
     if is_already_least:
-        return feasible
+        return feasible_point
     # The polyhedron often has no width in some direction, so a rounding error in a limit could
-    # leave it empty. With `feasible` inside the limits, it has at least that point.
-    row_limits = _widened_to_include(row_limits, matrix @ feasible)
-    free_matrix, limits = _rows_over_free_variables(matrix, row_limits, bounds, feasible)
+    # leave it empty. With `feasible_point` inside the limits, it has at least that point.
+    row_limits = _widened_to_include(row_limits, matrix @ feasible_point)
+    reduced_matrix, limits = _rows_without_fixed_variables(
+        matrix, row_limits, bounds, feasible_point
+    )
     # The solver needs an interior. If there is none, a slightly wider polyhedron has one.
     for margin in (0.0, FEASIBILITY_TOLERANCE, SIGNIFICANT_FRACTION):
-        best = _solve_and_polish(weights[is_free], free_matrix, limits, margin)
+        best = _solve_and_polish(weights[can_vary], reduced_matrix, limits, margin)
         if best is not None:
-            point = feasible.copy()
-            point[is_free] = best
+            point = feasible_point.copy()
+            point[can_vary] = best
             return point
     return None
 
 
-def _rows_over_free_variables(
-    matrix: Any, row_limits: Floats, bounds: Floats, feasible: Floats
+def _rows_without_fixed_variables(
+    matrix: Any, row_limits: Floats, bounds: Floats, feasible_point: Floats
 ) -> tuple[Any, Floats]:
     """A matrix and its limits that state the polyhedron in the variables that are not fixed.
 
-    The fixed variables, whose values `feasible` has, go into the limits. Rows that are then empty
-    are dropped, and each free variable's bounds become a row.
+    The fixed variables, whose values `feasible_point` has, go into the limits. Rows that are then
+    empty are dropped, and each other variable's bounds become a row.
     """
-    is_free = bounds[0] < bounds[1]
-    fixed_values = np.where(is_free, 0.0, feasible)
+    can_vary = bounds[0] < bounds[1]
+    fixed_values = np.where(can_vary, 0.0, feasible_point)
     row_limits = row_limits - matrix @ fixed_values
-    matrix = matrix[:, is_free]
+    matrix = matrix[:, can_vary]
     entries_per_row = np.diff(matrix.indptr)  # `indptr` has where each row's entries start
     has_entries = entries_per_row > 0
-    bound_rows = sparse.eye_array(int(is_free.sum()))
+    bound_rows = sparse.eye_array(int(can_vary.sum()))
     all_rows = sparse.vstack([matrix[has_entries], bound_rows], format="csr")
-    all_limits = np.hstack([row_limits[:, has_entries], bounds[:, is_free]])
+    all_limits = np.hstack([row_limits[:, has_entries], bounds[:, can_vary]])
     return all_rows, all_limits
 
 

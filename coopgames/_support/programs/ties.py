@@ -41,17 +41,22 @@ def evenest_point(program: Program, best: Solution) -> Floats | None:
     if point is None:
         return None
     cost_difference = abs(program.cost @ point - best.cost)
-    money_at_stake = program.cost_scale_at(
-        best.point
-    )  # the size of its cost, or a floor if that is tiny
-    is_as_good = cost_difference <= _TIE_TOLERANCE * money_at_stake
-    # The check lets a row miss its limits by its `noise`. So the solver's error is added to that,
-    # in the unit in which the solver saw the row.
-    solver_errors = _TIE_TOLERANCE * amount_unit * program.weights.row_units
-    lenient_face = attrs.evolve(face, noise=program.noise + solver_errors)
-    if is_as_good and checks.fits(lenient_face, point):
+    is_as_good = cost_difference <= _TIE_TOLERANCE * program.cost_scale_at(best.point)
+    if is_as_good and _fits_within_solver_error(face, point, amount_unit):
         return point
     return None
+
+
+def _fits_within_solver_error(program: Program, point: Floats, amount_unit: float) -> bool:
+    """Whether the point is feasible, allowing for the error of the solver that found it.
+
+    That solver saw each variable divided by `amount_unit`, and each row's weights divided by their
+    typical size. So an error of 1 in a row, as the solver saw it, is really the product of the two.
+    """
+    typical_weight_by_row = program.weights.row_units
+    solver_unit_by_row = amount_unit * typical_weight_by_row
+    allowed_misses = program.noise + _TIE_TOLERANCE * solver_unit_by_row
+    return checks.fits(attrs.evolve(program, noise=allowed_misses), point)
 
 
 def _least_norm_point(program: Program, feasible: Floats, amount_unit: float) -> Floats | None:
@@ -72,7 +77,7 @@ def _least_norm_point(program: Program, feasible: Floats, amount_unit: float) ->
         matrix=(sparse.diags_array(1 / row_units) @ program.weights.by_row).tocsr(),
         row_limits=checks.without_far_ends(program.limits, row_reach) / (row_units * amount_unit),
         bounds=checks.without_far_ends(program.bounds, reach) / amount_unit,
-        feasible=feasible / amount_unit,
+        feasible_point=feasible / amount_unit,
     )
     if scaled_point is None:
         return None

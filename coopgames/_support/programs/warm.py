@@ -44,7 +44,8 @@ class WarmSolver:
     def _new_solver(self, program: Program, scaled_bounds: Floats) -> HighsProgram:
         """A solver with the program's scaled costs and weights. Its rows have no limits yet.
 
-        `scaled_bounds` include those of a spare last column, which costs nothing.
+        HiGHS solves no model without columns, so a spare last column is added. That column costs
+        nothing and is in no row. `scaled_bounds` already include its bounds.
         """
         costs = np.append(program.cost / self._money_unit, 0.0)
         lower, upper = scaled_bounds

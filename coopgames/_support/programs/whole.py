@@ -54,7 +54,10 @@ def solve_integer_without_heuristics(
     """As `solve_integer` with no deadline. It is quicker, as HiGHS skips most of its heuristics."""
     # Any query makes HiGHS aim at a proof. With an infinite cutoff, it excludes no point.
     query = CutoffQuery(cutoff=np.inf)
-    return _BranchAndBound(program, deadline=np.inf, gap=0.0, guess=guess, query=query).run()
+    search = _BranchAndBound(
+        program, deadline=np.inf, allowed_gap=0.0, quick_lp_solver=guess, query=query
+    )
+    return search.run()
 
 
 @attrs.frozen(eq=False)
@@ -80,7 +83,7 @@ def integer_points_below(
     it is within about `gap` of the cutoff.
     """
     query = CutoffQuery(cutoff)
-    search = _BranchAndBound(program, deadline, gap, guess=None, query=query)
+    search = _BranchAndBound(program, deadline, gap, quick_lp_solver=None, query=query)
     try:
         found = search.run()
     except TimeoutError:
@@ -111,15 +114,15 @@ class _BranchAndBound:
         self,
         program: Program,
         deadline: float,
-        gap: float,
-        guess: QuickLpSolver | None,
+        allowed_gap: float,
+        quick_lp_solver: QuickLpSolver | None,
         query: CutoffQuery | None = None,
     ) -> None:
         self._program = program
         self._deadline = deadline
-        self._allowed_gap = gap
+        self._allowed_gap = allowed_gap
         """A difference in cost that counts as none. It is an amount of money, not a fraction."""
-        self._quick_lp_solver = guess
+        self._quick_lp_solver = quick_lp_solver
         """If given, it is tried first on each linear relaxation, and its answer is checked."""
         self._cutoff_query = query
         """If given, only points below its cutoff count, and it collects those that HiGHS meets."""
@@ -149,7 +152,7 @@ class _BranchAndBound:
             node = heapq.heappop(self._queue)
             self._node_bound = node.cost_bound
             try:
-                self._explore(self._program.within(node.variable_bounds))
+                self._explore(self._program.within(node.variable_bounds), node.cost_bound)
             except TimeoutError:
                 if self._best is None:
                     raise
@@ -177,11 +180,12 @@ class _BranchAndBound:
         """The difference in cost that counts as none, near this point."""
         return max(self._allowed_gap, GAP * self._program.cost_scale_at(point))
 
-    def _settle_if_bound_suffices(self, new_bound: float = -np.inf) -> bool:
-        """Raise the current node's bound to `new_bound`, and return whether that settles it.
+    def _settle_if_bound_suffices(self, new_bound: float) -> bool:
+        """Raise the current node's bound to `new_bound`, and return whether the node is settled.
 
-        The bound may be two tolerances short of the best cost. One would often not do: HiGHS may
-        stop with a gap of one tolerance, and its bound is then lowered a little for safety.
+        The node is settled if its bound is within two tolerances of the best cost. A single
+        tolerance is too tight, because HiGHS may stop with a gap of that size, and its bound is
+        then lowered a little for safety. Without a best point, the bound is compared to the cutoff.
         """
         self._node_bound = max(self._node_bound, new_bound)
         if self._best is None:
@@ -201,9 +205,9 @@ class _BranchAndBound:
             return solve_linear(node, deadline)
         return solve_linear(node, deadline, guess=partial(self._quick_lp_solver, node, deadline))
 
-    def _explore(self, node: Program) -> None:
-        """Settle a node by its inherited bound, its relaxation or HiGHS, or else split it."""
-        if self._settle_if_bound_suffices():
+    def _explore(self, node: Program, parents_bound: float) -> None:
+        """Settle a node by its parent's bound on the cost, its relaxation or HiGHS, or split it."""
+        if self._settle_if_bound_suffices(parents_bound):
             return
         relaxed = self._solve_relaxation(node, self._deadline)
         if relaxed is None:  # the node has no point at all
@@ -213,19 +217,29 @@ class _BranchAndBound:
             self._keep_if_best(rounded)
         if self._settle_if_bound_suffices(relaxed.cost):
             return
-        # A better point gives tighter big Ms and a truer unit of money, so HiGHS then tries again.
+        self._settle_with_highs_or_split(node, relaxed.point)
+
+    def _settle_with_highs_or_split(self, node: Program, relaxed_point: Floats) -> None:
+        """Let HiGHS try to settle the node, and split the node if HiGHS cannot.
+
+        A better point allows tighter big Ms and better scaling of the costs. So HiGHS tries again
+        for as long as each try improves the best point.
+        """
         while True:
             best_before = self._best
-            scaled = self._scaled_form(node, relaxed.point)
-            if self._try_to_settle_with_highs(scaled, relaxed.point):
+            scaled = self._scaled_form(node, relaxed_point)
+            if self._try_to_settle_with_highs(scaled, relaxed_point):
                 return
             has_found_better_point = self._best is not best_before
             if not has_found_better_point:
                 break
-        self._split(node, relaxed.point, scaled.rows.spreads)
+        self._split(node, relaxed_point, scaled.rows.spreads)
 
     def _scaled_form(self, node: Program, relaxed_point: Floats) -> ScaledProgram:
-        """The node in a form for HiGHS, with big Ms tightened if there is a cost to beat."""
+        """The node, scaled for HiGHS, with big Ms tightened if there is a cost to beat.
+
+        Costs are scaled by the size of the best point's cost, or else of the relaxed point's.
+        """
         if self._best is None:
             cost_to_beat = self._cutoff
             cost_scale = node.cost_scale_at(relaxed_point)
