@@ -19,6 +19,8 @@ _MOST_PLAYERS = 2_000
 class SpanningTreeGame(TUGame):
     """The game on a networkx `graph`, whose edges have a `weight`. All nodes but `source` play.
 
+    Every player must have a direct link to the source, so that each coalition has a finite cost.
+
     >>> import networkx as nx
     >>> graph = nx.Graph()
     >>> graph.add_weighted_edges_from([("well", "A", 4), ("well", "B", 6), ("A", "B", 1)])
@@ -57,6 +59,7 @@ class SpanningTreeGame(TUGame):
         """Run Prim's algorithm from the source, for all of `members[coalition, player]` at once.
 
         In each round, every coalition joins the waiting member that is nearest to its tree so far.
+        A waiting member's distance is always finite, because it has a direct link to the source.
         """
         links_to_players = self._link_costs[:, :-1]  # [node, player]; the last node is the source
         rows = np.arange(len(members))

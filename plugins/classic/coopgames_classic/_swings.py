@@ -24,20 +24,21 @@ _MOST_VOTERS_BY_HALVES = 40  # the most voters whose halves are listed
 _CELLS_FILLED_WHILE_LISTING_ONE = 64  # listing one takes about as long as filling this many cells
 
 
-def swings(weights: Floats, quota: float) -> Floats | None:
+def swings(weights: Floats, lowered_quota: float) -> Floats | None:
     """Return [i, s]: how many coalitions of s other voters lose, but win with voter i.
 
     It takes the cheaper way to count, and returns None if both are past their limits.
+    `lowered_quota` is a hair below the typed quota, so that rounding errors lose no vote.
     """
     voters = len(weights)
-    votes, votes_to_win = _in_whole_votes(weights, quota)
+    votes, votes_to_win = _in_whole_votes(weights, lowered_quota)
     # A coalition *blocks* if those outside it cannot win. A voter makes s others win just if it
     # makes the remaining n − 1 − s block. So either quota gives the counts, and the smaller one
     # needs the smaller table.
     votes_to_block = sum(votes) - votes_to_win + 1
     table_cells = voters * min(votes_to_win, votes_to_block)
     if _prefers_meeting_in_the_middle(voters, table_cells):
-        return _swings_by_halves(weights, quota)
+        return _swings_by_halves(weights, lowered_quota)
     if table_cells > _MOST_CELLS or voters > _MOST_VOTERS:
         return None
     if votes_to_win <= votes_to_block:
@@ -55,8 +56,12 @@ def _prefers_meeting_in_the_middle(voters: int, table_cells: int) -> bool:
     return table_cells > cells_in_the_same_time or table_cells > _MOST_CELLS
 
 
-def _in_whole_votes(weights: Floats, quota: float) -> tuple[list[int], int]:
-    """The weights and the quota, in the largest unit of which every weight is a multiple."""
+def _in_whole_votes(weights: Floats, lowered_quota: float) -> tuple[list[int], int]:
+    """The weights and the quota, in the largest unit of which every weight is a multiple.
+
+    `lowered_quota` is a hair below the typed quota. So rounding it up gives the right number of
+    votes, whatever its binary approximation is.
+    """
     # `repr` gives the decimal that was typed, so 0.1 is 1/10 and not its binary approximation.
     fractions = [Fraction(repr(weight)) for weight in weights.tolist()]
     # The greatest common divisor of fractions is the numerators' gcd over the denominators' lcm.
@@ -64,7 +69,7 @@ def _in_whole_votes(weights: Floats, quota: float) -> tuple[list[int], int]:
     denominator = math.lcm(*(fraction.denominator for fraction in fractions))
     unit = Fraction(numerator, denominator)
     votes = [int(fraction / unit) for fraction in fractions]
-    return votes, math.ceil(Fraction(quota) / unit)
+    return votes, math.ceil(Fraction(lowered_quota) / unit)
 
 
 def why_too_many_to_count(voters: int) -> str:

@@ -20,20 +20,23 @@ _SETTINGS = [
 def _read_market(settings: Field, chances: Floats) -> Market:
     """Return the costs of a unit bought, short and left over, with the scenarios' `chances`.
 
-    A negative `leftover` is a salvage value. It may not be above `unit`, or ordering without end
-    would pay. Nor may it be above `shortage`, or it would pay not to sell.
+    The salvage value is what a unit left over brings in. If that value were above `unit`, ordering
+    without end would pay. If it were above `shortage`, it would pay not to sell. Both are refused.
     """
     unit = settings["unit"].number(default=0.0)
     shortage = settings["shortage"].number()
     leftover = settings["leftover"].number(default=0.0, signed=True)
-    if -leftover > min(unit, shortage):
+    salvage_value = -leftover
+    if salvage_value > min(unit, shortage):
         limit_in_words = "it costs" if unit < shortage else "a unit sold"
         raise settings["leftover"].error(
             f"a unit left would bring in more than {limit_in_words}. "
             f"Give at least {-min(unit, shortage):zg}."
         )
     if shortage <= unit:
-        settings["shortage"].notice("a unit short costs no more than a unit bought, so none is.")
+        settings["shortage"].notice(
+            "a unit short costs no more than a unit bought, so nothing is bought."
+        )
     return Market(unit, shortage, leftover, chances)
 
 
@@ -52,7 +55,8 @@ def build(settings: Field) -> NewsvendorGame:
     for product, demand in zip(panel.products, demands, strict=True):
         pools.append(_pool_with_best_order(product, market, demand))
     try:
-        return NewsvendorGame(panel.players, _two_stage_tree(scenarios, chances), pools)
+        tree = _two_stage_tree(scenarios, chances)
+        return NewsvendorGame(panel.players, tree, pools)
     except InputError as error:
         raise settings["demand"].error(str(error)) from None
 

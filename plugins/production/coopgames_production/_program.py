@@ -122,12 +122,13 @@ class ScaledProgram:
         """The scaled objective, as 3 × products × periods."""
 
     def _use_common_scale(self, demand: Floats) -> None:
-        """Set every unit but 0 to the largest power of two that exceeds neither 1 nor any amount.
+        """Give all variables and rows the same unit. A variable whose unit is 0 keeps that 0.
 
-        Dividing by a power of two loses no digit.
+        The unit is the smallest positive demand or variable's unit, but at most 1. It is rounded
+        down to a power of two, because dividing by a power of two loses no digit.
         """
-        amounts = np.append(np.abs(demand), self.units)
-        smallest = amounts[amounts > 0].min(initial=1.0)
+        demands_and_units = np.append(np.abs(demand), self.units)
+        smallest = demands_and_units[demands_and_units > 0].min(initial=1.0)
         unit = 2.0 ** np.floor(np.log2(smallest))
         self.units = np.where(self.units > 0, unit, 0.0)
         self.row_units = np.full(self.row_units.shape, unit)
@@ -268,13 +269,14 @@ class ScaledProgram:
             ceilings = np.where(demand < 0, demand_duals, np.inf)
         return feasible_prices(problem, ceilings, resource_prices, supply)
 
-    def _unscaled_duals(self, duals: Floats) -> Floats:
-        """Return flat, scaled duals in money for each real unit, given that the period is reached.
+    def _unscaled_duals(self, scaled_duals: Floats) -> Floats:
+        """Convert the solver's duals into money per real unit, given that the period is reached.
 
-        The result is (products + resources) × periods, after any first axis of coalitions.
+        The last axis of `scaled_duals` has one entry for each row of the LP. In the result it
+        becomes two axes, (products + resources) × periods. Any first axis of coalitions stays.
         """
-        coalition_axes = duals.shape[:-1]
-        per_unit = duals.reshape(*coalition_axes, *self.row_units.shape) / self.row_units
+        coalition_axes = scaled_duals.shape[:-1]
+        per_unit = scaled_duals.reshape(*coalition_axes, *self.row_units.shape) / self.row_units
         return per_unit * (self.money_unit / self._problem.tree.chances)
 
 
@@ -283,9 +285,9 @@ def optimum(
 ) -> Optimum:
     """Solve one coalition's program and prove the answer, or raise a RuleError.
 
-    The first try has a unit for each amount, and the second has one unit for all. The second is
-    made if the first does not prove the total cost, or with `prove_every_period`, the cost from
-    each period on. The last answer whose total is proved is returned.
+    The first try scales each amount separately. If its total cost cannot be proved, a second try
+    uses one common scale. With `prove_every_period`, the second try is also made if the remaining
+    cost from some later period cannot be proved. The last answer with a proved total is returned.
 
     Any opening stock must have been taken off the first period's demand.
     """
