@@ -231,8 +231,8 @@ class Costs:
         quantities = later_demand.cumsum(axis=1)
         order_periods = np.arange(len(demand))[:, None]
         order_costs = self.order(order_periods, quantities)
-        # arcs[j, k] = Σ_{t=j..k} carrying[j, t]·d[t] + order_costs[j, k]. The squares can be large,
-        # so this overwrites `later_demand`.
+        # arcs[j, k] = Σ_{t=j..k} carrying[j, t]·d[t] + order_costs[j, k]. Arrays of periods ×
+        # periods can be large, so `arcs` reuses the memory of `later_demand`.
         arcs = later_demand
         arcs *= self.carrying
         arcs.cumsum(axis=1, out=arcs)

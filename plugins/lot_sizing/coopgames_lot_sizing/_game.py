@@ -233,9 +233,13 @@ class LotSizingGame(DynamicGame):
         return _statements.cost_series(self._products)
 
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
-        """The columns of the retailers' statements. Only dual-price and pro-rata show a price."""
-        shares = []
+        """The columns of the retailers' statements.
+
+        Only a rule that shares out each order gets a column of prices, since a retailer's price is
+        its share of an order divided by its units.
+        """
+        order_shares_by_product = []
         if rule in SHARE_FUNCTION_BY_RULE:
-            order_shares = SHARE_FUNCTION_BY_RULE[rule]
-            shares = [order_shares(plan) for plan in self._plans]
-        return _statements.statement_columns(self._plans, shares, bills)
+            compute_order_shares = SHARE_FUNCTION_BY_RULE[rule]
+            order_shares_by_product = [compute_order_shares(plan) for plan in self._plans]
+        return _statements.statement_columns(self._plans, order_shares_by_product, bills)

@@ -51,7 +51,8 @@ def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: boo
 def _useful_arcs(weights: Floats) -> tuple[Integers, Integers]:
     """The first and last periods of enough arcs to keep every node's cost to go.
 
-    `weights[j, k]` is one order for periods j..k. Arcs of a single period always stay.
+    `weights[first, last]` is the cost of one order for the periods first..last. An arc is dropped
+    if splitting its order in two costs no more. Arcs of a single period always stay.
     """
     firsts, lasts = np.nonzero(_beats_splitting_at_last_period(weights))
     kept = (firsts == lasts) | _beats_splitting_halfway(weights, firsts, lasts)
@@ -84,7 +85,7 @@ def _beats_splitting_at_last_period(weights: Floats) -> Flags:
 def _beats_splitting_halfway(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:
     """For each order for the periods first..last, whether it costs less than one for each half.
 
-    `weights[j, k]` is the cost of one order for j..k.
+    `weights[first, last]` is the cost of one such order.
     """
     halfway = (firsts + lasts + 1) // 2
     two_orders = weights[firsts, halfway - 1] + weights[halfway, lasts]
@@ -94,8 +95,8 @@ def _beats_splitting_halfway(weights: Floats, firsts: Integers, lasts: Integers)
 def _starts_shortest_path(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:
     """For each order for the periods first..last, whether a shortest path from `first` has it.
 
-    `weights[j, k]` is the cost of one order for j..k. The order is on such a path if its cost, with
-    the cost to go after it, makes up the cost to go from `first`.
+    `weights[first, last]` is the cost of one such order. The order is on a shortest path if its
+    cost, plus the cost to go after `last`, equals the cost to go from `first`.
     """
     to_go = np.zeros(len(weights) + 1)
     for j in reversed(range(len(weights))):
@@ -113,10 +114,10 @@ def costs_to_go(graph: Any) -> dict[int, float]:
 
 
 def replenishment_intervals(graph: Any, to_go: dict[int, float], demand: Floats) -> list[Interval]:
-    """An optimal plan, as in Lemma 1(c). Of tied plans, the one that orders least and latest.
+    """An optimal plan, as in Lemma 1(c). In a tie, each order covers as few periods as it can.
 
-    Ties are broken at each node from the costs to go alone, so a plan made again from a
-    later period agrees with the rest of this one.
+    `to_go` has F(j) for each node j. The choice at a node does not depend on earlier orders, so a
+    plan that is made again from a later period agrees with the rest of this plan.
     """
     intervals = []
     node = 0

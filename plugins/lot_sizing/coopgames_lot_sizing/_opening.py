@@ -31,6 +31,7 @@ class Opening:
     """No new order can come before this period."""
     shelf_life: int | None = None
     allows_backlog: bool = False
+    """Whether demand may be met late, at a cost."""
 
     @property
     def is_only_stock(self) -> bool:
@@ -65,6 +66,19 @@ class Cover:
     """What is late at the end of each period whatever is ordered, and is not in the queue then."""
     spoiled: float = 0.0
     """The units that reach the end of their shelf life unused."""
+
+
+class _Usage(NamedTuple):
+    """How the retailers fare on their own units alone."""
+
+    backlog_until_first_delivery: Floats
+    """All the demand that is unmet so far, in each period up to and including that delivery's."""
+    later_shortages: Floats
+    """For each later period, the part of its own demand that is unmet."""
+    left: Floats
+    """The stock at the end of each period."""
+    spoiled: float
+    """All the units that reach the end of their shelf life unused."""
 
 
 def use_stock(demand: Floats, stock: Floats) -> tuple[Floats, Floats]:
@@ -105,72 +119,63 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
     """Meet each retailer's demand from its own units, the oldest demand from the oldest units.
 
     Returns what is left to order, what stays in stock, what is late whatever is ordered, and what
-    spoils. Demand that is short before the first delivery queues for it.
+    spoils. Demand that is unmet before the first new order can come queues for that delivery.
     """
     if opening.is_only_stock:
         needs, left = use_stock(forecast, opening.stock)
         return Cover(queue=needs, left=left, late=np.broadcast_to(0.0, forecast.shape))
     usage = _use_own_units(forecast, opening)
-    first = opening.first_delivery  # the first period in which a new order can come
-    # Up to and including that period, shortages add up, so its column holds all that waits. Each
-    # later column holds only its own period's shortage, and so joins the queue as it is.
-    early_queue = _queue_for_first_delivery(forecast, opening, waiting=usage.short[:, first])
-    queue = np.hstack([early_queue, usage.short[:, first + 1 :]])
-    # Demand that waits for units already on order is late, although it is not in the queue.
-    late = _late_outside_queue(usage.short, early_queue, first)
+    unmet_at_delivery = usage.backlog_until_first_delivery[:, -1]  # by retailer
+    early_queue = _queue_until_first_delivery(forecast, opening, unmet_at_delivery)
+    late = _late_awaiting_units_on_order(usage, early_queue, opening.first_delivery)
+    queue = np.hstack([early_queue, usage.later_shortages])
     return Cover(queue, usage.left, late, usage.spoiled)
 
 
-def _queue_for_first_delivery(forecast: Floats, opening: Opening, waiting: Floats) -> Floats:
-    """The queue's columns up to the first delivery, when each retailer has units `waiting` for it.
+def _queue_until_first_delivery(
+    forecast: Floats, opening: Opening, unmet_by_retailer: Floats
+) -> Floats:
+    """The queue's columns up to and including the period in which the first new order can come.
 
-    With backlog, those units are the demand that fell due last, and keep their periods. Without
-    it, they all move to the period of that delivery.
+    `unmet_by_retailer` is all the demand that is still unmet in that period. If backlog is allowed,
+    the unmet units are the ones that fell due last, and they keep their due periods. Otherwise they
+    all count as due in the period of the delivery.
     """
-    first = opening.first_delivery
+    delivery_period = opening.first_delivery
     if opening.allows_backlog:
-        due = forecast[:, : first + 1]
+        demand_so_far = forecast[:, : delivery_period + 1]
         if opening.overdue is not None:
-            due = np.hstack([opening.overdue, due])
-        return newest_units(due, waiting)
-    queue = np.zeros((len(forecast), first + 1))
-    queue[:, first] = waiting
+            demand_so_far = np.hstack([opening.overdue, demand_so_far])
+        return newest_units(demand_so_far, amounts=unmet_by_retailer)
+    queue = np.zeros((len(forecast), delivery_period + 1))
+    queue[:, delivery_period] = unmet_by_retailer
     return queue
 
 
-def _late_outside_queue(short: Floats, early_queue: Floats, first_delivery: int) -> Floats:
-    """Retailers × periods: demand that is late only because it waits for units on order.
+def _late_awaiting_units_on_order(
+    usage: _Usage, early_queue: Floats, first_delivery: int
+) -> Floats:
+    """Retailers × periods: demand that is late, but that units already on order will meet.
 
-    Before the first delivery, that is what is `short` at a period's end, less what has joined the
-    queue by then. Later it is 0. `early_queue` is the queue's columns: any of overdue demand, and
-    then one for each period up to and including that of the first delivery.
+    Before the first delivery, this is the backlog less the demand that has queued for new orders.
+    From that delivery on it is 0. The last column of `early_queue` is the period `first_delivery`.
     """
-    overdue_columns = early_queue.shape[1] - (first_delivery + 1)
-    queued_so_far = np.cumsum(early_queue, axis=1)[:, overdue_columns:]  # by period
-    early = slice(first_delivery)  # the periods before the first delivery
-    late = np.zeros(short.shape)
-    late[:, early] = short[:, early] - queued_so_far[:, early]
-    is_rounding_error = late <= TOLERANCE * short
-    late[is_rounding_error] = 0.0
+    backlog = usage.backlog_until_first_delivery[:, :first_delivery]
+    queued_so_far = np.cumsum(early_queue, axis=1)
+    # Count from the end, because the queue may begin with demand from before the game.
+    queued_before_delivery = queued_so_far[:, -(first_delivery + 1) : -1]
+    not_queued = backlog - queued_before_delivery
+    is_rounding_error = not_queued <= TOLERANCE * backlog
+    late = np.zeros(usage.left.shape)
+    late[:, :first_delivery] = np.where(is_rounding_error, 0.0, not_queued)
     return late
-
-
-class _Usage(NamedTuple):
-    """How the retailers fare on their own units alone."""
-
-    short: Floats
-    """The demand that is unmet at the end of each period."""
-    left: Floats
-    """The stock at the end of each period."""
-    spoiled: float
-    """All the units that reach the end of their shelf life unused."""
 
 
 def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     """Meet the demand period by period from the opening stock and the units on order.
 
-    Up to the first delivery, what is short waits, and the next units on order go to it. After
-    that, it is left to the new orders.
+    Until the first new order can come, unmet demand waits and takes the next units on order.
+    Demand that is unmet from then on is left to the new orders.
     """
     arrivals = opening.arrivals(periods=forecast.shape[1])
     stock = opening.stock
@@ -198,7 +203,8 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
         left[:, period] = stock
         can_wait = period < opening.first_delivery
         waiting = np.where(can_wait, short[:, period], 0.0)
-    return _Usage(short, left, spoiled)
+    backlog, later_shortages = np.hsplit(short, [opening.first_delivery + 1])
+    return _Usage(backlog, later_shortages, left, spoiled)
 
 
 def _recent_deliveries(period: int, shelf_life: int, opening: Opening, arrivals: Floats) -> Floats:

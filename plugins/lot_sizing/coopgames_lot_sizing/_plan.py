@@ -3,6 +3,8 @@
 By (3), each retailer owns what was ordered for its own demand: within an interval (a, b) of the
 plan, retailer i starts period r with ŝ_i = d_i^[r,b]. Everything here follows from the intervals,
 and nothing is solved. Arrays are retailers × periods, or by period where they are the group's.
+
+Equation numbers and symbols are those of Toriello and Uhan (2013).
 """
 
 from collections.abc import Iterable
@@ -34,7 +36,7 @@ class KnownCosts(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Plan:
-    """Each retailer owns what was ordered for its own demand, as in (3)."""
+    """Each retailer owns what was ordered for its own demand, as in the paper's (3)."""
 
     product: Product
     intervals: list[Interval]
@@ -79,13 +81,13 @@ class Plan:
 
     @cached_property
     def order_costs(self) -> Floats:
-        """c_t of each period's order."""
+        """What each period's order costs, setup included."""
         periods = np.arange(len(self.orders))
         return self.product.costs.order(periods, self.orders)
 
     @cached_property
     def holding_costs(self) -> Floats:
-        """h_t times each retailer's stock at the end of period t."""
+        """What each retailer pays to hold its stock at the end of each period."""
         return self.stock * self.product.costs.holding
 
     @cached_property

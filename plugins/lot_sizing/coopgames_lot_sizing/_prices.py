@@ -1,4 +1,4 @@
-"""The dual prices α of Lemma 1, by a dual ascent from the last period to the first.
+"""The dual prices α of Toriello and Uhan's Lemma 1, by an ascent from the last period backwards.
 
 They solve (2): maximise Σ_t d_t·α_t, subject to (2b) for every interval j..k. Net of the cost
 H_jt = h_j + … + h_{t−1} of holding a unit from j until t, that constraint is
@@ -50,16 +50,12 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
         first = first_column_from[j]  # the first column that an order in j can serve
         later_prices = prices[first:]  # a view, which is changed in place
         holding = intervals.carrying[j, first:]  # H_jt for each of these periods t
-        # The left side of (2b) for each interval from j, at the prices so far. Period j has no
-        # price yet. Its 0 does no harm, since the cap always replaces it.
-        charged = (priced_demand[first:] * (later_prices - holding)).cumsum()
-        # If the cap binds in all of j..k, then (2b) says that λ is at most that interval's order
-        # cost per unit. `least_unit_costs` has the tightest of these limits up to each k.
         cap = _largest_cap(
-            charged,
-            intervals.quantities[j, first:],
-            intervals.order_costs[j, first:],
-            intervals.least_unit_costs[j, first:],
+            demand=priced_demand[first:],
+            net_prices=later_prices - holding,
+            quantities=intervals.quantities[j, first:],
+            order_costs=intervals.order_costs[j, first:],
+            least_unit_costs=intervals.least_unit_costs[j, first:],
         )
         np.minimum(later_prices, cap + holding, out=later_prices)
         has_own_demand = priced_periods[first] == j
@@ -109,19 +105,30 @@ def _least_unit_costs(order_costs: Floats, quantities: Floats) -> Floats:
 
 
 def _largest_cap(
-    charged: Floats, quantities: Floats, order_costs: Floats, least_unit_costs: Floats
+    demand: Floats,
+    net_prices: Floats,
+    quantities: Floats,
+    order_costs: Floats,
+    least_unit_costs: Floats,
 ) -> float:
     """The largest λ at which to cap the net prices α_t − H_jt, so that (2b) holds from period j.
 
-    Entry k of each array is about the interval j..k, and `charged` is the left side of its (2b)
-    at the prices so far. Net prices never rise, so a cap touches only those up to some m. Then
+    The arrays run over the periods k ≥ j that have demand. An order for j..k has `quantities[k]`
+    units and costs `order_costs[k]`. `least_unit_costs` is the running minimum of cost per unit.
+
+    Net prices never rise from one period to the next. So a cap replaces the net prices of j..m,
+    for some m, and leaves the others. With charged[k] = Σ_{t=j..k} demand[t]·net_prices[t], the
+    constraints (2b) become
 
         for k ≤ m:  λ·quantities[k] ≤ order_costs[k], that is λ ≤ least_unit_costs[m];
         for k ≥ m:  λ·quantities[m] + charged[k] − charged[m] ≤ order_costs[k].
 
-    Each m gives a feasible λ, and the largest of these is the answer. It takes O(T).
+    Each m gives a feasible λ, and the largest is the answer. It takes O(T). Period j's own net
+    price is not known yet, and may be anything: it cancels in charged[k] − charged[m].
     """
+    charged = (demand * net_prices).cumsum()
     slack = order_costs - charged
-    least_later_slack = np.minimum.accumulate(slack[::-1])[::-1]
-    caps = np.minimum(least_unit_costs, (least_later_slack + charged) / quantities)
+    least_later_slack = np.minimum.accumulate(slack[::-1])[::-1]  # [m]: the least over k ≥ m
+    caps_from_longer_intervals = (least_later_slack + charged) / quantities
+    caps = np.minimum(least_unit_costs, caps_from_longer_intervals)
     return caps[caps.argmax()]  # on short arrays this is quicker than max

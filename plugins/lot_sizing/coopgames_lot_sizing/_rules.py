@@ -1,6 +1,7 @@
 """Ways to share each order. Under all of them, the owner of stock pays for holding it.
 
-A rule here reads a `Plan`, solves nothing, and gives an array of retailers × periods.
+A rule here reads a `Plan`, solves nothing, and gives an array of retailers × periods. Equation
+numbers are those of Toriello and Uhan (2013).
 """
 
 from collections.abc import Callable
@@ -12,16 +13,20 @@ from coopgames_lot_sizing._plan import Plan, total
 
 
 def dual_price(plan: Plan) -> Floats:
-    """The shares of each order under χ̂ of (5). In an interval (a, b), retailer i pays in a
+    """Each retailer's share of each order, at the dual prices α. This is the paper's (5).
 
-        Σ_{t=a..b} d_i^t·(α_t − h_a − … − h_{t−1}).
+    Take an order in period a that lasts until period b begins. Retailer i's share of that order is
 
-    So each unit costs its period's dual price, less the holding that is billed later.
+        Σ_{a ≤ t < b} d_i^t·(α_t − h_a − … − h_{t−1}),
+
+    where d is demand and h is the cost of holding a unit. So each unit costs the dual price of the
+    period in which it is used, less the holding that is billed later.
     """
     product = plan.product
     shares = np.zeros(plan.bought.shape, order="F")
     for order, end in plan.intervals:
-        net_prices = product.prices[order:end] - product.costs.carrying[order, order:end]
+        holding_until_used = product.costs.carrying[order, order:end]
+        net_prices = product.prices[order:end] - holding_until_used
         # fmax clears the NaN of periods without demand, and rounding errors below zero.
         net_prices = np.fmax(net_prices, 0.0)
         shares[:, order] = np.einsum("it,t->i", product.needs[:, order:end], net_prices)
@@ -41,9 +46,9 @@ SHARE_FUNCTION_BY_RULE: dict[str, Callable[[Plan], Floats]] = {
 }
 
 
-def bills(plans: list[Plan], order_shares: Callable[[Plan], Floats]) -> Floats:
+def bills(plans: list[Plan], compute_order_shares: Callable[[Plan], Floats]) -> Floats:
     """Each retailer's shares of the orders and its own holding costs, over all products."""
-    amounts = total(order_shares(plan) for plan in plans)
+    amounts = total(compute_order_shares(plan) for plan in plans)
     for plan in plans:
         amounts += plan.holding_costs
     return amounts

@@ -16,7 +16,7 @@ from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._network import least_cost
 from coopgames_lot_sizing._plan import Plan, total
 from coopgames_lot_sizing.fast._batch import range_costs, remembered_costs
-from coopgames_lot_sizing.proof._certificate import excess_bounds
+from coopgames_lot_sizing.proof import _certificate
 
 if TYPE_CHECKING:
     from coopgames_lot_sizing.proof._search import Search
@@ -84,12 +84,12 @@ class Subgame(TUGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         """An array of one number: the most that any coalition can gain against the `shares`.
 
-        They are retailers × 1. The certificate bounds all periods at once, so it gets these shares
-        for every period, and only the start's bound is kept.
+        `shares` is retailers × 1. The certificate bounds all periods at once. So it is given the
+        same shares for every period, and only the bound for this subgame's start is kept.
         """
         every_period = np.broadcast_to(shares, self._plans[0].bought.shape)
         prices = [plan.product.prices for plan in self._plans]
-        bounds = excess_bounds(self._plans, prices, every_period)
+        bounds = _certificate.excess_bounds(self._plans, prices, every_period)
         return bounds[[self._start]]
 
 
@@ -99,7 +99,7 @@ class TieredSubgame(Subgame):
     _last_bounded_shares = b""
     """The bytes of the last shares that `suspects` was given."""
     _last_bound = np.inf
-    """The bound on every group's gain against them, which came with the guesses."""
+    """An upper bound on every group's gain against those shares."""
 
     def _new_search(self) -> "Search":
         """A search for the group that gains most. It is imported late, since it loads numba."""
@@ -129,9 +129,9 @@ class TieredSubgame(Subgame):
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The group that gains most by leaving, and a bound on the gain of every group."""
-        was_just_guessed = self._last_bounded_shares == shares.tobytes()
-        # `suspects` may have proved these very shares stable.
-        if was_just_guessed and self._last_bound <= tolerance:
+        # The method `suspects()` keeps its last bound, which may already prove the shares stable.
+        is_already_bounded = self._last_bounded_shares == shares.tobytes()
+        if is_already_bounded and self._last_bound <= tolerance:
             return SearchResult(None, max(self._last_bound, 0.0))
         budgets = shares - self._sunk_costs()
         return self._new_search().run(budgets, tolerance, seconds)

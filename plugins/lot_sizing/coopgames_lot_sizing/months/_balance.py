@@ -4,8 +4,8 @@ A `Record` reads that result. Its `bought` are the units that its plan ordered, 
 those that were ordered before it. *Overdue* or *late* units are demand that is still unmet. An axis
 of *ages* counts past periods, the oldest first, and a *lot* is the stock of one age.
 
-Stock is used, and demand is met, oldest first. So what remains of either is the newest:
-`newest_units(history, remaining)` spreads it over the last periods of its history.
+The oldest stock is used first, and the oldest demand is met first. So the units that remain of
+either are the newest.
 """
 
 from collections.abc import Sequence

@@ -74,20 +74,28 @@ class Books:
     def packs(self, product_index: int, purchase: Purchase) -> Packs:
         """What each retailer is handed of one product, and then holds or is owed.
 
-        If demand is in whole units, and the plan has fractions or starts from other stock than the
-        retailers really have, the orders are packed anew. Otherwise it is just as planned.
+        If demand is in whole units, the orders are packed anew in two cases: the plan gives
+        retailers fractions, or earlier packs left them with other stock than the plan assumes.
+        Otherwise everything is handed out as planned.
         """
-        planned = purchase.product
-        physical = self.physical[product_index]
-        # The two share one `Opening` object, unless earlier packs gave the physical one its own.
-        starts_as_planned = physical.opening is planned.opening
-        if starts_as_planned:
-            physical = planned
-        needs_packing = not starts_as_planned or not is_whole(purchase.bought)
-        if needs_packing and has_whole_demand(physical):
+        planned_product = purchase.product
+        really_stocked = self._product_as_really_stocked(product_index, planned_product)
+        has_other_stock = really_stocked is not planned_product
+        needs_packing = has_other_stock or not is_whole(purchase.bought)
+        if needs_packing and has_whole_demand(really_stocked):
             group_orders = purchase.bought.sum(axis=0)
-            return pack(planned, physical, group_orders, self.inputs.players)
-        return Packs(planned, purchase.bought, purchase.stock, purchase.late)
+            return pack(planned_product, really_stocked, group_orders, self.inputs.players)
+        return Packs(planned_product, purchase.bought, purchase.stock, purchase.late)
+
+    def _product_as_really_stocked(self, product_index: int, planned_product: Product) -> Product:
+        """The product with the opening stock that retailers really have, after earlier packs.
+
+        If that opening is the planned one, the result is `planned_product` itself.
+        """
+        physical_product = self.physical[product_index]
+        if physical_product.opening is planned_product.opening:
+            return planned_product
+        return physical_product
 
     def earlier_payments(self) -> Floats | float:
         """Retailers × periods: what is to be paid for orders placed earlier, or 0 if none."""

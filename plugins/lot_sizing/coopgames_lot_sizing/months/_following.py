@@ -167,21 +167,23 @@ def _remaining_orders(game: Follower, record: Record, periods_passed: int) -> Fl
     return orders
 
 
-def _remaining_bills(followed: Follower, record: Record, periods_passed: int) -> Floats | None:
-    """Retailers × the game's periods: the part of the result's bills that is left for this game.
+def _remaining_bills(game: Follower, record: Record, periods_passed: int) -> Floats | None:
+    """Retailers × the game's periods: the bills that keep each retailer's payments as agreed.
 
-    By the result, retailers pay its bills and its charges for older orders. The `followed` game
-    charges for the orders that are placed by now on top of its own bills, so those are taken off.
-    Returns None unless what is left adds up to that game's cost in every period.
+    Under the stored result, a retailer pays its bills plus charges for orders from before that
+    result. Under `game`, it pays the new bills plus charges for all orders that are placed by now.
+    The new bills make these two sums equal. Returns None unless the new bills add up to the game's
+    cost in every period.
     """
     agreed_payments = record.bills()
     for charge in record.earlier_charges():
         agreed_payments += charge.amounts
     payments_to_come = agreed_payments[:, periods_passed:]
-    bills = payments_to_come - followed.books.earlier_payments()
+    payments_for_placed_orders = game.books.earlier_payments()
+    bills = payments_to_come - payments_for_placed_orders
 
     money_scale = np.abs(agreed_payments).sum()
-    largest_imbalance = np.abs(bills.sum(axis=0) - followed.period_costs()).max()
+    largest_imbalance = np.abs(bills.sum(axis=0) - game.period_costs()).max()
     if largest_imbalance > PLAN_TOLERANCE * money_scale:
         return None
     is_rounding_error = np.abs(bills) <= np.finfo(float).eps * money_scale

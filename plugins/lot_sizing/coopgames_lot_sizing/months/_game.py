@@ -90,7 +90,8 @@ def _as_purchase(plan: Plan) -> Purchase:
     price, or 0 if the cost of an order is a Python function.
     """
     order_cost = plan.product.costs.order
-    is_ordered = plan.orders > 0
+    group_units = plan.orders  # by period
+    is_ordered = group_units > 0
     setups = np.zeros(len(is_ordered))
     prices = np.zeros(len(is_ordered))
     if isinstance(order_cost, Tiers):  # its arrays are periods × tiers; the first has no discount
@@ -98,16 +99,16 @@ def _as_purchase(plan: Plan) -> Purchase:
         prices += list_prices
         setups += order_cost.setups[:, 0] * is_ordered
     cost_of_goods = plan.order_costs - setups
-    prices[is_ordered] = cost_of_goods[is_ordered] / plan.orders[is_ordered]
+    prices[is_ordered] = cost_of_goods[is_ordered] / group_units[is_ordered]
     return Purchase(
         product=plan.product,
-        bought=plan.bought,
+        bought=plan.bought,  # each retailer's part of the group's units
         prices=prices,
         goods=cost_of_goods,
         setups=setups,
         stock=plan.stock,
         late=plan.product.cover.late,
-        keeping=plan.holding_costs,  # the cost of stock and lateness; lateness has no price here
+        keeping=plan.holding_costs,  # holding only, as lateness is free in this model
     )
 
 
@@ -190,7 +191,8 @@ class GroupGame(LotSizingGame):
     def charges_in(self, rule: str, bills: Floats) -> Sequence[Charge]:
         """The charges as invoices state them: in whole packs, and with VAT.
 
-        Holding and lateness come last. The `rule` decides how the costs of delivery are shared.
+        The `rule` decides how the costs of delivery are shared. The framework passes `bills` to
+        every game's `charges_in`, but this game does not need them.
         """
         if self.books.payers_left_out:
             raise InputError(

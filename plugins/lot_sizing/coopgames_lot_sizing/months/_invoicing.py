@@ -4,8 +4,7 @@ A charge for goods has three counts of units: the plan's `quantities` and the `p
 are really handed out, both retailers × periods, and by period the units that the group has
 `paid_for`. The *surplus* is what is paid for and not handed out, as when a case must be filled.
 
-`books.earlier` has the charges that were agreed for the orders of earlier plans. `fractions_by_period` turns
-retailers × periods of amounts into each retailer's fraction of each period's sum.
+`books.earlier` has the charges that were agreed for the orders of earlier plans.
 
 No retailer's total changes, unless an order itself has to be rounded up to whole units.
 """
@@ -35,8 +34,8 @@ class _ProductOrders:
     """For the units that are paid for and not handed out."""
     rounding: Floats
     """What rounding the orders up to whole units adds to the plan."""
-    planned_value: Floats
-    """By period, of all that the plan pays for."""
+    goods_value: Floats
+    """By period, the value of all the units that the plan pays for, before any rounding up."""
 
 
 def invoiced_charges(
@@ -97,17 +96,18 @@ def _placed_goods(books: Books, product_index: int, product_name: str) -> Iterat
 def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) -> Charge:
     """A charge for an earlier order of this product, with its `packed` and `paid_for` filled in.
 
-    The books have those units only for all that comes in a period. That may be more than this
-    charge is for, as when the user listed further orders in a table. In such a period, both are
-    taken to be the charge's own quantities.
+    The books do not count these units by order. They have only each period's totals, which may
+    include other orders, such as those that the user listed in a table. So the totals are used in a
+    period in which this charge is for all that comes. Elsewhere the charge's quantities are used.
     """
     assert charge.quantities is not None
-    packs_coming = books.physical[product_index].on_order  # retailers × periods
+    product_as_packed = books.physical[product_index]
+    packed_units_coming = product_as_packed.on_order  # retailers × periods
     charged_units = charge.quantities.sum(axis=0)  # by period, as are the next two
-    differs_only_by_rounding = np.abs(packs_coming.sum(axis=0) - charged_units) < 1
+    differs_only_by_rounding = np.abs(packed_units_coming.sum(axis=0) - charged_units) < 1
     is_all_that_comes = (charged_units > 0) & differs_only_by_rounding
 
-    packed = np.where(is_all_that_comes, packs_coming, charge.quantities)
+    packed = np.where(is_all_that_comes, packed_units_coming, charge.quantities)
     paid_for = charged_units
     if books.placed_units is not None:
         paid_for_by_the_books = books.placed_units[product_index]  # with any surplus
@@ -146,7 +146,7 @@ def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrde
         goods=ordered_goods,
         surplus=shares_of_price * surplus_units,
         rounding=shares_of_price * added_by_rounding,
-        planned_value=planned_units * goods.prices,
+        goods_value=planned_units * goods.prices,
     )
 
 
@@ -191,10 +191,11 @@ def _earlier_delivery_shares(
     agreed_payments: Floats, placed_orders: Sequence[_ProductOrders]
 ) -> Floats:
     """Retailers × periods: what the group agreed to pay beyond the goods, shared by units."""
-    delivery_costs = agreed_payments.sum(axis=0)  # by period; the loop takes the goods' value off
+    group_payments = agreed_payments.sum(axis=0)  # by period, as are the next two
+    goods_value = sum(order.goods_value for order in placed_orders)
+    delivery_costs = group_payments - goods_value
     units = np.zeros(agreed_payments.shape)
     for order in placed_orders:
         assert order.goods.quantities is not None
-        delivery_costs -= order.planned_value
         units += order.goods.quantities
     return fractions_by_period(units) * delivery_costs

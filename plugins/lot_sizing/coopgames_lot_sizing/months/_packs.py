@@ -103,14 +103,13 @@ def _hand_out(deliveries: Floats, queue: Floats, players: Sequence[str]) -> Floa
 def _whole_deliveries(planned: Product, physical: Product, orders: Floats) -> Floats:
     """By period, the whole units to hand out from the plan's `orders`, which may be fractions.
 
-    It works on running totals, so that rounding does not pile up. Each total is rounded up, after
-    taking off any fraction of a unit that the group got extra when an earlier game's deliveries
-    were rounded up. It is then kept within bounds, so that it lasts for as many periods as the
-    plan's total does.
+    The running totals of the orders are rounded up, so that rounding does not pile up. If an
+    earlier game's rounding gave the group a fraction of a unit extra, that fraction is taken off
+    first. Each total is then clipped, so that it covers the same periods as the plan's total.
     """
     planned_totals = np.cumsum(orders)
     totals = rounded_up(planned_totals - _fraction_received_ahead(planned, physical))
-    least_totals, most_totals = _bounds_to_last_as_long(planned, physical, planned_totals)
+    least_totals, most_totals = _bounds_to_cover_same_periods(planned, physical, planned_totals)
     totals = np.clip(totals, least_totals, most_totals)
 
     # In a period without an order nothing comes, so the total stays at its highest so far.
@@ -119,13 +118,14 @@ def _whole_deliveries(planned: Product, physical: Product, orders: Floats) -> Fl
     return np.diff(totals_so_far, prepend=0.0)
 
 
-def _bounds_to_last_as_long(
+def _bounds_to_cover_same_periods(
     planned: Product, physical: Product, planned_totals: Floats
 ) -> tuple[Floats, Floats]:
-    """By period, the least and the most whole units that last as long as the plan's orders so far.
+    """By period, a lower and an upper bound on the whole units that are handed out so far.
 
-    `planned_totals` are the running totals of those orders. If one meets the planned needs of the
-    first n periods in full, its bounds are the physical needs of the first n and n + 1 periods.
+    `planned_totals` are the running totals of the plan's orders. Suppose that a total covers the
+    planned needs of the first n periods, and no further period in full. Then the units handed out
+    so far must lie between the physical needs of the first n and of the first n + 1 periods.
     """
     period_count = len(planned_totals)
     planned_running_needs = np.cumsum(planned.group_needs)

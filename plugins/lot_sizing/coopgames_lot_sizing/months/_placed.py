@@ -82,17 +82,17 @@ class PlacedOrders:
     def charges(self, fixed_costs: Floats) -> list[Charge]:
         """The charges for each product's goods, for the rest of what is paid, and for older orders.
 
-        A partial delivery costs the `value` of its goods plus its `fixed_costs`, both by period.
-        That is shared in proportion to `payments`. Charges of nothing are left out.
+        A closed delivery is paid as agreed in `self.payments`. A partial delivery costs the `value`
+        of its goods plus its `fixed_costs`, both by period, and that cost is shared in proportion
+        to `self.payments`. Empty charges are left out.
         """
-        # They add up to 1 in each period, or to 0 in a period with no payments.
-        retailers_fractions = fractions_by_period(self.payments)
-        payments_if_partial = retailers_fractions * (self.value + fixed_costs)
-        payments = np.where(self.is_partial, payments_if_partial, self.payments)
+        cost_if_partial = self.value + fixed_costs
+        payments_if_partial = fractions_by_period(self.payments) * cost_if_partial
+        payments_due = np.where(self.is_partial, payments_if_partial, self.payments)
 
         goods_charges = self._goods_charges()
         cost_of_goods = sum(charge.amounts for charge in goods_charges)
-        rest = Charge(AGREED_SHARE_LABEL, payments - cost_of_goods, kind="earlier")
+        rest = Charge(AGREED_SHARE_LABEL, payments_due - cost_of_goods, kind="earlier")
         all_charges = [*goods_charges, rest, *self.older_charges]
         return [charge for charge in all_charges if _has_money_or_units(charge)]
 
@@ -133,21 +133,20 @@ def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
     bought = record.by_player("bought")
     orders = record.by_product("orders")
     prices = record.unit_prices()
-    paid_units = orders + record.by_product("surplus")  # a surplus is paid for and not taken
     is_closed, is_partial = _closed_and_partial(record, is_past_deadline, is_ordered=orders > 0)
-    placed_paid_units = paid_units * is_past_deadline  # 0 where the order is still open
+    surplus = record.by_product("surplus")  # units that are paid for and not taken
+    newly_placed_units = (orders + surplus) * is_past_deadline  # 0 where the order is still open
     return PlacedOrders(
         products=record.products,
         bought=bought * is_past_deadline[:, None, :],
         prices=prices,
-        value=(prices * placed_paid_units).sum(axis=0),
+        value=(prices * newly_placed_units).sum(axis=0),
         payments=_payments(record, is_past_deadline, is_closed, is_partial),
         is_partial=is_partial,
-        # The result's keys `on_order`, `placed_value` and `placed_units` are of the older orders.
         older_units=record.by_player("on_order"),
         older_charges=record.earlier_charges(),
-        older_value=record["placed_value"].per_period(len(record.periods), default=0.0),
-        units_paid_for=placed_paid_units + record.by_product("placed_units"),
+        older_value=record.value_of_older_orders(),
+        units_paid_for=newly_placed_units + record.units_of_older_orders(),
     )
 
 
@@ -160,8 +159,8 @@ def _closed_and_partial(
     has an order. A delivery is closed if that time has passed for all of the result's products, or
     if it has orders and all of them are placed.
     """
-    is_in_result = np.isin(record.products, record.stored_products)
-    is_too_late_for_all = is_past_deadline[is_in_result].all(axis=0)
+    is_product_in_result = record.has_stored_product()
+    is_too_late_for_all = is_past_deadline[is_product_in_result].all(axis=0)
     has_placed_order = (is_ordered & is_past_deadline).any(axis=0)
     has_open_order = (is_ordered & ~is_past_deadline).any(axis=0)
     has_only_placed_orders = has_placed_order & ~has_open_order

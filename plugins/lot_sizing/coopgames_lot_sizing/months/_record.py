@@ -44,6 +44,10 @@ class Record:
         """The same result, read for these products and players."""
         return attrs.evolve(self, products=products, players=players)
 
+    def has_stored_product(self) -> list[bool]:
+        """For each of `products`, whether the result has that product."""
+        return [product in self.stored_products for product in self.products]
+
     @property
     def has_older_format(self) -> bool:
         """Whether the result was written before results had digests of their `inputs`."""
@@ -76,12 +80,7 @@ class Record:
 
     def money_by_period(self, key: str) -> Floats:
         """The amount of money that this key of `details` has for each period."""
-        field = self[key]
-        one_row = _checked_array(
-            field, entries=[field.value], entry_shape=(len(self.periods),), signed=True
-        )
-        amounts: Floats = one_row[0]
-        return amounts
+        return _checked_money(self[key], period_count=len(self.periods))
 
     def unit_prices(self) -> Floats:
         """Products × periods: the price of a unit as ordered, or its list price if none is."""
@@ -141,6 +140,14 @@ class Record:
         if not self["earlier"].given:
             return []
         return [self._read_charge(line) for line in self["earlier"].elements()]
+
+    def value_of_older_orders(self) -> Floats:
+        """By period, the value of the goods in the orders that the result had itself taken over."""
+        return self["placed_value"].per_period(len(self.periods), default=0.0)
+
+    def units_of_older_orders(self) -> Floats:
+        """Products × periods: the units paid for in the orders that the result had taken over."""
+        return self.by_product("placed_units")
 
     def plan_gap(self) -> float:
         """The most that a better plan might save. It is 0 if the plan was proved best."""
@@ -211,11 +218,11 @@ def _names_a_file(field: Field) -> bool:
     return field.is_table
 
 
-def read_record(field: Field, products: Sequence[str]) -> Record:
-    """The result that a setting names or holds, read for the result's own names.
+def read_record(field: Field, game_products: Sequence[str]) -> Record:
+    """The result that a setting names or holds, with its own players, periods and products.
 
-    `products` are those of the later game, where "" stands for a single product without a name. A
-    result that names no product is taken to be about that game's only one.
+    `game_products` are the products of the later game, where "" stands for a single product without
+    a name. A result that names no product is taken to be about the later game's only product.
     """
     result = field
     if _names_a_file(field):
@@ -228,15 +235,15 @@ def read_record(field: Field, products: Sequence[str]) -> Record:
 
     first_players_stock = stock[players[0]]
     is_by_product = isinstance(first_players_stock.value, Mapping)
-    _require_matching_products(result, is_by_product, products)
+    _require_matching_products(result, is_by_product, game_products)
     if is_by_product:
         stored_products = list(first_players_stock.entries())
     else:
-        stored_products = list(products)  # the later game's only product
+        stored_products = list(game_products)  # there is only one
     return Record(
         result=result,
         periods=periods,
-        products=stored_products,
+        products=stored_products,  # until `for_names` asks for other products
         players=players,
         is_by_product=is_by_product,
         stored_products=stored_products,
@@ -279,6 +286,14 @@ def _checked_array(
     if not signed and (rows < 0).any():
         raise _damaged_error(field)
     return rows
+
+
+def _checked_money(field: Field, period_count: int) -> Floats:
+    """A stored list of money by period, or zeros if it is missing. Raises InputError if damaged."""
+    # `_checked_array` checks a table, so the list is passed as a table of one row.
+    table = _checked_array(field, [field.value], entry_shape=(period_count,), signed=True)
+    amounts: Floats = table[0]
+    return amounts
 
 
 def _damaged_error(field: Field) -> InputError:

@@ -54,6 +54,11 @@ class Account:
     packed_units: PackedUnits | None = None
     """`balance` and `on_order` as they really are, if an earlier result was packed otherwise."""
 
+    @property
+    def main_record(self) -> Record:
+        """The result that gave the stock, or else the orders. `records` must not be empty."""
+        return self.records[0]
+
 
 class _EarlierResult:
     """What a stored result hands on to a game with these periods. Each part is worked out once.
@@ -127,12 +132,16 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
 
 
 def _read_balance(
-    opening_stock: Field, result: _EarlierResult | None, panel: Panel, whole_forecast: Panel
+    opening_stock: Field, result: _EarlierResult | None, game_forecast: Panel, whole_forecast: Panel
 ) -> Balance:
-    """The balance from the earlier `result`, if `opening_stock` gave one, or else as counted."""
+    """The balance from the earlier `result`, if `opening_stock` gave one, or else as counted.
+
+    The balance has the products and retailers of `game_forecast`. `whole_forecast` may start before
+    the game, and then shows which past demand is still unmet.
+    """
     if result:
-        return _take_over_balance(result.aligned_to(panel), whole_forecast)
-    return Balance.of_stock(read_stock(opening_stock, panel))
+        return _take_over_balance(result.aligned_to(game_forecast), whole_forecast)
+    return Balance.of_stock(read_stock(opening_stock, game_forecast))
 
 
 def _read_on_order(
@@ -197,13 +206,20 @@ def _distinct_records(
 def _packed_units(
     account: Account, stock_result: _EarlierResult | None, order_result: _EarlierResult | None
 ) -> PackedUnits:
-    """The account's units in whole packs. A part that no result gave stays as it is."""
+    """The account's balance and units on order, in the whole packs that the results record.
+
+    Where no result is given, the account's own figures stay. Each result is first aligned to the
+    products and retailers of the account.
+    """
     balance = account.balance
-    on_order = account.on_order
     if stock_result:
-        balance = stock_result.aligned_to(account.panel).as_packed().balance
+        packed_result = stock_result.aligned_to(account.panel).as_packed()
+        balance = packed_result.balance
+    on_order = account.on_order
     if order_result:
-        on_order = order_result.aligned_to(account.panel).as_packed().placed.units
+        packed_result = order_result.aligned_to(account.panel).as_packed()
+        placed_orders_in_packs = packed_result.placed
+        on_order = placed_orders_in_packs.units
     return PackedUnits(balance, on_order)
 
 
@@ -368,7 +384,8 @@ def _note_what_is_left_out(
     panel: Panel,
 ) -> None:
     """Tell a user who took over only a result's stock, or only its orders, what that leaves out."""
-    if stock_result and settings["today"].given and not settings["on_order"].given:
+    can_tell_placed_orders = settings["today"].given  # an order is placed once its date has passed
+    if stock_result and can_tell_placed_orders and not settings["on_order"].given:
         _note_orders_left_out(stock_result)
     if order_result and not stock_result:
         _note_late_units_left_out(order_result.record, first_period=panel.periods[0])
@@ -385,7 +402,7 @@ def _note_orders_left_out(result: _EarlierResult) -> None:
     if units:
         record.result.notice(
             f"by this result {units:,g} units are on order, and they are left out. To take them "
-            "over, give it as --on-order too."
+            "over, give this result as --on-order too."
         )
 
 
@@ -398,5 +415,6 @@ def _note_late_units_left_out(record: Record, first_period: str) -> None:
     if units:
         record.result.notice(
             f"by this result {units:,g} units were late, and they are left out. Add those that are "
-            "still wanted to the first period's demand, or give it as --opening-stock too."
+            "still wanted to the first period's demand, or give this result as "
+            "--opening-stock too."
         )

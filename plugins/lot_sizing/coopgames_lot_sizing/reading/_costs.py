@@ -61,7 +61,10 @@ class ProductSettings:
         self._price_list_keys = price_list_keys
 
     def __getitem__(self, key: str) -> Field:
-        """The key's field: a flag, else the product's own, the price list's or the shared one."""
+        """The key's field: a flag, else the product's own, the price list's or the shared one.
+
+        The costs table is not consulted, as it holds arrays and no fields. `by_period` applies it.
+        """
         shared = self.shared_settings[key]
         if shared.is_flag:
             return shared

@@ -139,7 +139,7 @@ def _check_for_renamed(account: Account, forecast: Panel) -> None:
     The sign is that a name in the account has left the forecast, while a new one has come. Under a
     new name, whatever is in stock or on order would be bought again.
     """
-    record = account.records[0]  # the result that gave the stock, if one did
+    record = account.main_record
     gone_players = set(account.panel.players) - set(forecast.players)
     new_players = set(forecast.players) - set(record.players)
     _report_renaming(record, "retailer", sorted(gone_players), sorted(new_players))

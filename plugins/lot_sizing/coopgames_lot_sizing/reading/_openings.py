@@ -110,18 +110,15 @@ def _first_possible_delivery(settings: ProductSettings, account: Account) -> int
     game_start = account.calendar.index(settings.panel.periods[0])
     today = settings.shared_settings["today"]
     first_in_calendar = first_open_period(today, account.calendar, read_lead_time(settings))
+    # A placed order stands, even if the lead time has become shorter since it was placed.
     return max(first_in_calendar - game_start, _period_after_placed_orders(settings, account))
 
 
 def _period_after_placed_orders(settings: ProductSettings, account: Account) -> int:
-    """The period after this product's last placed order, or 0 if it has none.
-
-    A placed order stands, even if the lead time has become shorter since.
-    """
+    """The period after the last order that the earlier plan placed for this product, or else 0."""
     if account.placed is None:
         return 0
-    # These are retailers × periods, and only what the earlier plan has ordered itself.
-    placed_units = account.placed.bought[settings.index]
+    placed_units = account.placed.bought[settings.index]  # retailers × periods
     placed_periods = np.flatnonzero(placed_units.any(axis=0))
     if not placed_periods.size:
         return 0
@@ -203,7 +200,7 @@ def _note_spoilage(settings: ProductSettings, product: Product) -> None:
 def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
     """Note it if a retailer buys new units although some that it has on order are never used.
 
-    This is only for a product with backlog, where it might rather wait for its order.
+    The note is given only if demand may be met late, since the retailer could then wait instead.
     """
     if not product.opening.allows_backlog:
         return

@@ -28,7 +28,7 @@ _SETTLEMENT_LABEL = "For earlier deliveries, which were packed in whole units"
 
 @attrs.frozen(eq=False)
 class ProductVersions:
-    """One product at the start of the game."""
+    """One product in two versions: with the planned opening, and with the physical opening."""
 
     planned: Product
     physical: Product
@@ -39,24 +39,28 @@ class ProductVersions:
 def read_product_versions(
     settings_by_product: Sequence[ProductSettings], account: Account, in_game: Flags
 ) -> list[ProductVersions]:
-    """Each product's planned and physical start, with notes to the user on what they lead to."""
+    """Each product with its planned and with its physical opening. The user gets notes on them."""
     products = [read_product(settings, account, in_game) for settings in settings_by_product]
     if account.packed_units is None:
-        starts = _versions_without_packs(products, account, settings_by_product[0].panel.players)
+        versions_by_product = _versions_without_packs(
+            products, account, settings_by_product[0].panel.players
+        )
     else:
         packed = account.packed_units
         packed_account = attrs.evolve(account, balance=packed.balance, on_order=packed.on_order)
-        starts = []
+        versions_by_product = []
         for settings, product in zip(settings_by_product, products, strict=True):
-            starts.append(_versions_from_packs(settings, product, packed_account, in_game))
-    note_openings(settings_by_product, [start.planned for start in starts])
-    return starts
+            versions_by_product.append(
+                _versions_from_packs(settings, product, packed_account, in_game)
+            )
+    note_openings(settings_by_product, [versions.planned for versions in versions_by_product])
+    return versions_by_product
 
 
 def _versions_from_packs(
     settings: ProductSettings, planned: Product, packed_account: Account, in_game: Flags
 ) -> ProductVersions:
-    """One product's start, where the account has what was really handed out in whole packs.
+    """One product's versions, where the account has what was really handed out in whole packs.
 
     If the differences from the plan even out, the planned opening stays. Otherwise the physical
     opening becomes the planned one too, and those who got more pay those who got less, at the mean
@@ -93,7 +97,7 @@ def _mean_price(account: Account, product: str) -> float:
 
     If the result orders none, it is the list price in the result's first period.
     """
-    record = account.records[0]  # the result that gave the stock, if one did
+    record = account.main_record
     record = record.for_names(products=[product], players=[])  # only the group's figures are read
     (prices,) = record.unit_prices()  # by period, as are the orders
     (orders,) = record.by_product("orders")
@@ -105,22 +109,23 @@ def _mean_price(account: Account, product: str) -> float:
 def _versions_without_packs(
     products: Sequence[Product], account: Account, players: Sequence[str]
 ) -> list[ProductVersions]:
-    """Each product's start, where no earlier result records whole packs.
+    """Each product's two versions, where no earlier result records whole packs.
 
-    The planned opening always stays, so that plans made from older results do not change. If that
-    result's demand was in whole units, the physical opening is the planned one rounded.
+    The planned opening always stays, so that plans made from such a result do not change. For a
+    product whose demand in the earlier result was in whole units, the physical opening is the
+    planned opening rounded. For any other product, the two openings are the same.
     """
     if not account.records:
         return [ProductVersions(planned=product, physical=product) for product in products]
-    record = account.records[0]  # the result that gave the stock, if one did
+    record = account.main_record
     record = record.for_names([product.name for product in products], record.players)
-    starts = []
+    versions_by_product = []
     for planned, was_whole in zip(products, had_whole_demand(record), strict=True):
         physical = planned
         if was_whole:
             physical = _with_opening_rounded(planned, players)
-        starts.append(ProductVersions(planned, physical))
-    return starts
+        versions_by_product.append(ProductVersions(planned, physical))
+    return versions_by_product
 
 
 def _with_opening_rounded(product: Product, players: Sequence[str]) -> Product:
@@ -132,16 +137,18 @@ def _with_opening_rounded(product: Product, players: Sequence[str]) -> Product:
     return attrs.evolve(product, opening=opening)
 
 
-def settlement_charges(starts: Sequence[ProductVersions]) -> list[Charge]:
+def settlement_charges(versions_by_product: Sequence[ProductVersions]) -> list[Charge]:
     """The charge by which retailers settle their fractions, in the first period. It adds up to 0.
 
     The list is empty if nobody owes anything.
     """
     # `owed` is what each retailer pays the others; it is negative for one that is paid.
-    owed_by_product = [start.owed for start in starts if start.owed is not None]
+    owed_by_product = [
+        versions.owed for versions in versions_by_product if versions.owed is not None
+    ]
     if not owed_by_product:
         return []
-    amounts = np.zeros(starts[0].planned.forecast.shape)  # retailers × periods
+    amounts = np.zeros(versions_by_product[0].planned.forecast.shape)  # retailers × periods
     amounts[:, 0] = np.sum(owed_by_product, axis=0)
     # A charge of the kind "earlier" is paid on top of this game's bills.
     return [Charge(_SETTLEMENT_LABEL, amounts, kind="earlier")]

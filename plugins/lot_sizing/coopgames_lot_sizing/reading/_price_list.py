@@ -88,26 +88,28 @@ PRICE_SETTINGS = [
 ]
 _TYPED_COLUMNS = tuple(_EXAMPLE_ROW)
 _KEY_BY_TYPED_COLUMN = {"price": "unit", "case": "case", "shelf_life": "shelf_life"}
-_NO_ITEMS = Items({}, {}, [], [])
+_EMPTY_SHEET = Items(rows={}, by_alias={}, priced_names=[], notes=[])
 
 
 def read_price_list(settings: Field, panel: Panel) -> list[dict[str, Field]]:
     """For each product, the keys that the price list gives it. They are empty without a list."""
-    typed_lines = _read_typed_lines(settings["price_rows"])
+    typed_lines_by_alias = _read_typed_lines(settings["price_rows"])
     if settings["prices"].given:
-        return _read_sheet(settings, panel, typed_lines)
-    if not typed_lines:
+        return _read_sheet(settings, panel, typed_lines_by_alias)
+    if not typed_lines_by_alias:
         return [{} for _ in panel.products]
-    listed_name_by_product = _match_products(settings, panel, typed_lines, _NO_ITEMS)
+    listed_name_by_product = _match_products(
+        settings, panel, typed_lines_by_alias, sheet_items=_EMPTY_SHEET
+    )
     keys_by_product = []
     for product in panel.products:
-        lines = typed_lines.get(normalized(listed_name_by_product[product]), [])
+        lines = typed_lines_by_alias.get(normalized(listed_name_by_product[product]), [])
         keys_by_product.append(_merge_lines(lines))
     return keys_by_product
 
 
 def _read_sheet(
-    settings: Field, panel: Panel, typed_lines: Mapping[str, list[Line]]
+    settings: Field, panel: Panel, typed_lines_by_alias: Mapping[str, list[Line]]
 ) -> list[dict[str, Field]]:
     """For each product, the keys that the supplier's sheet and the typed rows give it.
 
@@ -120,7 +122,7 @@ def _read_sheet(
     remarks = [*table.remarks, *items.notes]  # the texts around the rows, and those between them
     offer_terms(settings, panel, remarks)
 
-    listed_name_by_product = _match_products(settings, panel, typed_lines, items)
+    listed_name_by_product = _match_products(settings, panel, typed_lines_by_alias, items)
     rows_by_product = {
         product: items.rows.get(listed_name_by_product[product], []) for product in panel.products
     }
@@ -130,7 +132,7 @@ def _read_sheet(
     keys_by_product = []
     descriptions = []
     for product, name in listed_name_by_product.items():
-        lines = typed_lines.get(normalized(name), []) + sheet.lines(product)
+        lines = typed_lines_by_alias.get(normalized(name), []) + sheet.lines(product)
         keys_by_product.append(_merge_lines(lines))
         pack_as_listed = sheet.first_text(columns.pack, product)
         descriptions.append(_description_cells(product, name, pack_as_listed))
@@ -146,19 +148,23 @@ def _description_cells(product: str, listed_name: str, pack: str) -> dict[str, s
 
 
 def _match_products(
-    settings: Field, panel: Panel, typed_lines: Mapping[str, list[Line]], items: Items
+    settings: Field,
+    panel: Panel,
+    typed_lines_by_alias: Mapping[str, list[Line]],
+    sheet_items: Items,
 ) -> dict[str, str]:
-    """For each of the forecast's products, its name among the sheet's `items` or the typed rows.
+    """For each of the forecast's products, its name in the price list's sheet or typed rows.
 
-    A forecast that names no product has one, called "". The list must then price only one. An
-    *alias* is a normalized text that stands for a name, such as its article number. `typed_lines`
-    is keyed by such texts, and the setting `same_as` has the user's own matches.
+    An *alias* is a normalized name or article number. The setting `same_as` has the user's own
+    matches. If the forecast has no column of products, its only product is called "". The price
+    list must then have exactly one priced name.
     """
-    name_by_alias = _names_by_alias(typed_lines, items)
-    typed_names = [name_by_alias[alias] for alias in typed_lines]
-    priced_names = list(dict.fromkeys(items.priced_names + typed_names))  # each name once
+    name_by_alias = _names_by_alias(typed_lines_by_alias, sheet_items)
+    typed_names = [name_by_alias[alias] for alias in typed_lines_by_alias]
+    priced_names = list(dict.fromkeys(sheet_items.priced_names + typed_names))  # each name once
 
-    if any(panel.products):
+    forecast_names_products = any(panel.products)
+    if forecast_names_products:
         return listed_names(settings["same_as"], panel.products, name_by_alias, priced_names)
     if len(priced_names) != 1:
         source_key = "prices" if settings["prices"].given else "price_rows"
@@ -169,13 +175,13 @@ def _match_products(
     return {"": priced_names[0]}
 
 
-def _names_by_alias(typed_lines: Mapping[str, list[Line]], items: Items) -> dict[str, str]:
+def _names_by_alias(typed_lines_by_alias: Mapping[str, list[Line]], items: Items) -> dict[str, str]:
     """The name that each alias stands for: an item of the sheet, or else a product as typed.
 
-    An *alias* is a `normalized` name or article number. The keys of `typed_lines` are aliases.
+    An *alias* is a `normalized` name or article number.
     """
     name_by_alias = {}
-    for alias, lines in typed_lines.items():
+    for alias, lines in typed_lines_by_alias.items():
         name_by_alias[alias] = lines[0].keys["product"].text(default="")
     name_by_alias.update(items.by_alias)
     return name_by_alias

@@ -82,7 +82,8 @@ def build(settings: Field) -> Game:
     period_labels = _read_period_labels(settings, tree)
     scenarios = settings["demand"].scenarios(period_labels)  # a `Panel` by each scenario's name
     first_forecast = next(iter(scenarios.values()))  # a table without scenarios has just one
-    account = read_account(settings, _cut_to_horizon(settings, first_forecast), first_forecast)
+    forecast_for_games_periods = _cut_to_horizon(settings, first_forecast)
+    account = read_account(settings, forecast_for_games_periods, whole_forecast=first_forecast)
     in_game = _retailers_in_game(settings, account.panel.players)
     check_handover(settings, first_forecast, account, in_game)
     players = list(itertools.compress(account.panel.players, in_game))
@@ -141,26 +142,25 @@ def _game_on_one_forecast(
     The books have what earlier plans hand on, and what invoices need. If nothing has changed since
     one of the earlier results, the game keeps the plan and the bills of the first such result.
 
-    A plan may leave a retailer 2.5 bags where it really got 3 whole ones. So each product's *start*
-    has its opening stock twice: as `planned`, and as `physical`. `account.placed` is the orders
-    that earlier plans placed and that are still to come, or None.
+    A plan may leave a retailer 2.5 bags where it really got 3 whole ones. So each product has two
+    versions, with the `planned` and with the `physical` opening stock. `account.placed` is the
+    orders that earlier plans placed and that are still to come, or None.
     """
-    starts = read_product_versions(settings_by_product, account, in_game)
-    products = [start.planned for start in starts]
-    game = game_with_terms(
-        settings_by_product, products, account.placed, in_game
-    )  # the supplier's terms
-    settling_of_fractions = settlement_charges(starts)  # what retailers owe one another for those
+    versions_by_product = read_product_versions(settings_by_product, account, in_game)
+    products = [versions.planned for versions in versions_by_product]
+    game = game_with_terms(settings_by_product, products, account.placed, in_game)
+    charges_for_placed_orders = game.books.earlier
+    charges_for_pack_fractions = settlement_charges(versions_by_product)
     placed_units = None
     if account.placed is not None:
         placed_units = account.placed.units_paid_for
     game.books = attrs.evolve(
         game.books,
-        earlier=[*game.books.earlier, *settling_of_fractions],
+        earlier=[*charges_for_placed_orders, *charges_for_pack_fractions],
         placed_units=placed_units,
         payers_left_out=payers_left_out(account, in_game),
         paperwork=read_paperwork(settings_by_product),
-        physical=[start.physical for start in starts],
+        physical=[versions.physical for versions in versions_by_product],
     )
     return _along_first_unchanged_plan(game, account)
 

@@ -4,6 +4,9 @@ Arrays are retailers × nodes, or by node where they are the group's. A *level* 
 group has received since the root, given as an index into `Choices.levels`. The best orders come
 from `_levels.py`, and nothing here values a coalition.
 
+With several products, a *state* has one level for each product. A *move* at a node is a best order
+for each product. It leads from a *start* state, on arrival, to an *end* state, after the orders.
+
 `tree.so_far` sums amounts from the root up to each node. `on_arrival` gives each node the closing
 amount of its parent. A product's `opening_left` is what remains of the opening stock.
 """
@@ -19,10 +22,10 @@ from coopgames import ROUNDING, Tree
 from coopgames_lot_sizing._costs import Costs, Floats
 from coopgames_lot_sizing.scenarios._levels import Choices
 
-_Levels = tuple[int, ...]
+_State = tuple[int, ...]
 """A level for each product."""
-_Moves = dict[_Levels, list[_Levels]]
-"""At one node: for the levels on arrival, the levels that its orders may lead to."""
+_EndsByStart = dict[_State, list[_State]]
+"""The moves at one node: for each state on arrival, the states that its orders may lead to."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -78,7 +81,7 @@ class TreePlan:
 
     @staticmethod
     def best(product: Forecast) -> "TreePlan":
-        """A best plan for the whole group. Of tied plans, the one that orders least and latest."""
+        """A best plan for the whole group. In a tie, each node orders as few units as it can."""
         reached: list[int] = []
         for node, parent in enumerate(product.tree.parents.tolist()):
             level = reached[parent] if node > 0 else 0
@@ -112,7 +115,7 @@ class TreePlan:
             stock = product.choices.closing_stock(node, level)
             if not stock:
                 continue
-            weights = self._expected_use(node, stock, group_needs)
+            weights = self._expected_use(node, group_needs, negligible_units=ROUNDING * stock)
             if not weights.any():
                 owned_on_arrival = owned[:, product.tree.parents[node]]
                 weights = np.maximum(owned_on_arrival - product.needs[:, node], 0.0)
@@ -121,8 +124,8 @@ class TreePlan:
             owned[:, node] = stock * weights / weights.sum()
         return owned
 
-    def _expected_use(self, node: int, stock: float, group_needs: Floats) -> Floats:
-        """By retailer, its later needs that a node's `stock` will meet, weighted by their chance.
+    def _expected_use(self, node: int, group_needs: Floats, negligible_units: float) -> Floats:
+        """By retailer, the later needs that a node's closing stock will meet, weighted by chance.
 
         Where the stock runs out, it meets the same part of everyone's needs.
         """
@@ -136,7 +139,7 @@ class TreePlan:
         needs_up_to_parent = choices.needs_so_far[tree.parents[later]]
         left_on_arrival = received - needs_up_to_parent
         parts_met = np.clip(left_on_arrival / group_needs[later], 0.0, 1.0)
-        has_run_out = left_on_arrival <= ROUNDING * stock  # but for a rounding error
+        has_run_out = left_on_arrival <= negligible_units
         parts_met[has_run_out] = 0.0
         chances_from_root = tree.chances[later]
         return self.product.needs[:, later] @ (parts_met * chances_from_root)
@@ -178,9 +181,8 @@ def plans_costing(
 ) -> list[TreePlan] | None:
     """Best plans, one for each product, whose costs at each node add up to `costs`, or None.
 
-    A *move* is a best order for each product. `moves[node][levels]` lists the levels that the moves
-    with the right cost reach, if the node is entered at `levels`. A move is dropped if some child
-    of the node has no move after it. The plans take the first remaining move at each node.
+    Only the moves with the right cost are listed. A move is then dropped if some child of its node
+    has no move after it. The plans take the first remaining move at each node.
     """
     tree = products[0].tree
     holding_opening_stock = sum(
@@ -196,45 +198,44 @@ def plans_costing(
     if not moves_from_root:
         return None
 
-    reached: list[_Levels] = []
+    reached: list[_State] = []
     for node, parent in enumerate(tree.parents):
-        arrival = reached[parent] if node > root else nothing_received
-        first_move = moves[node][arrival][0]
-        reached.append(first_move)
+        start = reached[parent] if node > root else nothing_received
+        ends = moves[node][start]
+        reached.append(ends[0])
     plans = []
     for position, product in enumerate(products):
-        plans.append(TreePlan(product, [levels[position] for levels in reached]))
+        plans.append(TreePlan(product, [state[position] for state in reached]))
     return plans
 
 
 def _moves_matching_costs(
-    products: Sequence[Forecast], costs: Floats, tolerance: Floats, root_levels: _Levels
-) -> list[_Moves]:
-    """For each node, the best orders that have its cost, from each way of arriving there.
+    products: Sequence[Forecast], costs: Floats, tolerance: Floats, root_start: _State
+) -> list[_EndsByStart]:
+    """For each node, the moves whose cost at that node is `costs[node]`.
 
-    `moves[node][levels]` lists the levels that those orders reach from `levels` on arrival.
-    The root is reached at `root_levels`, and any other node at the levels after its parent's moves.
+    In the result, `moves[node][start]` lists the end states of those moves from `start`. The root
+    starts in `root_start`. Any other node may start in any end state of its parent.
     """
-    moves: list[_Moves] = []
+    moves: list[_EndsByStart] = []
     for node, parent in enumerate(products[0].tree.parents):
-        arrivals = {root_levels}
+        starts = {root_start}
         if node > 0:
-            arrivals = set(itertools.chain.from_iterable(moves[parent].values()))
-        node_moves = {}
-        for levels in arrivals:
-            node_moves[levels] = _ends_matching_cost(
-                products, node, levels, costs[node], tolerance[node]
-            )
-        moves.append(node_moves)
+            starts = set(itertools.chain.from_iterable(moves[parent].values()))
+        ends_by_start = {}
+        for start in starts:
+            ends = _ends_matching_cost(products, node, start, costs[node], tolerance[node])
+            ends_by_start[start] = ends
+        moves.append(ends_by_start)
     return moves
 
 
 def _ends_matching_cost(
-    products: Sequence[Forecast], node: int, levels: _Levels, cost: float, tolerance: float
-) -> list[_Levels]:
-    """The levels that best orders at a node reach from `levels`, if together they have `cost`."""
+    products: Sequence[Forecast], node: int, start: _State, cost: float, tolerance: float
+) -> list[_State]:
+    """The end states of the node's moves from `start` that cost `cost`, over all products."""
     options = []  # for each product, pairs of a level reached and the node's cost then
-    for product, level in zip(products, levels, strict=True):
+    for product, level in zip(products, start, strict=True):
         choices = product.choices
         ends = choices.best_levels(node, level)
         options.append([(end, choices.node_cost(node, level, end)) for end in ends])
@@ -246,12 +247,16 @@ def _ends_matching_cost(
     return matching
 
 
-def _drop_dead_ends(tree: Tree, moves: list[_Moves]) -> None:
-    """From the leaves up, remove in place each move after which some child has no move."""
+def _drop_dead_ends(tree: Tree, moves: list[_EndsByStart]) -> None:
+    """From the leaves up, remove in place each move after which some child has no move.
 
-    def can_go_on(node: int, levels: _Levels) -> bool:
-        return all(moves[child][levels] for child in tree.children[node])
+    `moves[node][start]` lists the end states of the node's moves from the state `start`.
+    """
+
+    def every_child_has_move(node: int, start_of_children: _State) -> bool:
+        return all(moves[child][start_of_children] for child in tree.children[node])
 
     for node in reversed(range(len(moves))):
-        for ends in moves[node].values():
-            ends[:] = [levels for levels in ends if can_go_on(node, levels)]
+        ends_by_start = moves[node]
+        for start, ends in ends_by_start.items():
+            ends_by_start[start] = [end for end in ends if every_child_has_move(node, end)]

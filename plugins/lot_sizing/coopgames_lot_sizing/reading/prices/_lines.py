@@ -167,8 +167,8 @@ class Sheet:
     def _pack_size(self, product: str) -> Size | None:
         """What the product's pack holds, or None if that is unclear or the list has no sizes.
 
-        A blank cell or a 0 stands for 1. A plain number is kilograms if the title says so, as in
-        `Pack (kg)`, and otherwise units.
+        A bare number is kilograms if the title says so, as in `Pack (kg)`, and otherwise units. A
+        blank cell or a 0 gives a size that converts to 1 pack, 1 unit and 1 kilogram alike.
         """
         title = self._columns.pack
         if not title:
@@ -424,10 +424,11 @@ class Sheet:
         return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
     def _in_forecast_units(self, start: Break, product: str) -> float:
-        """The quantity at which a break starts, in the units that the forecast counts.
+        """The quantity at which a break starts, converted to the units of the forecast.
 
-        The list counts it in whatever a price is for, unless it names packs or kilograms. The word
-        "units" is trusted only if the list counts the units in a pack.
+        A break such as `10+ cases` or `50 kg` says what its quantity refers to. Otherwise the
+        quantity refers to whatever a price is for. People say "units" of packs too, so that word is
+        trusted only if the pack sizes are bare numbers of items, such as 6 and 12.
         """
         basis = basis_named_by(start.unit_words, self._columns)
         is_vague_word_for_units = basis == UNIT and not self._pack_sizes.are_bare_numbers

@@ -2,6 +2,7 @@
 
 A *basis* is what a price or a quantity refers to: `PACK`, `UNIT` (a single item in a pack) or `KG`
 (kilograms or litres). A wrong guess would multiply the cost, so what no title settles is asked.
+*The list* is the supplier's price list, and `Columns` has the titles of its columns.
 """
 
 import math
@@ -164,12 +165,11 @@ class PackSizes:
 
 
 def read_bases(settings: Field, panel: Panel, columns: Columns, packs: PackSizes) -> Bases:
-    """What a price is for and what the forecast counts. Asks if that is unclear.
+    """What a price is for and what the forecast counts. Asks if either is unclear.
 
     Each is `PACK`, `UNIT` or `KG`. The settings decide, or else the titles of the list and of the
-    forecast. What a price is for bears on the forecast too: goods that are sold singly and priced
-    by the kilogram are counted so. Without pack sizes, a price is for what the forecast counts,
-    unless its title says that it is for a pack.
+    forecast. The forecast's basis is settled first, using only what is stated about the price. A
+    price's basis that is not stated is then inferred.
     """
     priced_per = settings["priced_per"]
     if priced_per.given:
@@ -193,19 +193,14 @@ def _price_basis_beside_packs(
 ) -> str:
     """What a price is for, in a list that has pack sizes. If unclear, asks for `priced_per`.
 
-    Beside plain counts such as `6`, the price's title decides. If that does not say, the price is
-    for a unit, unless the forecast counts packs. Beside sizes such as `6 x 1 L`, a plain price is
-    for all six, but a 'unit price' may be for one or for six.
+    Beside sizes such as `6 x 1 L`, a plain price is for the whole pack, but a "unit price" may be
+    for one bottle or for six. Beside bare numbers such as `6`, any price may be for either.
     """
+    if packs.are_bare_numbers:
+        clear_basis = _clear_basis_beside_bare_numbers(columns, forecast_basis)
+        if clear_basis is not None:
+            return clear_basis
     title_basis = basis_named_by(columns.price, columns)
-    # In a title such as `1-9 cases`, "cases" is what is ordered, and need not be what is priced.
-    if packs.are_bare_numbers and not _title_is_order_quantity(columns.price):
-        if title_basis is not None:
-            return title_basis
-        if forecast_basis != PACK:
-            return UNIT
-        # The title names no basis and the forecast counts packs, so the price may be for either.
-
     may_be_per_unit = packs.are_bare_numbers or title_basis == UNIT
     if may_be_per_unit and packs.may_differ(PACK, UNIT):
         raise priced_per.ask(
@@ -216,6 +211,23 @@ def _price_basis_beside_packs(
     if title_basis == KG:
         return KG
     return PACK
+
+
+def _clear_basis_beside_bare_numbers(columns: Columns, forecast_basis: str) -> str | None:
+    """What a price is for if the pack sizes are bare numbers such as `6`, or None if unclear.
+
+    The title of the prices decides. If the title names no basis, a price is for a unit, unless the
+    forecast counts packs.
+    """
+    # In a title such as `1-9 cases`, "cases" is what is ordered, and need not be what is priced.
+    if _title_is_order_quantity(columns.price):
+        return None
+    title_basis = basis_named_by(columns.price, columns)
+    if title_basis is not None:
+        return title_basis
+    if forecast_basis == PACK:
+        return None
+    return UNIT
 
 
 def _title_is_order_quantity(price_title: str) -> bool:
@@ -250,9 +262,8 @@ def _forecast_basis(
     """What the forecast counts: `PACK`, `UNIT` or `KG`. The first of these that applies decides:
 
     1. The setting `counted_in`.
-    2. Goods sold singly are counted in kilograms if they are priced so, and otherwise in units.
-       This is skipped if the forecast's caption has the same word for a pack as the list's column
-       of pack sizes, as with `Forecast (cases)` and `Case size`.
+    2. Goods sold singly are counted in kilograms if they are priced by the kilogram, and otherwise
+       in units. This does not apply if the forecast's caption names the supplier's pack.
     3. A caption of the forecast, such as `Forecast (cases)`.
     4. Packs, if the basis makes no difference. Otherwise the user is asked.
     """
@@ -261,9 +272,8 @@ def _forecast_basis(
     if counted_in.given:
         return _read_counted_in(counted_in, caption_word, caption_basis)
 
-    has_same_pack_word = pack_word_stem(caption_word) == pack_word_stem(columns.pack)
-    counts_the_lists_packs = caption_basis == PACK and has_same_pack_word
-    if _is_sold_singly(columns, packs, price_basis) and not counts_the_lists_packs:
+    is_sold_singly = _is_sold_singly(columns, packs, price_basis)
+    if is_sold_singly and not _names_suppliers_pack(caption_word, columns):
         return KG if price_basis == KG else UNIT
 
     if caption_basis is not None and _is_caption_decisive(caption_basis, columns, packs):
@@ -271,6 +281,15 @@ def _forecast_basis(
         counted_in.infer(_COUNTED_IN_BY_BASIS[caption_basis])
         return caption_basis
     return _packs_or_ask(counted_in, columns, packs)
+
+
+def _names_suppliers_pack(caption_word: str, columns: Columns) -> bool:
+    """Whether the word means the pack that the price list gives sizes for.
+
+    For example, "cases" does if the column of pack sizes is titled `Case size`.
+    """
+    is_word_for_pack = basis_named_by(caption_word, columns) == PACK
+    return is_word_for_pack and pack_word_stem(caption_word) == pack_word_stem(columns.pack)
 
 
 def _read_counted_in(counted_in: Field, caption_word: str, caption_basis: str | None) -> str:
@@ -286,7 +305,7 @@ def _read_counted_in(counted_in: Field, caption_word: str, caption_basis: str | 
 
 
 def _is_sold_singly(columns: Columns, packs: PackSizes, price_basis: str | None) -> bool:
-    """Whether nothing says that prices are by the pack, and any pack sizes are plain counts."""
+    """Whether nothing says that prices are by the pack, and any pack sizes are bare numbers."""
     if price_basis == PACK:
         return False
     has_pack_sizes = bool(columns.pack)
@@ -297,7 +316,7 @@ def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes)
     """Whether a forecast whose caption says that it counts in this basis can be taken at its word.
 
     Kilograms and units need a column of pack sizes. People say "units" of packs too, so that word
-    is trusted only if the list counts the units in a pack.
+    is trusted only if the pack sizes are bare numbers of items, such as 6 and 12.
     """
     if caption_basis == PACK:
         return True

@@ -123,7 +123,8 @@ class ColumnPool:
     def neighbours(self, title: str) -> list[str]:
         """The title to the right of this column and the one to its left, where they exist.
 
-        A column that has no title in the sheet counts as standing after the last.
+        The user may choose a column that has no title, by a name such as "column H". Such a name is
+        not among the table's titles, and the column counts as standing after the last.
         """
         all_titles = self.table.titles
         if title not in all_titles:

@@ -20,16 +20,8 @@ from coopgames_lot_sizing.reading.prices._titles import has_word
 _CURRENCY_SIGNS = frozenset("$€£¥")
 # Words that rule a title out as a pack size, an article number or a rate of VAT.
 _WORDS_AGAINST_PACK_SIZE = ("pallet", "palette", "layer", "weight", "gewicht", "order", "ordered")
-_WORDS_AGAINST_ARTICLE = (
-    "ean",
-    "gtin",
-    "upc",
-    "barcode",
-    "commodity",
-    "tariff",
-    "group",
-    "category",
-)
+_BARCODE_WORDS = ("ean", "gtin", "upc", "barcode")
+_CATEGORY_WORDS = ("commodity", "tariff", "group", "category")
 _WORDS_FOR_AMOUNT_OF_VAT = (
     "amount",
     "betrag",
@@ -59,7 +51,7 @@ def find_columns(table: Records, price_columns: Field, products: Sequence[str]) 
     article = pool.take_first("article", _article_candidates(pool))
     if not article and product in pool.table.headed_as("code"):  # products go by their numbers
         article = product
-    pack, inner_pack = _take_pack_columns(pool, price)
+    pack, inner_pack = _choose_pack_columns(pool, price)
 
     # A list of only cases, discounts or shelf lives goes with prices that are given elsewhere.
     has_terms = tiers or shelf_life or (pack and pool.is_mostly_numbers(pack))
@@ -147,24 +139,27 @@ def _article_candidates(pool: ColumnPool) -> list[str]:
     ruled_out = [
         *pool.titles_with_price_word,
         *pool.table.headed_as("quantity"),
-        *pool.table.headed((*_WORDS_AGAINST_ARTICLE, *titles.VAT_WORDS, *titles.PACK_WORDS)),
+        *pool.table.headed((*_BARCODE_WORDS, *_CATEGORY_WORDS)),
+        *pool.table.headed((*titles.VAT_WORDS, *titles.PACK_WORDS)),
     ]
     free_codes = [title for title in pool.free_titles if title in code_titles]
     return [title for title in without(free_codes, ruled_out) if any(pool.table.texts(title))]
 
 
-def _take_pack_columns(pool: ColumnPool, price_title: str) -> tuple[str, str]:
-    """The title of the pack sizes, and that of an inner pack. Each is blank if there is none.
+def _choose_pack_columns(pool: ColumnPool, price_title: str) -> tuple[str, str]:
+    """The titles of the outer pack, which is ordered, and of an inner pack. Blank if there is none.
 
-    Of two columns such as `Pack size` and `Packs per case`, the one of plain numbers is the
-    pack and the other is the inner one. Otherwise one column is taken, or the user is asked.
+    A list may have both, as when `Packs per case` has 12 and `Pack size` has "500 g". The column of
+    bare numbers is then the outer pack. Otherwise there is no inner pack, and the user is asked if
+    several columns could be the outer pack.
     """
     candidates = _pack_candidates(pool, price_title)
     numeric = [title for title in candidates if pool.is_mostly_numbers(title)]
     has_inner_pack = len(candidates) == 2 and len(numeric) == 1
     if has_inner_pack and "pack" not in pool.user_choices:
-        (inner_pack,) = without(candidates, numeric)
-        return numeric[0], inner_pack
+        (outer,) = numeric
+        (inner,) = without(candidates, numeric)
+        return outer, inner
     return pool.take_or_ask("pack", candidates), ""
 
 

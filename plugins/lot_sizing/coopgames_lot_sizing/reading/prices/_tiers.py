@@ -36,7 +36,8 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
     """Take all the columns of prices and of discounts.
 
     The base price, which is for the smallest order, comes first. Then come the *titled* tiers,
-    such as `10+`, and last the *paired* tiers, whose quantity is in a column of its own.
+    such as `10+`, and last the *paired* tiers, whose quantity is in a column of its own. A *lone*
+    discount is a column of discounts that no neighbouring column of quantities was paired with.
     """
     titled_tiers = _take_titled_tiers(pool)
     start_titles = _start_candidates(pool)
@@ -45,7 +46,6 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
 
     paired_tiers = _take_paired_tiers(pool, start_titles, discount_titles, price_titles)
     unpaired_starts = pool.still_free(start_titles)
-    # A column of discounts that is still unpaired may make one more tier.
     lone_discount = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
     if lone_discount is not None:
         paired_tiers.append(lone_discount)
@@ -54,15 +54,14 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
     if not base_title:
         return [*titled_tiers, *paired_tiers]
 
-    # A list may give a product one row for each break, with all the prices in the base column.
-    may_have_row_per_break = lone_discount is None and not titled_tiers
+    # A list may give a product one row for each break, with all the prices in the base column. An
+    # unpaired column of quantities then belongs to the base price. But a lone discount has the
+    # first claim on that column, and titled tiers show that the breaks are columns and not rows.
     base_start = None
-    if may_have_row_per_break:
+    if lone_discount is None and not titled_tiers:
         base_start = _take_start_column_for_base_price(pool, unpaired_starts, base_title)
     base_tier = Tier(base_title, base_start)
-    # The base price covers the smallest order, so only titled tiers above one unit are kept.
-    titled_breaks = _tiers_above_one_unit(base_title, titled_tiers)
-    return [base_tier, *titled_breaks, *paired_tiers]
+    return [base_tier, *_tiers_above_one_unit(base_title, titled_tiers), *paired_tiers]
 
 
 def _take_titled_tiers(pool: ColumnPool) -> list[Tier]:
@@ -106,7 +105,10 @@ def _start_candidates(pool: ColumnPool) -> list[str]:
 
 
 def _is_mostly_quantities(pool: ColumnPool, title: str) -> bool:
-    """Whether at least half of the filled cells are numbers, or half are breaks such as `10+`."""
+    """Whether at least half of the filled cells are numbers, or half are breaks such as `10+`.
+
+    An empty column passes too, so that an unused `Bulk qty` still pairs with its `Bulk price`.
+    """
     if pool.is_mostly_numbers(title):
         return True
     filled_cells = [text for text in pool.table.texts(title) if text]
