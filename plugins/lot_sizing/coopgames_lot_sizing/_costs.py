@@ -7,6 +7,7 @@ Periods count from 0. An order in period j for the demand d of periods j..k cost
 This module knows nothing of retailers or plans, and imports nothing else from the plugin.
 """
 
+import math
 import numbers
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
@@ -122,9 +123,14 @@ class Curve:
 
     def _checked_cost(self, period: int, quantity: float) -> float:
         """The user's function's value. Raises InputError unless that is a finite number."""
-        cost = self.function(period, quantity)
-        if not isinstance(cost, numbers.Real | np.ndarray) or not np.isfinite(cost):
-            raise InputError(f"order_cost({period}, {quantity:g}) gave {cost!r}. Return a number.")
+        returned = self.function(period, quantity)
+        cost = returned
+        if isinstance(returned, np.ndarray) and returned.size == 1:  # as `np.where` gives
+            cost = returned.item()
+        if not isinstance(cost, numbers.Real) or not math.isfinite(cost):
+            raise InputError(
+                f"order_cost({period}, {quantity:g}) gave {returned!r}. Return a number."
+            )
         return float(cost)
 
     def fault(self, period: int, demand: Floats) -> str | None:

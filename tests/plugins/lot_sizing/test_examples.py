@@ -116,6 +116,8 @@ def test_one_prohibitive_period_does_not_spoil_the_others():
         ({"order_cost": lambda t, x: 50 * np.ceil(x / 8)}, "not concave"),
         ({"order_cost": lambda t, x: 100 - x}, "falls"),
         ({"order_cost": lambda t, x: None}, "Return a number"),
+        ({"order_cost": lambda t, x: np.array([5, 6]) * x}, "Return a number"),
+        ({"order_cost": lambda t, x: np.array("five")}, "Return a number"),
         ({"unit": 1, "discounts": [{"above": 5, "off": -0.1}]}, "not concave"),
         ({"unit": 1, "discounts": [{"above": 5, "off": 10}]}, "nondecreasing"),
         ({"unit": 1, "discounts": [{"above": 9, "off": 0.1}, {"above": 5, "off": 0.2}]}, "concave"),
