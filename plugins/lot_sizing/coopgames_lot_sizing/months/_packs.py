@@ -234,10 +234,28 @@ def in_whole_units(opening: Opening, players: Sequence[str]) -> Opening:
     net_stock = _net_stock_over_time(opening)  # retailers × moments, of which the first is now
     if is_whole(net_stock) or not is_whole(net_stock.sum(axis=0)):
         return opening
-    columns = [largest_remainders(column, players) for column in net_stock.T]
-    # A delivery cannot be negative, so the rounded amounts must never fall.
-    whole_net_stock = np.maximum.accumulate(np.column_stack(columns), axis=1)
-    return _with_net_stock(opening, whole_net_stock)
+    whole_by_moment = [largest_remainders(net_stock[:, 0], players)]
+    for exact in net_stock.T[1:]:
+        whole_by_moment.append(_rounded_without_falling(exact, whole_by_moment[-1], players))
+    return _with_net_stock(opening, np.column_stack(whole_by_moment))
+
+
+def _rounded_without_falling(exact: Floats, before: Floats, players: Sequence[str]) -> Floats:
+    """Each retailer's net stock after a delivery, in whole units with the same sum as `exact`.
+
+    A delivery cannot be negative, so a retailer keeps at least the whole units that it had
+    `before`. If the sum is then too large, units are taken back one by one, each from the receiver
+    of the delivery who is furthest above its exact amount. Ties go by name.
+    """
+    whole = np.maximum(largest_remainders(exact, players), before)
+    units_too_many = round(whole.sum() - exact.sum())
+    for _ in range(units_too_many):
+        above_exact = (whole - exact).round(DECIMALS_ABOVE_DUST)  # so that equal amounts tie
+        receivers = np.flatnonzero(whole > before)
+        ranking = [(above_exact[player], players[player], player) for player in receivers]
+        _, _, furthest_above = max(ranking)
+        whole[furthest_above] -= 1.0
+    return whole
 
 
 def _with_net_stock(opening: Opening, net_stock: Floats) -> Opening:
@@ -255,7 +273,18 @@ def _with_net_stock(opening: Opening, net_stock: Floats) -> Opening:
     if opening.on_order is not None:
         changed = attrs.evolve(changed, on_order=np.diff(net_stock, axis=1))
     if opening.lots is not None:
-        lots = np.rint(opening.lots)  # the stock as retailers × ages, the newest last
-        lots[:, -1] += stock - lots.sum(axis=1)  # so that the rounded lots add up to the stock
-        changed = attrs.evolve(changed, lots=lots)
+        changed = attrs.evolve(changed, lots=_whole_lots(opening.lots, stock))
     return changed
+
+
+def _whole_lots(lots: Floats, whole_stock: Floats) -> Floats:
+    """The lots, as retailers × ages, rounded so that they add up to each retailer's whole stock.
+
+    Units too many come off the newest lots, which are the last. Missing units join the last lot.
+
+    >>> _whole_lots(np.array([[0.6, 0.6, 0.0]]), np.array([1.0]))
+    array([[1., 0., 0.]])
+    """
+    running_totals = np.minimum(np.cumsum(np.rint(lots), axis=1), whole_stock[:, None])
+    running_totals[:, -1] = whole_stock
+    return np.diff(running_totals, axis=1, prepend=0.0)
