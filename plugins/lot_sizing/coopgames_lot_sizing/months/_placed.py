@@ -52,17 +52,17 @@ class PlacedOrders:
         return self.bought + self.older_units
 
     @property
-    def bought_by_all_retailers(self) -> Floats:
+    def group_units_of_own_orders(self) -> Floats:
         """Products × periods: `bought`, added up over the retailers."""
         return self.bought.sum(axis=1)
 
     @property
-    def value_with_older(self) -> Floats:
+    def value_of_own_and_older_orders(self) -> Floats:
         """By period, the value of the goods in the plan's own orders and in the older ones."""
         return self.older_value + self.value
 
     @property
-    def older_billed_units(self) -> Floats:
+    def group_units_of_older_orders(self) -> Floats:
         """Products × periods of the units that the charges for older orders bill."""
         units = np.zeros(self.prices.shape)
         names = [_name_on_invoices(product) for product in self.products]

@@ -106,7 +106,7 @@ def _books_with_placed(
         books,
         inputs=Inputs(books.inputs.players, products, supplier),
         earlier=[_for_retailers(charge, in_game) for charge in charges],
-        placed_value=placed.value_with_older,
+        placed_value=placed.value_of_own_and_older_orders,
     )
 
 
@@ -158,7 +158,9 @@ def _fixed_costs(
     setup_costs = _setup_costs(placed, products)
     if supplier is None:
         return setup_costs
-    older_deliveries = Placed.of(placed.older_billed_units, placed.older_value, supplier.sizes)
+    older_deliveries = Placed.of(
+        placed.group_units_of_older_orders, placed.older_value, supplier.sizes
+    )
     all_deliveries = _placed_deliveries(supplier, placed)
     # `prepaid` gives, by period, the delivery charge and the trucks' cost of such deliveries.
     delivery_and_trucks_for_all = supplier.prepaid(all_deliveries)
@@ -172,7 +174,7 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
     A product whose cost is a Python function states no setup, and adds nothing.
     """
     # Products × periods: the units summed over the retailers, without those of older orders.
-    units_ordered = placed.bought_by_all_retailers
+    units_ordered = placed.group_units_of_own_orders
     is_ordered = units_ordered > 0
     setup_costs = np.zeros(is_ordered.shape[1])
     for product, has_order in zip(products, is_ordered, strict=True):
@@ -183,10 +185,13 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
 
 def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
-    """Each period's placed delivery: the earlier plan's orders, and the older ones it bills."""
-    units = placed.older_billed_units + placed.bought_by_all_retailers  # products × periods
-    room_per_unit = supplier.sizes  # in a truck, by product
-    return Placed.of(units, value=placed.value_with_older, sizes=room_per_unit)
+    """By period, the whole delivery that is placed already.
+
+    It has the earlier plan's own orders, and older orders which that plan had taken over.
+    """
+    units = placed.group_units_of_own_orders + placed.group_units_of_older_orders
+    truck_room_per_unit = supplier.sizes  # by product
+    return Placed.of(units, value=placed.value_of_own_and_older_orders, sizes=truck_room_per_unit)
 
 
 def _with_placed(supplier: Supplier, placed: PlacedOrders) -> Supplier:
