@@ -251,7 +251,7 @@ def _rounded_without_falling(exact: Floats, before: Floats, players: Sequence[st
     units_too_many = round(whole.sum() - exact.sum())
     for _ in range(units_too_many):
         above_exact = (whole - exact).round(DECIMALS_ABOVE_DUST)  # so that equal amounts tie
-        receivers = np.flatnonzero(whole > before)
+        receivers = np.flatnonzero(whole > before).tolist()
         ranking = [(above_exact[player], players[player], player) for player in receivers]
         _, _, furthest_above = max(ranking)
         whole[furthest_above] -= 1.0

@@ -173,8 +173,7 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
     A product whose cost is a Python function states no setup, and adds nothing.
     """
-    # Products × periods: the units summed over the retailers, without those of older orders.
-    units_ordered = placed.group_units_of_own_orders
+    units_ordered = placed.group_units_of_own_orders  # products × periods
     is_ordered = units_ordered > 0
     setup_costs = np.zeros(is_ordered.shape[1])
     for product, has_order in zip(products, is_ordered, strict=True):
