@@ -218,6 +218,20 @@ def test_packs_units_and_kilograms(game, lines, keys, products):
     assert_reads_as(game, lines, products, **keys)
 
 
+@pytest.mark.parametrize("size", ["box of 10-12", "max 10-12", "2 x x 10-12", "6 max 12"])
+def test_a_pack_size_whose_numbers_do_not_multiply_is_refused(game, size):
+    lines = ["Product,Pack size,Price", f"Tea,{size},60", "Rice,4 x 1,8"]
+    with pytest.raises(InputError, match=size):
+        game(lines, counted_in="units", priced_per="pack")
+
+
+@pytest.mark.parametrize("size", ["2x6", "2 x 6", "2pkx6", "2/6", "box of 12", "2 boxes of 6"])
+def test_the_counts_in_a_pack_size_multiply(game, size):
+    lines = ["Product,Pack size,Price", f"Tea,{size},60", "Rice,4 x 1,8"]
+    products = {"Tea": {"unit": 5, "case": 12}, "Rice": {"unit": 2, "case": 4}}
+    assert_reads_as(game, lines, products, counted_in="units", priced_per="pack")
+
+
 def test_what_no_title_settles_is_asked(game):
     ways = [["--counted-in", way] for way in ("packs", "units", "kg")]
     assert choices(game, CASES, title="Fruit Boxes Ltd") == ways[:2]

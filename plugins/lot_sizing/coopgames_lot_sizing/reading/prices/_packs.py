@@ -34,6 +34,8 @@ _IN_KG_OR_LITRES = {
 }
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _WEIGHT_OR_VOLUME = re.compile(rf"({_NUMBER})? ?(?<![^\W\dx])({'|'.join(_IN_KG_OR_LITRES)})\b")
+_MEANS_TIMES = re.compile(r"[×*/]|\bx|x$|\bbox(?:es)? of\b")
+"""Matches the text between two counts if they multiply. The x in `6 max 12` is no such sign."""
 _SINGLE_UNIT_WORD = re.compile(r"each|ea|single|unit|piece|pc|stück|stk|stuk|pièce")
 _COUNTED_WORD = re.compile(
     r"(?:^|[(\[]|\b(?:in|en|of) |[-–,:] )"
@@ -108,12 +110,12 @@ def _without_thousands_marks(text: str) -> str:
 def _counts_multiplied(text: str) -> float | None:
     """The numbers in a text, multiplied: 24 for `4 x 6`, and 1 if it has no number.
 
-    Returns None if signs of multiplication do not join them all, or if the text has a weight or
-    volume, an unknown unit such as `oz`, dozens or a bracket.
+    Returns None if two numbers have no sign of multiplication between them, as in `box of 10-12`.
+    It is also None if the text has a weight or volume, an unknown unit, dozens or a bracket.
     """
     counts = re.findall(_NUMBER, text)
-    times_signs = re.findall("[x×*/]", text)
-    if len(times_signs) < len(counts) - 1:
+    texts_between_counts = re.split(_NUMBER, text)[1:-1]
+    if not all(_MEANS_TIMES.search(between) for between in texts_between_counts):
         return None
     if _UNKNOWN_UNIT_OR_BRACKET.search(text) or _WEIGHT_OR_VOLUME.search(text):
         return None
