@@ -40,11 +40,7 @@ _TIMES_FINER_FOR_SEARCH = 100  # a search is asked to be this many times more ex
 _LEAST_SEEDS_TO_COMPARE = 3  # that are tried, to see whether a generator's games differ
 _ROUGH_COUNT_OF_COALITIONS_TO_PRICE = 16  # about this many have their prices checked
 _MOST_TIED_PLANS_CHECKED = 3  # the most that are checked
-_RELATIVE_SHIFT_SIZES = (
-    0.001,
-    0.05,
-    0.5,
-)  # how far shares are moved at random, relative to the values
+_RELATIVE_SHIFT_SIZES = (0.001, 0.05, 0.5)  # of the random moves of shares, relative to the values
 
 
 def check_game_type(name: str, seeds: int = 5, **settings: Any) -> None:

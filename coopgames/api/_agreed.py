@@ -52,11 +52,12 @@ class AgreedSplit:
 
 
 def agreed_split(
-    game: Game, source: Any, time_limit: float | None, must_fit: bool = False
+    game: Game, source: Any, time_limit: float | None, require_stored_plan_to_fit: bool = False
 ) -> AgreedSplit:
     """Return the split in `source`, which is anything that `check` takes, with its plan.
 
-    If its plan does not fit the game, a note says so; with `must_fit`, an error does.
+    A stored plan that does not fit the game gets a note, or with `require_stored_plan_to_fit` an
+    error.
     """
     if isinstance(source, AgreedSplit):
         return source
@@ -64,7 +65,9 @@ def agreed_split(
     agreed = AgreedSplit(game, split.bills, split.rounded)  # `rounded`: invoices in whole cents
     with under_time_limit(time_limit):  # starts the clock
         if split.document is not None:  # the source is a result or a document, and may state a plan
-            agreed = _along_stored_plan(agreed, split.document, must_fit=must_fit)
+            agreed = _along_stored_plan(
+                agreed, split.document, require_stored_plan_to_fit=require_stored_plan_to_fit
+            )
         # The amounts may be only the payments to the supplier, without the members' own costs.
         # Finding that out requires the game's plan. If the search for the plan fails or times out,
         # the amounts stay as they were given.
@@ -102,17 +105,20 @@ def _plan_document(result: Allocation) -> Field:
     return Field(keys, source="The result")
 
 
-def _along_stored_plan(split: AgreedSplit, result: Field, must_fit: bool) -> AgreedSplit:
+def _along_stored_plan(
+    split: AgreedSplit, result: Field, require_stored_plan_to_fit: bool
+) -> AgreedSplit:
     """The split with its game following the plan in `result`, if the game can do that.
 
-    A plan that does not fit leaves the game as it is, with a note; with `must_fit` it raises.
+    A plan that does not fit leaves the game as it is, with a note. With
+    `require_stored_plan_to_fit`, such a plan raises an error.
     """
     try:
         game_along_plan = split.game.along(result)
     except TimeoutError:
         raise OutOfTime(f"Reading the plan of the result {NEEDS_MORE_TIME}") from None
     except InputError as error:
-        if must_fit:
+        if require_stored_plan_to_fit:
             raise
         caveat = Note(f"{error} {_JUDGED_AGAINST_NEW_PLAN}", "caveat")
         return attrs.evolve(split, notes=(caveat,))

@@ -24,7 +24,7 @@ from coopgames.rules._lift import Answer
 from coopgames.settings._splits import read_split
 from coopgames.stability._check import judge, with_caveats
 from coopgames.stability._consistency import require_consistent_if_testable
-from coopgames.stability._kept_plan import note_kept_plan
+from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan
 from coopgames.stability._obstacles import with_subsidies
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
@@ -68,10 +68,8 @@ def allocate(
     with under_time_limit(time_limit):
         answer = run_rule(game, rule, options)
         require_consistent_if_testable(game)  # second, so that the rule loses no time to it
-        # Warn if the game keeps an unproved plan from a lower time limit. Finding that out may
-        # mean solving for the plan, which the bills need not have done, so it may time out.
-        with suppress(TimeoutError):
-            note_kept_plan(game, time_limit)
+        with suppress(TimeoutError):  # this may have to find the plan, if the rule did not need it
+            warn_if_more_time_cannot_improve_plan(game, time_limit)
     if rule is None:
         rule = game.default_rule
     return Result(game, rule, answer, time_limit)
@@ -156,9 +154,13 @@ def as_result(
 
 
 def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Result:
-    """Read bills from a file, and judge them anew. A result's file also gives its plan and rule."""
+    """Read bills from a file, and judge them anew.
+
+    The JSON file of a result also stores a plan and a rule. A plan that is not one of this game's
+    is refused.
+    """
     stored = read_split(game, path, TableOptions())
-    split = agreed_split(game, stored, time_limit, must_fit=True)
+    split = agreed_split(game, stored, time_limit, require_stored_plan_to_fit=True)
     stability = check(game, split, time_limit=time_limit)
     if stored.document is not None and stored.document["rule"].given:
         return as_result(split, stability, time_limit, rule=stored.document["rule"].text())

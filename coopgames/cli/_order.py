@@ -47,7 +47,9 @@ def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge
     that no longer fits the game's inputs raises InputError.
     """
     if options.split:
-        split = agreed_split(game, options.split, options.time_limit, must_fit=True)
+        split = agreed_split(
+            game, options.split, options.time_limit, require_stored_plan_to_fit=True
+        )
         game_along_plan = split.game_along_matching_plan()
         no_rule = ""  # an order does not show how costs are split
         return game_along_plan.charges_in(no_rule, split.bills)

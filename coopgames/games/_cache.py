@@ -28,12 +28,8 @@ from coopgames.games._spot_checks import telling_coalitions
 
 _FORMAT = {"format": 1, "holds": "coalition values"}
 _FILE_START_BYTES = 80  # enough to hold the random `id`, which tells a file from its replacement
-_DRAWS_TO_MEASURE_SCATTER = (
-    4  # of a value that differs, to learn how much the function differs from itself
-)
-_MOST_SCATTERS_FROM_MEAN = (
-    10  # a random function's value may lie this many ranges of those draws away
-)
+_DRAWS_TO_MEASURE_SCATTER = 4  # calls that show how much a random function differs from itself
+_MOST_SCATTERS_FROM_MEAN = 10  # a stored value may lie this many ranges of those draws away
 
 Values = dict[int, float]
 """By coalition, which is a number with bit i for player i."""
@@ -248,7 +244,8 @@ def _parse_heading(line: str) -> dict[str, Any] | None:
 def _typical_value(coalition: int, values: Values) -> float:
     """Return the median absolute value of the coalitions at most one player larger than this one.
 
-    Larger ones are left out because half of all coalitions would hold any giant player.
+    Larger coalitions are left out so that one giant player, who is in most of the large
+    coalitions, does not set the median.
     """
     largest_size = coalition.bit_count() + 1
     amounts = [abs(value) for other, value in values.items() if other.bit_count() <= largest_size]

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -77,14 +77,21 @@ class FunctionCaller:
         self._cache: Cache | None = None
 
     def use_cache_file(
-        self, path: str | os.PathLike[str], names: Sequence[str], kind: str, version: str | None
+        self,
+        path: str | os.PathLike[str],
+        player_names: Sequence[str],
+        game_kind: Literal["cost", "profit"],
+        version: str | None,
     ) -> None:
-        """Use this file as a cache. A few of the values that it holds are computed again now."""
+        """Use this file as a cache. A few of the values that it holds are computed again now.
+
+        The file records `player_names`, `game_kind` and `version`, and is refused if it has others.
+        """
         if not isinstance(version, str | int | float | None):
             raise InputError(f"version is any text, such as '2', not {quoted(version)}.")
         if version is not None:
             version = str(version)
-        self._cache = Cache(path, names, kind, version, self._compute_without_cache)
+        self._cache = Cache(path, player_names, game_kind, version, self._compute_without_cache)
 
     def _compute_without_cache(self, number: int) -> float:
         """Call the function on the coalition whose `number` has bit i set for player i."""

@@ -14,8 +14,8 @@ SPOT_CHECKS = 5
 def telling_coalitions(values: Mapping[int, float]) -> list[int]:
     """Choose `SPOT_CHECKS` of the coalitions in `values`, with sizes from largest to smallest.
 
-    The largest depends on the most players' data. Small ones are needed too: if a value is the
-    maximum over the members, for example, a large coalition hides changes to its lesser members.
+    A large coalition tests the data of many players at once. Small ones are needed too. If a value
+    is the maximum over the members, say, a large coalition hides changes to its lesser members.
 
     >>> [f"{c:04b}" for c in telling_coalitions({c: c.bit_length() for c in range(1, 16)})]
     ['1111', '0111', '0011', '1100', '0001']
@@ -27,9 +27,9 @@ def telling_coalitions(values: Mapping[int, float]) -> list[int]:
     evenly_spread_positions = np.linspace(0, len(groups) - 1, SPOT_CHECKS)
     for position in evenly_spread_positions:
         this_size_and_smaller = groups[round(position) :]
-        candidates = _unchosen_of_first_group(this_size_and_smaller, chosen)
+        candidates = _largest_unchosen(this_size_and_smaller, chosen)
         if not candidates:  # those are all used up, so any size will do
-            candidates = _unchosen_of_first_group(groups, chosen)
+            candidates = _largest_unchosen(groups, chosen)
         chosen.append(_likeliest_to_show_change(candidates, values, chosen))
     return chosen
 
@@ -42,8 +42,8 @@ def _grouped_by_falling_size(coalitions: Iterable[int]) -> list[list[int]]:
     return [by_size[size] for size in sorted(by_size, reverse=True)]
 
 
-def _unchosen_of_first_group(groups: list[list[int]], chosen: list[int]) -> list[int]:
-    """Return the coalitions not yet `chosen` in the first of the groups that has any."""
+def _largest_unchosen(groups: list[list[int]], chosen: list[int]) -> list[int]:
+    """Return the largest coalitions that are not `chosen` yet. `groups` run by falling size."""
     for group in groups:
         unchosen = [coalition for coalition in group if coalition not in chosen]
         if unchosen:

@@ -125,7 +125,7 @@ def verdict_lines(result: Allocation) -> list[str]:
     if result.game.values_are_shares:
         return []
     sentence_on_saving = possible_gain_sentence(result)  # the verdict prints it after its own bound
-    stability = attrs.evolve(result.stability, beside_bound=sentence_on_saving)
+    stability = attrs.evolve(result.stability, bound_versus_saving_sentence=sentence_on_saving)
     return str(stability).splitlines()
 
 

@@ -278,14 +278,14 @@ class Allocation:
         {'A': [3.0], 'B': [5.0]}
         """
         game = self.game
-        # JSON always has the axis of periods, which a static game's further figures lack.
+        # A static game's standard errors and extra figures lack the axis of periods. JSON has it.
         shape = self.bills.shape
         errors = None
         if self.standard_errors is not None:
             errors = by_player(game, self.standard_errors.reshape(shape))
-        beside = {}
+        extra_figures = {}  # that a rule gives beside its bills, such as raw Banzhaf values
         for name, figures in self.beside.items():
-            beside[name] = by_player(game, figures.reshape(shape))
+            extra_figures[name] = by_player(game, figures.reshape(shape))
         return {
             "format": FORMAT,
             "game": game.name,
@@ -302,7 +302,7 @@ class Allocation:
             "negative_bills": self.negative_bills,
             "estimate": errors is not None,
             "standard_errors": errors,
-            "beside": beside,
+            "beside": extra_figures,
             "notes": list(self.notes),
             "stability": self.stability.to_dict(),
             "details": self.details,

@@ -56,10 +56,11 @@ def _period_totals_in_cents(exact_cents: Floats, costs: Floats) -> Floats:
 def _raised_on_a_line(fractions: Floats, spare_cents: Floats) -> Integers:
     """Return 1 for each bill [player, period] that is raised, and 0 for the others.
 
-    The units are cleared one binary digit at a time, from the lowest. The bills that have the
-    digit are paired within each period and, neighbour to neighbour, within each player. One of each
-    pair goes up by the digit and the other down. So every period keeps its sum, and a player's
-    running error grows by at most that digit. In the end each fraction is 0 or a whole cent.
+    The fractions are cleared one binary digit at a time, from the lowest. Each bill that has the
+    digit gets two partners that have it too: one in the same period, and the same player's previous
+    or next such bill. Of any two partners, one goes up by the digit and the other goes down. So
+    every period keeps its sum, and a player's running error grows by at most that digit. In the end
+    each fraction is 0 or a whole cent.
     """
     period_count = fractions.shape[1]
     exact_units = fractions * _UNITS_PER_CENT
@@ -72,8 +73,8 @@ def _raised_on_a_line(fractions: Floats, spare_cents: Floats) -> Integers:
         cells = np.flatnonzero(units & digit)  # those that have this digit
         if cells.size:
             players, periods = np.divmod(cells, period_count)
-            shortfalls = exact_units[cells] - units[cells]
-            goes_up = raise_one_of_each_pair(players, periods, shortfalls)
+            shortfalls = exact_units[cells] - units[cells]  # the underbilled should go up first
+            goes_up = raise_one_of_each_pair(rows=players, columns=periods, priorities=shortfalls)
             units[cells] += np.where(goes_up, digit, -digit)
     return units.reshape(fractions.shape) // _UNITS_PER_CENT
 

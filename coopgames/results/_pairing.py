@@ -10,14 +10,14 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats, Integers
 
 
-def raise_one_of_each_pair(rows: Integers, columns: Integers, shortfalls: Floats) -> Flags:
+def raise_one_of_each_pair(rows: Integers, columns: Integers, priorities: Floats) -> Flags:
     """Return whether each cell goes up, such that of any two partners exactly one does.
 
-    `shortfalls` says by how much each cell is now below its exact amount.
+    `priorities` has a number for each cell, which is larger the more the cell ought to go up.
 
     Going to the column partner and the row partner in turn leads round a cycle. Every second cell
     of it belongs to one *side*, and partners are on opposite sides. Of the two sides, the one whose
-    shortfalls add up to more goes up.
+    priorities add up to more goes up.
     """
     column_partners = _column_partners(columns)
     row_partners = _row_partners(rows)
@@ -25,11 +25,11 @@ def raise_one_of_each_pair(rows: Integers, columns: Integers, shortfalls: Floats
     next_on_same_side = row_partners[column_partners]
     side = _least_on_cycle(next_on_same_side)  # for each cell, the first cell of its side
     opposite_side = side[column_partners]
-    shortfall_by_side = np.bincount(side, weights=shortfalls, minlength=len(rows))
-    own_shortfall = shortfall_by_side[side]
-    opposite_shortfall = shortfall_by_side[opposite_side]
-    wins_tie = (own_shortfall == opposite_shortfall) & (side < opposite_side)
-    return (own_shortfall > opposite_shortfall) | wins_tie
+    priority_by_side = np.bincount(side, weights=priorities, minlength=len(rows))
+    own_priority = priority_by_side[side]
+    opposite_priority = priority_by_side[opposite_side]
+    wins_tie = (own_priority == opposite_priority) & (side < opposite_side)
+    return (own_priority > opposite_priority) | wins_tie
 
 
 def _swap_neighbours(cells: Integers) -> Integers:

@@ -5,9 +5,9 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
 from coopgames.rules._winning import (
-    critical_counts,
+    coalition_sizes,
     is_minimal_winning,
-    shares_of_points_where_critical,
+    normalised_sums_where_critical,
     winning_table,
 )
 
@@ -21,9 +21,7 @@ def deegan_packel(game: TUGame) -> Floats:
     array([0.5 , 0.25, 0.25])
     """
     wins = winning_table(game)
-    # In a minimal winning coalition every member is critical, so that count is its size. Any other
-    # coalition has no prize, so any divisor but 0 will do for it.
-    sizes = np.maximum(critical_counts(wins), 1)
-    has_prize = is_minimal_winning(wins)  # by coalition; the prize is 1
-    prize_per_member = has_prize / sizes
-    return shares_of_points_where_critical(wins, prize_per_member)
+    sizes = np.maximum(coalition_sizes(wins), 1)  # so as not to divide by 0 for the empty coalition
+    prize_per_member = is_minimal_winning(wins) / sizes  # 1/|S| if S is minimal winning, else 0
+    # Every member of a minimal winning coalition is critical, so every member gets its part.
+    return normalised_sums_where_critical(wins, prize_per_member)

@@ -2,12 +2,10 @@
 
 A player's *rate* is its saving over going alone, divided by its *size*, which is its value alone
 on a common scale. A player of size 0 has no rate. `Gains` is the game as the linear programs see
-it: a *point* has each player's saving, scaled, and `gains.shares` turns a point into money.
+it: a *point* has each player's saving, scaled, and `gains.shares_at` turns a point into money.
 
 `best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
 it again on the coalitions found so far.
-
-An amount no larger than that is *dust*, and counts as 0.
 """
 
 from contextlib import suppress
@@ -47,14 +45,19 @@ def equal_profit(game: TUGame) -> Floats:
     """
     alone = zero_if_rounding_error(game, game.alone())
     total = abs(whole_group_value_or_exact_zero(game))
-    _require_no_tiny_player(game, money_at_stake=min(total, np.abs(alone).max()))
+    _require_no_tiny_player(game, alone, total)
     return best_shares_in_time(game, partial(_least_spread_in_core, game, alone, total))
 
 
-def _require_no_tiny_player(game: TUGame, money_at_stake: float) -> None:
-    """Refuse a value alone that is not 0, but too small for a solver to see beside this money."""
+def _require_no_tiny_player(game: TUGame, alone: Floats, total: float) -> None:
+    """Refuse a player whose stand-alone value is not 0, but is too small for the solver to see.
+
+    That is a value which is negligible beside both the largest of the values `alone` and the
+    `total`, |v(N)|. Either of the two may become the scale of the linear programs.
+    """
     smallest_nonzero_alone = smallest_value(game.alone(), noise=rounding_error_of(game))
-    if smallest_nonzero_alone < TOLERANCE * money_at_stake:
+    finer_scale = min(total, np.abs(alone).max())
+    if smallest_nonzero_alone < TOLERANCE * finer_scale:
         advice = advice_on_far_apart_values(game)
         raise SolverError(f"the smallest player's saving is lost in rounding. {advice}")
 
@@ -84,7 +87,7 @@ def _least_spread(gains: Gains, sizes: Floats) -> Floats:
     point = program.minimise_and_fix_spread()
     point = program.raise_lowest_rates(point)
     savings = point[: len(sizes)]  # the program's own columns follow these
-    return gains.shares(savings)
+    return gains.shares_at(savings)
 
 
 class _RateProgram:
@@ -96,9 +99,7 @@ class _RateProgram:
     """
 
     def __init__(self, gains: Gains, sizes: Floats) -> None:
-        self._core = CoreProgram(
-            gains, extra_column_count=3
-        )  # the columns `highest`, `lowest` and `level`
+        self._core = CoreProgram(gains, extra_column_count=3)  # `highest`, `lowest` and `level`
         self._sizes = sizes
         self._free_players = np.flatnonzero(sizes)
         self._highest_column = len(sizes)

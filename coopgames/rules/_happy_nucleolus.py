@@ -1,8 +1,8 @@
 """The happy nucleolus of Blauth, Ellerbrock, Traub and Vygen (2024), for a core that is empty.
 
 Its shares leave no coalition a gain, and so may miss the group's total. The difference is an
-outside *subsidy*. `Gains` is the game as the linear programs see it, in multiples of `gains.unit`.
-Its `surplus` is what there is to share beyond the players' values alone.
+outside *subsidy*. `Gains` is the game as the linear programs see it, in multiples of
+`gains.signed_unit`. Its `surplus` is what there is to share beyond the players' values alone.
 
 `best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
 it again on the coalitions found so far.
@@ -93,8 +93,8 @@ def _subsidised_prenucleolus(game: TUGame, gains: Gains) -> Floats:
     if len(game.players) > 1:
         least_subsidy = _least_scaled_subsidy(gains)
         # A subsidy that is only rounding error is left out, so that the bills still add up.
-        scaled_total = abs(whole_group_value(game) / gains.unit)
-        rounding_error = TOLERANCE * scaled_total + gains.noise
+        scaled_total = abs(whole_group_value(game) / gains.signed_unit)
+        rounding_error = TOLERANCE * scaled_total + gains.scaled_noise
         if least_subsidy > rounding_error:
             gains.surplus += least_subsidy
     return minimise_excesses(gains, individually_rational=False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
-from coopgames.rules._winning import critical_counts, shares_of_points_where_critical, winning_table
+from coopgames.rules._winning import critical_counts, normalised_sums_where_critical, winning_table
 
 
 def johnston(game: TUGame) -> Floats:
@@ -18,4 +18,4 @@ def johnston(game: TUGame) -> Floats:
     wins = winning_table(game)
     # A coalition without critical members gives its point to nobody, so any divisor will do.
     point_per_critical_member = 1 / np.maximum(critical_counts(wins), 1)
-    return shares_of_points_where_critical(wins, point_per_critical_member)
+    return normalised_sums_where_critical(wins, point_per_critical_member)

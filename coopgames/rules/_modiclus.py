@@ -29,10 +29,8 @@ def modiclus(game: TUGame) -> Floats:
     profits = to_profit * game.values()
     cover = TUGame.from_values(_dual_cover(profits), "profit")
     cover.money_scale = game.money_scale  # so that the same amounts count as rounding error
-    # The linear programs work on what each coalition gains over its members alone. `stakes` tells
-    # them how large the original players are, so that their unit is fine enough for the smallest.
-    player_sizes = game.alone()
-    gains = ListedGains.over_alone(cover, stakes=player_sizes)
+    # The LPs' unit of money must suit the smallest of the original players.
+    gains = ListedGains.over_alone(cover, player_sizes=game.alone())
     cover_prenucleolus = minimise_excesses(gains, individually_rational=False)
     return to_profit * cover_prenucleolus[:players]
 

@@ -5,9 +5,9 @@ the largest excess of an open coalition, its *level*, and fixes the coalitions t
 A coalition is *open* until the total and the fixed coalitions determine the sum of its shares.
 
 `Gains` is the game as the programs see it. A *point* has what each player gains over going alone,
-scaled. It adds up to `gains.surplus`, and `gains.shares` turns it into money. `gains.noise` is the
-rounding error on that scale. `SearchedGains` finds coalitions by the game's search, since they are
-too many to list.
+scaled. It adds up to `gains.surplus`, and `gains.shares_at` turns it into money.
+`gains.scaled_noise` is the rounding error on that scale. `SearchedGains` finds coalitions by the
+game's search, since they are too many to list.
 
 `best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
 it again on the coalitions found so far.
@@ -27,7 +27,7 @@ from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._game import TUGame
 from coopgames.stability._coalition_search import Ceiling, distinct_coalitions
 from coopgames.stability._directions import FreeDirections
-from coopgames.stability._excess_program import ExcessProgram, first_coalitions
+from coopgames.stability._excess_program import ExcessProgram, singles_and_their_complements
 from coopgames.stability._row_generation import Gains, SearchedGains
 from coopgames.stability._unfinished import best_shares_in_time
 
@@ -90,14 +90,14 @@ def minimise_excesses(
     If `individually_rational`, no player may do worse than alone. `program_class` says how each
     excess is weighted.
     """
-    players = len(gains.alone)
-    group_does_worse = gains.surplus < -TOLERANCE - gains.noise
+    players = gains.player_count
+    group_does_worse = gains.surplus < -TOLERANCE - gains.scaled_noise
     if individually_rational and group_does_worse:
         raise RuleError(f"{NO_IMPUTATION} Try prenucleolus.")
-    has_no_surplus = gains.surplus <= gains.noise
+    has_no_surplus = gains.surplus <= gains.scaled_noise
     has_only_one_split = players == 1 or (individually_rational and has_no_surplus)
     if has_only_one_split:
-        return gains.shares(np.full(players, gains.surplus / players))
+        return gains.shares_at(np.full(players, gains.surplus / players))
     least_gain_of_a_player = 0.0 if individually_rational else -np.inf
     make_program = partial(program_class, gains, least_gain_of_a_player)
     with Progress("Nucleolus") as progress:
@@ -106,7 +106,7 @@ def minimise_excesses(
         else:
             program = make_program()  # not limited to known coalitions
             point, _ = _solve_level_by_level(program, progress)
-    return gains.shares(point)
+    return gains.shares_at(point)
 
 
 def _nucleolus_by_search(
@@ -117,8 +117,8 @@ def _nucleolus_by_search(
     `make_program` states the program for given coalitions [coalition, player]. A coalition changes
     the point only if its excess passes the level of a round in which it would have been open.
     """
-    players = len(gains.alone)
-    known = first_coalitions(players)  # each player alone, and all but each player
+    players = gains.player_count
+    known = singles_and_their_complements(players)
     while True:
         met_in_searches = gains.valued_coalitions()
         known = _union(known, met_in_searches)
@@ -162,7 +162,7 @@ def _solve_level_by_level(
     The *free directions* are a basis of the moves that keep the total and every fixed coalition's
     sum. Each round fixes further coalitions, and so loses directions, until none is left.
     """
-    free_directions = FreeDirections.keeping_total(len(program.gains.alone))
+    free_directions = FreeDirections.keeping_total(program.gains.player_count)
     rounds = []
     while True:
         best = program.solve()

@@ -1,7 +1,7 @@
 """The proportional nucleolus, in which a coalition's excess is divided by its own value.
 
-The programs work on `Gains`. A *point* has what each player gains over going alone, in multiples
-of `gains.unit`, and `gains.shares` turns it into money. The *level* is the largest weighted excess.
+The programs work on `Gains`. A *point* has what each player gains over going alone, scaled, and
+`gains.shares_at` turns a point into money. The *level* is the largest weighted excess.
 
 `best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
 it again on the coalitions found so far.
@@ -61,7 +61,7 @@ def _by_listing(game: TUGame) -> Floats:
     players = len(game.players)
     _require_positive_values(game, values)
     relative_values = values / values[-1]  # v(S) / v(N)
-    gains = ListedGains.over_alone(game)  # what each coalition gains over its members alone
+    gains = ListedGains.over_alone(game)
 
     class Proportional(ExcessProgram):
         def weights(self, members: Flags) -> Floats:
@@ -69,12 +69,11 @@ def _by_listing(game: TUGame) -> Floats:
 
         def violated(self, point: Floats, level: float) -> Flags:
             """Return up to 2n coalitions whose excess is above `level` times their weight."""
-            gains_on_leaving = gains.table  # these arrays have an entry for every coalition
+            # Both arrays have an entry for every coalition S. The point must give S its gain over
+            # going alone, less the excess that S is allowed.
             allowed_excesses = level * relative_values
-            required_gains = gains_on_leaving - allowed_excesses
-            # `most_violated` finds coalitions that get less than required at `point`, by more than
-            # its `level`. That is 0 here, since the allowed excesses are subtracted already.
-            coalitions = most_violated(required_gains, point, level=0.0, most=2 * players)
+            least_sums = gains.table - allowed_excesses
+            coalitions = most_violated(least_sums, point, margin=0.0, most=2 * players)
             return members_of(coalitions, players)
 
     return minimise_excesses(gains, individually_rational=False, program_class=Proportional)
@@ -110,15 +109,13 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
 
             These restate "y(S) − v(S) ≤ r·v(S)" as "excess ≤ 0" at the point of y / (1 + r).
             """
-            level_in_money = level * abs(gains.unit)
+            level_in_money = level * gains.money_per_unit
             ratio = level_in_money / total  # r, since a coalition's weight is v(S) / total
-            is_too_small_to_divide_by = (
-                1 + ratio <= SIGNIFICANT_FRACTION
-            )  # a tiny positive threshold
+            is_too_small_to_divide_by = 1 + ratio <= SIGNIFICANT_FRACTION
             if is_too_small_to_divide_by:
                 raise _NeedsListing
-            scaled_shares = gains.shares(point) / (1 + ratio)
-            scaled_point = (scaled_shares - gains.alone) / gains.unit
+            scaled_shares = gains.shares_at(point) / (1 + ratio)
+            scaled_point = (scaled_shares - gains.alone) / gains.signed_unit
             unweighted_level = 0.0
             return scaled_point, unweighted_level
 
@@ -150,8 +147,8 @@ def _search_for_costs_below(gains: SearchedGains, cost: float) -> Flags:
     If nobody pays anything, a coalition's excess is minus its cost. So they are those whose excess
     at that point is above −`cost`.
     """
-    point_where_nobody_pays = -gains.alone / gains.unit
-    scaled_cost = cost / abs(gains.unit)  # the unit of a cost game is negative
+    point_where_nobody_pays = -gains.alone / gains.signed_unit
+    scaled_cost = cost / gains.money_per_unit
     return gains.violated(point_where_nobody_pays, level=-scaled_cost)
 
 

@@ -4,7 +4,7 @@ from coopgames._support.arrays import Floats
 from coopgames.games._game import TUGame
 from coopgames.rules._winning import (
     is_minimal_winning,
-    shares_of_points_where_critical,
+    normalised_sums_where_critical,
     winning_table,
 )
 
@@ -19,4 +19,4 @@ def public_good(game: TUGame) -> Floats:
     """
     wins = winning_table(game)
     one_point_if_minimal = is_minimal_winning(wins).astype(float)
-    return shares_of_points_where_critical(wins, one_point_if_minimal)
+    return normalised_sums_where_critical(wins, one_point_if_minimal)

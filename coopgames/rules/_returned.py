@@ -80,14 +80,14 @@ def _zero_periods_of_only_dust(game: Game, bills: Floats) -> Floats:
 def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
     """Return the shares, with their gap to `total` spread evenly if that gap is only dust.
 
-    Dust is measured against the values alone, which a rule may have subtracted. Shares that miss
-    the total by more than that are left as the rule gave them.
+    Dust is measured against the stand-alone values, which a rule may have subtracted. Shares with a
+    larger gap are left as the rule gave them.
     """
     gap = total - shares.sum()
     counts_as_adding_up = abs(gap) <= TOLERANCE * abs(total)
     if counts_as_adding_up:
         return shares
-    if len(game.players) > limits.LISTED_PLAYERS:  # finding all values alone may take too long
+    if len(game.players) > limits.LISTED_PLAYERS:  # the stand-alone values may take too long
         return shares
     largest_dust = NOISE * np.abs(game.alone()).sum()
     if abs(gap) <= largest_dust:
@@ -98,24 +98,34 @@ def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
 def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     """Return the shares of a game with v(N) = 0, with tiny shares and a tiny sum made 0.
 
-    Shares may miss the total only by a tiny fraction of it, so they must meet a total of 0 exactly.
-    So more than the game's usual dust is cleared here. An amount is also made 0 if it is negligible
-    beside the game's money, and could be the rounding error of adding up the values alone.
+    A verdict's tolerance on the sum is a fraction of v(N), so here the sum must be exactly 0.
     """
     shares = zero_if_rounding_error(game, shares)
-    negligible = TOLERANCE * game.money_scale
-    shares_and_sum = np.abs(np.append(shares, shares.sum()))
-    may_be_dust = (shares_and_sum > 0) & (shares_and_sum <= negligible)
-    if not may_be_dust.any():  # so the values alone need not be computed
+    if not _has_negligible_share_or_sum(game, shares):  # a cheap test, before the costly one
         return shares
-    # `NOISE` is the fraction of the amounts in a sum that floating-point arithmetic may lose.
-    rounding_error = rounding_error_of(game) + NOISE * np.abs(game.alone()).sum()
-    largest_dust = min(negligible, rounding_error)
+    largest_dust = _largest_dust(game)
     shares = tiny_to_zero(shares, largest_dust)
     sum_is_dust = abs(shares.sum()) <= largest_dust * shares.size  # each share may add its own
     if shares.any() and sum_is_dust:
         return _shifted_to_sum_of_zero(shares)
     return shares
+
+
+def _has_negligible_share_or_sum(game: TUGame, shares: Floats) -> bool:
+    """Whether a share, or the shares' sum, is not 0 but negligible beside the game's money."""
+    sizes = np.abs(np.append(shares, shares.sum()))
+    is_negligible = (sizes > 0) & (sizes <= TOLERANCE * game.money_scale)
+    return bool(is_negligible.any())
+
+
+def _largest_dust(game: TUGame) -> float:
+    """The largest amount that is both negligible and explained by rounding.
+
+    A rule may have added up the stand-alone values, and lost the fraction `NOISE` of their sum.
+    """
+    negligible = TOLERANCE * game.money_scale
+    explained_by_rounding = rounding_error_of(game) + NOISE * float(np.abs(game.alone()).sum())
+    return min(negligible, explained_by_rounding)
 
 
 def _shifted_to_sum_of_zero(shares: Floats) -> Floats:

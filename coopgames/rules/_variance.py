@@ -1,8 +1,8 @@
 """The points of the core and of the least core that are nearest to the equal split.
 
 The programs work on `Gains`. A *point* has what each player gains over going alone, in multiples
-of `gains.unit`. It adds up to `gains.surplus`, and `gains.shares` turns it into money.
-`gains.of` gives what coalitions could gain by themselves.
+of `gains.signed_unit`. It adds up to `gains.surplus`, and `gains.shares_at` turns it into money.
+`gains.of_coalitions` gives what coalitions could gain by themselves.
 
 `best_shares_in_time(game, solve)` calls `solve` on the game's `Gains`. If time runs out, it calls
 it again on the coalitions found so far.
@@ -55,17 +55,15 @@ def _nearest_to_equal(game: TUGame, gains: Gains, in_least_core: bool) -> Floats
     else:
         allowed_excess = core_level(gains)  # 0, or just above it to allow for rounding
     equal_share = whole_group_value(game) / players
-    # `gains.unit` is negative in a cost game, so that paying less than alone is a positive gain.
-    equal_point = (equal_share - gains.alone) / gains.unit
+    # The unit is negative in a cost game, so that paying less than alone is a positive gain.
+    equal_point = (equal_share - gains.alone) / gains.signed_unit
     projection = _project(equal_point, gains, allowed_excess)
     # `largest_miss` is the most by which the point breaks a coalition's constraint.
-    allowed_miss = (
-        FEASIBILITY_TOLERANCE + gains.noise
-    )  # what a solver may miss, plus the gains' own rounding
+    allowed_miss = FEASIBILITY_TOLERANCE + gains.scaled_noise  # the solver's error, and rounding
     if projection.largest_miss > allowed_miss:
         advice = advice_on_far_apart_values(game)
         raise SolverError(f"the solver could not find the nearest point. {advice}")
-    shares = gains.shares(projection.point)
+    shares = gains.shares_at(projection.point)
     # Taking the gains off the values alone can leave rounding error where a share should be 0.
     rounding_error = _SUBTRACTION_ERROR * np.abs(gains.alone).sum()
     negligible_amount = TOLERANCE * game.money_scale
@@ -84,7 +82,7 @@ def _project(target: Floats, gains: Gains, allowed_excess: float) -> Projection:
     new_coalitions = np.eye(len(target), dtype=bool)
     while len(new_coalitions):
         seen.update(row.tobytes() for row in new_coalitions)
-        least_sums = gains.of(new_coalitions) - allowed_excess
+        least_sums = gains.of_coalitions(new_coalitions) - allowed_excess
         projection.add_rows(new_coalitions.astype(float), least_sums)
         violated = gains.violated(projection.point, allowed_excess)
         is_new = [row.tobytes() not in seen for row in violated]

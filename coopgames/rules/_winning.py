@@ -56,21 +56,26 @@ def critical_counts(wins: Flags) -> NDArray[np.uint8]:
     return counts
 
 
+def coalition_sizes(wins: Flags) -> NDArray[np.uint8]:
+    """Return for each coalition the number of its members."""
+    coalitions = np.arange(len(wins), dtype=np.int32)
+    sizes: NDArray[np.uint8] = np.bitwise_count(coalitions)
+    return sizes
+
+
 def is_minimal_winning(wins: Flags) -> Flags:
     """Return whether each coalition wins, with every member critical."""
-    coalitions = np.arange(len(wins), dtype=np.int32)
-    sizes = np.bitwise_count(coalitions)
-    return wins & (critical_counts(wins) == sizes)
+    return wins & (critical_counts(wins) == coalition_sizes(wins))
 
 
-def shares_of_points_where_critical(wins: Flags, points: Floats) -> Floats:
-    """Give each player the `points` of each coalition in which it is critical, and scale to 1.
+def normalised_sums_where_critical(wins: Flags, amounts: Floats) -> Floats:
+    """For each player, add up the `amounts` of the coalitions in which the player is critical.
 
-    `points` has an entry for each coalition, like `wins`.
+    `amounts` has an entry for each coalition, like `wins`. The sums are scaled to add up to 1.
     """
-    scores = []
+    sums = []
     for player in range(player_count(wins)):
-        _, points_with_player = without_and_with(points, player)
-        points_earned = points_with_player[_is_critical(wins, player)]
-        scores.append(points_earned.sum(dtype=float))
-    return np.array(scores) / sum(scores)
+        _, amounts_with_player = without_and_with(amounts, player)
+        amounts_where_critical = amounts_with_player[_is_critical(wins, player)]
+        sums.append(amounts_where_critical.sum(dtype=float))
+    return np.array(sums) / sum(sums)

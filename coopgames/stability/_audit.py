@@ -9,7 +9,7 @@ tolerance. Coalitions are given as `members`: a flag for each player, in one row
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,11 @@ class Blocker(NamedTuple):
 
     excess: float
     members: Flags
+
+
+def _hard_deadline() -> AbstractContextManager[None]:
+    """A context that stops all work soon after the time is up, even work with no partial answer."""
+    return for_at_most_seconds(time_left())
 
 
 class Audit:
@@ -68,9 +73,22 @@ class Audit:
         return is_proved
 
     @property
-    def best_subgroup_bounds(self) -> Floats:
+    def tightest_subgroup_bounds(self) -> Floats:
         """For each period, the tighter of the two bounds, since both hold for subgroups."""
         return np.fmin(self.bounds, self.subgroup_bounds)
+
+    def bounds_beyond_blockers(self) -> Floats:
+        """For each period, a bound on the gains that the blockers found do not account for.
+
+        In a settled period no coalition gains more than the worst blocker. So a missing bound there
+        is given as 0, and the period's largest gain is at most max(bound, worst blocker's gain).
+        """
+        is_settled_without_bound = self.settled & (self.bounds == np.inf)
+        return np.where(is_settled_without_bound, 0.0, self.bounds)
+
+    def periods_in_which_subgroups_may_gain(self) -> list[int]:
+        """The periods in which no bound rules out a gain for some group short of the whole."""
+        return np.flatnonzero(self.tightest_subgroup_bounds > self.tolerance).tolist()
 
     def open_periods(self) -> list[int]:
         """The indices of the periods that are not settled yet."""
@@ -110,16 +128,15 @@ class Audit:
     def trying(self, method: Method) -> Iterator[None]:
         """Run the block as this method. If it runs out of time or fails, keep what it has found.
 
-        The error is swallowed, and `stopped_by` gets its reason. Listing and search are stopped
-        when the time is up, even if the user gave no limit.
+        The error is swallowed, and `stopped_by` gets its reason. Listing and search get a hard
+        deadline: the user's time limit, or else the default one. A certificate gets none.
         """
         self.method = method
         try:
             if method == "certificate":
                 yield
             else:
-                # Inside `for_at_most_seconds`, even work that has no partial answer is cut short.
-                with for_at_most_seconds(time_left()):
+                with _hard_deadline():
                     yield
         except (TimeoutError, RuleError) as error:
             self.stopped_by = reason_for(error)

@@ -26,6 +26,7 @@ from coopgames.stability._searches import is_searched_by_prices
 _QUICK_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
 _QUICK_LISTING_PLAYERS = 20
 _TINY_STAKE_FRACTION = 1e-5  # of the money scale; the usual tolerance could hide its gain
+_FORGIVEN_FRACTION = TOLERANCE  # of each share, in the second look
 _SECOND_LOOK_SECONDS = 5.0
 
 
@@ -143,19 +144,14 @@ def find_blocking(
 def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake: float) -> Audit:
     """A new audit that can see the gain of a small player, whose money is only `least_stake`.
 
-    The first `audit` has one tolerance for all coalitions, which grows with everyone's money. Here
-    each share is instead moved in its player's favour, by the tiny fraction `TOLERANCE` of itself.
-    That forgives each coalition a fraction of its own members' money, so the common tolerance no
-    longer has to cover the large players. It needs only the fraction `SIGNIFICANT_FRACTION` of
-    `least_stake`, besides rounding errors and the gain that the caller's `allowance` excuses in
-    every coalition.
-
-    `audit.shares` hold each player's bills from each period on. The `bills` of the single periods
-    serve here only to size the rounding errors.
+    The first `audit` has one tolerance for all coalitions, which grows with everyone's money. The
+    new audit instead forgives each player a tiny fraction of the player's own share. So the new
+    common tolerance can be small enough for the small player.
     """
     game = audit.game
-    lenient_shares = audit.shares - cost_sign(game) * TOLERANCE * np.abs(audit.shares)
-    fine_tolerance = (
-        allowance.per_coalition + noise_in(game, bills) + SIGNIFICANT_FRACTION * least_stake
-    )
+    forgiven = _FORGIVEN_FRACTION * np.abs(audit.shares)
+    lenient_shares = audit.shares - cost_sign(game) * forgiven
+    rounding_error = noise_in(game, bills)
+    least_visible_gain = SIGNIFICANT_FRACTION * least_stake
+    fine_tolerance = allowance.per_coalition + rounding_error + least_visible_gain
     return Audit(game, lenient_shares, np.minimum(audit.tolerance, fine_tolerance))

@@ -150,17 +150,18 @@ def _case_rows(model: MembershipModel, directions: Floats) -> tuple[Any, Floats]
     lower = [*least_sums, 1, 1]
     upper = [*np.full(case_count, np.inf), 1, _most_members(directions)]
 
-    # Four blocks of columns stand side by side. Each has the rows in the order given above.
+    # The four blocks of columns are m, the model's other variables, b, and one column that carries
+    # a constant in the objective. Each block has the rows in the order given above.
     on_memberships = np.vstack([directions, np.zeros(player_count), np.ones(player_count)])
     on_rest_of_model = sparse.csr_array((len(lower), len(model.program.cost) - player_count))
     on_binaries = np.vstack([np.diag(least_sums - 1), np.ones(case_count), np.zeros(case_count)])
-    on_offset = sparse.csr_array((len(lower), 1))
+    on_objective_constant = sparse.csr_array((len(lower), 1))
     weights = sparse.hstack(
         [
             sparse.csr_array(on_memberships),
             on_rest_of_model,
             sparse.csr_array(on_binaries),
-            on_offset,
+            on_objective_constant,
         ]
     )
     return weights, np.array([lower, upper])

@@ -117,7 +117,7 @@ def _spot_check(audit: Audit) -> None:
     ends.
     """
     findings = _shared_findings(audit.game)
-    cleared_periods = np.flatnonzero(audit.best_subgroup_bounds <= audit.tolerance).tolist()
+    cleared_periods = np.flatnonzero(audit.tightest_subgroup_bounds <= audit.tolerance).tolist()
     if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW_KEY in findings:
         return
     try:

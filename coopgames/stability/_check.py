@@ -10,7 +10,7 @@ The `bills` χ (players × periods) are stable if they meet two conditions of To
 it, and so "blocks". `_conclusion` turns both into a verdict. An "obstacle" is a period in which no
 bills at all are stable. If `rounded` is true, what rounding to cents could explain is allowed.
 
-Work that has no partial answer may go on for `overrun` seconds more.
+A time limit with `overrun=0.0` stops its block at once, with no seconds of grace.
 """
 
 from functools import partial
@@ -33,7 +33,7 @@ from coopgames.stability._conclusion import undecided_verdict, verdict_on
 from coopgames.stability._consistency import require_consistent
 from coopgames.stability._efficiency import find_imbalances, matching_plans, rounding_allowance
 from coopgames.stability._exhaustive import list_subgroups
-from coopgames.stability._kept_plan import note_kept_plan
+from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan
 from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._search import offers_search
 from coopgames.stability._verdict import (
@@ -94,17 +94,17 @@ def _judge_in_time(
     with under_time_limit(time_limit):
         try:
             if game.plan_gap():  # the plan is not proved best
-                note_kept_plan(game, time_limit)  # warns if a raised limit cannot improve it
+                warn_if_more_time_cannot_improve_plan(game, time_limit)
                 return _judge_unproved_plan(game, bills, method, rounded)
             require_consistent(game)
-            return _judge_along_matching_plans(game, bills, method, rounded)
+            return _judge_along_optimal_plans(game, bills, method, rounded)
         except (TimeoutError, SolverError) as error:
             reason = reason_for(error)
             audit = _audit_by_certificate(game, bills, rounded)
             return undecided_verdict(bills, audit, rounded, reason, WHY_UNDECIDED[reason])
 
 
-def _judge_along_matching_plans(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
+def _judge_along_optimal_plans(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
     """Judge the bills along each optimal plan that they pay for. One that holds is enough.
 
     If they fail along all, the first plan's verdict stands, unless there were too many plans to
@@ -150,8 +150,11 @@ def _judge_along_own_plan(game: Game, bills: Floats, method: str, rounded: bool)
         without_allowance = find_blocking(game, bills, run=find_gains)
         _adopt_exact_findings(audit, exact=without_allowance)
     stability = verdict_on(bills, audit, rounded)
-    # Obstacles are out of reach if even the audit could not finish, and the game has no search.
-    if stability.verdict == "unstable" and (stability.complete or offers_search(game)):
+    if stability.verdict != "unstable":
+        return stability
+    has_audit_finished = stability.complete
+    can_find_obstacles = has_audit_finished or offers_search(game)
+    if can_find_obstacles:
         return _with_obstacles(stability, audit, is_unbalanced)
     return stability
 
@@ -173,10 +176,7 @@ def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
     audit.shares = exact.shares
     audit.tolerance = exact.tolerance
     audit.subgroup_bounds = exact.subgroup_bounds
-    # A settled period's largest gain is that of its blocker, or none. The verdict's bound covers
-    # the blockers anyway, so 0 can stand in for a missing bound there.
-    is_settled_without_bound = exact.settled & (exact.bounds == np.inf)
-    audit.bounds = np.where(is_settled_without_bound, 0.0, exact.bounds)
+    audit.bounds = exact.bounds_beyond_blockers()
 
 
 def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> Stability:

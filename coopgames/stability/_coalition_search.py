@@ -1,10 +1,10 @@
-"""What the core's two searches for blocking coalitions have in common.
+"""What the two built-in searches for blocking coalitions have in common.
 
 One goes by prices, and the other by a program over the memberships. Rules and checks ask both the
 same question: does any coalition gain more by leaving than a `Ceiling` allows? The amount by which
 it does is its "overshoot". `members` has a row of flags, one for each player, for each coalition.
 
-Work that has no partial answer may go on for `overrun` seconds more.
+A time limit with `overrun=0.0` stops its block at once, with no seconds of grace.
 """
 
 from abc import ABC, abstractmethod
@@ -81,13 +81,13 @@ class CoalitionSearch(ABC):
 
     @abstractmethod
     def blocking(
-        self, ceilings: Sequence[Ceiling], tolerance: float, quickly: bool = False
+        self, ceilings: Sequence[Ceiling], tolerance: float, skip_milp: bool = False
     ) -> Flags:
         """Some coalitions that pass a ceiling by more than `tolerance`, one in each row.
 
-        An empty answer proves that none passes one by `PROOF_FACTOR` times that. With `quickly`,
-        the costly steps are skipped, and it proves nothing. Between them, the ceilings must cover
-        every coalition but the whole group.
+        An empty answer proves that none passes one by `PROOF_FACTOR` times that. With `skip_milp`,
+        no mixed-integer program is solved, and an empty answer proves nothing. Between them, the
+        ceilings must cover every coalition but the whole group.
         """
 
     @abstractmethod
@@ -116,26 +116,31 @@ class CoalitionSearch(ABC):
         It asks for coalitions that gain more than a level, and raises the level to the worst of
         them, until there are none. Gains up to `tolerance` count as none.
         """
-        # A search that finds nothing proves only that no gain is above the level plus a small
-        # error. So the first level lies below `tolerance`, by a margin that covers that error.
-        usual_tolerance = static_excess_tolerance(self._game)
-        margin = min(tolerance, usual_tolerance)  # a lax `tolerance` does not coarsen the search
-        level = tolerance - margin
-        precision = margin / 2
-        proof_error = PROOF_FACTOR * precision  # within the margin, as the factor is below 2
+        level, precision = self._first_level_and_precision(tolerance)
         worst_members = None
         try:
             with for_at_most_seconds(seconds, overrun=0.0):
                 while True:
                     coalitions = self.blocking([Ceiling(shares, level)], precision)
                     if not len(coalitions):
-                        return SearchResult(worst_members, bound=level + proof_error)
+                        proved_bound = level + PROOF_FACTOR * precision  # as `blocking` promises
+                        return SearchResult(worst_members, proved_bound)
                     gains = self._gains(coalitions, shares)
                     worst_members = coalitions[gains.argmax()]
                     level = float(gains.max())
         except (TimeoutError, SolverError) as error:
             bound = max(self.bound(shares), level)
             return SearchResult(worst_members, bound, timed_out=isinstance(error, TimeoutError))
+
+    def _first_level_and_precision(self, tolerance: float) -> tuple[float, float]:
+        """A level and a precision such that finding nothing proves every gain below `tolerance`.
+
+        A search that finds nothing proves the bound level + `PROOF_FACTOR` × precision. The factor
+        is 1.5, so a level that is two precisions below `tolerance` will do.
+        """
+        usual_tolerance = static_excess_tolerance(self._game)
+        precision = min(tolerance, usual_tolerance) / 2  # never coarser than usual
+        return tolerance - 2 * precision, precision
 
     def _gains(self, members: Flags, shares: Floats) -> Floats:
         """What each coalition gains by leaving, under these shares."""

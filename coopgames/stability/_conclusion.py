@@ -4,7 +4,7 @@ A coalition's "excess" is what it gains by leaving, and it "blocks" if that is p
 coalition is reported until it has been valued again from the game's definition. The `bills` are
 players × periods, and `rounded` says that they were rounded to cents. The audit's shares may then
 have been moved in the players' favour, and that "forgiven" amount is added back to what is
-reported.
+reported. An "obstacle" is a period whose core is empty.
 """
 
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ from coopgames.stability._verdict import (
 )
 from coopgames.stability._witness import gain_of
 
-_TWO_VALUES_NOTE = Note(
+_FAILED_VERIFICATION_NOTE = Note(
     "The game gave two different values for one coalition, so nothing rests on either.", "solver"
 )
 _FALSE_CERTIFICATE_NOTE = Note(
@@ -46,10 +46,13 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
     stable if every period is settled, and else undecided.
     """
     game = audit.game
-    with under_time_limit(
-        max(time_left(), GRACE_SECONDS)
-    ):  # verifying gets a moment even if time has run out
-        blocking = _verify_blockers_or_reopen(audit, bills)
+    seconds_to_verify = max(time_left(), GRACE_SECONDS)  # a moment, even if time has run out
+    with under_time_limit(seconds_to_verify):
+        blocking_by_period = _verified_blockers(audit, bills)
+    periods_that_failed_verification = audit.blockers.keys() - blocking_by_period.keys()
+    for period in periods_that_failed_verification:
+        audit.reopen(period)
+    blocking = tuple(blocking_by_period.values())
     imbalances = find_imbalances(game, bills, rounded)
     complete = bool(audit.settled.all())
     verdict: Verdict = "stable"
@@ -59,6 +62,8 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
     elif not complete:
         verdict = "undecided"
         reason = audit.stopped_by or "method"  # if nothing stopped it, the method can prove no more
+    # Stable bills prove that no period's core is empty. Otherwise the cores are not examined yet.
+    are_all_empty_cores_known = verdict == "stable"
     return Stability(
         verdict=verdict,
         reason=reason,
@@ -67,7 +72,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         imbalances=imbalances,
         proved_periods=tuple(game.periods[t] for t in np.flatnonzero(audit.stable_by_period)),
         complete=complete,
-        obstacles_complete=verdict == "stable",  # stable bills show that no core is empty
+        obstacles_complete=are_all_empty_cores_known,
         bound=_bound_on_gain(audit, bills, audit.bounds, blocking),
         subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking),
         allowed_rounding=rounded,
@@ -108,28 +113,24 @@ def undecided_verdict(
     )
 
 
-def _verify_blockers_or_reopen(audit: Audit, bills: Floats) -> tuple[Blocking, ...]:
-    """Each period's worst coalition, if it still gains when it is valued again.
-
-    Where it does not, the period is reopened in the audit.
-    """
+def _verified_blockers(audit: Audit, bills: Floats) -> dict[int, Blocking]:
+    """By period, earliest first: the worst coalition, if it still gains when it is valued again."""
     if not audit.blockers:
-        return ()
+        return {}
     game = audit.game
     true_shares = game.scenario_tree.remaining(bills)
-    blocking = []
+    verified = {}
     for period in sorted(audit.blockers):
         members = audit.worst_blocker(period).members
         gain = _verified_gain(audit, period, members)
         if gain is None:
-            audit.reopen(period)
             continue
         forgiven = np.abs(true_shares[members, period] - audit.shares[members, period]).sum()
         excess = gain + float(forgiven)
         names = member_names(game, members)
         nodes_from_root = way_to(game, period)  # empty unless the scenario tree branches
-        blocking.append(Blocking(names, game.periods[period], excess, nodes_from_root))
-    return tuple(blocking)
+        verified[period] = Blocking(names, game.periods[period], excess, nodes_from_root)
+    return verified
 
 
 def _verified_gain(audit: Audit, period: int, members: Flags) -> float | None:
@@ -153,7 +154,7 @@ def _verdict_notes(audit: Audit, reason: Reason | None) -> tuple[Note, ...]:
     if reason is None:
         return warnings
     if reason == "solver" and audit.blockers:  # a coalition was found, but failed its verification
-        return (*warnings, _TWO_VALUES_NOTE)
+        return (*warnings, _FAILED_VERIFICATION_NOTE)
     if reason == "solver" and warnings:  # the false certificate is the explanation
         return warnings
     return (*warnings, Note(WHY_UNDECIDED[reason], reason))
@@ -195,4 +196,4 @@ def _bound_on_subgroup_gain(
     if player_count == 1:
         return 0.0
     blocking_subgroups = [found for found in blocking if len(found.coalition) < player_count]
-    return _bound_on_gain(audit, bills, audit.best_subgroup_bounds, blocking_subgroups)
+    return _bound_on_gain(audit, bills, audit.tightest_subgroup_bounds, blocking_subgroups)

@@ -21,7 +21,7 @@ from coopgames.stability._sizes import advice_on_far_apart_values
 
 def least_core_level(gains: Gains) -> float:
     """The excess that the least core allows: the least level at which some point exists."""
-    if len(gains.alone) == 1:  # a single player
+    if gains.player_count == 1:  # a single player
         return 0.0
     return ExcessProgram(gains).solve().level
 
@@ -58,11 +58,11 @@ class CoreProgram:
         if level is None:
             level = core_level(gains)
         self._gains = gains
-        self._player_count = len(gains.alone)
+        self._player_count = gains.player_count
         self._seen: set[bytes] = set()
         self._level = level
         # A single player's x_i ≥ gain − level needs no row, only a bound. Extra columns are free.
-        least_for_players = gains.of(np.eye(self._player_count, dtype=bool)) - level
+        least_for_players = gains.of_coalitions(np.eye(self._player_count, dtype=bool)) - level
         lower = np.append(least_for_players, np.full(extra_column_count, -np.inf))
         self.program = RowProgram(np.zeros(self._player_count + extra_column_count), lower)
         self.program.add_rows(np.ones(self._player_count), lower=gains.surplus, upper=gains.surplus)
@@ -75,7 +75,7 @@ class CoreProgram:
         if not len(new):
             return False
         self._seen.update(members.tobytes() for members in new)
-        self.program.add_rows(new, lower=self._gains.of(new) - self._level)
+        self.program.add_rows(new, lower=self._gains.of_coalitions(new) - self._level)
         return True
 
     def minimise(self, costs: ArrayLike) -> Solution | None:
@@ -110,7 +110,7 @@ def require_core(game: TUGame, gains: Gains) -> None:
 def core_ranges(gains: Gains, level: float) -> Floats:
     """Players × 2: each player's least and largest share, in money, in a core that is not empty."""
     core = CoreProgram(gains, level=level)
-    players = len(gains.alone)
+    players = gains.player_count
     least_gains = []
     largest_gains = []
     with Progress("Ranges", 2 * players) as progress:
@@ -120,7 +120,7 @@ def core_ranges(gains: Gains, level: float) -> Floats:
         for only_this_player in np.eye(players):
             largest_gains.append(-core.least_value(-only_this_player))  # max x = −min −x
             progress.advance()
-    extreme_shares = gains.shares(np.array([least_gains, largest_gains]))
+    extreme_shares = gains.shares_at(np.array([least_gains, largest_gains]))
     # In a cost game, the least gain is the largest share.
     ranges = np.sort(extreme_shares.T, axis=1)
     return ranges + 0.0  # which turns −0.0 into 0.0

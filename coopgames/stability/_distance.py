@@ -7,6 +7,8 @@ no known coalition a gain. On a scenario tree the periods are nodes, and each is
 chance.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, tiny_to_zero
@@ -16,10 +18,17 @@ from coopgames._support.tolerance import GAP, NOISE
 from coopgames.games._game import Game, TUGame, cost_sign, marginal_contributions
 from coopgames.stability._blocking import least_stake_if_tiny
 from coopgames.stability._consistency import excess_tolerances, period_costs
-from coopgames.stability._sizes import note_lost_digits
+from coopgames.stability._sizes import warn_if_digits_are_lost
 
 _LEAST_WEIGHT = 1e-6  # of a change at an unlikely node, which the solver must still see
 _FINER_UNIT_FACTOR = 1000  # how much finer the solver's unit of money is where a player is small
+
+
+class _RowKey(NamedTuple):
+    """Identifies the row of one coalition in one period."""
+
+    period: int
+    member_flags: bytes
 
 
 class DistanceProgram:
@@ -32,7 +41,7 @@ class DistanceProgram:
 
     def __init__(self, game: Game, bills: Floats, allowed_excess: Floats) -> None:
         self.allowed_excess = allowed_excess
-        self.is_unique = True
+        self.has_broken_ties = True
         """False if the last solve could not break its ties."""
         self._tree = game.scenario_tree
         self._sign = cost_sign(game)
@@ -40,11 +49,11 @@ class DistanceProgram:
         self._period_costs = period_costs(game)
         # For each period, the largest excess that counts as none.
         self._excess_tolerances = excess_tolerances(game, bills)
-        self._money_scale = game.money_scale
-        self._tiny_player_stake = least_stake_if_tiny(game, bills)
+        self._size_of_plan_cost = game.money_scale
+        self._stake_of_tiny_player = least_stake_if_tiny(game, bills)
         """The smallest player's money if that is tiny beside the game's, and otherwise None."""
         self._unit = self._money_unit()
-        self._coalitions_with_rows: set[tuple[int, bytes]] = set()
+        self._coalitions_with_rows: set[_RowKey] = set()
         self._needs_negative_bills = False
         """True once the rows have proved infeasible without new negative bills."""
         self._create_columns()
@@ -53,13 +62,17 @@ class DistanceProgram:
         self._add_total_rows()
 
     def _money_unit(self) -> float:
-        """The money that the solver sees as 1: a player's average, or less if one is tiny."""
-        total = self._money_scale
-        if total == 0:  # the plan costs nothing
+        """The money that the solver sees as 1.
+
+        That is the average cost per player, or a fraction of it if some player is tiny.
+        """
+        total = self._size_of_plan_cost
+        if total == 0:
             total = float(np.abs(self._given_bills).sum()) or 1.0
         player_count = len(self._given_bills)
         unit = total / player_count
-        if self._tiny_player_stake:
+        has_tiny_player = self._stake_of_tiny_player is not None
+        if has_tiny_player:
             unit /= _FINER_UNIT_FACTOR
         return unit
 
@@ -169,7 +182,7 @@ class DistanceProgram:
 
         `members` is coalitions × players. In a profit game, the shares and values change sign.
         """
-        keys = [(period, coalition.tobytes()) for coalition in members]
+        keys = [_RowKey(period, coalition.tobytes()) for coalition in members]
         is_new = [key not in self._coalitions_with_rows for key in keys]
         if not any(is_new):
             return False
@@ -206,22 +219,31 @@ class DistanceProgram:
     def _evenest_bills(self, solution: Solution) -> Floats:
         """The bills with the least squared changes, among those that are as good as `solution`.
 
-        If they are not found, the solution's own bills are used, and `is_unique` becomes false.
+        If the solver fails to find them, the bills of `solution` are used.
         """
         with self._program.kept_optimal(solution):
             weights = self._money_moved_costs  # which count each rise and cut, and nothing else
             point = self._program.least_squares(weights, feasible=solution.point)
-        self.is_unique = point is not None
+        self.has_broken_ties = point is not None
         if point is None:
             point = solution.point
-        moves_money = self._money_moved_costs @ point > GAP
-        if self._tiny_player_stake and moves_money:
-            # Warn if the smallest player's money is near the solver's relative error, `GAP`, times
-            # the game's money.
-            note_lost_digits(self._tiny_player_stake, self._money_scale, precision=GAP)
+        self._warn_if_tiny_player_is_lost(point)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period
         return self._adjusted_to_period_costs(self._snapped_to_given_or_zero(bills))
+
+    def _warn_if_tiny_player_is_lost(self, point: Floats) -> None:
+        """Warn if the solver's error could swamp the money of the smallest player.
+
+        The solver's relative error is `GAP`. If the `point` changes no bill, it has no such error.
+        """
+        if self._stake_of_tiny_player is None:
+            return
+        changes_some_bill = self._money_moved_costs @ point > GAP
+        if changes_some_bill:
+            warn_if_digits_are_lost(
+                self._stake_of_tiny_player, self._size_of_plan_cost, precision=GAP
+            )
 
     def _snapped_to_given_or_zero(self, bills: Floats) -> Floats:
         """The bills, each set to the given one or to 0 if it is within the solver's error of it."""

@@ -33,14 +33,17 @@ class LeastExcess(NamedTuple):
 class ExcessProgram:
     """min ε such that x(S) + w(S)·ε ≥ the gain of each open coalition S, and x(N) is the surplus.
 
-    Here w(S) is 1. A subclass may weigh coalitions otherwise. No x_i is below `floor`. If `among`
-    is given, the only coalitions that count are those, the single players, and the group without
-    each player. No others are looked for.
+    Here w(S) is 1. A subclass may weigh coalitions otherwise. No x_i is below `floor`.
+
+    `candidates` is a matrix of coalitions × players. If it is given, no further coalitions are
+    looked for. Only the candidates count, with each player alone and the group without each player.
     """
 
-    def __init__(self, gains: Gains, floor: float = -np.inf, among: Flags | None = None) -> None:
+    def __init__(
+        self, gains: Gains, floor: float = -np.inf, candidates: Flags | None = None
+    ) -> None:
         self.gains = gains
-        players = len(gains.alone)
+        players = gains.player_count
         # The columns are x, and last ε.
         cost = np.append(np.zeros(players), 1.0)
         lower = np.append(np.full(players, floor), -np.inf)
@@ -52,17 +55,18 @@ class ExcessProgram:
 
         whole_group = np.ones(players, dtype=bool)
         self.fix(whole_group, gains.surplus)
-        singles_and_their_complements = first_coalitions(players)
-        self._add_new_rows(singles_and_their_complements)
+        self._add_new_rows(singles_and_their_complements(players))
 
-        self._among = among
-        if among is not None:
-            # Their rows are kept ready, and go into the LP only when they are violated.
-            self._among_rows = np.column_stack([among, self.weights(among)])
-            self._among_gains = gains.of(among)
-            # Only the total is fixed so far. That pins the whole group, which must not count as
-            # violated even if it is in `among`.
-            self.drop_pinned(FreeDirections.keeping_total(players))
+        self._candidates = candidates
+        if candidates is not None:
+            self._prepare_candidate_rows(candidates)
+
+    def _prepare_candidate_rows(self, candidates: Flags) -> None:
+        """Work out each candidate's row and gain. A row enters the LP only when it is violated."""
+        self._candidate_rows = np.column_stack([candidates, self.weights(candidates)])
+        self._candidate_gains = self.gains.of_coalitions(candidates)
+        # The whole group may be a candidate. Its sum is fixed, so it must never count as violated.
+        self.drop_pinned(FreeDirections.keeping_total(self.gains.player_count))
 
     def weights(self, members: Flags) -> Floats:
         """w(S) for each row."""
@@ -88,14 +92,14 @@ class ExcessProgram:
     def drop_pinned(self, directions: FreeDirections) -> None:
         """Drop the rows of the coalitions that these directions no longer move, and never add them.
 
-        Their stored gains are set to −∞, so that they are never violated. This needs `among` or
-        `ListedGains`, since a search has no such list of gains to change.
+        Their stored gains are set to −∞, so that they are never violated. This needs
+        `candidates` or `ListedGains`, since a search has no such list of gains to change.
         """
-        if self._among is None:
+        if self._candidates is None:
             assert isinstance(self.gains, ListedGains)
             directions.set_pinned_to_minus_infinity(self.gains.table)
         else:
-            self._among_gains[directions.is_pinned(self._among)] = -np.inf
+            self._candidate_gains[directions.is_pinned(self._candidates)] = -np.inf
         is_dropped = ~self._is_equation & directions.is_pinned(self._row_members)
         self._program.delete_rows(np.flatnonzero(is_dropped))
         self._row_members = self._row_members[~is_dropped]
@@ -108,8 +112,8 @@ class ExcessProgram:
             # The LP's columns are x, and last ε.
             point = solution.point[:-1]
             level = float(solution.point[-1])
-            if self._among is not None:
-                violated = self._violated_among(self._among, solution.point)
+            if self._candidates is not None:
+                violated = self._violated_candidates(self._candidates, solution.point)
             elif isinstance(self.gains, ListedGains):
                 violated = self.violated(point, level)
             else:
@@ -122,16 +126,15 @@ class ExcessProgram:
         is_binding = ~self._is_equation & (solution.duals > LEAST_BINDING_DUAL)
         return LeastExcess(point, level, self._row_members[is_binding], solution.duals[is_binding])
 
-    def _violated_among(self, among: Flags, point_and_level: Floats) -> Flags:
-        """The most violated of the coalitions `among` at (x, ε): up to 2n of them, for n players.
+    def _violated_candidates(self, candidates: Flags, point_and_level: Floats) -> Flags:
+        """The `candidates` that are most violated at (x, ε): up to 2n of them, for n players.
 
-        `_among_rows` has their rows x(S) + w(S)·ε, and `_among_gains` their gains.
+        `_candidate_rows` has the coefficients of x(S) + w(S)·ε for each candidate S.
         """
-        shortfalls = self._among_gains - self._among_rows @ point_and_level
-        _, player_count = among.shape
-        worst = np.argsort(-shortfalls, kind="stable")[: 2 * player_count]
+        shortfalls = self._candidate_gains - self._candidate_rows @ point_and_level
+        worst = np.argsort(-shortfalls, kind="stable")[: 2 * self.gains.player_count]
         is_violated = shortfalls[worst] > GAP
-        return among[worst[is_violated]]
+        return candidates[worst[is_violated]]
 
     def _add_new_rows(self, members: Flags) -> bool:
         """Add x(S) + w(S)·ε ≥ gain(S) for each S that never had a row. False if none is new."""
@@ -140,13 +143,15 @@ class ExcessProgram:
             return False
         new = distinct_coalitions(unseen, players=members.shape[1])
         self._ever_added.update(coalition.tobytes() for coalition in new)
-        self._program.add_rows(np.column_stack([new, self.weights(new)]), lower=self.gains.of(new))
+        self._program.add_rows(
+            np.column_stack([new, self.weights(new)]), lower=self.gains.of_coalitions(new)
+        )
         self._row_members = np.vstack([self._row_members, new])
         self._is_equation = np.append(self._is_equation, np.zeros(len(new), dtype=bool))
         return True
 
 
-def first_coalitions(players: int) -> Flags:
+def singles_and_their_complements(players: int) -> Flags:
     """The coalitions (rows × players) to start with: each player alone, and the group without each.
 
     The single players keep the program bounded.

@@ -186,7 +186,7 @@ def list_subgroups(audit: Audit) -> None:
     Only periods whose bound is still above the tolerance are listed. Late ones come first, as they
     are the quickest.
     """
-    periods = np.flatnonzero(audit.best_subgroup_bounds > audit.tolerance).tolist()
+    periods = audit.periods_in_which_subgroups_may_gain()
     with audit.trying("exhaustive"):
         for period in reversed(periods):
             audit.subgroup_bounds[period] = _largest_subgroup_excess(audit, period)

@@ -8,7 +8,7 @@ from coopgames.games._memory import memory_of
 _HIGHEST_LIMIT_KEY = "time limit of the unproved plan"
 
 
-def note_kept_plan(game: Game, time_limit: float | None) -> None:
+def warn_if_more_time_cannot_improve_plan(game: Game, time_limit: float | None) -> None:
     """Warn the user who has raised the time limit that this cannot improve an unproved plan.
 
     The highest limit so far is remembered with the game. Call this under that limit, since asking

@@ -71,12 +71,12 @@ def least_core(game: TUGame, gains: Gains | None = None) -> LeastCore:
     order = np.lexsort(best.binding.T)
     binding = best.binding[order]  # coalitions × players
     duals = best.weights[order]
-    level_in_money = best.level * abs(gains.unit)
+    level_in_money = best.level * gains.money_per_unit
     return _verified_least_core(game, level_in_money, binding, duals)
 
 
-def positive_least_core(game: TUGame) -> LeastCore:
-    """The least core, whose value may be given as 0 where it is negative.
+def least_core_exact_if_empty(game: TUGame) -> LeastCore:
+    """The least core. If the core is not empty, a negative value may be given as 0.
 
     That spares listing a large game whose only search is its own `search` method, which tells only
     of excesses above 0.
@@ -91,9 +91,7 @@ def _by_own_search(game: TUGame) -> LeastCore:
 
     The LP's columns are the shares y and last ε, as costs in multiples of `unit`.
     """
-    total = abs(
-        whole_group_value_or_exact_zero(game)
-    )  # |v(N)|, or 0 if that is only rounding error
+    total = abs(whole_group_value_or_exact_zero(game))
     scale = total or game.money_scale or 1.0  # the first that is not 0
     unit = cost_sign(game) * scale  # negative for profits, which makes them costs
     slack = static_excess_tolerance(game)  # the largest excess that counts as none
@@ -107,9 +105,11 @@ def _by_own_search(game: TUGame) -> LeastCore:
         central_shares = program.centre_of_optima(solution)[:-1] * unit  # without ε
         # The search gets half of the slack, so that its bound can come within the whole of it.
         result = game.search(central_shares, slack / 2, time_left())
-        if result is not None and result.bound <= level + slack:
+        if result is None:  # the game declines to search
+            raise _failed_search_error(timed_out=False)
+        if result.bound <= level + slack:
             break
-        new_row = _new_coalition(result, coalitions)[np.newaxis]
+        new_row = _new_coalition_or_raise(result, coalitions)[np.newaxis]
         _add_excess_rows(program, game, new_row, unit)
         coalitions = np.vstack([coalitions, new_row])
     weights = -solution.duals[1:]  # row 0 is the total, and a ≤ row has a negative dual
@@ -134,18 +134,20 @@ def _add_excess_rows(program: RowProgram, game: TUGame, members: Flags, unit: fl
     program.add_rows(weights, upper=coalition_values(game, members) / unit)
 
 
-def _new_coalition(result: SearchResult | None, known: Flags) -> Flags:
-    """The coalition that a search found, if it is not among the rows of `known`.
-
-    Otherwise the search has run out of time, or has failed, and this raises the fitting error.
-    """
-    if result is not None and result.members is not None:
+def _new_coalition_or_raise(result: SearchResult, known: Flags) -> Flags:
+    """The coalition that a search found. Raises if there is none, or if it is a row of `known`."""
+    if result.members is not None:
         is_known = (known == result.members).all(axis=1).any()
         if not is_known:
             return result.members
-    if not time_left() or (result is not None and result.timed_out):
-        raise TimeoutError
-    raise SolverError("the search gave no new coalition.")
+    raise _failed_search_error(timed_out=bool(result.timed_out))
+
+
+def _failed_search_error(*, timed_out: bool) -> Exception:
+    """The error for a search that gave neither a proof nor a new coalition."""
+    if timed_out or not time_left():
+        return TimeoutError()
+    return SolverError("the search gave no new coalition.")
 
 
 def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floats) -> LeastCore:

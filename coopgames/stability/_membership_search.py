@@ -91,6 +91,13 @@ class _Branch(NamedTuple):
     overshoot_bound: float
 
 
+class _MilpOutcome(NamedTuple):
+    """A proved bound on the overshoot, and whether a coalition that really passes was recorded."""
+
+    overshoot_bound: float
+    has_found_passing: bool
+
+
 class MembershipSearch(CoalitionSearch):
     """The search over the memberships. If its solver fails, the price search takes over."""
 
@@ -121,27 +128,35 @@ class MembershipSearch(CoalitionSearch):
 
     def values(self, members: Flags) -> Floats:
         """The game's value of each coalition. New ones are remembered."""
-        # One at a time, so that a time-out loses none.
+        self._value_and_record(members)
+        return np.array([self._values[coalition.tobytes()] for coalition in members])
+
+    def _value_and_record(self, members: Flags) -> None:
+        """Record each new coalition's value, one at a time so that a time-out loses none."""
         for coalition in members:
             key = coalition.tobytes()
             if key not in self._values:
                 self._values[key] = float(coalition_values(self._game, coalition[np.newaxis])[0])
-        return np.array([self._values[coalition.tobytes()] for coalition in members])
 
     def valued_coalitions(self) -> Flags:
         return coalitions_from_keys(self._values, self._player_count)
 
     def blocking(
-        self, ceilings: Sequence[Ceiling], tolerance: float, quickly: bool = False
+        self, ceilings: Sequence[Ceiling], tolerance: float, skip_milp: bool = False
     ) -> Flags:
-        """Some coalitions that pass a ceiling. After a solver's first failure, prices find them."""
+        """Some coalitions that pass a ceiling. After a solver's first failure, prices find them.
+
+        With `skip_milp`, only linear programs are solved, so an empty answer proves nothing.
+        """
         if not self._has_solver_failed:
             try:
-                return self._search_questions(self._grouped_by_shares(ceilings, tolerance), quickly)
+                return self._search_questions(
+                    self._grouped_by_shares(ceilings, tolerance), skip_milp
+                )
             except SolverError:
                 self._has_solver_failed = True
-        coalitions = self._price_search.blocking(ceilings, tolerance, quickly)
-        self.values(coalitions)  # so that they count as valued here too
+        coalitions = self._price_search.blocking(ceilings, tolerance, skip_milp)
+        self._value_and_record(coalitions)
         return coalitions
 
     def bound(self, shares: Floats) -> float:
@@ -160,23 +175,23 @@ class MembershipSearch(CoalitionSearch):
             questions[key].ceilings.append(ceiling)
         return list(questions.values())
 
-    def _search_questions(self, questions: list[_Question], quickly: bool) -> Flags:
+    def _search_questions(self, questions: list[_Question], skip_milp: bool) -> Flags:
         """Some coalitions that pass a ceiling, from the first of three steps that finds any.
 
-        It tries the coalitions valued so far, then LPs, and last, unless `quickly`, the MILP. The
-        LPs and the MILP value what they suggest, so the valued ones are looked at again after each.
+        The steps are the coalitions valued so far, then LPs, and last the MILP. The LPs and the
+        MILP value what they suggest, so the valued coalitions are looked at again after each.
         """
         found = self._known_blocking(questions)
         if len(found):
             return found
         open_cases = [self._cases_left_by_lps(question) for question in questions]
         found = self._known_blocking(questions)
-        if len(found) or quickly:
+        if len(found) or skip_milp:
             return found
-        # Together the ceilings cover every coalition but the whole group. So a lone question does.
-        covers_all_coalitions = len(questions) == 1
+        # A lone question has all the ceilings, and so covers every group short of the whole.
+        covers_all_subgroups = len(questions) == 1
         for question, cases in zip(questions, open_cases, strict=True):
-            self._decide_by_milp(question, cases, covers_all_coalitions)
+            self._decide_by_milp(question, cases, covers_all_subgroups=covers_all_subgroups)
             found = self._known_blocking([question])
             if len(found):
                 break
@@ -209,7 +224,7 @@ class MembershipSearch(CoalitionSearch):
             return []
         check_time()
         # One LP over all coalitions, Σ m ≥ 1, may clear many cases at once.
-        self._relaxation.set_shares(question.cost_shares)  # the shares, negated if they are profits
+        self._relaxation.set_shares(question.cost_shares)
         with self._relaxation.with_direction(np.ones(self._player_count)):
             relaxed = self._relaxation.solve(self._model.free_memberships())
             self._record_bound(question.shares, relaxed.bound)
@@ -235,7 +250,7 @@ class MembershipSearch(CoalitionSearch):
                 may_pass = relaxed.bound > case.level + tolerance
                 if may_pass:
                     both_halves = self._split_or_value(branch, relaxed.memberships)
-                    if not both_halves:  # the LP failed, or gave a whole coalition, now valued
+                    if not both_halves:  # the LP failed, or its memberships were integral
                         return False
                     branches += both_halves
                 if not branches:
@@ -245,41 +260,44 @@ class MembershipSearch(CoalitionSearch):
     def _split_or_value(self, branch: Floats, lp_memberships: Floats | None) -> list[Floats]:
         """The halves of a branch, split on the most fractional membership in its LP's answer.
 
-        There are none if the LP gave no answer, or a whole coalition, which is then valued.
+        There are no halves if the LP gave no answer, or if its memberships are all 0 or 1. In the
+        second case they are a coalition, whose value is recorded.
         """
         if lp_memberships is None:
             return []
         nearest_coalition = lp_memberships > 0.5
         fractions = np.abs(lp_memberships - nearest_coalition)
-        is_whole = fractions.max() <= FEASIBILITY_TOLERANCE
-        if is_whole:
-            self.values(nearest_coalition[np.newaxis])
+        is_integral = fractions.max() <= FEASIBILITY_TOLERANCE
+        if is_integral:
+            self._value_and_record(nearest_coalition[np.newaxis])
             return []
         return _likelier_half_last(branch, int(fractions.argmax()), nearest_coalition)
 
     def _decide_by_milp(
-        self, question: _Question, cases: list[Case], covers_all_coalitions: bool
+        self, question: _Question, cases: list[Case], *, covers_all_subgroups: bool
     ) -> None:
-        """Value a coalition that passes its ceiling, or else prove that these cases have none.
+        """Find and record a coalition of these cases that passes, or prove that there is none.
 
-        Raises TimeoutError if it does neither. If the question covers all coalitions, the bound
-        that is proved is kept for later searches.
+        Raises TimeoutError if the MILP does neither. If the question covers every group short of
+        the whole, the proved bound holds for all of them, and is kept for later searches.
         """
         slack = question.proof_slack  # the overshoot that a proof may leave open
-        overshoot_bound = slack  # which is proved already for the cases that are cleared
+        outcome = _MilpOutcome(overshoot_bound=-np.inf, has_found_passing=False)
         if cases:
-            overshoot_bound = max(self._bound_by_milp(question, cases), slack)
-        if covers_all_coalitions:
+            outcome = self._search_by_milp(question, cases)
+        # The cases that LPs cleared earlier are proved only to within the slack.
+        overshoot_bound = max(outcome.overshoot_bound, slack)
+        if covers_all_subgroups:
             self._record_bound(question.shares, question.highest_level + overshoot_bound)
         is_unproved = overshoot_bound > slack
-        if is_unproved and not self._knows_passing_coalition(question):
+        if is_unproved and not outcome.has_found_passing:
             raise TimeoutError
 
-    def _bound_by_milp(self, question: _Question, cases: list[Case]) -> float:
-        """A proved bound on the overshoot of these cases' coalitions. Those suggested are valued.
+    def _search_by_milp(self, question: _Question, cases: list[Case]) -> _MilpOutcome:
+        """Search these cases until a coalition really passes, none is left, or time runs out.
 
-        It stops at the first that really passes, or when time runs out. The model may suggest one
-        that does not, by understating its cost. That answer is ruled out, and the search goes on.
+        The MILP suggests coalitions, and the game values them. The model may understate a cost, and
+        so suggest a coalition that does not pass. That answer is ruled out, and the search goes on.
         """
         program = self._case_program(question, cases)
         deadline = time.monotonic() + seconds_until_timeout()
@@ -292,53 +310,56 @@ class MembershipSearch(CoalitionSearch):
             if answer.finished and not answer.coalitions:
                 settled_bound = max(settled_bound, bound)
                 continue
-            self._value_first_few(answer.coalitions)
+            has_found_passing = self._value_and_test(answer.coalitions, question)
             is_late = not answer.finished or seconds_until_timeout() <= 0
-            if is_late or self._knows_passing_coalition(question):
+            if has_found_passing or is_late:
                 open_bounds = [other.overshoot_bound for other in branches]
-                return max(settled_bound, bound, *open_bounds)
-            # The coalition does not pass, so the model has understated its cost.
-            absent_player = self._absent_player_used_by(answer)
-            if absent_player is None:
+                return _MilpOutcome(max(settled_bound, bound, *open_bounds), has_found_passing)
+            parts = self._split_on_absent_player(branch.memberships, answer)
+            if not parts:  # so the same branch is solved again, without the suggested coalition
                 program.cut_off(answer.coalitions[0])
                 # The excluded coalition does not pass, so the tolerance bounds its overshoot.
                 settled_bound = max(settled_bound, question.tolerance)
-                branches.append(_Branch(branch.memberships, bound))
-            else:
-                # The model's plan uses a variable of a player outside the coalition. It can do so
-                # only while that player's membership is free, so each new branch fixes it.
-                without_player, with_player = bounds_without_and_with(
-                    branch.memberships, absent_player
-                )
-                branches += [_Branch(without_player, bound), _Branch(with_player, bound)]
-        return settled_bound
+                parts = [branch.memberships]
+            branches += [_Branch(memberships, bound) for memberships in parts]
+        return _MilpOutcome(settled_bound, self._knows_passing_coalition(question))
 
     def _case_program(self, question: _Question, cases: list[Case]) -> CaseProgram:
         """The mixed-integer program for these cases of the question."""
         offset = self._game.money_scale or 1.0  # keeps the objective away from 0
         return CaseProgram(self._model, question.cost_shares, cases, question.tolerance, offset)
 
-    def _value_first_few(self, coalitions: list[Flags]) -> None:
-        """Value and remember the first few of these coalitions, as far as time allows."""
+    def _value_and_test(self, suggested: list[Flags], question: _Question) -> bool:
+        """Record the values of the first few `suggested` coalitions, as far as time allows.
+
+        Returns whether any coalition that is valued by now passes a ceiling of the question.
+        """
+        distinct = distinct_coalitions(suggested, self._player_count)
         with suppress(TimeoutError):
-            self.values(distinct_coalitions(coalitions, self._player_count)[:_VALUED_PER_MILP])
+            self._value_and_record(distinct[:_VALUED_PER_MILP])
+        return self._knows_passing_coalition(question)
 
-    def _absent_player_used_by(self, answer: CaseAnswer) -> int | None:
-        """A player outside the answer's coalition whose variable its plan uses, or None.
+    def _split_on_absent_player(self, memberships: Floats, answer: CaseAnswer) -> list[Floats]:
+        """Split the bounds `memberships` on a non-member whose variables the answer uses.
 
-        The model lets that pass until the player's membership is fixed.
+        Within the solver's tolerances, a membership that is nearly 0 can leave the player's
+        variables above 0, which understates the cost. Fixing the membership prevents that. So one
+        half has the player out, and the other half has the player in.
+
+        The list is empty if the answer uses no variable of a non-member.
         """
         assert answer.model_point is not None
         players = np.flatnonzero(self._model.absent_but_used(answer.model_point))
         if not players.size:
-            return None
-        return int(players[0])
+            return []
+        without_player, with_player = bounds_without_and_with(memberships, int(players[0]))
+        return [without_player, with_player]
 
 
 def _likelier_half_last(memberships: Floats, player: int, likely_members: Flags) -> list[Floats]:
-    """Split the bounds on the memberships by one player. The last half is explored first.
+    """Split the bounds on the memberships into a half without the player and a half with it.
 
-    So that is the one in which the player is in or out as in `likely_members`.
+    The half that agrees with `likely_members` comes last, because the last is explored first.
     """
     without_player, with_player = bounds_without_and_with(memberships, player)
     if likely_members[player]:

@@ -76,7 +76,7 @@ def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcom
     if len(game.players) <= limits.LISTED_PLAYERS or offers_search(game):
         time_share = _EXACT_TIME_SHARE if has_fallback else 1.0
         with for_at_most_seconds(time_share * time_left()):
-            return nearest_stable(game, wanted, least_unstable=True)
+            return nearest_stable(game, wanted, accept_unstable=True)
     is_plan_proved_best = not game.plan_gap()
     if is_plan_proved_best and find_blocking(game, wanted, run=certify).proves_stability:
         return RepairOutcome(wanted)

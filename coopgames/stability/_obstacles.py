@@ -7,32 +7,45 @@ The "witness" of one is a balanced collection of coalitions, of which one gains 
 from collections.abc import Iterable, Iterator
 
 import attrs
+import numpy as np
 
+from coopgames._support.arrays import Flags
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import RuleError
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._certificate import certificate
 from coopgames.stability._consistency import excess_tolerances
-from coopgames.stability._least_core import LeastCore, positive_least_core
+from coopgames.stability._least_core import LeastCore, least_core_exact_if_empty
 from coopgames.stability._subsidy import Subsidy, least_subsidy
 from coopgames.stability._verdict import Obstacle, way_to
 
 
 def cores_that_may_be_empty(game: Game, periods: Iterable[int]) -> Iterator[tuple[int, LeastCore]]:
-    """Yield each of these periods whose core may be empty, with its least core.
+    """Yield each of these periods with its least core, unless the game certifies it as not empty.
 
-    A period is skipped if the game's certificate proves that its own safest bills hold there.
+    A core that is yielded may still turn out not to be empty. Its value may then be given as 0.
     """
-    safest = game.safest_bills()
-    if safest is not None:
-        bounds = certificate(game, game.scenario_tree.remaining(safest))
-        # `excess_tolerances` gives each period's largest gain that counts as none.
-        is_certified = bounds <= excess_tolerances(game, safest)
-        periods = [period for period in periods if not is_certified[period]]
+    is_certified = _has_certified_core(game)
     for period in periods:
+        if is_certified[period]:
+            continue
         if not time_left():
             raise TimeoutError
-        yield period, positive_least_core(subgame_of(game, period))
+        yield period, least_core_exact_if_empty(subgame_of(game, period))
+
+
+def _has_certified_core(game: Game) -> Flags:
+    """For each period, whether the game's own certificate proves some bills stable there.
+
+    The bills tried are the "safest bills", which a game may offer for this purpose.
+    """
+    safest = game.safest_bills()
+    if safest is None:
+        return np.zeros(len(game.periods), dtype=bool)
+    bills_from_each_period_on = game.scenario_tree.remaining(safest)
+    most_gain_by_period = certificate(game, bills_from_each_period_on)
+    negligible_gain_by_period = excess_tolerances(game, safest)
+    return most_gain_by_period <= negligible_gain_by_period
 
 
 def obstacle(game: Game, period: int, core: LeastCore) -> Obstacle:

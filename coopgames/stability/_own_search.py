@@ -1,7 +1,8 @@
 """Rows for an LP over coalitions from a game's own `search`, for games without prices.
 
 A `Gains` gives what each coalition makes or saves over its members alone, in multiples of its
-`unit`. A "point" x is a split of those gains, and a coalition's excess is its gain less x(S).
+`money_per_unit`. A "point" x is a split of those gains, and a coalition's excess is its gain less
+x(S).
 """
 
 import numpy as np
@@ -31,44 +32,48 @@ class OwnSearchGains(Gains):
 
     def __init__(self, game: TUGame) -> None:
         self._game = game
-        total = whole_group_value_or_exact_zero(game)  # v(N), or 0 if that is only rounding error
-        # The largest excess, in money, that counts as none.
-        self._slack = TOLERANCE * abs(total) + rounding_error_of(game)
+        total = whole_group_value_or_exact_zero(game)
+        self._money_tolerance = TOLERANCE * abs(total) + rounding_error_of(game)
+        """The largest excess, in money, that counts as none."""
         self.alone = game.alone()
         scale = abs(total) or game.money_scale or 1.0  # the first that is not 0
-        self.unit = -cost_sign(game) * scale  # negative for costs, where paying less is a gain
-        self.noise = rounding_error_of(game) / abs(self.unit)
-        self.surplus = (total - float(self.alone.sum())) / self.unit
+        self.signed_unit = (
+            -cost_sign(game) * scale
+        )  # negative for costs, where paying less is a gain
+        self.scaled_noise = rounding_error_of(game) / self.money_per_unit
+        self.surplus = (total - float(self.alone.sum())) / self.signed_unit
 
-    def of(self, members: Flags) -> Floats:
-        return (coalition_values(self._game, members) - members @ self.alone) / self.unit
+    def of_coalitions(self, members: Flags) -> Floats:
+        return (coalition_values(self._game, members) - members @ self.alone) / self.signed_unit
 
     def violated(self, point: Floats, level: float) -> Flags:
         """One coalition whose excess is above `level`, as a row. If none comes back, none exists.
 
-        `_slack` is the excess that counts as none, and the game's search works to half of it. So
-        it should either prove that no excess is above `level` + the slack, or give a coalition
-        that passes `level` by half the slack. If it does neither, this raises.
+        The game's search works to half the tolerance. So it should either prove that no excess is
+        above `level` + the tolerance, or give a coalition whose excess is above `level` + half the
+        tolerance. If the search does neither, this raises.
         """
         if not time_left():
             raise TimeoutError
-        half_slack = self._slack / 2
-        result = self._game.search(self.shares(point), half_slack, time_left())
+        half_tolerance = self._money_tolerance / 2
+        result = self._game.search(self.shares_at(point), half_tolerance, time_left())
         if result is None:
             raise SolverError("the search gave no answer.")
-        money_per_unit = abs(self.unit)  # the search's bound and the slack are in money
-        if result.bound <= level * money_per_unit + self._slack:
+        level_in_money = level * self.money_per_unit
+        if result.bound <= level_in_money + self._money_tolerance:
             return np.empty((0, len(point)), dtype=bool)
         if result.members is not None:
-            coalition = result.members[np.newaxis]
-            scaled_gain = self.of(coalition)
-            [excess] = scaled_gain - coalition @ point
-            money_above_level = (excess - level) * money_per_unit
-            if money_above_level > half_slack:
-                return coalition
+            excess = self._excess_in_money(result.members, point)
+            if excess > level_in_money + half_tolerance:
+                return result.members[np.newaxis]
         if result.timed_out or not time_left():
             raise TimeoutError
         raise SolverError("the search gave no new coalition.")
+
+    def _excess_in_money(self, members: Flags, point: Floats) -> float:
+        """One coalition's gain less x(S), in money."""
+        [scaled_gain] = self.of_coalitions(members[np.newaxis])
+        return float(scaled_gain - members @ point) * self.money_per_unit
 
 
 def has_only_own_search(game: TUGame) -> bool:

@@ -19,10 +19,10 @@ from coopgames.games._game import Game, subgame_of
 from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
 from coopgames.stability._efficiency import find_imbalances
-from coopgames.stability._least_core import LeastCore, least_core, positive_least_core
+from coopgames.stability._least_core import LeastCore, least_core, least_core_exact_if_empty
 from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_only_own_search
 from coopgames.stability._search import offers_search
-from coopgames.stability._subsidy import least_subsidy
+from coopgames.stability._subsidy import Subsidy, least_subsidy
 from coopgames.stability._verdict import Reason, reason_for
 
 _LEAST_CORE_TIME_SHARE = 0.8  # of the time; the rest may still decide whether the core is empty
@@ -37,8 +37,13 @@ class CoreFinding:
 
     core: LeastCore
     reason: Reason | None = None
-    least_gain: float = 0.0
-    """In an empty core, what its witness proves of the value."""
+    proved_gain: float = 0.0
+    """If the core is empty, some coalition is proved to gain this much under any split."""
+
+    @property
+    def core_with_proved_value(self) -> LeastCore:
+        """The `core`, whose exact value may be unknown, with `proved_gain` as its value."""
+        return attrs.evolve(self.core, value=self.proved_gain)
 
 
 class PeriodCores:
@@ -52,9 +57,10 @@ class PeriodCores:
         subgame = subgame_of(self._game, period)
         players = len(subgame.players)
         if players > limits.SEARCHED_CORE_PLAYERS:
-            return self._emptiness_without_value(period, "size")
+            return self._emptiness_only(period, why_no_value="size")
         if players > limits.LISTED_PLAYERS and has_only_own_search(subgame):
-            return self.emptiness(period)
+            # The game's own search gives the least-core value only if the core is empty.
+            return self.emptiness_by_quickest_proof(period)
         try:
             if not offers_search(subgame):
                 return _finding_from(least_core(subgame))
@@ -62,9 +68,9 @@ class PeriodCores:
             with for_at_most_seconds(_LEAST_CORE_TIME_SHARE * time_left()):
                 return _finding_from(least_core(subgame))
         except (TimeoutError, RuleError) as error:
-            return self._emptiness_without_value(period, reason_for(error))
+            return self._emptiness_only(period, why_no_value=reason_for(error))
 
-    def emptiness(self, period: int) -> CoreFinding:
+    def emptiness_by_quickest_proof(self, period: int) -> CoreFinding:
         """Whether the period's core is empty, by the quickest proof. Its value may stay open."""
         subgame = subgame_of(self._game, period)
         players = len(subgame.players)
@@ -80,33 +86,29 @@ class PeriodCores:
         """Whether the period's core is empty, by the game's own search, with its value if it is."""
         try:
             with for_at_most_seconds(_LEAST_CORE_TIME_SHARE * time_left()):
-                core = positive_least_core(subgame_of(self._game, period))
+                core = least_core_exact_if_empty(subgame_of(self._game, period))
         except (TimeoutError, RuleError) as error:
-            return self._emptiness_without_value(period, reason_for(error))
+            return self._emptiness_only(period, why_no_value=reason_for(error))
         if core.empty is False:
             return _not_empty_without_value()
         return _finding_from(core)
 
-    def _emptiness_without_value(self, period: int, reason: Reason) -> CoreFinding:
-        """Whether the core is empty, if that can be proved although `reason` keeps its value open.
+    def _emptiness_only(self, period: int, why_no_value: Reason) -> CoreFinding:
+        """Whether the core is empty, if that can be proved without the least-core value.
 
         The program of the least subsidy may prove the core empty long before it is finished.
         """
         if period in self._certified_periods:
-            return finding_without_value(empty=False, reason=reason)
+            return finding_without_value(empty=False, reason=why_no_value)
         subgame = subgame_of(self._game, period)
         # The least core of a game with a search gets only part of the time, so some may be left.
-        if reason == "time" and offers_search(subgame) and time_left():
+        if why_no_value == "time" and offers_search(subgame) and time_left():
             subsidy = least_subsidy(subgame)
-            if subsidy.balanced:  # a witness that the core is empty
-                core = LeastCore(math.nan, empty=True, balanced=dict(subsidy.balanced))
-                # Under any split, the witness's weighted gains add up to that subsidy.
-                total_weight = sum(subsidy.balanced.values())
-                mean_gain = subsidy.at_least / total_weight
-                return CoreFinding(core, reason, least_gain=mean_gain)
+            if subsidy.witness:
+                return _empty_by_witness(subsidy, why_no_value)
             if subsidy.amount == 0:
-                return finding_without_value(empty=False, reason=reason)
-        return finding_without_value(empty=None, reason=reason)
+                return finding_without_value(empty=False, reason=why_no_value)
+        return finding_without_value(empty=None, reason=why_no_value)
 
     @cached_property
     def _certified_periods(self) -> set[int]:
@@ -128,6 +130,18 @@ class PeriodCores:
         return set()
 
 
+def _empty_by_witness(subsidy: Subsidy, reason: Reason) -> CoreFinding:
+    """The finding that a core is empty, as the weighted coalitions in `subsidy.witness` prove.
+
+    Under any split, the weighted gains of those coalitions add up to `subsidy.at_least`. So some
+    coalition gains at least their weighted mean. `reason` says why the exact value is open.
+    """
+    core = LeastCore(math.nan, empty=True, balanced=dict(subsidy.witness))
+    total_weight = sum(subsidy.witness.values())
+    mean_gain = subsidy.at_least / total_weight
+    return CoreFinding(core, reason, proved_gain=mean_gain)
+
+
 def finding_without_value(empty: bool | None, reason: Reason) -> CoreFinding:
     """A finding with no least-core value and no witness. `empty` is None if that is open too."""
     return CoreFinding(LeastCore(math.nan, empty, balanced={}), reason)
@@ -139,10 +153,7 @@ def _not_empty_without_value() -> CoreFinding:
 
 
 def _finding_from(core: LeastCore) -> CoreFinding:
-    """A solved least core as a finding. If its emptiness is open, the solver is the reason.
-
-    If the core is empty, some coalition gains at least the finding's `least_gain` under any split.
-    """
+    """A solved least core as a finding. If its emptiness is open, the solver is the reason."""
     if core.empty is None:
         return CoreFinding(core, reason="solver")
-    return CoreFinding(core, least_gain=max(core.value, 0.0))
+    return CoreFinding(core, proved_gain=max(core.value, 0.0))

@@ -13,14 +13,17 @@ A "ceiling" is the claim that no coalition gains more than its `level` under its
 of shares would change along one of these vectors.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.programs.highs import HighsProgram
-from coopgames.games._coalitions import as_matrix_of_halves, subset_sums_of_halves
+from coopgames.games._coalitions import (
+    as_matrix_of_halves,
+    coalition_numbers,
+    subset_sums_of_halves,
+)
 from coopgames.stability._coalition_search import Ceiling, coalitions_from_keys
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._tabu import TabuWalks
@@ -31,7 +34,7 @@ _RESTART_COUNT = 4 * _STARTS_OF_EACH_KIND  # from the solved coalitions that gai
 _RESTART_POOL_PER_PLAYER = 4  # so many of those, for each player, are drawn from
 _MOST_MOVES_WITHOUT_RECORD = 3  # moves without a better bound
 _SCALED_TOLERANCE = 1e-5  # money is scaled so that the tolerance is this large for the MILP
-_LARGEST_SCALED_WEIGHT = 1e6  # unless a weight would then be above this
+_LARGEST_SCALED_COEFFICIENT = 1e6  # unless a coefficient would then be above this
 
 
 class MilpAnswer(NamedTuple):
@@ -66,14 +69,15 @@ class PriceBounds:
         that says nothing new either. The first price set has no such price.
         """
         if len(self._prices):
-            prices = np.maximum(prices, self._harmless_price(constant, prices))
+            prices = np.maximum(prices, self._stand_in_for_minus_infinity(constant, prices))
         self._constants = np.append(self._constants, constant)
         self._prices = np.vstack([self._prices, prices])
 
-    def _harmless_price(self, constant: float, prices: Floats) -> float:
-        """A price so low that, with it, this new price set proves no more than price set 0 does.
+    def _stand_in_for_minus_infinity(self, constant: float, prices: Floats) -> float:
+        """A finite price that can safely replace a player's price of −∞ in a new price set.
 
-        It cancels all that the new set could add to a cost, and all that set 0 could take off.
+        The first price set is finite, so it bounds the cost of every coalition. The stand-in is so
+        low that, for any coalition with that player, the new set's bound is below the first set's.
         """
         size_of_new_set = np.abs(prices[np.isfinite(prices)]).sum() + abs(constant)
         size_of_both = size_of_new_set + np.abs(self._prices[0]).sum() + abs(self._constants[0])
@@ -124,23 +128,30 @@ class PriceBounds:
         self._table[0] = -np.inf  # the empty coalition never counts
         return self._table
 
-    def _put_new_prices_into(self, minus_costs: Floats) -> None:
-        """Lower each coalition's entry to −(constant + prices(S)), for each new price set."""
+    def _put_new_prices_into(self, negated_cost_bounds: Floats) -> None:
+        """Tighten the table of all coalitions with each price set that is not in it yet.
+
+        The entry for S is minus the best lower bound on its cost. A price set gives the bound
+        constant + prices(S). A higher bound is tighter, so the lower of the two entries is kept.
+        """
         # The table is viewed as a matrix, with some players in the row's index and the rest in the
         # column's. A sum over a coalition is then its row's sum plus its column's.
-        matrix = as_matrix_of_halves(minus_costs)
+        matrix = as_matrix_of_halves(negated_cost_bounds)
         for price_set in range(self._price_set_count_in_table, len(self._prices)):
             row_sums, column_sums = subset_sums_of_halves(-self._prices[price_set])
-            np.minimum(matrix, (row_sums - self._constants[price_set]) + column_sums, out=matrix)
+            row_parts = row_sums - self._constants[price_set]
+            np.minimum(matrix, row_parts + column_sums, out=matrix)
         self._price_set_count_in_table = len(self._prices)
 
-    def _put_new_costs_into(self, minus_costs: Floats) -> None:
-        """Write minus the cost of each newly solved coalition, where index bit i is player i."""
-        player_bits = 1 << np.arange(self._player_count)
-        newly_solved = itertools.islice(self.known_costs.items(), self._cost_count_in_table, None)
-        for flag_bytes, cost in newly_solved:
-            members = np.frombuffer(flag_bytes, dtype=bool)
-            minus_costs[members @ player_bits] = -cost
+    def _put_new_costs_into(self, negated_cost_bounds: Floats) -> None:
+        """Put the negated exact cost of each newly solved coalition into the table of all.
+
+        `solved()` and `known_costs` both list the coalitions from the oldest to the newest.
+        """
+        first_new = self._cost_count_in_table
+        new_coalitions = self.solved()[first_new:]
+        new_costs = np.array(list(self.known_costs.values())[first_new:])
+        negated_cost_bounds[coalition_numbers(new_coalitions)] = -new_costs
         self._cost_count_in_table = len(self.known_costs)
 
     def by_local_moves(
@@ -152,18 +163,18 @@ class PriceBounds:
         or else after a move for each player. With `directions`, only coalitions count whose sum of
         shares would change along one of those vectors.
         """
-        shares_over_prices = shares - self._prices
-        walks = TabuWalks(self._starts(shares), shares_over_prices, self._constants, self._random)
-        most_moves = self._player_count
+        shares_minus_prices = shares - self._prices
+        walks = TabuWalks(self._starts(shares), shares_minus_prices, self._constants, self._random)
         moves_without_record = 0
-        for _ in range(most_moves):
+        while True:
             is_new_record = walks.remember_best(directions)
             if is_new_record:
                 moves_without_record = 0
             else:
                 moves_without_record += 1
             has_stalled = moves_without_record > _MOST_MOVES_WITHOUT_RECORD
-            if has_stalled and walks.best_bounds.max() > level:
+            has_passed_level = walks.best_bounds.max() > level
+            if (has_stalled and has_passed_level) or walks.moves_made == self._player_count:
                 break
             walks.move()
         order = np.argsort(-walks.best_bounds)
@@ -202,14 +213,13 @@ class PriceBounds:
         coalitions whose cost the prices understate are left out, so the caller must check those.
         """
         money_unit = self._milp_money_unit(ceiling.shares, tolerance)
-        # The solver's gap is this large, and so is the most by which a cost may stay understated.
-        # Together they make up half the tolerance.
-        precision = tolerance / 4
-        program = self._milp(ceiling, money_unit, margin=precision)
+        solver_gap = tolerance / 4
+        allowed_understatement = tolerance / 4
+        program = self._milp(ceiling, money_unit, allowed_understatement)
         harmless_bound = ceiling.level - tolerance / 2
         # The program minimises minus the bound.
         program.search_only_below(-harmless_bound / money_unit)
-        solution = program.solve_directly(seconds, gap=precision / money_unit)
+        solution = program.solve_directly(seconds, gap=solver_gap / money_unit)
         if solution is None:  # no coalition's bound is above the harmless one
             no_coalitions = np.empty((0, self._player_count), dtype=bool)
             return MilpAnswer(no_coalitions, harmless_bound, finished=True)
@@ -220,48 +230,56 @@ class PriceBounds:
         return MilpAnswer(coalitions, -solution.bound * money_unit, finished=solution.optimal)
 
     def _milp_money_unit(self, shares: Floats, tolerance: float) -> float:
-        """A unit in which the solver can see the `tolerance`, unless weights would then be huge."""
-        largest_weight = np.abs(shares - self._prices).max()
-        return float(max(tolerance / _SCALED_TOLERANCE, largest_weight / _LARGEST_SCALED_WEIGHT))
+        """The money that the MILP sees as 1.
 
-    def _milp(self, ceiling: Ceiling, money_unit: float, margin: float) -> HighsProgram:
+        The unit is small enough for the solver to see the `tolerance`. But the unit is raised if
+        the MILP's coefficients, share − price, would otherwise be huge.
+        """
+        unit_for_tolerance = tolerance / _SCALED_TOLERANCE
+        largest_coefficient = np.abs(shares - self._prices).max()
+        unit_for_coefficients = largest_coefficient / _LARGEST_SCALED_COEFFICIENT
+        return float(max(unit_for_tolerance, unit_for_coefficients))
+
+    def _milp(
+        self, ceiling: Ceiling, money_unit: float, allowed_understatement: float
+    ) -> HighsProgram:
         """The program for the largest bound of a coalition that the ceiling covers, in this unit.
 
-        It leaves out the solved coalitions whose cost the prices understate by more than `margin`.
+        It leaves out each solved coalition whose cost the prices understate by more than allowed.
         """
         directions: Floats = np.empty((0, self._player_count))
         if ceiling.directions is not None:
             directions = ceiling.directions.both_ways()  # each vector and its opposite
-        shares_over_prices = ceiling.shares - self._prices
+        shares_minus_prices = ceiling.shares - self._prices
         program = _largest_bound_program(
-            shares_over_prices / money_unit, self._constants / money_unit, len(directions)
+            shares_minus_prices / money_unit, self._constants / money_unit, len(directions)
         )
-        self._exclude_understated(program, margin)
+        self._exclude_understated(program, allowed_understatement)
         if len(directions):
             _require_some_direction(program, directions)
         return program
 
-    def _exclude_understated(self, program: HighsProgram, margin: float) -> None:
-        """Cut off each solved coalition S that costs more than its prices say, by over `margin`.
+    def _exclude_understated(self, program: HighsProgram, allowed_understatement: float) -> None:
+        """Cut off each solved coalition S whose cost the prices understate by more than allowed.
 
         The program's first columns are the memberships m. Only S itself breaks the row
 
             Σ_{i∉S} m_i − Σ_{i∈S} m_i ≥ 1 − |S|.
         """
         for members, cost in zip(self.solved(), self.known_costs.values(), strict=True):
-            if cost > self._priced_cost(members) + margin:
+            if cost > self._priced_cost(members) + allowed_understatement:
                 program.add_rows(np.where(members, -1, 1), lower=1 - members.sum())
 
 
 def _largest_bound_program(
-    shares_over_prices: Floats, constants: Floats, direction_count: int
+    shares_minus_prices: Floats, constants: Floats, direction_count: int
 ) -> HighsProgram:
-    """min −z with z ≤ shares_over_prices[k]·m − constants[k] for each price set k, and Σ m ≥ 1.
+    """min −z with z ≤ shares_minus_prices[k]·m − constants[k] for each price set k, and Σ m ≥ 1.
 
     The columns are the binary memberships m, then a binary for each direction, which no row uses
     yet, and last the bound z.
     """
-    price_set_count, player_count = shares_over_prices.shape
+    price_set_count, player_count = shares_minus_prices.shape
     binary_count = player_count + direction_count
     bound_column = binary_count
     program = HighsProgram(
@@ -270,7 +288,7 @@ def _largest_bound_program(
         upper=np.append(np.ones(binary_count), np.inf),
         whole=np.arange(binary_count),
     )
-    weights = np.column_stack([-shares_over_prices, np.ones(price_set_count)])
+    weights = np.column_stack([-shares_minus_prices, np.ones(price_set_count)])
     program.add_rows(weights, upper=-constants, columns=[*range(player_count), bound_column])
     program.add_rows(np.ones(player_count), lower=1)
     return program

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.deadline import check_time
 from coopgames._support.errors import SolverError
 from coopgames._support.tolerance import GAP
@@ -22,6 +22,7 @@ from coopgames.games._coalitions import members_of
 from coopgames.games._game import TUGame, bad_return_error, coalition_values, cost_sign
 from coopgames.games._memory import memory_of
 from coopgames.stability._coalition_search import Ceiling, CoalitionSearch, distinct_coalitions
+from coopgames.stability._directions import FreeDirections
 from coopgames.stability._price_bounds import MOST_PLAYERS_IN_TABLE, PriceBounds
 from coopgames.stability._scanning import most_violated
 
@@ -31,12 +32,17 @@ _MILP_TIME_GROWTH = 4  # after a MILP that found no candidate in its time
 
 
 class PriceSearch(CoalitionSearch):
-    """The search by prices. Its private methods take costs, in units of the game's money scale."""
+    """The search by prices. Its private methods take *scaled costs*.
+
+    A share or a value becomes a scaled cost on division by `_signed_unit`, which is negative in a
+    profit game. A gain keeps its sign in any game, and is divided by `_money_per_unit`.
+    """
 
     def __init__(self, game: TUGame) -> None:
         super().__init__(game)
         self._player_count = len(game.players)
-        self._unit = cost_sign(game) * (game.money_scale or 1.0)
+        self._money_per_unit = game.money_scale or 1.0
+        self._signed_unit = cost_sign(game) * self._money_per_unit
         """The game's money for a scaled cost of 1. It is negative in a profit game."""
         self._bounds = PriceBounds(self._player_count)
         self.is_sure_to_end = self._player_count <= MOST_PLAYERS_IN_TABLE
@@ -60,33 +66,33 @@ class PriceSearch(CoalitionSearch):
         self._bounds.release_table()
 
     def bound(self, shares: Floats) -> float:
-        by_prices = self._bounds.quick_bound(shares / self._unit) * abs(self._unit)
+        by_prices = self._bounds.quick_bound(shares / self._signed_unit) * self._money_per_unit
         return min(by_prices, super().bound(shares))
 
     def blocking(
-        self, ceilings: Sequence[Ceiling], tolerance: float, quickly: bool = False
+        self, ceilings: Sequence[Ceiling], tolerance: float, skip_milp: bool = False
     ) -> Flags:
         """Some coalitions that pass a ceiling by more than `tolerance`, one in each row.
 
-        In a game that is too large for a table, only a MILP proves that there are none. `quickly`
-        skips that.
+        In a game that is too large for a table, only a MILP proves that there are none. So with
+        `skip_milp`, an empty answer for such a game proves nothing.
         """
         scaled_ceilings = [self._scaled(ceiling, tolerance) for ceiling in ceilings]
         found = []
         for ceiling in scaled_ceilings:
             found += self._search_without_milp(ceiling)
-        if found or quickly or self._player_count <= MOST_PLAYERS_IN_TABLE:
+        if found or skip_milp or self._player_count <= MOST_PLAYERS_IN_TABLE:
             return distinct_coalitions(found, self._player_count)
         for ceiling in scaled_ceilings:
-            found = self._search_with_milp(ceiling, tolerance / abs(self._unit))
+            found = self._search_with_milp(ceiling, tolerance / self._money_per_unit)
             if found:
                 break
         return distinct_coalitions(found, self._player_count)
 
     def _scaled(self, ceiling: Ceiling, tolerance: float) -> Ceiling:
         """The ceiling as scaled costs, with the `tolerance` added to its level."""
-        level = (ceiling.level + tolerance) / abs(self._unit)
-        return Ceiling(ceiling.shares / self._unit, level, ceiling.directions)
+        level = (ceiling.level + tolerance) / self._money_per_unit
+        return Ceiling(ceiling.shares / self._signed_unit, level, ceiling.directions)
 
     def _fetch_prices(self, members: Flags) -> None:
         """Ask the game for a coalition's prices and keep them, with its value if that comes too."""
@@ -96,7 +102,7 @@ class PriceSearch(CoalitionSearch):
         scaled_prices = self._checked_prices(answer, members)
         assert answer is not None  # that check has refused None
         self._priced.add(members.tobytes())
-        self._bounds.add_prices(answer.constant / self._unit, scaled_prices)
+        self._bounds.add_prices(answer.constant / self._signed_unit, scaled_prices)
         if answer.value is not None:
             self._keep_value(members, answer.value)
 
@@ -108,13 +114,13 @@ class PriceSearch(CoalitionSearch):
 
         # The memory gives the value that it finds, and otherwise calls that function.
         remembered = memory_of(self._game).values(members[np.newaxis], value_if_missing)
-        self._bounds.known_costs[members.tobytes()] = float(remembered[0]) / self._unit
+        self._bounds.known_costs[members.tobytes()] = float(remembered[0]) / self._signed_unit
 
     def _checked_prices(self, answer: Prices | None, members: Flags) -> Floats:
-        """The game's prices for a coalition, as scaled costs. Only an outsider's may be −∞."""
+        """The game's prices for a coalition, as scaled costs. Only a non-member's may be −∞."""
         if not isinstance(answer, Prices) or np.shape(answer.prices) != members.shape:
             raise bad_return_error(self._game, "prices", "Prices with a price for each player")
-        prices = np.asarray(answer.prices) / self._unit
+        prices = np.asarray(answer.prices) / self._signed_unit
         is_own_cost_finite = np.isfinite([*prices[members], answer.constant]).all()
         has_no_nan_or_plus_infinity = (prices < np.inf).all()
         if not (is_own_cost_finite and has_no_nan_or_plus_infinity):
@@ -137,7 +143,7 @@ class PriceSearch(CoalitionSearch):
             self._fetch_prices(members)
         if self._may_pass(members, ceiling) and key not in self._bounds.known_costs:
             value = float(coalition_values(self._game, members[np.newaxis])[0])
-            self._bounds.known_costs[key] = value / self._unit
+            self._bounds.known_costs[key] = value / self._signed_unit
         return self._may_pass(members, ceiling)
 
     def _candidates(self, coalitions: Flags, ceiling: Ceiling) -> list[Flags]:
@@ -173,18 +179,10 @@ class PriceSearch(CoalitionSearch):
 
     def _largest_bounds_in_table(self, ceiling: Ceiling) -> Flags:
         """A few coalitions whose gain may pass the ceiling, from the table of all coalitions."""
-        minus_costs = self._bounds.table()  # minus a lower bound on each coalition's cost
-        if ceiling.directions is not None:  # leave out the coalitions that the ceiling is not about
-            minus_costs = minus_costs.copy()
-            ceiling.directions.set_pinned_to_minus_infinity(minus_costs)
-        # The scan finds table[S] − point(S) > level + GAP. With these arguments, that is
-        # shares(S) − cost(S) > the ceiling's level.
-        numbers = most_violated(
-            table=minus_costs,
-            point=-ceiling.shares,
-            level=ceiling.level - GAP,
-            most=_MOST_CANDIDATES,
-        )
+        negated_cost_bounds = self._bounds.table()
+        if ceiling.directions is not None:
+            negated_cost_bounds = _without_uncovered(negated_cost_bounds, ceiling.directions)
+        numbers = _largest_sums_above(negated_cost_bounds, ceiling.shares, ceiling.level)
         return members_of(numbers, self._player_count)
 
     def _search_with_milp(self, ceiling: Ceiling, tolerance: float) -> list[Flags]:
@@ -195,7 +193,7 @@ class PriceSearch(CoalitionSearch):
         seconds = _FIRST_MILP_SECONDS
         while not self._is_proved_by_one_price_set(ceiling):
             check_time()
-            found = self._solved_that_pass(ceiling)  # the MILP may leave these out
+            found = self._solved_coalitions_above(ceiling)  # which the MILP may leave out
             if found:
                 return found
             candidates, is_proved = self._run_milp(ceiling, tolerance, seconds)
@@ -210,7 +208,7 @@ class PriceSearch(CoalitionSearch):
                 return found
         return []
 
-    def _solved_that_pass(self, ceiling: Ceiling) -> list[Flags]:
+    def _solved_coalitions_above(self, ceiling: Ceiling) -> list[Flags]:
         """A few solved coalitions that pass the ceiling. Their costs are exact, so that is sure."""
         solved = self._bounds.solved()
         return self._candidates(solved[ceiling.covers(solved)], ceiling)
@@ -235,14 +233,18 @@ class PriceSearch(CoalitionSearch):
                 raise SolverError("the search is not precise enough for this game.")
         covers_all_coalitions = ceiling.directions is None
         if covers_all_coalitions:
-            # The solved coalitions that the MILP leaves out are known to be within the level.
-            bound = max(answer.bound, ceiling.level)
-            shares_in_money = ceiling.shares * self._unit
-            self._record_bound(shares_in_money, bound * abs(self._unit))
+            self._record_milp_bound(ceiling, answer.bound)
             if is_proved:
-                # Now cost(S) ≥ shares(S) − the largest gain, which has the form of a price bound.
                 self._keep_shares_as_prices(ceiling.shares, answer.bound)
         return candidates, is_proved
+
+    def _record_milp_bound(self, ceiling: Ceiling, milp_bound: float) -> None:
+        """Keep, in the game's money, a bound on every gain under the ceiling's shares.
+
+        `milp_bound` omits some solved coalitions, but those are known to be within the level.
+        """
+        bound = max(milp_bound, ceiling.level)
+        self._record_bound(ceiling.shares * self._signed_unit, bound * self._money_per_unit)
 
     def _keep_shares_as_prices(self, shares: Floats, milp_bound: float) -> None:
         """Keep what a proof for these shares says of all costs, which spares the next search.
@@ -252,3 +254,16 @@ class PriceSearch(CoalitionSearch):
         """
         largest_gain = self._bounds.solved_gains(shares).max(initial=milp_bound)
         self._bounds.add_prices(constant=-largest_gain, prices=shares)
+
+
+def _without_uncovered(table: Floats, directions: FreeDirections) -> Floats:
+    """A copy of a table of all coalitions, with −∞ for each that these directions do not cover."""
+    covered_only = table.copy()
+    directions.set_pinned_to_minus_infinity(covered_only)  # "pinned" means not covered
+    return covered_only
+
+
+def _largest_sums_above(table: Floats, shares: Floats, level: float) -> Integers:
+    """The indices of a few coalitions S with table[S] + shares(S) > level, the largest first."""
+    # `most_violated` tests table[S] − point(S) > margin + GAP.
+    return most_violated(table, point=-shares, margin=level - GAP, most=_MOST_CANDIDATES)

@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, TypeVar
 
-import attrs
 import numpy as np
 
 from coopgames._support import limits
@@ -22,12 +21,12 @@ from coopgames._support.progress import Progress
 from coopgames.games._game import Game, subgame_of
 from coopgames.stability._consistency import require_consistent
 from coopgames.stability._core import core_level, core_ranges
-from coopgames.stability._kept_plan import note_kept_plan
+from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan
 from coopgames.stability._least_core import LeastCore
 from coopgames.stability._obstacles import obstacle, with_subsidy
 from coopgames.stability._own_search import OwnSearchGains, gains_for_core
 from coopgames.stability._period_cores import CoreFinding, PeriodCores, finding_without_value
-from coopgames.stability._row_generation import ListedGains
+from coopgames.stability._row_generation import Gains, ListedGains
 from coopgames.stability._search import offers_search
 from coopgames.stability._shape import Shape
 from coopgames.stability._subsidy import Subsidy, least_subsidy
@@ -61,19 +60,14 @@ class Properties:
     """
 
     def __init__(self, game: Game, time_limit: float | None = None) -> None:
+        """This finds the game's plan, and raises `OutOfTime` if the plan is not proved best."""
         require_valid_time_limit(time_limit)
         self._game = game
         self._seconds_left = time_limit
         self._reasons: dict[str, Reason] = {}
         self._cores = PeriodCores(game)
         self._subsidies: dict[int, Subsidy] = {}
-        with under_time_limit(time_limit):
-            if game.plan_gap():  # the plan is not proved best
-                # A game keeps the plan that it first found. If that was under a lower time limit,
-                # the user is told to make the game again.
-                note_kept_plan(game, time_limit)
-                raise OutOfTime(f"{unproved_plan_in_words(game)} Raise --time-limit to go further.")
-            require_consistent(game)
+        _require_proved_plan_and_consistency(game, time_limit)
         self._first_subgame = subgame_of(game, start=0)
         if time_limit is None and offers_search(game):
             self._seconds_left = limits.SECONDS  # a search might otherwise never end
@@ -153,23 +147,29 @@ class Properties:
                 if period == 0 or time_left():
                     subsidy = least_subsidy(subgame_of(self._game, period), core.balanced)
                 else:
-                    subsidy = Subsidy(at_least=0.0, balanced={}, stopped_by="time")
+                    subsidy = Subsidy(at_least=0.0, witness={}, stopped_by="time")
             self._subsidies[period] = subsidy
         return self._subsidies[period]
 
     @cached_property
     def _all_cores(self) -> list[CoreFinding]:
-        """A finding on each period's core. Those that time did not reach are undecided."""
+        """A finding on each period's core. Those that time did not reach are undecided.
+
+        If some core is undecided, the reason is recorded under "empty_periods".
+        """
         found = [self._first_core]
         periods = len(self._game.periods)
         out_of_time = finding_without_value(empty=None, reason="time")
         try:
             with self._using_shared_time(), Progress("Periods", periods, done=1) as progress:
                 for period in range(1, periods):
-                    found.append(self._cores.emptiness(period))
+                    found.append(self._cores.emptiness_by_quickest_proof(period))
                     progress.advance()
         except TimeoutError:
             found += [out_of_time] * (periods - len(found))
+        reason = _earliest_reason_for_undecided_core(found)
+        if reason:
+            self._reasons["empty_periods"] = reason
         return found
 
     @cached_property
@@ -189,12 +189,10 @@ class Properties:
 
         None if a period's core is undecided, and no other is empty.
         """
-        for found in self._all_cores:
-            if found.core.empty is None and found.reason:
-                self._reasons.setdefault("empty_periods", found.reason)  # the earliest counts
         if self.empty_periods:
             return True
-        if self.empty_periods_complete:
+        are_all_cores_decided = self.empty_periods_complete
+        if are_all_cores_decided:
             return False
         self._reasons["strong_sequential_core_empty"] = self._reasons["empty_periods"]
         return None
@@ -206,9 +204,7 @@ class Properties:
         for period, found in enumerate(self._all_cores):
             if not found.core.empty:
                 continue
-            # The least-core value may be open, so the gain that the witness proves stands for it.
-            core_as_proved = attrs.evolve(found.core, value=found.least_gain)
-            without_subsidy = obstacle(self._game, period, core_as_proved)
+            without_subsidy = obstacle(self._game, period, found.core_with_proved_value)
             obstacles.append(with_subsidy(without_subsidy, self._subsidy(period, found.core)))
         return tuple(obstacles)
 
@@ -254,16 +250,23 @@ class Properties:
     def _solve_core_ranges(self) -> dict[str, tuple[float, float]]:
         """Each player's least and most in the first period's core, which is not empty."""
         gains = gains_for_core(self._first_subgame)
-        # A core without an interior may look empty by a rounding error. `core_level` is the tiny
-        # excess that makes its LP feasible, but a game's own search cannot work that out.
-        # As the core is not empty, a least-core value of 0 or more is 0 to within the tolerance.
-        has_no_interior = self.least_core.value >= 0
-        allowed_excess = 0.0
-        if has_no_interior and not isinstance(gains, OwnSearchGains):
-            allowed_excess = core_level(gains)
-        ranges = core_ranges(gains, allowed_excess).tolist()
+        ranges = core_ranges(gains, self._excess_that_keeps_core_feasible(gains)).tolist()
         names_and_ranges = zip(self._game.players, ranges, strict=True)
         return {name: (least, most) for name, (least, most) in names_and_ranges}
+
+    def _excess_that_keeps_core_feasible(self, gains: Gains) -> float:
+        """The tiny excess that an LP over the first core, which is not empty, must allow.
+
+        Without that allowance, a core that has no interior may look empty by a rounding error.
+        """
+        has_no_interior = self.least_core.value >= 0  # False if the value is negative or unknown
+        if not has_no_interior:
+            return 0.0
+        # `core_level` solves the least-core LP, which needs rows for excesses below 0 too. The
+        # `search` method of a game, on which `OwnSearchGains` rest, finds only those above 0.
+        if isinstance(gains, OwnSearchGains):
+            return 0.0
+        return core_level(gains)
 
     # The shape
 
@@ -363,13 +366,32 @@ class Properties:
     def _empty_period_as_json(self, found: Obstacle) -> dict[str, Any]:
         """One entry of `empty_periods` in the JSON output."""
         core = self.empty_periods[found.period]
+        exact_subsidy = found.least_subsidy  # None unless it is proved
+        subsidy_lower_bound = found.subsidy_at_least
         return {
             "period": found.period,
             "least_core_value": _none_if_nan(core.value),
-            "least_subsidy": found.least_subsidy,
-            "subsidy_at_least": found.subsidy_at_least,
+            "least_subsidy": exact_subsidy,
+            "subsidy_at_least": subsidy_lower_bound,
             "balanced": _coalition_records(core.balanced, "weight"),
         }
+
+
+def _require_proved_plan_and_consistency(game: Game, time_limit: float | None) -> None:
+    """Refuse a game whose plan is not proved best in time, or that contradicts itself."""
+    with under_time_limit(time_limit):
+        if game.plan_gap():  # the plan is not proved best
+            warn_if_more_time_cannot_improve_plan(game, time_limit)
+            raise OutOfTime(f"{unproved_plan_in_words(game)} Raise --time-limit to go further.")
+        require_consistent(game)
+
+
+def _earliest_reason_for_undecided_core(findings: list[CoreFinding]) -> Reason | None:
+    """Why the first core of unknown emptiness is undecided, or None if all are decided."""
+    for found in findings:
+        if found.core.empty is None and found.reason:
+            return found.reason
+    return None
 
 
 def _none_if_nan(figure: float) -> float | None:

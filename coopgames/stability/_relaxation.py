@@ -17,7 +17,7 @@ from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram
 from coopgames._support.programs.checks import dual_value, reduced_costs
 from coopgames._support.programs.linear import balanced_units
-from coopgames._support.programs.program import nearest_power_of_two, uniform_bounds
+from coopgames._support.programs.program import nearest_power_of_two
 from coopgames.games._game import typical_size
 from coopgames.stability._memberships import MembershipModel
 
@@ -59,7 +59,7 @@ class Relaxation:
             nearest_power_of_two(typical_size(program.cost * self._column_units))
         )
         # The last row, direction·m ≥ 1, is in the solver only inside `with_direction`.
-        direction_limits = uniform_bounds(count=1, lower=1.0, upper=np.inf)  # that one row's limits
+        direction_limits = np.array([[1.0], [np.inf]])  # that row's lower and upper limit
         self._scaled_limits = np.hstack([program.limits / self._row_units, direction_limits])
 
         self._solver = RowProgram(program.cost * self._column_units / self._money_unit)
@@ -67,10 +67,13 @@ class Relaxation:
         in_column_units = program.weights.by_row @ sparse.diags_array(self._column_units)
         self._solver.add_rows(sparse.diags_array(1 / self._row_units) @ in_column_units)
 
-    def set_shares(self, shares: Floats) -> None:
-        """Make the objective min cost·x − shares·m. A share of a profit must be negative."""
+    def set_shares(self, cost_shares: Floats) -> None:
+        """Set the shares whose gains are bounded. For a game of profits, pass the shares negated.
+
+        The solver minimises minus the gain, which is cost·x − shares·m.
+        """
         self._cost = self._model.program.cost.copy()
-        self._cost[: len(shares)] -= shares
+        self._cost[: len(cost_shares)] -= cost_shares
         self._solver.set_cost(self._cost * self._column_units / self._money_unit)
 
     @contextmanager

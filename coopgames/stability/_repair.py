@@ -52,12 +52,14 @@ class RepairOutcome:
     """False if the bills hold, but time ran out before they were proved the nearest that do."""
 
 
-def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> RepairOutcome:
+def nearest_stable(game: Game, bills: Floats, accept_unstable: bool = False) -> RepairOutcome:
     """The stable bills that move the least money, which is the sum of all changes to `bills`.
 
-    If every stable split has negative bills, their sum is made least first. Ties go to the least
-    sum of squared changes, so there is one answer. If no split is stable, `least_unstable` leaves
-    each period's groups the least gain that is possible in it.
+    If every stable split has negative bills, the total paid out to players is minimised first. Ties
+    go to the least sum of squared changes, so there is one answer.
+
+    If no split is stable, the outcome normally says why. With `accept_unstable` it has bills
+    instead, under which each period's largest gain from leaving is as small as possible.
     """
     if bills.size > limits.REPAIRED_BILLS:
         return RepairOutcome(reason="size")
@@ -65,27 +67,27 @@ def nearest_stable(game: Game, bills: Floats, least_unstable: bool = False) -> R
         if game.plan_gap():  # the plan is not proved best
             return RepairOutcome(reason="time")
         require_consistent(game)
-        outcome = _nearest_in_time(game, bills)
+        outcome = _nearest_if_feasible(game, bills)
         if outcome is None:
-            return _outcome_if_infeasible(game, bills, least_unstable)
+            return _outcome_if_infeasible(game, bills, accept_unstable)
         return outcome
     except (TimeoutError, RuleError) as error:
         return RepairOutcome(reason=reason_for(error))
 
 
-def _outcome_if_infeasible(game: Game, bills: Floats, least_unstable: bool) -> RepairOutcome:
+def _outcome_if_infeasible(game: Game, bills: Floats, accept_unstable: bool) -> RepairOutcome:
     """The outcome after the solver has found no stable bills, which in itself proves nothing.
 
     Usually the outcome lists the "obstacles": the periods whose core is proved empty. If there are
-    none, rounding was the cause. Then, or if the caller wants the `least_unstable` bills, the
-    repair is tried again, with each period's coalitions allowed to gain its least-core value.
+    none, rounding was the cause. In that case, or with `accept_unstable`, the repair is tried
+    again, with each period's coalitions allowed to gain the period's least-core value.
     """
     allowed_excess = np.zeros(len(game.periods))
     obstacles = []
     try:
         for period, core in cores_that_may_be_empty(game, range(len(game.periods))):
             allowed_excess[period] = max(core.value, 0.0) + rounding_error_of(game)
-            if core.empty and not least_unstable:
+            if core.empty and not accept_unstable:
                 obstacles.append(obstacle(game, period, core))
     except (TimeoutError, RuleError):
         if not obstacles:
@@ -93,28 +95,29 @@ def _outcome_if_infeasible(game: Game, bills: Floats, least_unstable: bool) -> R
         return RepairOutcome(obstacles=tuple(obstacles), obstacles_complete=False)
     if obstacles:
         return RepairOutcome(obstacles=tuple(obstacles))
-    return _repair_with_allowance(game, bills, allowed_excess, least_unstable)
+    return _repair_with_allowance(game, bills, allowed_excess, accept_unstable)
 
 
 def _repair_with_allowance(
-    game: Game, bills: Floats, allowed_excess: Floats, least_unstable: bool
+    game: Game, bills: Floats, allowed_excess: Floats, accept_unstable: bool
 ) -> RepairOutcome:
     """Repair the bills, with each period's coalitions allowed to gain its `allowed_excess`.
 
-    Bills that hold only thanks to that allowance are an answer only for `least_unstable`.
+    The repaired bills may be unstable by up to that allowance. Unless `accept_unstable`, such bills
+    are not returned. The caller has found no core empty in that case, so the solver gets the blame.
     """
+    solver_failure = RepairOutcome(reason="solver")
     outcome = _cut_until_stable(game, DistanceProgram(game, bills, allowed_excess))
     if outcome is None:
-        return RepairOutcome(reason="solver")
+        return solver_failure
     has_finished = outcome.reason is None
-    has_stable_verdict = outcome.stability is not None  # only stable bills come with a verdict
-    holds_only_with_allowance = has_finished and not has_stable_verdict
-    if holds_only_with_allowance and not least_unstable:
-        return RepairOutcome(reason="solver")
+    is_proved_stable = outcome.stability is not None  # only stable bills come with a verdict
+    if has_finished and not is_proved_stable and not accept_unstable:
+        return solver_failure
     return outcome
 
 
-def _nearest_in_time(game: Game, bills: Floats) -> RepairOutcome | None:
+def _nearest_if_feasible(game: Game, bills: Floats) -> RepairOutcome | None:
     """The nearest stable bills, or None if the solver finds that there are none.
 
     If the game has prices and safest bills that are proved stable, some time is held back. Should
@@ -195,24 +198,36 @@ def _cut_until_stable(
         if not is_feasible:
             return None
     allowed_excess = _allowance_for_audit(game, program.allowed_excess)  # all 0 if negligible
-    allows_no_gain = not allowed_excess.any()
+    allowance = Allowance(per_coalition=allowed_excess)
     bills = None
     with Progress("Repairing") as progress, suppress(TimeoutError):
         while True:
             bills = program.solve()
             if bills is None:
                 return None
-            allowance = Allowance(per_coalition=allowed_excess)
             audit = find_blocking(game, bills, run=find_cuts, allowance=allowance)
-            if audit.proves_stability:
-                return _proved_outcome(program, bills, audit, is_stable=allows_no_gain)
-            listing_gave_up = audit.method == "exhaustive" and not audit.settled.all()
-            if listing_gave_up or not audit.blockers:
-                return RepairOutcome(bills, reason=audit.stopped_by or "solver")
+            holds_within_allowance = audit.proves_stability
+            if holds_within_allowance:
+                return _proved_outcome(program, bills, audit, is_stable=not allowed_excess.any())
+            reason = _reason_to_stop(audit)
+            if reason:
+                return RepairOutcome(bills, reason=reason)
             if not _add_cuts(program, audit):  # the program's answer breaks a row that it has
                 return RepairOutcome(bills, reason="solver")
             progress.advance()
     return RepairOutcome(bills, reason="time")
+
+
+def _reason_to_stop(audit: Audit) -> Reason | None:
+    """Why the repair cannot go on after an audit that did not prove the bills, or None if it can.
+
+    It cannot if there is no new cut. Nor can it if listing was the last resort and gave up, since
+    then no later round could be proved either.
+    """
+    has_listing_given_up = audit.method == "exhaustive" and not audit.settled.all()
+    if has_listing_given_up or not audit.blockers:
+        return audit.stopped_by or "solver"
+    return None
 
 
 def _allowance_for_audit(game: Game, allowed_excess: Floats) -> Floats:
@@ -236,7 +251,7 @@ def _proved_outcome(
 
     They get a verdict if they are stable, and none if the audit allowed some gain.
     """
-    if not program.is_unique:
+    if not program.has_broken_ties:
         tell_user(
             "the solver could not break a tie, so other splits may be as near.", kind="solver"
         )

@@ -7,7 +7,7 @@ coalition's excess is its gain less x(S). `members` has a row of flags for each 
 A "ceiling" is the claim that no coalition's excess at some point is above some level. If it has
 `directions`, it covers only the coalitions whose x(S) would change along one of those vectors.
 
-Work that has no partial answer may go on for `overrun` seconds more.
+A time limit with `overrun=0.0` stops its block at once, with no seconds of grace.
 """
 
 from abc import ABC, abstractmethod
@@ -25,13 +25,13 @@ from coopgames.stability._coalition_search import Ceiling, distinct_coalitions, 
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._scanning import most_violated
 from coopgames.stability._searches import is_searched_by_prices, search_of
-from coopgames.stability._sizes import note_lost_digits, smallest_value
+from coopgames.stability._sizes import smallest_value, warn_if_digits_are_lost
 
 _LARGEST_LOSS = 1e9  # in scaled gains; the solver cannot hold larger values
-_MOST_SCALE_REDUCTION = 1000  # the factor by which the scale may be below what it is derived from
+_LARGEST_AMOUNT_IN_UNITS = 1000  # a unit is made finer only until an amount is this many units
 _MOST_PLAYERS_LISTED_IF_FAR_APART = 12
 _SMALL_PLAYER_FRACTION = 1e-5  # of the scale: the solver's tolerance could reach its digits
-_FINER_UNIT_FACTOR = 2.0**14  # for such a player; that tolerance stays above the last digit
+_LEAST_SCALE_FRACTION = 2.0**-14  # of the largest amount, in a game with such a player
 
 
 class Gains(ABC):
@@ -43,19 +43,28 @@ class Gains(ABC):
 
     alone: Floats
     """The shares that count as no gain."""
-    unit: float
-    """The game's own money for a gain of 1; negative for a cost game."""
-    noise: float
+    signed_unit: float
+    """The game's own money for a gain of 1. It is negative in a cost game."""
+    scaled_noise: float
     """The gain that rounding errors in the game's values could explain."""
     surplus: float
     """The grand coalition's gain."""
 
-    def shares(self, point: Floats) -> Floats:
+    @property
+    def player_count(self) -> int:
+        return len(self.alone)
+
+    @property
+    def money_per_unit(self) -> float:
+        """The money that a gain of 1 is worth. It is always positive."""
+        return abs(self.signed_unit)
+
+    def shares_at(self, point: Floats) -> Floats:
         """The shares, in the game's own money, for a point in scaled gains."""
-        return self.alone + self.unit * point
+        return self.alone + self.signed_unit * point
 
     @abstractmethod
-    def of(self, members: Flags) -> Floats:
+    def of_coalitions(self, members: Flags) -> Floats:
         """The gain of the coalition in each row."""
 
     @abstractmethod
@@ -83,7 +92,7 @@ def gains_of(game: TUGame) -> Gains:
     if is_player_below_error:
         if len(game.players) <= _MOST_PLAYERS_LISTED_IF_FAR_APART:
             return ListedGains.over_alone(game)
-        note_lost_digits(smallest, game.money_scale, precision=TOLERANCE)
+        warn_if_digits_are_lost(smallest, game.money_scale, precision=TOLERANCE)
     return searched
 
 
@@ -92,21 +101,46 @@ def _money_noise(game: TUGame, alone: Floats) -> float:
     return max(NOISE * float(np.abs(alone).sum()), rounding_error_of(game))
 
 
-def _gain_scale(game: TUGame, candidates: Iterable[float], total: float, noise: float) -> float:
-    """The money that counts as a gain of 1: the first of the candidates that is more than `noise`.
+def _first_above_noise(game: TUGame, amounts: Iterable[float], noise: float) -> float:
+    """The first of the `amounts` that is more than `noise`, or else the game's money scale."""
+    for amount in amounts:
+        if amount > noise:
+            return float(amount)
+    return game.money_scale or 1.0
 
-    Verdicts are relative to the game's `total`, which may be far smaller. So the scale is lowered
-    towards that, but by no more than the factor `_MOST_SCALE_REDUCTION`.
+
+def _scale_for(typical_gain: float, whole_group_size: float) -> float:
+    """The money that counts as a gain of 1. This is normally the `typical_gain`.
+
+    A verdict's tolerance is a fraction of `whole_group_size`, which is |v(N)|. If |v(N)| is below
+    the typical gain, the solver needs a finer unit to meet that tolerance. The scale is then
+    |v(N)|, unless the typical gain would become too many units.
     """
-    above_noise = [float(candidate) for candidate in candidates if candidate > noise]
-    if above_noise:
-        scale = above_noise[0]
-    else:
-        scale = game.money_scale or 1.0
-    if total >= scale:
-        return scale
-    lowest_scale = scale / _MOST_SCALE_REDUCTION
-    return max(total, lowest_scale)
+    if whole_group_size >= typical_gain:
+        return typical_gain
+    lowest_scale = typical_gain / _LARGEST_AMOUNT_IN_UNITS
+    return max(whole_group_size, lowest_scale)
+
+
+def _scale_from_whole_group(game: TUGame, total: float, gain: float, noise: float) -> float:
+    """The money that counts as a gain of 1, if only the whole group's `gain` is known so far.
+
+    `total` is v(N), and `noise` is the money that counts as rounding error.
+    """
+    least_typical_gain = abs(total) / _LARGEST_AMOUNT_IN_UNITS  # so that v(N) is not too many units
+    typical_gain = _first_above_noise(game, [max(abs(gain), least_typical_gain)], noise)
+    return _scale_for(typical_gain, whole_group_size=abs(total))
+
+
+def _scale_fine_enough_for(smallest_player: float, scale: float, largest_amount: float) -> float:
+    """The `scale`, lowered if the solver's tolerance would blur the smallest player's value.
+
+    The tolerance must stay above the rounding error of the game's `largest_amount`. So the scale is
+    lowered only to a fixed fraction of that amount.
+    """
+    if smallest_player < _SMALL_PLAYER_FRACTION * scale:
+        return min(scale, _LEAST_SCALE_FRACTION * largest_amount)
+    return scale
 
 
 def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
@@ -136,29 +170,38 @@ def _scale_of_table(
     largest_that_may_bind = max(largest_gain, whole_group_difference)
     largest_gain_or_loss = np.abs(differences).max()
     size_alone = np.abs(alone).sum()  # for a game in which no coalition gains or loses
-    scales_by_preference = [largest_that_may_bind, largest_gain_or_loss, size_alone]
-    return _gain_scale(game, scales_by_preference, total, noise)
+    by_preference = [largest_that_may_bind, largest_gain_or_loss, size_alone]
+    typical_gain = _first_above_noise(game, by_preference, noise)
+    return _scale_for(typical_gain, whole_group_size=total)
 
 
 class ListedGains(Gains):
     """Gains read from a `table` of all coalitions, in which player i is bit i of the index."""
 
-    def __init__(self, table: Floats, alone: Floats, unit: float, noise: float) -> None:
-        """`table` has the scaled gains. It is kept, and changed in place."""
+    def __init__(
+        self, table: Floats, values_alone: Floats, signed_unit: float, scaled_noise: float
+    ) -> None:
+        """`table` has the scaled gains. It is kept, and changed in place.
+
+        A gain is counted from the players' `values_alone`, which are in money. `signed_unit` is the
+        money for a gain of 1, and is negative in a cost game. A scaled gain up to `scaled_noise`
+        may be only rounding error.
+        """
         self.table = table
         """Each coalition's gain, or −∞ for one that is never to count as violated."""
-        self.alone = alone
-        self.unit = unit
-        self.noise = noise
+        self.alone = values_alone
+        self.signed_unit = signed_unit
+        self.scaled_noise = scaled_noise
         self.surplus = float(table[-1])
         self.table[0] = -np.inf  # the empty coalition
         self.table[-1] = -np.inf  # the whole group
 
     @classmethod
-    def over_alone(cls, game: TUGame, stakes: Floats | None = None) -> "ListedGains":
+    def over_alone(cls, game: TUGame, player_sizes: Floats | None = None) -> "ListedGains":
         """List what each coalition gains over its members alone.
 
-        `stakes` tell how large the players are, if their values alone do not.
+        The unit of money is chosen to suit the smallest of the `player_sizes`. By default these are
+        the values alone.
         """
         table = TUGame.values(game)  # a fresh array, whatever a subclass caches
         single_players = 1 << np.arange(len(game.players))
@@ -168,18 +211,15 @@ class ListedGains(Gains):
         _subtract_member_sums(table, alone)  # now each entry is a value less the members' alone
         scale = _scale_of_table(game, table, alone, total, noise)
 
-        player_sizes = alone if stakes is None else stakes
+        if player_sizes is None:
+            player_sizes = alone
         smallest_player = smallest_value(player_sizes, noise)
-        note_lost_digits(smallest_player, scale, precision=NOISE)  # warns only if it is too small
-        if smallest_player < _SMALL_PLAYER_FRACTION * scale:
-            # The solver's tolerance would blur that player, so the scale is lowered. It is lowered
-            # only to a fixed fraction of the largest amount, because the tolerance must stay above
-            # that amount's rounding error.
-            largest_amount = max(scale, total, float(np.abs(alone).sum()))
-            scale = min(scale, largest_amount / _FINER_UNIT_FACTOR)
+        warn_if_digits_are_lost(smallest_player, scale, precision=NOISE)
+        largest_amount = max(scale, total, float(np.abs(alone).sum()))
+        scale = _scale_fine_enough_for(smallest_player, scale, largest_amount)
 
         table *= -cost_sign(game) / scale  # a lower cost is a gain
-        return cls(table, alone, unit=-cost_sign(game) * scale, noise=noise / scale)
+        return cls(table, alone, signed_unit=-cost_sign(game) * scale, scaled_noise=noise / scale)
 
     @classmethod
     def from_nothing(cls, game: TUGame) -> "ListedGains":
@@ -192,10 +232,12 @@ class ListedGains(Gains):
         total = float(table[-1])
         unit = -cost_sign(game) * abs(total)  # a lower cost is a gain
         gains = np.maximum(table / unit, -_LARGEST_LOSS)  # a coalition with such a loss never binds
-        return cls(gains, alone=np.zeros(len(game.players)), unit=unit, noise=NOISE)
+        return cls(
+            gains, values_alone=np.zeros(len(game.players)), signed_unit=unit, scaled_noise=NOISE
+        )
 
-    def of(self, members: Flags) -> Floats:
-        player_bits = 1 << np.arange(len(self.alone))
+    def of_coalitions(self, members: Flags) -> Floats:
+        player_bits = 1 << np.arange(self.player_count)
         return self.table[members @ player_bits]
 
     def violated(self, point: Floats, level: float) -> Flags:
@@ -204,7 +246,7 @@ class ListedGains(Gains):
 
 
 class SearchedGains(Gains):
-    """Gains whose violated coalitions come from the core's search.
+    """Gains whose violated coalitions come from the built-in search.
 
     With `known_only` nothing is searched for: just the coalitions met so far count.
     """
@@ -212,26 +254,25 @@ class SearchedGains(Gains):
     def __init__(self, game: TUGame, known_only: bool = False) -> None:
         self._search = search_of(game)
         self._known_only = known_only
-        self._player_count = len(game.players)
-        self.alone = self._search.values(np.eye(self._player_count, dtype=bool))
+        self.alone = self._search.values(np.eye(len(game.players), dtype=bool))
         total = float(whole_group_value(game))
         noise = _money_noise(game, self.alone)
         total_less_alone = total - float(self.alone.sum())
-        # No other gain is known yet, so the whole group's gain sets the scale, unless it is tiny.
-        likely_scale = max(abs(total_less_alone), abs(total) / _MOST_SCALE_REDUCTION)
-        scale = _gain_scale(game, [likely_scale], abs(total), noise)
-        self.unit = -cost_sign(game) * scale  # negative for costs, where paying less is a gain
-        self.noise = noise / scale
-        self.surplus = total_less_alone / self.unit
+        scale = _scale_from_whole_group(game, total, gain=total_less_alone, noise=noise)
+        self.signed_unit = (
+            -cost_sign(game) * scale
+        )  # negative for costs, where paying less is a gain
+        self.scaled_noise = noise / scale
+        self.surplus = total_less_alone / self.signed_unit
         # The search is precise to the tiny fraction `GAP` of the total, or of the unit if larger.
         scaled_total = abs(total) / scale
-        self._tolerance = GAP * max(1.0, scaled_total) + self.noise
+        self._tolerance = GAP * max(1.0, scaled_total) + self.scaled_noise
         # Each direction moves money from one player to another. That never changes the total, so
         # a ceiling with these directions covers every non-empty coalition but the whole group.
-        self._directions_keeping_total = FreeDirections.keeping_total(self._player_count)
+        self._directions_keeping_total = FreeDirections.keeping_total(self.player_count)
 
-    def of(self, members: Flags) -> Floats:
-        return (self._search.values(members) - members @ self.alone) / self.unit
+    def of_coalitions(self, members: Flags) -> Floats:
+        return (self._search.values(members) - members @ self.alone) / self.signed_unit
 
     def valued_coalitions(self) -> Flags:
         """The coalitions that the search has valued so far, one in each row."""
@@ -254,13 +295,13 @@ class SearchedGains(Gains):
         So the search is repeated, with a tolerance above what it found, until it finds a clear
         violation or nothing.
         """
-        coalitions = np.empty((0, self._player_count), dtype=bool)
+        coalitions = np.empty((0, self.player_count), dtype=bool)
         tolerance = self._tolerance
         while True:
             found = self._search_once(ceilings, tolerance)
             if not len(found):
                 return coalitions
-            coalitions = distinct_coalitions(np.vstack([coalitions, found]), self._player_count)
+            coalitions = distinct_coalitions(np.vstack([coalitions, found]), self.player_count)
             largest_overshoot = self._overshoots(found, ceilings).max()
             is_clear_violation = largest_overshoot > FEASIBILITY_TOLERANCE + self._tolerance
             if is_clear_violation:
@@ -272,15 +313,18 @@ class SearchedGains(Gains):
         if self._known_only:
             known = self.valued_coalitions()
             return known[self._overshoots(known, ceilings) > tolerance]
-        scale = abs(self.unit)
-        # Here a ceiling's `shares` are a point. `self.shares` turns that into shares in money.
-        in_money = [
-            Ceiling(self.shares(ceiling.shares), ceiling.level * scale, ceiling.directions)
-            for ceiling in ceilings
-        ]
+        ceilings_in_money = [self._in_money(ceiling) for ceiling in ceilings]
         with self.time_limited(time_left()):
-            return self._search.blocking(in_money, tolerance * scale)
+            return self._search.blocking(ceilings_in_money, tolerance * self.money_per_unit)
+
+    def _in_money(self, scaled: Ceiling) -> Ceiling:
+        """Convert a ceiling whose shares and level are scaled gains to the game's own money."""
+        return Ceiling(
+            shares=self.shares_at(point=scaled.shares),
+            level=scaled.level * self.money_per_unit,
+            directions=scaled.directions,
+        )
 
     def _overshoots(self, members: Flags, ceilings: Sequence[Ceiling]) -> Floats:
         """For each coalition, the most by which its excess passes a ceiling."""
-        return overshoots(ceilings, members, self.of(members), cost_sign=-1.0)
+        return overshoots(ceilings, members, self.of_coalitions(members), cost_sign=-1.0)

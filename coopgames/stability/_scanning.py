@@ -13,8 +13,8 @@ from coopgames.games._coalitions import as_matrix_of_halves, subset_sums_of_halv
 _CACHED_VALUES = 2**15  # so many fit in the processor's cache
 
 
-def most_violated(table: Floats, point: Floats, level: float, most: int) -> Integers:
-    """The indices of up to `most` coalitions S with table[S] − point(S) > level + GAP, worst first.
+def most_violated(table: Floats, point: Floats, margin: float, most: int) -> Integers:
+    """The indices of up to `most` coalitions with table[S] − point(S) > margin + GAP, worst first.
 
     `GAP` is the solver's own error. Only the worst of each row of the matrix is considered, which
     keeps the coalitions varied.
@@ -25,7 +25,7 @@ def most_violated(table: Floats, point: Floats, level: float, most: int) -> Inte
     worst_columns = _argmax_in_each_row(matrix, minus=column_sums)
     worst_values = matrix[np.arange(row_count), worst_columns]
     excesses = worst_values - column_sums[worst_columns] - row_sums.ravel()
-    violated_rows = np.flatnonzero(excesses > level + GAP)
+    violated_rows = np.flatnonzero(excesses > margin + GAP)
     worst_first = np.argsort(-excesses[violated_rows], kind="stable")
     rows = violated_rows[worst_first[:most]]
     return rows * column_count + worst_columns[rows]

@@ -2,7 +2,7 @@
 
 Both look for a coalition that "blocks", which means that it gains by leaving, and write into an
 `Audit`. A period there is "open" until its largest gain is known. A game may have a search of its
-own. If it only has prices, which bound the coalitions' values, it gets the core's search.
+own. If it only has prices, which bound the coalitions' values, it gets the built-in search.
 """
 
 import time
@@ -45,14 +45,14 @@ def search(game: TUGame, shares: Floats, tolerance: float, seconds: float) -> Se
     """
     if has_ability(game, HasPrices) and not has_ability(game, Searches):
         return search_of(game).worst(shares, tolerance, seconds)
-    return game.search(shares, tolerance, seconds)
+    return game.search(shares, tolerance, seconds)  # `TUGame.search` gives None, unless overridden
 
 
 def _suspects(game: TUGame, shares: Floats, tolerance: float) -> Flags | None:
     """Coalitions (rows × players) that are likely to block, or None if the game has no guess."""
     if has_ability(game, HasPrices) and not has_ability(game, Guesses):
         nobody_gains = Ceiling(shares, level=0.0)
-        return search_of(game).blocking([nobody_gains], tolerance, quickly=True)
+        return search_of(game).blocking([nobody_gains], tolerance, skip_milp=True)
     return game.suspects(shares)
 
 
@@ -165,8 +165,9 @@ def _record_result(audit: Audit, period: int, result: SearchResult) -> None:
     """
     subgame = audit.subgames[period]
     if result.members is not None:
-        if has_ability(subgame, HasPrices):
-            # The core's search remembers the coalitions that it has valued, which may block too.
+        has_built_in_search = has_ability(subgame, HasPrices)
+        if has_built_in_search:
+            # That search remembers the coalitions that it has valued, which may block too.
             audit.add_those_that_block(period, search_of(subgame).valued_coalitions())
         audit.add_those_that_block(period, result.members[np.newaxis])
     # The tighter bound is kept. Unlike `minimum`, `fmin` ignores a NaN.

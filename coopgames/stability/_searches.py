@@ -1,4 +1,4 @@
-"""Chooses the core's search for a static game that has prices, and keeps it with the game.
+"""Chooses the built-in search for a static game that has prices, and keeps it with the game.
 
 Prices are a game's linear bounds on the values of all coalitions. A search learns as it goes, so
 all rules and checks of one game share it.

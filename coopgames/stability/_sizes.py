@@ -32,7 +32,7 @@ def advice_on_far_apart_values(game: Game) -> str:
     return f"The number {largest:g} is too far in size from {smallest:g}. Bring them closer."
 
 
-def note_lost_digits(smallest: float, scale: float, precision: float) -> None:
+def warn_if_digits_are_lost(smallest: float, scale: float, precision: float) -> None:
     """Warn if the `smallest` player's value is near a method's error, `precision` × `scale`."""
     if smallest < _SAFE_MARGIN * precision * scale:
         tell_user(

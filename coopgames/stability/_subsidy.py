@@ -33,10 +33,10 @@ Balanced = Mapping[tuple[str, ...], float]
 
 @attrs.frozen
 class Subsidy:
-    """The least subsidy is `at_least` this much, as the `balanced` coalitions prove."""
+    """The least subsidy is `at_least` this much, as the coalitions in `witness` prove."""
 
     at_least: float
-    balanced: Balanced
+    witness: Balanced
     stopped_by: Reason | None = None
     """Why it is not proved that so much is enough."""
 
@@ -66,7 +66,7 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
     A round's x(N), less the surplus, is a lower bound on the subsidy, and the last is the subsidy.
     The first rows are the whole group's, the single players' and those of the `known` coalitions.
     """
-    players = len(gains.alone)
+    players = gains.player_count
     program = RowProgram(np.ones(players))
     program.add_rows(np.ones(players), lower=gains.surplus)
     members = np.empty((0, players), dtype=bool)
@@ -76,7 +76,7 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
     seen: set[bytes] = set()
     while len(new_members):
         seen.update(coalition.tobytes() for coalition in new_members)
-        program.add_rows(new_members, lower=gains.of(new_members))
+        program.add_rows(new_members, lower=gains.of_coalitions(new_members))
         members = np.vstack([members, new_members])
         solution = solution_or_raise(program.solve())
         weights = solution.duals[1:]  # row 0 is the whole group's
@@ -129,7 +129,7 @@ def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
         return _unfinished_subsidy(game, last_round, reason_for(error))
     differs_from_lp = _differs_from_lp(verified.at_least, last_round, gains)
     # If a witness shows that the core is empty, the subsidy cannot be 0, however small it is.
-    is_zero = not verified.balanced  # only a subsidy above 0 has coalitions that prove it
+    is_zero = not verified.witness  # only a subsidy above 0 has coalitions that prove it
     contradicts_witness = bool(witness) and is_zero
     if differs_from_lp or contradicts_witness:
         return attrs.evolve(verified, stopped_by="solver")
@@ -138,10 +138,9 @@ def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
 
 def _differs_from_lp(verified_amount: float, shortfall: Shortfall, gains: Gains) -> bool:
     """Whether the amount that the game's values prove is not the LP's, beyond rounding errors."""
-    money_per_unit = abs(gains.unit)
-    lp_amount = shortfall.scaled_subsidy * money_per_unit
+    lp_amount = shortfall.scaled_subsidy * gains.money_per_unit
     error_of_values = CONSISTENCY_TOLERANCE * verified_amount  # a tiny part of it
-    error_of_lp = (TOLERANCE + gains.noise) * money_per_unit
+    error_of_lp = (TOLERANCE + gains.scaled_noise) * gains.money_per_unit
     return abs(lp_amount - verified_amount) > error_of_values + error_of_lp
 
 

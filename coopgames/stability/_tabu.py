@@ -17,22 +17,22 @@ _TIGHTEST_SETS = 32  # only so many price sets are looked at to choose a move
 class TabuWalks:
     """Several walks from one coalition to the next, which all move at once.
 
-    `starts` is walks × players, `shares_over_prices` is price sets × players, and `constants` has
+    `starts` is walks × players, `shares_minus_prices` is price sets × players, and `constants` has
     one number for each price set.
     """
 
     def __init__(
         self,
         starts: Flags,
-        shares_over_prices: Floats,
+        shares_minus_prices: Floats,
         constants: Floats,
         random: np.random.Generator,
     ) -> None:
         self._coalitions = starts.copy()
-        self._shares_over_prices = shares_over_prices
+        self._shares_minus_prices = shares_minus_prices
         self._constants = constants
         self._random = random
-        self._moves_made = 0
+        self.moves_made = 0
         self._barred_until = np.zeros(starts.shape)
         """Walks × players: the move from which that player may change sides again."""
         self._margins = self._current_margins()
@@ -41,12 +41,14 @@ class TabuWalks:
 
     def _current_margins(self) -> Floats:
         """Walks × price sets: the margins of the coalitions at which the walks stand."""
-        return self._coalitions @ self._shares_over_prices.T - self._constants
+        return self._coalitions @ self._shares_minus_prices.T - self._constants
 
     def remember_best(self, directions: FreeDirections | None) -> bool:
         """Keep each walk's coalition if it is that walk's best. True if one beats all walks' best.
 
-        The empty coalition does not count, and neither do those that `directions` leave pinned.
+        The empty coalition does not count. `directions` are vectors along which the shares may
+        still change. If they are given, a coalition counts only if its sum of shares would change
+        along one of them. Any other coalition is "pinned".
         """
         bounds = self._margins.min(axis=1)
         if directions is not None:
@@ -64,14 +66,14 @@ class TabuWalks:
         """
         walk_count, player_count = self._coalitions.shape
         walks = np.arange(walk_count)
-        is_barred = self._barred_until > self._moves_made
+        is_barred = self._barred_until > self.moves_made
         movers = np.where(is_barred, -np.inf, self._bounds_after_each_move()).argmax(axis=1)
         self._coalitions[walks, movers] = ~self._coalitions[walks, movers]
         self._margins = self._current_margins()
-        self._moves_made += 1
+        self.moves_made += 1
         most_extra_moves = player_count // _PLAYERS_PER_BARRED_MOVE
         extra_moves = self._random.integers(most_extra_moves + 1, size=walk_count)
-        self._barred_until[walks, movers] = self._moves_made + 1 + extra_moves
+        self._barred_until[walks, movers] = self.moves_made + 1 + extra_moves
 
     def _bounds_after_each_move(self) -> Floats:
         """Walks × players: about the bound of the walk's coalition if that player changed sides.
@@ -83,6 +85,6 @@ class TabuWalks:
         margins = np.take_along_axis(self._margins, tightest_sets, axis=1)  # walks × sets
         join_or_leave = np.where(self._coalitions, -1.0, 1.0)  # walks × players
         # These two are walks × sets × players.
-        changes = join_or_leave[:, np.newaxis, :] * self._shares_over_prices[tightest_sets]
+        changes = join_or_leave[:, np.newaxis, :] * self._shares_minus_prices[tightest_sets]
         margins_after = margins[:, :, np.newaxis] + changes
         return margins_after.min(axis=1)

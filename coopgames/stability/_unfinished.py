@@ -17,7 +17,7 @@ from coopgames._support.text import format_money_bound, printable
 from coopgames.games._game import TUGame, period_noun, subgame_of
 from coopgames.games._memory import memory_of
 from coopgames.stability._consistency import static_excess_tolerance
-from coopgames.stability._excess_program import ExcessProgram, first_coalitions
+from coopgames.stability._excess_program import ExcessProgram, singles_and_their_complements
 from coopgames.stability._row_generation import Gains, SearchedGains, gains_of
 from coopgames.stability._searches import is_searched_by_prices, search_of
 
@@ -34,7 +34,11 @@ class _SubgamePosition(NamedTuple):
 
 
 def best_shares_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats:
-    """The rule's shares. If time runs out, they are those for the coalitions found so far."""
+    """The rule's shares. If time runs out, they are those for the coalitions found so far.
+
+    If later periods follow, this search could use up their time. So a few coalitions of every
+    period are valued first, which ensures that each period gets some split.
+    """
     gains = gains_of(game)
     if not isinstance(gains, SearchedGains):
         return rule(gains)
@@ -42,7 +46,7 @@ def best_shares_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats
     time_share = _SEARCH_TIME_SHARE
     if position.later_period_count:
         time_share = _SEARCH_TIME_SHARE_IF_PERIODS_FOLLOW
-        _value_first_coalitions_of_all_periods(game)
+        _prepare_fallback_for_every_period(subgame=game)
     with suppress(TimeoutError), gains.time_limited(time_share * time_left()):
         return rule(gains)
     return _shares_for_known_coalitions(game, rule, position)
@@ -56,8 +60,7 @@ def _shares_for_known_coalitions(
     shares = rule(known_gains)
     # The least-core value of some coalitions is a lower bound on that of all.
     least_core_value = ExcessProgram(known_gains).solve().level  # in scaled gains
-    money_per_unit = abs(known_gains.unit)
-    unavoidable_gain = least_core_value * money_per_unit
+    unavoidable_gain = least_core_value * known_gains.money_per_unit
     tolerance = static_excess_tolerance(game)
     periods_to_do = position.later_period_count + 1  # this one too
     seconds = time_left() / periods_to_do
@@ -68,24 +71,24 @@ def _shares_for_known_coalitions(
     return shares
 
 
-def _value_first_coalitions_of_all_periods(game: TUGame) -> None:
-    """In every period, value the few coalitions that any split at all needs.
+def _prepare_fallback_for_every_period(subgame: TUGame) -> None:
+    """In every period of the whole game, value the basic coalitions that any split needs.
 
-    Those are each player alone, and the group without each player. The bills need a split of every
-    subgame, and the first period's search might leave no time to value them. So they are valued in
-    advance, but only if `game` is the first subgame, and its search may time out.
+    `subgame` belongs to a dynamic game. The bills need a split of every period's subgame, and the
+    first period's search might leave no time for the others. So this work is done once, before that
+    search, and only if that search may time out.
     """
-    whole_game = memory_of(game).whole_game
-    is_first_subgame = game is subgame_of(whole_game, start=0)
-    if not is_first_subgame or search_of(game).is_sure_to_end:
+    whole_game = memory_of(subgame).whole_game
+    is_first_period = subgame is subgame_of(whole_game, start=0)
+    if not is_first_period or search_of(subgame).is_sure_to_end:
         return
-    members = first_coalitions(len(game.players))
+    basic_coalitions = singles_and_their_complements(len(subgame.players))
     for start in range(len(whole_game.periods)):
-        subgame = subgame_of(whole_game, start)
-        if is_searched_by_prices(subgame):  # its coalitions are found by a search, not listed
+        period_game = subgame_of(whole_game, start)
+        if is_searched_by_prices(period_game):  # its coalitions are found by a search, not listed
             # An error comes again in that period's own turn, where it names the period.
             with suppress(RuleError):
-                search_of(subgame).values(members)  # which that search remembers
+                search_of(period_game).values(basic_coalitions)  # which that search remembers
 
 
 def _proved_in_words(unavoidable_gain: float, gain_bound: float, tolerance: float) -> str:

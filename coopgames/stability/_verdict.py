@@ -277,8 +277,8 @@ class Stability:
     """What the text calls a period."""
     _plan_gap: float = attrs.field(default=0.0, repr=False)
     """The most by which another plan may be better. It is 0 if the plan is proved best."""
-    _beside_bound: str = attrs.field(default="", repr=False)
-    """A sentence that puts a bound on the gain from leaving in proportion."""
+    _bound_versus_saving_sentence: str = attrs.field(default="", repr=False)
+    """A sentence that compares the bound on any gain with the group's saving. It may be blank."""
 
     @property
     def worst(self) -> Blocking | None:
@@ -375,7 +375,8 @@ class Stability:
     def _blocking_lines(self, worst: Blocking) -> list[str]:
         """Lines on the `worst` coalition, on an earlier one if any, and on what is unproved."""
         worst_line = f"{worst.in_words(self.scale)}."
-        if self.obstacles:  # empty cores, whose lines come first and are about any bills
+        follows_lines_on_empty_cores = bool(self.obstacles)  # which hold whatever the bills
+        if follows_lines_on_empty_cores:
             worst_line = f"Under these bills, {worst_line}"
         lines = [worst_line]
         earliest = self.blocking[0]
@@ -408,11 +409,13 @@ class Stability:
         ]
 
     def _subgroup_bound_line(self, bound: float) -> str:
-        """A line on the most that a subgroup could gain. It may go on to put that in proportion."""
+        """A line on the most that a subgroup could gain.
+
+        If there is a sentence that compares this bound with the group's saving, it is added.
+        """
         most = format_money_bound(bound, upper=True, scale=self.scale)
-        in_proportion = self._beside_bound  # a sentence, or blank
-        line = f"No member or group could gain more than {most} by leaving. {in_proportion}"
-        return line.rstrip()
+        line = f"No member or group could gain more than {most} by leaving."
+        return f"{line} {self._bound_versus_saving_sentence}".rstrip()
 
     def _proved_periods_lines(self) -> list[str]:
         """A line that names the periods that are proved, if there are any."""

@@ -38,7 +38,7 @@ def core_vertices(gains: ListedGains) -> Floats:
     vertices = _vertices_at(gains, level=0.0)
     if not len(vertices):
         vertices = _vertices_at(gains, level=core_level(gains))
-    return gains.shares(_sorted_rows(vertices)) + 0.0  # which turns −0.0 into 0.0
+    return gains.shares_at(_sorted_rows(vertices)) + 0.0  # which turns −0.0 into 0.0
 
 
 def _vertices_at(gains: ListedGains, level: float) -> Floats:
@@ -47,7 +47,7 @@ def _vertices_at(gains: ListedGains, level: float) -> Floats:
     `level` is the excess that each coalition may have, so a level of 0 gives the core. The whole
     group gets exactly the surplus.
     """
-    players = len(gains.alone)
+    players = gains.player_count
     empty_coalition = 0
     whole_group = 2**players - 1
     coalition_gains = gains.table - level
@@ -55,7 +55,7 @@ def _vertices_at(gains: ListedGains, level: float) -> Floats:
     coalition_gains[empty_coalition] = 0.0
     coalition_gains[whole_group] = gains.surplus
     memberships = members_of(np.arange(len(coalition_gains)), players).astype(float)
-    slack = _CUT_TOLERANCE + gains.noise
+    slack = _CUT_TOLERANCE + gains.scaled_noise
     # A player alone gains 0, so each starts from −level, and the rest is there to share.
     vertices = _imputation_vertices(gains.surplus + players * level, players, slack) - level
 

@@ -278,7 +278,7 @@ def test_an_exit_fee_from_some_of_the_periods_is_a_least(monkeypatch):
             raise TimeoutError
         return least_core(subgame)
 
-    monkeypatch.setattr("coopgames.stability._obstacles.positive_least_core", only_the_first)
+    monkeypatch.setattr("coopgames.stability._obstacles.least_core_exact_if_empty", only_the_first)
     for found in (coopgames.repair(game, bills), coopgames.check(game, bills)):
         assert not found.to_dict()["obstacles_complete"]
         assert "an exit fee of at least 2.00" in str(found)

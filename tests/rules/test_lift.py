@@ -72,8 +72,8 @@ def test_the_three_shops_of_the_theory_page():
 
     game = Storing("ABC", ["mon", "tue"])
     nucleolus = allocate(game, "nucleolus")
-    assert nucleolus.bills.T == pytest.approx(np.array([[7, 6, 4], [-9, 18, 12]]))
+    assert nucleolus.bills.transpose() == pytest.approx(np.array([[7, 6, 4], [-9, 18, 12]]))
     assert nucleolus.stability.verdict == "stable"
     shapley = allocate(game, "shapley")
-    assert shapley.bills.T == pytest.approx(np.array([[6, 6.5, 4.5], [-6, 16.5, 10.5]]))
+    assert shapley.bills.transpose() == pytest.approx(np.array([[6, 6.5, 4.5], [-6, 16.5, 10.5]]))
     assert shapley.stability.worst.excess == pytest.approx(1.5)

@@ -94,7 +94,7 @@ def test_a_search_that_fails_hands_over_to_the_prices(by_memberships, monkeypatc
     def fail(*_):
         raise SolverError("the numbers are too far apart.")
 
-    monkeypatch.setattr(MembershipSearch, "_bound_by_milp", fail)
+    monkeypatch.setattr(MembershipSearch, "_search_by_milp", fail)
     game, table = drawn(whole_numbers.workshops, 2, 5)
     assert whole_numbers.hold_rules(game, table, ["nucleolus"])
     assert _searches.search_of(game)._has_solver_failed

@@ -197,7 +197,9 @@ def claims_of(seed):
     paid, units, own = account([(single, settings["periods"])])
     assert_supplier_is_paid(settings, paid, units)
 
-    reopened = agreed_split(coopgames.load(settings), stored(single), None, must_fit=True)
+    reopened = agreed_split(
+        coopgames.load(settings), stored(single), None, require_stored_plan_to_fit=True
+    )
     assert reopened.game.details()["bought"].keys() == single.details["bought"].keys()
     assert np.allclose(reopened.game.period_costs(), single.game.period_costs())
     counts = Counter({"plans reopened": 1})
