@@ -93,7 +93,7 @@ def _rule_options_table() -> str:
 
 def _left_aligned_table(headers: list[str], rows: list[list[str]]) -> str:
     """The text of a table with three columns, all aligned to the left."""
-    return table_as_text(TextTable(headers, rows, text_columns=(0, 1, 2)), most_letters=100)
+    return table_as_text(TextTable(headers, rows, text_columns=(0, 1, 2)), widest_cell=100)
 
 
 def run(options: argparse.Namespace) -> int:

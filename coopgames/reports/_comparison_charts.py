@@ -37,6 +37,8 @@ from coopgames.stability._properties import Properties
 
 _MOST_PLAYERS = 25
 _MOST_PERIODS = 24
+# A sum of savings adds the errors of several bills and values, so it is allowed more than one.
+_TOLERANCES_IN_A_SUM = 10
 _MARKERS = "os^Dv<>P*Xhp"
 _UNIT_TRIANGLE = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 """The corners of an equilateral triangle, as [player, (x, y)]."""
@@ -48,7 +50,7 @@ def comparison_charts(game: Game, results: Sequence[Allocation]) -> dict[str, Ch
         return {}
     savings_height, excess_height = _chart_heights(game, results)
     with new_chart(savings_height) as savings, new_chart(excess_height) as excess:
-        _draw_savings(savings.subplots(), game, results)
+        _draw_savings_or_shares(savings.subplots(), game, results)
         _draw_excesses(excess.subplots(), results)
     charts = {"savings": savings, "excess": excess}
     # A core cannot be drawn from values that the checks had no time to find.
@@ -57,6 +59,14 @@ def comparison_charts(game: Game, results: Sequence[Allocation]) -> dict[str, Ch
         with suppress(TimeoutError):
             charts["cores"] = _cores_chart(game, results)
     return charts
+
+
+def shares_chart(game: Game, results: Sequence[Allocation]) -> Chart:
+    """For a game whose values are shares, each player's share under each rule."""
+    height, _ = _chart_heights(game, results)
+    with new_chart(height) as chart:
+        _draw_savings_or_shares(chart.subplots(), game, results)
+    return chart
 
 
 def _chart_heights(game: Game, results: Sequence[Allocation]) -> tuple[float, float]:
@@ -79,7 +89,7 @@ def paper_figure(game: Game, results: Sequence[Allocation]) -> Chart:
     heights = _chart_heights(game, results)
     with new_chart(sum(heights), PAPER_WIDTH) as chart:
         top, bottom = chart.subfigures(nrows=2, squeeze=False, height_ratios=heights).flat
-        _draw_savings(top.subplots(), game, results)
+        _draw_savings_or_shares(top.subplots(), game, results)
         _draw_excesses(bottom.subplots(), results)
     return chart
 
@@ -98,7 +108,7 @@ def _draw_marks(axes: Axes, rule_number: int, x: Any, y: Any) -> Line2D:
     return marks
 
 
-def _draw_savings(axes: Axes, game: Game, results: Sequence[Allocation]) -> None:
+def _draw_savings_or_shares(axes: Axes, game: Game, results: Sequence[Allocation]) -> None:
     """Draw a row for each of the largest players, with a mark for its saving under each rule.
 
     A game of shares has no savings, so the shares are marked.
@@ -234,7 +244,7 @@ class _SavingsPlane:
     def contains(self, totals: Floats) -> bool:
         """Whether the split with these players' totals saves about as much as the group does."""
         gap = abs(self.savings(totals).sum() - self.group_saving)
-        return bool(gap <= 10 * self.tolerance)
+        return bool(gap <= _TOLERANCES_IN_A_SUM * self.tolerance)
 
     def savings(self, totals: Floats) -> Floats:
         """What each player saves with these totals. The last axis is the player."""

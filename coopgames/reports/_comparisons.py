@@ -28,6 +28,7 @@ from coopgames.stability._verdict import Stability, gain_bound_lines, no_split_l
 
 _MOST_FAILURES_NAMED = 4
 _PAPER_PLAYERS = 100
+_USUAL_ROUNDING = None  # as the `scale` of `format_money`: each amount is rounded by its own size
 _RULES_NAMED = 20  # in one note
 
 
@@ -199,9 +200,10 @@ def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
     if complete_checks:
         checks = complete_checks
     check = checks[0]
-    # Two lines: the worst obstacle, and what would hold the group. No scale means in cents.
-    reasons = no_split_lines(check.obstacles, scale=None, every_period=check.obstacles_complete)
-    return ["No split of this game is stable.", *reasons]
+    proof_and_remedy = no_split_lines(
+        check.obstacles, scale=_USUAL_ROUNDING, every_period=check.obstacles_complete
+    )
+    return ["No split of this game is stable.", *proof_and_remedy]
 
 
 def trial_notes(trials: Sequence[Trial]) -> list[str]:

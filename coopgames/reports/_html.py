@@ -87,9 +87,11 @@ def _shares_page(result: Allocation, shown: Sequence[int]) -> str:
     tables = [_tables.players_table(result, shown)]
     if len(game.periods) > 1:
         tables.append(_tables.bills_table(game, result.bills))
+    # The public name of the chart by player is "savings", even where it shows shares.
+    charts = {"shares": allocation_charts(result)["savings"]}
     return page(
         "shares.html",
-        allocation_charts(result),
+        charts,
         title="Who has what share",
         heading=_tables.heading(game),
         lines=[printable(_tables.rule_line(result)), *_tables.warnings_and_notes(result)],
@@ -238,13 +240,13 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
 
 def _shares_comparison_page(game: Game, trials: Sequence[Trial]) -> str:
     """The HTML report on several rules for a game of shares: one chart, one table and the notes."""
-    from coopgames.reports._comparison_charts import comparison_charts
+    from coopgames.reports._comparison_charts import shares_chart
 
     results = list(_comparisons.distinct_splits(trials))
     charts = {}
     tables = []
     if results:
-        charts["savings"] = comparison_charts(game, results)["savings"]
+        charts["shares"] = shares_chart(game, results)
         tables.append(_comparisons.totals_table(game, results, _MOST_PLAYERS).transposed())
     return page(
         "shares.html",

@@ -20,6 +20,8 @@ from coopgames.stability._verdict import Obstacle, Reason, remedies
 
 _MOST_ROWS = 15
 _PLAYERS_NAMED = 26
+_WIDEST_LIST_OF_NAMES = 200  # characters in a cell
+_WIDEST_IN_LONG_TABLE = 80
 _YES_OR_NO = {True: "yes", False: "no"}
 _UNDECIDED_TEXT_BY_REASON: dict[Reason, str] = {
     "time": "undecided in the time allowed",
@@ -43,7 +45,7 @@ def properties_text(game: Game, properties: Properties, everything: bool = False
         *_player_rows(properties, undecided),
     ]
     answers = TextTable(["Question", "Answer"], rows, text_columns=(0, 1))
-    parts = [_tables.heading(game), table_as_text(answers, most_letters=200)]
+    parts = [_tables.heading(game), table_as_text(answers, widest_cell=_WIDEST_LIST_OF_NAMES)]
     if properties.empty_periods:
         parts.append(_emptiness_proof(game, properties))
     most_rows = None if everything else _MOST_ROWS
@@ -180,13 +182,14 @@ def _obstacle_text(game: Game, obstacle: Obstacle) -> str:
         for group, weight, value in zip(obstacle.groups, obstacle.weights, values, strict=True)
     ]
     table = TextTable(["Coalition", "Weight", "Value"], rows)
-    return paragraphs(explanation, table_as_text(table, most_letters=200))
+    return paragraphs(explanation, table_as_text(table, widest_cell=_WIDEST_LIST_OF_NAMES))
 
 
 def _render_rows(headers: list[str], rows: list[list[str]], full_row_count: int) -> str:
     """The first rows of a table as text, with a line for how many of its rows are left out."""
     return table_as_text(
-        TextTable(headers, rows, omitted=full_row_count - len(rows)), most_letters=80
+        TextTable(headers, rows, omitted=full_row_count - len(rows)),
+        widest_cell=_WIDEST_IN_LONG_TABLE,
     )
 
 

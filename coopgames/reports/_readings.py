@@ -195,7 +195,7 @@ def columns_text(reading: Reading) -> str:
         header = f"with its header in row {join_names(row_numbers, most=15)}"
     return paragraphs(
         f"{printable(reading.source)}\nLayout: {reading.layout}, {header}.",
-        table_as_text(columns_table(reading), most_letters=60),
+        table_as_text(columns_table(reading), widest_cell=60),
         "\n".join(map(printable, omitted_lines(reading))),
     )
 

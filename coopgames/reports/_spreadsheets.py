@@ -182,10 +182,9 @@ def _summary_rows(result: Allocation) -> list[Row]:
     figures = np.array(list(columns.values()))  # [column, player]
     bound_columns: dict[str, Floats] = {}
     if not game.values_are_shares:
-        figures = figures.round(2)  # to cents, which the bounds are in already
-        bound_columns = _bound_columns_if_unproved(
-            result, saving_header=_savings.verbs_of(game).saves
-        )
+        figures = figures.round(2)
+        saving_header = _savings.verbs_of(game).saves
+        bound_columns = _bound_columns_if_unproved(result, saving_header)
     headers = ["player", *columns, *bound_columns]
     number_columns = np.vstack([figures, *bound_columns.values()]).tolist()
     return [headers, *_rows_from_columns([game.players, *number_columns])]

@@ -156,9 +156,7 @@ def _negative_bills_sentence(result: Allocation) -> str:
     game = result.game
     player, period = np.unravel_index(result.bills.argmin(), result.bills.shape)
     count = counted(result.negative_bills, "negative bill")
-    lowest = format_money(
-        result.bills[player, period], scale=display_scale(game)
-    )  # None means cents
+    lowest = format_money(result.bills[player, period], display_scale(game))
     player_name = join_names([game.players[player]])  # which makes a name printable and short
     period_name = f"{period_noun(game)} {printable(game.periods[period])}"
     return f"{count}; the lowest is {lowest} for {player_name} in {period_name}."
@@ -207,41 +205,36 @@ def player_columns(result: Allocation) -> dict[str, Floats]:
 def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
     """A row for each of the players `shown`: its total, its value alone, its saving and so on."""
     game = result.game
-    scale = scale_of(game)
     players = list(shown)
     names = [printable(game.players[player]) for player in players]
     cells_by_header = {game.player_noun.capitalize(): names}
     for header, amounts in player_columns(result).items():
-        # A standard error is small beside the game's money, so it is not written to that scale.
-        column_scale = None if header == _STANDARD_ERROR_HEADER else scale
-        cells_by_header[header] = [
-            format_money(amount, column_scale) for amount in amounts[players]
-        ]
-    headers = list(cells_by_header)
-
-    if not game.values_are_shares:
-        # The values alone and the savings are written again, now with ranges for those that are
-        # unproved. The column "%" is new, and goes after the savings.
-        saving_header = verbs_of(game).saves.capitalize()
-        cells_by_header.update(_saving_columns(result, players, saving_header, scale))
-        headers.insert(headers.index(saving_header) + 1, "%")
-
-    rows = []
-    for position in range(len(players)):
-        rows.append([cells_by_header[header][position] for header in headers])
-    return TextTable(headers, rows, omitted=len(game.players) - len(rows))
+        cells_by_header |= _text_columns(result, players, header, amounts[players])
+    rows = [list(row) for row in zip(*cells_by_header.values(), strict=True)]
+    return TextTable(list(cells_by_header), rows, omitted=len(game.players) - len(rows))
 
 
-def _saving_columns(
-    result: Allocation, players: list[int], saving_header: str, scale: float
+def _text_columns(
+    result: Allocation, players: list[int], header: str, amounts: Floats
 ) -> dict[str, list[str]]:
-    """These players' values alone, savings and percentages, each as a range if it is unproved."""
-    alone_bounds = result.alone_bounds[players]
-    return {
-        "Alone": [format_money_range(least, most, scale) for least, most in alone_bounds],
-        saving_header: [saving_cell(bounds, scale) for bounds in result.saving_bounds[players]],
-        "%": percent_cells(result.game, alone_bounds, result.totals[players]),
-    }
+    """The cells, by header, that show one column's `amounts` for these players.
+
+    An unproved value alone or saving is shown as a range. The savings get a second column, "%".
+    """
+    game = result.game
+    scale = scale_of(game)
+    has_savings = not game.values_are_shares
+    if has_savings and header == "Alone":
+        alone_bounds = result.alone_bounds[players]
+        return {header: [format_money_range(least, most, scale) for least, most in alone_bounds]}
+    if has_savings and header == verbs_of(game).saves.capitalize():
+        return {
+            header: [saving_cell(bounds, scale) for bounds in result.saving_bounds[players]],
+            "%": percent_cells(game, result.alone_bounds[players], result.totals[players]),
+        }
+    if header == _STANDARD_ERROR_HEADER:  # too small to be rounded at the game's scale
+        return {header: [format_money(amount) for amount in amounts]}
+    return {header: [format_money(amount, scale) for amount in amounts]}
 
 
 def bills_table(game: Game, bills: Floats) -> TextTable:
@@ -270,9 +263,12 @@ def cell_text(value: float | str) -> str:
 
 
 def plan_line(game: Game) -> str:
-    """A sentence on the plan: in how many periods each thing happens, or else their totals.
+    """A sentence that sums up the plan's flows, in one of two forms.
 
-    Amounts of money and prices count as flows here.
+    By totals: "The plan, in all: Bought 120 and Sold 30."
+    By counts of periods: "The plan: Order in 3 of 12 periods."
+
+    Series of money and of prices count as flows here.
     """
     flows = [series for series in game.plan() if series.measure not in ("level", "text")]
     if game.scenario_tree.is_line and _totals_say_more_than_counts(flows):

@@ -17,6 +17,7 @@ from coopgames.results._comparison import Trial
 _MOST_ROWS = 12
 _MOST_ROWS_OF_SHARES = 60
 _MOST_PLAN_COLUMNS = 6
+_MOST_PLAYERS_COMPARED = 12
 _WIDEST_CELL = 40
 _COLUMN_GAP = "  "
 _TERMINAL_WIDTH = 102
@@ -31,13 +32,13 @@ def _display_width(text: str) -> int:
     return max(wcswidth(text), 0)  # it gives -1 for a text with a control character
 
 
-def table_as_text(table: TextTable, noun: str = "row", most_letters: int = _WIDEST_CELL) -> str:
-    """The table in aligned columns, with each cell cut to `most_letters`.
+def table_as_text(table: TextTable, noun: str = "row", widest_cell: int = _WIDEST_CELL) -> str:
+    """The table in aligned columns, with each cell cut to `widest_cell` characters.
 
     A last line counts any omitted rows, and `noun` is what it calls one.
     """
-    headers = [shorten(cell, most_letters) for cell in table.headers]
-    rows = [[shorten(cell, most_letters) for cell in row] for row in table.rows]
+    headers = [shorten(cell, widest_cell) for cell in table.headers]
+    rows = [[shorten(cell, widest_cell) for cell in row] for row in table.rows]
     widths = _column_widths([headers, *rows])
     underline = ["-" * width for width in widths]
     lines = [_aligned_line(row, widths, table.text_columns) for row in [headers, underline, *rows]]
@@ -115,7 +116,7 @@ def _hints_on_what_is_left_out(game: Game, players: TextTable, plan: TextTable |
 def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = False) -> str:
     """Each rule's verdict, and then the players' totals and savings under each distinct split."""
     results = list(_comparisons.distinct_splits(trials))
-    most_players = _limit_unless(everything, _MOST_ROWS)
+    most_players = _limit_unless(everything, _MOST_PLAYERS_COMPARED)
     notes = "\n".join(_comparisons.trial_notes(trials))
     parts = [_tables.heading(game)]
     if game.values_are_shares:

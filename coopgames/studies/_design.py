@@ -29,7 +29,7 @@ from coopgames.studies._generators import GeneratorCell, Generators
 from coopgames.studies._grids import GridCell, grid_cells
 from coopgames.studies._rows import ADDED_COLUMNS, COLUMNS
 from coopgames.studies._samples import cells_of_many_files, cells_of_one_file
-from coopgames.studies._user_code import Reach
+from coopgames.studies._user_code import WhereCalled
 
 _KEYS = (
     "format",
@@ -128,10 +128,10 @@ class Design:
                     yield cell, instance
 
 
-def read_design(source: Any, reach: Reach = "here") -> Design:
+def read_design(source: Any, where_called: WhereCalled = "here") -> Design:
     """Read and check a study. `source` is the path of a study file, or a dict with its keys.
 
-    `reach` says where the user's generators will be called: here, in processes or on a cluster.
+    The user's generators run `where_called`: "here", in local "processes", or on a "cluster".
     """
     is_path = isinstance(source, str | os.PathLike)
     if is_path:
@@ -143,7 +143,7 @@ def read_design(source: Any, reach: Reach = "here") -> Design:
     seed = study["seed"].integer(least=0, most=2**64, default=0)
     instances = study["instances"].integer(least=1, most=limits.INSTANCES, default=1)
     # The games come first, since a generator's file may register rules and metrics.
-    cells = _read_cells(study["games"], seed, instances, reach)
+    cells = _read_cells(study["games"], seed, instances, where_called)
     rule_choices = [_read_choice(field) for field in _nonempty_elements(study["rules"])]
     rules = {choice.label: choice for choice in rule_choices}
     input_files = [path for cell in cells for path in cell.sources]
@@ -170,13 +170,15 @@ def _nonempty_elements(field: Field) -> list[Field]:
     return elements
 
 
-def _read_cells(games: Field, seed: int, instances: int, reach: Reach) -> tuple[Cell, ...]:
+def _read_cells(
+    games: Field, seed: int, instances: int, where_called: WhereCalled
+) -> tuple[Cell, ...]:
     """The cells of all entries under `games`, each read as its keys ask.
 
     A cell that two entries have is taken once. `instances` is how many games to draw for a cell,
-    and `reach` says where the user's generators will be called.
+    and `where_called` says which processes will run the user's generators.
     """
-    generators = Generators(seed, instances, reach)
+    generators = Generators(seed, instances, where_called)
     cells: dict[str, Cell] = {}
     for entry_number, entry in enumerate(_nonempty_elements(games), 1):
         if isinstance(entry.value, Game):

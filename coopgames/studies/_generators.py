@@ -34,9 +34,10 @@ from coopgames.studies._cells import (
     seed_of_instance,
 )
 from coopgames.studies._rows import Row
-from coopgames.studies._user_code import Reach, UserFunction, read_function
+from coopgames.studies._user_code import UserFunction, WhereCalled, read_function
 
-_ENTRY_KEYS = ("generator", "paired", "title")
+_OPTIONAL_ENTRY_KEYS = ("paired", "title")
+_ENTRY_KEYS = ("generator", *_OPTIONAL_ENTRY_KEYS)
 _LONGEST_SHOWN = 40  # characters of a keyword's value
 
 
@@ -111,18 +112,24 @@ def _copy_if_mutable(value: Any) -> Any:
     return value
 
 
+class _LoadedFunction(NamedTuple):
+    as_given: Any
+    """The value of an entry's `generator`: the function itself, or "file.py:function"."""
+    function: UserFunction
+
+
 class Generators:
     """Reads the entries of one study. Entries that name one function share it.
 
-    `instances` is the number of games in a cell, and `reach` is where the functions will be called.
+    `instances` is the number of games in a cell. `where_called` says where the functions will run:
+    "here", in local "processes", or on a "cluster".
     """
 
-    def __init__(self, seed: int, instances: int, reach: Reach) -> None:
+    def __init__(self, seed: int, instances: int, where_called: WhereCalled) -> None:
         self._seed = seed
         self._instances = instances
-        self._reach = reach
-        self._functions: dict[str, tuple[Any, UserFunction]] = {}
-        """By the name in the results: the value of `generator`, and what that stands for."""
+        self._where_called = where_called
+        self._loaded_by_name: dict[str, _LoadedFunction] = {}
 
     def cells(self, entry: Field) -> Iterator[Cell]:
         """Yield a cell for each combination of the entry's keyword values.
@@ -156,18 +163,18 @@ class Generators:
         """Load the function of a `generator` field, unless an earlier entry named the same one.
 
         Returns its name in the results, and the function. A second function of the same name is
-        called as in "taxi 2".
+        given a number, as in "taxi 2".
         """
-        for name, (field_value, function) in self._functions.items():
-            if field_value == field.value:
-                return name, function
-        function = read_function(field, self._reach)
+        for name, loaded in self._loaded_by_name.items():
+            if loaded.as_given == field.value:
+                return name, loaded.function
+        function = read_function(field, self._where_called)
         name = function.name
         number = 1
-        while name in self._functions:
+        while name in self._loaded_by_name:
             number += 1
             name = f"{function.name} {number}"
-        self._functions[name] = (field.value, function)
+        self._loaded_by_name[name] = _LoadedFunction(field.value, function)
         return name, function
 
     def _try_first_game(self, entry: Field, cell: GeneratorCell) -> None:
@@ -282,7 +289,7 @@ def _require_keywords(entry: Field, function: UserFunction, keywords: Sequence[s
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
     for key in keywords:
         if key not in known and not takes_any:
-            hint = did_you_mean(str(key), [*known, "paired", "title"])
+            hint = did_you_mean(str(key), [*known, *_OPTIONAL_ENTRY_KEYS])
             raise entry[key].error(f"{name_and_place} has no keyword {quoted(key)}. {hint}")
 
     dummy_keywords = dict.fromkeys(keywords, None)

@@ -117,8 +117,8 @@ def _generator_of(game: str) -> Callable[..., Any] | None:
 def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
     """Yield a cell for each combination of the entry's settings.
 
-    The first game of each is built, so that bad settings are reported at once. Paired cells get
-    the same random numbers.
+    The first game of each is built, so that bad settings are reported at once. If the entry says
+    `paired`, all its cells get the same random numbers.
     """
     _refuse_function_as_game_type(entry["game"])
     game = read_game_type(entry["game"], among=registry().game_types_by_name()).name
@@ -126,9 +126,7 @@ def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
     axes = _read_axes(entry, defaults)  # the list of values for each setting
     paired = is_paired(entry)
     for settings in combinations(entry, axes):
-        bill_count = settings.get("players", 1) * settings.get("periods", 1)
-        if bill_count > limits.CELLS:  # the limit on the entries of any one array
-            raise entry.error(f"players × periods is over {limits.CELLS:,}. Use fewer.")
+        _require_bills_within_limit(entry, settings)
         non_default = {name: value for name, value in settings.items() if value != defaults[name]}
         if paired:
             non_default["paired"] = True  # a paired cell has other games, so it gets another key
@@ -145,6 +143,13 @@ def grid_cells(entry: Field, seed: int, instances: int) -> Iterator[Cell]:
         except Exception as error:
             raise entry.error(_why_no_game(cell, error)) from error
         yield cell
+
+
+def _require_bills_within_limit(entry: Field, settings: dict[str, Any]) -> None:
+    """Refuse settings whose bills, one for each player and period, would not fit in an array."""
+    largest_array = limits.CELLS
+    if settings.get("players", 1) * settings.get("periods", 1) > largest_array:
+        raise entry.error(f"players × periods is over {largest_array:,}. Use fewer.")
 
 
 def _refuse_function_as_game_type(field: Field) -> None:

@@ -61,7 +61,7 @@ from coopgames.studies._rows import (
     split_game_id,
     unfinished_parts,
 )
-from coopgames.studies._samples import SampleCell
+from coopgames.studies._samples import FileCell
 from coopgames.studies._tasks import Outcome
 from coopgames.studies._versions import upgraded_code, versions
 
@@ -106,12 +106,14 @@ class Ledger:
     def _assign_instance_numbers(self, cell: Cell) -> Cell:
         """The cell, with the user's game files under the instance numbers that they had before.
 
-        New files get the next numbers, which are recorded. Cells of generated games are unchanged.
+        A file's number is its index in `_file_names_by_cell`, to which new files are appended.
+        Cells of generated games are returned unchanged.
         """
-        if not isinstance(cell, SampleCell):
+        if not isinstance(cell, FileCell):
             return cell
         file_names = self._file_names_by_cell.setdefault(cell.key, [])
-        return cell.extend_names_and_renumber(file_names)
+        file_names.extend([name for name in cell.file_names if name not in file_names])
+        return cell.numbered_by(file_names)
 
     def reload(self) -> None:
         """Read the rows and allocations from the folder, including any that `append` has added.
@@ -364,13 +366,13 @@ def open_ledger(folder: Path, design: Design) -> Iterator[Ledger]:
         ) from None
 
 
-def _conflicting_settings(stored: Field, design: Design, games_now: dict[str, str]) -> list[str]:
+def _conflicting_settings(stored: Field, design: Design, labels_now: dict[str, str]) -> list[str]:
     """The settings in which the design would lose results of the study in `stored` (study.json).
 
-    That is another seed, or fewer rules, games or instances, or less time. `games_now` has the
+    That is another seed, or fewer rules, games or instances, or less time. `labels_now` has the
     label of each of the design's cells, by key.
     """
-    lacks_a_game = _lacks_a_stored_cell(stored, design, games_now)
+    lacks_a_game = _lacks_a_stored_cell(stored, design, labels_now)
     lacks_a_rule = any(rule.text() not in design.rules for rule in stored["rules"].elements())
     is_in_conflict = {
         "seed": stored["seed"].value != design.seed,
@@ -382,16 +384,16 @@ def _conflicting_settings(stored: Field, design: Design, games_now: dict[str, st
     return [setting for setting, conflicts in is_in_conflict.items() if conflicts]
 
 
-def _lacks_a_stored_cell(stored: Field, design: Design, games_now: dict[str, str]) -> bool:
+def _lacks_a_stored_cell(stored: Field, design: Design, labels_now: dict[str, str]) -> bool:
     """Whether study.json, `stored`, lists a cell that the design no longer has.
 
-    `games_now` has the label of each of the design's cells, by key. Editing a game file changes
+    `labels_now` has the label of each of the design's cells, by key. Editing a game file changes
     its cell's key, so cells of the user's files are matched by their label too.
     """
     stored_labels = {key: label.text() for key, label in stored["games"].entries().items()}
-    file_labels = {games_now[cell.key] for cell in design.cells if isinstance(cell, SampleCell)}
+    file_labels = {labels_now[cell.key] for cell in design.cells if isinstance(cell, FileCell)}
     for key, label in stored_labels.items():
-        if key not in games_now and label not in file_labels:
+        if key not in labels_now and label not in file_labels:
             return True
     return False
 

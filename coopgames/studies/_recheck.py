@@ -54,12 +54,10 @@ class Changes:
         elif not _same_bills(stored.record, fresh.record):
             self.rules.add(rule)
         elif not _same_verdict(stored.row, fresh.row):
-            # Equal bills get another verdict only from another game. Without bills, either the
-            # game or the rule may be at fault.
             both_have_bills = stored.record is not None and fresh.record is not None
-            if both_have_bills:
+            if both_have_bills:  # equal bills get another verdict only in another game
                 self.games.add(game)
-            else:
+            else:  # the game seems the same, but the rule has begun or ceased to fail on it
                 self.rules.add(rule)
         elif not _same_metrics(stored.row, fresh.row, metrics):
             self.has_changed_metric = True
@@ -71,27 +69,28 @@ def rows_to_recheck(
     """A few rows of each game type and rule, chosen so that a change is likely to show.
 
     `generator_cells` has the keys of the cells whose games the user's function makes. A change in
-    those shows only when a game is built, so each such cell gets at least one row. If none is
-    chosen yet, that is its quickest, with a preference for those whose game could be built.
+    that function shows only when a game is built, so each such cell gets at least one row.
 
     A row is not repeatable, and is never chosen, if the time limit cut short its plan or its rule.
     """
-    repeatable_rows = [row for row in rows if _is_repeatable(row)]
+    repeatable_rows = sorted(filter(_is_repeatable, rows), key=row_key)
     by_game_and_rule = defaultdict(list)
-    by_cell = defaultdict(list)
-    for row in sorted(repeatable_rows, key=row_key):
+    for row in repeatable_rows:
         by_game_and_rule[row["game"], row["rule"]].append(row)
-        by_cell[cell_key_of(row)].append(row)
-
     chosen = []
     for group in by_game_and_rule.values():
         chosen += _varied_sample(group, metrics)
+    missed_cells = set(generator_cells) - {cell_key_of(row) for row in chosen}
+    return chosen + _quickest_row_of_each_cell(repeatable_rows, missed_cells)
 
-    covered_cells = {cell_key_of(row) for row in chosen}
-    for key, group in by_cell.items():
-        if key in generator_cells and key not in covered_cells:
-            chosen.append(min(group, key=_build_failure_then_seconds))
-    return chosen
+
+def _quickest_row_of_each_cell(rows: list[Row], cell_keys: set[str]) -> list[Row]:
+    """The quickest row of each of these cells. Rows whose game could be built are preferred."""
+    rows_by_cell = defaultdict(list)
+    for row in rows:
+        if cell_key_of(row) in cell_keys:
+            rows_by_cell[cell_key_of(row)].append(row)
+    return [min(group, key=_build_failure_then_seconds) for group in rows_by_cell.values()]
 
 
 def _build_failure_then_seconds(row: Row) -> tuple[bool, float]:

@@ -237,9 +237,7 @@ def _static_core(result: Allocation) -> int | None:
     when the whole horizon still lies ahead.
     """
     first_period = result.game.periods[0]
-    tolerance_by_period = excess_tolerances(
-        result.game, result.bills
-    )  # the gaps that count as none
+    tolerance_by_period = excess_tolerances(result.game, result.bills)
     if abs(result.totals.sum() - result.total) > tolerance_by_period[0]:
         return 0
     if any(blocking.period == first_period for blocking in result.stability.blocking):

@@ -22,6 +22,14 @@ from coopgames.studies._tasks import Outcome, Task
 from coopgames.studies._workers import Runner
 
 
+class _GeneratorChangedError(Exception):
+    """A generator gave another game than the one in its stored rows."""
+
+    def __init__(self, generator_name: str) -> None:
+        super().__init__(generator_name)
+        self.generator_name = generator_name
+
+
 def compute_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
     """Give the ledger an up-to-date row for each game and rule.
 
@@ -29,11 +37,13 @@ def compute_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
     """
     _drop_rows_that_fail_recheck(ledger, run, code)
     while True:
-        changed_generator = _compute_missing_rows(ledger, run, code)
-        if not changed_generator:
+        try:
+            _compute_missing_rows(ledger, run, code)
+        except _GeneratorChangedError as change:
+            ledger.reload()  # so that the rows which were just appended can be dropped too
+            ledger.drop_changed(Changes(games={change.generator_name}))
+        else:
             return
-        ledger.reload()  # so that the rows which were just appended can be dropped too
-        ledger.drop_changed(Changes(games={changed_generator}))
 
 
 def _task(
@@ -108,11 +118,10 @@ def _recompute_and_compare(
     return changes
 
 
-def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> str | None:
-    """Compute the rows that the ledger lacks, and append them. Returns None when all are there.
+def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) -> None:
+    """Compute the rows that the ledger lacks, and append them.
 
-    If a game's digest differs from that in its stored rows, this stops early and returns the name
-    of the game's generator.
+    Raises `_GeneratorChangedError` if a game's digest differs from the digest in its stored rows.
     """
     design = ledger.design
     reusable = ledger.reusable_allocations()
@@ -125,10 +134,9 @@ def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) 
             fresh_row = outcomes[0].row  # all outcomes of a task are from one game
             stored_row = stored_by_id.get(fresh_row["id"])
             if stored_row and _are_from_different_games(stored_row, fresh_row):
-                return str(stored_row["game"])  # in a generator's cell, that is its name or title
+                raise _GeneratorChangedError(generator_name=stored_row["game"])
             ledger.append(outcomes)
             progress.advance(len(outcomes))
-    return None
 
 
 def _announce_resuming(total: int, done: int, reusable_count: int) -> None:

@@ -36,11 +36,10 @@ class UserGame:
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class SampleCell(Cell):
+class FileCell(Cell):
     """A cell whose games the user gave as files or as objects."""
 
     game_by_instance: Mapping[int, UserGame]
-    """By instance."""
 
     @property
     def section(self) -> tuple[str, str]:
@@ -86,16 +85,13 @@ class SampleCell(Cell):
     def only(self, instance: int) -> Self:
         return attrs.evolve(self, game_by_instance={instance: self.game_by_instance[instance]})
 
-    def extend_names_and_renumber(self, names: list[str]) -> Self:
-        """A copy of this cell in which each game's instance number is its index in `names`.
+    @property
+    def file_names(self) -> list[str]:
+        return [user_game.name for user_game in self.game_by_instance.values()]
 
-        Names that `names` lacks are appended to it, in place. So a file keeps its number from run
-        to run when others come or go.
-        """
+    def numbered_by(self, names: list[str]) -> Self:
+        """A copy of this cell in which each game's instance number is its index in `names`."""
         user_games = self.game_by_instance.values()
-        for user_game in user_games:
-            if user_game.name not in names:
-                names.append(user_game.name)
         games = {names.index(user_game.name): user_game for user_game in user_games}
         return attrs.evolve(self, game_by_instance=games, instances=sorted(games))
 
@@ -109,10 +105,10 @@ def cells_of_one_file(entry: Field, entry_number: int) -> Iterator[Cell]:
     settings = _game_settings(entry, "file")
     shown_settings = {name: str(field.value) for name, field in settings.items()}
     for position, file in enumerate(axis_of(entry["file"]), 1):
-        name = _source_name(file, f"{entry_number}.{position}")
+        name = _source_name(file, if_no_path=f"game {entry_number}.{position}")
         user_game = _load_user_game(file, name, settings)
         digest = json_digest([name, _file_digests(user_game.game), shown_settings])
-        yield SampleCell(
+        yield FileCell(
             game=user_game.game.name,
             settings={"file": name, **shown_settings},
             key=cell_key(user_game.game.name, digest),
@@ -126,12 +122,12 @@ def cells_of_many_files(entry: Field, entry_number: int) -> Iterator[Cell]:
     """Yield cells that each hold all the games under the entry's `files`, with patterns expanded.
 
     The entry's other keys are settings of the games, and may be lists. There is a cell for each
-    combination of their values. A game from Python has no path, so the cell's settings call it
-    after the entry, as in "game 2".
+    combination of their values. The setting `files` lists the paths. For a game from Python, which
+    has no path, it has the entry's number, as in "game 2".
     """
     listed = axis_of(entry["files"])
     sources = [source for field in listed for source in _expand_pattern(field)]
-    listed_names = [_source_name(field, str(entry_number)) for field in listed]
+    listed_names = [_source_name(field, if_no_path=f"game {entry_number}") for field in listed]
     distinct_names = list(dict.fromkeys(listed_names))
     axes = {name: axis_of(field) for name, field in _game_settings(entry, "files").items()}
     for settings in combinations(entry, axes):
@@ -140,7 +136,7 @@ def cells_of_many_files(entry: Field, entry_number: int) -> Iterator[Cell]:
         shown_settings = {"files": ",".join(distinct_names)}
         for name, field in settings.items():
             shown_settings[name] = field.value
-        yield SampleCell(
+        yield FileCell(
             game="+".join(game_types),
             settings=shown_settings,
             key=cell_key("files", json_digest(str(shown_settings))),
@@ -154,7 +150,7 @@ def _load_sample(sources: list[Field], settings: Mapping[str, Field]) -> list[Us
     """Load each source with these settings. A file that is listed twice counts once."""
     by_name = {}
     for position, source in enumerate(sources, 1):
-        name = _source_name(source, str(position))
+        name = _source_name(source, if_no_path=f"game {position}")
         by_name[name] = _load_user_game(source, name, settings)
     return list(by_name.values())
 
@@ -191,11 +187,11 @@ def _file_digests(game: Game) -> list[str]:
     return [digest_of(path.read_bytes()) for path in game.provenance.files]
 
 
-def _source_name(source: Field, number: str) -> str:
-    """The path as the user wrote it, or "game N" for a game that has no file."""
+def _source_name(source: Field, if_no_path: str) -> str:
+    """The path as the user wrote it, or `if_no_path` for a game that has no file."""
     if isinstance(source.value, str | os.PathLike):
         return str(source.value)
-    return f"game {number}"
+    return if_no_path
 
 
 def _expand_pattern(field: Field) -> list[Field]:

@@ -55,7 +55,7 @@ from coopgames.studies._summary import (
     summary_by_cell,
     summary_by_section,
 )
-from coopgames.studies._user_code import Reach
+from coopgames.studies._user_code import WhereCalled
 from coopgames.studies._versions import source_digests
 from coopgames.studies._workers import workers
 
@@ -197,7 +197,7 @@ def study(
     folder = Path(out)
     # The workers start up while the design is read.
     with workers(jobs, scheduler) as run:
-        design = read_design(source, _reach(jobs, scheduler))
+        design = read_design(source, _where_called(jobs, scheduler))
         with open_ledger(folder, design) as ledger:
             # Only a cluster's workers can have other source code than this process.
             required_code = source_digests() if scheduler else {}
@@ -250,7 +250,7 @@ def _report_failed_rows(folder: Path, rows: list[Row]) -> None:
         )
 
 
-def _reach(jobs: int, scheduler: str | None) -> Reach:
+def _where_called(jobs: int, scheduler: str | None) -> WhereCalled:
     """Where the user's generators will be called."""
     if scheduler:
         return "cluster"

@@ -77,18 +77,16 @@ def run_task(task: Task) -> list[Outcome]:
         _require_same_code_as_parent(task)
     common_columns = _columns_known_in_advance(task)
     try:
-        with (
-            collecting_notes_silently()
-        ):  # silences the notices, which would be the same for every game
+        with collecting_notes_silently():  # the notices would be the same for every game
             game = task.cell.build(task.seed, task.instance)
         has_rule_to_run = any(rule.label not in task.kept_records for rule in task.rules)
         if has_rule_to_run:  # otherwise the kept records have the total, and nothing is solved
             with deadline.under_time_limit(task.time_limit):
                 common_columns["total"] = expected_total_cost(game)
+        if common_columns["made_by"] is None:  # the parent left the game's digest to the worker
+            common_columns["made_by"] = probe_digest(game, task.time_limit)
     except Exception as error:
         return _outcomes_of_failed_game(task, common_columns, error)
-    if common_columns["made_by"] is None:  # the game's digest, which the parent left to the worker
-        common_columns["made_by"] = probe_digest(game, task.time_limit)
     common_columns["players"] = len(game.players)
     common_columns["periods"] = len(game.periods)
     alone = ValuesAlone(game, task.time_limit)  # each player's value on its own, for all the rules

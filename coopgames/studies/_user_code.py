@@ -24,7 +24,7 @@ from coopgames._support.text import did_you_mean, quoted
 from coopgames.settings._fields import Field
 from coopgames.studies._versions import installed_plugin_paths
 
-Reach = Literal["here", "processes", "cluster"]
+WhereCalled = Literal["here", "processes", "cluster"]
 """Where the function will be called: in this process, in local ones, or on a Dask cluster."""
 
 _imported_by_scripts: set[str] = set()
@@ -79,13 +79,13 @@ class UserFunction:
         return _describe_with_line(error, self.files)
 
 
-def read_function(field: Field, reach: Reach) -> UserFunction:
+def read_function(field: Field, where_called: WhereCalled) -> UserFunction:
     """The function that a field holds, or names as "file.py:function".
 
-    A named file is run. `reach` says where the function will be called.
+    A named file is run. `where_called` is "here", in local "processes", or on a "cluster".
     """
     if callable(field.value):
-        return _wrap_callable(field, reach)
+        return _wrap_callable(field, where_called)
     file, name = _file_and_function_name(field)
     script = _read_script(field, field.folder / file)
     module = _run_or_refuse(field, script, file)
@@ -97,7 +97,7 @@ def read_function(field: Field, reach: Reach) -> UserFunction:
     # Local workers run the script again. A cluster's workers cannot import the modules beside it,
     # so they also get the function pickled with those.
     pickled = None
-    if reach == "cluster":
+    if where_called == "cluster":
         pickled = _pickled_with_modules(function, module_names=file_by_module.keys())
     files = (script.path, *file_by_module.values())
     return UserFunction(name, files, function, script, pickled)
@@ -140,8 +140,8 @@ def _read_script(field: Field, path: Path) -> _Script:
         ) from None
 
 
-def _wrap_callable(field: Field, reach: Reach) -> UserFunction:
-    """Wrap a function that was passed from Python, pickled if workers will call it."""
+def _wrap_callable(field: Field, where_called: WhereCalled) -> UserFunction:
+    """Wrap a function that was passed from Python. Unless it is called "here", pickle it too."""
     function = field.value
     inner = _without_partials(function)
     name = str(getattr(inner, "__name__", type(inner).__name__))
@@ -150,22 +150,24 @@ def _wrap_callable(field: Field, reach: Reach) -> UserFunction:
     file_by_module = {}
     if file:
         file_by_module = _user_modules_beside(Path(file).absolute())
-    pickled = _pickled_for_workers(field, name, module_names=file_by_module.keys(), reach=reach)
+    pickled = _pickled_for_workers(
+        field, name, module_names=file_by_module.keys(), where_called=where_called
+    )
     files = tuple(file_by_module.values())
     return UserFunction(name, files, function, script=None, pickled=pickled)
 
 
 def _pickled_for_workers(
-    field: Field, name: str, module_names: Iterable[str], reach: Reach
+    field: Field, name: str, module_names: Iterable[str], where_called: WhereCalled
 ) -> bytes | None:
     """The field's function, which is called `name`, pickled; None if no worker will call it.
 
     A cluster cannot import the user's modules, so their code is included if that is possible.
     Otherwise, and for local processes, the pickle only refers to them.
     """
-    if reach == "here":
+    if where_called == "here":
         return None
-    if reach == "cluster":
+    if where_called == "cluster":
         with_modules = _pickled_with_modules(field.value, module_names)
         if with_modules is not None:
             return with_modules

@@ -37,3 +37,10 @@ def test_a_blank_in_the_plan_is_neither_a_0_nor_an_amount(folder):
     _, row = openpyxl.load_workbook("bills.xlsx")["Plan"].values
     assert row[1:] == (3, None)
     assert "Bought 3 and Sold 0" in str(result)
+
+
+def test_both_pages_on_shares_have_their_chart(folder):
+    game = coopgames.load({"game": "weighted-voting", "weights": {"A": 2, "B": 1}, "quota": 2})
+    for result in (allocate(game, "shapley"), compare(game, ["shapley"])):
+        result.write("shares.html")
+        assert "<svg" in (folder / "shares.html").read_text()

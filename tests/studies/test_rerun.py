@@ -187,3 +187,10 @@ def test_an_unfinished_check_gives_a_lower_bound():
     assert done.by_game[0]["unfinished_checks"] == 1
     assert "at least 2.5%" in str(done)
     assert "at least 2.5\\%" in Path("out/tables.tex").read_text()
+
+
+def test_one_outdated_row_is_spoken_of_in_the_singular(no_figures, caplog):
+    design = {"rules": ["equal"], "games": [TUGame.from_values([0, 1])]}
+    study(design, "out")
+    study(design | {"games": [TUGame.from_values([0, 2])]}, "out")
+    assert "1 row of results.csv no longer holds, since its game changed." in caplog.text
