@@ -28,6 +28,8 @@ from coopgames.reports._html import notebook_html
 from coopgames.reports._latex import latex
 from coopgames.reports._output import require_writable, write_text
 from coopgames.reports._spreadsheets import csv_line
+from coopgames.reports._study_page import study_page
+from coopgames.reports._study_tables import paper_tables
 from coopgames.reports._terminal import paragraphs, table_as_text
 from coopgames.settings._fields import Field
 from coopgames.stability._consistency import expected_total_cost
@@ -280,8 +282,8 @@ def _csv(rows: list[dict[str, Any]], columns: Iterable[str]) -> bytes:
 
 def _output_files(result: Study, design: Design, summary: _studies.Summary) -> dict[str, bytes]:
     """The content of the summaries, tables and figures, by file name."""
-    page = _studies.study_page(_heading(design), summary)
-    tables_tex = latex(_studies.paper_tables(summary), label_prefix=result.folder.resolve().name)
+    page = study_page(_heading(design), summary)
+    tables_tex = latex(paper_tables(summary), label_prefix=result.folder.resolve().name)
     summary_columns = list(result.by_cell[0])
     contents = {
         SUMMARY: _csv(result.by_cell, summary_columns),
