@@ -25,7 +25,8 @@ from coopgames.catalog._registry import registry
 from coopgames.games._abilities import Prices
 from coopgames.games._coalitions import coalition_numbers, members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, TUGame, bad_return_error, member_names
+from coopgames.games._game import Game, TUGame
+from coopgames.games._queries import bad_return_error, member_names
 from coopgames.games._series import Series
 from coopgames.results._allocation import json_ready, run_rule
 from coopgames.results._alone import bounds_alone

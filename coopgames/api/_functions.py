@@ -17,7 +17,8 @@ from coopgames._support.records import notes_in, recording_events
 from coopgames._support.text import quoted
 from coopgames.api._agreed import AgreedSplit, agreed_split
 from coopgames.api._results import Comparison, Inspection, Repair, Result
-from coopgames.games._game import Game, display_scale
+from coopgames.games._game import Game
+from coopgames.games._queries import display_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
 from coopgames.rules._lift import Answer

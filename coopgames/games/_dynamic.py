@@ -16,7 +16,8 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import join_names
 from coopgames.games._absent import AbsentAttribute
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import Game, Kind, TUGame, coalition_values, subgame_of
+from coopgames.games._game import Game, Kind, TUGame, coalition_values
+from coopgames.games._queries import subgame_of
 from coopgames.games._tree import Tree
 
 _ASK_A_SUBGAME = (

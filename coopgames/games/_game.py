@@ -1,14 +1,14 @@
-"""The base classes `Game` and `TUGame`, and the functions through which the core reads them.
+"""The base classes `Game` and `TUGame`, and the functions that compute their values.
 
 N is the set of all players, and v(S) the cost or profit of a coalition S. A `Game` has an agreed
 plan, and leaves a static game f_r, its *subgame*, at the start of each period r. A static game is
 a `TUGame`, which is itself a `Game` of one period.
 
 `members` is always a boolean array [coalition, player], or one row of it. A coalition's *number*
-has bit i set for player i. *Dust* is an amount so small that it can only be rounding error.
+has bit i set for player i.
 
-Rules and checks read a game through the functions here, which refuse unusable values and
-remember the others.
+Rules and checks get values through the functions here, which refuse unusable values and remember
+the others. `_queries` has what is worked out from those values.
 """
 
 import os
@@ -21,12 +21,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopgames._support.arrays import Flags, Floats, tiny_to_zero
+from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import InputError, describe_error
 from coopgames._support.places import source_location_of
 from coopgames._support.progress import Progress, tell_user
 from coopgames._support.text import counted, did_you_mean, quoted
-from coopgames._support.tolerance import NOISE
 from coopgames.games import _memory
 from coopgames.games._abilities import (
     Certifies,
@@ -55,7 +54,6 @@ from coopgames.games._tree import Tree
 Kind = Literal["cost", "profit"]
 _MOST_VALUES_LISTED_FOR_SCALE = 4096  # the most values that are listed just to find a game's scale
 _FLAGS_AT_ONCE = 2**22  # the size of a coalitions × players matrix that is evaluated in one call
-_SHARE_SCALE = 0.01  # amounts of this size are written with significant digits, not in cents
 _TABLE_OF_ALL_VALUES = "listed"  # its key among the findings in a game's memory
 _CALL_INIT = (
     "The base class sets it, so your __init__ must first call super().__init__(players, kind) in "
@@ -187,56 +185,9 @@ def typical_size(amounts: Floats) -> float:
     return float(sizes[(len(sizes) - 1) // 2])
 
 
-def rounding_error_of(game: Game) -> float:
-    """Return the largest amount that counts as rounding error in this game."""
-    return NOISE * game.money_scale
-
-
-def zero_if_rounding_error(game: Game, amounts: Any) -> Floats:
-    """Return the amounts, with 0 for each that is no more than rounding error in this game."""
-    return tiny_to_zero(amounts, rounding_error_of(game))
-
-
-def subgame_of(game: Game, start: int) -> "TUGame":
-    """Return `game.subgame(start)`, made once so that all rules and checks share its values.
-
-    The subgame is tied to `game`, whose money scale and memory budget it then uses.
-    """
-    memory = memory_of(game)
-    if start in memory.subgames:
-        return memory.subgames[start]
-    subgame = game.subgame(start)
-    # A static game is its own subgame. A faulty plugin may return something that is no game.
-    if subgame is not game and isinstance(subgame, TUGame):
-        memory.subgames[start] = subgame
-        subgame_memory = memory_of(subgame)
-        subgame_memory.whole_game = game
-        subgame_memory.budget = memory.budget
-    return subgame
-
-
 def period_noun(game: Game) -> str:
     """What messages call a period of this game: on a tree that branches, a node."""
     return "period" if game.scenario_tree.is_line else "node"
-
-
-def display_scale(game: Game) -> float | None:
-    """Return the `scale` with which `text.money` should write this game's amounts.
-
-    It is None for money, which is written in cents. Parts of a whole, such as voting power, get a
-    small scale, so that they are written with significant digits.
-    """
-    if game.values_are_shares:
-        return _SHARE_SCALE
-    return None
-
-
-def cost_sign(game: Game) -> float:
-    """Return 1 for a cost game and −1 for a profit game.
-
-    A coalition's excess, what it gains by leaving, is then sign · (its members' shares − v(S)).
-    """
-    return 1.0 if game.kind == "cost" else -1.0
 
 
 class TUGame(Game, Guesses, Searches, HasPrices):
@@ -411,17 +362,11 @@ class TUGame(Game, Guesses, Searches, HasPrices):
 
     def alone(self) -> Floats:
         """Return v({i}) for each player i."""
-        return _value_for_each_player(self, of_all_others=False)
+        return value_for_each_player(self, of_all_others=False)
 
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.players)}
-
-
-def bad_return_error(game: Game, method: str, expected: str) -> InputError:
-    """Return the error for a `method` of a user's game that does not give what is `expected`."""
-    place = source_location_of(getattr(game, method))  # the file and line that define it
-    return InputError(f"{method} of the {game.name} game ({place}) must give {expected}.")
 
 
 def checked_values(game: Game, values: Any, shape: tuple[int, ...]) -> Floats:
@@ -456,15 +401,6 @@ def coalition_values(game: TUGame, members: Flags) -> Floats:
     if isinstance(game, TableGame):  # it holds all of its values anyway
         return compute(members)
     return memory_of(game).values(members, compute)  # calls `compute` on the unknown rows
-
-
-def checked_mean_contributions(game: TUGame) -> Floats | None:
-    """Return the game's `mean_contributions` [player, size], checked, or None if it has none."""
-    means = game.mean_contributions()
-    if means is None:
-        return None
-    players = len(game.players)
-    return checked_values(game, means, shape=(players, players))
 
 
 def value_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
@@ -502,7 +438,7 @@ def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
         memory.findings[_TABLE_OF_ALL_VALUES] = table
 
 
-def _value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
+def value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
     """Return v({i}) for each player i, or with `of_all_others` v(N − i).
 
     Players are taken in chunks, since all n × n flags at once may not fit in memory.
@@ -518,27 +454,6 @@ def _value_for_each_player(game: TUGame, *, of_all_others: bool) -> Floats:
             values[chunk] = coalition_values(game, members)
             progress.advance()
     return values
-
-
-def marginal_contributions(game: TUGame) -> Floats:
-    """Return v(N) − v(N − i) for each player i."""
-    return whole_group_value(game) - _value_for_each_player(game, of_all_others=True)
-
-
-def whole_group_value(game: TUGame) -> float:
-    """Return v(N), which is the cost (or profit) of a static game's only period."""
-    value: float = game.period_costs()[0]
-    return value
-
-
-def whole_group_value_or_exact_zero(game: TUGame) -> float:
-    """Return v(N), or 0 if that is only rounding error."""
-    return float(zero_if_rounding_error(game, whole_group_value(game)))
-
-
-def member_names(game: Game, members: Flags) -> tuple[str, ...]:
-    """Return the names of a coalition's members. `members` has one flag for each player."""
-    return tuple(game.players[i] for i in np.flatnonzero(members))
 
 
 class TableGame(TUGame):

@@ -20,7 +20,8 @@ from coopgames._support.errors import InputError
 from coopgames._support.text import format_quantity
 from coopgames._support.tolerance import CENT
 from coopgames.games._abilities import Charge
-from coopgames.games._game import Game, cost_sign
+from coopgames.games._game import Game
+from coopgames.games._queries import cost_sign
 from coopgames.invoices._actual import Actual, read_delivered
 from coopgames.invoices._invoice import DECIMALS_KEPT, Line, cents_by_rate
 from coopgames.results._cents import round_to_cents

@@ -13,7 +13,7 @@ import attrs
 from coopgames._support.arrays import Flags
 from coopgames._support.errors import InputError
 from coopgames.games._abilities import Charge
-from coopgames.games._game import cost_sign
+from coopgames.games._queries import cost_sign
 from coopgames.invoices._actual import Actual, read_invoiced
 from coopgames.invoices._invoice import Invoice, Line, Month, taxes_of
 from coopgames.invoices._lines import (

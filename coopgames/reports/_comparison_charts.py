@@ -17,7 +17,8 @@ from matplotlib.lines import Line2D
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, cost_sign, period_noun, subgame_of
+from coopgames.games._game import Game, period_noun
+from coopgames.games._queries import cost_sign, subgame_of
 from coopgames.reports._charts import largest_first
 from coopgames.reports._comparisons import worst_gain
 from coopgames.reports._figures import (

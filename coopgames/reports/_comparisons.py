@@ -18,7 +18,8 @@ from coopgames._support.text import (
     printable,
 )
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, cost_sign, display_scale, period_noun
+from coopgames.games._game import Game, period_noun
+from coopgames.games._queries import cost_sign, display_scale
 from coopgames.reports._latex import PaperTable, fits_a_page
 from coopgames.reports._savings import saving_cell, unproved_plan_remark, verbs_of
 from coopgames.reports._tables import TextTable, heading, scale_of

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from coopgames._support import limits
 from coopgames._support.text import format_money, format_money_range, join_names, printable
 from coopgames._support.tolerance import CENT, TOLERANCE
-from coopgames.games._game import Game, TUGame, period_noun, subgame_of
+from coopgames.games._game import Game, TUGame, period_noun
+from coopgames.games._queries import subgame_of
 from coopgames.reports import _tables
 from coopgames.reports._tables import TextTable
 from coopgames.reports._terminal import paragraphs, table_as_text

@@ -24,7 +24,8 @@ from coopgames._support.text import (
 )
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame, display_scale, period_noun
+from coopgames.games._game import Game, TUGame, period_noun
+from coopgames.games._queries import display_scale
 from coopgames.games._series import Series
 from coopgames.reports._savings import (
     group_sentence,

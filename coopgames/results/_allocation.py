@@ -18,7 +18,8 @@ from coopgames._support.records import notes_in, recording_events
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.catalog._loading import FORMAT
 from coopgames.catalog._registry import registry
-from coopgames.games._game import Game, TUGame, cost_sign, rounding_error_of
+from coopgames.games._game import Game, TUGame
+from coopgames.games._queries import cost_sign, rounding_error_of
 from coopgames.results._alone import (
     ValuesAlone,
     proved_values,

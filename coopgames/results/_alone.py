@@ -17,7 +17,8 @@ from coopgames._support.errors import OutOfTime
 from coopgames._support.progress import tell_user
 from coopgames._support.records import notes_in, recording_events
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import Game, bad_return_error, typical_size
+from coopgames.games._game import Game, typical_size
+from coopgames.games._queries import bad_return_error
 
 _NOTHING_PROVED = "time ran out on the values alone, so savings are blank. Raise --time-limit."
 _ONLY_BOUNDS_AS_TIME_RAN_OUT = (

@@ -12,8 +12,8 @@ from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import NOISE, TOLERANCE
 from coopgames.games._coalitions import without_and_with
-from coopgames.games._game import (
-    TUGame,
+from coopgames.games._game import TUGame
+from coopgames.games._queries import (
     checked_mean_contributions,
     rounding_error_of,
     whole_group_value_or_exact_zero,

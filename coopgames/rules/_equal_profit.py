@@ -18,8 +18,8 @@ from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.lp import solution_or_raise
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import LEAST_BINDING_DUAL, TOLERANCE
-from coopgames.games._game import (
-    TUGame,
+from coopgames.games._game import TUGame
+from coopgames.games._queries import (
     marginal_contributions,
     rounding_error_of,
     whole_group_value_or_exact_zero,

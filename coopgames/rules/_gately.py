@@ -5,12 +5,8 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import ROUNDING, TOLERANCE
-from coopgames.games._game import (
-    TUGame,
-    marginal_contributions,
-    rounding_error_of,
-    whole_group_value,
-)
+from coopgames.games._game import TUGame
+from coopgames.games._queries import marginal_contributions, rounding_error_of, whole_group_value
 from coopgames.rules._nucleolus import NO_IMPUTATION
 
 

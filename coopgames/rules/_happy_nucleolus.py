@@ -17,7 +17,8 @@ from coopgames._support.progress import tell_user
 from coopgames._support.records import notes_in, recording_events
 from coopgames._support.text import counted, format_money, printable
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.games._game import Game, TUGame, display_scale, period_noun, whole_group_value
+from coopgames.games._game import Game, TUGame, period_noun
+from coopgames.games._queries import display_scale, whole_group_value
 from coopgames.rules._lift import apply_rule
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.rules._rule import Rule

@@ -24,12 +24,8 @@ from coopgames._support.setting import flag
 from coopgames._support.text import did_you_mean, printable, quoted
 from coopgames._support.tolerance import NOISE
 from coopgames.games._dynamic import StagesGame, positions_in_stage
-from coopgames.games._game import (
-    Game,
-    TUGame,
-    period_noun,
-    subgame_of,
-)
+from coopgames.games._game import Game, TUGame, period_noun
+from coopgames.games._queries import subgame_of
 from coopgames.rules._returned import checked_replicates, cleared_of_dust
 from coopgames.rules._rule import Annotated, Estimate, Rule, missing_options, takes_option
 from coopgames.stability._consistency import checked_subgame

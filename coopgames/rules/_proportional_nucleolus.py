@@ -20,13 +20,8 @@ from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.text import join_names
 from coopgames._support.tolerance import CENT, SIGNIFICANT_FRACTION
 from coopgames.games._coalitions import coalition_numbers, members_of
-from coopgames.games._game import (
-    TUGame,
-    coalition_values,
-    member_names,
-    rounding_error_of,
-    whole_group_value,
-)
+from coopgames.games._game import TUGame, coalition_values
+from coopgames.games._queries import member_names, rounding_error_of, whole_group_value
 from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._row_generation import Gains, ListedGains, SearchedGains

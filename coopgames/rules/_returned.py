@@ -15,9 +15,8 @@ from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import RuleError
 from coopgames._support.places import source_location_of
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import (
-    Game,
-    TUGame,
+from coopgames.games._game import Game, TUGame
+from coopgames.games._queries import (
     rounding_error_of,
     whole_group_value_or_exact_zero,
     zero_if_rounding_error,

@@ -20,13 +20,8 @@ from coopgames._support.progress import Progress, tell_user
 from coopgames._support.setting import Setting
 from coopgames._support.text import quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import (
-    TUGame,
-    checked_mean_contributions,
-    coalition_values,
-    value_blocks,
-    whole_group_value,
-)
+from coopgames.games._game import TUGame, coalition_values, value_blocks
+from coopgames.games._queries import checked_mean_contributions, whole_group_value
 from coopgames.rules._rule import Estimate, standard_errors
 
 _MOST_BATCHES = 100  # their spread gives the standard errors

@@ -13,14 +13,14 @@ from coopgames._support.errors import InputError, RuleError
 from coopgames._support.setting import Setting
 from coopgames._support.text import join_names
 from coopgames._support.tolerance import NOISE, TOLERANCE
-from coopgames.games._game import (
-    TUGame,
+from coopgames.games._game import TUGame
+from coopgames.games._listed import finite_floats
+from coopgames.games._queries import (
     marginal_contributions,
     whole_group_value,
     whole_group_value_or_exact_zero,
     zero_if_rounding_error,
 )
-from coopgames.games._listed import finite_floats
 
 
 def equal(game: TUGame) -> Floats:

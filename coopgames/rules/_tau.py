@@ -10,7 +10,8 @@ from coopgames._support.errors import RuleError
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._coalitions import player_count, subset_sums, without_and_with
-from coopgames.games._game import TUGame, marginal_contributions, rounding_error_of
+from coopgames.games._game import TUGame
+from coopgames.games._queries import marginal_contributions, rounding_error_of
 
 
 def tau(game: TUGame) -> Floats:

@@ -16,7 +16,8 @@ from coopgames._support.arrays import Floats, tiny_to_zero
 from coopgames._support.errors import SolverError
 from coopgames._support.projection import Projection
 from coopgames._support.tolerance import FEASIBILITY_TOLERANCE, NOISE, TOLERANCE
-from coopgames.games._game import TUGame, whole_group_value
+from coopgames.games._game import TUGame
+from coopgames.games._queries import whole_group_value
 from coopgames.stability._core import core_level, least_core_level, require_core
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._sizes import advice_on_far_apart_values

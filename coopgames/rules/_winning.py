@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.errors import NotSimple
 from coopgames.games._coalitions import player_count, without_and_with
-from coopgames.games._game import TUGame, whole_group_value
+from coopgames.games._game import TUGame
+from coopgames.games._queries import whole_group_value
 
 
 def winning_table(game: TUGame) -> Flags:

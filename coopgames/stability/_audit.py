@@ -18,7 +18,8 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.errors import RuleError
-from coopgames.games._game import Game, TUGame, coalition_values, cost_sign, subgame_of
+from coopgames.games._game import Game, TUGame, coalition_values
+from coopgames.games._queries import cost_sign, subgame_of
 from coopgames.stability._verdict import Method, Reason, reason_for
 
 

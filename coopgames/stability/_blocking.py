@@ -15,7 +15,8 @@ from coopgames._support import limits
 from coopgames._support.arrays import Floats
 from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.tolerance import SIGNIFICANT_FRACTION, TOLERANCE
-from coopgames.games._game import Game, TUGame, cost_sign, rounding_error_of, subgame_of
+from coopgames.games._game import Game, TUGame
+from coopgames.games._queries import cost_sign, rounding_error_of, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import certify
 from coopgames.stability._consistency import absolute_bills, excess_tolerances, noise_in

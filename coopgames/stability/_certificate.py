@@ -16,8 +16,9 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left, under_time_limit
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE
-from coopgames.games._game import Game, bad_return_error, coalition_values, cost_sign, subgame_of
+from coopgames.games._game import Game, coalition_values
 from coopgames.games._memory import memory_of
+from coopgames.games._queries import bad_return_error, cost_sign, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._consistency import period_costs
 

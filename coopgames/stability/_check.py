@@ -25,7 +25,8 @@ from coopgames._support.errors import InputError, SolverError
 from coopgames._support.records import Note
 from coopgames._support.text import did_you_mean, quoted
 from coopgames.games._coalitions import require_listable
-from coopgames.games._game import Game, subgame_of
+from coopgames.games._game import Game
+from coopgames.games._queries import subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._blocking import find_blocking, new_audit, run_methods
 from coopgames.stability._certificate import certify, extend_bounds_to_whole_group

@@ -18,7 +18,8 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import for_at_most_seconds
 from coopgames._support.errors import SolverError
 from coopgames.games._abilities import SearchResult
-from coopgames.games._game import TUGame, coalition_values, cost_sign, whole_group_value
+from coopgames.games._game import TUGame, coalition_values
+from coopgames.games._queries import cost_sign, whole_group_value
 from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._directions import FreeDirections
 

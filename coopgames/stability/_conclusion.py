@@ -16,7 +16,8 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import GRACE_SECONDS, time_left, under_time_limit
 from coopgames._support.errors import SolverError
 from coopgames._support.records import Note
-from coopgames.games._game import Game, display_scale, member_names, period_noun
+from coopgames.games._game import Game, period_noun
+from coopgames.games._queries import display_scale, member_names
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._efficiency import find_imbalances

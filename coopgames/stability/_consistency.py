@@ -13,15 +13,9 @@ from coopgames._support.places import source_location_of
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE, TOLERANCE
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import (
-    Game,
-    TUGame,
-    checked_values,
-    rounding_error_of,
-    subgame_of,
-    whole_group_value,
-)
+from coopgames.games._game import Game, TUGame, checked_values
 from coopgames.games._memory import memory_of
+from coopgames.games._queries import rounding_error_of, subgame_of, whole_group_value
 
 
 def period_costs(game: Game) -> Floats:

@@ -15,7 +15,8 @@ from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
 from coopgames._support.lp import RowProgram, Solution, solution_or_raise
 from coopgames._support.tolerance import GAP, NOISE
-from coopgames.games._game import Game, TUGame, cost_sign, marginal_contributions
+from coopgames.games._game import Game, TUGame
+from coopgames.games._queries import cost_sign, marginal_contributions
 from coopgames.stability._blocking import least_stake_if_tiny
 from coopgames.stability._consistency import excess_tolerances, period_costs
 from coopgames.stability._sizes import warn_if_digits_are_lost

@@ -13,7 +13,8 @@ import numpy as np
 
 from coopgames._support.arrays import Floats
 from coopgames._support.tolerance import CENT, CENT_BITS, TOLERANCE
-from coopgames.games._game import Game, cost_sign
+from coopgames.games._game import Game
+from coopgames.games._queries import cost_sign
 from coopgames.stability._blocking import NO_ALLOWANCE, Allowance
 from coopgames.stability._consistency import excess_tolerances, period_costs
 from coopgames.stability._verdict import Imbalance

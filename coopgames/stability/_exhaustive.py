@@ -15,7 +15,8 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.deadline import time_left
 from coopgames.games._coalitions import coalition_ranges, members_of, subset_sums
 from coopgames.games._dynamic import DynamicGame
-from coopgames.games._game import Game, checked_values, coalition_values, cost_sign
+from coopgames.games._game import Game, checked_values, coalition_values
+from coopgames.games._queries import cost_sign
 from coopgames.stability._audit import Audit, Blocker
 
 _SUBGROUPS_AT_ONCE = 256  # between two looks at the clock

@@ -25,9 +25,8 @@ from coopgames._support.tolerance import (
     TOLERANCE,
 )
 from coopgames.games._abilities import SearchResult
-from coopgames.games._game import (
-    TUGame,
-    coalition_values,
+from coopgames.games._game import TUGame, coalition_values
+from coopgames.games._queries import (
     cost_sign,
     member_names,
     rounding_error_of,

@@ -24,7 +24,8 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import check_time, seconds_until_timeout
 from coopgames._support.errors import SolverError
 from coopgames._support.tolerance import FEASIBILITY_TOLERANCE
-from coopgames.games._game import TUGame, coalition_values, cost_sign
+from coopgames.games._game import TUGame, coalition_values
+from coopgames.games._queries import cost_sign
 from coopgames.stability._cases import Case, CaseAnswer, CaseProgram
 from coopgames.stability._coalition_search import (
     PROOF_FACTOR,

@@ -9,7 +9,8 @@ from coopgames._support.arrays import Floats
 from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.errors import RuleError, SolverError
 from coopgames._support.progress import tell_user
-from coopgames.games._game import Game, subgame_of
+from coopgames.games._game import Game
+from coopgames.games._queries import subgame_of
 from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
 from coopgames.stability._repair import RepairOutcome, nearest_stable, repair_heuristically

@@ -12,7 +12,8 @@ import numpy as np
 from coopgames._support.arrays import Flags
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import RuleError
-from coopgames.games._game import Game, subgame_of
+from coopgames.games._game import Game
+from coopgames.games._queries import subgame_of
 from coopgames.stability._certificate import certificate
 from coopgames.stability._consistency import excess_tolerances
 from coopgames.stability._least_core import LeastCore, least_core_exact_if_empty

@@ -12,13 +12,8 @@ from coopgames._support.deadline import time_left
 from coopgames._support.errors import SolverError
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.games._abilities import HasPrices, Searches, has_ability
-from coopgames.games._game import (
-    TUGame,
-    coalition_values,
-    cost_sign,
-    rounding_error_of,
-    whole_group_value_or_exact_zero,
-)
+from coopgames.games._game import TUGame, coalition_values
+from coopgames.games._queries import cost_sign, rounding_error_of, whole_group_value_or_exact_zero
 from coopgames.stability._row_generation import Gains, gains_of
 
 QUICKLY_LISTED_PLAYERS = 16  # players; above this a game's own search is asked first

@@ -15,7 +15,8 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.errors import RuleError
-from coopgames.games._game import Game, subgame_of
+from coopgames.games._game import Game
+from coopgames.games._queries import subgame_of
 from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
 from coopgames.stability._efficiency import find_imbalances

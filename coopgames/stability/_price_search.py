@@ -19,8 +19,9 @@ from coopgames._support.errors import SolverError
 from coopgames._support.tolerance import GAP
 from coopgames.games._abilities import Prices
 from coopgames.games._coalitions import members_of
-from coopgames.games._game import TUGame, bad_return_error, coalition_values, cost_sign
+from coopgames.games._game import TUGame, coalition_values
 from coopgames.games._memory import memory_of
+from coopgames.games._queries import bad_return_error, cost_sign
 from coopgames.stability._coalition_search import Ceiling, CoalitionSearch, distinct_coalitions
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._price_bounds import MOST_PLAYERS_IN_TABLE, PriceBounds

@@ -18,7 +18,8 @@ from coopgames._support.arrays import Floats
 from coopgames._support.deadline import require_valid_time_limit, time_left, under_time_limit
 from coopgames._support.errors import OutOfTime, RuleError
 from coopgames._support.progress import Progress
-from coopgames.games._game import Game, subgame_of
+from coopgames.games._game import Game
+from coopgames.games._queries import subgame_of
 from coopgames.stability._consistency import require_consistent
 from coopgames.stability._core import core_level, core_ranges
 from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan

@@ -19,7 +19,8 @@ from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress, tell_user
 from coopgames._support.text import format_money
 from coopgames.games._abilities import HasPrices, has_ability
-from coopgames.games._game import Game, coalition_values, rounding_error_of, subgame_of
+from coopgames.games._game import Game, coalition_values
+from coopgames.games._queries import rounding_error_of, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._blocking import Allowance, find_blocking, should_list
 from coopgames.stability._certificate import certify

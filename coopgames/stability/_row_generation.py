@@ -20,7 +20,8 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import for_at_most_seconds, time_left
 from coopgames._support.tolerance import FEASIBILITY_TOLERANCE, GAP, NOISE, TOLERANCE
 from coopgames.games._coalitions import as_matrix_of_halves, members_of, subset_sums_of_halves
-from coopgames.games._game import TUGame, cost_sign, rounding_error_of, whole_group_value
+from coopgames.games._game import TUGame
+from coopgames.games._queries import cost_sign, rounding_error_of, whole_group_value
 from coopgames.stability._coalition_search import Ceiling, distinct_coalitions, overshoots
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._scanning import most_violated

@@ -15,14 +15,8 @@ from coopgames._support.arrays import Flags, Floats
 from coopgames._support.deadline import time_left
 from coopgames._support.progress import Progress
 from coopgames.games._abilities import Guesses, HasPrices, Searches, SearchResult, has_ability
-from coopgames.games._game import (
-    Game,
-    TUGame,
-    bad_return_error,
-    cost_sign,
-    marginal_contributions,
-    subgame_of,
-)
+from coopgames.games._game import Game, TUGame
+from coopgames.games._queries import bad_return_error, cost_sign, marginal_contributions, subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._coalition_search import Ceiling

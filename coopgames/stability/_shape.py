@@ -21,7 +21,8 @@ from coopgames.games._coalitions import (
     subset_sums,
     without_and_with,
 )
-from coopgames.games._game import TUGame, member_names, typical_size
+from coopgames.games._game import TUGame, typical_size
+from coopgames.games._queries import member_names
 
 
 class Shape:

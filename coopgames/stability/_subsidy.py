@@ -18,8 +18,9 @@ from coopgames._support.deadline import GRACE_SECONDS, under_time_limit
 from coopgames._support.errors import RuleError
 from coopgames._support.lp import RowProgram, solution_or_raise
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, LEAST_BINDING_DUAL, TOLERANCE
-from coopgames.games._game import TUGame, member_names
+from coopgames.games._game import TUGame
 from coopgames.games._memory import memory_of
+from coopgames.games._queries import member_names
 from coopgames.stability._core import point_to_check
 from coopgames.stability._least_core import exactly_balanced
 from coopgames.stability._own_search import gains_for_core

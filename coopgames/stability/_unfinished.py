@@ -14,8 +14,9 @@ from coopgames._support.deadline import time_left
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import tell_user
 from coopgames._support.text import format_money_bound, printable
-from coopgames.games._game import TUGame, period_noun, subgame_of
+from coopgames.games._game import TUGame, period_noun
 from coopgames.games._memory import memory_of
+from coopgames.games._queries import subgame_of
 from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._excess_program import ExcessProgram, singles_and_their_complements
 from coopgames.stability._row_generation import Gains, SearchedGains, gains_of

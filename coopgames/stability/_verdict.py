@@ -16,7 +16,8 @@ from coopgames._support import limits
 from coopgames._support.errors import OutOfTime, TooManyPlayers
 from coopgames._support.text import counted, format_money, format_money_bound, join_names, printable
 from coopgames._support.tolerance import ROUNDING
-from coopgames.games._game import Game, display_scale
+from coopgames.games._game import Game
+from coopgames.games._queries import display_scale
 
 Verdict = Literal["stable", "unstable", "undecided"]
 

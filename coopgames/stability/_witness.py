@@ -9,7 +9,8 @@ import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.tolerance import ROUNDING, TOLERANCE
-from coopgames.games._game import TUGame, cost_sign, member_names, rounding_error_of
+from coopgames.games._game import TUGame
+from coopgames.games._queries import cost_sign, member_names, rounding_error_of
 
 
 def gain_of(subgame: TUGame, members: Flags, shares: Floats) -> float:

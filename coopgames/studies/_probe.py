@@ -7,7 +7,8 @@ import numpy as np
 from coopgames._support import deadline
 from coopgames._support.arrays import Flags
 from coopgames._support.digest import digest_of
-from coopgames.games._game import Game, TableGame, coalition_values, subgame_of
+from coopgames.games._game import Game, TableGame, coalition_values
+from coopgames.games._queries import subgame_of
 from coopgames.studies._rows import SHORT_DIGEST_LENGTH
 
 UNKNOWN = "unknown"

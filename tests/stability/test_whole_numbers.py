@@ -16,7 +16,7 @@ from coopgames._support.errors import SolverError
 from coopgames._support.lp import RowProgram
 from coopgames._support.programs.program import Program, Weights
 from coopgames._support.programs.whole import integer_points_below
-from coopgames.games._game import subgame_of
+from coopgames.games._queries import subgame_of
 from coopgames.models._game import ModelSubgame
 from coopgames.stability import _most_stable, _searches
 from coopgames.stability._membership_search import MembershipSearch
