@@ -27,14 +27,14 @@ class Purchase:
     bought: Floats
     """Each retailer's units in each period's order."""
     prices: Floats
-    """Of a unit that is paid for, after discounts; without an order, the list price."""
+    """The price of a unit after discounts, or the list price in a period without an order."""
     goods: Floats
     """What the goods cost, which is more than price × units if some are paid for and not taken."""
     setups: Floats
     stock: Floats
     late: Floats
     keeping: Floats
-    """The cost of that stock and those late units."""
+    """What each retailer pays for holding its `stock` and for its `late` units."""
 
 
 def fractions_by_period(amounts: Floats) -> Floats:
@@ -52,7 +52,7 @@ def goods_charge(purchase: Purchase) -> Charge:
     """The charge for each retailer's units of one product, at each period's price."""
     name = purchase.product.name or "Goods"
     amounts = purchase.bought * purchase.prices
-    return Charge(name, amounts, "goods", purchase.bought, purchase.prices)
+    return Charge(name, amounts, kind="goods", quantities=purchase.bought, prices=purchase.prices)
 
 
 def delivery_charge(purchases: Sequence[Purchase], shared: SharedCosts, rule: str) -> Charge:
@@ -74,7 +74,8 @@ def delivery_charge(purchases: Sequence[Purchase], shared: SharedCosts, rule: st
 
 def holding_and_lateness_charge(purchases: Sequence[Purchase]) -> Charge:
     """The charge for each retailer's own stock and late units, over all products."""
-    return Charge("Holding and lateness", total(purchase.keeping for purchase in purchases), "own")
+    amounts = total(purchase.keeping for purchase in purchases)
+    return Charge("Holding and lateness", amounts, kind="own")
 
 
 def _surplus_shares(purchase: Purchase) -> Floats:

@@ -1,4 +1,4 @@
-"""The dynamic lot-sizing game, as in the paper.
+"""The dynamic lot-sizing game of Toriello and Uhan (2013), whose symbols and equations are used.
 
 Retailers pool their orders along one optimal plan. A coalition R that leaves in period r keeps its
 stock ŝ, and pays f_r(R, ŝ) from then on. This module only puts the parts together: f_r is in
