@@ -140,8 +140,10 @@ def _offers(program, tariff, j, comes, total):
 
 def true_value(game, members, start):
     weights = members.astype(float)
-    rests = [part.left_to_order(weights, start) for part in game._holdings]
-    own = sum(weights @ part.unavoidable_costs_to_go[:, start] for part in game._holdings)
+    rests = [part.left_to_order(weights, start) for part in game._ownership_by_product]
+    own = sum(
+        weights @ part.unavoidable_costs_to_go[:, start] for part in game._ownership_by_product
+    )
     needs = np.array([rest for rest, _ in rests])
     return own + sum(holding for _, holding in rests) + least_cost(game.supplier, needs, start)
 

@@ -52,8 +52,8 @@ def test_threads_do_not_change_a_single_bit(monkeypatch):
 
 def test_no_fault_in_the_cache_stops_a_run(tmp_path):
     (tmp_path / "trial.py").write_text(
-        "from coopgames_lot_sizing.fast._compiling import kernel\n"
-        "@kernel\ndef double(x):\n    return 2 * x\n"
+        "from coopgames_lot_sizing.fast._compiling import compiled_kernel\n"
+        "@compiled_kernel\ndef double(x):\n    return 2 * x\n"
     )
 
     def run(fault="pass"):

@@ -26,12 +26,16 @@ def random_problem(rng):
     fixed[0, rng.random(periods) < 0.1] = np.inf
     fare = some([0, 3, 20], shape[:2]) * (rng.random() < 0.25)
     capacity = np.where(fare > 0, some([4, 7], shape[:2]), np.inf)
-    spare = rng.choice([0.0, 0.0, 0.0, 3.0], shape[:2]) * (fare > 0)
-    per_unit = some([0, 0.1, 1], shape[:2]) * (rng.random() < 0.3)
-    costs = OrderCosts(fixed, rate, rate * some([0, 0, 5, 12]), per_unit, fare, capacity, spare)
-    lateness = some([0, 0.5, 3], shape[:2]) + rng.choice([0, np.inf, np.inf])
+    prepaid_room = rng.choice([0.0, 0.0, 0.0, 3.0], shape[:2]) * (fare > 0)
+    unit_freight = some([0, 0.1, 1], shape[:2]) * (rng.random() < 0.3)
+    costs = OrderCosts(
+        fixed, rate, rate * some([0, 0, 5, 12]), unit_freight, fare, capacity, prepaid_room
+    )
+    lateness_cost = some([0, 0.5, 3], shape[:2]) + rng.choice([0, np.inf, np.inf])
     case = rng.choice([0.0, 0.0, 0.0, 1.0, 3.0, 6.0], 1)
-    goods = Goods(case, some([0, 0.1, 0.1, 2], shape[:2]), lateness, rng.choice([1, 2, 3, 9, 9], 1))
+    goods = Goods(
+        case, some([0, 0.1, 0.1, 2], shape[:2]), lateness_cost, rng.choice([1, 2, 3, 9, 9], 1)
+    )
     return costs, goods, rng.choice([0, 0, 1, 3, 3, 7, 8], periods)
 
 
@@ -39,31 +43,31 @@ def plain_terms(costs, goods):
     """The first product's order cost and keeping cost, as the plain pass takes them."""
 
     def order_cost(t, units):
-        case = goods.case[0] or 1
+        case = goods.case_size[0] or 1
         paid = math.ceil(units / case) * case
-        quotes = costs.fixed[0, t] + np.maximum(costs.floor[0, t], costs.rate[0, t] * paid)
-        trucks = math.ceil((units - costs.spare[0, t]) / costs.capacity[0, t])
-        return quotes.min() + costs.per_unit[0, t] * units + costs.fare[0, t] * trucks
+        quotes = costs.fixed[0, t] + np.maximum(costs.min_charge[0, t], costs.rate[0, t] * paid)
+        trucks = math.ceil((units - costs.prepaid_room[0, t]) / costs.capacity[0, t])
+        return quotes.min() + costs.unit_freight[0, t] * units + costs.fare[0, t] * trucks
 
     def keeping(t, stock):
-        return goods.holding[0, t] * stock if stock >= 0 else -goods.lateness[0, t] * stock
+        return goods.holding[0, t] * stock if stock >= 0 else -goods.lateness_cost[0, t] * stock
 
     return order_cost, keeping
 
 
 def in_units_of(unit, costs, goods):
     """The same costs and goods, for amounts that are multiplied by `unit`."""
-    costs = costs._replace(rate=costs.rate / unit, per_unit=costs.per_unit / unit)
-    costs = costs._replace(capacity=costs.capacity * unit, spare=costs.spare * unit)
-    goods = goods._replace(holding=goods.holding / unit, lateness=goods.lateness / unit)
-    return costs, goods._replace(case=goods.case * unit)
+    costs = costs._replace(rate=costs.rate / unit, unit_freight=costs.unit_freight / unit)
+    costs = costs._replace(capacity=costs.capacity * unit, prepaid_room=costs.prepaid_room * unit)
+    goods = goods._replace(holding=goods.holding / unit, lateness_cost=goods.lateness_cost / unit)
+    return costs, goods._replace(case=goods.case_size * unit)
 
 
 def random_starts(rng, dues, goods):
     """For each period, a number of units that a plan could have received before it."""
     count = len(dues) - 1
     periods = np.arange(count)
-    lowest = np.where(goods.lateness[0] < np.inf, 0, dues[:-1])
+    lowest = np.where(goods.lateness_cost[0] < np.inf, 0, dues[:-1])
     highest = dues[np.minimum(periods + int(goods.shelf_life[0]) - 1, count)]
     start_levels = rng.integers(lowest, highest + 1)
     start_levels[0] = 0
@@ -95,7 +99,7 @@ def claims_of(seed):
     terms = in_units_of(unit, costs, goods)
     passed = run_passes(*terms, needs[None] * unit, start_levels=start_levels[None] * unit)
     assert (passed.values[0] <= true_costs + 1e-8).all(), seed
-    assert passed.exact[0] or goods.case[0], seed
+    assert passed.exact[0] or goods.case_size[0], seed
     if passed.exact[0]:
         assert passed.values[0] == pytest.approx(true_costs, abs=1e-8), seed
 
@@ -106,7 +110,7 @@ def claims_of(seed):
         cost = checked_plan_cost(orders, dues, costs, goods, seed)
         assert cost == pytest.approx(true_costs[0], abs=1e-5) or not planned.exact[0], seed
     outcome = "exact" if passed.exact[0] else "bounding"
-    kind = "with cases" if goods.case[0] else "without cases"
+    kind = "with cases" if goods.case_size[0] else "without cases"
     return Counter([f"{outcome} passes {kind}"])
 
 

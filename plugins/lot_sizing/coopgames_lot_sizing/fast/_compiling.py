@@ -30,7 +30,7 @@ _CACHE_FAULTS = (
 )
 
 
-def step(function: _Function) -> _Function:
+def compiled_inline(function: _Function) -> _Function:
     """Compile a helper of a kernel, so that it is inlined wherever it is called.
 
     Keep it in the kernel's file, which is all that numba's cache watches.
@@ -38,7 +38,7 @@ def step(function: _Function) -> _Function:
     return cast(_Function, numba.njit(inline="always")(function))
 
 
-def part(function: _Function) -> _Function:
+def compiled_helper(function: _Function) -> _Function:
     """Compile a helper of a kernel as a function of its own, which only compiled code can call.
 
     It suits a helper that is too large to gain from being inlined. Its sums may be reordered. Keep
@@ -47,7 +47,7 @@ def part(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_PART_OPTIONS)(function))
 
 
-def kernel(function: _Function) -> _Function:
+def compiled_kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, with numba's disk cache for as long as that works.
 
     If a call fails in a way that a damaged cache could cause, the cache is emptied and the call is

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopgames_lot_sizing._costs import Floats, Integers, Tiers
-from coopgames_lot_sizing.fast._compiling import kernel, step
+from coopgames_lot_sizing.fast._compiling import compiled_inline, compiled_kernel
 from coopgames_lot_sizing.fast._threads import run_with_helpers, thread_count
 
 _LANES = 64  # as `_batch.LANES`; not imported, since numba's cache watches only this file
@@ -110,7 +110,7 @@ def _contiguous_copy(array: Floats) -> Floats:
     return np.array(array, dtype=float, order="C")
 
 
-@kernel
+@compiled_kernel
 def _value_blocks(
     costs: _Costs,
     demand: Blocks,
@@ -154,7 +154,7 @@ def _value_blocks(
                     values[j, first_column + lane] = work.best[solved_row + lane] + sunk_cost
 
 
-@step
+@compiled_inline
 def _new_work(periods: int) -> _Work:
     """Working arrays for so many periods, with room for arcs that run past the last."""
     rows = periods + _ARCS_AT_ONCE
@@ -168,7 +168,7 @@ def _new_work(periods: int) -> _Work:
     )
 
 
-@step
+@compiled_inline
 def _load_period(work: _Work, lanes: Floats, lane_set: int, j: int, offset: float) -> None:
     """Set period j's demand to the set's lanes plus the offset, and reset the best costs.
 
@@ -183,7 +183,7 @@ def _load_period(work: _Work, lanes: Floats, lane_set: int, j: int, offset: floa
         work.best[lane] += 0.0 if needed == 0 else np.inf
 
 
-@step
+@compiled_inline
 def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane_count: Any) -> Any:
     """Find each lane's least cost from period j, and return where in `work.best` those costs start.
 
@@ -208,7 +208,7 @@ def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane
     return with_stock if has_stock else without_stock
 
 
-@step
+@compiled_inline
 def _copy_lanes(
     target: Floats, target_start: Any, source: Floats, source_start: Any, count: Any
 ) -> None:
@@ -217,7 +217,7 @@ def _copy_lanes(
         target[target_start + lane] = source[source_start + lane]
 
 
-@step
+@compiled_inline
 def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) -> None:
     """Lower one row of `work.best` by each order in period j for the demand from `first` on.
 
@@ -249,7 +249,7 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first: int, row_start: Any) 
             _try_four_arcs(work, k, is_new_order, setup, row_start)
 
 
-@step
+@compiled_inline
 def _second_order_pays(costs: _Costs, work: _Work, first: int, k: int, tier: int) -> bool:
     """Whether an order for the periods `first` to k loses to adding a second one, in every lane.
 
@@ -267,7 +267,7 @@ def _second_order_pays(costs: _Costs, work: _Work, first: int, k: int, tier: int
     return pays
 
 
-@step
+@compiled_inline
 def _try_four_arcs(work: _Work, k: int, is_new_order: bool, setup: float, row_start: Any) -> None:
     """Extend an order through the periods k to k + 3, and lower one row of `work.best` by it.
 
@@ -301,7 +301,7 @@ def _try_four_arcs(work: _Work, k: int, is_new_order: bool, setup: float, row_st
         best[at_best] = _smaller(_smaller(best[at_best], shorter_arcs), longer_arcs)
 
 
-@step
+@compiled_inline
 def _smaller(a: float, b: float) -> float:
     """The smaller of two numbers. Unlike `min`, this is one vector instruction."""
     return a if a < b else b

@@ -81,7 +81,7 @@ def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
     paid_for[has_price] = cost_of_goods[has_price] / purchase.prices[has_price]
     if books.inputs.supplier is not None:
         tariff = books.inputs.supplier.tariffs[product_index]
-        paid_for = tariff.in_cases(paid_for)  # still in units, but rounded up to fill whole cases
+        paid_for = tariff.rounded_up_to_cases(paid_for)
     packed = books.packs(product_index, purchase).bought
     return attrs.evolve(goods_charge(purchase), packed=packed, paid_for=paid_for)
 

@@ -9,8 +9,9 @@ units. Letting it *pick* just the arcs on which it gains can only overstate what
 
 Any spread gives a bound, and `tighten` looks for a good one by subgradient steps. This module sees
 only arrays, with retailers last; `_search.py` makes them and does the branching. The compiled parts
-stay in this one file, because numba's cache watches no other. Python calls a `@kernel`, and only
-compiled code calls its helpers: a `@step` is inlined, and a `@part` is a function of its own.
+stay in this one file, because numba's cache watches no other. Python calls a `@compiled_kernel`,
+and only compiled code calls its helpers: a `@compiled_inline` is inlined, and a `@compiled_helper`
+is a function of its own.
 
 Branching puts a retailer IN the group, so that it picks every arc, or OUT of it, or leaves it FREE.
 An arc with the tier `_WAIT` has no order, and only puts off the first one.
@@ -29,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
-from coopgames_lot_sizing.fast._compiling import kernel, part, step
+from coopgames_lot_sizing.fast._compiling import compiled_helper, compiled_inline, compiled_kernel
 
 FREE = 0
 IN = 1
@@ -131,7 +132,7 @@ def closing_bound(best_excess: float, tolerance: float) -> float:
     return to_beat + _PART_OF_TOLERANCE * tolerance
 
 
-_compiled_closing_bound = step(closing_bound)
+_compiled_closing_bound = compiled_inline(closing_bound)
 
 
 def tighten(
@@ -172,7 +173,7 @@ def tighten(
     )
 
 
-@kernel
+@compiled_kernel
 def _descend(
     problem: Problem,
     retailers: _Retailers,
@@ -222,7 +223,7 @@ def _descend(
     return least_bound
 
 
-@step
+@compiled_inline
 def _bound_and_try_groups(
     problem: Problem,
     retailers: _Retailers,
@@ -250,7 +251,7 @@ def _bound_and_try_groups(
     return bound
 
 
-@step
+@compiled_inline
 def _empty_scratch(periods: int, retailer_count: int) -> _Scratch:
     """Working arrays for one product's path over so many periods."""
     path = _Path(heads=np.empty(periods, dtype=np.int64), tiers=np.empty(periods, dtype=np.int64))
@@ -262,7 +263,7 @@ def _empty_scratch(periods: int, retailer_count: int) -> _Scratch:
     )
 
 
-@part
+@compiled_helper
 def _fill_longest_path(
     problem: Problem, p: int, spread: Floats, retailers: _Retailers, path: _Path
 ) -> float:
@@ -298,21 +299,21 @@ def _fill_longest_path(
     return to_go[0]
 
 
-@step
+@compiled_inline
 def _set_arc(path: _Path, node: int, head: int, tier: int) -> None:
     """Make the path go from `node` to `head`, by an order in this tier."""
     path.heads[node] = head
     path.tiers[node] = tier
 
 
-@step
+@compiled_inline
 def _reset_gains(gains: Floats, states: Integers) -> None:
     """Start an arc: all gain 0, but those who are OUT gain −∞, so that they never pick it."""
     for i in range(len(gains)):
         gains[i] = -np.inf if states[i] == OUT else 0.0
 
 
-@step
+@compiled_inline
 def _farthest(reach: Integers) -> int:
     """`reach.max()`, as a loop, which compiles much faster."""
     farthest = 0
@@ -321,14 +322,14 @@ def _farthest(reach: Integers) -> int:
     return farthest
 
 
-@step
+@compiled_inline
 def _add_gains(gains: Floats, spread: Floats, needs: Floats, unit_cost: float) -> None:
     """Extend an arc by one period: each retailer gains its spread there, less its needs' cost."""
     for i in range(len(gains)):
         gains[i] += spread[i] - unit_cost * needs[i]
 
 
-@part
+@compiled_helper
 def _total_gain(gains: Floats, floors: Floats, reach: Integers, k: int) -> float:
     """Σ_i max(floor_i, g_i) for an arc to node k.
 
@@ -341,7 +342,7 @@ def _total_gain(gains: Floats, floors: Floats, reach: Integers, k: int) -> float
     return total
 
 
-@part
+@compiled_helper
 def _try_waiting(
     needs: Floats, spread: Floats, retailers: _Retailers, to_go: Floats, path: _Path
 ) -> None:
@@ -368,7 +369,7 @@ def _try_waiting(
             _set_arc(path, 0, k, _WAIT)
 
 
-@part
+@compiled_helper
 def _fill_picks_and_add_costs(
     problem: Problem,
     p: int,
@@ -401,7 +402,7 @@ def _fill_picks_and_add_costs(
         j = k
 
 
-@step
+@compiled_inline
 def _fill_gains_and_add_costs(
     problem: Problem,
     p: int,
@@ -429,7 +430,7 @@ def _fill_gains_and_add_costs(
         unit_cost += problem.holding[p, t]
 
 
-@part
+@compiled_helper
 def _fill_cheapest_path(problem: Problem, p: int, group: Floats, path: _Path) -> float:
     """The group's least cost for product p, by a shortest path, which goes into `path`."""
     needs, setups, unit_prices, holding, _ = problem
@@ -456,7 +457,7 @@ def _fill_cheapest_path(problem: Problem, p: int, group: Floats, path: _Path) ->
     return to_go[0]
 
 
-@step
+@compiled_inline
 def _fill_group_demand(demand: Floats, needs: Floats, group: Floats) -> None:
     """`demand[:] = needs @ group`, for periods × retailers of needs."""
     for t in range(len(demand)):
@@ -465,7 +466,7 @@ def _fill_group_demand(demand: Floats, needs: Floats, group: Floats) -> None:
             demand[t] += needs[t, i] * group[i]
 
 
-@step
+@compiled_inline
 def _put_off_first_order(demand: Floats, to_go: Floats, path: _Path) -> None:
     """Let the path wait through first periods without demand, as long as that costs no more.
 
@@ -479,7 +480,7 @@ def _put_off_first_order(demand: Floats, to_go: Floats, path: _Path) -> None:
             _set_arc(path, 0, k, _WAIT)
 
 
-@part
+@compiled_helper
 def _mark_as_tried(group: Floats, tried: Integers) -> bool:
     """Enter the group in the hash table `tried`, and return whether it is new there.
 
@@ -494,7 +495,7 @@ def _mark_as_tried(group: Floats, tried: Integers) -> bool:
     return is_new
 
 
-@part
+@compiled_helper
 def _keep_if_better(best: BestGroups, group: Floats, excess: float) -> bool:
     """Put a group in the place of the worst one kept, if it gains more. Returns whether it did."""
     worst = 0
@@ -509,7 +510,7 @@ def _keep_if_better(best: BestGroups, group: Floats, excess: float) -> bool:
     return True
 
 
-@part
+@compiled_helper
 def _try_groups_from_plan(
     problem: Problem, retailers: _Retailers, spread: Floats, best: BestGroups, scratch: _Scratch
 ) -> None:
@@ -541,7 +542,7 @@ def _try_groups_from_plan(
             return
 
 
-@part
+@compiled_helper
 def _update_direction(descent: _Descent, scores: BranchingScores) -> None:
     """Shrink the old direction and add the subgradient to it. Add this pass to the `scores`.
 
@@ -568,7 +569,7 @@ def _update_direction(descent: _Descent, scores: BranchingScores) -> None:
         scores.leaning[i] += mean_picked[i] - 0.5
 
 
-@step
+@compiled_inline
 def _largest_excess(excesses: Floats) -> float:
     """`excesses.max(initial=0)`, as a loop, which compiles much faster."""
     largest = 0.0
@@ -577,14 +578,14 @@ def _largest_excess(excesses: Floats) -> float:
     return largest
 
 
-@part
+@compiled_helper
 def _fill(values: Floats, value: float) -> None:
     """`values[:] = value`, as a loop, which compiles much faster."""
     for i in range(len(values)):
         values[i] = value
 
 
-@part
+@compiled_helper
 def _copy(target: Floats, source: Floats) -> None:
     """`target[:] = source` for two tables, as loops, which compile much faster."""
     for t in range(len(source)):
@@ -592,7 +593,7 @@ def _copy(target: Floats, source: Floats) -> None:
             target[t, i] = source[t, i]
 
 
-@part
+@compiled_helper
 def _squared_norm(direction: Floats, weights: Floats) -> float:
     """Σ weights · direction², over all entries."""
     total = 0.0
@@ -602,7 +603,7 @@ def _squared_norm(direction: Floats, weights: Floats) -> float:
     return total
 
 
-@part
+@compiled_helper
 def _move(spread: Floats, length: float, weights: Floats, direction: Floats) -> None:
     """Take length · weights · direction off `spread`, in place."""
     for t in range(len(spread)):

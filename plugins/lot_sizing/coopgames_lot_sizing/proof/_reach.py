@@ -5,8 +5,9 @@ which that order can last before the retailer alone would gain from a second ord
 has the retailer would gain too, so no best plan of such a group has a longer arc.
 
 The *arc* (j, k) is one order in period j that lasts until node k. A *tier* is a setup cost with a
-unit price, and an order pays by the tier that is cheapest for it. `@kernel` compiles a function
-that Python calls, and `@part` compiles a helper that only compiled code can call.
+unit price, and an order pays by the tier that is cheapest for it. `@compiled_kernel` compiles a
+function that Python calls, and `@compiled_helper` compiles a helper that only compiled code can
+call.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ import numpy as np
 
 from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Floats, Integers
-from coopgames_lot_sizing.fast._compiling import kernel, part
+from coopgames_lot_sizing.fast._compiling import compiled_helper, compiled_kernel
 
 _TIE_MARGIN_FACTOR = 1.00001  # a factor on the units at which a second order breaks even
 
@@ -44,7 +45,7 @@ def reaches(
     return reach
 
 
-@kernel
+@compiled_kernel
 def _shorten_all(
     reach: Integers, needed_before: Floats, setups: Floats, unit_prices: Floats, holding: Floats
 ) -> None:
@@ -57,7 +58,7 @@ def _shorten_all(
             _shorten(reach[j, tier], j, needed_before, setups[tier], unit_prices[tier], holding)
 
 
-@part
+@compiled_helper
 def _shorten(
     reach: Integers,
     j: int,

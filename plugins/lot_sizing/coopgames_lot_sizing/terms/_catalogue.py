@@ -18,7 +18,7 @@ from coopgames_lot_sizing.terms.passes._arrays import Goods
 class Catalogue:
     """An order of x > 0 costs its setup, and its goods have the value
 
-        min over the offers of  fixed + max(floor, rate · y),
+        min over the offers of  fixed + max(min_charge, rate · y),
 
     where y is x in whole cases. Those three arrays are products × periods × offers. A product with
     fewer offers than another has an infinite `fixed` for the rest.
@@ -27,10 +27,10 @@ class Catalogue:
     setups: Floats
     fixed: Floats
     rate: Floats
-    floor: Floats
+    min_charge: Floats
     sizes: Floats
     """By product, the room that a unit takes in a truck."""
-    closed: Flags
+    is_before_first_delivery: Flags
     """Products × periods in which nothing can be delivered yet."""
     goods: Goods
 
@@ -39,38 +39,42 @@ class Catalogue:
         """The catalogue of these tariffs, of which there is one for each product."""
         periods = len(tariffs[0].holding)
         setups = np.array([tariff.tiers.base_setups for tariff in tariffs], dtype=float)
-        offers_by_product = [tariff.flat_offers for tariff in tariffs]  # arrays of periods × offers
+        offers_by_product = [
+            tariff.offers_by_period for tariff in tariffs
+        ]  # arrays of periods × offers
         most_offers = max(offers.rate.shape[1] for offers in offers_by_product)
         shape = (len(tariffs), periods, most_offers)
         fixed = np.full(shape, np.inf)
         rate = np.zeros(shape)
-        floor = np.zeros(shape)
+        min_charge = np.zeros(shape)
         for product, offers in enumerate(offers_by_product):
             count = offers.rate.shape[1]
-            # A tariff's offer charges for no fewer than `least` units, so it costs
-            # fixed + rate · max(y, least). Its `fixed` includes the setup, which we keep apart.
+            # A tariff's offer charges for no fewer than `min_units` units, so it costs
+            # fixed + rate · max(y, min_units). Its `fixed` includes the setup, which we keep apart.
             fixed[product, :, :count] = offers.fixed - setups[product, :, None]
             rate[product, :, :count] = offers.rate
-            floor[product, :, :count] = offers.rate * offers.least
+            min_charge[product, :, :count] = offers.rate * offers.min_units
 
         sizes = np.array([tariff.size for tariff in tariffs], dtype=float)  # room in a truck
         first_deliveries = np.array([tariff.first_delivery for tariff in tariffs])
-        closed = np.arange(periods) < first_deliveries[:, None]  # nothing can be delivered yet
+        is_before_first_delivery = (
+            np.arange(periods) < first_deliveries[:, None]
+        )  # nothing can be delivered yet
         goods = _goods_of(tariffs, periods)  # cases, holding, lateness and shelf lives
-        return cls(setups, fixed, rate, floor, sizes, closed, goods)
+        return cls(setups, fixed, rate, min_charge, sizes, is_before_first_delivery, goods)
 
     def of_product(self, product: int) -> "Catalogue":
         """The catalogue of this product alone. Every array keeps its first axis, of length 1."""
         one = slice(product, product + 1)
-        case, holding, lateness, shelf_life = self.goods
+        case, holding, lateness_cost, shelf_life = self.goods
         return Catalogue(
             self.setups[one],
             self.fixed[one],
             self.rate[one],
-            self.floor[one],
+            self.min_charge[one],
             self.sizes[one],
-            self.closed[one],
-            Goods(case[one], holding[one], lateness[one], shelf_life[one]),
+            self.is_before_first_delivery[one],
+            Goods(case[one], holding[one], lateness_cost[one], shelf_life[one]),
         )
 
     def values(self, orders: Floats, periods: slice = slice(None)) -> Floats:
@@ -79,14 +83,14 @@ class Catalogue:
         `periods` says which periods the columns are. If it is just one, every column is another
         candidate for that period's delivery.
         """
-        case = self.goods.case[:, None]
+        case = self.goods.case_size[:, None]
         has_cases = case > 0
         # The tolerance keeps a rounding error from starting another case.
         cases = np.ceil(orders / np.where(has_cases, case, 1.0) * (1 - TOLERANCE))
         units_paid_for = np.where(has_cases, cases * case, orders)
         # These two are products × periods × offers.
         at_rate = self.rate[:, periods] * units_paid_for[:, :, None]
-        quotes = self.fixed[:, periods] + np.maximum(self.floor[:, periods], at_rate)
+        quotes = self.fixed[:, periods] + np.maximum(self.min_charge[:, periods], at_rate)
         return quotes.min(axis=2) * (orders > 0)
 
     def keeping(self, balances: Floats) -> Floats:
@@ -95,8 +99,8 @@ class Catalogue:
         A balance is the stock, or the backlog if it is negative. For a product that may not be
         late, a negative one can only be a rounding error, and costs nothing.
         """
-        lateness = np.where(self.goods.lateness < np.inf, self.goods.lateness, 0.0)
-        cost_per_unit = np.where(balances > 0, self.goods.holding, -lateness)
+        lateness_cost = np.where(self.goods.lateness_cost < np.inf, self.goods.lateness_cost, 0.0)
+        cost_per_unit = np.where(balances > 0, self.goods.holding, -lateness_cost)
         return cost_per_unit * balances
 
 
@@ -106,13 +110,13 @@ def _goods_of(tariffs: Sequence[Tariff], periods: int) -> Goods:
     A product that may not be late gets an infinite lateness, and one that never spoils gets a
     shelf life of all the periods.
     """
-    lateness = np.full((len(tariffs), periods), np.inf)
+    lateness_cost = np.full((len(tariffs), periods), np.inf)
     for product, tariff in enumerate(tariffs):
         if tariff.backlog is not None:
-            lateness[product] = tariff.backlog
+            lateness_cost[product] = tariff.backlog
     return Goods(
-        case=np.array([tariff.case for tariff in tariffs], dtype=float),
+        case_size=np.array([tariff.case for tariff in tariffs], dtype=float),
         holding=np.array([tariff.holding for tariff in tariffs], dtype=float),
-        lateness=lateness,
+        lateness_cost=lateness_cost,
         shelf_life=np.array([tariff.shelf_life or periods for tariff in tariffs]),
     )

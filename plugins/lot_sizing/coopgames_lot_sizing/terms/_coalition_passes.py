@@ -14,7 +14,7 @@ import numpy as np
 from coopgames import check_time
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.fast._threads import thread_count, thread_pool
-from coopgames_lot_sizing.terms._holdings import Holdings
+from coopgames_lot_sizing.terms._ownership import Ownership
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 from coopgames_lot_sizing.terms.passes._passes import PassResults, run_passes
@@ -25,20 +25,20 @@ _LARGEST_EXPONENT = 60  # so that the number of subsets of buyers cannot overflo
 
 @attrs.frozen(eq=False, slots=False)
 class CoalitionPasses:
-    """Bounds coalitions' costs from each period on. `holdings` has an entry for each product."""
+    """Bounds coalitions' costs from each period on. `ownerships` has an entry for each product."""
 
     supplier: Supplier
-    holdings: Sequence[Holdings]
+    ownerships: Sequence[Ownership]
 
     @cached_property
     def unavoidable_costs_to_go(self) -> Floats:
         """Retailers × periods: what their own units cost them from then on, whatever is ordered."""
-        return np.sum([holdings.unavoidable_costs_to_go for holdings in self.holdings], axis=0)
+        return np.sum([ownership.unavoidable_costs_to_go for ownership in self.ownerships], axis=0)
 
     @cached_property
     def _buyers(self) -> Flags:
         """Products × retailers: whether the retailer needs the product in any period."""
-        return np.array([holdings.product.needs.any(axis=1) for holdings in self.holdings])
+        return np.array([ownership.product.needs.any(axis=1) for ownership in self.ownerships])
 
     def lower_bounds(self, costs: OrderCosts, members: Flags) -> tuple[Floats, Flags]:
         """Coalitions × periods of lower bounds at these `costs`, and which coalitions' are exact.
@@ -50,7 +50,7 @@ class CoalitionPasses:
         values = members @ self.unavoidable_costs_to_go
         exact = np.ones(len(members), dtype=bool)
         with thread_pool(thread_count(), wait=True) as pool:
-            for product in range(len(self.holdings)):
+            for product in range(len(self.ownerships)):
                 distinct_buyers, row_of_coalition = _distinct_rows(members & self._buyers[product])
                 batches = self._passes_for_product(costs, product, distinct_buyers, pool)
                 values += np.vstack([batch.values for batch in batches])[row_of_coalition]
@@ -61,10 +61,10 @@ class CoalitionPasses:
         self, costs: OrderCosts, product: int, members: Flags, pool: ThreadPoolExecutor
     ) -> list[PassResults]:
         """The passes for one product and all these coalitions, in batches on the threads."""
-        holdings = self.holdings[product]
+        ownership = self.ownerships[product]
         # Both are coalitions × periods. A pass starts from the units received before each period.
-        needs = members @ holdings.product.needs
-        start_levels = members @ holdings.received_before
+        needs = members @ ownership.product.needs
+        start_levels = members @ ownership.received_before
         goods = self.supplier.catalogue.goods
 
         def pass_batch(first: int) -> PassResults:
@@ -88,9 +88,9 @@ class CoalitionPasses:
         _, retailer_count = self._buyers.shape
         is_member = np.arange(retailer_count) % 2 == 0
         # Both are products × periods. A pass starts from the units received before each period.
-        needs = np.array([is_member @ holdings.product.needs for holdings in self.holdings])
+        needs = np.array([is_member @ ownership.product.needs for ownership in self.ownerships])
         start_levels = np.array(
-            [is_member @ holdings.received_before for holdings in self.holdings]
+            [is_member @ ownership.received_before for ownership in self.ownerships]
         )
         sample = run_passes(costs, self.supplier.catalogue.goods, needs, start_levels=start_levels)
 

@@ -11,10 +11,10 @@ def just_in_time(supplier: Supplier, needs: Floats) -> Floats:
 
     The `needs` and the orders that come back are products × periods of units.
     """
-    closed = supplier.catalogue.closed
-    units = np.where(closed, 0.0, needs)
-    first_open_period = closed.sum(axis=1)
-    needed_before_then = (needs * closed).sum(axis=1)
+    is_before_first_delivery = supplier.catalogue.is_before_first_delivery
+    units = np.where(is_before_first_delivery, 0.0, needs)
+    first_open_period = is_before_first_delivery.sum(axis=1)
+    needed_before_then = (needs * is_before_first_delivery).sum(axis=1)
     units[np.arange(len(needs)), first_open_period] += needed_before_then
     return units
 
@@ -69,7 +69,7 @@ def _holding_costs_from(j: int, supplier: Supplier, needs: Floats) -> Floats:
 
     periods_held = np.arange(later_needs.shape[1])
     is_spoilt = periods_held >= goods.shelf_life[:, None]
-    cannot_come_yet = supplier.catalogue.closed[:, j, None]
+    cannot_come_yet = supplier.catalogue.is_before_first_delivery[:, j, None]
     is_unmet = (is_spoilt | cannot_come_yet) & (later_needs > 0)
     costs[is_unmet.any(axis=0)] = np.inf
     return costs

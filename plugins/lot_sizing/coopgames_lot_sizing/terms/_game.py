@@ -32,14 +32,14 @@ from coopgames_lot_sizing.months._game import GroupGame
 from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.terms import _statements
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
-from coopgames_lot_sizing.terms._holdings import Holdings
 from coopgames_lot_sizing.terms._lower_bounds import MOST_PLAYERS, LowerBounds
 from coopgames_lot_sizing.terms._milp import PlanningProgram
+from coopgames_lot_sizing.terms._ownership import Ownership
 from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, Orders, Planner, rough_effort
 from coopgames_lot_sizing.terms._price_program import dual_prices
 from coopgames_lot_sizing.terms._prices import Prices, price_overcharges
-from coopgames_lot_sizing.terms._responses import true_order_costs
-from coopgames_lot_sizing.terms._rules import bills, dual_price, even_prices, pro_rata
+from coopgames_lot_sizing.terms._responses import standalone_order_costs
+from coopgames_lot_sizing.terms._rules import bills, dual_price, pro_rata, pro_rata_unit_prices
 from coopgames_lot_sizing.terms._safest import safest_split
 from coopgames_lot_sizing.terms._subgames import SearchedSubgame, Subgame
 from coopgames_lot_sizing.terms._supplier import Supplier
@@ -82,31 +82,31 @@ class TermsGame(GroupGame):
         return self._planner.best(self._needs, start=0, seconds=time_left() / 2)
 
     @cached_property
-    def _holdings(self) -> list[Holdings]:
+    def _ownership_by_product(self) -> list[Ownership]:
         """For each product, which retailer owns what along the plan."""
         by_product = zip(self._products, self.supplier.tariffs, self._orders.units, strict=True)
-        return [Holdings(product, tariff, orders) for product, tariff, orders in by_product]
+        return [Ownership(product, tariff, orders) for product, tariff, orders in by_product]
 
     @cached_property
     def _prices(self) -> Prices:
         """Prices for each product and period that no group can undercut, and that charge most."""
         # Of the prices that charge most, we want those nearest to what pro-rata charges.
-        even = even_prices(self.supplier, self._holdings)
+        pro_rata_prices = pro_rata_unit_prices(self.supplier, self._ownership_by_product)
         seconds = max(time_left() / 2, _LEAST_SECONDS_FOR_PRICES)
-        return dual_prices(self.supplier, self._needs, even, self._orders.cost, seconds)
+        return dual_prices(self.supplier, self._needs, pro_rata_prices, self._orders.cost, seconds)
 
     @cached_property
-    def _share_bounds(self) -> ShareBounds:
+    def _price_bounds(self) -> ShareBounds:
         """Each retailer's needs from each period on at the prices, and how far those may be off."""
-        pairs = zip(self._holdings, self._prices.unit_prices, strict=True)
-        floors = total(owned.share_floors(prices) for owned, prices in pairs)
+        pairs = zip(self._ownership_by_product, self._prices.unit_prices, strict=True)
+        floors = total(ownership.share_floors(prices) for ownership, prices in pairs)
         overcharges_by_delivery = price_overcharges(self._needs, self._prices)
         return ShareBounds(floors, from_then_on(overcharges_by_delivery))
 
     @cached_property
     def _passes(self) -> CoalitionPasses:
         """Runs the backward passes for coalitions that leave with their stock under this plan."""
-        return CoalitionPasses(self.supplier, self._holdings)
+        return CoalitionPasses(self.supplier, self._ownership_by_product)
 
     @cached_property
     def coalition_values(self) -> Values:
@@ -124,8 +124,8 @@ class TermsGame(GroupGame):
     def lower_bounds(self) -> LowerBounds:
         """The table of a lower bound on each coalition's cost from each period on."""
         to_go = from_then_on(self.period_costs())
-        share_bounds = self._share_bounds
-        return LowerBounds(self._passes, self.coalition_values, share_bounds, to_go)
+        price_bounds = self._price_bounds
+        return LowerBounds(self._passes, self.coalition_values, price_bounds, to_go)
 
     @cached_property
     def suits_solver(self) -> bool:
@@ -152,7 +152,7 @@ class TermsGame(GroupGame):
         if not supplier.has_extra_terms:
             return False
         coalitions = 2.0 ** min(len(self.players), _MOST_EVER_LISTED)
-        work = self._passes.estimated_work(true_order_costs(supplier), coalitions)
+        work = self._passes.estimated_work(standalone_order_costs(supplier), coalitions)
         return work > _MOST_LISTING_WORK
 
     @property
@@ -203,7 +203,7 @@ class TermsGame(GroupGame):
         if not self._orders.gap:
             return 0.0
         # By the prices, a retailer pays at least its `priced_needs` less the `overcharge`.
-        priced_needs, overcharge = self._share_bounds.from_first_period()
+        priced_needs, overcharge = self._price_bounds.from_first_period()
         above_prices = self.period_costs().sum() - priced_needs.sum() + overcharge
         gap = float(min(self._orders.gap, above_prices))
         if gap > TOLERANCE * self._orders.cost:
@@ -212,7 +212,7 @@ class TermsGame(GroupGame):
 
     def period_costs(self) -> Floats:
         """By period, what the group pays for its delivery, its stock and its backlog."""
-        keeping = total(owned.keeping_costs for owned in self._holdings)
+        keeping = total(ownership.keeping_costs for ownership in self._ownership_by_product)
         return self.supplier.delivery_costs(self._orders.units) + keeping.sum(axis=0)
 
     def subgame(self, start: int) -> TUGame:
@@ -241,7 +241,7 @@ class TermsGame(GroupGame):
 
         `shares` is retailers × periods: what each is billed from that period on.
         """
-        return self._share_bounds.excess_bounds(shares)
+        return self._price_bounds.excess_bounds(shares)
 
     def subgroup_bounds(self, shares: Floats) -> Floats | None:
         """By period, the most that a coalition short of the whole group gains under the `shares`.
@@ -252,7 +252,7 @@ class TermsGame(GroupGame):
         if not (self.has_lower_bounds and self.is_slow_to_list):
             return None
         bounds = self.lower_bounds
-        bounds.raise_where_gaining(shares)
+        bounds.tighten_where_gaining(shares)
         if not self._cannot_list_in_time:
             return bounds.largest_gains(shares)
         if not self._is_only_rounding(bounds.largest_gains(shares), shares):
@@ -263,11 +263,16 @@ class TermsGame(GroupGame):
 
     def pro_rata(self) -> Floats:
         """Retailers × periods of bills, when every unit of an order costs the same."""
-        return bills(self._holdings, pro_rata(self.supplier, self._holdings))
+        return bills(
+            self._ownership_by_product, pro_rata(self.supplier, self._ownership_by_product)
+        )
 
     def dual_price(self) -> Floats:
         """Retailers × periods of bills, when units are charged at the dual prices."""
-        return bills(self._holdings, dual_price(self.supplier, self._holdings, self._prices))
+        return bills(
+            self._ownership_by_product,
+            dual_price(self.supplier, self._ownership_by_product, self._prices),
+        )
 
     def safest(self) -> Floats:
         """Retailers × periods: the bills under which bounds prove the least gain from leaving.
@@ -280,7 +285,7 @@ class TermsGame(GroupGame):
     def _safest(self) -> Floats:
         """The bills of `safest_split`. Without lower bounds or time for it, the dual-price ones."""
         if self.has_lower_bounds:
-            units_bought = total(owned.bought for owned in self._holdings)
+            units_bought = total(ownership.bought for ownership in self._ownership_by_product)
             is_still_buying = from_then_on(units_bought) > 0
             with suppress(TimeoutError):
                 safest_bills = safest_split(self.lower_bounds, self.pro_rata(), is_still_buying)
@@ -321,7 +326,7 @@ class TermsGame(GroupGame):
         best_cost = self._orders.cost
         # The program leaves out the holding and lateness that no new order can change.
         unavoidable_keeping = total(
-            owned.unavoidable_keeping.sum(axis=0) for owned in self._holdings
+            ownership.unavoidable_keeping.sum(axis=0) for ownership in self._ownership_by_product
         )
         for part in _PARTS_OF_TOLERANCE:
             program = PlanningProgram(
@@ -382,7 +387,7 @@ class TermsGame(GroupGame):
         if self.books.alone_bounds is not None:
             return self.books.alone_bounds
         # By the prices, a retailer pays at least its `priced_needs` less the `overcharge`.
-        priced_needs, overcharge = self._share_bounds.from_first_period()
+        priced_needs, overcharge = self._price_bounds.from_first_period()
         effort = rough_effort(plan_count=len(self.players))
         least, most = self.coalition_values.bounds_alone(start=0, effort=effort).T
         least_by_prices = np.minimum(priced_needs - overcharge, most)
@@ -423,8 +428,8 @@ class TermsGame(GroupGame):
         units = self._orders.units
         goods_values = self.supplier.catalogue.values(units)
         setup_costs = self.supplier.setup_costs(units)
-        by_product = zip(self._holdings, goods_values, setup_costs, strict=True)
-        return [_purchase(owned, goods, setups) for owned, goods, setups in by_product]
+        by_product = zip(self._ownership_by_product, goods_values, setup_costs, strict=True)
+        return [_purchase(ownership, goods, setups) for ownership, goods, setups in by_product]
 
     def _shared_charges(self) -> SharedCosts:
         """The delivery charges and the trucks' fares by period, each paired with its weights.
@@ -433,18 +438,25 @@ class TermsGame(GroupGame):
         """
         supplier = self.supplier
         units = self._orders.units
-        units_bought = total(owned.bought for owned in self._holdings)
-        room_taken = total(owned.bought * owned.tariff.size for owned in self._holdings)
-        fares = supplier.truck_cost * supplier.added_trucks(units)
-        return [(supplier.added_delivery_charges(units), units_bought), (fares, room_taken)]
+        units_bought = total(ownership.bought for ownership in self._ownership_by_product)
+        room_taken = total(
+            ownership.bought * ownership.tariff.size for ownership in self._ownership_by_product
+        )
+        fares = supplier.truck_cost * supplier.trucks_beyond_prepaid(units)
+        return [
+            (supplier.delivery_charges_beyond_prepaid(units), units_bought),
+            (fares, room_taken),
+        ]
 
     def _plan_columns(self) -> Sequence[Series]:
         """The report's columns for the group's orders, stock, backlog and trucks."""
-        return _statements.plan_series(self.supplier, self._holdings)
+        return _statements.plan_series(self.supplier, self._ownership_by_product)
 
     def details(self) -> dict[str, Any]:
         """A result's details: the plan and its prices, its gap, its order dates and its account."""
-        details = _statements.details(self.players, self.supplier, self._holdings, self._prices)
+        details = _statements.details(
+            self.players, self.supplier, self._ownership_by_product, self._prices
+        )
         details["plan_gap"] = self.plan_gap()
         details.update(self._lead_details())
         details.update(account_details(self.books, self.purchases(), self.period_costs()))
@@ -452,7 +464,7 @@ class TermsGame(GroupGame):
 
     def _dual_shares(self) -> list[Floats]:
         """For each product, retailers × periods of dual-price shares of its orders, at least 0."""
-        shares = dual_price(self.supplier, self._holdings, self._prices)
+        shares = dual_price(self.supplier, self._ownership_by_product, self._prices)
         return [np.maximum(product_shares, 0.0) for product_shares in shares]
 
     def stated_costs(self) -> Sequence[Series]:
@@ -463,27 +475,27 @@ class TermsGame(GroupGame):
     def explain(self, rule: str, bills: Floats) -> Sequence[Series]:
         """The columns of the retailers' statements, for `bills` that this `rule` gave."""
         return _statements.statement_columns(
-            self.supplier, self._holdings, self._prices, rule, bills
+            self.supplier, self._ownership_by_product, self._prices, rule, bills
         )
 
 
-def _purchase(owned: Holdings, goods: Floats, setups: Floats) -> Purchase:
+def _purchase(ownership: Ownership, goods: Floats, setups: Floats) -> Purchase:
     """One product's purchase, given the cost of its goods and of its setups by period.
 
     A unit's price is the goods' cost over all the units paid for. Those include the *surplus*,
     which only fills up a case or reaches the least that an offer charges for, and is not taken.
     A period without an order shows the list price.
     """
-    units_paid_for = owned.orders + _statements.surplus_units(owned)
-    prices = owned.tariff.tiers.list_prices.astype(float)
+    units_paid_for = ownership.orders + _statements.surplus_units(ownership)
+    prices = ownership.tariff.tiers.list_prices.astype(float)
     np.divide(goods, units_paid_for, out=prices, where=units_paid_for > 0)
     return Purchase(
-        product=owned.product,
-        bought=owned.bought,
+        product=ownership.product,
+        bought=ownership.bought,
         prices=prices,
         goods=goods,
         setups=setups,
-        stock=owned.stock,
-        late=owned.late,
-        keeping=owned.keeping_costs,
+        stock=ownership.stock,
+        late=ownership.late,
+        keeping=ownership.keeping_costs,
     )

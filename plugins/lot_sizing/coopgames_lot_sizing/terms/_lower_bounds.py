@@ -31,7 +31,7 @@ from coopgames_lot_sizing.terms._planner import (
     rough_effort,
     user_allows_long_run,
 )
-from coopgames_lot_sizing.terms._responses import true_order_costs
+from coopgames_lot_sizing.terms._responses import standalone_order_costs
 from coopgames_lot_sizing.terms._search import PlanSearch
 from coopgames_lot_sizing.terms._values import Values
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
@@ -71,13 +71,13 @@ def _typical_groups(sizes: Floats) -> list[Integers]:
     return [by_size, by_size[::2], by_size[[middle]]]
 
 
-def _bounds_from_prices(members: Flags, share_bounds: ShareBounds) -> Floats:
+def _bounds_from_prices(members: Flags, price_bounds: ShareBounds) -> Floats:
     """Return the first lower bounds, as [coalition, period], for `members[coalition, retailer]`.
 
     A coalition pays at least what its members' stock and needs cost at the prices, less the most
     that those prices could overcharge any coalition.
     """
-    floors, overcharges = share_bounds  # [retailer, period] and [period]
+    floors, overcharges = price_bounds  # [retailer, period] and [period]
     bounds = members @ floors - overcharges
     bounds[0] = 0.0  # the empty coalition
     return bounds
@@ -86,26 +86,26 @@ def _bounds_from_prices(members: Flags, share_bounds: ShareBounds) -> Floats:
 class LowerBounds:
     """`table[c, r]` is a lower bound on what coalition c pays if it leaves in period r.
 
-    `members[c]` says who is in it. The table starts from the `share_bounds`. The whole group's row
+    `members[c]` says who is in it. The table starts from the `price_bounds`. The whole group's row
     is no bound, but `to_go`: what it pays from each period on under its plan.
     `_next_relaxation[c]` is the number of the first relaxation that coalition c has not had.
     """
 
     def __init__(
-        self, passes: CoalitionPasses, values: Values, share_bounds: ShareBounds, to_go: Floats
+        self, passes: CoalitionPasses, values: Values, price_bounds: ShareBounds, to_go: Floats
     ) -> None:
         self._passes = passes
         self._values = values  # makes a coalition's own plans, where the passes are not enough
-        retailers = len(share_bounds.floors)
+        retailers = len(price_bounds.floors)
         self._whole_group = 2**retailers - 1
         self.members: Flags = members_of(np.arange(2**retailers), retailers)
-        self.table = _bounds_from_prices(self.members, share_bounds)
+        self.table = _bounds_from_prices(self.members, price_bounds)
         self.table[self._whole_group] = to_go
         self._rounding_error = NOISE * np.abs(to_go).max()
 
         # Each relaxation after the first is tuned to the demand of one typical group. A retailer's
         # size is what all its stock and needs cost, from period 0 on.
-        retailer_sizes = share_bounds.floors[:, 0]
+        retailer_sizes = price_bounds.floors[:, 0]
         self._typical_groups = _typical_groups(retailer_sizes)
         self._relaxations: dict[int, _Relaxation | None] = {}  # those made so far, by number
         self._next_relaxation = np.zeros(len(self.table), dtype=int)
@@ -123,7 +123,7 @@ class LowerBounds:
         smaller = slice(self._whole_group)
         return (self.members[smaller] @ shares - self.table[smaller]).max(axis=0)
 
-    def raise_where_gaining(
+    def tighten_where_gaining(
         self, shares: Floats, periods: slice = slice(None), margin: float = 0.0
     ) -> bool:
         """Raise by passes the bounds of the coalitions that may gain. Returns whether any were run.
@@ -137,20 +137,20 @@ class LowerBounds:
             may_gain = gains > self._rounding_error - margin
             needs_pass = may_gain & (self._next_relaxation == relaxation)
             if needs_pass.any() and time_left():
-                has_run |= self._raise_by_passes(np.flatnonzero(needs_pass), relaxation)
+                has_run |= self._tighten_by_passes(np.flatnonzero(needs_pass), relaxation)
         return has_run
 
-    def raise_by_remaining_passes(self, coalitions: Sequence[int]) -> bool:
+    def tighten_by_remaining_passes(self, coalitions: Sequence[int]) -> bool:
         """Give these coalitions all the passes they have not had. Returns whether any were run."""
         chosen = np.unique(coalitions)
         has_run = False
         for relaxation in range(_RELAXATION_COUNT):
             is_its_turn = self._next_relaxation[chosen] == relaxation
             if is_its_turn.any():  # the passes move these on to the next relaxation
-                has_run |= self._raise_by_passes(chosen[is_its_turn], relaxation)
+                has_run |= self._tighten_by_passes(chosen[is_its_turn], relaxation)
         return has_run
 
-    def _raise_by_passes(self, coalitions: Integers, number: int) -> bool:
+    def _tighten_by_passes(self, coalitions: Integers, number: int) -> bool:
         """Raise these coalitions' bounds by passes under the relaxation with this `number`.
 
         Returns whether passes were run. A relaxation that is no help is skipped for good. If work
@@ -190,7 +190,7 @@ class LowerBounds:
             if not is_first:
                 return None
             zeros = np.zeros(len(supplier.joint_setup))  # by period
-            return _Relaxation(true_order_costs(supplier), costs_of_placed_goods=zeros)
+            return _Relaxation(standalone_order_costs(supplier), costs_of_placed_goods=zeros)
         if is_first:
             multipliers = Multipliers.none(supplier)
         else:
@@ -206,25 +206,27 @@ class LowerBounds:
         """
         supplier = self._passes.supplier
         needs = np.array(
-            [owned.product.needs[group].sum(axis=0) for owned in self._passes.holdings]
+            [ownership.product.needs[group].sum(axis=0) for ownership in self._passes.ownerships]
         )
         # `close_enough` is the relative gap between plan and bound at which it may stop early.
         search = PlanSearch(supplier, needs, start=0, close_enough=0.0, deadline=np.inf)
         search.find_first_plan_and_bound()
-        search.raise_bound(_WORK_FOR_MULTIPLIERS)
+        search.tighten_bound(_WORK_FOR_MULTIPLIERS)
         return search.multipliers
 
-    def try_rough_plan(self, coalition: int, period: int, seconds: float) -> bool:
+    def tighten_by_solving_briefly(self, coalition: int, period: int, seconds: float) -> bool:
         """Raise one bound by a rough plan for that coalition and period, and return True.
 
         It does nothing and returns False if there is such a plan already, or no time.
         """
         if (coalition, period) in self._plan_costs or seconds <= 0:
             return False
-        self._raise_by_plan(coalition, period, seconds, _ROUGH_EFFORT)
+        self._tighten_by_planning(coalition, period, seconds, _ROUGH_EFFORT)
         return True
 
-    def _raise_by_plan(self, coalition: int, period: int, seconds: float, effort: Effort) -> None:
+    def _tighten_by_planning(
+        self, coalition: int, period: int, seconds: float, effort: Effort
+    ) -> None:
         """Plan for one coalition from one period. Store the bound proved and the plan's cost."""
         least, most = self._values.bounds(self.members[coalition], period, seconds, effort)
         best_bound = max(self.table[coalition, period], least)
@@ -254,7 +256,7 @@ class LowerBounds:
         that one is proved to gain so much.
         """
         budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=most_plans)
-        self.raise_where_gaining(shares[:, None], slice(period, period + 1))
+        self.tighten_where_gaining(shares[:, None], slice(period, period + 1))
         # The whole group's entry is the cost of its best plan, so it needs no other.
         self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
         billed = self.members @ shares
@@ -269,11 +271,11 @@ class LowerBounds:
             # A known plan that costs less than the bills proves a gain, though not its full size.
             is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
             # It gets a rough plan, or else an exact one, unless the `budget` rules both out.
-            has_planned = self._raise_by_next_plan(coalition, period, budget, is_sure_to_gain)
+            has_planned = self._tighten_within_budget(coalition, period, budget, is_sure_to_gain)
             if not has_planned:
                 return SearchResult(members=None, bound=gain, timed_out=True)
 
-    def _raise_by_next_plan(
+    def _tighten_within_budget(
         self, coalition: int, period: int, budget: _Budget, is_sure_to_gain: bool
     ) -> bool:
         """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.
@@ -283,12 +285,14 @@ class LowerBounds:
         is charged to the `budget`, in place.
         """
         seconds = budget.deadline - time.monotonic()
-        if budget.rough_plans_left > 0 and self.try_rough_plan(coalition, period, seconds):
+        if budget.rough_plans_left > 0 and self.tighten_by_solving_briefly(
+            coalition, period, seconds
+        ):
             budget.rough_plans_left -= 1
             return True
         is_worthwhile = is_sure_to_gain or user_allows_long_run()
         if seconds <= 0 or coalition in budget.planned_exactly or not is_worthwhile:
             return False
         budget.planned_exactly.add(coalition)
-        self._raise_by_plan(coalition, period, seconds, EXACT_EFFORT)
+        self._tighten_by_planning(coalition, period, seconds, EXACT_EFFORT)
         return True

@@ -1,8 +1,8 @@
 """Best plans by a facility-location MILP, for where passes leave a gap that a solver can close.
 
-An *offer* o is one way to be charged for an order: x units cost fixed + rate · max(x, least). Each
-offer of a product in each period j is a facility of its own, which keeps the relaxation tight. For
-one product with the needs d_t, the variables are
+An *offer* o is one way to be charged for an order: x units cost fixed + rate · max(x, min_units).
+Each offer of a product in each period j is a facility of its own, which keeps the relaxation tight.
+For one product with the needs d_t, the variables are
 
     taken_jo       whether the offer is taken
     paid_jo        the units paid for under it, in whole cases if there are any
@@ -61,7 +61,7 @@ class _ProductColumns:
     """The units in one of `amounts`."""
     pack: float
     """The units in one of `paid`."""
-    least: Floats
+    min_units: Floats
     """The fewest units that each offer charges for."""
     sources: Flags
     """[j, t]: whether a best plan might deliver period t's needs in j."""
@@ -99,12 +99,12 @@ def _offers_up_to(largest_order: float, tariff: Tariff) -> Offers:
     An offer that charges for at least that many costs the same for any order, so it becomes a
     fixed cost alone.
     """
-    fixed, rate, least = tariff.flat_offers
-    is_constant = least >= largest_order
+    fixed, rate, min_units = tariff.offers_by_period
+    is_constant = min_units >= largest_order
     return Offers(
-        fixed=np.where(is_constant, fixed + rate * least, fixed),
+        fixed=np.where(is_constant, fixed + rate * min_units, fixed),
         rate=np.where(is_constant, 0.0, rate),
-        least=np.where(is_constant, 0.0, least),
+        min_units=np.where(is_constant, 0.0, min_units),
     )
 
 
@@ -200,7 +200,9 @@ class PlanningProgram:
         for offer in range(len(product.fractions)):
             self._require_offer_taken(product, offer)
             self._require_units_paid(product, offer)
-        has_least_amounts = product.least.any()  # some offer charges for a least number of units
+        has_least_amounts = (
+            product.min_units.any()
+        )  # some offer charges for a least number of units
         if has_least_amounts:
             self._require_least_units_paid(product)
         if product.tariff.case and product.tariff.backlog is None:
@@ -233,7 +235,7 @@ class PlanningProgram:
         fractions = [self._add_fractions(k, sources) for _ in range(offer_count)]
         amounts = self._model.variables("amount", cost=np.zeros(len(needs)))
         return _ProductColumns(
-            tariff, needs, lot, pack, offers.least, sources, taken, paid, fractions, amounts
+            tariff, needs, lot, pack, offers.min_units, sources, taken, paid, fractions, amounts
         )
 
     def _add_fractions(self, k: int, sources: Flags) -> Integers:
@@ -281,7 +283,7 @@ class PlanningProgram:
 
     def _require_least_units_paid(self, product: _ProductColumns) -> None:
         """paid_jo ≥ least_jo · taken_jo."""
-        packs = product.least.ravel() / product.pack
+        packs = product.min_units.ravel() / product.pack
         terms: Terms = [(1, product.paid.ravel()), (-packs, product.taken.ravel())]
         self._model.rows("least", terms, lower=0)
 
@@ -289,7 +291,9 @@ class PlanningProgram:
         """Σ_{j ≤ t} Σ_o paid_jo ≥ d_1 + … + d_t in whole cases. This only tightens the program."""
         periods, offers = product.paid.shape
         so_far = np.tri(periods).repeat(offers, axis=1)  # [t, (j, o)] is 1 where j ≤ t
-        units = product.tariff.in_cases(np.cumsum(product.needs))  # rounded up to fill whole cases
+        units = product.tariff.rounded_up_to_cases(
+            np.cumsum(product.needs)
+        )  # rounded up to fill whole cases
         cases = units / product.pack
         self._model.rows("cases", [(so_far, product.paid.ravel())], lower=cases)
 

@@ -10,7 +10,7 @@ The *kink* of a(μ) is where its two lines, K + μ·M and μ·F, meet.
 Goods that an earlier plan has *placed* count as one more product, which orders in just those
 periods. They bring both thresholds nearer by their value.
 
-An *offer* is one way to be charged for an order: x units cost fixed + max(floor, rate · x).
+An *offer* is one way to be charged for an order: x units cost fixed + max(min_charge, rate · x).
 """
 
 from functools import cached_property
@@ -101,7 +101,7 @@ class Multipliers:
         return cls(supplier, Thresholds.of(supplier), nothing, nothing)
 
     @cached_property
-    def _fare_per_room(self) -> Floats:
+    def _freight_per_load(self) -> Floats:
         """By period, θ·f for a unit of room: the part of the fare that the setups do not cover."""
         by_load = self.supplier.truck_cost - self.for_trucks.sum(axis=0)
         return by_load / self.supplier.truck_capacity
@@ -128,16 +128,18 @@ class Multipliers:
         costs = OrderCosts.without_trucks(
             fixed=np.where(is_offered, fixed, np.inf),
             rate=catalogue.rate * paid_part,
-            floor=catalogue.floor * paid_part,
-            per_unit=catalogue.sizes[:, None] * self._fare_per_room,
+            min_charge=catalogue.min_charge * paid_part,
+            unit_freight=catalogue.sizes[:, None] * self._freight_per_load,
         )
-        return costs.closed_in(catalogue.closed)  # no orders where a product cannot come yet
+        return costs.closed_in(
+            catalogue.is_before_first_delivery
+        )  # no orders where a product cannot come yet
 
     def costs_of_placed_goods(self) -> Floats:
         """By period, what the placed goods add to the bound, less the charges paid for them."""
         placed = self.supplier.placed
         setups = (self.for_delivery[_PLACED_ROW] + self.for_trucks[_PLACED_ROW]) * placed.comes
-        return setups + self._fare_per_room * placed.load - self.supplier.prepaid(placed)
+        return setups + self._freight_per_load * placed.load - self.supplier.prepaid(placed)
 
     def after_step(self, orders: Floats, gain: float) -> "Multipliers | None":
         """New multipliers, by a subgradient step that aims to raise the bound by `gain`.

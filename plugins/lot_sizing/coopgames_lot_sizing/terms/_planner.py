@@ -86,7 +86,7 @@ def _narrow_gap_by_passes(search: PlanSearch, work: float) -> None:
     cheaper plan, and get a quarter and a half as much.
     """
     search.improve(search.units, work / 4)
-    search.raise_bound(work, improving_every=_STEPS_BETWEEN_IMPROVEMENTS)
+    search.tighten_bound(work, improving_every=_STEPS_BETWEEN_IMPROVEMENTS)
     search.move_deliveries(work / 2)
 
 
@@ -126,7 +126,7 @@ class Planner:
         catalogue = self.supplier.catalogue
         is_offered = np.isfinite(catalogue.fixed[:, start:])  # products × periods × offers
         choices_by_product = is_offered.sum(axis=(1, 2))
-        has_cases = catalogue.goods.case > 0
+        has_cases = catalogue.goods.case_size > 0
         choices_by_product[has_cases] *= _CHOICES_FOR_CASES
         is_needed = needs.any(axis=1)
         return int(choices_by_product[is_needed].sum())
@@ -144,7 +144,7 @@ class Planner:
         search = PlanSearch(self.supplier, needs, start=0, close_enough=0.0, deadline=deadline)
         search.keep_if_cheapest(units)
         search.find_first_plan_and_bound()
-        search.raise_bound(GROUP_EFFORT.work)  # as much work as in planning for the whole group
+        search.tighten_bound(GROUP_EFFORT.work)  # as much work as in planning for the whole group
         return self.priced_orders(units, needs, search.bound)
 
     def cost_bounds(self, needs: Floats, start: int, seconds: float, effort: Effort) -> CostBounds:

@@ -4,7 +4,7 @@ Prices are *sound* if no group can pay less than its demand at those prices. The
 those that `pro-rata` charges. For one product with the needs d_t, where a unit that is delivered in
 j for period t has the holding or lateness c_jt, the variables are
 
-    α_t = even_t + more_t − less_t   the prices
+    α_t = pro_rata_t + more_t − less_t   the prices
     a_j, b_j                         the line a + b·x below each tier's cost
     above_jt                         what α charges for d_t above its variable cost from j
     part_j                           the product's part of the fixed costs of delivery j
@@ -22,39 +22,48 @@ import numpy as np
 from coopgames import GAP, TOLERANCE, RuleError
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.terms._model import Terms, TimedModel, as_table, typical_lots
-from coopgames_lot_sizing.terms._prices import Prices, ascended_prices, corners, full_truck_freight
+from coopgames_lot_sizing.terms._prices import (
+    Prices,
+    ascended_prices,
+    corners,
+    unit_freight_in_full_truck,
+)
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._tariff import Tariff
 
-_COST_OF_CHANGE = 1e-4  # the weight of staying near the even prices, too small to cost any total
+_COST_OF_CHANGE = (
+    1e-4  # the weight of staying near the pro-rata prices, too small to cost any total
+)
 _MARKUPS_TO_TIGHT_CAP = 3.0  # the first try keeps prices within this many times the usual markup
 _LARGEST_QUICK_PROGRAM = 30_000  # products × periods²
 
 
 def dual_prices(
-    supplier: Supplier, needs: Floats, even: Floats, cost: float, seconds: float
+    supplier: Supplier, needs: Floats, pro_rata_prices: Floats, cost: float, seconds: float
 ) -> Prices:
-    """The sound prices that charge most in all, and then are nearest to the `even` ones.
+    """The sound prices that charge most in all, and then are nearest to the `pro_rata_prices`.
 
-    `cost` is the plan's, which the even prices add up to. The supplier's *relaxations* are simpler
-    suppliers who never charge more, so prices that are sound for one are sound here. Each gets
-    prices by a quick ascent, and then by the program. A large program is solved only under concave
-    costs, where its prices may prove the bills stable by themselves.
+    `cost` is the plan's, which the pro-rata prices add up to. The supplier's *relaxations* are
+    simpler suppliers who never charge more, so prices that are sound for one are sound here. Each
+    gets prices by a quick ascent, and then by the program. A large program is solved only under
+    concave costs, where its prices may prove the bills stable by themselves.
     """
     products, periods = needs.shape
     is_large = products > 1 and products * periods**2 > _LARGEST_QUICK_PROGRAM
     relaxations = supplier.relaxations()
     candidates = []
     for relaxed in relaxations:
-        prices = ascended_prices(relaxed, needs, even)
+        prices = ascended_prices(relaxed, needs, pro_rata_prices)
         if supplier.is_concave or not is_large:
-            prices = _improved_by_program(prices, needs, even, cost, seconds / len(relaxations))
+            prices = _improved_by_program(
+                prices, needs, pro_rata_prices, cost, seconds / len(relaxations)
+            )
         candidates.append(prices)
     return max(candidates, key=lambda prices: prices.total_charge(needs))
 
 
 def _improved_by_program(
-    known: Prices, needs: Floats, even: Floats, cost: float, seconds: float
+    known: Prices, needs: Floats, pro_rata_prices: Floats, cost: float, seconds: float
 ) -> Prices:
     """The program's prices, unless it fails or the `known` ones charge clearly more.
 
@@ -64,8 +73,10 @@ def _improved_by_program(
     seconds_per_try = seconds / 2  # for each of the two sets of caps
     solutions: list[Prices] = []
     with suppress(TimeoutError, RuleError):
-        for caps in _tight_and_loose_caps(known.supplier, needs, even):
-            program = _PriceProgram(known.supplier, needs, even, caps, cost, seconds_per_try)
+        for caps in _tight_and_loose_caps(known.supplier, needs, pro_rata_prices):
+            program = _PriceProgram(
+                known.supplier, needs, pro_rata_prices, caps, cost, seconds_per_try
+            )
             prices = program.solve(seconds_per_try)
             if prices is None:
                 continue
@@ -82,31 +93,35 @@ def _improved_by_program(
     return best
 
 
-def _tight_and_loose_caps(supplier: Supplier, needs: Floats, even: Floats) -> tuple[Floats, Floats]:
+def _tight_and_loose_caps(
+    supplier: Supplier, needs: Floats, pro_rata_prices: Floats
+) -> tuple[Floats, Floats]:
     """Two sets of caps on the prices. The tight ones make a smaller program.
 
     A loose cap is what a unit costs if its period's need gets a delivery of its own. A tight one
-    lies a few *markups* above the `even` price, if that is lower. A product's markup is the mean
-    that its even prices charge above a unit's least variable cost.
+    lies a few *markups* above the `pro_rata_prices`, if that is lower. A product's markup is the
+    mean that its pro-rata prices charge above a unit's least variable cost.
     """
     goods_and_setups = supplier.goods_costs(needs)
     own_delivery = goods_and_setups + supplier.joint_setup + supplier.truck_cost
-    loose = own_delivery / np.where(needs > 0, needs, 1.0) + full_truck_freight(supplier)
-    # Where nothing can be delivered yet, the even price may be higher than that.
-    loose = np.where(supplier.catalogue.closed, np.maximum(even, loose), loose)
-    markups = _mean_markups(supplier, needs, even)
-    tight = np.minimum(loose, even + _MARKUPS_TO_TIGHT_CAP * markups[:, None])
+    loose = own_delivery / np.where(needs > 0, needs, 1.0) + unit_freight_in_full_truck(supplier)
+    # Where nothing can be delivered yet, the pro-rata price may be higher than that.
+    loose = np.where(
+        supplier.catalogue.is_before_first_delivery, np.maximum(pro_rata_prices, loose), loose
+    )
+    markups = _mean_markups(supplier, needs, pro_rata_prices)
+    tight = np.minimum(loose, pro_rata_prices + _MARKUPS_TO_TIGHT_CAP * markups[:, None])
     return tight, loose
 
 
-def _mean_markups(supplier: Supplier, needs: Floats, even: Floats) -> Floats:
-    """By product, the mean that the `even` prices charge above a unit's least variable cost."""
+def _mean_markups(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) -> Floats:
+    """By product, the mean that the `pro_rata_prices` charge above a unit's least variable cost."""
     least_costs = np.empty(needs.shape)
     for product, tariff in enumerate(supplier.tariffs):
-        least_rates = tariff.flat_offers.rate.min(axis=1)  # by delivery
+        least_rates = tariff.offers_by_period.rate.min(axis=1)  # by delivery
         least_costs[product] = (least_rates[:, None] + tariff.carrying).min(axis=0)
     units = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
-    return ((even - least_costs) * needs).sum(axis=1) / units
+    return ((pro_rata_prices - least_costs) * needs).sum(axis=1) / units
 
 
 class _LineLimits(NamedTuple):
@@ -144,18 +159,18 @@ class _PriceProgram:
         self,
         supplier: Supplier,
         needs: Floats,
-        even: Floats,
+        pro_rata_prices: Floats,
         caps: Floats,
         cost: float,
         seconds: float,
     ) -> None:
         self._supplier = supplier
         self._needs = needs
-        self._even = np.minimum(even, caps)
+        self._pro_rata_prices = np.minimum(pro_rata_prices, caps)
         self._caps = caps
         self._money_unit = (cost or 1.0) / needs.size
         self._lots = typical_lots(needs)
-        self._freight = full_truck_freight(supplier)
+        self._freight = unit_freight_in_full_truck(supplier)
         self._model = TimedModel(seconds)
 
         self._more, self._less = self._add_price_changes()
@@ -172,11 +187,11 @@ class _PriceProgram:
         """Add the variables `more` and `less`, as money for a period's whole need, and return them.
 
         They keep each price between 0 and its cap. The program minimises Σ (less − more), so it
-        charges the most, plus a slight cost for each change from the even prices.
+        charges the most, plus a slight cost for each change from the pro-rata prices.
         """
         ones = np.ones(self._needs.shape)
-        most_more = (self._caps - self._even) * self._needs / self._money_unit
-        most_less = self._even * self._needs / self._money_unit
+        most_more = (self._caps - self._pro_rata_prices) * self._needs / self._money_unit
+        most_less = self._pro_rata_prices * self._needs / self._money_unit
         more = self._model.variables("more", (_COST_OF_CHANGE - 1) * ones, upper=most_more)
         less = self._model.variables("less", (_COST_OF_CHANGE + 1) * ones, upper=most_less)
         return more, less
@@ -233,7 +248,7 @@ class _PriceProgram:
         It is added only where `may_exceed[j, t]`: α_t may exceed the variable cost from j. With α
         written out, and `more` and `less` in money, the row is
 
-            above_jt − more_t + less_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(even_t − c_jt).
+            above_jt − more_t + less_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(pro_rata_t − c_jt).
 
         `slope` has the variables b_j, and `_part_by_load` has θ_j. Returns the new variables
         `above` as a table like `may_exceed`.
@@ -250,7 +265,7 @@ class _PriceProgram:
             (freight, self._part_by_load[delivered_in]),
         ]
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
-        margins = self._even[k, needed_in] - carrying
+        margins = self._pro_rata_prices[k, needed_in] - carrying
         self._model.rows("above", terms, lower=margins * units / self._money_unit)
         return as_table(above, may_exceed)
 
@@ -273,7 +288,7 @@ class _PriceProgram:
         point = solution.point
         changes = (point[self._more] - point[self._less]) * self._money_unit
         # Each change is money for a period's whole need, and each slope is for a typical lot.
-        unit_prices = self._even + changes / np.where(self._needs > 0, self._needs, 1.0)
+        unit_prices = self._pro_rata_prices + changes / np.where(self._needs > 0, self._needs, 1.0)
         slopes = [
             point[columns] * self._money_unit / lot
             for columns, lot in zip(self._slopes, self._lots, strict=True)

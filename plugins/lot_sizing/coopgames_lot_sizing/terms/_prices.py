@@ -37,20 +37,20 @@ class Prices:
 def corners(tariff: Tariff, largest_order: float) -> tuple[Floats, Floats]:
     """The amounts at which a line below an order's cost may touch it, and the costs there.
 
-    An offer costs fixed + rate · max(x, least), so its corners are at 0, at `least` and at the
-    largest order. Both arrays are periods × corners × tiers, with three corners for each break.
+    An offer costs fixed + rate · max(x, min_units), so its corners are at 0, at `min_units` and at
+    the largest order. Both arrays are periods × corners × tiers, with three corners for each break.
     """
-    fixed, rate, least = tariff.offers  # periods × breaks × tiers
-    at_zero = np.zeros(least.shape)
-    at_least = np.minimum(least, largest_order)
-    at_largest = np.full(least.shape, largest_order)
-    amounts = np.stack([at_zero, at_least, at_largest], axis=1)  # periods × 3 × breaks × tiers
-    costs = fixed[:, None] + rate[:, None] * np.maximum(amounts, least[:, None])
+    fixed, rate, min_units = tariff.offers  # periods × breaks × tiers
+    at_zero = np.zeros(min_units.shape)
+    at_min_units = np.minimum(min_units, largest_order)
+    at_largest = np.full(min_units.shape, largest_order)
+    amounts = np.stack([at_zero, at_min_units, at_largest], axis=1)  # periods × 3 × breaks × tiers
+    costs = fixed[:, None] + rate[:, None] * np.maximum(amounts, min_units[:, None])
     periods, _, tiers = fixed.shape
     return amounts.reshape(periods, -1, tiers), costs.reshape(periods, -1, tiers)
 
 
-def full_truck_freight(supplier: Supplier) -> Floats:
+def unit_freight_in_full_truck(supplier: Supplier) -> Floats:
     """Products × periods: a unit's part of the fare of a full truck."""
     return supplier.sizes[:, None] * supplier.truck_cost / supplier.truck_capacity
 
@@ -63,7 +63,7 @@ def price_overcharges(needs: Floats, prices: Prices) -> Floats:
     """
     supplier = prices.supplier
     # A unit's freight is the part θ of its share of a full truck's fare.
-    unit_freight = full_truck_freight(supplier) * prices.part_by_load
+    unit_freight = unit_freight_in_full_truck(supplier) * prices.part_by_load
     beyond_lines = np.zeros(needs.shape[1])
     for k, tariff in enumerate(supplier.tariffs):
         beyond_lines += _charged_beyond_lines(
@@ -92,19 +92,21 @@ def _charged_beyond_lines(
     return np.maximum(above_variable - intercepts, 0.0).max(axis=1)
 
 
-def ascended_prices(supplier: Supplier, needs: Floats, even: Floats) -> Prices:
+def ascended_prices(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) -> Prices:
     """Sound prices by dual ascent, for a supplier with no minimum value and no free delivery.
 
     Each price starts at the least variable cost of its unit, and is raised until it has used up
-    some delivery's fixed costs. A first round goes no further than the `even` prices, which are
+    some delivery's fixed costs. A first round goes no further than the `pro_rata_prices`, which are
     those that `pro-rata` charges, so that early periods do not use up all the fixed costs. `needs`
-    and `even` are products × periods.
+    and `pro_rata_prices` are products × periods.
     """
     rates = _least_mean_rates(supplier, needs)  # the slopes b, as products × periods
-    unit_costs = rates + full_truck_freight(supplier)
-    ascent = _Ascent(supplier, needs, unit_costs, _fixed_costs_by_product(supplier, needs, even))
-    ascent.raise_prices(caps=even)
-    ascent.raise_prices(caps=np.full(even.shape, np.inf))
+    unit_costs = rates + unit_freight_in_full_truck(supplier)
+    ascent = _Ascent(
+        supplier, needs, unit_costs, _fixed_costs_by_product(supplier, needs, pro_rata_prices)
+    )
+    ascent.raise_prices(caps=pro_rata_prices)
+    ascent.raise_prices(caps=np.full(pro_rata_prices.shape, np.inf))
 
     rates_by_tier = []  # all of a product's tiers get the same line
     for rate, tariff in zip(rates, supplier.tariffs, strict=True):
@@ -114,12 +116,12 @@ def ascended_prices(supplier: Supplier, needs: Floats, even: Floats) -> Prices:
     return Prices(ascent.prices, rates_by_tier, all_by_load, supplier)
 
 
-def _fixed_costs_by_product(supplier: Supplier, needs: Floats, even: Floats) -> Floats:
+def _fixed_costs_by_product(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) -> Floats:
     """Products × periods: a product's setup, plus a part of the joint setup.
 
-    That part goes by the value of all the product's `needs` at the `even` prices.
+    That part goes by the value of all the product's `needs` at the `pro_rata_prices`.
     """
-    values = (even * needs).sum(axis=1, keepdims=True)
+    values = (pro_rata_prices * needs).sum(axis=1, keepdims=True)
     total_value = values.sum() or 1.0  # if it is 0, so is every part
     return supplier.catalogue.setups + supplier.joint_setup * values / total_value
 
@@ -181,5 +183,5 @@ def _least_mean_rates(supplier: Supplier, needs: Floats) -> Floats:
     catalogue = supplier.catalogue
     largest_orders = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
     units = largest_orders[:, None, None]  # for products × periods × offers
-    values = catalogue.fixed + np.maximum(catalogue.floor, catalogue.rate * units)
+    values = catalogue.fixed + np.maximum(catalogue.min_charge, catalogue.rate * units)
     return (values / units).min(axis=2)

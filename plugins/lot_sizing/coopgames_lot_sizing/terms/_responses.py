@@ -1,7 +1,7 @@
 """One product's true costs of ordering, when the orders of all the others are given.
 
-An *offer* is one way to be charged: x units cost fixed + max(floor, rate · x). `others` has, by
-period, the other orders' `value`, their `load` on the trucks, and whether anything `comes`. A
+An *offer* is one way to be charged: x units cost fixed + max(min_charge, rate · x). `others` has,
+by period, the other orders' `value`, their `load` on the trucks, and whether anything `comes`. A
 period is *closed* to a product that cannot be delivered in it.
 """
 
@@ -20,10 +20,10 @@ class _Offers(NamedTuple):
 
     fixed: Floats
     rate: Floats
-    floor: Floats
+    min_charge: Floats
 
 
-def true_order_costs(supplier: Supplier) -> OrderCosts:
+def standalone_order_costs(supplier: Supplier) -> OrderCosts:
     """What an order of each product costs if no other goods come but those of an earlier plan."""
     return joining_costs(supplier, supplier.catalogue, others=supplier.placed)
 
@@ -37,19 +37,19 @@ def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> O
     offers = _offers_with_delivery_charge(supplier, catalogue, others)
     # By period. A truck that costs nothing counts as unlimited.
     truck_room = np.where(supplier.truck_cost > 0, supplier.truck_capacity, np.inf)
-    spare_room = supplier.trucks_for_load(others.load) * supplier.truck_capacity - others.load
+    room_left = supplier.trucks_for_load(others.load) * supplier.truck_capacity - others.load
     room_per_unit = catalogue.sizes[:, None]
     products_by_periods = catalogue.setups.shape
     costs = OrderCosts(
         fixed=offers.fixed,
         rate=offers.rate,
-        floor=offers.floor,
-        per_unit=np.zeros(products_by_periods),
+        min_charge=offers.min_charge,
+        unit_freight=np.zeros(products_by_periods),
         fare=np.full(products_by_periods, supplier.truck_cost, dtype=float),
         capacity=truck_room / room_per_unit,
-        spare=np.maximum(spare_room, 0.0) / room_per_unit,
+        prepaid_room=np.maximum(room_left, 0.0) / room_per_unit,
     )
-    return costs.closed_in(catalogue.closed)
+    return costs.closed_in(catalogue.is_before_first_delivery)
 
 
 def _offers_with_delivery_charge(
@@ -61,8 +61,8 @@ def _offers_with_delivery_charge(
 
         min(K + max(V, M), max(V, F, M))
 
-    in all. So each offer pays K and has a floor that reaches M. If delivery can be free, the offer
-    has a twin that pays no K and has a floor that reaches F.
+    in all. So each offer pays K and has a minimum charge that reaches M. If delivery can be free,
+    the offer has a twin that pays no K and has a minimum charge that reaches F.
     """
     already_charged = supplier.charge_at_value(supplier.joint_setup, others.value) * others.comes
     # The order takes over the delivery's whole charge, so what the others paid is taken off.
@@ -70,23 +70,23 @@ def _offers_with_delivery_charge(
     charged = _Offers(
         fixed=fixed + supplier.joint_setup[:, None],
         rate=catalogue.rate,
-        floor=_floors_to_reach(supplier.minimum_value, catalogue, others),
+        min_charge=_min_charges_to_reach(supplier.minimum_value, catalogue, others),
     )
     if supplier.free_delivery == np.inf:
         return charged
     free_from = max(supplier.free_delivery, supplier.minimum_value)
-    free_floors = _floors_to_reach(free_from, catalogue, others)
+    free_floors = _min_charges_to_reach(free_from, catalogue, others)
     return _Offers(
         fixed=np.concatenate([charged.fixed, fixed], axis=2),
         rate=np.concatenate([charged.rate, catalogue.rate], axis=2),
-        floor=np.concatenate([charged.floor, free_floors], axis=2),
+        min_charge=np.concatenate([charged.min_charge, free_floors], axis=2),
     )
 
 
-def _floors_to_reach(threshold: float, catalogue: Catalogue, others: Placed) -> Floats:
-    """Products × periods × offers: each offer's floor, if the delivery must reach this value.
+def _min_charges_to_reach(threshold: float, catalogue: Catalogue, others: Placed) -> Floats:
+    """Products × periods × offers: each offer's minimum charge, if the delivery must reach this value.
 
     The order then pays at least for the value that the `others` leave missing.
     """
     missing = (threshold - others.value)[:, None]
-    return np.maximum(catalogue.floor, missing - catalogue.fixed)
+    return np.maximum(catalogue.min_charge, missing - catalogue.fixed)

@@ -1,6 +1,6 @@
 """Ways to share each delivery. Each retailer pays for its own stock and its own backlog.
 
-A rule here reads `holdings`, which has who owns what of each product, and solves nothing.
+A rule here reads `ownerships`, which has who owns what of each product, and solves nothing.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
-from coopgames_lot_sizing.terms._holdings import Holdings, group_orders
+from coopgames_lot_sizing.terms._ownership import Ownership, group_orders
 from coopgames_lot_sizing.terms._prices import Prices
 from coopgames_lot_sizing.terms._supplier import Supplier
 
@@ -19,59 +19,61 @@ def _safe_ratio(amounts: Floats, divisors: Floats) -> Floats:
     return amounts / np.where(divisors > 0, divisors, 1.0)
 
 
-def _unit_costs(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
+def _unit_costs(supplier: Supplier, ownerships: Sequence[Ownership]) -> Floats:
     """Products × periods: the cost of a unit in each order, with its part of the delivery.
 
     The delivery charge is shared by units, and trucks by the room taken.
     """
-    orders = group_orders(holdings)
-    fares = supplier.truck_cost * supplier.added_trucks(orders)
+    orders = group_orders(ownerships)
+    fares = supplier.truck_cost * supplier.trucks_beyond_prepaid(orders)
     fare_per_room = _safe_ratio(fares, supplier.sizes @ orders)
-    charge_per_unit = _safe_ratio(supplier.added_delivery_charges(orders), orders.sum(axis=0))
+    charge_per_unit = _safe_ratio(
+        supplier.delivery_charges_beyond_prepaid(orders), orders.sum(axis=0)
+    )
     delivery_per_unit = charge_per_unit + supplier.sizes[:, None] * fare_per_room
     goods_and_setups = supplier.goods_costs(orders)
     return _safe_ratio(goods_and_setups, orders) + delivery_per_unit
 
 
-def pro_rata(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Floats]:
+def pro_rata(supplier: Supplier, ownerships: Sequence[Ownership]) -> list[Floats]:
     """For each product, retailers × periods: the shares of its orders if all units cost alike."""
-    pairs = zip(holdings, _unit_costs(supplier, holdings), strict=True)
-    return [owned.bought * unit_costs for owned, unit_costs in pairs]
+    pairs = zip(ownerships, _unit_costs(supplier, ownerships), strict=True)
+    return [ownership.bought * unit_costs for ownership, unit_costs in pairs]
 
 
-def even_prices(supplier: Supplier, holdings: Sequence[Holdings]) -> Floats:
+def pro_rata_unit_prices(supplier: Supplier, ownerships: Sequence[Ownership]) -> Floats:
     """Products × periods: what `pro-rata` charges for a unit of demand, with its holding."""
     # A cost can be negative: an earlier plan may have paid extra to reach a delivery's minimum
     # value, and a new order makes that payment needless.
-    unit_costs = np.maximum(_unit_costs(supplier, holdings), 0.0)
-    pairs = zip(holdings, unit_costs, strict=True)
+    unit_costs = np.maximum(_unit_costs(supplier, ownerships), 0.0)
+    pairs = zip(ownerships, unit_costs, strict=True)
     return np.array(
-        [owned.mean_cost_by_due_period(product_costs) for owned, product_costs in pairs]
+        [ownership.mean_cost_with_carrying(product_costs) for ownership, product_costs in pairs]
     )
 
 
-def dual_price(supplier: Supplier, holdings: Sequence[Holdings], prices: Prices) -> list[Floats]:
+def dual_price(supplier: Supplier, ownerships: Sequence[Ownership], prices: Prices) -> list[Floats]:
     """For each product, retailers × periods: the shares of its orders at these dual prices.
 
     What the prices leave of a delivery's cost is shared as under `pro-rata`. Where they charge more
     than it costs, they are scaled down.
     """
     shares_at_prices = []
-    for owned, product_prices in zip(holdings, prices.unit_prices, strict=True):
-        shares_at_prices.append(owned.at_prices(product_prices))
+    for ownership, product_prices in zip(ownerships, prices.unit_prices, strict=True):
+        shares_at_prices.append(ownership.at_prices(product_prices))
     # These four are by period.
-    costs = supplier.delivery_costs(group_orders(holdings))
+    costs = supplier.delivery_costs(group_orders(ownerships))
     charged = total(shares_at_prices).sum(axis=0)
     uncharged_part = _safe_ratio(np.maximum(costs - charged, 0), costs)
     scale = np.minimum(_safe_ratio(costs, charged), 1)
 
     shares: list[Floats] = []
-    for at_prices, by_volume in zip(shares_at_prices, pro_rata(supplier, holdings), strict=True):
+    for at_prices, by_volume in zip(shares_at_prices, pro_rata(supplier, ownerships), strict=True):
         shares.append(scale * at_prices + uncharged_part * by_volume)
     return shares
 
 
-def bills(holdings: Sequence[Holdings], shares: Sequence[Floats]) -> Floats:
+def bills(ownerships: Sequence[Ownership], shares: Sequence[Floats]) -> Floats:
     """Retailers × periods: the `shares` of all products' orders, plus own holding and lateness."""
-    keeping_costs = [owned.keeping_costs for owned in holdings]
+    keeping_costs = [ownership.keeping_costs for ownership in ownerships]
     return total([*shares, *keeping_costs])

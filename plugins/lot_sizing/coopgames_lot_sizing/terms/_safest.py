@@ -17,9 +17,9 @@ from coopgames import TOLERANCE, DynamicGame, TUGame, repair, time_left
 from coopgames_lot_sizing._costs import Flags, Floats, Integers, from_then_on
 from coopgames_lot_sizing.terms._lower_bounds import LowerBounds
 
-_ROUNDS_TO_RAISE_BOUNDS = 8
+_ROUNDS_TO_TIGHTEN_BOUNDS = 8
 _ROUNDS_TO_ALLOW_GAINS = 3  # after those
-_PLANS_A_ROUND = 10
+_MOST_SOLVES_PER_ROUND = 10
 
 
 class _GameOfBounds(DynamicGame):
@@ -55,7 +55,7 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
     not keeps its usual bills, which are its own costs. Returns None if time ran out.
     """
     usual_shares = from_then_on(usual)
-    bounds.raise_where_gaining(usual_shares)  # this tightens `bounds` in place
+    bounds.tighten_where_gaining(usual_shares)  # this tightens `bounds` in place
     limits = _Limits(bounds, usual_shares, is_buying)
     # Coalitions × periods: what the usual bills charge above the most that each may be billed.
     gains = bounds.members @ usual_shares - limits.table()
@@ -71,7 +71,7 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
     that helps no more, the limits allow the gains that no bills can avoid.
     """
     margin = TOLERANCE * np.abs(usual).sum()  # an amount of money that covers rounding errors
-    for attempt in range(_ROUNDS_TO_RAISE_BOUNDS + _ROUNDS_TO_ALLOW_GAINS):
+    for attempt in range(_ROUNDS_TO_TIGHTEN_BOUNDS + _ROUNDS_TO_ALLOW_GAINS):
         game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
         # This finds the nearest stable bills of that game, or else the obstacles to any.
         repaired = repair(game, usual, time_limit=time_left())
@@ -79,12 +79,12 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
         if is_out_of_time:
             return None
 
-        may_raise_bounds = attempt < _ROUNDS_TO_RAISE_BOUNDS and not limits.allowed_gains.any()
+        may_raise_bounds = attempt < _ROUNDS_TO_TIGHTEN_BOUNDS and not limits.allowed_gains.any()
         if repaired.result is None:  # no bills keep within the limits
             obstacles = repaired.obstacles
             has_worked_on_bounds = False
             if may_raise_bounds:
-                has_worked_on_bounds = _raise_obstacle_bounds(bounds, obstacles, limits.buyers)
+                has_worked_on_bounds = _tighten_obstacle_bounds(bounds, obstacles, limits.buyers)
             if not has_worked_on_bounds:
                 limits.allow_gains_of(obstacles, margin)
             continue
@@ -93,7 +93,7 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
         if not may_raise_bounds:
             return bills
         # Higher bounds on the groups within `margin` of their limits may allow nearer bills.
-        has_worked_on_bounds = bounds.raise_where_gaining(from_then_on(bills), margin=margin)
+        has_worked_on_bounds = bounds.tighten_where_gaining(from_then_on(bills), margin=margin)
         if not has_worked_on_bounds:
             return bills
     return None
@@ -143,7 +143,9 @@ def _period_of(obstacle: Any) -> int:
     return int(obstacle.period) - 1
 
 
-def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers) -> bool:
+def _tighten_obstacle_bounds(
+    bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers
+) -> bool:
     """Raise the bounds of the buyers in the obstacles' groups. Returns whether any was worked on.
 
     A *pass* bounds a coalition's cost by solving a relaxation of its planning problem. The groups
@@ -157,12 +159,14 @@ def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers
             coalition = sum(1 << int(player) for player in group)
             buying_members = coalition & int(buyers[period])
             targets.append((buying_members, period))
-    if bounds.raise_by_remaining_passes([coalition for coalition, _ in targets]):
+    if bounds.tighten_by_remaining_passes([coalition for coalition, _ in targets]):
         return True
     plans_made = 0
     for coalition, period in targets:
-        if plans_made == _PLANS_A_ROUND:
+        if plans_made == _MOST_SOLVES_PER_ROUND:
             break
-        if bounds.try_rough_plan(coalition, period, time_left() / _PLANS_A_ROUND):
+        if bounds.tighten_by_solving_briefly(
+            coalition, period, time_left() / _MOST_SOLVES_PER_ROUND
+        ):
             plans_made += 1
     return plans_made > 0

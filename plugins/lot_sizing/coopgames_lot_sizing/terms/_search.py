@@ -17,7 +17,7 @@ from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.terms._first_plans import all_together, just_in_time
 from coopgames_lot_sizing.terms._multipliers import Multipliers
-from coopgames_lot_sizing.terms._responses import joining_costs, true_order_costs
+from coopgames_lot_sizing.terms._responses import joining_costs, standalone_order_costs
 from coopgames_lot_sizing.terms._supplier import Placed, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
 from coopgames_lot_sizing.terms.passes._passes import PassResults, run_passes
@@ -130,7 +130,7 @@ class PlanSearch:
 
         Each product pays its true costs of ordering, as if no other product were ordered.
         """
-        units, self.bound = self._plan_each_product(true_order_costs(self._supplier))
+        units, self.bound = self._plan_each_product(standalone_order_costs(self._supplier))
         self.keep_if_cheapest(units)
 
     def _try_multipliers(self, multipliers: Multipliers) -> tuple[Floats, float]:
@@ -144,7 +144,7 @@ class PlanSearch:
         self.keep_if_cheapest(units)
         return units, bound
 
-    def raise_bound(self, work: float, improving_every: int = 0) -> None:
+    def tighten_bound(self, work: float, improving_every: int = 0) -> None:
         """Raise the lower bound by subgradient steps on the multipliers, within so much `work`.
 
         Each step aims at a part of the gap, which shrinks when the bound stalls. The plan of every

@@ -1,10 +1,10 @@
 """What results and reports say about a plan under a supplier's terms. Nothing here solves.
 
-`holdings` has who owns what of each product. A `Series` is a column of a report: its label, its
+`ownerships` has who owns what of each product. A `Series` is a column of a report: its label, its
 values, their kind and their product's name. A *break* is an all-units discount from some amount on,
 and an *offer* is one way to be charged for an order.
 
-`owned` is one product's holdings. Its `orders` are the group's units by period, and `bought` is
+`ownership` is one product's holdings. Its `orders` are the group's units by period, and `bought` is
 each retailer's part of them. A tariff's `backlog` is the cost of a late unit, or None if none may
 be late. *Keeping* is holding and lateness. The *surplus* is the units that are paid for and not
 taken. *Remarks* are columns of text, such as the break that an order reaches.
@@ -20,7 +20,7 @@ from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._statements import Labeller
-from coopgames_lot_sizing.terms._holdings import Holdings, group_orders
+from coopgames_lot_sizing.terms._ownership import Ownership, group_orders
 from coopgames_lot_sizing.terms._prices import Prices
 from coopgames_lot_sizing.terms._rules import dual_price, pro_rata
 from coopgames_lot_sizing.terms._supplier import Supplier
@@ -29,35 +29,35 @@ from coopgames_lot_sizing.terms._tariff import Tariff
 _LATENESS = "A unit a period late"
 
 
-def surplus_units(owned: Holdings) -> Floats:
+def surplus_units(ownership: Ownership) -> Floats:
     """By period, the units that a product's order pays for and does not take."""
-    paid = _units_paid_for(owned)
-    surplus = paid - owned.orders
+    paid = _units_paid_for(ownership)
+    surplus = paid - ownership.orders
     return np.where(surplus > TOLERANCE * paid, surplus, 0.0)
 
 
-def _units_paid_for(owned: Holdings) -> Floats:
+def _units_paid_for(ownership: Ownership) -> Floats:
     """By period, a product's order in whole cases, or the least that its offer charges for.
 
     An order takes the cheapest offer, and of tied ones the first.
     """
-    tariff = owned.tariff
-    orders = owned.orders
+    tariff = ownership.tariff
+    orders = ownership.orders
     quotes = tariff.quotes(orders)  # periods × offers
     is_cheapest = quotes <= quotes.min(axis=1, keepdims=True) * (1 + ROUNDING)
     offer_taken = np.argmax(is_cheapest, axis=1)
-    least = tariff.flat_offers.least[np.arange(len(orders)), offer_taken]
-    return np.maximum(tariff.in_cases(orders), least) * (orders > 0)
+    min_units = tariff.offers_by_period.min_units[np.arange(len(orders)), offer_taken]
+    return np.maximum(tariff.rounded_up_to_cases(orders), min_units) * (orders > 0)
 
 
-def _fractions_off(owned: Holdings) -> Floats:
+def _fractions_off(ownership: Ownership) -> Floats:
     """By period, the largest discount among the breaks that a product's order reaches, or 0."""
-    paid = _units_paid_for(owned)
+    paid = _units_paid_for(ownership)
     best_off = np.zeros(len(paid))
-    for from_units, fraction_off in owned.tariff.breaks:
+    for from_units, fraction_off in ownership.tariff.breaks:
         is_reached = paid >= from_units * (1 - TOLERANCE)
         best_off = np.maximum(best_off, fraction_off * is_reached)
-    return best_off * (owned.orders > 0)
+    return best_off * (ownership.orders > 0)
 
 
 class _TruckUse(NamedTuple):
@@ -69,13 +69,13 @@ class _TruckUse(NamedTuple):
     """How full all the period's trucks are, from 0 to 1. NaN if the plan adds none."""
 
 
-def _truck_use(supplier: Supplier, holdings: Sequence[Holdings]) -> _TruckUse:
+def _truck_use(supplier: Supplier, ownerships: Sequence[Ownership]) -> _TruckUse:
     """How many trucks the plan adds in each period, and how full all that period's trucks are.
 
     Those include the trucks of an earlier plan's orders. The fill is NaN where none is added.
     """
-    orders = group_orders(holdings)
-    added = supplier.added_trucks(orders)
+    orders = group_orders(ownerships)
+    added = supplier.trucks_beyond_prepaid(orders)
     all_trucks = added + supplier.trucks_for_load(supplier.placed.load)
     room = np.where(added > 0, all_trucks * supplier.truck_capacity, np.nan)
     load = supplier.placed.load + supplier.sizes @ orders
@@ -83,21 +83,23 @@ def _truck_use(supplier: Supplier, holdings: Sequence[Holdings]) -> _TruckUse:
 
 
 def details(
-    players: Sequence[str], supplier: Supplier, holdings: Sequence[Holdings], prices: Prices
+    players: Sequence[str], supplier: Supplier, ownerships: Sequence[Ownership], prices: Prices
 ) -> dict[str, Any]:
     """The plan's figures for a result's details, by period, labelled by product and retailer."""
-    labeller = Labeller(players, [owned.product.name for owned in holdings])
-    has_needs = [owned.product.group_needs > 0 for owned in holdings]
+    labeller = Labeller(players, [ownership.product.name for ownership in ownerships])
+    has_needs = [ownership.product.group_needs > 0 for ownership in ownerships]
     prices_of_needs = np.where(has_needs, prices.unit_prices, np.nan)
-    trucks = _truck_use(supplier, holdings)
+    trucks = _truck_use(supplier, ownerships)
     return {
-        "orders": labeller.by_product([owned.orders for owned in holdings]),
+        "orders": labeller.by_product([ownership.orders for ownership in ownerships]),
         "prices": labeller.by_product(list(prices_of_needs)),
-        "stock": labeller.by_player([owned.stock for owned in holdings]),
-        "opening_stock": labeller.by_player([owned.product.opening_stock for owned in holdings]),
-        "late": labeller.by_player([owned.late for owned in holdings]),
-        "surplus": labeller.by_product([surplus_units(owned) for owned in holdings]),
-        "off": labeller.by_product([_fractions_off(owned) for owned in holdings]),
+        "stock": labeller.by_player([ownership.stock for ownership in ownerships]),
+        "opening_stock": labeller.by_player(
+            [ownership.product.opening_stock for ownership in ownerships]
+        ),
+        "late": labeller.by_player([ownership.late for ownership in ownerships]),
+        "surplus": labeller.by_product([surplus_units(ownership) for ownership in ownerships]),
+        "off": labeller.by_product([_fractions_off(ownership) for ownership in ownerships]),
         "trucks": trucks.added,
         "truck_fill": trucks.fill,
     }
@@ -124,57 +126,57 @@ def _trucks_text(count: float, fill: float) -> str:
     return f"{count:,.0f}, {fill:.0%} full"
 
 
-def _order_remarks(owned: Holdings) -> list[Series]:
+def _order_remarks(ownership: Ownership) -> list[Series]:
     """Text columns for the breaks that a product's orders reach, and the surplus that they pay for.
 
     A column that would be blank is left out.
     """
     texts_by_label = {
-        "Break": [_break_text(fraction) for fraction in _fractions_off(owned)],
-        "Surplus paid for": [_units_text(units) for units in surplus_units(owned)],
+        "Break": [_break_text(fraction) for fraction in _fractions_off(ownership)],
+        "Surplus paid for": [_units_text(units) for units in surplus_units(ownership)],
     }
     remarks = []
     for label, texts in texts_by_label.items():
         if any(texts):
-            remarks.append(Series(label, np.array(texts), "text", owned.product.name))
+            remarks.append(Series(label, np.array(texts), "text", ownership.product.name))
     return remarks
 
 
-def _truck_remarks(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Series]:
+def _truck_remarks(supplier: Supplier, ownerships: Sequence[Ownership]) -> list[Series]:
     """A column that says how many trucks the plan adds in each period, and how full they are.
 
     The list is empty if the plan adds no trucks.
     """
-    counts, fills = _truck_use(supplier, holdings)
+    counts, fills = _truck_use(supplier, ownerships)
     texts = [_trucks_text(count, fill) for count, fill in zip(counts, fills, strict=True)]
     if not any(texts):
         return []
     return [Series("Trucks", np.array(texts), "text")]
 
 
-def plan_series(supplier: Supplier, holdings: Sequence[Holdings]) -> list[Series]:
+def plan_series(supplier: Supplier, ownerships: Sequence[Ownership]) -> list[Series]:
     """The columns of the group's plan: each product's orders, stock and backlog, and trucks."""
     columns = []
-    for owned in holdings:
-        name = owned.product.name
-        columns.append(Series("Order", owned.orders, "flow", name))
-        columns += _order_remarks(owned)
-        columns.append(Series("Stock", owned.stock.sum(axis=0), "level", name))
-        columns += _backlog_columns(owned)
-    return columns + _truck_remarks(supplier, holdings)
+    for ownership in ownerships:
+        name = ownership.product.name
+        columns.append(Series("Order", ownership.orders, "flow", name))
+        columns += _order_remarks(ownership)
+        columns.append(Series("Stock", ownership.stock.sum(axis=0), "level", name))
+        columns += _backlog_columns(ownership)
+    return columns + _truck_remarks(supplier, ownerships)
 
 
-def _backlog_columns(owned: Holdings) -> list[Series]:
+def _backlog_columns(ownership: Ownership) -> list[Series]:
     """Columns for the late units in each order and for the backlog. Empty if nothing is late."""
-    backlog = owned.late.sum(axis=0)
+    backlog = ownership.late.sum(axis=0)
     if not backlog.any():
         return []
     opening_backlog = np.append(0.0, backlog[:-1])
-    delivered_late = np.minimum(opening_backlog, owned.orders)
+    delivered_late = np.minimum(opening_backlog, ownership.orders)
     texts = [_units_text(units) for units in delivered_late]
     return [
-        Series("Of which late", np.array(texts), "text", owned.product.name),
-        Series("Backlog", backlog, "level", owned.product.name),
+        Series("Of which late", np.array(texts), "text", ownership.product.name),
+        Series("Backlog", backlog, "level", ownership.product.name),
     ]
 
 
@@ -233,7 +235,7 @@ def term_series(supplier: Supplier, products: Sequence[Product]) -> list[Series]
 
 
 def statement_columns(
-    supplier: Supplier, holdings: Sequence[Holdings], prices: Prices, rule: str, bills: Floats
+    supplier: Supplier, ownerships: Sequence[Ownership], prices: Prices, rule: str, bills: Floats
 ) -> list[Series]:
     """The columns of the retailers' statements, each of them retailers × periods.
 
@@ -241,40 +243,40 @@ def statement_columns(
     price, so their share of the orders is the bill less holding and lateness.
     """
     # For each product, retailers × periods of shares of its orders, if the rule sets a price.
-    shares: Sequence[Floats | None] = [None] * len(holdings)
+    shares: Sequence[Floats | None] = [None] * len(ownerships)
     if rule == "pro-rata":
-        shares = pro_rata(supplier, holdings)
+        shares = pro_rata(supplier, ownerships)
     elif rule == "dual-price":
-        shares = dual_price(supplier, holdings, prices)
+        shares = dual_price(supplier, ownerships, prices)
 
     columns = []
-    for owned, product_shares in zip(holdings, shares, strict=True):
-        columns += _product_columns(owned, product_shares)
-    units_bought = total(owned.bought for owned in holdings)
-    columns += _for_those_who_buy(_truck_remarks(supplier, holdings), units_bought)
+    for ownership, product_shares in zip(ownerships, shares, strict=True):
+        columns += _product_columns(ownership, product_shares)
+    units_bought = total(ownership.bought for ownership in ownerships)
+    columns += _for_those_who_buy(_truck_remarks(supplier, ownerships), units_bought)
     if rule not in ("pro-rata", "dual-price"):
-        keeping = total(owned.keeping_costs for owned in holdings)
+        keeping = total(ownership.keeping_costs for ownership in ownerships)
         columns.append(Series("Share of orders", bills - keeping, "money"))
     return columns
 
 
-def _product_columns(owned: Holdings, shares: Floats | None) -> list[Series]:
+def _product_columns(ownership: Ownership, shares: Floats | None) -> list[Series]:
     """One product's columns in the statements. Without `shares` of its orders, it has no price."""
-    name = owned.product.name
+    name = ownership.product.name
     columns = [
-        Series("Demand", owned.product.demand, "flow", name),
-        Series("Units ordered", owned.bought, "flow", name),
+        Series("Demand", ownership.product.demand, "flow", name),
+        Series("Units ordered", ownership.bought, "flow", name),
     ]
     if shares is not None:
-        unit_prices = shares / np.where(owned.bought > 0, owned.bought, np.nan)
+        unit_prices = shares / np.where(ownership.bought > 0, ownership.bought, np.nan)
         columns.append(Series("Price a unit", unit_prices, "price", name))
         columns.append(Series("Share of orders", shares, "money", name))
-    columns += _for_those_who_buy(_order_remarks(owned), owned.bought)
-    columns.append(Series("Stock", owned.stock, "level", name))
-    columns.append(Series("Holding", owned.holding_costs, "money", name))
-    if owned.tariff.backlog is not None:
-        columns.append(Series("Late units", owned.late, "level", name))
-        columns.append(Series("Lateness", owned.late_costs, "money", name))
+    columns += _for_those_who_buy(_order_remarks(ownership), ownership.bought)
+    columns.append(Series("Stock", ownership.stock, "level", name))
+    columns.append(Series("Holding", ownership.holding_costs, "money", name))
+    if ownership.tariff.backlog is not None:
+        columns.append(Series("Late units", ownership.late, "level", name))
+        columns.append(Series("Lateness", ownership.late_costs, "money", name))
     return columns
 
 

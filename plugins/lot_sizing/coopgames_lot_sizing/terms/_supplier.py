@@ -117,7 +117,7 @@ class Supplier:
         """By product, the room that a unit takes in a truck."""
         return self.catalogue.sizes
 
-    def added_trucks(self, orders: Floats) -> Floats:
+    def trucks_beyond_prepaid(self, orders: Floats) -> Floats:
         """By period, how many trucks the orders add to those of the placed goods."""
         load = self.placed.load + self.sizes @ orders
         return self.trucks_for_load(load) - self.trucks_for_load(self.placed.load)
@@ -155,7 +155,7 @@ class Supplier:
         top_up_to_free = np.maximum(free_from - value, 0.0)
         return np.minimum(with_setup, top_up_to_free)
 
-    def added_delivery_charges(self, orders: Floats) -> Floats:
+    def delivery_charges_beyond_prepaid(self, orders: Floats) -> Floats:
         """By period, what products × periods of orders add to the delivery charge.
 
         It is negative where an order makes up a value that placed orders were topped up to.
@@ -269,7 +269,7 @@ def _has_same_terms_until(last_period: int, supplier: Supplier) -> bool:
     """Whether the charges and all offers are the same in every period up to and including this."""
     terms = [supplier.joint_setup, supplier.truck_capacity, supplier.truck_cost]
     for tariff in supplier.tariffs:
-        terms += [tariff.offers.fixed, tariff.offers.rate, tariff.offers.least]
+        terms += [tariff.offers.fixed, tariff.offers.rate, tariff.offers.min_units]
     return all((by_period[: last_period + 1] == by_period[0]).all() for by_period in terms)
 
 

@@ -16,11 +16,11 @@ from coopgames_lot_sizing._costs import Costs, Floats, Tiers
 
 
 class Offers(NamedTuple):
-    """Under each offer, an order of x > 0 units costs fixed + rate · max(x, least)."""
+    """Under each offer, an order of x > 0 units costs fixed + rate · max(x, min_units)."""
 
     fixed: Floats
     rate: Floats
-    least: Floats
+    min_units: Floats
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -52,13 +52,13 @@ class Tariff:
     def offers(self) -> Offers:
         """The offers, as arrays of periods × breaks × tiers.
 
-        Under an offer, x units cost fixed + rate · max(x, least). A buyer may pay for more than it
-        takes, so every offer is open to every order, which costs the least of them all.
+        Under an offer, x units cost fixed + rate · max(x, min_units). A buyer may pay for more than
+        it takes, so every offer is open to every order, which costs the least of them all.
         """
         no_break = np.zeros_like(self.minimum)
         break_starts = np.column_stack([no_break, *(start for start, _ in self.breaks)])
         break_offs = np.column_stack([no_break, *(off for _, off in self.breaks)])
-        least = self.in_cases(np.maximum(break_starts, self.minimum[:, None]))
+        min_units = self.rounded_up_to_cases(np.maximum(break_starts, self.minimum[:, None]))
 
         # From here on, arrays broadcast to periods × breaks × tiers.
         paid_part = 1 - break_offs[:, :, None]
@@ -69,16 +69,16 @@ class Tariff:
         setup = tier_setups[:, :, :1]
         fixed = setup + paid_part * (tier_setups - setup)
         rate = paid_part * tier_prices
-        return Offers(fixed, rate, np.broadcast_to(least[:, :, None], fixed.shape))
+        return Offers(fixed, rate, np.broadcast_to(min_units[:, :, None], fixed.shape))
 
     @property
-    def flat_offers(self) -> Offers:
+    def offers_by_period(self) -> Offers:
         """The offers, as arrays of periods × offers."""
-        fixed, rate, least = self.offers
+        fixed, rate, min_units = self.offers
         shape = (len(fixed), -1)
-        return Offers(fixed.reshape(shape), rate.reshape(shape), least.reshape(shape))
+        return Offers(fixed.reshape(shape), rate.reshape(shape), min_units.reshape(shape))
 
-    def in_cases(self, amounts: Floats) -> Floats:
+    def rounded_up_to_cases(self, amounts: Floats) -> Floats:
         """The amounts rounded up to whole cases, if any. A rounding error starts no case."""
         if not self.case:
             return amounts
@@ -86,8 +86,8 @@ class Tariff:
 
     def quotes(self, amounts: Floats) -> Floats:
         """Periods × offers: what each period's amount costs under each offer."""
-        fixed, rate, least = self.flat_offers
-        paid = np.maximum(self.in_cases(amounts)[:, None], least)
+        fixed, rate, min_units = self.offers_by_period
+        paid = np.maximum(self.rounded_up_to_cases(amounts)[:, None], min_units)
         return (fixed + rate * paid) * (amounts[:, None] > 0)
 
     @cached_property

@@ -16,7 +16,7 @@ from coopgames_lot_sizing.fast._remembering import BATCH, Remembered
 from coopgames_lot_sizing.fast._threads import for_each_in_threads
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, CostBounds, Effort, Planner
-from coopgames_lot_sizing.terms._responses import true_order_costs
+from coopgames_lot_sizing.terms._responses import standalone_order_costs
 
 _THREADS = 2
 _FAIR_SHARES_OF_TIME = 3  # that one plan may take, since most finish early
@@ -49,7 +49,7 @@ class Values:
         if not supplier.suits_passes:
             return np.full((len(members), self._period_count), np.nan)
         # At the true costs of ordering, the bounds of the coalitions flagged `exact` are values.
-        values, exact = self._passes.lower_bounds(true_order_costs(supplier), members)
+        values, exact = self._passes.lower_bounds(standalone_order_costs(supplier), members)
         values[~exact] = np.nan
         return values
 
@@ -75,8 +75,8 @@ class Values:
         weights = members.astype(float)
         sunk_cost = float(weights @ self._passes.unavoidable_costs_to_go[:, start])
         needs = []
-        for owned in self._passes.holdings:
-            remainder = owned.left_to_order(weights, start)
+        for ownership in self._passes.ownerships:
+            remainder = ownership.left_to_order(weights, start)
             needs.append(remainder.needs)
             sunk_cost += remainder.holding
         return np.array(needs), sunk_cost

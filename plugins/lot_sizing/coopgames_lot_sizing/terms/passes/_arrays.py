@@ -17,10 +17,10 @@ from coopgames_lot_sizing._costs import Flags, Floats, Integers
 class Goods(NamedTuple):
     """What does not depend on an order's price. Arrays are by product, or products × periods."""
 
-    case: Floats
+    case_size: Floats
     """The units in a case, or 0 for a product that can be bought in any amount."""
     holding: Floats
-    lateness: Floats
+    lateness_cost: Floats
     """The cost of a unit that is late. It is infinite for a product that may not be late."""
     shelf_life: Integers
 
@@ -28,47 +28,55 @@ class Goods(NamedTuple):
 class OrderCosts(NamedTuple):
     """An order of x > 0 units, paid for as y ≥ x in whole cases, costs
 
-        min over the offers of [fixed + max(floor, rate · y)]  +  per_unit · x  +  fare · trucks,
+        min over the offers of [fixed + max(min_charge, rate · y)]  +  unit_freight · x  +  fare · trucks,
 
-    where trucks = ⌈(x − spare) / capacity⌉. The first three arrays are products × periods × offers,
-    and the others products × periods. An offer is closed if `fixed` is infinite.
+    where trucks = ⌈(x − prepaid_room) / capacity⌉. The first three arrays are products × periods ×
+    offers, and the others products × periods. An offer is closed if `fixed` is infinite.
     """
 
     fixed: Floats
     rate: Floats
-    floor: Floats
-    per_unit: Floats
+    min_charge: Floats
+    unit_freight: Floats
     fare: Floats
     capacity: Floats
     """The units that fit in a truck. It is infinite where there is no fare."""
-    spare: Floats
+    prepaid_room: Floats
     """The units that still fit in trucks which other goods have paid for."""
 
     @classmethod
     def without_trucks(
-        cls, fixed: Floats, rate: Floats, floor: Floats, per_unit: Floats
+        cls, fixed: Floats, rate: Floats, min_charge: Floats, unit_freight: Floats
     ) -> "OrderCosts":
         """Order costs with no fare, and so with no limit to what a truck holds."""
-        zeros = np.zeros(per_unit.shape)
-        unlimited = np.full(per_unit.shape, np.inf)
-        return cls(fixed, rate, floor, per_unit, fare=zeros, capacity=unlimited, spare=zeros)
+        zeros = np.zeros(unit_freight.shape)
+        unlimited = np.full(unit_freight.shape, np.inf)
+        return cls(
+            fixed,
+            rate,
+            min_charge,
+            unit_freight,
+            fare=zeros,
+            capacity=unlimited,
+            prepaid_room=zeros,
+        )
 
     def closed_in(self, closed: Flags) -> "OrderCosts":
         """A copy in which every offer is closed in the periods, or products × periods, flagged."""
         return self._replace(fixed=np.where(closed[..., None], np.inf, self.fixed))
 
 
-class Rows(NamedTuple):
+class Demands(NamedTuple):
     """The demands to pass over, one in each row of these arrays."""
 
     products: Integers
     """The number of each row's product."""
-    dues: Floats
+    needed_before: Floats
     """[row, t] is the demand before period t. The last column is the whole demand."""
     start_levels: Floats
     """[row, t] is the level from which the cost from period t on is wanted."""
-    ceilings: Floats
-    """Shaped like `dues`: the highest level that a best plan can have before period t."""
+    highest_levels: Floats
+    """Shaped like `needed_before`: the highest level that a best plan can have before period t."""
 
 
 class Results(NamedTuple):

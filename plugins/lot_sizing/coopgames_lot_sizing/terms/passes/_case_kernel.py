@@ -22,15 +22,15 @@ import numpy as np
 
 from coopgames import ROUNDING
 from coopgames_lot_sizing._costs import Floats, Integers
-from coopgames_lot_sizing.fast._compiling import kernel, part, step
-from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Results, Rows
+from coopgames_lot_sizing.fast._compiling import compiled_helper, compiled_inline, compiled_kernel
+from coopgames_lot_sizing.terms.passes._arrays import Demands, Goods, OrderCosts, Results
 
 
 class _Lattice(NamedTuple):
     """The levels m·case + residue, for each whole m ≥ 0 and each of the rising `residues`."""
 
     residues: Floats
-    case: float
+    case_size: float
     tolerance: float
     """Levels that are this close count as one."""
 
@@ -59,40 +59,48 @@ class _Offers(NamedTuple):
 
     fixed: Floats
     rate: Floats
-    floor: Floats
-    per_unit: float
-    case: float
+    min_charge: Floats
+    unit_freight: float
+    case_size: float
 
 
 class _Offer(NamedTuple):
-    """One offer, under which an order of n cases costs fixed + max(floor, case_price · n)."""
+    """One offer, under which an order of n cases costs fixed + max(min_charge, case_price · n)."""
 
     fixed: float
     case_price: float
-    floor: float
+    min_charge: float
 
 
-@kernel
-def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results: Results) -> int:
+@compiled_kernel
+def sweep(
+    costs: OrderCosts, goods: Goods, demands: Demands, most_cells: int, results: Results
+) -> int:
     """Fill `results` by one backward pass for each row of demand. Returns the number of cells.
 
     A row that would need more than `most_cells` is skipped, and its results are left as they are.
     """
-    periods = rows.start_levels.shape[1]
+    periods = demands.start_levels.shape[1]
     wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
     windows = _empty_windows(periods)
     storage = np.empty(0)  # shared by the rows, and enlarged when one needs more
     work = 0
-    for row in range(len(rows.products)):
-        product = rows.products[row]
-        dues = rows.dues[row]  # the demand before each period
-        whole_demand = dues[periods]
-        case = goods.case[product]
-        if whole_demand > case * most_cells:  # each case takes a cell at least
+    for row in range(len(demands.products)):
+        product = demands.products[row]
+        needed_before = demands.needed_before[row]  # the demand before each period
+        whole_demand = needed_before[periods]
+        case_size = goods.case_size[product]
+        if whole_demand > case_size * most_cells:  # each case takes a cell at least
             continue
         tolerance = ROUNDING * whole_demand
-        lattice = _lattice(dues, rows.start_levels[row], case, tolerance)
-        _fill_windows(windows, lattice, dues, rows.ceilings[row], goods.lateness[product])
+        lattice = _lattice(needed_before, demands.start_levels[row], case_size, tolerance)
+        _fill_windows(
+            windows,
+            lattice,
+            needed_before,
+            demands.highest_levels[row],
+            goods.lateness_cost[product],
+        )
         cells = int(windows.offsets[periods])  # the last offset is the size of all windows together
         if cells > most_cells:
             continue
@@ -103,15 +111,15 @@ def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_cells: int, results:
         place_count = int(windows.ends[periods])  # the last window reaches the highest place
         table = _Table(lattice, _levels(lattice, place_count), windows, storage)
         # This fills the table and the row's values, and returns whether they are exact.
-        results.exact[row] = _pass_backwards(costs, goods, rows, row, table, results.values[row])
+        results.exact[row] = _pass_backwards(costs, goods, demands, row, table, results.values[row])
         if wants_plans:
             _trace_plan(costs, product, table, results.levels[row])
     return work
 
 
-@step
+@compiled_inline
 def _pass_backwards(
-    costs: OrderCosts, goods: Goods, rows: Rows, row: int, table: _Table, values: Floats
+    costs: OrderCosts, goods: Goods, demands: Demands, row: int, table: _Table, values: Floats
 ) -> bool:
     """Fill `table.after`, and `values` with the row's cost from each period's starting level.
 
@@ -119,7 +127,7 @@ def _pass_backwards(
     """
     lattice = table.lattice
     lows, ends, offsets = table.windows
-    product = rows.products[row]
+    product = demands.products[row]
     place_count = ends[-1]
     before = np.full(place_count, np.inf)
     before[place_count - 1] = 0.0  # in the end, the whole demand must have been received
@@ -128,25 +136,30 @@ def _pass_backwards(
     for t in range(len(values) - 1, -1, -1):
         low = lows[t]
         levels = table.levels[low:]  # from here on, places count from the start of the window
-        due = rows.dues[row, t + 1]  # the demand up to and including this period
+        due = demands.needed_before[row, t + 1]  # the demand up to and including this period
 
         # After the order come this period's holding or lateness, and then the next period.
         after = table.after[offsets[t] : offsets[t + 1]]
         _copy(after, before[low : ends[t + 1]])
         due_place = _place(lattice, due) - low
         _add_keeping(
-            after, levels, due, due_place, goods.holding[product, t], goods.lateness[product, t]
+            after,
+            levels,
+            due,
+            due_place,
+            goods.holding[product, t],
+            goods.lateness_cost[product, t],
         )
 
-        offers = _offers_in(costs, product, t, lattice.case)
+        offers = _offers_in(costs, product, t, lattice.case_size)
         stride = len(lattice.residues)
         before_in_window = before[low : ends[t]]
         is_exact &= _fill_before(before_in_window, after, levels, stride, offers, scratch)
-        values[t] = before[_place(lattice, rows.start_levels[row, t])]
+        values[t] = before[_place(lattice, demands.start_levels[row, t])]
     return is_exact
 
 
-@step
+@compiled_inline
 def _trace_plan(costs: OrderCosts, product: int, table: _Table, plan: Floats) -> None:
     """Fill `plan` with the level after each period's best order, starting from no units."""
     lows, _, offsets = table.windows
@@ -155,7 +168,7 @@ def _trace_plan(costs: OrderCosts, product: int, table: _Table, plan: Floats) ->
     for t in range(len(plan)):
         low = lows[t]
         after = table.after[offsets[t] : offsets[t + 1]]
-        offers = _offers_in(costs, product, t, table.lattice.case)
+        offers = _offers_in(costs, product, t, table.lattice.case_size)
         # The place is below the window only if no order could meet the earlier demand in time.
         start_in_window = max(place - low, 0)
         end_in_window = _best_place(after, table.levels[low:], start_in_window, stride, offers)
@@ -163,41 +176,43 @@ def _trace_plan(costs: OrderCosts, product: int, table: _Table, plan: Floats) ->
         plan[t] = table.levels[place]
 
 
-@step
-def _offers_in(costs: OrderCosts, product: int, t: int, case: float) -> _Offers:
+@compiled_inline
+def _offers_in(costs: OrderCosts, product: int, t: int, case_size: float) -> _Offers:
     """The product's offers in period t."""
     return _Offers(
         costs.fixed[product, t],
         costs.rate[product, t],
-        costs.floor[product, t],
-        costs.per_unit[product, t],
-        case,
+        costs.min_charge[product, t],
+        costs.unit_freight[product, t],
+        case_size,
     )
 
 
-@part
-def _lattice(dues: Floats, start_levels: Floats, case: float, tolerance: float) -> _Lattice:
-    """The lattice that has the level 0, the cumulative demands `dues` and the `start_levels`."""
-    residues = np.zeros(len(dues) + len(start_levels) + 1)
+@compiled_helper
+def _lattice(
+    needed_before: Floats, start_levels: Floats, case_size: float, tolerance: float
+) -> _Lattice:
+    """The lattice that has the level 0, the cumulative demands `needed_before` and the `start_levels`."""
+    residues = np.zeros(len(needed_before) + len(start_levels) + 1)
     count = 1  # the first residue is 0
-    for level in dues:
-        count = _insert_residue(residues, count, level, case, tolerance)
+    for level in needed_before:
+        count = _insert_residue(residues, count, level, case_size, tolerance)
     for level in start_levels:
-        count = _insert_residue(residues, count, level, case, tolerance)
-    return _Lattice(residues[:count], case, tolerance)
+        count = _insert_residue(residues, count, level, case_size, tolerance)
+    return _Lattice(residues[:count], case_size, tolerance)
 
 
-@part
+@compiled_helper
 def _insert_residue(
-    residues: Floats, count: int, level: float, case: float, tolerance: float
+    residues: Floats, count: int, level: float, case_size: float, tolerance: float
 ) -> int:
     """Insert what is left of `level` after whole cases among the first `count` residues.
 
     They stay in rising order, and one within `tolerance` of another is not added. Returns their new
     count.
     """
-    whole_cases = np.floor((level + tolerance) / case)
-    residue = level - case * whole_cases
+    whole_cases = np.floor((level + tolerance) / case_size)
+    residue = level - case_size * whole_cases
     position = 0
     while position < count and residues[position] < residue - tolerance:
         position += 1
@@ -209,30 +224,30 @@ def _insert_residue(
     return count + 1
 
 
-@part
+@compiled_helper
 def _place(lattice: _Lattice, level: float) -> int:
     """The place of the lattice's highest level that is not above `level`."""
-    residues, case, tolerance = lattice
-    whole_cases = np.floor((level + tolerance) / case)
-    rest = level - case * whole_cases
+    residues, case_size, tolerance = lattice
+    whole_cases = np.floor((level + tolerance) / case_size)
+    rest = level - case_size * whole_cases
     position = 0
     while position + 1 < len(residues) and residues[position + 1] <= rest + tolerance:
         position += 1
     return int(whole_cases) * len(residues) + position
 
 
-@part
+@compiled_helper
 def _levels(lattice: _Lattice, count: int) -> Floats:
     """At least the first `count` levels of the lattice: each residue, in one case after another."""
     stride = len(lattice.residues)
     levels = np.empty(count + stride)
     for cases in range(count // stride + 1):
         for k in range(stride):
-            levels[cases * stride + k] = cases * lattice.case + lattice.residues[k]
+            levels[cases * stride + k] = cases * lattice.case_size + lattice.residues[k]
     return levels
 
 
-@step
+@compiled_inline
 def _empty_windows(periods: int) -> _Windows:
     """Windows for so many periods, for `_fill_windows` to set."""
     return _Windows(
@@ -242,43 +257,48 @@ def _empty_windows(periods: int) -> _Windows:
     )
 
 
-@step
+@compiled_inline
 def _fill_windows(
-    windows: _Windows, lattice: _Lattice, dues: Floats, ceilings: Floats, lateness: Floats
+    windows: _Windows,
+    lattice: _Lattice,
+    needed_before: Floats,
+    highest_levels: Floats,
+    lateness_cost: Floats,
 ) -> None:
     """Set each period's window to the places that a best plan can visit then.
 
-    It begins at `dues[t]`, the demand before the period, or at place 0 if goods may be late. It
-    ends at the ceiling: `ceilings[t]` is the highest level that a best plan has before period t.
+    It begins at `needed_before[t]`, the demand before the period, or at place 0 if goods may be
+    late. It ends at the ceiling: `highest_levels[t]` is the highest level that a best plan has
+    before period t.
     """
     lows, ends, offsets = windows
-    ends[0] = _place(lattice, ceilings[0]) + 1
+    ends[0] = _place(lattice, highest_levels[0]) + 1
     for t in range(len(lows)):
-        may_be_late = lateness[t] < np.inf
-        lows[t] = 0 if may_be_late else _place(lattice, dues[t])
-        ends[t + 1] = _place(lattice, ceilings[t + 1]) + 1
+        may_be_late = lateness_cost[t] < np.inf
+        lows[t] = 0 if may_be_late else _place(lattice, needed_before[t])
+        ends[t + 1] = _place(lattice, highest_levels[t + 1]) + 1
         ends[t] = max(ends[t], lows[t] + 1)  # no window is empty
         places_after_order = ends[t + 1] - lows[t]
         offsets[t + 1] = offsets[t] + places_after_order
 
 
-@step
+@compiled_inline
 def _copy(target: Floats, source: Floats) -> None:
     """`target[:] = source`, as a loop, which compiles much faster."""
     for i in range(len(target)):
         target[i] = source[i]
 
 
-@part
+@compiled_helper
 def _add_keeping(
-    after: Floats, levels: Floats, due: float, due_place: int, holding: float, lateness: float
+    after: Floats, levels: Floats, due: float, due_place: int, holding: float, lateness_cost: float
 ) -> None:
     """Add a period's lateness to `after` below the level `due`, and its holding above that level.
 
     `due` is the demand so far, and `levels[due_place]` equals it.
     """
     for i in range(due_place):
-        after[i] += lateness * (due - levels[i])
+        after[i] += lateness_cost * (due - levels[i])
     # A loop over slices, from index 0, is one that the compiler can vectorise.
     after_with_stock = after[due_place + 1 :]
     levels_with_stock = levels[due_place + 1 :]
@@ -286,46 +306,48 @@ def _add_keeping(
         after_with_stock[i] += holding * (levels_with_stock[i] - due)
 
 
-@part
+@compiled_helper
 def _fill_before(
     before: Floats, after: Floats, levels: Floats, stride: int, offers: _Offers, scratch: Floats
 ) -> bool:
     """Fill `before` with each place's least cost: of ordering under some offer, or of not ordering.
 
-    An order also pays per_unit · (level reached − level now). So that the offers need only count
-    cases, `least` is the running minimum of after + per_unit · level reached, and per_unit · level
-    now is taken off at the end. `scratch` is two rows of working space.
+    An order also pays unit_freight · (level reached − level now). So that the offers need only
+    count cases, `least` is the running minimum of after + unit_freight · level reached, and
+    unit_freight · level now is taken off at the end. `scratch` is two rows of working space.
 
     Returns whether the costs are exact. They are if `most_saved`, the most that throwing stock away
     could save, is no more than the cost of one case under each open offer.
     """
     least = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
-    most_saved = _fill_running_minimum(least, after, levels, offers.per_unit)
+    most_saved = _fill_running_minimum(least, after, levels, offers.unit_freight)
     is_exact = True
     for i in range(len(before)):
         before[i] = np.inf
     for k in range(len(offers.fixed)):
         if offers.fixed[k] < np.inf:
-            offer = _Offer(offers.fixed[k], offers.rate[k] * offers.case, offers.floor[k])
+            offer = _Offer(offers.fixed[k], offers.rate[k] * offers.case_size, offers.min_charge[k])
             _lower_by_offer(before, offer, stride, least, scratch[1])
-            one_case_cost = offer.fixed + max(offer.case_price, offer.floor)
+            one_case_cost = offer.fixed + max(offer.case_price, offer.min_charge)
             is_exact = is_exact and most_saved <= one_case_cost
     for i in range(len(before)):
-        with_order = before[i] - offers.per_unit * levels[i]
+        with_order = before[i] - offers.unit_freight * levels[i]
         before[i] = min(with_order, after[i])
     return is_exact
 
 
-@part
-def _fill_running_minimum(least: Floats, after: Floats, levels: Floats, per_unit: float) -> float:
-    """Fill `least` with the running minimum of after + per_unit · level, from the lowest level up.
+@compiled_helper
+def _fill_running_minimum(
+    least: Floats, after: Floats, levels: Floats, unit_freight: float
+) -> float:
+    """Fill `least` with the running minimum of after + unit_freight · level, from the lowest level up.
 
     Returns the most that throwing stock away could save: the largest rise above that minimum.
     """
     lowest = np.inf
     most_saved = 0.0
     for i in range(len(after)):
-        value = after[i] + per_unit * levels[i]
+        value = after[i] + unit_freight * levels[i]
         if value < lowest:
             lowest = value
         elif value - lowest > most_saved:
@@ -334,29 +356,32 @@ def _fill_running_minimum(least: Floats, after: Floats, levels: Floats, per_unit
     return most_saved
 
 
-@part
+@compiled_helper
 def _lower_by_offer(
     before: Floats, offer: _Offer, stride: int, least: Floats, scratch: Floats
 ) -> None:
     """Lower each place's cost in `before` to that of ordering from there under this offer.
 
-    Under the offer, n cases cost fixed + max(floor, case_price · n). So an order either takes the
-    cases that the floor pays for anyway, or it takes more and pays the price for each. `least` is
-    the cost to go at the place that an order pays up to, and `scratch` is working space.
+    Under the offer, n cases cost fixed + max(min_charge, case_price · n). So an order either takes
+    the cases that the minimum charge pays for anyway, or it takes more and pays the price for each.
+    `least` is the cost to go at the place that an order pays up to, and `scratch` is working space.
 
     Each kind of order is tried by `_lower_to_shifted(before, source, shift, extra)`, which lowers
     before[i] to source[i + shift] + extra. An order that would pass the last place ends there.
     """
     place_count = len(least)
-    floor_cases = _cases_within_floor(offer, place_count)
-    if floor_cases:
-        _lower_to_shifted(before, least, floor_cases * stride, offer.fixed + offer.floor)
-    floor_reaches_every_place = floor_cases * stride >= place_count
-    if floor_reaches_every_place:
+    cases_in_min_charge = _cases_within_min_charge(offer, place_count)
+    if cases_in_min_charge:
+        _lower_to_shifted(
+            before, least, cases_in_min_charge * stride, offer.fixed + offer.min_charge
+        )
+    min_charge_reaches_every_place = cases_in_min_charge * stride >= place_count
+    if min_charge_reaches_every_place:
         return
 
-    # An order above the floor buys the fewest cases that exceed it, and then any number more.
-    fewest_cases = floor_cases + 1
+    # An order above the minimum charge buys the fewest cases that exceed it, and then any number
+    # more.
+    fewest_cases = cases_in_min_charge + 1
     shift = fewest_cases * stride
     first_place_reached = min(shift, place_count - 1)
     with_more = scratch[:place_count]  # the cost to go if any number of cases may still be added
@@ -364,15 +389,15 @@ def _lower_by_offer(
     _lower_to_shifted(before, with_more, shift, offer.fixed + offer.case_price * fewest_cases)
 
 
-@step
-def _cases_within_floor(offer: _Offer, most_cases: int) -> int:
-    """How many whole cases the offer's floor pays for, up to `most_cases`."""
-    if offer.floor < offer.case_price * most_cases:
-        return int(offer.floor / offer.case_price * (1 + ROUNDING))
+@compiled_inline
+def _cases_within_min_charge(offer: _Offer, most_cases: int) -> int:
+    """How many whole cases the offer's minimum charge pays for, up to `most_cases`."""
+    if offer.min_charge < offer.case_price * most_cases:
+        return int(offer.min_charge / offer.case_price * (1 + ROUNDING))
     return most_cases
 
 
-@step
+@compiled_inline
 def _fill_with_more_cases(
     with_more: Floats, least: Floats, case_price: float, stride: int, first: int
 ) -> None:
@@ -392,7 +417,7 @@ def _fill_with_more_cases(
         with_more[place] = min(least[place], case_price + with_more[place + np.uint64(stride)])
 
 
-@part
+@compiled_helper
 def _lower_to_shifted(target: Floats, source: Floats, shift: int, extra: float) -> None:
     """Lower each `target[i]` to `source[i + shift] + extra`, where that is less.
 
@@ -408,7 +433,7 @@ def _lower_to_shifted(target: Floats, source: Floats, shift: int, extra: float) 
         rest_of_target[i] = min(rest_of_target[i], last_value)
 
 
-@part
+@compiled_helper
 def _best_place(after: Floats, levels: Floats, start: int, stride: int, offers: _Offers) -> int:
     """The place at which a best order from the place `start` ends, or `start` for no order.
 
@@ -424,18 +449,18 @@ def _best_place(after: Floats, levels: Floats, start: int, stride: int, offers: 
             cases += 1
             first_unpaid_place += stride
             quote = _cheapest_quote(offers, cases)
-        cost = quote + offers.per_unit * (levels[place] - levels[start]) + after[place]
+        cost = quote + offers.unit_freight * (levels[place] - levels[start]) + after[place]
         if cost * (1 + ROUNDING) < lowest_cost:
             best_place = place
             lowest_cost = cost
     return best_place
 
 
-@step
+@compiled_inline
 def _cheapest_quote(offers: _Offers, cases: int) -> float:
-    """The least that any offer charges for so many cases, without the charge `per_unit`."""
+    """The least that any offer charges for so many cases, without the charge `unit_freight`."""
     quote = np.inf
     for k in range(len(offers.fixed)):
-        goods = max(offers.floor[k], offers.rate[k] * offers.case * cases)
+        goods = max(offers.min_charge[k], offers.rate[k] * offers.case_size * cases)
         quote = min(quote, offers.fixed[k] + goods)
     return quote

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopgames_lot_sizing._costs import Floats
-from coopgames_lot_sizing.fast._compiling import kernel, part, step
-from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Rows
+from coopgames_lot_sizing.fast._compiling import compiled_helper, compiled_inline, compiled_kernel
+from coopgames_lot_sizing.terms.passes._arrays import Demands, Goods, OrderCosts
 
 
 class _Lines(NamedTuple):
@@ -25,14 +25,14 @@ class _Lines(NamedTuple):
     above: Floats
 
 
-@kernel
-def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
-    """Fill `rows.ceilings[row, t]`: the most units that a best plan has received before period t.
+@compiled_kernel
+def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> None:
+    """Fill `demands.highest_levels[row, t]`: the most units that a best plan has received before period t.
 
-    `dues[row, t]` is the demand before t, and `start_levels[row, t]` is the units that the row
-    has if it begins in t. Ceilings never fall over time, and are never below those levels.
+    `needed_before[row, t]` is the demand before t, and `start_levels[row, t]` is the units that the
+    row has if it begins in t. Ceilings never fall over time, and are never below those levels.
     """
-    products, dues, start_levels, ceilings = rows
+    products, needed_before, start_levels, highest_levels = demands
     periods = start_levels.shape[1]
     lines = _Lines(rate=np.empty(periods), below=np.empty(periods), above=np.empty(periods))
     allowances = np.empty((periods, periods))  # [t, m]: held after t for the periods from m on
@@ -40,30 +40,31 @@ def fill_ceilings(costs: OrderCosts, goods: Goods, rows: Rows) -> None:
         product = products[row]
         is_new_product = row == 0 or product != products[row - 1]
         if is_new_product:
-            _fill_lines(lines, costs, product, goods.case[product])
+            _fill_lines(lines, costs, product, goods.case_size[product])
             _fill_allowances(allowances, lines, goods.holding[product])
 
-        ceilings[row, 0] = start_levels[row, 0]
+        highest_levels[row, 0] = start_levels[row, 0]
         for t in range(periods):
             spoils_in = min(t + goods.shelf_life[product], periods)
-            ceiling = dues[row, spoils_in]  # any more would spoil
+            ceiling = needed_before[row, spoils_in]  # any more would spoil
             for m in range(t + 1, periods):
                 # These units are needed before m, or are there already.
-                unmovable = max(dues[row, m], start_levels[row, t])
+                unmovable = max(needed_before[row, m], start_levels[row, t])
                 ceiling = min(ceiling, unmovable + allowances[t, m])
             # No row begins after the last period, so there the last starting level is used again.
             next_start = start_levels[row, min(t + 1, periods - 1)]
-            ceilings[row, t + 1] = max(ceiling, ceilings[row, t], next_start)
+            highest_levels[row, t + 1] = max(ceiling, highest_levels[row, t], next_start)
 
 
-@part
-def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case: float) -> None:
+@compiled_helper
+def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float) -> None:
     """Fill in the two parallel lines that enclose the product's order cost in each period.
 
-    Their rate is the cheapest offer's price, plus the charge `per_unit` on each unit taken, plus a
-    unit's part of the fare of a full truck. The upper line also allows for a case and a truck that
-    are paid for and left nearly empty. The lower line allows for any negative fixed cost, and for
-    the `spare` units, which travel free in trucks that other goods have paid for.
+    Their rate is the cheapest offer's price, plus the charge `unit_freight` on each unit taken,
+    plus a unit's part of the fare of a full truck. The upper line also allows for a case and a
+    truck that are paid for and left nearly empty. The lower line allows for any negative fixed
+    cost, and for the `prepaid_room` units, which travel free in trucks that other goods have paid
+    for.
     """
     for t in range(len(lines.rate)):
         fixed = costs.fixed[product, t]
@@ -80,13 +81,13 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case: float) -> 
         price = rate[cheapest]
         freight = costs.fare[product, t] / costs.capacity[product, t]
         # The most that an order's goods and fixed cost can come to above price · x.
-        surcharge = _largest_surcharge(fixed, rate, costs.floor[product, t], cheapest)
-        lines.rate[t] = price + costs.per_unit[product, t] + freight
-        lines.below[t] = least_fixed - freight * costs.spare[product, t]
-        lines.above[t] = max(surcharge, 0.0) + price * case + costs.fare[product, t]
+        surcharge = _largest_surcharge(fixed, rate, costs.min_charge[product, t], cheapest)
+        lines.rate[t] = price + costs.unit_freight[product, t] + freight
+        lines.below[t] = least_fixed - freight * costs.prepaid_room[product, t]
+        lines.above[t] = max(surcharge, 0.0) + price * case_size + costs.fare[product, t]
 
 
-@step
+@compiled_inline
 def _open_offer_of_least_rate(fixed: Floats, rate: Floats) -> int:
     """The first offer with the least rate, of those whose `fixed` is finite, or else −1."""
     cheapest = -1
@@ -98,29 +99,29 @@ def _open_offer_of_least_rate(fixed: Floats, rate: Floats) -> int:
     return cheapest
 
 
-@part
-def _largest_surcharge(fixed: Floats, rate: Floats, floor: Floats, cheapest: int) -> float:
+@compiled_helper
+def _largest_surcharge(fixed: Floats, rate: Floats, min_charge: Floats, cheapest: int) -> float:
     """A bound on the surcharge: what an order of x units costs above rate[cheapest]·x, for any x.
 
-    Offer k charges fixed[k] + max(floor[k], rate[k]·x). Under the `cheapest` offer alone, the
+    Offer k charges fixed[k] + max(min_charge[k], rate[k]·x). Under the `cheapest` offer alone, the
     surcharge is largest at x = 0, where it is that offer's `flat_cost`. Another offer may give a
     smaller bound, if it is used for the orders up to the amount at which it charges the `flat_cost`
     too. The surcharge then peaks at x = 0, at that amount, or for large x.
     """
-    flat_cost = fixed[cheapest] + floor[cheapest]
+    flat_cost = fixed[cheapest] + min_charge[cheapest]
     bound = flat_cost
     for offer in range(len(fixed)):
         rises_through_flat_cost = fixed[offer] < flat_cost and rate[offer] > 0
         if rises_through_flat_cost:
             switching_amount = (flat_cost - fixed[offer]) / rate[offer]
-            at_zero = fixed[offer] + floor[offer]
+            at_zero = fixed[offer] + min_charge[offer]
             at_switch = flat_cost - rate[cheapest] * switching_amount
             for_large_orders = fixed[cheapest]
             bound = min(bound, max(at_zero, for_large_orders, at_switch))
     return bound
 
 
-@part
+@compiled_helper
 def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None:
     """Set [t, m], for t < m, to the most that is held after period t for the periods from m on.
 

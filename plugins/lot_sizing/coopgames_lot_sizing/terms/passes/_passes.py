@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from coopgames_lot_sizing._costs import Flags, Floats, Integers
-from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Results, Rows
+from coopgames_lot_sizing.terms.passes._arrays import Demands, Goods, OrderCosts, Results
 
 _MOST_CELLS = 2**21  # levels of a product with cases, in all periods; beyond it cases are ignored
 _MOST_PIECES = 4_096  # of one period's cost to go
@@ -56,7 +56,7 @@ def run_passes(
 
     >>> zeros = np.zeros((1, 2))  # one product × two periods
     >>> offer = np.zeros((1, 2, 1))  # the same × one offer
-    >>> costs = OrderCosts.without_trucks(fixed=offer, rate=offer + 2, floor=offer, per_unit=zeros)
+    >>> costs = OrderCosts.without_trucks(fixed=offer, rate=offer + 2, min_charge=offer, unit_freight=zeros)
     >>> case, shelf_life = np.array([5.0]), np.array([2])
     >>> goods = Goods(case, holding=zeros + 1, lateness=zeros + np.inf, shelf_life=shelf_life)
     >>> passed = run_passes(costs, goods, needs=np.array([[3.0, 4.0]]))
@@ -66,7 +66,7 @@ def run_passes(
     from coopgames_lot_sizing.terms.passes import _case_kernel, _piece_kernel
 
     batch = _Batch(goods, needs, products, start_levels)
-    has_cases = (goods.case[batch.products] > 0) & batch.has_demand
+    has_cases = (goods.case_size[batch.products] > 0) & batch.has_demand
     cells = batch.fill_rows(_case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS)
     # The rows without cases, and those with too many cells, have no values yet.
     costs_from_first_period = batch.values[:, 0]
@@ -106,10 +106,10 @@ class _Batch:
         self._goods = goods
         self.products = products
         self._start_levels = start_levels
-        self._dues = np.zeros((row_count, periods + 1))
+        self._needed_before = np.zeros((row_count, periods + 1))
         """[row, t] is the demand before period t, so the last column is the whole demand."""
-        needs.cumsum(axis=1, out=self._dues[:, 1:])
-        self.has_demand = self._dues[:, -1] != 0
+        needs.cumsum(axis=1, out=self._needed_before[:, 1:])
+        self.has_demand = self._needed_before[:, -1] != 0
 
         self.exact = ~self.has_demand
         self.values = np.full(needs.shape, np.nan)
@@ -126,7 +126,7 @@ class _Batch:
         (chosen,) = is_chosen.nonzero()
         if not len(chosen):
             return 0
-        rows = self._rows_with_ceilings(costs, chosen)
+        demands = self._chosen_demands(costs, chosen)
         # A kernel traces plans only if it gets rows of `levels` to write them in.
         planned = chosen if self._wants_plans else _NO_ROWS
         # Indexing makes copies, which the kernel fills and which are then written back.
@@ -135,7 +135,7 @@ class _Batch:
             exact=self.exact[chosen],
             levels=self.levels[planned],
         )
-        work = kernel(costs, self._goods, rows, size_limit, results)
+        work = kernel(costs, self._goods, demands, size_limit, results)
         self.values[chosen] = results.values
         self.exact[chosen] = results.exact
         self.levels[planned] = results.levels
@@ -147,15 +147,20 @@ class _Batch:
         orders[:, 1:] -= self.levels[:, :-1]  # several times quicker than `np.diff` on a few rows
         return orders
 
-    def _rows_with_ceilings(self, costs: OrderCosts, chosen: Integers) -> Rows:
+    def _chosen_demands(self, costs: OrderCosts, chosen: Integers) -> Demands:
         """The rows with these numbers as a kernel takes them, with their ceilings at `costs`."""
-        from coopgames_lot_sizing.terms.passes._ceiling_kernel import fill_ceilings
+        from coopgames_lot_sizing.terms.passes._ceiling_kernel import fill_highest_levels
 
-        dues = self._dues[chosen]
+        needed_before = self._needed_before[chosen]
         start_levels = np.ascontiguousarray(self._start_levels[chosen])
-        rows = Rows(self.products[chosen], dues, start_levels, ceilings=np.empty(dues.shape))
-        fill_ceilings(costs, self._goods, rows)
-        return rows
+        demands = Demands(
+            self.products[chosen],
+            needed_before,
+            start_levels,
+            highest_levels=np.empty(needed_before.shape),
+        )
+        fill_highest_levels(costs, self._goods, demands)
+        return demands
 
 
 def _with_fares_per_unit(costs: OrderCosts) -> OrderCosts:
@@ -166,5 +171,7 @@ def _with_fares_per_unit(costs: OrderCosts) -> OrderCosts:
     if not costs.fare.any():
         return costs
     freight = costs.fare / costs.capacity
-    freight[costs.spare > 0] = 0.0
-    return OrderCosts.without_trucks(costs.fixed, costs.rate, costs.floor, costs.per_unit + freight)
+    freight[costs.prepaid_room > 0] = 0.0
+    return OrderCosts.without_trucks(
+        costs.fixed, costs.rate, costs.min_charge, costs.unit_freight + freight
+    )

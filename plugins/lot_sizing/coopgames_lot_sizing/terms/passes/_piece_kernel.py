@@ -19,8 +19,8 @@ import numpy as np
 
 from coopgames import GAP, NOISE, ROUNDING
 from coopgames_lot_sizing._costs import Floats, Integers
-from coopgames_lot_sizing.fast._compiling import kernel, part, step
-from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts, Results, Rows
+from coopgames_lot_sizing.fast._compiling import compiled_helper, compiled_inline, compiled_kernel
+from coopgames_lot_sizing.terms.passes._arrays import Demands, Goods, OrderCosts, Results
 
 _OVERFLOW = -1
 _MOST_TRUCKS = 400  # in one order; beyond that a MILP is quicker
@@ -52,19 +52,19 @@ class _Span(NamedTuple):
 
 
 class _Offers(NamedTuple):
-    """One period's offers: under offer k, x units cost fixed[k] + max(floor[k], rate[k] · x)."""
+    """One period's offers: under offer k, x units cost fixed[k] + max(min_charge[k], rate[k] · x)."""
 
     fixed: Floats
     rate: Floats
-    floor: Floats
+    min_charge: Floats
 
 
 class _Truck(NamedTuple):
-    """An order of x units pays the fare for each of ⌈(x − spare) / capacity⌉ trucks."""
+    """An order of x units pays the fare for each of ⌈(x − prepaid_room) / capacity⌉ trucks."""
 
     fare: float
     capacity: float
-    spare: float
+    prepaid_room: float
 
 
 class _OrderRange(NamedTuple):
@@ -97,39 +97,43 @@ class _Table(NamedTuple):
     """The number of those pieces in each period."""
 
 
-@kernel
-def sweep(costs: OrderCosts, goods: Goods, rows: Rows, most_pieces: int, results: Results) -> int:
+@compiled_kernel
+def sweep(
+    costs: OrderCosts, goods: Goods, demands: Demands, most_pieces: int, results: Results
+) -> int:
     """Fill `results` by one backward pass for each row. Returns the number of pieces made.
 
     A pass gives up in the period in which a function outgrows `most_pieces`. The row's values for
     that period and the earlier ones are then left as they are.
     """
-    periods = rows.start_levels.shape[1]
+    periods = demands.start_levels.shape[1]
     wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
     _, _, offer_count = costs.fixed.shape
     table = _empty_table(periods, offer_count, most_pieces, wants_plans)
     buffers = _empty_buffers(most_pieces)
     work = 0
-    for row in range(len(rows.products)):
-        product = rows.products[row]
-        is_new_product = row == 0 or product != rows.products[row - 1]
+    for row in range(len(demands.products)):
+        product = demands.products[row]
+        is_new_product = row == 0 or product != demands.products[row - 1]
         if is_new_product:  # the rows of one product share its stretches
             for t in range(periods):
                 offers = _offers_in(costs, product, t)
-                _fill_stretches(table.stretches[t], offers, costs.per_unit[product, t])
+                _fill_stretches(table.stretches[t], offers, costs.unit_freight[product, t])
 
         values = results.values[row]
-        piece_count, is_finished = _pass_backwards(costs, goods, rows, row, table, buffers, values)
+        piece_count, is_finished = _pass_backwards(
+            costs, goods, demands, row, table, buffers, values
+        )
         work += piece_count
         results.exact[row] = is_finished
         if wants_plans and is_finished:
-            whole_demand = rows.dues[row, periods]
+            whole_demand = demands.needed_before[row, periods]
             tolerance = ROUNDING * whole_demand
             _trace_plan(costs, product, table, tolerance, results.levels[row])
     return work
 
 
-@step
+@compiled_inline
 def _empty_table(periods: int, offer_count: int, most_pieces: int, wants_plans: bool) -> _Table:
     """A table with room for every period's stretches, and for its pieces if plans are wanted."""
     # Each offer is flat and then rises, and each pair of offers crosses at most twice.
@@ -142,7 +146,7 @@ def _empty_table(periods: int, offer_count: int, most_pieces: int, wants_plans: 
     )
 
 
-@step
+@compiled_inline
 def _empty_buffers(most_pieces: int) -> _Buffers:
     """Working arrays for functions of up to so many pieces."""
     return _Buffers(
@@ -153,23 +157,25 @@ def _empty_buffers(most_pieces: int) -> _Buffers:
     )
 
 
-@step
+@compiled_inline
 def _offers_in(costs: OrderCosts, product: int, t: int) -> _Offers:
     """The product's offers in period t."""
-    return _Offers(costs.fixed[product, t], costs.rate[product, t], costs.floor[product, t])
+    return _Offers(costs.fixed[product, t], costs.rate[product, t], costs.min_charge[product, t])
 
 
-@step
+@compiled_inline
 def _truck_in(costs: OrderCosts, product: int, t: int) -> _Truck:
     """The terms of the product's trucks in period t."""
-    return _Truck(costs.fare[product, t], costs.capacity[product, t], costs.spare[product, t])
+    return _Truck(
+        costs.fare[product, t], costs.capacity[product, t], costs.prepaid_room[product, t]
+    )
 
 
-@step
+@compiled_inline
 def _pass_backwards(
     costs: OrderCosts,
     goods: Goods,
-    rows: Rows,
+    demands: Demands,
     row: int,
     table: _Table,
     buffers: _Buffers,
@@ -181,9 +187,9 @@ def _pass_backwards(
     lateness, and that into its own `before`, by trying its orders. `size` counts the pieces of
     whichever was written last. Returns the number of pieces made, and whether the pass finished.
     """
-    product = rows.products[row]
-    dues = rows.dues[row]  # the demand before each period
-    whole_demand = dues[-1]
+    product = demands.products[row]
+    needed_before = demands.needed_before[row]  # the demand before each period
+    whole_demand = needed_before[-1]
     tolerance = ROUNDING * whole_demand
     # Only a plan needs each period's `after`. Without one, all periods reuse the table's entry 0.
     keeps_every_period = len(table.after) > 1
@@ -192,16 +198,18 @@ def _pass_backwards(
     piece_count = 0
     for t in range(len(values) - 1, -1, -1):
         holding = goods.holding[product, t]
-        lateness = goods.lateness[product, t]
+        lateness_cost = goods.lateness_cost[product, t]
         after = table.after[t if keeps_every_period else 0]
         # The levels after the order at which nothing is late, up to the highest of a best plan.
-        in_stock = _Span(dues[t + 1], rows.ceilings[row, t + 1], tolerance)
+        in_stock = _Span(needed_before[t + 1], demands.highest_levels[row, t + 1], tolerance)
         size = _write_with_keeping(
-            _Function(buffers.before, size), holding, lateness, in_stock, after
+            _Function(buffers.before, size), holding, lateness_cost, in_stock, after
         )
         table.sizes[t] = size
         if size > 0:  # otherwise `after` has overflowed
-            span = _levels_before_order(dues[t], rows.ceilings[row, t], lateness, tolerance)
+            span = _levels_before_order(
+                needed_before[t], demands.highest_levels[row, t], lateness_cost, tolerance
+            )
             truck = _truck_in(costs, product, t)
             size = _write_before_order(
                 _Function(after, size), table.stretches[t], truck, span, buffers
@@ -209,23 +217,27 @@ def _pass_backwards(
         if size == _OVERFLOW:
             break
         piece_count += table.sizes[t]
-        values[t] = _cost_at(_Function(buffers.before, size), rows.start_levels[row, t], tolerance)
+        values[t] = _cost_at(
+            _Function(buffers.before, size), demands.start_levels[row, t], tolerance
+        )
     return piece_count, size != _OVERFLOW
 
 
-@step
-def _levels_before_order(due: float, ceiling: float, lateness: float, tolerance: float) -> _Span:
+@compiled_inline
+def _levels_before_order(
+    due: float, ceiling: float, lateness_cost: float, tolerance: float
+) -> _Span:
     """The levels at which a period can begin: from the demand `due` before it, up to its ceiling.
 
-    A finite `lateness` means that goods may be late, and then the levels begin at 0. They end a
-    little above the ceiling, in case a level was rounded up.
+    A finite `lateness_cost` means that goods may be late, and then the levels begin at 0. They end
+    a little above the ceiling, in case a level was rounded up.
     """
-    low = due if lateness == np.inf else 0.0
+    low = due if lateness_cost == np.inf else 0.0
     rounding_margin = _TOLERANCES_ABOVE_TOP * tolerance
     return _Span(low, max(low, ceiling) + rounding_margin, tolerance)
 
 
-@step
+@compiled_inline
 def _trace_plan(
     costs: OrderCosts, product: int, table: _Table, tolerance: float, plan: Floats
 ) -> None:
@@ -238,13 +250,13 @@ def _trace_plan(
         plan[t] = level
 
 
-@step
+@compiled_inline
 def _value_at(pieces: Floats, piece: int, level: float) -> float:
     """The value at `level` of the line that this piece lies on."""
     return float(pieces[VALUE, piece] + pieces[SLOPE, piece] * (level - pieces[START, piece]))
 
 
-@part
+@compiled_helper
 def _cost_at(function: _Function, level: float, tolerance: float) -> float:
     """The function's value at a level, by bisection. It is infinite below the first piece."""
     below = -1  # the last piece known to start at or below the level
@@ -260,7 +272,7 @@ def _cost_at(function: _Function, level: float, tolerance: float) -> float:
     return _value_at(function.pieces, below, level)
 
 
-@step
+@compiled_inline
 def _append_unmerged(out: Floats, size: int, start: float, value: float, slope: float) -> int:
     """Add a piece to the `size` in `out`, even if it continues the last. Returns the new size."""
     if size < 0 or size == out.shape[1]:
@@ -271,7 +283,7 @@ def _append_unmerged(out: Floats, size: int, start: float, value: float, slope: 
     return size + 1
 
 
-@part
+@compiled_helper
 def _append(out: Floats, size: int, start: float, value: float, slope: float) -> int:
     """Add a piece to the `size` in `out`, unless it continues the last. Returns the new size.
 
@@ -290,7 +302,7 @@ def _append(out: Floats, size: int, start: float, value: float, slope: float) ->
     return _append_unmerged(out, size, start, value, slope)
 
 
-@part
+@compiled_helper
 def _write_minimum(
     first: _Function, second: _Function, shift: float, extra: float, span: _Span, out: Floats
 ) -> int:
@@ -323,7 +335,7 @@ def _write_minimum(
     return size
 
 
-@part
+@compiled_helper
 def _piece_at(function: _Function, level: float, shift: float, piece: int) -> int:
     """Move on from `piece` to the last piece whose start, less `shift`, is at most `level`."""
     pieces, size = function
@@ -332,7 +344,7 @@ def _piece_at(function: _Function, level: float, shift: float, piece: int) -> in
     return piece
 
 
-@part
+@compiled_helper
 def _end_of(function: _Function, piece: int) -> float:
     """The level at which the next piece starts, or ∞ after the last."""
     if piece + 1 < function.size:
@@ -340,7 +352,7 @@ def _end_of(function: _Function, piece: int) -> float:
     return np.inf
 
 
-@part
+@compiled_helper
 def _line_at(function: _Function, piece: int, level: float, extra: float) -> _Line:
     """A piece's line from `level` on, raised by `extra`. Before the first piece (−1) it is at ∞."""
     if piece < 0:
@@ -349,7 +361,7 @@ def _line_at(function: _Function, piece: int, level: float, extra: float) -> _Li
     return _Line(value, function.pieces[SLOPE, piece])
 
 
-@step
+@compiled_inline
 def _lower_first(first: _Line, second: _Line) -> tuple[_Line, _Line]:
     """The two lines, the lower one first. Where their values tie, that has the smaller slope."""
     is_tie = second.value < np.inf and abs(second.value - first.value) <= NOISE * second.value
@@ -362,7 +374,7 @@ def _lower_first(first: _Line, second: _Line) -> tuple[_Line, _Line]:
     return first, second
 
 
-@part
+@compiled_helper
 def _write_orders_to_starts(
     after: _Function, orders: _OrderRange, queue: Integers, out: Floats
 ) -> int:
@@ -407,21 +419,21 @@ def _write_orders_to_starts(
     return size
 
 
-@step
+@compiled_inline
 def _cost_to_reach(pieces: Floats, piece: int, rate: float) -> float:
     """The cost to go by an order up to a piece's start, less what is the same for all pieces."""
     return float(pieces[VALUE, piece] + rate * pieces[START, piece])
 
 
-@part
+@compiled_helper
 def _write_with_keeping(
-    later: _Function, holding: float, lateness: float, in_stock: _Span, out: Floats
+    later: _Function, holding: float, lateness_cost: float, in_stock: _Span, out: Floats
 ) -> int:
     """Write into `out` the next period's cost to go, plus this period's holding or lateness.
 
     `in_stock` runs from the demand so far, `due`, to the highest level allowed, `top`:
 
-        out(X) = later(X) + lateness · (due − X)    below `due`,
+        out(X) = later(X) + lateness_cost · (due − X)    below `due`,
         out(X) = later(X) + holding · (X − due)     from there up to `top`, and ∞ beyond.
 
     Returns the number of pieces written.
@@ -432,9 +444,9 @@ def _write_with_keeping(
     for piece in range(piece_count):
         start = pieces[START, piece]
         slope = pieces[SLOPE, piece]
-        if start < due - tolerance and lateness < np.inf:
-            value = pieces[VALUE, piece] + lateness * (due - start)
-            size = _append(out, size, start, value, slope - lateness)
+        if start < due - tolerance and lateness_cost < np.inf:
+            value = pieces[VALUE, piece] + lateness_cost * (due - start)
+            size = _append(out, size, start, value, slope - lateness_cost)
         stocked_from = max(start, due)
         is_all_late = piece + 1 < piece_count and pieces[START, piece + 1] <= due + tolerance
         if not is_all_late and stocked_from <= top + tolerance:
@@ -450,7 +462,7 @@ def _write_with_keeping(
     return _append(out, size, top + rounding_margin, value=np.inf, slope=0.0)
 
 
-@part
+@compiled_helper
 def _next_offer(offers: _Offers, current: int, amount: float) -> tuple[int, float]:
     """The first offer to undercut the `current` one past `amount` units, and the amount at which.
 
@@ -468,16 +480,18 @@ def _next_offer(offers: _Offers, current: int, amount: float) -> tuple[int, floa
     return winner, earliest
 
 
-@part
+@compiled_helper
 def _undercuts_at(offers: _Offers, rival: int, current: int, amount: float) -> float:
     """The order size, from `amount` on, at which the rival offer gets cheaper than the current one.
 
-    The current one costs fixed + rate · x there. The rival is flat at fixed + floor, and then rises
-    as fixed + rate · x. The result is ∞ if it never gets cheaper.
+    The current one costs fixed + rate · x there. The rival is flat at fixed + min_charge, and then
+    rises as fixed + rate · x. The result is ∞ if it never gets cheaper.
     """
-    fixed, rate, floor = offers
-    meets_flat_part = max((fixed[rival] + floor[rival] - fixed[current]) / rate[current], amount)
-    is_rising_by_then = rate[rival] * meets_flat_part >= floor[rival] * (1 - NOISE)
+    fixed, rate, min_charge = offers
+    meets_flat_part = max(
+        (fixed[rival] + min_charge[rival] - fixed[current]) / rate[current], amount
+    )
+    is_rising_by_then = rate[rival] * meets_flat_part >= min_charge[rival] * (1 - NOISE)
     if not is_rising_by_then:
         return float(meets_flat_part)
     if rate[rival] >= rate[current]:
@@ -486,37 +500,39 @@ def _undercuts_at(offers: _Offers, rival: int, current: int, amount: float) -> f
     return float(max(meets_rising_part, amount))
 
 
-@step
+@compiled_inline
 def _cheapest_for_small_order(offers: _Offers) -> int:
-    """The first offer with the least fixed + floor, which is all that a very small order pays."""
-    fixed, _, floor = offers
+    """The first offer with the least fixed + min_charge, which is all that a very small order pays."""
+    fixed, _, min_charge = offers
     cheapest = 0
     for offer in range(len(fixed)):
-        if fixed[offer] + floor[offer] < fixed[cheapest] + floor[cheapest]:
+        if fixed[offer] + min_charge[offer] < fixed[cheapest] + min_charge[cheapest]:
             cheapest = offer
     return cheapest
 
 
-@part
-def _fill_stretches(stretches: Floats, offers: _Offers, per_unit: float) -> None:
-    """Write the least cost over the offers, plus per_unit · x, as one line for each stretch.
+@compiled_helper
+def _fill_stretches(stretches: Floats, offers: _Offers, unit_freight: float) -> None:
+    """Write the least cost over the offers, plus unit_freight · x, as one line for each stretch.
 
-    An offer costs fixed + max(floor, rate · x), so it is flat and then rises. This follows the
+    An offer costs fixed + max(min_charge, rate · x), so it is flat and then rises. This follows the
     cheapest one as x grows. A row of `stretches` says that up to END units, an order of x costs
     FIXED + RATE · x. The last row that is written has an infinite END.
     """
-    fixed, rate, floor = offers
+    fixed, rate, min_charge = offers
     offer = _cheapest_for_small_order(offers)
     amount = 0.0  # where the previous stretch ends
     for stretch in range(len(stretches)):
         stretches[stretch, FIXED] = fixed[offer]
-        stretches[stretch, RATE] = per_unit
+        stretches[stretch, RATE] = unit_freight
         if rate[offer] == 0 or fixed[offer] == np.inf:  # flat for ever
-            stretches[stretch, FIXED] += floor[offer]
+            stretches[stretch, FIXED] += min_charge[offer]
             amount = np.inf
-        elif rate[offer] * amount < floor[offer] * (1 - NOISE):  # flat until the floor is used up
-            stretches[stretch, FIXED] += floor[offer]
-            amount = floor[offer] / rate[offer]
+        elif rate[offer] * amount < min_charge[offer] * (
+            1 - NOISE
+        ):  # flat until the minimum charge is used up
+            stretches[stretch, FIXED] += min_charge[offer]
+            amount = min_charge[offer] / rate[offer]
         else:  # rising, until another offer is cheaper
             stretches[stretch, RATE] += rate[offer]
             offer, amount = _next_offer(offers, offer, amount)
@@ -525,7 +541,7 @@ def _fill_stretches(stretches: Floats, offers: _Offers, per_unit: float) -> None
             return
 
 
-@part
+@compiled_helper
 def _write_before_order(
     after: _Function, stretches: Floats, truck: _Truck, span: _Span, buffers: _Buffers
 ) -> int:
@@ -533,7 +549,8 @@ def _write_before_order(
 
     It begins as the cost of ordering nothing. Then it is lowered by each range of order sizes over
     which the stretch and the number of trucks stay the same. `span` is the levels at which the
-    period can begin, and `truck.spare` is the units that fit in trucks which are paid for already.
+    period can begin, and `truck.prepaid_room` is the units that fit in trucks which are paid for
+    already.
     """
     nothing = _Function(after.pieces, 0)  # ∞ everywhere, so a minimum with it is a copy
     size = _write_minimum(after, nothing, shift=0.0, extra=0.0, span=span, out=buffers.before)
@@ -548,13 +565,13 @@ def _write_before_order(
     low = 0.0
     stretch = 0
     trucks = 0
-    room = truck.spare  # the units that so many trucks can bring
+    room = truck.prepaid_room  # the units that so many trucks can bring
     while low < largest_order and size >= 0:
         while stretches[stretch, END] <= low:
             stretch += 1
         if room <= low:
             trucks += 1
-            room = truck.spare + trucks * truck.capacity
+            room = truck.prepaid_room + trucks * truck.capacity
         high = min(stretches[stretch, END], room, largest_order)
         fixed = stretches[stretch, FIXED] + trucks * truck.fare
         orders = _OrderRange(low, high, fixed, stretches[stretch, RATE])
@@ -564,7 +581,7 @@ def _write_before_order(
     return size
 
 
-@step
+@compiled_inline
 def _lower_by_orders(
     buffers: _Buffers,
     size: int,
@@ -598,7 +615,7 @@ def _lower_by_orders(
     )
 
 
-@part
+@compiled_helper
 def _best_level(
     after: _Function, stretches: Floats, truck: _Truck, level: float, tolerance: float
 ) -> float:
@@ -614,7 +631,7 @@ def _best_level(
     piece = 0
     stretch = 0
     trucks = 0
-    room = truck.spare  # the units that so many trucks can bring
+    room = truck.prepaid_room  # the units that so many trucks can bring
     while True:
         # Find the first start, end of a stretch and full truck beyond the last amount tried.
         while piece < piece_count and pieces[START, piece] - level <= amount + tolerance:
@@ -625,7 +642,7 @@ def _best_level(
             stretch += 1
         while room <= amount + tolerance:
             trucks += 1
-            room = truck.spare + trucks * truck.capacity
+            room = truck.prepaid_room + trucks * truck.capacity
 
         amount = min(pieces[START, piece] - level, stretches[stretch, END], room)
         quote = stretches[stretch, FIXED] + stretches[stretch, RATE] * amount + trucks * truck.fare

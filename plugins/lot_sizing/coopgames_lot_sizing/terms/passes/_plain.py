@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 
 def costs_to_go(
-    dues: Sequence[int],
+    needed_before: Sequence[int],
     order_cost: Callable[[int, int], float],
     keeping: Callable[[int, int], float],
     shelf_life: int,
@@ -14,9 +14,9 @@ def costs_to_go(
 
         F_j(X) = min over X' ≥ X of  order_cost(j, X' − X) + keeping(j, X' − D_j) + F_{j+1}(X')
 
-    `dues[j]` is the demand before period j, so D_j is `dues[j + 1]`. Amounts are whole numbers of
-    some small unit. `keeping` prices a period's closing stock, or its backlog if that is negative.
-    An order may not reach beyond the demand of the next `shelf_life` periods.
+    `needed_before[j]` is the demand before period j, so D_j is `needed_before[j + 1]`. Amounts are
+    whole numbers of some small unit. `keeping` prices a period's closing stock, or its backlog if
+    that is negative. An order may not reach beyond the demand of the next `shelf_life` periods.
 
     Here 3 and then 4 units are needed, in cases of 5 for 10 each, and holding costs 1:
 
@@ -27,15 +27,15 @@ def costs_to_go(
     >>> costs_to_go([0, 3, 7], cases, holding, shelf_life=2)[0][0]
     20.0
     """
-    periods = len(dues) - 1
-    whole_demand = dues[-1]
+    periods = len(needed_before) - 1
+    whole_demand = needed_before[-1]
     levels = range(whole_demand + 1)
     to_go = [math.inf] * whole_demand + [0.0]  # F_T: in the end, all must have been received
     table: list[list[float]] = []
     for period in reversed(range(periods)):
-        due = dues[period + 1]
+        due = needed_before[period + 1]
         after_order = [keeping(period, level - due) + to_go[level] for level in levels]
-        highest = dues[min(period + shelf_life, periods)]
+        highest = needed_before[min(period + shelf_life, periods)]
         to_go = after_order.copy()  # the cost without an order
         for level in levels:
             for reached in range(level + 1, highest + 1):

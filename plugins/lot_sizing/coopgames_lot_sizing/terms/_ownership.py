@@ -7,7 +7,7 @@ A product's `cover` says what the retailers' opening stock and earlier orders le
 and what is `late` whatever is ordered now.
 
 `_carrying[j, c]` is the holding, or the lateness, of a unit of column c that comes in period j.
-`_part_come[r, c]` is the part of column c, from 0 to 1, that has come before period r.
+`_part_received[r, c]` is the part of column c, from 0 to 1, that has come before period r.
 """
 
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class Remainder(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Holdings:
+class Ownership:
     """Who owns one product's units. Arrays are retailers × periods unless they say otherwise."""
 
     product: Product
@@ -53,7 +53,7 @@ class Holdings:
         return self._due_periods <= np.arange(len(self.orders))[:, None]
 
     @cached_property
-    def _part_come(self) -> Floats:
+    def _part_received(self) -> Floats:
         """[r, c] is the part of column c, from 0 to 1, that has come before period r.
 
         There is one more row than there are periods, for the end of the last period. A column
@@ -71,19 +71,19 @@ class Holdings:
         return np.clip(covered_parts, 0.0, 1.0)
 
     @property
-    def _part_come_by_start(self) -> Floats:
+    def _part_received_by_start(self) -> Floats:
         """[t, c] is the part of column c that has come before period t."""
-        return self._part_come[:-1]
+        return self._part_received[:-1]
 
     @property
-    def _part_come_by_end(self) -> Floats:
+    def _part_received_by_end(self) -> Floats:
         """[t, c] is the part of column c that has come by the end of period t."""
-        return self._part_come[1:]
+        return self._part_received[1:]
 
     @property
     def _part_delivered(self) -> Floats:
         """[j, c] is the part of column c that comes in period j."""
-        return np.diff(self._part_come, axis=0)
+        return np.diff(self._part_received, axis=0)
 
     @property
     def _carrying(self) -> Floats:
@@ -102,7 +102,7 @@ class Holdings:
     @cached_property
     def received_before(self) -> Floats:
         """The units that each retailer has received from the plan before each period."""
-        return self._summed_over_queue(self._part_come_by_start)
+        return self._summed_over_queue(self._part_received_by_start)
 
     @cached_property
     def bought(self) -> Floats:
@@ -115,15 +115,19 @@ class Holdings:
 
         That is what remains of its opening stock and of the orders of earlier plans.
         """
-        part_early = np.where(self._is_due, 0.0, self._part_come_by_end)  # periods × columns
+        part_early = np.where(self._is_due, 0.0, self._part_received_by_end)  # periods × columns
         return self._summed_over_queue(part_early) + self.product.opening_left
 
     @cached_property
     def late(self) -> Floats:
         """Each retailer's backlog at the end of each period."""
-        part_missing = np.where(self._is_due, 1 - self._part_come_by_end, 0.0)  # periods × columns
-        late_outside_queue = self.product.cover.late  # it waits for units that were ordered earlier
-        return self._summed_over_queue(part_missing) + late_outside_queue
+        part_missing = np.where(
+            self._is_due, 1 - self._part_received_by_end, 0.0
+        )  # periods × columns
+        unavoidable_backlog = (
+            self.product.cover.late
+        )  # it waits for units that were ordered earlier
+        return self._summed_over_queue(part_missing) + unavoidable_backlog
 
     @property
     def holding_costs(self) -> Floats:
@@ -154,8 +158,8 @@ class Holdings:
         The holding is that of the opening stock and of the orders of earlier plans.
         """
         own_stock = self.product.opening_left
-        late_outside_queue = self.product.cover.late
-        return own_stock * self.tariff.holding + late_outside_queue * self._lateness_rate
+        unavoidable_backlog = self.product.cover.late
+        return own_stock * self.tariff.holding + unavoidable_backlog * self._lateness_rate
 
     @cached_property
     def unavoidable_costs_to_go(self) -> Floats:
@@ -168,7 +172,7 @@ class Holdings:
         `members` has a 1 for each retailer in the group and a 0 for the others.
         """
         queue = members @ self.product.cover.queue
-        not_received = queue * (1 - self._part_come[start])
+        not_received = queue * (1 - self._part_received[start])
         (needs,) = by_period(not_received[None], len(self.orders))  # as a table of one row
         return needs
 
@@ -183,7 +187,7 @@ class Holdings:
 
         # These are by column of the queue.
         group_queue = members @ self.product.cover.queue
-        part_received = self._part_come[start]
+        part_received = self._part_received[start]
         received = group_queue * part_received
         is_due_later = self._due_periods >= start
         holding_until_due = self._carrying[start, is_due_later]
@@ -201,9 +205,9 @@ class Holdings:
         carrying = self._finite_carrying  # a unit's holding until it is due, or its lateness since
         holding_ahead = np.where(self._is_due, 0.0, carrying)
         lateness_paid = np.where(self._is_due, carrying, 0.0)
-        part_come = self._part_come_by_start
+        part_received = self._part_received_by_start
         price_left = prices[self._due_periods] - lateness_paid
-        per_unit = part_come * holding_ahead + (1 - part_come) * price_left
+        per_unit = part_received * holding_ahead + (1 - part_received) * price_left
         return self._summed_over_queue(per_unit) + self.unavoidable_costs_to_go
 
     def at_prices(self, prices: Floats) -> Floats:
@@ -216,7 +220,7 @@ class Holdings:
         net_prices = np.maximum(prices[self._due_periods] - self._carrying, 0.0)
         return self._summed_over_queue(self._part_delivered * net_prices)
 
-    def mean_cost_by_due_period(self, unit_costs: Floats) -> Floats:
+    def mean_cost_with_carrying(self, unit_costs: Floats) -> Floats:
         """By period, the mean cost of a unit of its needs, with that unit's holding or lateness.
 
         `unit_costs[j]` is the cost of a unit in period j's delivery. A period's needs may come in
@@ -241,6 +245,6 @@ class Holdings:
         return means
 
 
-def group_orders(holdings: Sequence[Holdings]) -> Floats:
+def group_orders(ownerships: Sequence[Ownership]) -> Floats:
     """Products × periods: the units that the whole group orders."""
-    return np.array([owned.orders for owned in holdings])
+    return np.array([ownership.orders for ownership in ownerships])
