@@ -2,8 +2,8 @@
 
 Small jobs run in numpy. Large ones go to the compiled kernel, which takes a second to load. It
 values a *block* of 64 coalitions at a time, each in one *lane*. Both are tested against the
-networkx definition. A `demand` here is periods × coalitions, and `starts` are the periods in which
-they leave. This module reads a `Plan`, and changes only its `known_costs`.
+networkx definition. A `demand` here is periods × coalitions. `starts` are the periods in which the
+coalitions leave. This module reads a `Plan`, and changes only its `known_costs`.
 """
 
 import math
@@ -45,35 +45,55 @@ def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats,
     return to_go, heads
 
 
-def _in_numpy(costs: Costs, demand: Floats, uncovered: Integers, starts: range) -> Floats:
-    """Starts × coalitions: the least cost, from period r on, of the demand from `uncovered[r]` on.
+def _in_numpy(costs: Costs, demand: Floats, first_uncovered: Integers, starts: range) -> Floats:
+    """Starts × coalitions: the least cost from each start on, given the plan's stock.
 
-    The demand before that is met from stock. Without stock, the answer is the cost to go. While
-    its stock lasts, a coalition either orders early, in r, or waits for a period.
+    The stock in a period meets all demand before `first_uncovered[period]`. While its stock lasts,
+    a coalition either orders early or waits for one period.
     """
-    to_go, _ = backward_pass(costs, demand, uncovered[starts[0]])
-    values = to_go[uncovered]  # periods × coalitions, so far without any early order
-    # To wait is to take the next period's value, so every period that the last start's stock
-    # covers needs a value too.
-    last_start = starts[-1]
-    stop = max(last_start + 1, uncovered[last_start])
-    for period in reversed(range(starts[0], stop)):
-        first_uncovered = uncovered[period]
-        has_stock = first_uncovered > period
-        stock_lasts_to_the_end = first_uncovered >= len(demand)
+    periods = len(demand)
+    to_go, _ = backward_pass(costs, demand, start=first_uncovered[starts[0]])
+    values = to_go[first_uncovered]  # periods × coalitions, so far without any early order
+    for period in reversed(_periods_to_value(starts, first_uncovered)):
+        stock_ends = first_uncovered[period]
+        has_stock = stock_ends > period
+        stock_lasts_to_the_end = stock_ends >= periods
         if not has_stock or stock_lasts_to_the_end:
             continue
-        # The cost of one order now, for the demand from `first_uncovered` to each later period.
-        early_orders = costs.intervals(demand, period, first_uncovered)
-        # Add the cost to go from the period after the last one that the order covers.
-        totals_if_early = early_orders + to_go[first_uncovered + 1 :]
-        has_stock_next_period = period + 1 < first_uncovered
+        has_stock_next_period = stock_ends > period + 1
         if has_stock_next_period:
-            waiting = values[period + 1]
+            if_waiting = values[period + 1]
         else:
-            waiting = to_go[first_uncovered]
-        values[period] = np.minimum(totals_if_early.min(axis=0), waiting)
+            if_waiting = to_go[stock_ends]
+        if_ordering = _cost_if_ordering_early(costs, demand, to_go, period, stock_ends)
+        values[period] = np.minimum(if_ordering, if_waiting)
     return values[starts.start : starts.stop]
+
+
+def _periods_to_value(starts: range, first_uncovered: Integers) -> range:
+    """The `starts`, and then the later periods that the last start's stock still covers.
+
+    A coalition with stock may wait, and then its cost is the next period's value. Here the stock
+    of the last start, period 1, runs out in period 4:
+
+    >>> _periods_to_value(range(0, 2), first_uncovered=np.array([0, 4, 4, 4, 4]))
+    range(0, 4)
+    """
+    last_stock_ends = first_uncovered[starts[-1]]
+    return range(starts.start, max(starts.stop, last_stock_ends))
+
+
+def _cost_if_ordering_early(
+    costs: Costs, demand: Floats, to_go: Floats, period: int, stock_ends: int
+) -> Floats:
+    """By coalition, the least cost if an order in `period` meets the demand from `stock_ends` on.
+
+    `to_go` is periods × coalitions: the least cost from each period on, without stock.
+    """
+    # In row m of both tables, the order meets the demand of stock_ends..stock_ends + m.
+    order_costs = costs.intervals(demand, period, stock_ends)
+    costs_afterwards = to_go[stock_ends + 1 :]
+    return (order_costs + costs_afterwards).min(axis=0)
 
 
 def _tiers_if_kernel_pays(plan: Plan, coalitions: int) -> Tiers | None:
@@ -114,13 +134,15 @@ def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Float
     padded = np.zeros((periods, block_count * LANES))
     padded[:, :coalition_count] = demand
     lanes = padded.reshape(periods, block_count, LANES).swapaxes(0, 1)  # blocks × periods × lanes
-    # The kernel adds an offset to each block's demand, and sunk costs to its values. All are 0.
-    blocks = _kernel.Blocks(lanes, offsets=np.zeros((1, periods)))
-    nothing_sunk = _kernel.Blocks(
-        lanes=np.zeros((len(starts), LANES)), offsets=np.zeros((1, len(starts)))
+    values = _kernel.run(
+        tiers,
+        plan.product.costs.holding,
+        demand=_kernel.BlockDemand.without_offsets(lanes),
+        sunk=_kernel.SunkCosts.zeros(start_count=len(starts)),
+        first_uncovered=plan.first_uncovered,
+        starts=starts,
+        valued_periods=_periods_to_value(starts, plan.first_uncovered),
     )
-    holding = plan.product.costs.holding
-    values = _kernel.run(tiers, holding, blocks, nothing_sunk, plan.first_uncovered, starts)
     return values[:, :coalition_count]
 
 
@@ -129,19 +151,18 @@ def remembered_costs(
 ) -> Floats:
     """`demand_costs` from one start, for the batch of coalitions that `key` stands for.
 
+    The `key` is the coalitions' membership flags as bytes, or a name for a small batch.
+
     A rule may ask for the same coalitions in every period, and one pass answers for all periods.
     So when a batch comes back with another start, it is valued from every start, and kept in
-    `plan.known_costs`. A batch that is too large to keep is only ever valued from the start that is
-    asked for. `make_demand` is called only if something must be computed.
+    `plan.known_costs`. A batch with a very long `key` is too large to keep, and is valued only from
+    `start`. `make_demand` is called only if something must be computed.
     """
     periods = len(plan.orders)
     known = plan.known_costs.pop(key, KnownCosts(first_start=start, by_start=None))
     is_second_start = known.by_start is None and start != known.first_start
-    # The key's length stands in for the batch's size. `evaluate` keys every batch by its flags, a
-    # byte per coalition and retailer. `alone` uses a short name, so that its batch counts as small.
-    key_bytes = len(key)
-    fits_in_memory = key_bytes * periods <= _LARGEST_REMEMBERED
-    if is_second_start and fits_in_memory:
+    is_small_enough = len(key) * periods <= _LARGEST_REMEMBERED
+    if is_second_start and is_small_enough:
         known = known._replace(by_start=demand_costs(plan, make_demand(), range(periods)))
     _store_as_newest(plan.known_costs, key, known)
 
@@ -200,19 +221,29 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     begin at multiples of 64, or be smaller than one block.
     """
     needs = plan.product.needs
-    demand = _range_sums(needs, first, last)
-    sunk = _range_sums(plan.sunk_holding[:, starts.start : starts.stop], first, last)
+    demand_sums = _range_sums(needs, first, last)
+    sunk_sums = _range_sums(plan.sunk_holding[:, starts.start : starts.stop], first, last)
 
     # The other ranges will follow, so it is the whole game that must repay loading the kernel.
     tiers = _tiers_if_kernel_pays(plan, coalitions=2 ** len(needs))
     has_full_blocks = last - first >= LANES
     if tiers and has_full_blocks:
-        from coopgames_lot_sizing.fast import _kernel
+        return _range_in_kernel(plan, tiers, demand_sums, sunk_sums, starts)
+    return demand_costs(plan, demand_sums.by_coalition(), starts) + sunk_sums.by_coalition()
 
-        one_set_of_lanes = demand.lanes[None]  # which all blocks share
-        demand_blocks = _kernel.Blocks(one_set_of_lanes, demand.offsets)
-        sunk_blocks = _kernel.Blocks(sunk.lanes, sunk.offsets)
-        holding = plan.product.costs.holding
-        return _kernel.run(tiers, holding, demand_blocks, sunk_blocks, plan.first_uncovered, starts)
 
-    return demand_costs(plan, demand.by_coalition(), starts) + sunk.by_coalition()
+def _range_in_kernel(
+    plan: Plan, tiers: Tiers, demand_sums: _RangeSums, sunk_sums: _RangeSums, starts: range
+) -> Floats:
+    """`range_costs` by the kernel. A coalition's sum is its lane's sum plus its block's offset."""
+    from coopgames_lot_sizing.fast import _kernel
+
+    return _kernel.run(
+        tiers,
+        plan.product.costs.holding,
+        demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.lanes, demand_sums.offsets),
+        sunk=_kernel.SunkCosts(sunk_sums.lanes, sunk_sums.offsets),
+        first_uncovered=plan.first_uncovered,
+        starts=starts,
+        valued_periods=_periods_to_value(starts, plan.first_uncovered),
+    )
