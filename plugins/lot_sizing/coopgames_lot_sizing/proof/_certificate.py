@@ -42,35 +42,43 @@ class ShareBounds(NamedTuple):
 
 
 def price_overcharges(costs: Costs, demand: Floats, prices: Floats) -> Floats:
-    """How far the prices could overcharge any smaller demand from each period on; 0 if sound.
+    """By period, how far the prices could overcharge any part of `demand` from then on.
 
-    By Lemma 1(b) they overcharge none if α_t + h_t ≥ α_{t+1} and the group's constraints (2b)
-    hold. Both are measured here from the numbers. A plan orders at most once in a period, so
-    the overcharges on its orders add up to no more than those of all periods.
+    By Lemma 1(b), prices overcharge no part of the group's demand if two conditions hold:
+
+    1. A price rises by no more than the holding cost: α_{t+1} ≤ α_t + h_t.
+    2. No run of periods is charged more than the cost of one order for it, which is (2b).
+
+    The prices are lowered until they meet the first condition. The result is the amount taken off,
+    plus the amount by which the lowered prices fail the second condition.
     """
-    capped = _capped_prices(costs, demand, prices)
-    # The first overcharge: what the prices charge above the capped ones, by period.
-    above_caps = np.where(demand > 0, demand * (prices - capped), 0.0)
-
-    # The second: [j, k] becomes what the capped prices charge for the demand of j..k, less the cost
-    # of one order for it. That is by how much (2b) fails. The table is large, so this is in place.
-    violations = as_upper_triangle(demand * capped)
-    violations.cumsum(axis=1, out=violations)
-    violations -= costs.arcs(demand)
-    worst_by_order = np.maximum(violations.max(axis=1), 0.0)
-    return from_then_on(above_caps + worst_by_order)
+    lowered = _lowered_to_rise_by_holding(costs, demand, prices)
+    taken_off = np.where(demand > 0, demand * (prices - lowered), 0.0)
+    # A plan orders at most once in a period, so each period's worst order is counted once.
+    above_order_cost = _worst_charge_above_order_cost(costs, demand, lowered)
+    return from_then_on(taken_off + above_order_cost)
 
 
-def _capped_prices(costs: Costs, demand: Floats, prices: Floats) -> Floats:
+def _worst_charge_above_order_cost(costs: Costs, demand: Floats, prices: Floats) -> Floats:
+    """For each period j, the most that the prices charge above the cost of an order in j, or 0."""
+    # Entry [j, k] is about one order in j for the demand of j..k. The table is large, so each step
+    # works in place.
+    table = as_upper_triangle(demand * prices)  # the charge for period k
+    table.cumsum(axis=1, out=table)  # the charge for the periods j..k
+    table -= costs.arcs(demand)  # that charge, less the cost of the order
+    return np.maximum(table.max(axis=1), 0.0)
+
+
+def _lowered_to_rise_by_holding(costs: Costs, demand: Floats, prices: Floats) -> Floats:
     """The prices, lowered just enough that α_t + h_t ≥ α_{t+1}; 0 where there is no demand."""
-    capped = np.zeros(len(demand))
+    lowered = np.zeros(len(demand))
     cap = np.inf
     for t in range(len(demand)):
         if demand[t] > 0:
             cap = np.minimum(cap, prices[t])
-            capped[t] = cap
+            lowered[t] = cap
         cap += costs.holding[t]
-    return capped
+    return lowered
 
 
 def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Floats:

@@ -9,9 +9,7 @@ units. Letting it *pick* just the arcs on which it gains can only overstate what
 
 Any spread gives a bound, and `tighten` looks for a good one by subgradient steps. This module sees
 only arrays, with retailers last; `_search.py` makes them and does the branching. The compiled parts
-stay in this one file, because numba's cache watches no other. Python calls a `@compiled_kernel`,
-and only compiled code calls its helpers: a `@compiled_inline` is inlined, and a `@compiled_helper`
-is a function of its own.
+stay in this one file, because numba's cache watches no other.
 
 Branching puts a retailer IN the group, so that it picks every arc, or OUT of it, or leaves it FREE.
 An arc with the tier `_WAIT` has no order, and only puts off the first one.
@@ -21,7 +19,7 @@ An arc with the tier `_WAIT` has no order, and only puts off the first one.
     own_costs  by retailer: the cost of its own units along the paths, without the setups
     group      by retailer: 1 for a member, and 0 for the others
     floors     by retailer: the least that it counts for on an arc, which is −∞ if it is IN, or 0
-    reach      by retailer: the last node to which it may pick an arc of some order
+    reach      by order and retailer: the retailer may pick the order's arcs up to this node
     to_go      by node: the length of the best path from there to the last node
 """
 
@@ -35,6 +33,7 @@ from coopgames_lot_sizing.fast._compiling import compiled_helper, compiled_inlin
 FREE = 0
 IN = 1
 OUT = 2
+_FIRST_TIER = 0
 _WAIT = -1  # in place of a tier: an arc without an order, before the first
 _FIRST_STRIDE = 1.7  # above 1, since the aim is to get under the target, not onto it
 _SHORTEST_STRIDE = 0.1
@@ -104,8 +103,6 @@ class _Scratch(NamedTuple):
     path: _Path
     own_costs: Floats
     group: Floats
-    ignored_picks: Floats
-    """Periods × retailers, in place of `picked` for a path that is not a longest one."""
 
 
 class _Descent(NamedTuple):
@@ -118,11 +115,11 @@ class _Descent(NamedTuple):
     direction: Floats
     weights: Floats
     """How readily each part of a budget moves."""
-    weight_shares: Floats
+    normalised_weights: Floats
     """The weights, scaled to add up to 1 for each retailer."""
 
 
-def closing_bound(best_excess: float, tolerance: float) -> float:
+def bound_that_ends_search(best_excess: float, tolerance: float) -> float:
     """The bound at or below which no group is worth finding, given the best excess so far.
 
     An excess within the tolerance counts as none. A group is worth finding if it beats the best by
@@ -132,7 +129,7 @@ def closing_bound(best_excess: float, tolerance: float) -> float:
     return to_beat + _PART_OF_TOLERANCE * tolerance
 
 
-_compiled_closing_bound = compiled_inline(closing_bound)
+_compiled_bound_that_ends_search = compiled_inline(bound_that_ends_search)
 
 
 def tighten(
@@ -164,7 +161,7 @@ def tighten(
         best_spread=flat_spread.copy(),
         direction=np.zeros_like(flat_spread),
         weights=weights,
-        weight_shares=weights / weights.sum(axis=0),
+        normalised_weights=weights / weights.sum(axis=0),
     )
     floors = np.where(states == IN, -np.inf, 0.0)
     retailers = _Retailers(budgets=flat_spread.sum(axis=0), states=states, floors=floors)
@@ -191,11 +188,12 @@ def _descend(
     weighted by `descent.weights`. The stride is halved when the bound stalls. The passes stop early
     once no group can beat the `best`, or once the direction is 0 or the stride is too short.
 
-    `descent.spread` is a flat view of `spread`, so a step moves both. They are left where the bound
-    was least.
+    `descent.spread` and `descent.picked` are flat views of `spread` and `picked`. Each pass fills
+    `picked`, which gives the subgradient. At the end, `spread` is where the bound was least.
     """
     _, periods, retailer_count = spread.shape
     scratch = _empty_scratch(periods, retailer_count)
+    mean_picked = np.empty(retailer_count)
     least_bound = np.inf
     stride = _FIRST_STRIDE
     stalled_passes = 0
@@ -207,13 +205,15 @@ def _descend(
             stalled_passes = 0
             _copy(descent.best_spread, descent.spread)
         best_excess = _largest_excess(best.excesses)
-        if least_bound <= _compiled_closing_bound(best_excess, tolerance):
+        if least_bound <= _compiled_bound_that_ends_search(best_excess, tolerance):
             break
 
         if stalled_passes > _PATIENCE:
             stride /= 2
             stalled_passes = 0
-        _update_direction(descent, scores)
+        _fill_weighted_means(mean_picked, descent.picked, descent.normalised_weights)
+        _update_direction(descent.direction, descent.picked, mean_picked)
+        _add_to_branching_scores(scores, mean_picked)
         squared_norm = _squared_norm(descent.direction, descent.weights)
         if squared_norm == 0 or stride < _SHORTEST_STRIDE:
             break
@@ -247,7 +247,7 @@ def _bound_and_try_groups(
         _fill_picks_and_add_costs(
             problem, p, spread[p], retailers.states, path, picked[p], own_costs
         )
-    _try_groups_from_plan(problem, retailers, spread, best, scratch)
+    _try_groups_from_plan(problem, retailers.budgets, best, scratch)
     return bound
 
 
@@ -259,7 +259,6 @@ def _empty_scratch(periods: int, retailer_count: int) -> _Scratch:
         path=path,
         own_costs=np.empty(retailer_count),
         group=np.empty(retailer_count),
-        ignored_picks=np.empty((periods, retailer_count)),
     )
 
 
@@ -281,15 +280,15 @@ def _fill_longest_path(
         to_go[j] = -np.inf
         # Begin with a one-period order in the first tier, so that there is a path even if every
         # arc has the length −∞.
-        _set_arc(path, j, j + 1, 0)
+        _set_arc(path, j, j + 1, _FIRST_TIER)
         for tier in range(setups.shape[2]):
             unit_cost = unit_prices[p, j, tier]  # with its holding until the arc's last period
-            order_reach = reach[p, j, tier]
+            last_node_by_retailer = reach[p, j, tier]
             _reset_gains(gains, retailers.states)  # to 0, or to −∞ for those who are OUT
-            for k in range(j + 1, _farthest(order_reach) + 1):
+            for k in range(j + 1, _largest_node(last_node_by_retailer) + 1):
                 _add_gains(gains, spread[k - 1], needs[p, k - 1], unit_cost)
                 unit_cost += holding[p, k - 1]
-                gain = _total_gain(gains, retailers.floors, order_reach, k)
+                gain = _total_gain(gains, retailers.floors, last_node_by_retailer, k)
                 length = gain - setups[p, j, tier] + to_go[k]
                 if length > to_go[j]:
                     to_go[j] = length
@@ -314,7 +313,7 @@ def _reset_gains(gains: Floats, states: Integers) -> None:
 
 
 @compiled_inline
-def _farthest(reach: Integers) -> int:
+def _largest_node(reach: Integers) -> int:
     """`reach.max()`, as a loop, which compiles much faster."""
     farthest = 0
     for i in range(len(reach)):
@@ -418,7 +417,8 @@ def _fill_gains_and_add_costs(
     An arc without an order costs ∞ for a retailer who needs anything on it.
     """
     is_waiting = tier == _WAIT
-    unit_cost = problem.unit_prices[p, j, max(tier, 0)]  # `_WAIT` is −1, and any tier will do
+    priced_tier = _FIRST_TIER if is_waiting else tier  # without an order, any tier will do
+    unit_cost = problem.unit_prices[p, j, priced_tier]
     _fill(gains, 0.0)
     for t in range(j, k):
         for i in range(len(gains)):
@@ -428,6 +428,28 @@ def _fill_gains_and_add_costs(
             gains[i] += spread[t, i] - cost
             own_costs[i] += cost
         unit_cost += problem.holding[p, t]
+
+
+@compiled_helper
+def _add_own_costs(problem: Problem, p: int, path: _Path, own_costs: Floats) -> None:
+    """Add to `own_costs` what each retailer's units of product p cost along the path.
+
+    An arc without an order costs ∞ for a retailer who needs anything on that arc.
+    """
+    _, periods, retailer_count = problem.needs.shape
+    j = 0
+    while j < periods:
+        k = path.heads[j]  # the path's arc from j is (j, k)
+        is_waiting = path.tiers[j] == _WAIT
+        tier = _FIRST_TIER if is_waiting else path.tiers[j]  # without an order, any tier will do
+        unit_cost = problem.unit_prices[p, j, tier]  # with its holding until t
+        for t in range(j, k):
+            for i in range(retailer_count):
+                need = problem.needs[p, t, i]
+                is_unmet = is_waiting and need > 0
+                own_costs[i] += np.inf if is_unmet else unit_cost * need
+            unit_cost += problem.holding[p, t]
+        j = k
 
 
 @compiled_helper
@@ -512,17 +534,17 @@ def _keep_if_better(best: BestGroups, group: Floats, excess: float) -> bool:
 
 @compiled_helper
 def _try_groups_from_plan(
-    problem: Problem, retailers: _Retailers, spread: Floats, best: BestGroups, scratch: _Scratch
+    problem: Problem, budgets: Floats, best: BestGroups, scratch: _Scratch
 ) -> None:
     """Alternate the best group for a plan and the best plan for a group, and keep the best few.
 
     The best group for a plan has everyone whose budget is above its `own_costs` under that plan.
-    `scratch.own_costs` comes with those of the first plan, and is overwritten for each new one. It
-    stops at a group that was tried before, or that gains too little to be among the `best`.
+    On entry, `scratch.own_costs` has the costs under the first plan. Each new plan overwrites them.
+    The loop stops at a group that was tried before, or that gains too little to be among the
+    `best`.
     """
-    products, _, retailer_count = spread.shape
-    budgets = retailers.budgets
-    path, own_costs, group, ignored_picks = scratch
+    products, _, retailer_count = problem.needs.shape
+    path, own_costs, group = scratch
     while True:
         excess = 0.0  # the members' budgets, less the cost of their plans
         for i in range(retailer_count):
@@ -535,36 +557,45 @@ def _try_groups_from_plan(
         for p in range(products):
             least_cost = _fill_cheapest_path(problem, p, group, path)
             excess -= least_cost
-            _fill_picks_and_add_costs(
-                problem, p, spread[p], retailers.states, path, ignored_picks, own_costs
-            )
+            _add_own_costs(problem, p, path, own_costs)
         if not _keep_if_better(best, group, excess):
             return
 
 
 @compiled_helper
-def _update_direction(descent: _Descent, scores: BranchingScores) -> None:
-    """Shrink the old direction and add the subgradient to it. Add this pass to the `scores`.
+def _fill_weighted_means(means: Floats, table: Floats, weights: Floats) -> None:
+    """`means[:] = (weights * table).sum(axis=0)`, where each column of `weights` adds up to 1."""
+    _fill(means, 0.0)
+    for row in range(len(table)):
+        for i in range(table.shape[1]):
+            means[i] += weights[row, i] * table[row, i]
 
-    A step against the direction moves each budget off the arcs that its owner picks. The
-    subgradient is `picked` less each retailer's weighted mean of it, so that a step keeps every
-    budget's total.
 
-    That mean runs from 0 for a retailer that picks no arc to 1 for one that picks them all. The
-    `scores` for branching add up how near it is to ½, and on which side.
+@compiled_helper
+def _update_direction(direction: Floats, picked: Floats, mean_picked: Floats) -> None:
+    """Shrink the old `direction`, and add the subgradient `picked` − `mean_picked`, in place.
+
+    Both tables have a row for each pair of a product and a period, and a column for each retailer.
+    A step against the direction moves each budget off the arcs that its retailer picks.
+
+    A step multiplies each entry by a weight, and `mean_picked` is each column's mean under those
+    weights. So a column's changes add up to 0, and the retailer's budget keeps its total.
     """
-    picked = descent.picked
-    direction = descent.direction
     row_count, retailer_count = picked.shape
-    mean_picked = np.empty(retailer_count)
-    _fill(mean_picked, 0.0)
-    for t in range(row_count):
+    for row in range(row_count):
         for i in range(retailer_count):
-            mean_picked[i] += descent.weight_shares[t, i] * picked[t, i]
-    for t in range(row_count):
-        for i in range(retailer_count):
-            direction[t, i] = _KEPT_DIRECTION * direction[t, i] + picked[t, i] - mean_picked[i]
-    for i in range(retailer_count):
+            kept = _KEPT_DIRECTION * direction[row, i]
+            direction[row, i] = kept + picked[row, i] - mean_picked[i]
+
+
+@compiled_helper
+def _add_to_branching_scores(scores: BranchingScores, mean_picked: Floats) -> None:
+    """Add one pass to the `scores`, in place.
+
+    `mean_picked` runs from 0, for a retailer that picks no arc, to 1 for a retailer that picks all
+    arcs. `indecision` is largest at ½, and `leaning` is positive above ½.
+    """
+    for i in range(len(mean_picked)):
         scores.indecision[i] += mean_picked[i] * (1 - mean_picked[i])
         scores.leaning[i] += mean_picked[i] - 0.5
 

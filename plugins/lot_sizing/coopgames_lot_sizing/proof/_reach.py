@@ -5,9 +5,7 @@ which that order can last before the retailer alone would gain from a second ord
 has the retailer would gain too, so no best plan of such a group has a longer arc.
 
 The *arc* (j, k) is one order in period j that lasts until node k. A *tier* is a setup cost with a
-unit price, and an order pays by the tier that is cheapest for it. `@compiled_kernel` compiles a
-function that Python calls, and `@compiled_helper` compiles a helper that only compiled code can
-call.
+unit price, and an order pays by the tier that is cheapest for it.
 """
 
 from collections.abc import Sequence
@@ -22,20 +20,26 @@ _TIE_MARGIN_FACTOR = 1.00001  # a factor on the units at which a second order br
 
 
 def reaches(
-    needs: Floats, setups: Floats, unit_prices: Floats, holding: Floats, known: Sequence[Integers]
+    needs: Floats,
+    setups: Floats,
+    unit_prices: Floats,
+    holding: Floats,
+    reused: Sequence[Integers] | None,
 ) -> Integers:
     """Products × periods × tiers × retailers: each retailer's reach for each order.
 
     `needs` is products × periods × retailers, `setups` and `unit_prices` are products × periods ×
-    tiers, and `holding` is products × periods. `known` has each product's reaches for its last few
-    periods, which may be none. They are copied, and only the earlier ones are worked out.
+    tiers, and `holding` is products × periods. `reused` may give each product's reaches for its
+    last few periods. Then only the earlier periods are worked out.
     """
     _, periods, retailers = needs.shape
     # Every order begins by reaching the last node, and is then shortened.
     reach = np.full((*setups.shape, retailers), periods, dtype=np.int32)
     for product, product_needs in enumerate(needs):
-        first_known = periods - len(known[product])
-        reach[product, first_known:] = known[product]
+        first_known = periods
+        if reused is not None:
+            first_known = periods - len(reused[product])
+            reach[product, first_known:] = reused[product]
         needed_before = np.zeros((retailers, periods + 1))  # [i, k]: i's needs before node k
         needed_before[:, 1:] = product_needs.cumsum(axis=0).T
         setups_by_tier = setups[product].T.copy()

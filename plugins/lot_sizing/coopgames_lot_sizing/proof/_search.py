@@ -11,7 +11,7 @@ of a budget moves. The first spread follows the *dual prices*: the price of a un
 by the dual of the whole group's lot-sizing problem.
 
 A *tier* is a setup cost with a unit price, and an order pays by the tier that is cheapest for it.
-A retailer's *reach* for an order is the last period start to which that order may last.
+A retailer's *reach* for an order is the latest period in which its next order may come.
 
 This module turns plans into the arrays of `_longest_path.py`, and importing it loads numba.
 """
@@ -33,7 +33,7 @@ from coopgames_lot_sizing.proof._longest_path import (
     BestGroups,
     BranchingScores,
     Problem,
-    closing_bound,
+    bound_that_ends_search,
     tighten,
 )
 from coopgames_lot_sizing.proof._reach import reaches
@@ -43,8 +43,8 @@ _HASH_SLOTS = 4093
 _PASSES_PER_NODE = 150  # at a node, before branching
 _PASSES_FOR_A_GUESS = 25
 _WORK_PER_CALL = 2e8  # arcs × retailers between two looks at the clock
-_USUAL_MARKUP_DIVISOR = 1000  # for the least that counts as a retailer's usual markup
-_BASE_WEIGHT_DIVISOR = 20  # for the weight that every part of a budget gets
+_OVERALL_TO_LEAST_MEAN_RATIO = 1000
+_MEAN_TO_BASE_WEIGHT_RATIO = 20
 
 _REACHES_FROM_PERIOD_0: WeakKeyDictionary[Plan, Integers] = WeakKeyDictionary()
 """Each plan's reaches in the subgame of the first period, which later subgames reuse."""
@@ -75,31 +75,27 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
     holding = np.array([plan.product.costs.holding[start:] for plan in plans])
     # The demand that is still to be ordered at `start`, as products × periods × retailers.
     needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
-    known = _known_reaches(plans, start, most_tiers)
-    reach = reaches(needs, setups, unit_prices, holding, known)
+    reused = None
+    if start > 0:
+        reused = _reaches_reused_from_period_0(plans, start)
+    reach = reaches(needs, setups, unit_prices, holding, reused)
     return Problem(needs, setups, unit_prices, holding, reach)
 
 
-def _known_reaches(plans: Sequence[Plan], start: int, tier_count: int) -> list[Integers]:
-    """For each product, the reaches of the last periods that need not be worked out again.
+def _reaches_reused_from_period_0(plans: Sequence[Plan], start: int) -> list[Integers]:
+    """For each product, the reaches of the orders after the stock at `start` has run out.
 
-    Once the stock that a plan has at `start` has run out, the demand is that of the subgame from
-    period 0, and so are the reaches. That subgame's reaches are worked out on first use, and cached
-    by plan. Each array is those last periods × tiers × retailers, and its reaches are counted from
-    `start`.
+    From then on, the demand is the same as in the subgame from period 0, and so are the reaches.
+    Each array is those last periods × tiers × retailers. Its reaches are counted from `start`.
     """
-    if start == 0:
-        retailer_count = len(plans[0].bought)  # `bought` is retailers × periods
-        no_periods = np.empty((0, tier_count, retailer_count), dtype=np.int32)
-        return [no_periods for _ in plans]
     if plans[0] not in _REACHES_FROM_PERIOD_0:
-        first_problem = _problem_of(plans, 0)
+        first_problem = _problem_of(plans, start=0)
         _REACHES_FROM_PERIOD_0.update(zip(plans, first_problem.reach, strict=True))
-    known = []
+    reused = []
     for plan in plans:
         stock_runs_out = plan.first_uncovered[start]  # the first period that the stock misses
-        known.append(_REACHES_FROM_PERIOD_0[plan][stock_runs_out:] - start)
-    return known
+        reused.append(_REACHES_FROM_PERIOD_0[plan][stock_runs_out:] - start)
+    return reused
 
 
 def _least_unit_costs(problem: Problem) -> Floats:
@@ -123,10 +119,10 @@ def _step_weights(needs: Floats, markups: Floats) -> Floats:
     if not markup_paid.any():
         return np.ones_like(markup_paid)
     overall_mean = markup_paid.mean()
-    # A retailer's base weight is a small part of its mean markup, which must not count as 0.
-    least_mean = overall_mean / _USUAL_MARKUP_DIVISOR
+    # A retailer's mean has a floor, so that a retailer who pays no markup gets a base weight too.
+    least_mean = overall_mean / _OVERALL_TO_LEAST_MEAN_RATIO
     mean_by_retailer = np.maximum(markup_paid.mean(axis=0), least_mean)
-    base_weights = mean_by_retailer / _BASE_WEIGHT_DIVISOR
+    base_weights = mean_by_retailer / _MEAN_TO_BASE_WEIGHT_RATIO
     return (markup_paid + base_weights) / overall_mean
 
 
@@ -142,13 +138,25 @@ def _no_groups_yet(retailers: int) -> BestGroups:
     )
 
 
+def _best_gain(best_groups: BestGroups) -> float:
+    """The largest gain of a group in the record, or 0 if the record is empty."""
+    return float(best_groups.excesses.max())
+
+
+def _best_group_or_none(best_groups: BestGroups) -> Flags | None:
+    """The members of the group that gains most, or None if no group in the record gains."""
+    if _best_gain(best_groups) == 0:
+        return None
+    return best_groups.groups[best_groups.excesses.argmax()]
+
+
 def _zero_scores(retailers: int) -> BranchingScores:
     return BranchingScores(indecision=np.zeros(retailers), leaning=np.zeros(retailers))
 
 
-def _can_close(bound: float, found: BestGroups, tolerance: float) -> bool:
-    """Whether no group under this bound is worth finding, given the best ones `found` so far."""
-    return bound <= closing_bound(float(found.excesses.max()), tolerance)
+def _can_close(bound: float, best_groups: BestGroups, tolerance: float) -> bool:
+    """Whether no group under this bound is worth finding, given the `best_groups` so far."""
+    return bound <= bound_that_ends_search(_best_gain(best_groups), tolerance)
 
 
 class Search:
@@ -173,10 +181,10 @@ class Search:
         """Groups × retailers that seem to gain most by leaving, and a bound on every group's gain.
 
         This is the search without any branching: a few subgradient passes tighten the bound at its
-        root, and record the best groups that they meet in `found`.
+        root, and record the best groups that they meet in `best_groups`.
         """
         root = self._root(budgets)
-        found = _no_groups_yet(len(budgets))
+        best_groups = _no_groups_yet(len(budgets))
         unused_scores = _zero_scores(len(budgets))  # only branching reads them
         passes = min(_PASSES_FOR_A_GUESS, self._passes_per_call)
         weights = self._step_weights
@@ -185,13 +193,13 @@ class Search:
             root.spread,
             weights,
             root.states,
-            found,
+            best_groups,
             unused_scores,
             tolerance,
             passes,
         )
-        gains_by_leaving = found.excesses > 0
-        return found.groups[gains_by_leaving], bound
+        gains_by_leaving = best_groups.excesses > 0
+        return best_groups.groups[gains_by_leaving], bound
 
     def run(self, budgets: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The best group found, and a bound on every group's gain that holds if time runs out.
@@ -201,23 +209,23 @@ class Search:
         is None if none was found to gain.
         """
         deadline = time.monotonic() + seconds
-        found = _no_groups_yet(len(budgets))
+        best_groups = _no_groups_yet(retailers=len(budgets))
         open_nodes = [self._root(budgets)]
         closed_bound = 0.0  # the largest bound of a node that was not branched on
         while open_nodes and time.monotonic() < deadline:
             node = open_nodes.pop()
-            node, scores = self._tighten_and_record(node, budgets, found, tolerance, deadline)
+            node, branching_scores = self._tighten_and_record(
+                node, budgets, best_groups, tolerance, deadline
+            )
             is_single_group = FREE not in node.states
-            if is_single_group or _can_close(node.bound, found, tolerance):
+            if is_single_group or _can_close(node.bound, best_groups, tolerance):
                 closed_bound = max(closed_bound, node.bound)
             else:
-                open_nodes += self._children(node, scores)
+                open_nodes += self._children(node, branching_scores)
 
         open_bounds = [node.bound for node in open_nodes]
-        bound = max(closed_bound, float(found.excesses.max()), *open_bounds)
-        if not found.excesses.any():
-            return SearchResult(None, bound)
-        return SearchResult(found.groups[found.excesses.argmax()], bound)
+        bound = max(closed_bound, _best_gain(best_groups), *open_bounds)
+        return SearchResult(_best_group_or_none(best_groups), bound)
 
     def _root(self, budgets: Floats) -> _Node:
         """The first node, with the budgets spread at the dual prices.
@@ -241,47 +249,52 @@ class Search:
         return spread + additions.reshape(spread.shape)
 
     def _tighten_and_record(
-        self, node: _Node, budgets: Floats, found: BestGroups, tolerance: float, deadline: float
+        self,
+        node: _Node,
+        budgets: Floats,
+        best_groups: BestGroups,
+        tolerance: float,
+        deadline: float,
     ) -> tuple[_Node, BranchingScores]:
         """The node with its bound lowered by subgradient passes, and the scores to branch by.
 
         The passes run in batches, and stop once the node can be closed or time runs out. Groups
-        that they meet are added to `found`.
+        that they meet are added to `best_groups`.
         """
         bound = node.bound
         spread = self._adjusted_to_budgets(node.spread, budgets)
-        scores = _zero_scores(len(budgets))
+        branching_scores = _zero_scores(len(budgets))
         # With no FREE retailer the node is a single group, for which one pass is exact.
         all_passes = _PASSES_PER_NODE if FREE in node.states else 1
         batch = min(all_passes, self._passes_per_call)
         for _ in range(0, all_passes, batch):
-            if _can_close(bound, found, tolerance) or time.monotonic() >= deadline:
+            if _can_close(bound, best_groups, tolerance) or time.monotonic() >= deadline:
                 break
-            # This moves `spread`, and updates `found` and `scores`, all in place.
+            # This moves `spread`, and updates `best_groups` and `branching_scores`, all in place.
             batch_bound = tighten(
                 self._problem,
                 spread,
                 self._step_weights,
                 node.states,
-                found,
-                scores,
+                best_groups,
+                branching_scores,
                 tolerance,
                 batch,
             )
             bound = min(bound, batch_bound)
-        return _Node(bound, spread, node.states), scores
+        return _Node(bound, spread, node.states), branching_scores
 
-    def _children(self, node: _Node, scores: BranchingScores) -> list[_Node]:
+    def _children(self, node: _Node, branching_scores: BranchingScores) -> list[_Node]:
         """The two nodes in which one more retailer is IN and is OUT.
 
         That is the FREE retailer on which the passes were most undecided, weighted by how much of
         its budget can move. The side that it leans to comes last, so that it is searched first.
         """
         movable_budgets = self._step_weights.sum(axis=0)  # by retailer
-        priorities = scores.indecision * movable_budgets
+        priorities = branching_scores.indecision * movable_budgets
         free_retailers = np.flatnonzero(node.states == FREE)
         retailer = free_retailers[priorities[free_retailers].argmax()]
-        leans_to_joining = scores.leaning[retailer] > 0
+        leans_to_joining = branching_scores.leaning[retailer] > 0
         if leans_to_joining:
             sides = (OUT, IN)
         else:

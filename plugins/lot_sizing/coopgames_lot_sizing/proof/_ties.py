@@ -65,7 +65,7 @@ class _Matcher:
     """Finds the optimal arcs, one for each product, that cost a period's total together."""
 
     def __init__(self, products: list[Product], costs: Floats, tolerance: Floats) -> None:
-        self._optimal = [_OptimalArcs(product) for product in products]
+        self._optimal_arcs_by_product = [_OptimalArcs(product) for product in products]
         holding_opening_stock = sum(
             product.opening_left.sum(axis=0) * product.costs.holding for product in products
         )
@@ -82,7 +82,9 @@ class _Matcher:
         that starts in this period.
         """
         options = []
-        for optimal_arcs, (order_period, end) in zip(self._optimal, before, strict=True):
+        for optimal_arcs, (order_period, end) in zip(
+            self._optimal_arcs_by_product, before, strict=True
+        ):
             if end > period:
                 options.append([(order_period, end)])
             else:
@@ -93,10 +95,12 @@ class _Matcher:
                 yield arcs
 
     def _cost(self, period: int, arcs: _Arcs) -> float:
-        """What the products cost together in this period, when each is on its one of the `arcs`."""
+        """What the products cost together in this period. `arcs` has one arc for each product."""
         cost = 0.0
-        for optimal, (order, end) in zip(self._optimal, arcs, strict=True):
-            cost += optimal.period_costs((order, end))[period - order]
+        for optimal_arcs, (order_period, end) in zip(
+            self._optimal_arcs_by_product, arcs, strict=True
+        ):
+            cost += optimal_arcs.period_costs((order_period, end))[period - order_period]
         return cost
 
     def _count_step_or_give_up(self) -> None:
@@ -165,8 +169,8 @@ def _intervals_along(products: list[Product], path: list[_Arcs]) -> list[list[In
     for position, product in enumerate(products):
         intervals = []
         for period, arcs in enumerate(path):
-            order, end = arcs[position]
-            if order == period and product.group_needs[order:end].any():
-                intervals.append((order, end))
+            order_period, end = arcs[position]
+            if order_period == period and product.group_needs[order_period:end].any():
+                intervals.append((order_period, end))
         plans.append(intervals)
     return plans
