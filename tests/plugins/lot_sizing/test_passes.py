@@ -60,7 +60,7 @@ def in_units_of(unit, costs, goods):
     costs = costs._replace(rate=costs.rate / unit, unit_freight=costs.unit_freight / unit)
     costs = costs._replace(capacity=costs.capacity * unit, prepaid_room=costs.prepaid_room * unit)
     goods = goods._replace(holding=goods.holding / unit, lateness_cost=goods.lateness_cost / unit)
-    return costs, goods._replace(case=goods.case_size * unit)
+    return costs, goods._replace(case_size=goods.case_size * unit)
 
 
 def random_starts(rng, dues, goods):

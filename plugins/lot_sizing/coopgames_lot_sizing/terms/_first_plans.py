@@ -11,11 +11,11 @@ def just_in_time(supplier: Supplier, needs: Floats) -> Floats:
 
     The `needs` and the orders that come back are products × periods of units.
     """
-    is_before_first_delivery = supplier.catalogue.is_before_first_delivery
+    is_before_first_delivery = supplier.catalogue.is_before_first_delivery  # products × periods
     units = np.where(is_before_first_delivery, 0.0, needs)
-    first_open_period = is_before_first_delivery.sum(axis=1)
+    first_delivery = is_before_first_delivery.sum(axis=1)
     needed_before_then = (needs * is_before_first_delivery).sum(axis=1)
-    units[np.arange(len(needs)), first_open_period] += needed_before_then
+    units[np.arange(len(needs)), first_delivery] += needed_before_then
     return units
 
 

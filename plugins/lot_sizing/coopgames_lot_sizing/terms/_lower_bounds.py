@@ -87,12 +87,16 @@ class LowerBounds:
     """`table[c, r]` is a lower bound on what coalition c pays if it leaves in period r.
 
     `members[c]` says who is in it. The table starts from the `price_bounds`. The whole group's row
-    is no bound, but `to_go`: what it pays from each period on under its plan.
+    is no bound, but `group_cost_to_go`: what it pays from each period on under its plan.
     `_next_relaxation[c]` is the number of the first relaxation that coalition c has not had.
     """
 
     def __init__(
-        self, passes: CoalitionPasses, values: Values, price_bounds: ShareBounds, to_go: Floats
+        self,
+        passes: CoalitionPasses,
+        values: Values,
+        price_bounds: ShareBounds,
+        group_cost_to_go: Floats,
     ) -> None:
         self._passes = passes
         self._values = values  # makes a coalition's own plans, where the passes are not enough
@@ -100,8 +104,8 @@ class LowerBounds:
         self._whole_group = 2**retailers - 1
         self.members: Flags = members_of(np.arange(2**retailers), retailers)
         self.table = _bounds_from_prices(self.members, price_bounds)
-        self.table[self._whole_group] = to_go
-        self._rounding_error = NOISE * np.abs(to_go).max()
+        self.table[self._whole_group] = group_cost_to_go
+        self._rounding_error = NOISE * np.abs(group_cost_to_go).max()
 
         # Each relaxation after the first is tuned to the demand of one typical group. A retailer's
         # size is what all its stock and needs cost, from period 0 on.
@@ -200,8 +204,9 @@ class LowerBounds:
         return _Relaxation(multipliers.order_costs(), multipliers.costs_of_placed_goods())
 
     def _multipliers_of(self, group: Integers) -> Multipliers:
-        """The multipliers that best bound the cost of these retailers, after a short search.
+        """Lagrange multipliers that give a high lower bound on the cost of these retailers.
 
+        The multipliers stand in for the charges that the products share: deliveries and trucks.
         `group` has the retailers' indices. The search is limited by its work, and not by time.
         """
         supplier = self._passes.supplier
@@ -215,9 +220,10 @@ class LowerBounds:
         return search.multipliers
 
     def tighten_by_solving_briefly(self, coalition: int, period: int, seconds: float) -> bool:
-        """Raise one bound by a rough plan for that coalition and period, and return True.
+        """Search briefly for the coalition's best plan from this period, and return True.
 
-        It does nothing and returns False if there is such a plan already, or no time.
+        The search also proves a lower bound, which goes into the table. Nothing is done, and the
+        result is False, if there was such a search already or there is no time.
         """
         if (coalition, period) in self._plan_costs or seconds <= 0:
             return False
@@ -249,8 +255,9 @@ class LowerBounds:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
         `shares` is what each retailer is billed from then on. The coalition that may gain most gets
-        its bound raised, again and again, until its gain is certain or none may gain. `most_plans`
-        limits the number of rough plans, and may be ∞. The whole group's plan must be a best one.
+        its bound raised, again and again, until its gain is known exactly or no coalition may gain.
+        `most_plans` limits the number of rough plans, and may be ∞. The whole group's plan must be
+        a best one.
 
         The result has a bound on every coalition's gain. It has the members of a coalition only if
         that one is proved to gain so much.
@@ -270,19 +277,18 @@ class LowerBounds:
                 return SearchResult(members=self.members[coalition], bound=gain)
             # A known plan that costs less than the bills proves a gain, though not its full size.
             is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
-            # It gets a rough plan, or else an exact one, unless the `budget` rules both out.
-            has_planned = self._tighten_within_budget(coalition, period, budget, is_sure_to_gain)
+            may_plan_exactly = is_sure_to_gain or user_allows_long_run()
+            has_planned = self._tighten_within_budget(coalition, period, budget, may_plan_exactly)
             if not has_planned:
                 return SearchResult(members=None, bound=gain, timed_out=True)
 
     def _tighten_within_budget(
-        self, coalition: int, period: int, budget: _Budget, is_sure_to_gain: bool
+        self, coalition: int, period: int, budget: _Budget, may_plan_exactly: bool
     ) -> bool:
         """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.
 
-        An exact plan is tried only once. It takes the solver's time, which is worth it only if the
-        coalition is sure to gain, or if the user has raised the time limit. The plan that is made
-        is charged to the `budget`, in place.
+        An exact plan takes the solver's time. It is tried only if `may_plan_exactly`, and only once
+        for a coalition. The plan that is made is charged to the `budget`, in place.
         """
         seconds = budget.deadline - time.monotonic()
         if budget.rough_plans_left > 0 and self.tighten_by_solving_briefly(
@@ -290,8 +296,7 @@ class LowerBounds:
         ):
             budget.rough_plans_left -= 1
             return True
-        is_worthwhile = is_sure_to_gain or user_allows_long_run()
-        if seconds <= 0 or coalition in budget.planned_exactly or not is_worthwhile:
+        if seconds <= 0 or coalition in budget.planned_exactly or not may_plan_exactly:
             return False
         budget.planned_exactly.add(coalition)
         self._tighten_by_planning(coalition, period, seconds, EXACT_EFFORT)

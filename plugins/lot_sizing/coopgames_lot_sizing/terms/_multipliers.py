@@ -38,7 +38,7 @@ class Thresholds:
     free: Floats
 
     @classmethod
-    def of(cls, supplier: Supplier) -> "Thresholds":
+    def net_of_placed_goods(cls, supplier: Supplier) -> "Thresholds":
         """The supplier's charge, and what its placed goods lack of each threshold."""
         placed_value = supplier.placed.value
         free_from = max(supplier.free_delivery, supplier.minimum_value)
@@ -74,9 +74,9 @@ class Thresholds:
 class _Deliveries(NamedTuple):
     """What a plan's deliveries hold, which gives the direction of a subgradient step."""
 
-    is_ordering: Flags
+    bears_fixed_part: Flags
     """(Products + 1) × periods, with the placed goods in the last row."""
-    value: Floats
+    new_value: Floats
     """By period, the value of the new goods."""
     load: Floats
     """By period, all goods as a number of full trucks."""
@@ -98,11 +98,11 @@ class Multipliers:
     def none(cls, supplier: Supplier) -> "Multipliers":
         """No setups at all: delivery is free, and a unit pays its part of a full truck."""
         nothing = np.zeros((len(supplier.tariffs) + 1, len(supplier.joint_setup)))
-        return cls(supplier, Thresholds.of(supplier), nothing, nothing)
+        return cls(supplier, Thresholds.net_of_placed_goods(supplier), nothing, nothing)
 
     @cached_property
     def _freight_per_load(self) -> Floats:
-        """By period, θ·f for a unit of room: the part of the fare that the setups do not cover."""
+        """By period, θ·f for one unit of load: the part of the fare that no setup covers."""
         by_load = self.supplier.truck_cost - self.for_trucks.sum(axis=0)
         return by_load / self.supplier.truck_capacity
 
@@ -152,7 +152,7 @@ class Multipliers:
         rise. So a trial step measures the net move, and the real step is lengthened to make up.
         """
         deliveries = _deliveries_of(orders, self.supplier)
-        order_count = max(int(deliveries.is_ordering.sum()), 1)
+        order_count = max(int(deliveries.bears_fixed_part.sum()), 1)
         trial_size = gain / order_count
         trial = self._stepped(deliveries, trial_size)
         squared_distance = np.square(trial.for_delivery - self.for_delivery).sum()
@@ -165,43 +165,51 @@ class Multipliers:
         return self._stepped(deliveries, trial_size * lengthening)
 
     def _stepped(self, deliveries: _Deliveries, size: float) -> "Multipliers":
-        """The multipliers after a step of this size, cut back to what may be shared out.
+        """The multipliers after one subgradient step of this size.
 
-        A product that orders has its setups raised. The larger a delivery, the more all its setups
-        are lowered, because they are paid for by a rebate on all its goods or freight.
+        The step first raises the setups of the products that order. Higher setups mean a larger
+        rebate on the goods and less freight on the load, and both of those lower the bound. So the
+        step then lowers all setups of a period, by more if the delivery is larger.
         """
-        rise = size * deliveries.is_ordering
-        for_delivery = self._cut_for_delivery(self.for_delivery + rise, size * deliveries.value)
-        for_trucks = self._cut_for_trucks(self.for_trucks + rise, size * deliveries.load)
+        rise = size * deliveries.bears_fixed_part
+        for_delivery = self._lowered_for_rebate(
+            self.for_delivery + rise, value_times_step=size * deliveries.new_value
+        )
+        for_trucks = self._lowered_for_freight(
+            self.for_trucks + rise, load_times_step=size * deliveries.load
+        )
         return attrs.evolve(self, for_delivery=for_delivery, for_trucks=for_trucks)
 
-    def _cut_for_trucks(self, setups: Floats, load: Floats) -> Floats:
-        """The `setups`, (products + 1) × periods, after one common cut in each period, and ≥ 0.
+    def _lowered_for_freight(self, setups: Floats, load_times_step: Floats) -> Floats:
+        """Finish a subgradient step on the trucks' `setups`, which are (products + 1) × periods.
 
-        `load` is each delivery's number of full trucks, times the size of the step. Sharing out one
-        more unit of money takes it off the freight of each, so the best cut is that load. It is
-        larger if the setups' sum would still exceed a truck's fare.
+        All setups of a period are lowered by one amount, the *cut*, but not below 0.
+
+        The setups add up to (1 − θ)·f. So raising a setup by 1 lowers θ·f by 1, and lowers the
+        bound by the delivery's load in full trucks. The cut is therefore that load times the size
+        of the step. The cut is made larger if the setups' sum would still exceed the fare f.
         """
         least_cut = _common_cut(setups, total=self.supplier.truck_cost)
-        cut = np.maximum(load, least_cut)
+        cut = np.maximum(load_times_step, least_cut)
         return np.maximum(setups - cut, 0.0)
 
-    def _cut_for_delivery(self, setups: Floats, value: Floats) -> Floats:
-        """The `setups`, (products + 1) × periods, after one common cut in each period, and ≥ 0.
+    def _lowered_for_rebate(self, setups: Floats, value_times_step: Floats) -> Floats:
+        """Finish a subgradient step on the delivery's `setups`, which are (products + 1) × periods.
 
-        A period's *cut* is one amount that is taken off each of its setups. `value` is each
-        delivery's value of goods, times the size of the step.
+        All setups of a period are lowered by one amount, the *cut*, but not below 0.
 
-        The setups add up to a(μ), so one more unit of them raises the rebate μ by 1/F below the
-        kink, and by 1/M above it. The larger rebate lowers the bound, so the step takes that loss
-        off each setup: value/F if their sum ends below the kink, and value/M if it ends above.
-        Otherwise the cut lies between those two, and brings the sum exactly to the kink. One clip
-        covers all three cases. The cut is made larger if the sum would still exceed a(1).
+        The setups add up to a(μ). So raising a setup by 1 raises the rebate μ by 1/F below the
+        kink, and by 1/M above it. With goods of the value V, the bound then loses V/F or V/M. The
+        cut is that loss times the size of the step, for the side of the kink on which the setups'
+        sum ends. If neither side fits, the cut brings the sum exactly to the kink. One clip covers
+        all three cases. The cut is made larger if the sum would still exceed a(1).
         """
         thresholds = self.thresholds
-        loss_below_kink = _ratio_or_zero(value, thresholds.free)
+        loss_below_kink = _ratio_or_zero(value_times_step, thresholds.free)
         has_minimum = thresholds.minimum > 0
-        loss_above_kink = np.where(has_minimum, _ratio_or_zero(value, thresholds.minimum), np.inf)
+        loss_above_kink = np.where(
+            has_minimum, _ratio_or_zero(value_times_step, thresholds.minimum), np.inf
+        )
         cut_to_kink = _common_cut(setups, total=thresholds.charge_at_kink)
         best_cut = np.clip(cut_to_kink, loss_below_kink, loss_above_kink)
         least_cut = _common_cut(setups, total=thresholds.charge_at_full_rebate)
@@ -210,15 +218,17 @@ class Multipliers:
 
 
 def _deliveries_of(orders: Floats, supplier: Supplier) -> _Deliveries:
-    """Who orders in each delivery, its value and its load, for products × periods of orders.
+    """What the deliveries hold, for products × periods of new orders.
 
-    In a period with placed goods, only the last row of `is_ordering`, which is theirs, is true.
+    The products that order in a period bear the fixed parts of that delivery's charges. A delivery
+    with placed goods comes in any case, so there the placed goods bear the fixed parts alone. They
+    are the last row of `bears_fixed_part`.
     """
     placed = supplier.placed
     is_new_order = (orders > 0) & ~placed.comes
     return _Deliveries(
-        is_ordering=np.vstack([is_new_order, placed.comes]),
-        value=supplier.catalogue.values(orders).sum(axis=0),
+        bears_fixed_part=np.vstack([is_new_order, placed.comes]),
+        new_value=supplier.catalogue.values(orders).sum(axis=0),
         load=(placed.load + supplier.catalogue.sizes @ orders) / supplier.truck_capacity,
     )
 

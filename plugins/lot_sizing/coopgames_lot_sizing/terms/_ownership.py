@@ -66,8 +66,11 @@ class Ownership:
         covered_parts = available / np.where(wanted > 0, wanted, 1.0)
         # A rounding error must not leave a column nearly full, or nearly empty.
         rounding_error = ROUNDING * received[-1]
-        covered_parts[available >= wanted - rounding_error] = 1.0
-        covered_parts[(available <= rounding_error) & (wanted > rounding_error)] = 0.0
+        is_full = available >= wanted - rounding_error
+        has_demand = wanted > rounding_error
+        is_untouched = has_demand & (available <= rounding_error)
+        covered_parts[is_full] = 1.0
+        covered_parts[is_untouched] = 0.0
         return np.clip(covered_parts, 0.0, 1.0)
 
     @property
@@ -155,11 +158,13 @@ class Ownership:
     def unavoidable_keeping(self) -> Floats:
         """By retailer and period, the holding and lateness that no new order can change.
 
-        The holding is that of the opening stock and of the orders of earlier plans.
+        That is the holding of inherited stock, and the lateness of demand that waits for an order
+        of an earlier plan.
         """
-        own_stock = self.product.opening_left
+        # `opening_left` is what remains of both the opening stock and the earlier plans' orders.
+        inherited_stock = self.product.opening_left
         unavoidable_backlog = self.product.cover.late
-        return own_stock * self.tariff.holding + unavoidable_backlog * self._lateness_rate
+        return inherited_stock * self.tariff.holding + unavoidable_backlog * self._lateness_rate
 
     @cached_property
     def unavoidable_costs_to_go(self) -> Floats:

@@ -96,13 +96,13 @@ class Planner:
 
     supplier: Supplier
 
-    def priced_orders(self, units: Floats, needs: Floats, bound: float = np.inf) -> Orders:
+    def priced_orders(self, units: Floats, needs: Floats, bound: float | None = None) -> Orders:
         """These `units` as `Orders`, with their cost and their gap above a proved lower `bound`.
 
-        A gap within the tolerance counts as 0, and so does that of the default bound.
+        The gap is 0 if it is within the tolerance, or if no `bound` is given.
         """
         cost = float(self.supplier.period_costs(units, needs).sum())
-        if cost - bound > TOLERANCE * cost:
+        if bound is not None and cost - bound > TOLERANCE * cost:
             return Orders(units, cost, cost - bound)
         return Orders(units, cost)
 

@@ -1,8 +1,8 @@
 """The sound prices that charge the whole group most, by a linear program where that is worthwhile.
 
-Prices are *sound* if no group can pay less than its demand at those prices. The *even* prices are
-those that `pro-rata` charges. For one product with the needs d_t, where a unit that is delivered in
-j for period t has the holding or lateness c_jt, the variables are
+Prices are *sound* if no group can pay less than its demand at those prices. The *pro-rata* prices
+are those that the rule `pro-rata` charges. For one product with the needs d_t, where a unit that is
+delivered in j for period t has the holding or lateness c_jt, the variables are
 
     α_t = pro_rata_t + more_t − less_t   the prices
     a_j, b_j                         the line a + b·x below each tier's cost
@@ -100,10 +100,13 @@ def _tight_and_loose_caps(
 
     A loose cap is what a unit costs if its period's need gets a delivery of its own. A tight one
     lies a few *markups* above the `pro_rata_prices`, if that is lower. A product's markup is the
-    mean that its pro-rata prices charge above a unit's least variable cost.
+    mean excess of its pro-rata prices over a unit's least variable cost.
     """
     goods_and_setups = supplier.goods_costs(needs)
-    own_delivery = goods_and_setups + supplier.joint_setup + supplier.truck_cost
+    # Whole trucks cost at most the fare of one part-filled truck, plus each unit's freight in a
+    # full truck.
+    part_filled_truck = supplier.truck_cost
+    own_delivery = goods_and_setups + supplier.joint_setup + part_filled_truck
     loose = own_delivery / np.where(needs > 0, needs, 1.0) + unit_freight_in_full_truck(supplier)
     # Where nothing can be delivered yet, the pro-rata price may be higher than that.
     loose = np.where(
@@ -201,7 +204,7 @@ class _PriceProgram:
         fares = self._supplier.truck_cost / self._money_unit
         fixed_costs = self._supplier.joint_setup / self._money_unit + fares
         terms: Terms = [(1, self._parts.T), (fares, self._part_by_load)]
-        self._model.rows("delivery", terms, upper=fixed_costs)
+        self._model.rows(name="delivery", terms=terms, upper=fixed_costs)
 
     def _add_product(self, k: int) -> Integers:
         """Add the variables and rows of product `k`. Returns its slopes b, as periods × tiers.
@@ -213,23 +216,30 @@ class _PriceProgram:
         limits = _line_limits(tariff, largest_order=float(self._needs[k].sum()))
         to_solver_units = self._lots[k] / self._money_unit  # for a price
         slopes = self._model.variables(
-            "rate",
+            "slope",
             cost=np.zeros(limits.least_slopes.shape),
             lower=limits.least_slopes * to_solver_units,
             upper=limits.most_slopes * to_solver_units,
         )
         for tier, slope in enumerate(slopes.T):
-            intercept = self._model.variables("fixed", cost=np.zeros(len(slope)), lower=-np.inf)
+            intercept = self._model.variables("intercept", cost=np.zeros(len(slope)), lower=-np.inf)
             corner_lots = limits.corner_amounts[..., tier] / self._lots[k]
             corner_costs = limits.corner_costs[..., tier]
             self._require_line_below_cost(intercept, slope, corner_lots, corner_costs)
-            # [j, t]: above_jt is needed only if α_t may exceed the variable cost from j.
-            least_slope = limits.least_slopes[:, tier, None]  # by delivery j
-            least_variable_costs = tariff.carrying_if_deliverable + least_slope
-            may_exceed = (least_variable_costs < self._caps[k]) & (self._needs[k] > 0)
+            may_exceed = self._where_price_may_exceed_cost(k, limits.least_slopes[:, tier])
             above = self._add_charges_above(k, slope, may_exceed)
             self._require_within_fixed_costs(k, above, may_exceed, intercept)
         return slopes
+
+    def _where_price_may_exceed_cost(self, k: int, least_slopes: Floats) -> Flags:
+        """[j, t] says whether product k's price α_t may exceed a unit's variable cost from j.
+
+        Only there is a variable above_jt needed. `least_slopes` is the least b_j of each delivery.
+        """
+        # [j, t] is c_jt, or ∞ if delivery j cannot serve period t.
+        carrying = self._supplier.tariffs[k].carrying_if_deliverable
+        least_variable_costs = carrying + least_slopes[:, None]
+        return (least_variable_costs < self._caps[k]) & (self._needs[k] > 0)
 
     def _require_line_below_cost(
         self, intercept: Integers, slope: Integers, lots: Floats, costs: Floats
@@ -240,9 +250,9 @@ class _PriceProgram:
         """
         for amount, cost in zip(lots.T, costs.T, strict=True):
             terms: Terms = [(1, intercept), (amount, slope)]
-            self._model.rows("corner", terms, upper=cost / self._money_unit)
+            self._model.rows(name="corner", terms=terms, upper=cost / self._money_unit)
 
-    def _add_charges_above(self, k: int, slope: Integers, may_exceed: Flags) -> Integers:
+    def _add_charges_above(self, k: int, slope_per_lot: Integers, may_exceed: Flags) -> Integers:
         """Add above_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k.
 
         It is added only where `may_exceed[j, t]`: α_t may exceed the variable cost from j. With α
@@ -250,35 +260,39 @@ class _PriceProgram:
 
             above_jt − more_t + less_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(pro_rata_t − c_jt).
 
-        `slope` has the variables b_j, and `_part_by_load` has θ_j. Returns the new variables
-        `above` as a table like `may_exceed`.
+        `slope_per_lot` has the variables b_j, in the solver's money for a lot, so d_t·b_j takes d_t
+        in lots. `_part_by_load` has θ_j. Returns the new variables `above` as a table like
+        `may_exceed`.
         """
         delivered_in, needed_in = np.nonzero(may_exceed)
         units = self._needs[k, needed_in]
-        freight = units * self._freight[k, delivered_in] / self._money_unit
+        need_in_lots = units / self._lots[k]
+        freight_of_need = units * self._freight[k, delivered_in] / self._money_unit
         above = self._model.variables("above", cost=np.zeros(len(delivered_in)))
         terms: Terms = [
             (1, above),
             (-1, self._more[k, needed_in]),
             (1, self._less[k, needed_in]),
-            (units / self._lots[k], slope[delivered_in]),
-            (freight, self._part_by_load[delivered_in]),
+            (need_in_lots, slope_per_lot[delivered_in]),
+            (freight_of_need, self._part_by_load[delivered_in]),
         ]
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
         margins = self._pro_rata_prices[k, needed_in] - carrying
-        self._model.rows("above", terms, lower=margins * units / self._money_unit)
+        self._model.rows(name="above", terms=terms, lower=margins * units / self._money_unit)
         return as_table(above, may_exceed)
 
     def _require_within_fixed_costs(
         self, k: int, above: Integers, may_exceed: Flags, intercept: Integers
     ) -> None:
-        """Σ_t above_jt ≤ a_j + part_j for product k, where `intercept` has the variables a_j.
+        """Add the row Σ_t above_jt ≤ a_j + part_j for product k and each delivery j.
+
+        `intercept` has the variables a_j. The model sums a term over its second axis, which is t.
 
         `above[j, t]` is a variable only where `may_exceed[j, t]`, so `may_exceed` is its
         coefficient, 1 or 0.
         """
         terms: Terms = [(may_exceed, above), (-1, intercept), (-1, self._parts[k])]
-        self._model.rows("order", terms, upper=0)
+        self._model.rows(name="order", terms=terms, upper=0)
 
     def solve(self, seconds: float) -> Prices | None:
         """The program's best prices, in the user's money and units. None if it has no solution."""

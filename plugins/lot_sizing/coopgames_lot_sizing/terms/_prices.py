@@ -62,7 +62,7 @@ def price_overcharges(needs: Floats, prices: Prices) -> Floats:
     products share: the joint setup, and the part of a fare that does not go by load.
     """
     supplier = prices.supplier
-    # A unit's freight is the part θ of its share of a full truck's fare.
+    # `prices.part_by_load` is θ, and `prices.slopes` has each product's b.
     unit_freight = unit_freight_in_full_truck(supplier) * prices.part_by_load
     beyond_lines = np.zeros(needs.shape[1])
     for k, tariff in enumerate(supplier.tariffs):
@@ -74,31 +74,40 @@ def price_overcharges(needs: Floats, prices: Prices) -> Floats:
 
 
 def _charged_beyond_lines(
-    tariff: Tariff, needs: Floats, prices: Floats, rates: Floats, unit_freight: Floats
+    tariff: Tariff, needs: Floats, prices: Floats, slopes: Floats, unit_freight: Floats
 ) -> Floats:
-    """For one product and each delivery j, the largest over its tiers of
+    """For each delivery j, what one product's prices charge beyond the line below its cost.
 
-        max(0, Σ_t needs_t · max(0, prices_t − variable_jt) − a_j).
+    Each discount tier m has its own line a_jm + b_jm·x, and `slopes[j, m]` is b_jm. The result is
 
-    `rates` is the slopes b, as periods × tiers. variable_jt is b_j with a unit's freight and its
-    holding or lateness, and a_j is the largest intercept that keeps a_j + b_j·x below the cost.
+        the largest over m of  max(0, Σ_t needs_t · max(0, prices_t − variable_jmt) − a_jm),
+
+    where variable_jmt is b_jm, plus a unit's freight, plus its holding or lateness from j to t.
     """
-    amounts, costs = corners(tariff, float(needs.sum()))  # periods × corners × tiers
-    intercepts = (costs - rates[:, None] * amounts).min(axis=1)
-    above_variable = np.empty(intercepts.shape)
-    for tier, rate in enumerate(rates.T):
-        variable = tariff.carrying_if_deliverable + (rate + unit_freight)[:, None]
+    intercepts = _highest_intercepts(tariff, slopes, largest_order=float(needs.sum()))
+    above_variable = np.empty(intercepts.shape)  # deliveries × tiers
+    for tier, slope in enumerate(slopes.T):
+        variable = tariff.carrying_if_deliverable + (slope + unit_freight)[:, None]  # [j, t]
         above_variable[:, tier] = np.maximum(prices - variable, 0.0) @ needs
     return np.maximum(above_variable - intercepts, 0.0).max(axis=1)
+
+
+def _highest_intercepts(tariff: Tariff, slopes: Floats, largest_order: float) -> Floats:
+    """Periods × tiers: the largest a that keeps a + b·x below the cost, for these `slopes` b.
+
+    It is enough to test the *corners*, which are the amounts at which the cost bends or ends.
+    """
+    corner_amounts, corner_costs = corners(tariff, largest_order)  # periods × corners × tiers
+    return (corner_costs - slopes[:, None, :] * corner_amounts).min(axis=1)
 
 
 def ascended_prices(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) -> Prices:
     """Sound prices by dual ascent, for a supplier with no minimum value and no free delivery.
 
     Each price starts at the least variable cost of its unit, and is raised until it has used up
-    some delivery's fixed costs. A first round goes no further than the `pro_rata_prices`, which are
-    those that `pro-rata` charges, so that early periods do not use up all the fixed costs. `needs`
-    and `pro_rata_prices` are products × periods.
+    some delivery's fixed costs. A first round goes no further than the `pro_rata_prices`, so that
+    early periods do not use up all the fixed costs. `needs` and `pro_rata_prices` are products ×
+    periods.
     """
     rates = _least_mean_rates(supplier, needs)  # the slopes b, as products × periods
     unit_costs = rates + unit_freight_in_full_truck(supplier)
@@ -110,8 +119,8 @@ def ascended_prices(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) 
 
     rates_by_tier = []  # all of a product's tiers get the same line
     for rate, tariff in zip(rates, supplier.tariffs, strict=True):
-        periods_by_tiers = tariff.tiers.unit_prices.shape
-        rates_by_tier.append(np.broadcast_to(rate[:, None], periods_by_tiers))
+        shape_of_tiers = tariff.tiers.unit_prices.shape
+        rates_by_tier.append(np.broadcast_to(rate[:, None], shape_of_tiers))
     all_by_load = np.ones(needs.shape[1])  # θ = 1: each truck's whole fare goes by load
     return Prices(ascent.prices, rates_by_tier, all_by_load, supplier)
 
@@ -183,5 +192,5 @@ def _least_mean_rates(supplier: Supplier, needs: Floats) -> Floats:
     catalogue = supplier.catalogue
     largest_orders = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
     units = largest_orders[:, None, None]  # for products × periods × offers
-    values = catalogue.fixed + np.maximum(catalogue.min_charge, catalogue.rate * units)
-    return (values / units).min(axis=2)
+    cost_by_offer = catalogue.fixed + np.maximum(catalogue.min_charge, catalogue.rate * units)
+    return (cost_by_offer / units).min(axis=2)

@@ -22,6 +22,15 @@ class _Offers(NamedTuple):
     rate: Floats
     min_charge: Floats
 
+    def joined(self, others: "_Offers") -> "_Offers":
+        """These offers followed by the `others`, for each product and period."""
+        offers_axis = 2
+        return _Offers(
+            fixed=np.concatenate([self.fixed, others.fixed], axis=offers_axis),
+            rate=np.concatenate([self.rate, others.rate], axis=offers_axis),
+            min_charge=np.concatenate([self.min_charge, others.min_charge], axis=offers_axis),
+        )
+
 
 def standalone_order_costs(supplier: Supplier) -> OrderCosts:
     """What an order of each product costs if no other goods come but those of an earlier plan."""
@@ -37,6 +46,7 @@ def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> O
     offers = _offers_with_delivery_charge(supplier, catalogue, others)
     # By period. A truck that costs nothing counts as unlimited.
     truck_room = np.where(supplier.truck_cost > 0, supplier.truck_capacity, np.inf)
+    # The supplier's own `truck_capacity` is always finite, even without trucks.
     room_left = supplier.trucks_for_load(others.load) * supplier.truck_capacity - others.load
     room_per_unit = catalogue.sizes[:, None]
     products_by_periods = catalogue.setups.shape
@@ -66,25 +76,27 @@ def _offers_with_delivery_charge(
     """
     already_charged = supplier.charge_at_value(supplier.joint_setup, others.value) * others.comes
     # The order takes over the delivery's whole charge, so what the others paid is taken off.
-    fixed = catalogue.fixed + (catalogue.setups - already_charged)[:, :, None]
+    net_setups = catalogue.setups - already_charged  # products × periods
+    # The offers' arrays are products × periods × offers. Setups are the same for every offer.
+    fixed_without_charge = catalogue.fixed + net_setups[:, :, None]
     charged = _Offers(
-        fixed=fixed + supplier.joint_setup[:, None],
+        fixed=fixed_without_charge + supplier.joint_setup[:, None],
         rate=catalogue.rate,
         min_charge=_min_charges_to_reach(supplier.minimum_value, catalogue, others),
     )
     if supplier.free_delivery == np.inf:
         return charged
     free_from = max(supplier.free_delivery, supplier.minimum_value)
-    free_floors = _min_charges_to_reach(free_from, catalogue, others)
-    return _Offers(
-        fixed=np.concatenate([charged.fixed, fixed], axis=2),
-        rate=np.concatenate([charged.rate, catalogue.rate], axis=2),
-        min_charge=np.concatenate([charged.min_charge, free_floors], axis=2),
+    free = _Offers(
+        fixed=fixed_without_charge,
+        rate=catalogue.rate,
+        min_charge=_min_charges_to_reach(free_from, catalogue, others),
     )
+    return charged.joined(free)
 
 
 def _min_charges_to_reach(threshold: float, catalogue: Catalogue, others: Placed) -> Floats:
-    """Products × periods × offers: each offer's minimum charge, if the delivery must reach this value.
+    """Products × periods × offers: the minimum charges, if the delivery must reach this value.
 
     The order then pays at least for the value that the `others` leave missing.
     """

@@ -22,7 +22,8 @@ def _safe_ratio(amounts: Floats, divisors: Floats) -> Floats:
 def _unit_costs(supplier: Supplier, ownerships: Sequence[Ownership]) -> Floats:
     """Products × periods: the cost of a unit in each order, with its part of the delivery.
 
-    The delivery charge is shared by units, and trucks by the room taken.
+    The delivery charge is shared by units, and trucks by the room taken. What an earlier plan has
+    prepaid for the same delivery is not shared again.
     """
     orders = group_orders(ownerships)
     fares = supplier.truck_cost * supplier.trucks_beyond_prepaid(orders)
@@ -42,7 +43,10 @@ def pro_rata(supplier: Supplier, ownerships: Sequence[Ownership]) -> list[Floats
 
 
 def pro_rata_unit_prices(supplier: Supplier, ownerships: Sequence[Ownership]) -> Floats:
-    """Products × periods: what `pro-rata` charges for a unit of demand, with its holding."""
+    """Products × periods: what `pro-rata` charges for a unit of demand, with its carrying.
+
+    The *carrying* is the cost of holding the unit until it is due, or of its being late.
+    """
     # A cost can be negative: an earlier plan may have paid extra to reach a delivery's minimum
     # value, and a new order makes that payment needless.
     unit_costs = np.maximum(_unit_costs(supplier, ownerships), 0.0)

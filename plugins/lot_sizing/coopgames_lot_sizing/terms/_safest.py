@@ -51,11 +51,11 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
     """The bills with the least proved gain in each period, and of those the nearest to `usual`.
 
     `usual` is the bills of a simple rule, such as pro-rata, as retailers × periods.
-    `is_buying` is retailers × periods: whether one gets anything new from then on. One that does
-    not keeps its usual bills, which are its own costs. Returns None if time ran out.
+    `is_buying[i, t]` says whether retailer i gets any new units from period t on. A retailer who
+    gets none keeps its usual bills, which are its own costs. Returns None if time ran out.
     """
     usual_shares = from_then_on(usual)
-    bounds.tighten_where_gaining(usual_shares)  # this tightens `bounds` in place
+    bounds.tighten_where_gaining(usual_shares)
     limits = _Limits(bounds, usual_shares, is_buying)
     # Coalitions × periods: what the usual bills charge above the most that each may be billed.
     gains = bounds.members @ usual_shares - limits.table()
@@ -67,36 +67,57 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
 def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds) -> Floats | None:
     """The bills nearest to `usual` that keep within the limits, or None if none are found in time.
 
-    In the first rounds, the bounds that stand in the way are raised, which loosens the limits. Once
-    that helps no more, the limits allow the gains that no bills can avoid.
+    The `limits` are read from the `bounds`, so a higher bound loosens a limit. The first rounds
+    tighten the bounds that stand in the way. If that finds no bills, the remaining rounds allow the
+    gains that no bills can avoid.
     """
     margin = TOLERANCE * np.abs(usual).sum()  # an amount of money that covers rounding errors
-    for attempt in range(_ROUNDS_TO_TIGHTEN_BOUNDS + _ROUNDS_TO_ALLOW_GAINS):
-        game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
-        # This finds the nearest stable bills of that game, or else the obstacles to any.
-        repaired = repair(game, usual, time_limit=time_left())
-        is_out_of_time = repaired.result is None and not repaired.obstacles
-        if is_out_of_time:
+    rounds_left = _ROUNDS_TO_TIGHTEN_BOUNDS + _ROUNDS_TO_ALLOW_GAINS
+    for _ in range(_ROUNDS_TO_TIGHTEN_BOUNDS):
+        rounds_left -= 1
+        bills, obstacles = _bills_or_obstacles(usual, limits)
+        if bills is not None:
+            # Tighter bounds on the groups within `margin` of their limits may allow nearer bills.
+            has_tightened = bounds.tighten_where_gaining(from_then_on(bills), margin=margin)
+            if not has_tightened:
+                return bills
+        elif not obstacles:  # time ran out
             return None
-
-        may_raise_bounds = attempt < _ROUNDS_TO_TIGHTEN_BOUNDS and not limits.allowed_gains.any()
-        if repaired.result is None:  # no bills keep within the limits
-            obstacles = repaired.obstacles
-            has_worked_on_bounds = False
-            if may_raise_bounds:
-                has_worked_on_bounds = _tighten_obstacle_bounds(bounds, obstacles, limits.buyers)
-            if not has_worked_on_bounds:
+        else:
+            has_tightened = _tighten_obstacle_bounds(bounds, obstacles, limits.buyers)
+            if not has_tightened:
                 limits.allow_gains_of(obstacles, margin)
-            continue
+                break
+    return _nearest_with_allowed_gains(usual, limits, margin, rounds_left)
 
-        bills = repaired.result.bills
-        if not may_raise_bounds:
+
+def _nearest_with_allowed_gains(
+    usual: Floats, limits: "_Limits", margin: float, rounds: int
+) -> Floats | None:
+    """Loosen the `limits` by the unavoidable gains until some bills fit, and return those bills.
+
+    The result is None if the `rounds` or the time run out. `margin` covers rounding errors.
+    """
+    for _ in range(rounds):
+        bills, obstacles = _bills_or_obstacles(usual, limits)
+        if bills is not None:
             return bills
-        # Higher bounds on the groups within `margin` of their limits may allow nearer bills.
-        has_worked_on_bounds = bounds.tighten_where_gaining(from_then_on(bills), margin=margin)
-        if not has_worked_on_bounds:
-            return bills
+        if not obstacles:  # time ran out
+            return None
+        limits.allow_gains_of(obstacles, margin)
     return None
+
+
+def _bills_or_obstacles(usual: Floats, limits: "_Limits") -> tuple[Floats | None, Sequence[Any]]:
+    """The bills nearest to `usual` within the limits, or else None and the obstacles to any bills.
+
+    If time runs out, there are neither bills nor obstacles.
+    """
+    game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
+    repaired = repair(game, usual, time_limit=time_left())
+    if repaired.result is None:
+        return None, repaired.obstacles
+    return repaired.result.bills, []
 
 
 class _Limits:
@@ -146,11 +167,12 @@ def _period_of(obstacle: Any) -> int:
 def _tighten_obstacle_bounds(
     bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers
 ) -> bool:
-    """Raise the bounds of the buyers in the obstacles' groups. Returns whether any was worked on.
+    """Try to raise the lower bounds of the buyers in the obstacles' groups.
 
     A *pass* bounds a coalition's cost by solving a relaxation of its planning problem. The groups
-    first get the passes that they have not had yet. If no pass could be run, a few groups get a
-    plan of their own, beginning with the obstacle that forces the largest gain.
+    first get the passes that they have not had yet. If no pass could be run, the true problem is
+    solved briefly for a few groups, which proves a lower bound too. The obstacle that forces the
+    largest gain comes first. Returns whether any pass or solve was run.
     """
     targets = []  # pairs of a coalition and a period
     for obstacle in sorted(obstacles, key=lambda obstacle: -obstacle.least_gain):
@@ -161,12 +183,12 @@ def _tighten_obstacle_bounds(
             targets.append((buying_members, period))
     if bounds.tighten_by_remaining_passes([coalition for coalition, _ in targets]):
         return True
-    plans_made = 0
+    solve_count = 0
     for coalition, period in targets:
-        if plans_made == _MOST_SOLVES_PER_ROUND:
+        if solve_count == _MOST_SOLVES_PER_ROUND:
             break
         if bounds.tighten_by_solving_briefly(
             coalition, period, time_left() / _MOST_SOLVES_PER_ROUND
         ):
-            plans_made += 1
-    return plans_made > 0
+            solve_count += 1
+    return solve_count > 0

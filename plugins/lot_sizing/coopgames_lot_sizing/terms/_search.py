@@ -16,7 +16,7 @@ import numpy as np
 from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.terms._first_plans import all_together, just_in_time
-from coopgames_lot_sizing.terms._multipliers import Multipliers
+from coopgames_lot_sizing.terms._multipliers import Multipliers, Thresholds
 from coopgames_lot_sizing.terms._responses import joining_costs, standalone_order_costs
 from coopgames_lot_sizing.terms._supplier import Placed, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
@@ -209,12 +209,12 @@ class PlanSearch:
     def _value_past_all_thresholds(self) -> Floats:
         """By period, a value of goods that is sure to meet the minimum and to get free delivery.
 
-        Any large value would do. This is the sum of the placed goods' value, what they lack of each
-        threshold, and the plan's whole cost as a margin.
+        Any large value would do. This one adds up the value of the goods that an earlier plan has
+        ordered, their shortfall to each threshold, and the plan's whole cost as a margin.
         """
-        lacking = self.multipliers.thresholds  # which are net of the placed goods' value
-        lacking_for_free = np.where(lacking.free < np.inf, lacking.free, 0.0)  # 0 if never free
-        return self._supplier.placed.value + self.cost + lacking.minimum + lacking_for_free
+        shortfalls = Thresholds.net_of_placed_goods(self._supplier)
+        to_free = np.where(shortfalls.free < np.inf, shortfalls.free, 0.0)  # 0 if never free
+        return self._supplier.placed.value + self.cost + shortfalls.minimum + to_free
 
     def _try_moving(
         self, old_date: int, new_date: int, ample_value: Floats, work_limit: float

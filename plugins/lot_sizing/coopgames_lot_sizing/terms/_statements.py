@@ -31,9 +31,9 @@ _LATENESS = "A unit a period late"
 
 def surplus_units(ownership: Ownership) -> Floats:
     """By period, the units that a product's order pays for and does not take."""
-    paid = _units_paid_for(ownership)
-    surplus = paid - ownership.orders
-    return np.where(surplus > TOLERANCE * paid, surplus, 0.0)
+    units_paid_for = _units_paid_for(ownership)
+    surplus = units_paid_for - ownership.orders
+    return np.where(surplus > TOLERANCE * units_paid_for, surplus, 0.0)
 
 
 def _units_paid_for(ownership: Ownership) -> Floats:
@@ -52,10 +52,10 @@ def _units_paid_for(ownership: Ownership) -> Floats:
 
 def _fractions_off(ownership: Ownership) -> Floats:
     """By period, the largest discount among the breaks that a product's order reaches, or 0."""
-    paid = _units_paid_for(ownership)
-    best_off = np.zeros(len(paid))
+    units_paid_for = _units_paid_for(ownership)
+    best_off = np.zeros(len(units_paid_for))
     for from_units, fraction_off in ownership.tariff.breaks:
-        is_reached = paid >= from_units * (1 - TOLERANCE)
+        is_reached = units_paid_for >= from_units * (1 - TOLERANCE)
         best_off = np.maximum(best_off, fraction_off * is_reached)
     return best_off * (ownership.orders > 0)
 

@@ -75,15 +75,19 @@ class SearchedSubgame(Subgame):
         """
         game = self._game
         if game.has_lower_bounds and not game.plan_gap():  # no gap: the plan is proved best
-            # A rough plan is one made with limited effort. It raises a coalition's bound, but may
-            # stop short of proving its cost. Only a few are made, unless the game suits the MILP
-            # solver or the user has raised the time limit.
-            most_plans = _MOST_ROUGH_PLANS
-            if game.suits_solver or user_allows_long_run():
-                most_plans = np.inf
             return game.lower_bounds.find_worst_coalition(
-                shares, self._start, tolerance, seconds, most_plans
+                shares, self._start, tolerance, seconds, most_plans=_most_rough_plans(game)
             )
         shares_as_column = shares[:, None]
         (most_gain,) = self.excess_bounds(shares_as_column)
         return SearchResult(members=None, bound=float(most_gain), timed_out=True)
+
+
+def _most_rough_plans(game: "TermsGame") -> float:
+    """How many coalitions a search may plan for with limited effort, to raise their lower bounds.
+
+    There is no limit if the game suits the MILP solver, or if the user has raised the time limit.
+    """
+    if game.suits_solver or user_allows_long_run():
+        return np.inf
+    return _MOST_ROUGH_PLANS

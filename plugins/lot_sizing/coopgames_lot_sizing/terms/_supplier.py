@@ -53,6 +53,7 @@ class Supplier:
     tariffs: Sequence[Tariff]
     joint_setup: Floats
     truck_capacity: Floats
+    """Always finite and above 0. Without trucks it is 1, and `truck_cost` is 0."""
     truck_cost: Floats
     free_delivery: float = np.inf
     minimum_value: float = 0.0
@@ -180,12 +181,18 @@ class Supplier:
         return value + setups + added_charges * orders.any(axis=0)
 
     def simplified(self) -> "Supplier":
-        """This supplier without its `first_delivery` limits if they change nothing, else itself.
+        """This supplier without its `first_delivery` limits if they are needless, or else itself.
 
-        A tariff's `first_delivery` is the first period in which its product can come. Without
-        backlog, nothing is needed before then. If the terms stay the same until then and holding
-        costs something, an earlier delivery only adds cost, so no best plan would have one anyway.
-        Even so, the limits are dropped only if that leaves no extra terms at all, such as cases.
+        A tariff's `first_delivery` is the first period in which its product can come. The limits
+        are needless if no best plan would deliver earlier anyway. That holds under three
+        conditions:
+
+        - No product may be late. A valid game then has no needs before a first delivery.
+        - The terms stay the same until the last first delivery.
+        - Holding costs something until then, so that an earlier delivery only adds cost.
+
+        The only gain is speed: a supplier without `has_extra_terms` is planned by quicker methods.
+        So the limits are kept if other extra terms, such as cases, would remain.
         """
         tariffs = [attrs.evolve(tariff, first_delivery=0) for tariff in self.tariffs]
         unrestricted = attrs.evolve(self, tariffs=tariffs)
@@ -216,12 +223,15 @@ class Supplier:
         ]
 
     def _without_placed_or_thresholds(self) -> "Supplier":
-        """A supplier who never charges more, with no placed orders, minimum value or free delivery.
+        """This supplier with no placed goods, no minimum value and no free delivery.
+
+        The result never charges more, with one exception: it charges the joint setup where this
+        supplier would deliver for free. The caller must lower the joint setup to make up for that.
 
         An order that joins a placed delivery may need no further charge or truck, so both are 0 in
-        those periods. If a charge was paid for that delivery, more goods may lower it by bringing
-        the value up to a threshold. That saving may cancel their price, so the new supplier also
-        gives the goods for free in such a period.
+        those periods. If a charge was paid for that delivery, more goods may lower the charge by
+        reaching a threshold. That saving may cancel their price, so goods are free in such a
+        period.
         """
         is_new = ~self.placed.comes
         joint_setup = np.where(is_new, self.joint_setup, 0.0)
@@ -234,17 +244,22 @@ class Supplier:
             return plain.with_prices_scaled(part_of_price)
         return plain
 
-    def with_prices_scaled(self, parts: Floats) -> "Supplier":
-        """A copy whose goods cost these parts of their price, by period. Setups stay as they are.
+    def with_prices_scaled(self, factors: Floats) -> "Supplier":
+        """A copy in which each period's prices of goods are multiplied by that period's factor.
 
-        What a discount tier adds to the first tier's setup is a price of goods, so it is scaled.
+        Base setups stay. A discount tier's setup is the base setup plus a *surcharge*: what the
+        earlier units pay above that tier's price. The surcharge is a price of goods, so it is
+        scaled.
         """
-        factors = parts[:, None]  # for periods × tiers
+        factor_column = factors[:, None]  # for periods × tiers
         tariffs = []
         for tariff in self.tariffs:
-            setup = tariff.tiers.base_setups[:, None]
-            setups = setup + factors * (tariff.tiers.setups - setup)
-            tiers = Tiers(setups, factors * tariff.tiers.unit_prices)
+            base_setups = tariff.tiers.base_setups[:, None]
+            surcharges = tariff.tiers.setups - base_setups
+            tiers = Tiers(
+                setups=base_setups + factor_column * surcharges,
+                unit_prices=factor_column * tariff.tiers.unit_prices,
+            )
             tariffs.append(attrs.evolve(tariff, tiers=tiers))
         return attrs.evolve(self, tariffs=tariffs)
 

@@ -62,12 +62,13 @@ class Tariff:
 
         # From here on, arrays broadcast to periods × breaks × tiers.
         paid_part = 1 - break_offs[:, :, None]
-        tier_setups = self.tiers.setups[:, None, :]
+        tier_intercepts = self.tiers.setups[:, None, :]
         tier_prices = self.tiers.unit_prices[:, None, :]
-        # The first tier's setup is the true one, and a break takes nothing off it. A later tier's
-        # also holds what the earlier units pay above that tier's price, which a break does reduce.
-        setup = tier_setups[:, :, :1]
-        fixed = setup + paid_part * (tier_setups - setup)
+        # A tier's intercept is the true setup, plus a premium that the earlier units pay above that
+        # tier's price. A break reduces the premium, but not the true setup.
+        true_setup = self.tiers.base_setups[:, None, None]
+        earlier_units_premium = tier_intercepts - true_setup
+        fixed = true_setup + paid_part * earlier_units_premium
         rate = paid_part * tier_prices
         return Offers(fixed, rate, np.broadcast_to(min_units[:, :, None], fixed.shape))
 
@@ -87,8 +88,8 @@ class Tariff:
     def quotes(self, amounts: Floats) -> Floats:
         """Periods × offers: what each period's amount costs under each offer."""
         fixed, rate, min_units = self.offers_by_period
-        paid = np.maximum(self.rounded_up_to_cases(amounts)[:, None], min_units)
-        return (fixed + rate * paid) * (amounts[:, None] > 0)
+        units_paid_for = np.maximum(self.rounded_up_to_cases(amounts)[:, None], min_units)
+        return (fixed + rate * units_paid_for) * (amounts[:, None] > 0)
 
     @cached_property
     def carrying(self) -> Floats:

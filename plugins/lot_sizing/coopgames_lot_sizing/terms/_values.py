@@ -141,5 +141,6 @@ class Values:
 def _seconds_for_next_plan(deadline: float, plans_left: int) -> float:
     """A few times one plan's fair share of the time until the deadline, and at most all of it."""
     plans_per_thread = plans_left / _THREADS
-    time_slots = max(plans_per_thread / _FAIR_SHARES_OF_TIME, 1)
-    return (deadline - time.monotonic()) / time_slots
+    seconds_left = deadline - time.monotonic()
+    fair_share = seconds_left / plans_per_thread
+    return min(_FAIR_SHARES_OF_TIME * fair_share, seconds_left)

@@ -28,7 +28,8 @@ class Goods(NamedTuple):
 class OrderCosts(NamedTuple):
     """An order of x > 0 units, paid for as y ≥ x in whole cases, costs
 
-        min over the offers of [fixed + max(min_charge, rate · y)]  +  unit_freight · x  +  fare · trucks,
+        min over the offers of [fixed + max(min_charge, rate · y)] + unit_freight · x + fare ·
+        trucks,
 
     where trucks = ⌈(x − prepaid_room) / capacity⌉. The first three arrays are products × periods ×
     offers, and the others products × periods. An offer is closed if `fixed` is infinite.
@@ -67,7 +68,7 @@ class OrderCosts(NamedTuple):
 
 
 class Demands(NamedTuple):
-    """The demands to pass over, one in each row of these arrays."""
+    """The demands to pass over. Each row of these arrays is one demand for one product."""
 
     products: Integers
     """The number of each row's product."""

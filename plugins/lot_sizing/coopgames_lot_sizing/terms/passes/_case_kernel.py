@@ -6,6 +6,9 @@ cases from a cumulative demand, or from the level at which it starts. So the lev
 levels are 0, 3, 5, 8, 10 and so on. A *place* is an index into those levels, and one case more is
 always `stride` places further on, where `stride` is the number of residues.
 
+An *offer* is one way to be charged for an order. Under an offer, paying for x units costs
+fixed + max(min_charge, rate · x). Each unit that is taken also pays `unit_freight`.
+
 Units that are paid for need not be taken, so an order that pays up to a level gets the least cost
 at or below it. That running minimum would also let an order throw old stock away. The result is
 therefore a lower bound, and it is exact unless throwing away could pay for an order.
@@ -76,9 +79,10 @@ class _Offer(NamedTuple):
 def sweep(
     costs: OrderCosts, goods: Goods, demands: Demands, most_cells: int, results: Results
 ) -> int:
-    """Fill `results` by one backward pass for each row of demand. Returns the number of cells.
+    """Fill `results` by one backward pass for each row. Returns the number of cells.
 
-    A row that would need more than `most_cells` is skipped, and its results are left as they are.
+    Each row of `demands` is one demand for one product, such as a coalition's. A row that would
+    need more than `most_cells` is skipped, and its results are left as they are.
     """
     periods = demands.start_levels.shape[1]
     wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
@@ -87,7 +91,7 @@ def sweep(
     work = 0
     for row in range(len(demands.products)):
         product = demands.products[row]
-        needed_before = demands.needed_before[row]  # the demand before each period
+        needed_before = demands.needed_before[row]  # by period, the cumulative demand
         whole_demand = needed_before[periods]
         case_size = goods.case_size[product]
         if whole_demand > case_size * most_cells:  # each case takes a cell at least
@@ -169,10 +173,13 @@ def _trace_plan(costs: OrderCosts, product: int, table: _Table, plan: Floats) ->
         low = lows[t]
         after = table.after[offsets[t] : offsets[t + 1]]
         offers = _offers_in(costs, product, t, table.lattice.case_size)
-        # The place is below the window only if no order could meet the earlier demand in time.
-        start_in_window = max(place - low, 0)
-        end_in_window = _best_place(after, table.levels[low:], start_in_window, stride, offers)
-        place = low + end_in_window
+        # The next two places count from the start of the window.
+        # `place` is below the window only if no order could meet the earlier demand in time.
+        place_before_order = max(place - low, 0)
+        place_after_order = _best_place(
+            after, table.levels[low:], place_before_order, stride, offers
+        )
+        place = low + place_after_order
         plan[t] = table.levels[place]
 
 
@@ -192,7 +199,7 @@ def _offers_in(costs: OrderCosts, product: int, t: int, case_size: float) -> _Of
 def _lattice(
     needed_before: Floats, start_levels: Floats, case_size: float, tolerance: float
 ) -> _Lattice:
-    """The lattice that has the level 0, the cumulative demands `needed_before` and the `start_levels`."""
+    """The lattice that has the level 0 and all levels in `needed_before` and `start_levels`."""
     residues = np.zeros(len(needed_before) + len(start_levels) + 1)
     count = 1  # the first residue is 0
     for level in needed_before:
@@ -268,16 +275,17 @@ def _fill_windows(
     """Set each period's window to the places that a best plan can visit then.
 
     It begins at `needed_before[t]`, the demand before the period, or at place 0 if goods may be
-    late. It ends at the ceiling: `highest_levels[t]` is the highest level that a best plan has
-    before period t.
+    late. It ends at `highest_levels[t]`, the highest level that a best plan has before period t.
     """
     lows, ends, offsets = windows
-    ends[0] = _place(lattice, highest_levels[0]) + 1
-    for t in range(len(lows)):
+    periods = len(lows)
+    for t in range(periods):
         may_be_late = lateness_cost[t] < np.inf
         lows[t] = 0 if may_be_late else _place(lattice, needed_before[t])
-        ends[t + 1] = _place(lattice, highest_levels[t + 1]) + 1
-        ends[t] = max(ends[t], lows[t] + 1)  # no window is empty
+        highest_place = _place(lattice, highest_levels[t])
+        ends[t] = max(highest_place, lows[t]) + 1  # no window is empty
+    ends[periods] = _place(lattice, highest_levels[periods]) + 1
+    for t in range(periods):
         places_after_order = ends[t + 1] - lows[t]
         offsets[t + 1] = offsets[t] + places_after_order
 
@@ -312,27 +320,31 @@ def _fill_before(
 ) -> bool:
     """Fill `before` with each place's least cost: of ordering under some offer, or of not ordering.
 
-    An order also pays unit_freight · (level reached − level now). So that the offers need only
-    count cases, `least` is the running minimum of after + unit_freight · level reached, and
-    unit_freight · level now is taken off at the end. `scratch` is two rows of working space.
+    An order's freight is unit_freight · (level reached − level now). The first term goes into
+    `least`, the running minimum of after + unit_freight · level. The second term is taken off at
+    the end. So the offers need only count cases. `scratch` is two rows of working space.
 
-    Returns whether the costs are exact. They are if `most_saved`, the most that throwing stock away
-    could save, is no more than the cost of one case under each open offer.
+    Returns whether the costs are exact. They are exact if throwing stock away never saves more than
+    the cost of one case, under each open offer.
     """
     least = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
     most_saved = _fill_running_minimum(least, after, levels, offers.unit_freight)
     is_exact = True
+    with_order = before  # the cost with an order is built up in the same array
     for i in range(len(before)):
-        before[i] = np.inf
+        with_order[i] = np.inf
     for k in range(len(offers.fixed)):
         if offers.fixed[k] < np.inf:
-            offer = _Offer(offers.fixed[k], offers.rate[k] * offers.case_size, offers.min_charge[k])
-            _lower_by_offer(before, offer, stride, least, scratch[1])
+            case_price = offers.rate[k] * offers.case_size
+            offer = _Offer(
+                fixed=offers.fixed[k], case_price=case_price, min_charge=offers.min_charge[k]
+            )
+            _lower_by_offer(with_order, offer, stride, least, scratch[1])
             one_case_cost = offer.fixed + max(offer.case_price, offer.min_charge)
             is_exact = is_exact and most_saved <= one_case_cost
     for i in range(len(before)):
-        with_order = before[i] - offers.unit_freight * levels[i]
-        before[i] = min(with_order, after[i])
+        freight_of_level_now = offers.unit_freight * levels[i]
+        before[i] = min(with_order[i] - freight_of_level_now, after[i])
     return is_exact
 
 
@@ -340,7 +352,7 @@ def _fill_before(
 def _fill_running_minimum(
     least: Floats, after: Floats, levels: Floats, unit_freight: float
 ) -> float:
-    """Fill `least` with the running minimum of after + unit_freight · level, from the lowest level up.
+    """Fill `least` with the running minimum of after + unit_freight · level, by rising level.
 
     Returns the most that throwing stock away could save: the largest rise above that minimum.
     """
@@ -367,7 +379,8 @@ def _lower_by_offer(
     `least` is the cost to go at the place that an order pays up to, and `scratch` is working space.
 
     Each kind of order is tried by `_lower_to_shifted(before, source, shift, extra)`, which lowers
-    before[i] to source[i + shift] + extra. An order that would pass the last place ends there.
+    before[i] to source[i + shift] + extra. An order that would pass the last place stops at the
+    last place.
     """
     place_count = len(least)
     cases_in_min_charge = _cases_within_min_charge(offer, place_count)
@@ -399,22 +412,23 @@ def _cases_within_min_charge(offer: _Offer, most_cases: int) -> int:
 
 @compiled_inline
 def _fill_with_more_cases(
-    with_more: Floats, least: Floats, case_price: float, stride: int, first: int
+    with_more: Floats, without_more: Floats, case_price: float, stride: int, first: int
 ) -> None:
     """From place `first` on, fill in the cost to go if any number of cases may still be bought:
 
-        with_more[i] = min(least[i], case_price + with_more[i + stride]).
+        with_more[i] = min(without_more[i], case_price + with_more[i + stride]).
 
-    `least` is the cost to go if none is. A case that would lead past the last place ends there.
+    A case that would lead past the last place only leads to the last place.
     """
-    last = len(least) - 1
-    last_with_room = last - stride  # the last place from which a whole case fits
-    # Downwards: first the places whose next case ends at the last one, and then the others.
-    for i in range(last, max(last_with_room, first - 1), -1):
-        with_more[i] = min(least[i], case_price + least[last])
-    for i in range(last_with_room, first - 1, -1):
+    place_count = len(without_more)
+    cost_at_last_place = without_more[place_count - 1]
+    first_without_room = max(place_count - stride, first)  # from here on, no whole case fits
+    for i in range(first_without_room, place_count):
+        with_more[i] = min(without_more[i], case_price + cost_at_last_place)
+    for i in range(first_without_room - 1, first - 1, -1):  # the other places, downwards
         place = np.uint64(i)  # unsigned, which spares the test for a negative index
-        with_more[place] = min(least[place], case_price + with_more[place + np.uint64(stride)])
+        one_case_on = place + np.uint64(stride)
+        with_more[place] = min(without_more[place], case_price + with_more[one_case_on])
 
 
 @compiled_helper
@@ -458,7 +472,7 @@ def _best_place(after: Floats, levels: Floats, start: int, stride: int, offers: 
 
 @compiled_inline
 def _cheapest_quote(offers: _Offers, cases: int) -> float:
-    """The least that any offer charges for so many cases, without the charge `unit_freight`."""
+    """The least that any offer charges for so many cases. Freight is not included."""
     quote = np.inf
     for k in range(len(offers.fixed)):
         goods = max(offers.min_charge[k], offers.rate[k] * offers.case_size * cases)

@@ -5,6 +5,8 @@ below_j + rate_j·x and above_j + rate_j·x. Stock for period m and later can be
 so far and added to an order in m. Each unit moved saves its holding and the difference in rates,
 and the move loses at most a fixed *stake*. So a best plan holds at most stake / saving such units,
 besides those that it started with. We call that number its *allowance*.
+
+An *offer* is one way to be charged for an order: x units cost fixed + max(min_charge, rate · x).
 """
 
 from typing import NamedTuple
@@ -27,10 +29,12 @@ class _Lines(NamedTuple):
 
 @compiled_kernel
 def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> None:
-    """Fill `demands.highest_levels[row, t]`: the most units that a best plan has received before period t.
+    """Fill `highest_levels[row, t]`: the most units that a best plan has received before period t.
 
-    `needed_before[row, t]` is the demand before t, and `start_levels[row, t]` is the units that the
-    row has if it begins in t. Ceilings never fall over time, and are never below those levels.
+    Each row of `demands` is one demand for one product, such as a coalition's. `needed_before[row,
+    t]` is that demand before period t. `start_levels[row, t]` is the units that the coalition has
+    received if it leaves in t. The highest levels never fall over time, and are never below the
+    start levels.
     """
     products, needed_before, start_levels, highest_levels = demands
     periods = start_levels.shape[1]
@@ -51,7 +55,7 @@ def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> No
                 # These units are needed before m, or are there already.
                 unmovable = max(needed_before[row, m], start_levels[row, t])
                 ceiling = min(ceiling, unmovable + allowances[t, m])
-            # No row begins after the last period, so there the last starting level is used again.
+            # The end of the horizon has no start level, so it takes that of the last period.
             next_start = start_levels[row, min(t + 1, periods - 1)]
             highest_levels[row, t + 1] = max(ceiling, highest_levels[row, t], next_start)
 
@@ -60,16 +64,16 @@ def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> No
 def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float) -> None:
     """Fill in the two parallel lines that enclose the product's order cost in each period.
 
-    Their rate is the cheapest offer's price, plus the charge `unit_freight` on each unit taken,
+    Their rate is the cheapest offer's price, plus `unit_freight`,
     plus a unit's part of the fare of a full truck. The upper line also allows for a case and a
     truck that are paid for and left nearly empty. The lower line allows for any negative fixed
-    cost, and for the `prepaid_room` units, which travel free in trucks that other goods have paid
-    for.
+    cost, and for the `prepaid_room`: the units that travel free in trucks which other goods have
+    paid for.
     """
     for t in range(len(lines.rate)):
         fixed = costs.fixed[product, t]
-        rate = costs.rate[product, t]
-        cheapest = _open_offer_of_least_rate(fixed, rate)
+        offer_rates = costs.rate[product, t]
+        cheapest = _open_offer_of_least_rate(fixed, offer_rates)
         if cheapest < 0:  # no order is taken in this period
             lines.rate[t] = np.inf
             lines.below[t] = 0.0
@@ -78,10 +82,10 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float
         least_fixed = 0.0  # at most 0, since the lower line must hold for no order too
         for offer in range(len(fixed)):
             least_fixed = min(least_fixed, fixed[offer])
-        price = rate[cheapest]
+        price = offer_rates[cheapest]
         freight = costs.fare[product, t] / costs.capacity[product, t]
         # The most that an order's goods and fixed cost can come to above price · x.
-        surcharge = _largest_surcharge(fixed, rate, costs.min_charge[product, t], cheapest)
+        surcharge = _surcharge_bound(fixed, offer_rates, costs.min_charge[product, t], cheapest)
         lines.rate[t] = price + costs.unit_freight[product, t] + freight
         lines.below[t] = least_fixed - freight * costs.prepaid_room[product, t]
         lines.above[t] = max(surcharge, 0.0) + price * case_size + costs.fare[product, t]
@@ -100,25 +104,40 @@ def _open_offer_of_least_rate(fixed: Floats, rate: Floats) -> int:
 
 
 @compiled_helper
-def _largest_surcharge(fixed: Floats, rate: Floats, min_charge: Floats, cheapest: int) -> float:
-    """A bound on the surcharge: what an order of x units costs above rate[cheapest]·x, for any x.
+def _surcharge_bound(fixed: Floats, rate: Floats, min_charge: Floats, cheapest: int) -> float:
+    """An upper bound on the *surcharge*: what x units cost above rate[cheapest]·x, for any x.
 
-    Offer k charges fixed[k] + max(min_charge[k], rate[k]·x). Under the `cheapest` offer alone, the
-    surcharge is largest at x = 0, where it is that offer's `flat_cost`. Another offer may give a
-    smaller bound, if it is used for the orders up to the amount at which it charges the `flat_cost`
-    too. The surcharge then peaks at x = 0, at that amount, or for large x.
+    Each way to choose an offer for every x gives such a bound, and the smallest is returned. One
+    way is always to take the `cheapest` offer, whose surcharge is largest at x = 0. The other ways
+    take another offer for small orders.
     """
-    flat_cost = fixed[cheapest] + min_charge[cheapest]
-    bound = flat_cost
+    cheapest_at_zero = fixed[cheapest] + min_charge[cheapest]
+    bound = cheapest_at_zero
     for offer in range(len(fixed)):
-        rises_through_flat_cost = fixed[offer] < flat_cost and rate[offer] > 0
-        if rises_through_flat_cost:
-            switching_amount = (flat_cost - fixed[offer]) / rate[offer]
-            at_zero = fixed[offer] + min_charge[offer]
-            at_switch = flat_cost - rate[cheapest] * switching_amount
-            for_large_orders = fixed[cheapest]
-            bound = min(bound, max(at_zero, for_large_orders, at_switch))
+        may_suit_small_orders = fixed[offer] < cheapest_at_zero and rate[offer] > 0
+        if may_suit_small_orders:
+            bound = min(
+                bound, _peak_surcharge_with_switch(fixed, rate, min_charge, offer, cheapest)
+            )
     return bound
+
+
+@compiled_inline
+def _peak_surcharge_with_switch(
+    fixed: Floats, rate: Floats, min_charge: Floats, small: int, cheapest: int
+) -> float:
+    """The most that x units cost above rate[cheapest]·x, if small orders take the offer `small`.
+
+    Orders switch to the offer `cheapest` once `small` costs as much as `cheapest` does at x = 0.
+    Before the switch, the surcharge is convex, so it peaks at x = 0 or at the switch. After the
+    switch, it falls until it is fixed[cheapest].
+    """
+    cost_at_switch = fixed[cheapest] + min_charge[cheapest]
+    units_at_switch = (cost_at_switch - fixed[small]) / rate[small]
+    at_zero = fixed[small] + min_charge[small]
+    at_switch = cost_at_switch - rate[cheapest] * units_at_switch
+    for_large_orders = fixed[cheapest]
+    return float(max(at_zero, for_large_orders, at_switch))
 
 
 @compiled_helper

@@ -52,13 +52,20 @@ def run_passes(
     is the units received before period t, from which the cost from t on is wanted. Without
     `start_levels`, every row begins with nothing, and gets a plan too.
 
-    Here 3 and then 4 units are needed, in cases of 5 at 2 a unit. The first order takes only 3:
+    Here 3 and then 4 units are needed, in cases of 5 at 2 a unit. Each order pays 10 for a whole
+    case, and takes only the units that are needed, which saves holding:
 
     >>> zeros = np.zeros((1, 2))  # one product × two periods
-    >>> offer = np.zeros((1, 2, 1))  # the same × one offer
-    >>> costs = OrderCosts.without_trucks(fixed=offer, rate=offer + 2, min_charge=offer, unit_freight=zeros)
-    >>> case, shelf_life = np.array([5.0]), np.array([2])
-    >>> goods = Goods(case, holding=zeros + 1, lateness=zeros + np.inf, shelf_life=shelf_life)
+    >>> nothing = np.zeros((1, 2, 1))  # the same × one offer
+    >>> costs = OrderCosts.without_trucks(
+    ...     fixed=nothing, rate=nothing + 2, min_charge=nothing, unit_freight=zeros
+    ... )
+    >>> goods = Goods(
+    ...     case_size=np.array([5.0]),
+    ...     holding=zeros + 1,
+    ...     lateness_cost=zeros + np.inf,
+    ...     shelf_life=np.array([2]),
+    ... )
     >>> passed = run_passes(costs, goods, needs=np.array([[3.0, 4.0]]))
     >>> float(passed.values[0, 0]), passed.orders.tolist()
     (20.0, [[3.0, 4.0]])
@@ -67,18 +74,22 @@ def run_passes(
 
     batch = _Batch(goods, needs, products, start_levels)
     has_cases = (goods.case_size[batch.products] > 0) & batch.has_demand
-    cells = batch.fill_rows(_case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS)
+    cell_count = batch.fill_rows(
+        _case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS
+    )
     # The rows without cases, and those with too many cells, have no values yet.
     costs_from_first_period = batch.values[:, 0]
     is_left = np.isnan(costs_from_first_period)
-    pieces = batch.fill_rows(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
+    piece_count = batch.fill_rows(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
 
     # A row with cases has only a lower bound if it was left to the piece kernel, which ignores
     # cases, or if it has trucks, which the case kernel charges by the unit.
     has_trucks = costs.fare.sum(axis=1)[batch.products] > 0
     batch.exact[has_cases & (is_left | has_trucks)] = False
     # The work is counted in cells. Each constant is the number of cells that would take as long.
-    work = cells + _CELLS_PER_PIECE * pieces + _CELLS_PER_ROW * len(needs) + _CELLS_PER_CALL
+    work = (
+        cell_count + _CELLS_PER_PIECE * piece_count + _CELLS_PER_ROW * len(needs) + _CELLS_PER_CALL
+    )
     return PassResults(batch.values, batch.exact, batch.orders(), work)
 
 
@@ -148,7 +159,11 @@ class _Batch:
         return orders
 
     def _chosen_demands(self, costs: OrderCosts, chosen: Integers) -> Demands:
-        """The rows with these numbers as a kernel takes them, with their ceilings at `costs`."""
+        """The rows with these numbers, as a kernel takes them.
+
+        That includes `highest_levels`: the most units that a best plan at these `costs` can have
+        received before each period.
+        """
         from coopgames_lot_sizing.terms.passes._ceiling_kernel import fill_highest_levels
 
         needed_before = self._needed_before[chosen]

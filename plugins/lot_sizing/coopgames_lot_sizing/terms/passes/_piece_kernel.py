@@ -8,9 +8,9 @@ A function's pieces are an array with the rows START, VALUE and SLOPE, and each 
 next start. Functions are written into an array `out`, and the writer returns how many pieces it
 now holds. That count is `_OVERFLOW`, which is negative, once `out` has proved too small.
 
-A *stretch* is a range of order sizes over which an order's cost is one line, trucks aside. `after`
-is the cost to go after a period's order. Levels within `tolerance` of each other count as one.
-All of this stays in one file, because numba's cache watches no other.
+A *stretch* is a range of order sizes over which an order's cost is one line, trucks aside. `before`
+and `after` are the costs to go before and after a period's order. Levels within `tolerance` of each
+other count as one. All of this stays in one file, because numba's cache watches no other.
 """
 
 from typing import NamedTuple
@@ -43,7 +43,7 @@ class _Line(NamedTuple):
     slope: float
 
 
-class _Span(NamedTuple):
+class _LevelRange(NamedTuple):
     """The levels from `low` to `high`."""
 
     low: float
@@ -52,7 +52,7 @@ class _Span(NamedTuple):
 
 
 class _Offers(NamedTuple):
-    """One period's offers: under offer k, x units cost fixed[k] + max(min_charge[k], rate[k] · x)."""
+    """Under a period's offer k, x units cost fixed[k] + max(min_charge[k], rate[k] · x)."""
 
     fixed: Floats
     rate: Floats
@@ -93,7 +93,7 @@ class _Table(NamedTuple):
     """Periods × stretches × (END, FIXED, RATE): the cost of ordering."""
     after: Floats
     """Each period's pieces. If no plan is wanted, all periods share a single entry."""
-    sizes: Integers
+    piece_counts: Integers
     """The number of those pieces in each period."""
 
 
@@ -101,10 +101,11 @@ class _Table(NamedTuple):
 def sweep(
     costs: OrderCosts, goods: Goods, demands: Demands, most_pieces: int, results: Results
 ) -> int:
-    """Fill `results` by one backward pass for each row. Returns the number of pieces made.
+    """Fill `results` by one backward pass for each demand. Returns the number of pieces made.
 
-    A pass gives up in the period in which a function outgrows `most_pieces`. The row's values for
-    that period and the earlier ones are then left as they are.
+    Each row of `demands` is one demand for one product, such as a coalition's. A pass gives up in
+    the period in which a function outgrows `most_pieces`. The row's values for that period and the
+    earlier ones are then left as they are.
     """
     periods = demands.start_levels.shape[1]
     wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
@@ -136,13 +137,15 @@ def sweep(
 @compiled_inline
 def _empty_table(periods: int, offer_count: int, most_pieces: int, wants_plans: bool) -> _Table:
     """A table with room for every period's stretches, and for its pieces if plans are wanted."""
-    # Each offer is flat and then rises, and each pair of offers crosses at most twice.
-    most_stretches = (offer_count + 1) ** 2
+    own_stretches = 2 * offer_count  # each offer is flat, and then rises
+    crossings = offer_count * (offer_count - 1)  # each pair of offers crosses at most twice
+    to_spare = offer_count + 1
+    most_stretches = own_stretches + crossings + to_spare
     kept_periods = periods if wants_plans else 1
     return _Table(
         stretches=np.empty((periods, most_stretches, 3)),  # END, FIXED and RATE
         after=np.empty((kept_periods, 3, most_pieces)),  # START, VALUE and SLOPE
-        sizes=np.zeros(periods, dtype=np.int64),
+        piece_counts=np.zeros(periods, dtype=np.int64),
     )
 
 
@@ -184,8 +187,8 @@ def _pass_backwards(
     """Fill `table.after`, and `values` with the row's cost from each period's starting level.
 
     Each period turns the next one's `buffers.before` into its own `after`, by adding its holding or
-    lateness, and that into its own `before`, by trying its orders. `size` counts the pieces of
-    whichever was written last. Returns the number of pieces made, and whether the pass finished.
+    lateness, and that into its own `before`, by trying its orders. Returns the number of pieces in
+    all periods' `after`, and whether the pass finished.
     """
     product = demands.products[row]
     needed_before = demands.needed_before[row]  # the demand before each period
@@ -194,39 +197,40 @@ def _pass_backwards(
     # Only a plan needs each period's `after`. Without one, all periods reuse the table's entry 0.
     keeps_every_period = len(table.after) > 1
     # In the end the whole demand must have been received, and then nothing more is paid.
-    size = _append(buffers.before, size=0, start=whole_demand, value=0.0, slope=0.0)
-    piece_count = 0
+    before_size = _append(buffers.before, size=0, start=whole_demand, value=0.0, slope=0.0)
+    pieces_made = 0
     for t in range(len(values) - 1, -1, -1):
         holding = goods.holding[product, t]
         lateness_cost = goods.lateness_cost[product, t]
         after = table.after[t if keeps_every_period else 0]
         # The levels after the order at which nothing is late, up to the highest of a best plan.
-        in_stock = _Span(needed_before[t + 1], demands.highest_levels[row, t + 1], tolerance)
-        size = _write_with_keeping(
-            _Function(buffers.before, size), holding, lateness_cost, in_stock, after
+        in_stock = _LevelRange(needed_before[t + 1], demands.highest_levels[row, t + 1], tolerance)
+        next_before = _Function(buffers.before, before_size)
+        after_size = _write_with_keeping(next_before, holding, lateness_cost, in_stock, after)
+        if after_size == _OVERFLOW:
+            return pieces_made, False
+        table.piece_counts[t] = after_size
+
+        highest_level = demands.highest_levels[row, t]
+        level_range = _levels_before_order(
+            needed_before[t], highest_level, lateness_cost, tolerance
         )
-        table.sizes[t] = size
-        if size > 0:  # otherwise `after` has overflowed
-            span = _levels_before_order(
-                needed_before[t], demands.highest_levels[row, t], lateness_cost, tolerance
-            )
-            truck = _truck_in(costs, product, t)
-            size = _write_before_order(
-                _Function(after, size), table.stretches[t], truck, span, buffers
-            )
-        if size == _OVERFLOW:
-            break
-        piece_count += table.sizes[t]
-        values[t] = _cost_at(
-            _Function(buffers.before, size), demands.start_levels[row, t], tolerance
+        truck = _truck_in(costs, product, t)
+        before_size = _write_before_order(
+            _Function(after, after_size), table.stretches[t], truck, level_range, buffers
         )
-    return piece_count, size != _OVERFLOW
+        if before_size == _OVERFLOW:
+            return pieces_made, False
+        pieces_made += after_size
+        before = _Function(buffers.before, before_size)
+        values[t] = _cost_at(before, demands.start_levels[row, t], tolerance)
+    return pieces_made, True
 
 
 @compiled_inline
 def _levels_before_order(
     due: float, ceiling: float, lateness_cost: float, tolerance: float
-) -> _Span:
+) -> _LevelRange:
     """The levels at which a period can begin: from the demand `due` before it, up to its ceiling.
 
     A finite `lateness_cost` means that goods may be late, and then the levels begin at 0. They end
@@ -234,7 +238,7 @@ def _levels_before_order(
     """
     low = due if lateness_cost == np.inf else 0.0
     rounding_margin = _TOLERANCES_ABOVE_TOP * tolerance
-    return _Span(low, max(low, ceiling) + rounding_margin, tolerance)
+    return _LevelRange(low, max(low, ceiling) + rounding_margin, tolerance)
 
 
 @compiled_inline
@@ -244,7 +248,7 @@ def _trace_plan(
     """Fill `plan` with the level after each period's best order, starting from no units."""
     level = 0.0
     for t in range(len(plan)):
-        after = _Function(table.after[t], table.sizes[t])
+        after = _Function(table.after[t], table.piece_counts[t])
         truck = _truck_in(costs, product, t)
         level = _best_level(after, table.stretches[t], truck, level, tolerance)
         plan[t] = level
@@ -274,8 +278,11 @@ def _cost_at(function: _Function, level: float, tolerance: float) -> float:
 
 @compiled_inline
 def _append_unmerged(out: Floats, size: int, start: float, value: float, slope: float) -> int:
-    """Add a piece to the `size` in `out`, even if it continues the last. Returns the new size."""
-    if size < 0 or size == out.shape[1]:
+    """Append a piece to `out`, which has `size` pieces so far, and return the new count.
+
+    The piece is appended even if it only continues the last piece.
+    """
+    if size == _OVERFLOW or size == out.shape[1]:
         return _OVERFLOW
     out[START, size] = start
     out[VALUE, size] = value
@@ -285,9 +292,10 @@ def _append_unmerged(out: Floats, size: int, start: float, value: float, slope: 
 
 @compiled_helper
 def _append(out: Floats, size: int, start: float, value: float, slope: float) -> int:
-    """Add a piece to the `size` in `out`, unless it continues the last. Returns the new size.
+    """Append a piece to `out`, which has `size` pieces so far, and return the new count.
 
-    It does if both are infinite, or if it has the same slope and makes no jump.
+    The piece is skipped if it only continues the last piece. That is so if both are infinite, or if
+    they have the same slope and there is no jump between them.
     """
     last = size - 1
     if value == np.inf:
@@ -304,22 +312,27 @@ def _append(out: Floats, size: int, start: float, value: float, slope: float) ->
 
 @compiled_helper
 def _write_minimum(
-    first: _Function, second: _Function, shift: float, extra: float, span: _Span, out: Floats
+    first: _Function,
+    second: _Function,
+    shift: float,
+    extra: float,
+    level_range: _LevelRange,
+    out: Floats,
 ) -> int:
-    """Write min(first(X), second(X + shift) + extra) into `out`, for the levels X of the span.
+    """Write min(first(X), second(X + shift) + extra) into `out`, for X in the `level_range`.
 
     It walks from one start of a piece, of either function, to the next. In between, both are
     lines: the lower one is written, and then the other if they cross. Returns the size of `out`.
     """
-    if first.size < 0 or second.size < 0:
+    if first.size == _OVERFLOW or second.size == _OVERFLOW:
         return _OVERFLOW
-    level = span.low
+    level = level_range.low
     i = -1  # the current piece of `first`, which is none so far
     j = -1  # the current piece of `second`
     size = 0
-    while level <= span.high and size >= 0:
-        i = _piece_at(first, level + span.tolerance, shift=0.0, piece=i)
-        j = _piece_at(second, level + span.tolerance, shift=shift, piece=j)
+    while level <= level_range.high and size != _OVERFLOW:
+        i = _piece_at(first, level + level_range.tolerance, shift=0.0, piece=i)
+        j = _piece_at(second, level + level_range.tolerance, shift=shift, piece=j)
         end = min(_end_of(first, i), _end_of(second, j) - shift)
         first_line = _line_at(first, i, level, extra=0.0)
         second_line = _line_at(second, j, level + shift, extra)
@@ -328,7 +341,7 @@ def _write_minimum(
         lines_converge = upper.value < np.inf and upper.slope < lower.slope
         if lines_converge:
             crossing = level + (upper.value - lower.value) / (lower.slope - upper.slope)
-            if crossing < min(end - span.tolerance, span.high):
+            if crossing < min(end - level_range.tolerance, level_range.high):
                 value = lower.value + lower.slope * (crossing - level)
                 size = _append(out, size, crossing, value, upper.slope)
         level = end
@@ -363,7 +376,7 @@ def _line_at(function: _Function, piece: int, level: float, extra: float) -> _Li
 
 @compiled_inline
 def _lower_first(first: _Line, second: _Line) -> tuple[_Line, _Line]:
-    """The two lines, the lower one first. Where their values tie, that has the smaller slope."""
+    """The two lines, the lower one first. In a tie, the line with the smaller slope is first."""
     is_tie = second.value < np.inf and abs(second.value - first.value) <= NOISE * second.value
     if is_tie:
         second_is_lower = second.slope < first.slope
@@ -391,7 +404,7 @@ def _write_orders_to_starts(
     tail = 0
     entering = 0  # the next piece to come within reach
     size = 0
-    while (entering < piece_count or head < tail) and size >= 0:
+    while (entering < piece_count or head < tail) and size != _OVERFLOW:
         enters_at = np.inf
         if entering < piece_count:
             enters_at = pieces[START, entering] - high
@@ -427,7 +440,7 @@ def _cost_to_reach(pieces: Floats, piece: int, rate: float) -> float:
 
 @compiled_helper
 def _write_with_keeping(
-    later: _Function, holding: float, lateness_cost: float, in_stock: _Span, out: Floats
+    later: _Function, holding: float, lateness_cost: float, in_stock: _LevelRange, out: Floats
 ) -> int:
     """Write into `out` the next period's cost to go, plus this period's holding or lateness.
 
@@ -502,7 +515,7 @@ def _undercuts_at(offers: _Offers, rival: int, current: int, amount: float) -> f
 
 @compiled_inline
 def _cheapest_for_small_order(offers: _Offers) -> int:
-    """The first offer with the least fixed + min_charge, which is all that a very small order pays."""
+    """The first offer with the least fixed + min_charge, which is all that a tiny order pays."""
     fixed, _, min_charge = offers
     cheapest = 0
     for offer in range(len(fixed)):
@@ -543,40 +556,42 @@ def _fill_stretches(stretches: Floats, offers: _Offers, unit_freight: float) -> 
 
 @compiled_helper
 def _write_before_order(
-    after: _Function, stretches: Floats, truck: _Truck, span: _Span, buffers: _Buffers
+    after: _Function, stretches: Floats, truck: _Truck, level_range: _LevelRange, buffers: _Buffers
 ) -> int:
     """Write the cost to go before a period's order into `buffers.before`, and return its size.
 
     It begins as the cost of ordering nothing. Then it is lowered by each range of order sizes over
-    which the stretch and the number of trucks stay the same. `span` is the levels at which the
-    period can begin, and `truck.prepaid_room` is the units that fit in trucks which are paid for
-    already.
+    which the stretch and the number of trucks stay the same. `level_range` is the levels at which
+    the period can begin, and `truck.prepaid_room` is the units that fit in trucks which are paid
+    for already.
     """
     nothing = _Function(after.pieces, 0)  # ∞ everywhere, so a minimum with it is a copy
-    size = _write_minimum(after, nothing, shift=0.0, extra=0.0, span=span, out=buffers.before)
+    size = _write_minimum(
+        after, nothing, shift=0.0, extra=0.0, level_range=level_range, out=buffers.before
+    )
     all_offers_are_closed = stretches[0, FIXED] == np.inf
     if all_offers_are_closed:
         return size
     highest_level = after.pieces[START, after.size - 1]  # from which `after` is infinite
-    largest_order = highest_level - span.low
+    largest_order = highest_level - level_range.low
     if largest_order > _MOST_TRUCKS * truck.capacity:
         return _OVERFLOW  # there are too many ranges to try, so the pass gives up as if out of room
 
     low = 0.0
     stretch = 0
-    trucks = 0
-    room = truck.prepaid_room  # the units that so many trucks can bring
-    while low < largest_order and size >= 0:
+    extra_trucks = 0
+    units_that_fit = truck.prepaid_room  # the room left in other goods' trucks
+    while low < largest_order and size != _OVERFLOW:
         while stretches[stretch, END] <= low:
             stretch += 1
-        if room <= low:
-            trucks += 1
-            room = truck.prepaid_room + trucks * truck.capacity
-        high = min(stretches[stretch, END], room, largest_order)
-        fixed = stretches[stretch, FIXED] + trucks * truck.fare
+        if units_that_fit <= low:
+            extra_trucks += 1
+            units_that_fit = truck.prepaid_room + extra_trucks * truck.capacity
+        high = min(stretches[stretch, END], units_that_fit, largest_order)
+        fixed = stretches[stretch, FIXED] + extra_trucks * truck.fare
         orders = _OrderRange(low, high, fixed, stretches[stretch, RATE])
         ends_on_breakpoint = high != largest_order  # so a stretch ends there, or a truck is full
-        size = _lower_by_orders(buffers, size, after, orders, span, ends_on_breakpoint)
+        size = _lower_by_orders(buffers, size, after, orders, level_range, ends_on_breakpoint)
         low = high
     return size
 
@@ -587,10 +602,13 @@ def _lower_by_orders(
     size: int,
     after: _Function,
     orders: _OrderRange,
-    span: _Span,
+    level_range: _LevelRange,
     ends_on_breakpoint: bool,
 ) -> int:
-    """Lower the `size` pieces of `buffers.before` by a range of orders, and return its new size.
+    """Replace `buffers.before` by its minimum with the cost to go by any of these `orders`.
+
+    `buffers.before` has `size` pieces, and its new number of pieces is returned. It is written for
+    the levels in `level_range`.
 
     The orders' cost is one line, so a best one either ends on the start of a piece of `after`, or
     is the largest of the range. The first kind is always tried. The largest is tried only if the
@@ -602,7 +620,7 @@ def _lower_by_orders(
     to_starts_size = _write_orders_to_starts(after, orders, buffers.queue, buffers.to_starts)
     to_starts = _Function(buffers.to_starts, to_starts_size)
     interim_size = _write_minimum(
-        before, to_starts, shift=0.0, extra=0.0, span=span, out=buffers.interim
+        before, to_starts, shift=0.0, extra=0.0, level_range=level_range, out=buffers.interim
     )
     interim = _Function(buffers.interim, interim_size)
 
@@ -611,7 +629,12 @@ def _lower_by_orders(
     after_largest = _Function(after.pieces, after.size if ends_on_breakpoint else 0)
     largest_cost = orders.fixed + orders.rate * orders.high
     return _write_minimum(
-        interim, after_largest, shift=orders.high, extra=largest_cost, span=span, out=buffers.before
+        interim,
+        after_largest,
+        shift=orders.high,
+        extra=largest_cost,
+        level_range=level_range,
+        out=buffers.before,
     )
 
 
@@ -630,8 +653,8 @@ def _best_level(
     amount = 0.0
     piece = 0
     stretch = 0
-    trucks = 0
-    room = truck.prepaid_room  # the units that so many trucks can bring
+    extra_trucks = 0
+    units_that_fit = truck.prepaid_room  # the room left in other goods' trucks
     while True:
         # Find the first start, end of a stretch and full truck beyond the last amount tried.
         while piece < piece_count and pieces[START, piece] - level <= amount + tolerance:
@@ -640,12 +663,16 @@ def _best_level(
             return best_level
         while stretches[stretch, END] <= amount + tolerance:
             stretch += 1
-        while room <= amount + tolerance:
-            trucks += 1
-            room = truck.prepaid_room + trucks * truck.capacity
+        while units_that_fit <= amount + tolerance:
+            extra_trucks += 1
+            units_that_fit = truck.prepaid_room + extra_trucks * truck.capacity
 
-        amount = min(pieces[START, piece] - level, stretches[stretch, END], room)
-        quote = stretches[stretch, FIXED] + stretches[stretch, RATE] * amount + trucks * truck.fare
+        amount = min(pieces[START, piece] - level, stretches[stretch, END], units_that_fit)
+        quote = (
+            stretches[stretch, FIXED]
+            + stretches[stretch, RATE] * amount
+            + extra_trucks * truck.fare
+        )
         cost = quote + _cost_at(after, level + amount, tolerance)
         if cost + GAP * abs(cost) < lowest_cost:  # lower by more than a tiny relative tolerance
             best_level = level + amount
