@@ -33,7 +33,6 @@ from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.terms import _statements
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._lower_bounds import MOST_PLAYERS, LowerBounds
-from coopgames_lot_sizing.terms._milp import PlanningProgram
 from coopgames_lot_sizing.terms._ownership import Ownership
 from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, Orders, Planner, rough_effort
 from coopgames_lot_sizing.terms._price_program import dual_prices
@@ -44,6 +43,7 @@ from coopgames_lot_sizing.terms._safest import safest_split
 from coopgames_lot_sizing.terms._subgames import SearchedSubgame, Subgame
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._values import Values
+from coopgames_lot_sizing.terms.milp._program import PlanningProgram
 
 _LEAST_SECONDS_FOR_PRICES = 0.5
 _MOST_SOLVER_PLANS = 1_000  # coalitions × periods, beyond which most-stable is not the default

@@ -13,9 +13,10 @@ import numpy as np
 
 from coopgames import TOLERANCE, RuleError, time_left
 from coopgames_lot_sizing._costs import Floats
-from coopgames_lot_sizing.terms._milp import PlanningProgram, without_dust
+from coopgames_lot_sizing.terms._dust import without_dust
 from coopgames_lot_sizing.terms._search import PlanSearch
 from coopgames_lot_sizing.terms._supplier import Supplier
+from coopgames_lot_sizing.terms.milp._program import PlanningProgram
 
 _USUAL_LIMIT = 60.0  # seconds; whoever allows more is waiting for the solver
 _SOLVER_SHARE = 0.8  # of the time, if a search may have to follow

@@ -1,0 +1,123 @@
+"""The part of the planning MILP that is about whole deliveries: their charges and their trucks.
+
+The supplier has the minimum value M, and delivers for free from the value F. For the delivery in
+each period j, the variables are
+
+    comes_j     whether anything comes
+    charged_j   whether the joint setup is paid
+    trucks_j    the number of trucks
+    top_up_j    money that is paid only to reach M or F
+
+*Placed* goods were ordered by an earlier plan, and value_j is the value of the new goods. A method
+whose docstring is a formula adds that formula's rows to the model.
+"""
+
+import numpy as np
+
+from coopgames import TOLERANCE
+from coopgames_lot_sizing._costs import Floats, Integers
+from coopgames_lot_sizing.terms._model import Terms
+from coopgames_lot_sizing.terms._supplier import Placed, Supplier
+from coopgames_lot_sizing.terms.milp._money import WHOLE_UNIT_CAP, MoneyModel
+
+
+class DeliveryPart:
+    """Adds the deliveries' variables to the `model`. Call `add_rows` once the products are in."""
+
+    def __init__(self, model: MoneyModel, supplier: Supplier, placed: Placed) -> None:
+        self._model = model
+        self._supplier = supplier
+        self._placed = placed
+        self._charged = model.add_spending_variables(supplier.joint_setup, upper=1, whole=True)
+        self.comes = self._charged  # without free delivery, every delivery is charged
+        if supplier.free_delivery < np.inf:
+            no_cost = np.zeros(len(supplier.joint_setup))
+            self.comes = model.add_spending_variables(no_cost, upper=1, whole=True)
+        # Trucks that cost nothing limit nothing, so the solver need not keep them whole.
+        has_fares = bool(supplier.truck_cost.any())
+        self._trucks = model.add_spending_variables(
+            supplier.truck_cost, upper=np.inf, whole=has_fares
+        )
+
+    def add_rows(self, amounts: Integers, lots: Floats) -> None:
+        """Add the rows for the supplier's charges, thresholds and trucks.
+
+        `amounts` is products × periods: the variables for what is delivered. Each counts in lots,
+        and `lots` has the units in each product's lot.
+        """
+        supplier = self._supplier
+        if self._placed.comes.any():
+            self._require_placed_deliveries()
+        if supplier.has_value_thresholds:
+            self._add_top_ups()
+            self._require_minimum_value()
+        if supplier.free_delivery < np.inf:
+            self._require_delivery_if_charged()
+            self._require_charge_or_free_value()
+        if supplier.truck_cost.any():
+            self._require_room_in_trucks(amounts, lots)
+            self._require_truck_for_each_delivery()
+
+    def _add_top_ups(self) -> None:
+        """Add top_up_j, each unit of which costs one of the solver's money and adds that value."""
+        periods = len(self.comes)
+        top_ups = self._model.add_spending_variables(
+            np.full(periods, self._model.money_unit), upper=np.inf
+        )
+        self._model.value_with_top_up.append((1, top_ups))
+
+    def _require_placed_deliveries(self) -> None:
+        """comes_j = 1, wherever goods are placed."""
+        self._model.rows("placed", [(1, self.comes[self._placed.comes])], lower=1)
+
+    def _capped_value_lacking(self, threshold: float) -> Floats:
+        """By period, the value that the placed goods lack of a threshold, in the solver's money.
+
+        It is capped like the cost of a whole variable.
+        """
+        return np.clip(
+            (threshold - self._placed.value) / self._model.money_unit, 0.0, WHOLE_UNIT_CAP
+        )
+
+    def _require_minimum_value(self) -> None:
+        """value_j + top_up_j ≥ (M − the placed goods' value) · comes_j."""
+        minimum = self._capped_value_lacking(self._supplier.minimum_value)
+        self._model.rows(
+            "minimum", [*self._model.value_with_top_up, (-minimum, self.comes)], lower=0
+        )
+
+    def _require_delivery_if_charged(self) -> None:
+        """charged_j ≤ comes_j."""
+        self._model.rows("charged", [(1, self._charged), (-1, self.comes)], upper=0)
+
+    def _require_charge_or_free_value(self) -> None:
+        """value_j + top_up_j ≥ F · comes_j − (F − M) · charged_j.
+
+        So a delivery that is not charged must reach F. The placed goods' value is first
+        subtracted from both M and F.
+        """
+        minimum = self._capped_value_lacking(self._supplier.minimum_value)
+        free = np.maximum(self._capped_value_lacking(self._supplier.free_delivery), minimum)
+        threshold: Terms = [(-free, self.comes), (free - minimum, self._charged)]
+        self._model.rows("free", [*self._model.value_with_top_up, *threshold], lower=0)
+
+    def _require_room_in_trucks(self, amounts: Integers, lots: Floats) -> None:
+        """placed_j + Σ_k size_k · amount_kj ≤ capacity_j · trucks_j, wherever trucks cost money.
+
+        The variables `amounts[k, j]` count product k in lots of `lots[k]` units.
+        """
+        supplier = self._supplier
+        has_fare = supplier.truck_cost > 0
+        capacity = supplier.truck_capacity[has_fare]
+        # The rows are divided by the capacity, so that they count trucks.
+        trucks_per_lot = supplier.sizes * lots / capacity[:, None]  # periods × products
+        # The tolerance keeps a rounding error in the placed load from starting another truck.
+        placed_trucks = self._placed.load[has_fare] / capacity * (1 - TOLERANCE)
+        terms: Terms = [(trucks_per_lot, amounts.T[has_fare]), (-1, self._trucks[has_fare])]
+        self._model.rows("load", terms, upper=-placed_trucks)
+
+    def _require_truck_for_each_delivery(self) -> None:
+        """comes_j ≤ trucks_j. This only tightens the program."""
+        has_fare = self._supplier.truck_cost > 0
+        terms = [(1, self.comes[has_fare]), (-1, self._trucks[has_fare])]
+        self._model.rows("truck", terms, upper=0)
