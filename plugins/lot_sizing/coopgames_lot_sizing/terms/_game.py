@@ -18,7 +18,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from coopgames import GAP, NOISE, TOLERANCE, Field, InputError, Series, TUGame, time_left
+from coopgames import NOISE, TOLERANCE, Field, InputError, Series, TUGame, time_left
 from coopgames_lot_sizing._charges import Purchase, SharedCosts
 from coopgames_lot_sizing._coalitions import members_of
 from coopgames_lot_sizing._costs import Floats, from_then_on
@@ -30,27 +30,22 @@ from coopgames_lot_sizing.months._books import Books, account_details
 from coopgames_lot_sizing.months._following import PLAN_TOLERANCE
 from coopgames_lot_sizing.months._game import GroupGame
 from coopgames_lot_sizing.proof._certificate import ShareBounds
-from coopgames_lot_sizing.terms import _statements
+from coopgames_lot_sizing.terms import _listing, _statements
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._lower_bounds import MOST_PLAYERS, LowerBounds
 from coopgames_lot_sizing.terms._ownership import Ownership
 from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, Orders, Planner, rough_effort
 from coopgames_lot_sizing.terms._price_program import dual_prices
 from coopgames_lot_sizing.terms._prices import Prices, price_overcharges
-from coopgames_lot_sizing.terms._responses import standalone_order_costs
+from coopgames_lot_sizing.terms._purchases import purchases_of, shared_charges_of
 from coopgames_lot_sizing.terms._rules import bills, dual_price, pro_rata, pro_rata_unit_prices
 from coopgames_lot_sizing.terms._safest import safest_split
 from coopgames_lot_sizing.terms._subgames import SearchedSubgame, Subgame
 from coopgames_lot_sizing.terms._supplier import Supplier
+from coopgames_lot_sizing.terms._ties import best_orders_costing
 from coopgames_lot_sizing.terms._values import Values
-from coopgames_lot_sizing.terms.milp._program import PlanningProgram
 
 _LEAST_SECONDS_FOR_PRICES = 0.5
-_MOST_SOLVER_PLANS = 1_000  # coalitions × periods, beyond which most-stable is not the default
-_MOST_LISTING_WORK = 5e9  # in the passes' measure
-_MOST_LISTED_BY_SOLVER = 5  # retailers
-_MOST_EVER_LISTED = 26  # retailers
-_PARTS_OF_TOLERANCE = (0.0, 0.99)  # that the solver may use to match a plan's costs
 
 
 class TermsGame(GroupGame):
@@ -89,15 +84,22 @@ class TermsGame(GroupGame):
 
     @cached_property
     def _prices(self) -> Prices:
-        """Prices for each product and period that no group can undercut, and that charge most."""
-        # Of the prices that charge most, we want those nearest to what pro-rata charges.
+        """Prices for each product and period that no group can undercut.
+
+        They recover as much of the plan's cost as possible. Of all such prices, they are the
+        nearest to the pro-rata prices.
+        """
         pro_rata_prices = pro_rata_unit_prices(self.supplier, self._ownership_by_product)
         seconds = max(time_left() / 2, _LEAST_SECONDS_FOR_PRICES)
         return dual_prices(self.supplier, self._needs, pro_rata_prices, self._orders.cost, seconds)
 
     @cached_property
     def _price_bounds(self) -> ShareBounds:
-        """Each retailer's needs from each period on at the prices, and how far those may be off."""
+        """Lower bounds on every coalition's cost from each period on, by the prices.
+
+        A retailer's *floor* is what its stock and its remaining needs cost at the prices. A
+        period's *overcharge* is the most by which a coalition's floors can exceed its true cost.
+        """
         pairs = zip(self._ownership_by_product, self._prices.unit_prices, strict=True)
         floors = total(ownership.share_floors(prices) for ownership, prices in pairs)
         overcharges_by_delivery = price_overcharges(self._needs, self._prices)
@@ -123,9 +125,12 @@ class TermsGame(GroupGame):
     @cached_property
     def lower_bounds(self) -> LowerBounds:
         """The table of a lower bound on each coalition's cost from each period on."""
-        to_go = from_then_on(self.period_costs())
-        price_bounds = self._price_bounds
-        return LowerBounds(self._passes, self.coalition_values, price_bounds, to_go)
+        return LowerBounds(
+            self._passes,
+            self.coalition_values,
+            price_bounds=self._price_bounds,
+            group_cost_to_go=from_then_on(self.period_costs()),
+        )
 
     @cached_property
     def suits_solver(self) -> bool:
@@ -135,8 +140,8 @@ class TermsGame(GroupGame):
     @cached_property
     def _solver_can_list(self) -> bool:
         """Whether a solver can value every coalition in every period."""
-        plans: int = len(self.periods) * 2 ** len(self.players)
-        return plans <= _MOST_SOLVER_PLANS and self.suits_solver
+        are_few = _listing.are_few_enough_for_solver(len(self.players), len(self.periods))
+        return are_few and self.suits_solver
 
     @cached_property
     def is_slow_to_list(self) -> bool:
@@ -147,13 +152,11 @@ class TermsGame(GroupGame):
         """
         supplier = self.supplier
         if not supplier.suits_passes:
-            is_quick = len(self.players) <= _MOST_LISTED_BY_SOLVER and self._solver_can_list
+            is_quick = _listing.is_tiny_group(len(self.players)) and self._solver_can_list
             return not is_quick
         if not supplier.has_extra_terms:
             return False
-        coalitions = 2.0 ** min(len(self.players), _MOST_EVER_LISTED)
-        work = self._passes.estimated_work(standalone_order_costs(supplier), coalitions)
-        return work > _MOST_LISTING_WORK
+        return _listing.are_passes_slow(self._passes, len(self.players))
 
     @property
     def _cannot_list_in_time(self) -> bool:
@@ -197,14 +200,15 @@ class TermsGame(GroupGame):
     def plan_gap(self) -> float:
         """The most that a better plan could save, or 0 if this one is proved best.
 
-        It is the smaller of the planner's gap and what the plan costs above the prices' bound. That
-        bound is all retailers' needs at the prices, less the most that those could overcharge.
+        It is the smaller of two gaps: the planner's, and the plan's cost above the lower bound that
+        the prices prove.
         """
         if not self._orders.gap:
             return 0.0
-        # By the prices, a retailer pays at least its `priced_needs` less the `overcharge`.
         priced_needs, overcharge = self._price_bounds.from_first_period()
-        above_prices = self.period_costs().sum() - priced_needs.sum() + overcharge
+        # The whole group pays at least the sum of its `priced_needs`, less the `overcharge`.
+        above_priced_needs = self.period_costs().sum() - priced_needs.sum()
+        above_prices = above_priced_needs + overcharge
         gap = float(min(self._orders.gap, above_prices))
         if gap > TOLERANCE * self._orders.cost:
             return gap
@@ -218,10 +222,11 @@ class TermsGame(GroupGame):
     def subgame(self, start: int) -> TUGame:
         """The static game of the coalitions that leave in period `start`.
 
-        Where listing them is possible but slow, it is one that offers a search in its place.
+        A group that could be listed, but only slowly, gets a subgame with a search. A larger group
+        is too large for the search as well, and relies on the bounds from prices.
         """
         start = Field(start, "start").integer(0, len(self.periods) - 1)
-        could_be_listed = len(self.players) <= _MOST_EVER_LISTED
+        could_be_listed = len(self.players) <= _listing.MOST_LISTED_PLAYERS
         if could_be_listed and self.is_slow_to_list:
             return SearchedSubgame(self, start)
         return Subgame(self, start)
@@ -246,20 +251,24 @@ class TermsGame(GroupGame):
     def subgroup_bounds(self, shares: Floats) -> Floats | None:
         """By period, the most that a coalition short of the whole group gains under the `shares`.
 
-        They are retailers × periods, from each period on. None if there is no table of lower
-        bounds, or if listing the coalitions is quick.
+        `shares` is retailers × periods, from each period on. The result is None if there is no
+        table of lower bounds, or if listing the coalitions is quick.
         """
         if not (self.has_lower_bounds and self.is_slow_to_list):
             return None
         bounds = self.lower_bounds
         bounds.tighten_where_gaining(shares)
-        if not self._cannot_list_in_time:
-            return bounds.largest_gains(shares)
-        if not self._is_only_rounding(bounds.largest_gains(shares), shares):
-            # The bills are not needed. Finding them raises more entries of `bounds` in place, and
-            # that may lower the gains.
-            self.safest()
+        if self._cannot_list_in_time and self._bounds_allow_a_gain(shares):
+            self._tighten_bounds_further()
         return bounds.largest_gains(shares)
+
+    def _bounds_allow_a_gain(self, shares: Floats) -> bool:
+        """Whether the table of lower bounds lets a coalition gain more than a rounding error."""
+        return not self._is_only_rounding(self.lower_bounds.largest_gains(shares), shares)
+
+    def _tighten_bounds_further(self) -> None:
+        """Search for the safest bills, because that search tightens `lower_bounds` in place."""
+        self.safest()
 
     def pro_rata(self) -> Floats:
         """Retailers × periods of bills, when every unit of an order costs the same."""
@@ -313,34 +322,19 @@ class TermsGame(GroupGame):
         has_other_total = abs(costs.sum() - our_costs.sum()) > tolerance.sum()
         if is_our_plan or has_other_total:
             return
-        orders = self._best_orders_costing(costs, tolerance)
+        avoidable_costs = costs - self._unavoidable_keeping_by_period()
+        orders = best_orders_costing(
+            self._planner, self._needs, self._orders.cost, avoidable_costs, tolerance
+        )
         if orders is not None:
             yield self._game_following(orders)
 
-    def _best_orders_costing(self, costs: Floats, tolerance: Floats) -> Orders | None:
-        """Orders that are as cheap as ours and have these `costs` by period, or None.
-
-        The solver uses all the slack that it gets, so it first gets none, and then nearly all of
-        the `tolerance`.
-        """
-        best_cost = self._orders.cost
-        # The program leaves out the holding and lateness that no new order can change.
-        unavoidable_keeping = total(
-            ownership.unavoidable_keeping.sum(axis=0) for ownership in self._ownership_by_product
-        )
-        for part in _PARTS_OF_TOLERANCE:
-            program = PlanningProgram(
-                self.supplier, self._needs, start=0, known_cost=best_cost, seconds=time_left()
-            )
-            program.require_period_costs(costs - unavoidable_keeping, slack=part * tolerance)
-            solved = program.solve(time_left())
-            if solved is None:
-                continue
-            orders = self._planner.priced_orders(solved.units, self._needs)
-            is_as_cheap = orders.cost <= best_cost * (1 + GAP)  # to the solver's precision
-            if is_as_cheap:
-                return orders
-        return None
+    def _unavoidable_keeping_by_period(self) -> Floats:
+        """By period, the group's holding and lateness that no new order can change."""
+        by_retailer_and_period = [
+            ownership.unavoidable_keeping for ownership in self._ownership_by_product
+        ]
+        return total(keeping.sum(axis=0) for keeping in by_retailer_and_period)
 
     def _game_following(self, orders: Orders) -> Self:
         """The same game, following these orders."""
@@ -365,7 +359,7 @@ class TermsGame(GroupGame):
     def search_for_saving(self) -> float:
         """Plan again, and return what a cheaper plan would save, or 0 if none is found.
 
-        The units ordered stay as they are. If no plan is cheaper, `_orders` gets the new gap.
+        The game keeps its own plan either way. If no plan is cheaper, `_orders` gets the new gap.
         """
         if not self.plan_gap():
             return 0.0
@@ -407,17 +401,28 @@ class TermsGame(GroupGame):
         the game has only one.
         """
         all_names = [entry.name for entry in self._products]
-        wants_all_products = product is None and not stock
-        wanted_names: Sequence[str | None] = all_names if wants_all_products else [product]
         needs = np.zeros(self._needs.shape)  # products × periods, and 0 for those not wanted
         holding = 0.0
-        for name in wanted_names:
-            # `_demand_of` takes None to mean the game's only product, whose name may be empty.
-            chosen, demand = self._demand_of(coalition, start, stock, product=name or None)
+        for chosen, demand in self._wanted_demands(coalition, start, stock, product):
             product_needs, product_holding = after_stock(chosen.costs, demand, start, stock)
             needs[all_names.index(chosen.name)] = product_needs
             holding += product_holding
         return self._planner.best(needs, start, seconds=np.inf, effort=EXACT_EFFORT).cost + holding
+
+    def _wanted_demands(
+        self, coalition: Iterable[str] | None, start: int, stock: float, product: str | None
+    ) -> list[tuple[Product, Floats]]:
+        """Each product that these arguments of `cost` ask for, with the coalition's demand for it.
+
+        That is all products if there is no `product` and no `stock`, and otherwise just one.
+        """
+        wants_all_products = product is None and not stock
+        if wants_all_products and len(self._products) > 1:
+            return [
+                self._demand_of(coalition, start, stock, entry.name) for entry in self._products
+            ]
+        name_if_given = product or None  # without a name, the game's only product is meant
+        return [self._demand_of(coalition, start, stock, name_if_given)]
 
     def graph(self, *arguments: Any, **keywords: Any) -> Any:
         """Always raises InputError, since this game has no graph of orders."""
@@ -425,28 +430,11 @@ class TermsGame(GroupGame):
 
     def purchases(self) -> list[Purchase]:
         """For each product, what the plan buys, at what price a unit, and what keeping it costs."""
-        units = self._orders.units
-        goods_values = self.supplier.catalogue.values(units)
-        setup_costs = self.supplier.setup_costs(units)
-        by_product = zip(self._ownership_by_product, goods_values, setup_costs, strict=True)
-        return [_purchase(ownership, goods, setups) for ownership, goods, setups in by_product]
+        return purchases_of(self.supplier, self._ownership_by_product)
 
     def _shared_charges(self) -> SharedCosts:
-        """The delivery charges and the trucks' fares by period, each paired with its weights.
-
-        Weights are retailers × periods: the units bought, and the room that they take.
-        """
-        supplier = self.supplier
-        units = self._orders.units
-        units_bought = total(ownership.bought for ownership in self._ownership_by_product)
-        room_taken = total(
-            ownership.bought * ownership.tariff.size for ownership in self._ownership_by_product
-        )
-        fares = supplier.truck_cost * supplier.trucks_beyond_prepaid(units)
-        return [
-            (supplier.delivery_charges_beyond_prepaid(units), units_bought),
-            (fares, room_taken),
-        ]
+        """The delivery charges and the trucks' fares by period, with the retailers' weights."""
+        return shared_charges_of(self.supplier, self._ownership_by_product)
 
     def _plan_columns(self) -> Sequence[Series]:
         """The report's columns for the group's orders, stock, backlog and trucks."""
@@ -477,25 +465,3 @@ class TermsGame(GroupGame):
         return _statements.statement_columns(
             self.supplier, self._ownership_by_product, self._prices, rule, bills
         )
-
-
-def _purchase(ownership: Ownership, goods: Floats, setups: Floats) -> Purchase:
-    """One product's purchase, given the cost of its goods and of its setups by period.
-
-    A unit's price is the goods' cost over all the units paid for. Those include the *surplus*,
-    which only fills up a case or reaches the least that an offer charges for, and is not taken.
-    A period without an order shows the list price.
-    """
-    units_paid_for = ownership.orders + _statements.surplus_units(ownership)
-    prices = ownership.tariff.tiers.list_prices.astype(float)
-    np.divide(goods, units_paid_for, out=prices, where=units_paid_for > 0)
-    return Purchase(
-        product=ownership.product,
-        bought=ownership.bought,
-        prices=prices,
-        goods=goods,
-        setups=setups,
-        stock=ownership.stock,
-        late=ownership.late,
-        keeping=ownership.keeping_costs,
-    )
