@@ -179,7 +179,7 @@ def _claims(seed):
     claims["plans within their gap" if game.plan_gap() else "plans proved best"] += 1
 
     bounds = game.lower_bounds
-    bounds.raise_by_remaining_passes(range(2 ** len(SHOPS)))
+    bounds.tighten_by_remaining_passes(range(2 ** len(SHOPS)))
     shares = np.cumsum(result.bills[:, ::-1], axis=1)[:, ::-1]
     worst = 0.0
     for coalition, start in np.ndindex(len(bounds.table) - 1, len(game.periods)):
