@@ -8,7 +8,7 @@ coalitions leave. This module reads a `Plan`, and changes only its `known_costs`
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -96,27 +96,25 @@ def _cost_if_ordering_early(
     return (order_costs + costs_afterwards).min(axis=0)
 
 
-def _tiers_if_kernel_pays(plan: Plan, coalitions: int) -> Tiers | None:
-    """The plan's order costs if the kernel should value this many coalitions, and otherwise None.
+def _kernel_pays(order_costs: object, coalition_count: int) -> TypeGuard[Tiers]:
+    """Whether the kernel can take these order costs, and the job repays loading the kernel.
 
-    It should if the costs are `Tiers` and the job is large enough to repay loading it.
+    The kernel takes only `Tiers`, which are setups and unit prices with incremental discounts.
     """
-    order = plan.product.costs.order
-    if not isinstance(order, Tiers):
-        return None
-    periods, tiers = order.unit_prices.shape
-    arcs = coalitions * tiers * periods**2 / 2
-    if arcs > KERNEL_WORK:
-        return order
-    return None
+    if not isinstance(order_costs, Tiers):
+        return False
+    periods, tiers = order_costs.unit_prices.shape
+    arcs = coalition_count * tiers * periods**2 / 2
+    return bool(arcs > KERNEL_WORK)
 
 
 def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
     """Starts × coalitions: the cost of ordering what the plan's stock leaves of `demand`."""
-    tiers = _tiers_if_kernel_pays(plan, demand.shape[1])
-    if tiers:  # otherwise None, and numpy does the job in chunks of coalitions
-        return _in_kernel(plan, tiers, demand, starts)
     costs = plan.product.costs
+    _, coalition_count = demand.shape
+    if _kernel_pays(costs.order, coalition_count):
+        return _in_kernel(plan, costs.order, demand, starts)
+    # numpy takes the coalitions in chunks, which keeps its arrays small.
     chunk_count = 1 + demand.size // _ENTRIES_PER_CHUNK
     chunks = np.array_split(demand, chunk_count, axis=1)
     return np.hstack([_in_numpy(costs, chunk, plan.first_uncovered, starts) for chunk in chunks])
@@ -187,30 +185,31 @@ def _members_sums(amounts: Floats, coalitions: Integers) -> Floats:
 
 
 class _RangeSums(NamedTuple):
-    """An amount of each coalition in a range: that of its lane, plus its block's offset."""
+    """An amount of each coalition in a range: its lane's part, plus its block's part."""
 
-    lanes: Floats
+    by_lane: Floats
     """Periods × lanes."""
-    offsets: Floats
+    by_block: Floats
     """Blocks × periods."""
 
     def by_coalition(self) -> Floats:
         """Periods × coalitions: the amounts written out, block after block."""
-        by_period_block_and_lane = self.offsets.T[:, :, None] + self.lanes[:, None, :]
-        return by_period_block_and_lane.reshape(len(self.lanes), -1)
+        by_period_block_and_lane = self.by_block.T[:, :, None] + self.by_lane[:, None, :]
+        return by_period_block_and_lane.reshape(len(self.by_lane), -1)
 
 
 def _range_sums(amounts: Floats, first: int, last: int) -> _RangeSums:
-    """The members' sums of retailers × periods of `amounts`, for the coalitions first..last−1.
+    """For each of the coalitions first..last−1, the sum of its members' `amounts`.
 
-    A coalition's number has one bit for each member. The lowest six retailers vary from lane to
-    lane, and the others from block to block, so each sum splits into a lane's and a block's.
+    `amounts` is retailers × periods. A coalition's number has one bit for each member. The lowest
+    six bits vary from lane to lane, and the others from block to block. So each sum splits into a
+    lane's part and a block's part. `first` must be a multiple of the number of lanes in use.
     """
     within_block = np.arange(min(LANES, last - first))
     block_starts = np.arange(first, last, LANES)
-    return _RangeSums(
-        lanes=_members_sums(amounts, within_block).T, offsets=_members_sums(amounts, block_starts)
-    )
+    lanes_by_periods = _members_sums(amounts, within_block)
+    blocks_by_periods = _members_sums(amounts, block_starts)
+    return _RangeSums(by_lane=lanes_by_periods.T, by_block=blocks_by_periods)
 
 
 def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
@@ -225,24 +224,25 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     sunk_sums = _range_sums(plan.sunk_holding[:, starts.start : starts.stop], first, last)
 
     # The other ranges will follow, so it is the whole game that must repay loading the kernel.
-    tiers = _tiers_if_kernel_pays(plan, coalitions=2 ** len(needs))
+    coalitions_in_game = 2 ** len(needs)
+    order_costs = plan.product.costs.order
     has_full_blocks = last - first >= LANES
-    if tiers and has_full_blocks:
-        return _range_in_kernel(plan, tiers, demand_sums, sunk_sums, starts)
+    if has_full_blocks and _kernel_pays(order_costs, coalitions_in_game):
+        return _range_in_kernel(plan, order_costs, demand_sums, sunk_sums, starts)
     return demand_costs(plan, demand_sums.by_coalition(), starts) + sunk_sums.by_coalition()
 
 
 def _range_in_kernel(
     plan: Plan, tiers: Tiers, demand_sums: _RangeSums, sunk_sums: _RangeSums, starts: range
 ) -> Floats:
-    """`range_costs` by the kernel. A coalition's sum is its lane's sum plus its block's offset."""
+    """`range_costs` by the kernel. Each block's part of a sum is the kernel's offset."""
     from coopgames_lot_sizing.fast import _kernel
 
     return _kernel.run(
         tiers,
         plan.product.costs.holding,
-        demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.lanes, demand_sums.offsets),
-        sunk=_kernel.SunkCosts(sunk_sums.lanes, sunk_sums.offsets),
+        demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.by_lane, demand_sums.by_block),
+        sunk=_kernel.SunkCosts(sunk_sums.by_lane, sunk_sums.by_block),
         first_uncovered=plan.first_uncovered,
         starts=starts,
         valued_periods=_periods_to_value(starts, plan.first_uncovered),

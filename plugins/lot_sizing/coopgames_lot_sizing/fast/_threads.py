@@ -56,16 +56,28 @@ def for_each_in_threads(
 
 
 def run_with_helpers(work: Callable[[], None], helpers: int) -> None:
-    """Call `work` in this thread and in so many more at once, and wait until all have returned."""
-    futures = [_lasting_pool(helpers, os.getpid()).submit(work) for _ in range(helpers)]
+    """Call `work` in this thread and in so many more at once, and wait until all have returned.
+
+    An error, such as Ctrl-C, is raised without waiting for the other threads. So `work` must write
+    only to arrays that the caller drops after an error.
+    """
+    futures = []
+    if helpers:
+        pool = _lasting_pool(helpers)
+        futures = [pool.submit(work) for _ in range(helpers)]
     work()
     for future in futures:
         future.result()
 
 
+def _lasting_pool(threads: int) -> ThreadPoolExecutor:
+    """A pool that is kept between calls, because new threads are slow to reach a core."""
+    return _cached_pool(threads, process_id=os.getpid())
+
+
 @functools.cache
-def _lasting_pool(threads: int, process_id: int) -> ThreadPoolExecutor:
-    """A pool that is kept between calls, because new threads are slow to reach a core.
+def _cached_pool(threads: int, process_id: int) -> ThreadPoolExecutor:
+    """One pool for each number of threads and each process.
 
     `process_id` is only a key for the cache, so that a forked process gets a pool of its own.
     """

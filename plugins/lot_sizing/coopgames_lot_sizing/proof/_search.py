@@ -42,7 +42,7 @@ _KEPT_GROUPS = 10
 _HASH_SLOTS = 4093
 _PASSES_PER_NODE = 150  # at a node, before branching
 _PASSES_FOR_A_GUESS = 25
-_WORK_PER_CALL = 2e8  # arcs × retailers between two looks at the clock
+_WORK_BETWEEN_CLOCK_CHECKS = 2e8  # in arcs × retailers
 _OVERALL_TO_LEAST_MEAN_RATIO = 1000
 _MEAN_TO_BASE_WEIGHT_RATIO = 20
 
@@ -173,9 +173,10 @@ class Search:
         self._least_own_costs = (needs * cheapest[..., None]).sum(axis=(0, 1))
         markups = np.maximum(prices - cheapest, 0)  # the part of a price that pays for setups
         self._step_weights = _step_weights(needs, markups)
-        periods = needs.shape[1]
-        work_per_pass = self._problem.reach.size * periods  # about the arcs × the retailers
-        self._passes_per_call = max(1, int(_WORK_PER_CALL / work_per_pass))
+        products, periods, tiers, retailers = self._problem.reach.shape
+        most_arcs = products * tiers * periods**2  # an arc is one order for a run of periods
+        work_per_pass = most_arcs * retailers
+        self._passes_between_clock_checks = max(1, int(_WORK_BETWEEN_CLOCK_CHECKS / work_per_pass))
 
     def suspects(self, budgets: Floats, tolerance: float) -> tuple[Flags, float]:
         """Groups × retailers that seem to gain most by leaving, and a bound on every group's gain.
@@ -186,7 +187,7 @@ class Search:
         root = self._root(budgets)
         best_groups = _no_groups_yet(len(budgets))
         unused_scores = _zero_scores(len(budgets))  # only branching reads them
-        passes = min(_PASSES_FOR_A_GUESS, self._passes_per_call)
+        passes = min(_PASSES_FOR_A_GUESS, self._passes_between_clock_checks)
         weights = self._step_weights
         bound = tighten(
             self._problem,
@@ -266,7 +267,7 @@ class Search:
         branching_scores = _zero_scores(len(budgets))
         # With no FREE retailer the node is a single group, for which one pass is exact.
         all_passes = _PASSES_PER_NODE if FREE in node.states else 1
-        batch = min(all_passes, self._passes_per_call)
+        batch = min(all_passes, self._passes_between_clock_checks)
         for _ in range(0, all_passes, batch):
             if _can_close(bound, best_groups, tolerance) or time.monotonic() >= deadline:
                 break

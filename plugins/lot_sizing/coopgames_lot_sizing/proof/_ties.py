@@ -49,7 +49,7 @@ class _OptimalArcs:
     def _period_costs(self, arc: Interval) -> Floats:
         """The cost in each period of the arc: the holding, and in its first period the order too.
 
-        These are the right sides of (4a) and (4b).
+        These are the right sides of the equations (4a) and (4b) in Toriello and Uhan (2013).
         """
         start, end = arc
         remaining_demand = from_then_on(self._demand[start:end])

@@ -143,8 +143,9 @@ class _Limits:
         """Coalitions × periods of limits.
 
         A limit is the lower bound of the coalition's buyers, plus the allowed gain, plus the usual
-        shares of its other members. With none or all of the buyers, it is just the usual shares:
-        otherwise the doubt about the plan would be billed to those who buy nothing.
+        shares of its other members. A coalition with none or all of the buyers is limited to its
+        usual shares. Otherwise the gap between the plan's cost and its lower bound would be billed
+        to the retailers who buy nothing.
         """
         # `members` is coalitions × retailers of flags, so this sums each coalition's usual shares.
         usual = self._bounds.members @ self._usual_shares

@@ -175,15 +175,16 @@ class PlanSearch:
     def improve(self, units: Floats, work: float) -> None:
         """From this plan, let each product in turn take its best orders given the others.
 
-        Such rounds are repeated until one gives a plan that a round has started from before. Once
-        the `work` is done, a round changes nothing, so that ends them too. A plan that is the
-        cheapest so far is kept.
+        Such rounds are repeated until a plan recurs. A round after the `work` is spent changes
+        nothing, so its plan recurs at once. A plan that is the cheapest so far is kept.
         """
         work_limit = self.work + work
         placed_value = self._supplier.placed.value
         while not self.is_done and units.tobytes() not in self._plans_improved_from:
             self._plans_improved_from.add(units.tobytes())
-            units = self._best_responses(units, work_limit, self._is_before_start, placed_value)
+            units = self._best_responses(
+                units, work_limit, closed=self._is_before_start, placed_value=placed_value
+            )
             self.keep_if_cheapest(units)
 
     def move_deliveries(self, work: float) -> None:
@@ -250,9 +251,7 @@ class PlanSearch:
             old_orders = units[product].copy()
             units[product] = 0.0
             values[product] = 0.0
-            others = _deliveries_with_placed_goods(
-                supplier, units, placed_value + values.sum(axis=0)
-            )
+            others = _as_if_placed(supplier, units, total_value=placed_value + values.sum(axis=0))
 
             own_catalogue = supplier.catalogue.of_product(product)
             costs = joining_costs(supplier, own_catalogue, others).closed_in(closed)
@@ -271,14 +270,14 @@ class PlanSearch:
         return orders
 
 
-def _deliveries_with_placed_goods(supplier: Supplier, units: Floats, value: Floats) -> Placed:
-    """Deliveries of these products × periods of `units` and of what an earlier plan has placed.
+def _as_if_placed(supplier: Supplier, units: Floats, total_value: Floats) -> Placed:
+    """The goods that an earlier plan has placed, as if these `units` had been placed too.
 
-    `value` is that of all their goods, by period. A caller may overstate it, to try out a delivery
-    whose charges are paid already. So a delivery with a value counts as coming even without units.
+    `units` is products × periods. `total_value` is by period, and already includes the value of the
+    earlier plan's goods. A delivery with a value counts as coming, even without units.
     """
     return Placed(
-        comes=supplier.placed.comes | units.any(axis=0) | (value > 0),
-        value=value,
+        comes=supplier.placed.comes | units.any(axis=0) | (total_value > 0),
+        value=total_value,
         load=supplier.placed.load + supplier.sizes @ units,
     )

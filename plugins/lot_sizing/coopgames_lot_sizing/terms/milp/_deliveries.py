@@ -59,12 +59,13 @@ class DeliveryPart:
             self._require_truck_for_each_delivery()
 
     def _add_top_ups(self) -> None:
-        """Add top_up_j, each unit of which costs one of the solver's money and adds that value."""
+        """Add top_up_j. One unit of it costs one `money_unit`, and counts as that much value."""
         periods = len(self.comes)
         top_ups = self._model.add_spending_variables(
             np.full(periods, self._model.money_unit), upper=np.inf
         )
-        self._model.value_with_top_up.append((1, top_ups))
+        coefficient = 1
+        self._model.value_with_top_up.append((coefficient, top_ups))
 
     def _require_placed_deliveries(self) -> None:
         """comes_j = 1, wherever goods are placed."""

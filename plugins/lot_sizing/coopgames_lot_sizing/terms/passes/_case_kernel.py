@@ -321,14 +321,14 @@ def _fill_before(
     """Fill `before` with each place's least cost: of ordering under some offer, or of not ordering.
 
     An order's freight is unit_freight · (level reached − level now). The first term goes into
-    `least`, the running minimum of after + unit_freight · level. The second term is taken off at
-    the end. So the offers need only count cases. `scratch` is two rows of working space.
+    `least_up_to`, the running minimum of after + unit_freight · level. The second term is taken off
+    at the end. So the offers need only count cases. `scratch` is two rows of working space.
 
     Returns whether the costs are exact. They are exact if throwing stock away never saves more than
     the cost of one case, under each open offer.
     """
-    least = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
-    most_saved = _fill_running_minimum(least, after, levels, offers.unit_freight)
+    least_up_to = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
+    most_saved = _fill_running_minimum(least_up_to, after, levels, offers.unit_freight)
     is_exact = True
     with_order = before  # the cost with an order is built up in the same array
     for i in range(len(before)):
@@ -339,7 +339,7 @@ def _fill_before(
             offer = _Offer(
                 fixed=offers.fixed[k], case_price=case_price, min_charge=offers.min_charge[k]
             )
-            _lower_by_offer(with_order, offer, stride, least, scratch[1])
+            _lower_by_offer(with_order, offer, stride, least_up_to, scratch[1])
             one_case_cost = offer.fixed + max(offer.case_price, offer.min_charge)
             is_exact = is_exact and most_saved <= one_case_cost
     for i in range(len(before)):
@@ -350,9 +350,9 @@ def _fill_before(
 
 @compiled_helper
 def _fill_running_minimum(
-    least: Floats, after: Floats, levels: Floats, unit_freight: float
+    least_up_to: Floats, after: Floats, levels: Floats, unit_freight: float
 ) -> float:
-    """Fill `least` with the running minimum of after + unit_freight · level, by rising level.
+    """Fill `least_up_to` with the running minimum of after + unit_freight · level.
 
     Returns the most that throwing stock away could save: the largest rise above that minimum.
     """
@@ -364,29 +364,30 @@ def _fill_running_minimum(
             lowest = value
         elif value - lowest > most_saved:
             most_saved = value - lowest
-        least[i] = lowest
+        least_up_to[i] = lowest
     return most_saved
 
 
 @compiled_helper
 def _lower_by_offer(
-    before: Floats, offer: _Offer, stride: int, least: Floats, scratch: Floats
+    before: Floats, offer: _Offer, stride: int, least_up_to: Floats, scratch: Floats
 ) -> None:
     """Lower each place's cost in `before` to that of ordering from there under this offer.
 
     Under the offer, n cases cost fixed + max(min_charge, case_price · n). So an order either takes
     the cases that the minimum charge pays for anyway, or it takes more and pays the price for each.
-    `least` is the cost to go at the place that an order pays up to, and `scratch` is working space.
+    `least_up_to[i]` is the least cost to go at any place up to i, since an order need not take all
+    that it pays for. `scratch` is working space.
 
     Each kind of order is tried by `_lower_to_shifted(before, source, shift, extra)`, which lowers
     before[i] to source[i + shift] + extra. An order that would pass the last place stops at the
     last place.
     """
-    place_count = len(least)
+    place_count = len(least_up_to)
     cases_in_min_charge = _cases_within_min_charge(offer, place_count)
     if cases_in_min_charge:
         _lower_to_shifted(
-            before, least, cases_in_min_charge * stride, offer.fixed + offer.min_charge
+            before, least_up_to, cases_in_min_charge * stride, offer.fixed + offer.min_charge
         )
     min_charge_reaches_every_place = cases_in_min_charge * stride >= place_count
     if min_charge_reaches_every_place:
@@ -398,7 +399,7 @@ def _lower_by_offer(
     shift = fewest_cases * stride
     first_place_reached = min(shift, place_count - 1)
     with_more = scratch[:place_count]  # the cost to go if any number of cases may still be added
-    _fill_with_more_cases(with_more, least, offer.case_price, stride, first_place_reached)
+    _fill_with_more_cases(with_more, least_up_to, offer.case_price, stride, first_place_reached)
     _lower_to_shifted(before, with_more, shift, offer.fixed + offer.case_price * fewest_cases)
 
 

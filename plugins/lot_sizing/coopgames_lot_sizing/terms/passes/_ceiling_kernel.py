@@ -148,9 +148,12 @@ def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None
     move might save nothing.
 
     The move empties one order after another, and an empty order costs nothing. So afterwards only
-    two of the changed orders have a cost: the one in m, and one that is partly emptied. The stake
-    is their intercepts `above`, less the intercepts `below` of the orders up to t and the one in m,
-    which bound the cost before the move. No `below` is positive, so it is safe to count them all.
+    two of the changed orders have a cost: the one in m, and one that is partly emptied. Each of the
+    two costs at most its upper line. Before the move, every order costs at least its lower line.
+    No `below` is positive, so it is safe to count all periods j ≤ t:
+
+        stake  = max_j above_j + above_m − Σ_j below_j − below_m,
+        saving = min_j (rate_j + the holding from j to m) − rate_m.
     """
     unit_costs = np.empty(len(holding))  # of a unit that is ordered in t and held until m
     for m in range(len(holding)):
@@ -169,4 +172,5 @@ def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None
             allowances[t, m] = np.inf
             if least_unit_cost > lines.rate[m]:
                 stake = largest_above + lines.above[m] - sum_below
-                allowances[t, m] = stake / (least_unit_cost - lines.rate[m])
+                saving = least_unit_cost - lines.rate[m]
+                allowances[t, m] = stake / saving

@@ -497,20 +497,21 @@ def _next_offer(offers: _Offers, current: int, amount: float) -> tuple[int, floa
 def _undercuts_at(offers: _Offers, rival: int, current: int, amount: float) -> float:
     """The order size, from `amount` on, at which the rival offer gets cheaper than the current one.
 
-    The current one costs fixed + rate · x there. The rival is flat at fixed + min_charge, and then
-    rises as fixed + rate · x. The result is ∞ if it never gets cheaper.
+    An offer costs fixed + max(min_charge, rate · x). From `amount` on, the current one costs fixed
+    + rate · x. The rival is flat at fixed + min_charge, and then rises as fixed + rate · x. The
+    result is ∞ if it never gets cheaper.
     """
     fixed, rate, min_charge = offers
-    meets_flat_part = max(
+    size_at_flat_crossing = max(
         (fixed[rival] + min_charge[rival] - fixed[current]) / rate[current], amount
     )
-    is_rising_by_then = rate[rival] * meets_flat_part >= min_charge[rival] * (1 - NOISE)
+    is_rising_by_then = rate[rival] * size_at_flat_crossing >= min_charge[rival] * (1 - NOISE)
     if not is_rising_by_then:
-        return float(meets_flat_part)
+        return float(size_at_flat_crossing)
     if rate[rival] >= rate[current]:
         return np.inf
-    meets_rising_part = (fixed[rival] - fixed[current]) / (rate[current] - rate[rival])
-    return float(max(meets_rising_part, amount))
+    size_at_rising_crossing = (fixed[rival] - fixed[current]) / (rate[current] - rate[rival])
+    return float(max(size_at_rising_crossing, amount))
 
 
 @compiled_inline
