@@ -327,7 +327,7 @@ def _number_keys(label_columns: list[Column], row_count: int) -> tuple[Integers,
     else:
         code_of_row = np.zeros(row_count, dtype=int)
     code_count = code_of_row.max() + 1
-    first_row_of_key = first_positions(code_of_row, code_count)
+    first_row_of_key = first_positions(code_of_row, code_count)  # in rising order, not by code
     code_of_key = code_of_row[first_row_of_key]
     key_of_code = np.zeros(code_count, dtype=int)
     key_of_code[code_of_key] = np.arange(len(code_of_key))
