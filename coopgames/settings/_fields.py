@@ -31,6 +31,7 @@ from coopgames._support.text import counted, did_you_mean, join_names, normalize
 from coopgames._support.tolerance import PROBABILITY_TOLERANCE
 from coopgames.games._tree import Tree
 from coopgames.settings._documents import read_document
+from coopgames.settings._list_panels import panel_of_lists
 from coopgames.settings._lists import matrix_if_all_valid
 from coopgames.settings._meters import METER_SETTINGS
 from coopgames.tables._lookup import read_lookup
@@ -49,7 +50,6 @@ from coopgames.tables.shape._table import find_table
 
 _SIGN_THEN_DIGITS = re.compile(r"[$€£¥] ?([\d.,' ]+)")
 _DIGITS_THEN_SIGN = re.compile(r"([\d.,' ]+?) ?[$€£¥]")
-_NO_PRODUCT = ""  # the product's name where a player has just one list
 _NO_SCENARIO = ""  # the scenario's name where there is just one panel
 _SEQUENCES = (list, tuple, np.ndarray, range)
 _USUAL_TOPIC = "demand"  # what a panel is taken to be about, if it stands under no key
@@ -521,26 +521,7 @@ class Field:
         if self.is_table:
             panels = self._panels(periods, by_scenario=False)  # which gives just one
             return panels[_NO_SCENARIO]
-        return self._panel_of_lists(periods)
-
-    def _panel_of_lists(self, periods: Sequence[str] | None) -> Panel:
-        """Return the panel of a dict like `{player: [...]}` or `{player: {product: [...]}}`.
-
-        Without `periods`, they are numbered from 1, as far as the first list goes.
-        """
-        lists = {player: _lists_by_product(field) for player, field in self.entries().items()}
-        first_list_by_product = _first_list_by_product(lists)
-        products = tuple(first_list_by_product)
-        has_bare_list = _NO_PRODUCT in products
-        mixes_both_forms = has_bare_list and len(products) > 1
-        if not products or mixes_both_forms:
-            raise self.error("give each player a list of numbers, or each a list for each product.")
-        if not periods:
-            periods = _numbered_periods(first_list_by_product[products[0]])
-        # This refuses counts above the size limits, before the array is made.
-        self.require_size(players=len(lists), periods=len(periods), products=len(products))
-        amounts = _stack_lists(lists, products, len(periods))
-        return Panel(products, tuple(lists), tuple(periods), amounts)
+        return panel_of_lists(self, periods)
 
     def scenarios(self, periods: Sequence[str] | None = None) -> dict[str, Panel]:
         """Return a `panel` for each value in a table's scenario column, or else one named "".
@@ -705,53 +686,3 @@ def _read_meter_setting(setting: Setting, field: Field) -> Any:
     if setting.choices:
         return field.text(allowed=setting.choices)
     return field.text()
-
-
-def _lists_by_product(player: Field) -> dict[str, Field]:
-    """Return a player's list of amounts for each product. A bare list gets `_NO_PRODUCT`."""
-    if isinstance(player.value, Mapping):
-        return player.entries()
-    return {_NO_PRODUCT: player}
-
-
-def _first_list_by_product(lists: Mapping[str, Mapping[str, Field]]) -> dict[str, Field]:
-    """Return the first list of each product in `lists[player][product]`, in order of appearance."""
-    first_lists: dict[str, Field] = {}
-    for lists_of_player in lists.values():
-        for product, field in lists_of_player.items():
-            first_lists.setdefault(product, field)
-    return first_lists
-
-
-def _numbered_periods(amounts: Field) -> list[str]:
-    """Return the labels "1", "2", ..., one for each number in this list."""
-    period_count = len(amounts.numbers())
-    if not period_count:
-        raise amounts.error("the list is empty. Give a number for each period.")
-    return [str(number) for number in range(1, period_count + 1)]
-
-
-def _stack_lists(
-    lists: Mapping[str, Mapping[str, Field]], products: Sequence[str], period_count: int
-) -> Floats:
-    """Turn `lists[player][product]` into [product, player, period], with 0 for an absent list."""
-    zeros = Field(np.zeros(period_count))
-    fields = []
-    for product in products:
-        fields += [lists_of_player.get(product, zeros) for lists_of_player in lists.values()]
-    # Try all at once. If that gives None, going one by one names the list at fault.
-    rows = matrix_if_all_valid([field.value for field in fields], period_count)
-    if rows is None:
-        rows = np.array([_numbers_for_each_period(field, period_count) for field in fields])
-    return rows.reshape(len(products), len(lists), period_count)
-
-
-def _numbers_for_each_period(field: Field, periods: int) -> Floats:
-    """The field's list of numbers. It raises unless there is one for each period."""
-    amounts = field.numbers()
-    if len(amounts) != periods:
-        raise field.error(
-            f"{counted(len(amounts), 'number')} for {counted(periods, 'period')}. "
-            "Give one for each period, with 0 for none."
-        )
-    return amounts
