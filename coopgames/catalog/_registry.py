@@ -139,10 +139,11 @@ class Registry:
         try:
             self._manager.register(plugin, str(origin))
             self._manager.check_pending()  # refuses a hook of an unknown name
+            hooks = self._manager.hook  # they reach only this plugin, as no other is registered
             return _Offers(
-                game_types=self._call_hook("coopgames_game_types", GameType),
-                rules=self._call_hook("coopgames_rules", Rule),
-                metrics=self._call_hook("coopgames_metrics", Metric),
+                game_types=_call_hook(hooks.coopgames_game_types, GameType),
+                rules=_call_hook(hooks.coopgames_rules, Rule),
+                metrics=_call_hook(hooks.coopgames_metrics, Metric),
             )
         finally:
             if self._manager.has_plugin(str(origin)):
@@ -169,17 +170,6 @@ class Registry:
         home = _home_of_module(module_name)
         if home is not None:
             self._homes[home] = origin
-
-    def _call_hook(self, hook_name: str, expected: type) -> list[Any]:
-        """Return the offers from this hook of the plugin that is being added, checked for type."""
-        hook = getattr(self._manager.hook, hook_name)
-        offers = []
-        for returned in hook():  # pluggy gives a list, with one entry for each implementation
-            for offer in returned:
-                if not isinstance(offer, expected):
-                    raise TypeError(f"{hook_name} must return a list of {expected.__name__}")
-                offers.append(offer)
-        return offers
 
     def _enter_unless_taken(
         self, entries: dict[Any, Any], key: object, offer: Any, origin: Origin, noun: str
@@ -342,3 +332,14 @@ def unregister(name: str) -> None:
     """
     registry().registered.pop(name, None)
     registry().remove(_origin_in_this_program(name))
+
+
+def _call_hook(hook: pluggy.HookCaller, expected: type) -> list[Any]:
+    """Return the game types, rules or metrics that a hook offers. Each must be an `expected`."""
+    offers = []
+    for returned in hook():  # pluggy gives a list, with one entry for each implementation
+        for offer in returned:
+            if not isinstance(offer, expected):
+                raise TypeError(f"{hook.name} must return a list of {expected.__name__}")
+            offers.append(offer)
+    return offers

@@ -221,11 +221,10 @@ def _run_reporting_errors(arguments: list[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
     except Exception as error:
-        # Python's own status for a crash is 1, which `check` uses for "unstable".
         if os.environ.get("COOPGAMES_TRACEBACK"):
             raise
         _print_fault(error)
-        return FAULT
+        return FAULT  # not Python's usual 1, by which `check` means "unstable"
 
 
 def _print_input_error(error: InputError) -> None:

@@ -417,9 +417,7 @@ class Field:
         for field, chance in zip(fields, chances, strict=True):
             if chance == 0:
                 raise field.error("give more than 0, or leave this scenario out.")
-        if (
-            abs(chances.sum() - 1) > PROBABILITY_TOLERANCE
-        ):  # more than typing 1/3 as 0.3333333 can explain
+        if abs(chances.sum() - 1) > PROBABILITY_TOLERANCE:  # which allows 0.3333333 for 1/3
             raise self.error(f"these add up to {chances.sum():.10g}. Make that 1.")
         return chances / chances.sum()
 
@@ -607,14 +605,18 @@ class Field:
         """Read a table with a row for each combination of keys, and return an array for each value.
 
         `keys` maps some of "player", "period" and "product" to their labels. Only the first key
-        must have a column. Rows for other periods are skipped.
-        `values` maps the name of each value to the words that its header may use.
-        If one of them has no column, an unknown column of numbers is taken for it or refused.
-        `optional` has further values, which are read only from a column that their words match.
-        Their headers are matched first.
+        must have a column. A row is skipped if its period is not among the labels.
 
-        Each value that is found has one axis for each key, of length 1 if the key has no column.
-        It is NaN where nothing is given.
+        `values` maps the name of each value to the words that its header may use. The table may
+        lack a value's header, and have a column of numbers with an unknown header instead. If
+        `values` has one name and there is one such column, that column is used. If `values` has
+        several names, the unknown header is an error.
+
+        `optional` is like `values`, but an unknown column is never used for an optional value. A
+        header that suits both an optional value and one of `values` goes to the optional value.
+
+        The result has an array for each value that is found. The array has an axis for each key,
+        of length 1 if the key has no column. It is NaN where no row gives a number.
 
         >>> import polars as pl
         >>> prices = Field(pl.DataFrame({"product": ["Tea", "Rice"], "price": [2.5, 1.0]}))
@@ -659,10 +661,8 @@ def _possible_amounts(text: str) -> list[float]:
         match = pattern.fullmatch(text.strip())
         if match:
             digits = match[1]
-            with_point_and_with_comma = point_and_comma_values(
-                digits
-            )  # each is NaN if the digits do not fit it
-            return [amount for amount in with_point_and_with_comma if not math.isnan(amount)]
+            amounts = point_and_comma_values(digits)  # NaN for a mark that the digits do not fit
+            return [amount for amount in amounts if not math.isnan(amount)]
     return []
 
 

@@ -148,7 +148,7 @@ def _conditions(field: Field) -> Iterator[tuple[str, str]]:
 
 def _separator(field: Field) -> str:
     """The one character between cells that the field gives. The word `tab` is a tab."""
-    typed = str(field.value)
+    typed = str(field.value)  # `field.text()` would strip a space or a tab
     if typed in ("tab", "\\t"):
         return "\t"
     if len(typed) != 1 or typed in '"\r\n':
@@ -159,27 +159,25 @@ def _separator(field: Field) -> str:
 def table_options(settings: Field, own: Collection[str] = ()) -> TableOptions:
     """Return how to read a table, from those of `settings` that are in `TABLE_SETTINGS`.
 
-    `own` names the game type's own settings. If it has taken a name such as `missing` for itself,
-    that setting is about the game, and does not count here.
+    `own` names the game type's own settings. A game type may take over some names of table
+    settings, such as `missing`. A setting that is taken over is ignored here.
     """
+    taken_over = set(own).intersection(_NAMES_A_GAME_TYPE_MAY_TAKE)
     options: dict[str, Any] = {}
     for setting in TABLE_SETTINGS:
         name = setting.name
         field = settings[name]
-        is_about_the_game = name in own and name in _NAMES_A_GAME_TYPE_MAY_TAKE
-        if is_about_the_game:
-            field = Field(None)  # as if it were not given
+        if name in taken_over or not field.given:
+            continue
         if name in _CONDITION_SETTINGS:
             # A condition is a (column, value) pair, such as ("Measure", "Units").
             options[name] = tuple(_conditions(field))
         elif name in _LIST_SETTINGS:
             options[name] = tuple(entry.text() for entry in _as_list_of_fields(field))
-        elif field.given:
+        elif name == "separator":
+            options[name] = _separator(field)
+        else:
             options[name] = _single_text(setting, field)
-    if "separator" in options:
-        # The loop stripped the white space around each text. A separator may itself be a space or
-        # a tab, so it is read again as it was typed.
-        options["separator"] = _separator(settings["separator"])
     _require_valid_header_and_columns(options, settings)
     return TableOptions(**options)
 
