@@ -121,7 +121,7 @@ class _ChoiceTester:
 
     def likeliest_first(self, choices: list[Choice]) -> list[Choice]:
         """The choices, with the columns offered for each role sorted by how well they suit it."""
-        return _sorted_within_settings(choices, self._column_penalty)
+        return _sorted_within_each_setting(choices, self._column_penalty)
 
     def without_far_fetched(self, choices: list[Choice]) -> list[Choice]:
         """The choices, less those whose column suits its role far worse than the best one does.
@@ -263,13 +263,17 @@ class _ChoiceTester:
         return error
 
     def ranked(self, trials: list[_Trial]) -> list[Choice]:
-        """The choices that may work, or all if none may, with the lowest penalties first."""
+        """The choices that may work, or all the choices if none may.
+
+        Choices for the same setting, such as `player` or `layout`, are sorted among themselves,
+        with the lowest penalty first.
+        """
         possible = [trial for trial in trials if not self._cannot_work(trial)]
         if not possible:
             possible = trials
         penalty_by_label = {trial.choice.label: self._trial_penalty(trial) for trial in possible}
         choices = [trial.choice for trial in possible]
-        return _sorted_within_settings(choices, lambda choice: penalty_by_label[choice.label])
+        return _sorted_within_each_setting(choices, lambda choice: penalty_by_label[choice.label])
 
     def _trial_penalty(self, trial: _Trial) -> float:
         """A score to sort trials by, lowest first.
@@ -285,7 +289,7 @@ class _ChoiceTester:
         return penalty
 
 
-def _sorted_within_settings(
+def _sorted_within_each_setting(
     choices: list[Choice], penalty: Callable[[Choice], float]
 ) -> list[Choice]:
     """Sort the choices for each role, and those for the layout, among their own positions.

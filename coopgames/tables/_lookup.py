@@ -61,9 +61,7 @@ def match_names(column: Column, names: Sequence[str], noun: str) -> Integers:
     position_by_text = {normalize_text(name): position for position, name in enumerate(names)}
     if not all(text in position_by_text for text in texts):
         for position, name in enumerate(names):
-            as_written_to_csv = escape_formula(
-                name
-            )  # with a ' before what could pass for a formula
+            as_written_to_csv = escape_formula(name)
             position_by_text[normalize_text(as_written_to_csv)] = position
     for code, text in enumerate(texts):
         if text not in position_by_text:

@@ -284,6 +284,12 @@ def _texts_describing_the_amounts(reading: Reading) -> tuple[str, ...]:
     return tuple(captions)
 
 
+def _holds_versions(column: Column) -> bool:
+    """Whether at least two labels name a measure or a version of one, like Forecast and Actual."""
+    version_labels = [label for label in column.sample() if is_measure(label)]
+    return len(version_labels) >= 2
+
+
 def _scenario_title(table: Table, options: TableOptions) -> str | None:
     """The title of the first column that is headed `scenario` and that no option names, or None.
 
@@ -295,9 +301,7 @@ def _scenario_title(table: Table, options: TableOptions) -> str | None:
         is_named = any(table.titled(title, among=[column]) for title in named_titles if title)
         if is_named or not consists_of(column.title, _SCENARIO_WORDS):
             continue
-        # `is_measure` knows the names of versions too, such as Forecast. It takes two to count.
-        holds_versions = sum(map(is_measure, column.sample())) > 1
-        if holds_versions:
+        if _holds_versions(column):
             return None
         return column.title
     return None
@@ -379,10 +383,21 @@ def _players_named_to_leave_out(
     return [position for position, name in enumerate(players) if name in options.leave_out]
 
 
+def _sheet_rows_of(entries: Entries, is_flagged: Flags) -> Integers:
+    """The sheet's rows that hold the flagged entries. All entries of a row must have the same flag.
+
+    The entries run down one column of amounts after another. So the first `row_count` entries
+    cover every row once.
+    """
+    is_flagged_row = is_flagged[: entries.row_count]
+    return entries.sheet_rows[is_flagged_row]
+
+
 def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool) -> Reading:
     """The record of the reading, with the dropped players' columns or rows marked as left out.
 
-    `is_dropped` flags their entries. They are subtotals, unless they were named `by_user`.
+    `is_dropped` flags the entries of those players. With `by_user`, the user named the players.
+    Otherwise they were dropped as subtotals.
     """
     reading = entries.reading
     players = entries.players
@@ -392,9 +407,7 @@ def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool)
         reason = "named by --leave-out" if by_user else "the sum of the columns next to it"
         return _with_columns_unused(reading, quoted_names, reason)
 
-    # The first column of amounts comes first among the entries, and has one for each row.
-    is_dropped_row = is_dropped[: entries.row_count]
-    rows = entries.sheet_rows[is_dropped_row]
+    rows = _sheet_rows_of(entries, is_dropped)
     place = players.place(int(is_dropped.argmax()))
     since = f"since {join_names(quoted_names, most=4)}"
     if by_user:

@@ -87,6 +87,8 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
         if entries.reading.layout != LONG:
             problem = f"{quoted(title)} does not say in which period or for whom it counts."
             raise InputError(f"{problem} Give a row for each player and period.", place=place)
+        # Without a separator, the decimal mark of a cell like 1,250 is asked for and not guessed.
+        # A guess from this column alone could differ from the mark of the amounts.
         [numbers] = read_amounts([column], options, separator=None)
         units = np.abs(np.nan_to_num(numbers))  # a blank is 0
         tell_user(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)
@@ -204,16 +206,25 @@ def _clear_rounding_errors(sums: Floats, return_slots: Integers, returned: Float
 
 
 def _carry_and_note_returns(values: Floats, way: str, place: Place) -> None:
-    """Remove the negative `values` in place, in the user's `way`, and tell them what was done."""
-    explanation = f"You chose: {_WAYS[way].lower()}."
-    if way == "demand":  # that value only settled the signs, so the likeliest way serves here
-        way = "earlier"
-        explanation = "What is left of it is taken off the periods before it."
+    """Remove the negative `values` in place, and tell the user how.
+
+    `way` is the value of the setting `negative`. For a ledger that value is "demand", which does
+    not say where to carry a return. A ledger's returns are carried to earlier periods.
+    """
+    is_ledger = way == "demand"
+    if is_ledger:
+        way_to_carry = "earlier"
+        note = (
+            "a return is larger than its period. "
+            "What is left of it is taken off the periods before it."
+        )
+    else:
+        way_to_carry = way
+        note = f"a return is larger than its period. You chose: {_WAYS[way].lower()}."
     total_before = values.sum()
-    _carry_returns(values, way)
+    _carry_returns(values, way_to_carry)
     # Carrying keeps the total, so it rises only by the returns that no period could absorb.
     uncarried = values.sum() - total_before
-    note = f"a return is larger than its period. {explanation}"
     if uncarried > NOISE * abs(total_before):
         note += f" Returns of {uncarried:,.10g} are left out."
     tell_user(note, place=place)

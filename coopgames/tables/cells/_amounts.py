@@ -82,7 +82,7 @@ def _without_unit(columns: Sequence[Column]) -> Sequence[Column]:
         return columns
     bare_columns = [_strip_unit(column, example) for column in columns]
     unit = quoted(unit_after(example))
-    tell_user(f"every amount is in {unit}, so costs are for one such.", place=columns[0].place(0))
+    tell_user(f"every amount is in {unit}, so costs are per {unit}.", place=columns[0].place(0))
     return bare_columns
 
 
@@ -142,12 +142,16 @@ def _ask_about_missing(columns: Sequence[Column], options: TableOptions) -> None
 
 
 def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> Sequence[Column]:
-    """The columns, with 13.25 as 13.250 again if the user says that its mark parts thousands.
+    """The columns, with 13.25 restored to 13.250 if the point separates thousands.
 
-    This applies only if every sampled cell is either like that, or a whole number below 1000, as
-    in 950, 2.125, 13.25, and if the point there seems to part thousands. The lost zeros are then
-    restored if `decimal` is the comma. If it is the point, the user only gets a caveat, and if it
-    is None, a question. The same holds with point and comma exchanged.
+    Columns like 950, 2.125, 13.25 are suspect: each sampled cell is a whole number below 1000 or
+    has one point, and the cells with a point may be thousands. For suspect columns:
+
+    - if `decimal` is the comma, the lost zeros are restored;
+    - if `decimal` is the point, the cells stay and the user is warned;
+    - if `decimal` is None, the user is asked.
+
+    The same holds with point and comma exchanged.
     """
     sample = _sampled_cells(columns)
     whole_numbers = [float(cell.text) for cell in sample if _BELOW_A_THOUSAND.fullmatch(cell.text)]
@@ -156,12 +160,11 @@ def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> 
         has_other_cells = len(with_mark) + len(whole_numbers) < len(sample)
         if has_other_cells or not _may_be_thousands(with_mark, whole_numbers, mark, decimal):
             continue
-        # If the other mark is the decimal one, this one can only part thousands.
-        user_says_it_parts_thousands = decimal == _OTHER_MARK[mark]
-        if user_says_it_parts_thousands:
+        mark_separates_thousands = decimal == _OTHER_MARK[mark]
+        if mark_separates_thousands:
             return [_with_zeros_restored(column, mark) for column in columns]
         example = _clearest_example(with_mark, mark)
-        _ask_about_thousands(example.column, example.text, mark, max(whole_numbers), decimal)
+        _ask_or_warn_about_thousands(example, mark, max(whole_numbers), decimal)
     return columns
 
 
@@ -184,14 +187,9 @@ def _clearest_example(with_mark: list[_SampledCell], mark: str) -> _SampledCell:
     return damaged[0] if damaged else with_mark[0]
 
 
-def _are_still_as_typed(with_mark: list[_SampledCell], damaged: list[_SampledCell]) -> bool:
-    """Whether the cells `with_mark` are still as they were typed: text, and none is `damaged`.
-
-    A float is not, since another program has already read it as a decimal, perhaps wrongly.
-    """
-    first_column = with_mark[0].column
-    are_stored_as_floats = any(type(cell) is float for cell in first_column.sample())
-    return not damaged and not are_stored_as_floats
+def _holds_floats(column: Column) -> bool:
+    """Whether some sampled cell is stored as a float, and not as the text that was typed."""
+    return any(type(cell) is float for cell in column.sample())
 
 
 def _may_be_thousands(
@@ -199,18 +197,19 @@ def _may_be_thousands(
 ) -> bool:
     """Whether the cells `with_mark`, like 2.125 and 13.25, may be thousands and not decimals.
 
-    At least half must have three digits after the mark, since few thousands end in a zero that
-    could be lost. And as decimals they must be far smaller than the largest of the `whole_numbers`
-    beside them, as 2.125 is beside 950. If the user gave the `decimal` mark, they are in doubt
-    only if some have lost a zero, or another program has stored them as floats.
+    `whole_numbers` are the other cells of the table. Thousands would be of a similar size, so
+    2.125 is suspect beside 950, but not beside 3.
     """
     if not with_mark or not any(whole_numbers):
         return False
-    damaged = _with_lost_zeros(with_mark, mark)
-    if len(damaged) > len(with_mark) / 2:
-        return False
-    if decimal and _are_still_as_typed(with_mark, damaged):
-        return False  # the user's decimal mark settles it
+    with_one_or_two_decimals = _with_lost_zeros(with_mark, mark)
+    if len(with_one_or_two_decimals) > len(with_mark) / 2:
+        return False  # few whole numbers end in a zero that could be lost
+    if decimal and not with_one_or_two_decimals:
+        # No zero was lost, so the user's mark decides, unless another program has parsed the cells.
+        was_parsed_before = _holds_floats(with_mark[0].column)  # one column serves as a sample
+        if not was_parsed_before:
+            return False
     as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in with_mark]
     largest_whole = max(np.abs(whole_numbers))
     return bool(largest_whole >= _THOUSANDS_RATIO * np.median(as_decimals))
@@ -231,14 +230,15 @@ def _with_zeros_restored(column: Column, mark: str) -> Column:
     return column.relabelled(_padded_to_three_digits(cell, mark) for cell in column.distinct_list())
 
 
-def _ask_about_thousands(
-    column: Column, text: str, mark: str, largest_whole: float, decimal: str | None
+def _ask_or_warn_about_thousands(
+    example: _SampledCell, mark: str, largest_whole: float, decimal: str | None
 ) -> None:
-    """Ask whether the `mark` in a cell's `text`, such as 13.25, parts thousands.
+    """Ask whether the `mark` in the `example`, such as 13.25, separates thousands.
 
-    If the user has already given it as the `decimal` mark, there is only a caveat. `largest_whole`
-    is a whole number from the same table, for comparison.
+    If the user has already given the `decimal` mark, there is only a warning. `largest_whole` is a
+    whole number from the same table, for comparison.
     """
+    column, text = example
     distinct_texts = [as_text(cell) for cell in column.distinct_list()]
     place = column.place_of_code(distinct_texts.index(text))
     padded = as_text(_padded_to_three_digits(text, mark))  # '13.250'

@@ -32,7 +32,8 @@ _CYCLE_LENGTHS = {
 }
 _WEEKS_A_YEAR = 52
 _USUAL_FISCAL_LENGTHS = (4, 12, 13, _WEEKS_A_YEAR)
-_HARMLESS_GAP_IN_WEEKS = 25  # weeks are often left out, so a shorter gap proves nothing
+_MOST_WEEKS_SKIPPED = 25  # a table of one year may well leave out this many weeks in a row
+_TITLE_UNITS_THAT_IMPLY_NO_YEAR = ("", "day", "period")  # "" is for a title without a unit
 
 
 class _Cycle(NamedTuple):
@@ -118,11 +119,12 @@ def _periods_a_year(highest: int) -> int:
 
 
 def _cycle_of(cell_stamps: Sequence[Stamp], title: str) -> _Cycle:
-    """After how many periods a column's labels start again. The length is 0 if they do not.
+    """Return after how many periods a column's labels start again, and whether that is a year.
 
-    Labels like `Jan`, `Q1` or `Week 9` say so by their own word. Plain numbers and days may well
-    count on for ever. So they start again only if they run from 1 to a usual length for their unit
-    of time, as 1 to 12 do under the `title` `Month`.
+    The cycle's length is 0 if the labels never start again. Labels like `Jan`, `Q1`, `Week 9` or
+    `P03` name a part of a year. Plain numbers and days may count on for ever. So they start again
+    only if they run from 1 to a usual length, as 1 to 12 do under the `title` `Month`. The title
+    `Period` implies no year, since it heads any numbered periods.
     """
     first = cell_stamps[0]
     if first.scale == "month name":
@@ -133,7 +135,7 @@ def _cycle_of(cell_stamps: Sequence[Stamp], title: str) -> _Cycle:
 
     if not first.word:  # plain numbers
         unit = _unit_in_title(title)
-        is_surely_a_year = unit not in ("", "day", "period")
+        is_surely_a_year = unit not in _TITLE_UNITS_THAT_IMPLY_NO_YEAR
         return _Cycle(_length_if_a_full_cycle(numbers, unit), is_surely_a_year)
     if first.word not in UNIT_OF:  # as in 'Round 7'
         return _NO_CYCLE
@@ -251,7 +253,7 @@ def _starting_number(
         if _players_list_through_new_year(column, numbers, cycle.length, player_of_entry):
             return first
         return smallest
-    if _may_cross_new_year(listed, cycle, saved_by_wrapping):
+    if _may_cross_new_year(listed, cycle):
         raise column.error(
             code=0,  # no one label is at fault, so it points at the first
             problem=(
@@ -272,16 +274,19 @@ def _span_from(start: int, numbers: list[int], cycle_length: int) -> int:
     return max((number - start) % cycle_length for number in numbers)
 
 
-def _may_cross_new_year(numbers: list[int], cycle: _Cycle, saved_by_wrapping: int) -> bool:
-    """Whether months, weeks or the like have both ends of a year, and a telling gap in between.
+def _may_cross_new_year(numbers: list[int], cycle: _Cycle) -> bool:
+    """Whether the labels may run through New Year, as Jan, Nov, Dec may mean November to January.
 
-    Jan, Nov, Dec do, and may mean November to January. `saved_by_wrapping` is how many periods
-    shorter the horizon would then be.
+    The labels must include a year's first and last period, and skip periods in between.
     """
-    has_both_ends = min(numbers) == 1 and max(numbers) == cycle.length
+    has_first_and_last = min(numbers) == 1 and max(numbers) == cycle.length
+    if not cycle.is_surely_a_year or not has_first_and_last:
+        return False
+    longest_step = int(np.diff(sorted(numbers)).max())
+    most_skipped_in_a_row = longest_step - 1  # 9 for Jan, Nov, Dec
     are_weeks = cycle.length >= _WEEKS_A_YEAR
-    harmless_gap = _HARMLESS_GAP_IN_WEEKS if are_weeks else 0
-    return cycle.is_surely_a_year and has_both_ends and saved_by_wrapping > harmless_gap
+    allowed_gap = _MOST_WEEKS_SKIPPED if are_weeks else 0
+    return most_skipped_in_a_row > allowed_gap
 
 
 def _players_list_through_new_year(

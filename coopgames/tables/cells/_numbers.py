@@ -284,7 +284,7 @@ def _ask_or_note_the_mark(
     """Ask for the decimal mark of cells like 1.234, or note that they are read with a point.
 
     `ambiguous` has the column and code of each such cell. A file whose `separator` is a comma or a
-    tab most likely has decimal points. There a note is enough, unless the points seem to part
+    tab most likely has decimal points. There a note is enough, unless the points seem to separate
     thousands.
     """
     texts = [str(column.distinct_cells[code]) for column, code in ambiguous]
@@ -294,12 +294,12 @@ def _ask_or_note_the_mark(
     with_point, with_comma = point_and_comma_values(texts[0])
     flag = flag_for("decimal")
 
-    points_part_thousands = _points_seem_to_part_thousands(texts, columns)
-    if separator in (",", "\t") and not points_part_thousands:
+    points_separate_thousands = _points_seem_to_separate_thousands(texts, columns)
+    if separator in (",", "\t") and not points_separate_thousands:
         tell_user(f"read {example} as {with_point:g}; {flag} changes that.", place=place)
         return
     answers = [("decimal", "point"), ("decimal", "comma")]
-    if points_part_thousands:
+    if points_separate_thousands:
         answers.reverse()  # the likelier answer comes first, and here that is the comma
     raise Doubt(
         f"{example} could be {with_point:g} or {with_comma:g}. Give {flag} point or {flag} comma.",
@@ -308,7 +308,9 @@ def _ask_or_note_the_mark(
     )
 
 
-def _points_seem_to_part_thousands(ambiguous_texts: list[str], columns: Sequence[Column]) -> bool:
+def _points_seem_to_separate_thousands(
+    ambiguous_texts: list[str], columns: Sequence[Column]
+) -> bool:
     """Whether a text like 1.200 stands beside a whole number like 950 in the columns.
 
     A program that padded the decimal 1.2 to 1.200 would have written 950.000 too. So 1.200 is more
@@ -318,8 +320,7 @@ def _points_seem_to_part_thousands(ambiguous_texts: list[str], columns: Sequence
     if not some_look_padded:
         return False
     for column in columns:
-        for cell in column.sample():
-            is_only_digits = str(cell).isdecimal()
-            if is_only_digits and cell != "0":
-                return True
+        texts = [cell for cell in column.sample() if isinstance(cell, str)]
+        if any(text.isdecimal() and text != "0" for text in texts):
+            return True
     return False

@@ -9,7 +9,7 @@ number as the tick and any word before it in `word`.
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import attrs
@@ -17,7 +17,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Integers
-from coopgames._support.errors import Choice, Doubt, InputError
+from coopgames._support.errors import Choice, Doubt, InputError, Place
 from coopgames._support.text import join_names, quoted
 from coopgames.tables.cells._cycles import ticks_across_years
 from coopgames.tables.cells._months import MONTH_NAMES
@@ -92,8 +92,8 @@ def _may_name_unit(word: str, unit: str) -> bool:
     return len(word) <= 1
 
 
-def _is_a_period_but_no_count(cell: Cell) -> bool:
-    """Whether the cell is a date, week, month, quarter or fiscal period, and no mere count."""
+def _is_calendar_period(cell: Cell) -> bool:
+    """Whether the cell is a date, week, month, quarter or fiscal period, like `2026 March`."""
     stamp = stamp_of(cell)
     return stamp is not None and stamp.scale != "count"
 
@@ -111,7 +111,7 @@ def _year_in(cell: Cell) -> int | None:
                 return None  # 2026-03 is a month
         return full_year(year)
     year_with_remark = _YEAR_WITH_REMARK.fullmatch(text)
-    if year_with_remark and not _is_a_period_but_no_count(cell):
+    if year_with_remark and not _is_calendar_period(cell):
         return int(year_with_remark[1])
     return None
 
@@ -123,7 +123,7 @@ def time_unit_shown(cell: Cell) -> str | None:
     ['month', 'quarter', 'year', None]
     """
     is_long_enough_for_a_year = len(as_text(cell)) >= 4  # a bare 26 could be anything
-    if is_long_enough_for_a_year and _year_in(cell) and not _is_a_period_but_no_count(cell):
+    if is_long_enough_for_a_year and _year_in(cell) and not _is_calendar_period(cell):
         return "year"
     stamp = stamp_of(cell)
     if stamp and stamp.scale == "month name":
@@ -151,13 +151,14 @@ def combine(parts: Mapping[str, Column]) -> Periods:
         numbers["year"] = [tick // 12 for tick in month_ticks]
         numbers["month"] = [tick % 12 + 1 for tick in month_ticks]
 
-    # The new column has no cells yet. But it knows each row's place, so errors can point into it.
-    periods = Column(
-        distinct_cells=[], codes=combination_of_row, title="period", place=columns[-1].place
-    )
-    # `time_order` lists every period from first to last, or is None if the labels show the order.
-    labels, time_order = _labels_from_numbers(numbers, periods, parts)
-    return Periods(periods.relabelled(labels), time_order)
+    place_of_row = columns[-1].place
+
+    def place_of_period(combination: int) -> Place:
+        return place_of_row(example_rows[combination])
+
+    labels, time_order = _labels_from_numbers(numbers, parts, place_of_period)
+    column = Column.of_coded(labels, codes=combination_of_row)
+    return Periods(attrs.evolve(column, title="period", place=place_of_row), time_order)
 
 
 def _distinct_combinations(columns: list[Column]) -> tuple[Integers, list[int]]:
@@ -237,54 +238,63 @@ def _choices_to_keep_one_twin(column: Column, twins: list[str], labels: list[str
 
 
 def _labels_from_numbers(
-    numbers: dict[str, list[int]], column: Column, parts: Mapping[str, Column]
+    numbers: dict[str, list[int]], parts: Mapping[str, Column], place_of: Callable[[int], Place]
 ) -> _Labels:
     """Make a label for each distinct period, from its year, month and so on.
 
     `numbers` maps each unit to a list with a number for each period, and `parts` to its column.
-    The units must be a year with one other, or a year, month and day. Errors point into `column`.
+    The units must be a year with one other, or a year, month and day. For errors, `place_of`
+    gives the place of the period at a position in those lists.
     """
     if numbers.keys() == {"year", "month", "day"}:
         dates = zip(numbers["year"], numbers["month"], numbers["day"], strict=True)
-        return _Labels([_iso_date(column, code, *date) for code, date in enumerate(dates)])
+        return _date_labels(dates, place_of)
     if len(numbers) != 2 or "year" not in numbers:
         titles = join_names([quoted(part.title or unit) for unit, part in parts.items()])
         raise InputError(
             f"cannot make periods from {titles}. Give a year with a quarter, "
             "month, week or fiscal period, or with a month and a day; or give dates.",
-            place=column.place(0),
+            place=place_of(0),
         )
     (unit,) = numbers.keys() - {"year"}
     pairs = list(zip(numbers["year"], numbers[unit], strict=True))
     if unit in ("month", "quarter"):
-        return _month_or_quarter_labels(
-            pairs, unit, column, is_fiscal=_is_fiscal(parts.get("year"))
-        )
+        is_fiscal = _is_fiscal(parts.get("year"))
+        return _month_or_quarter_labels(pairs, unit, is_fiscal, place=place_of(0))
     if unit == "week":
         return _week_labels(pairs)
-    ticks, label = ticks_across_years(pairs, letter="P")  # fiscal periods
-    return _Labels([label(tick) for tick in ticks])
+    ticks, label_of_tick = ticks_across_years(pairs, letter="P")  # fiscal periods
+    return _Labels([label_of_tick(tick) for tick in ticks])
 
 
-def _iso_date(column: Column, code: int, year: int, month: int, day: int) -> str:
-    """The date as in 2027-01-31. One that does not exist is an error at the cell `code`."""
-    try:
-        return datetime.date(year, month, day).isoformat()
-    except ValueError:
-        problem = f"{year}-{month:02}-{day:02} is not in the calendar. Correct it."
-        raise column.error(code, problem) from None
+def _date_labels(
+    dates: Iterable[tuple[int, int, int]], place_of: Callable[[int], Place]
+) -> _Labels:
+    """A label like 2027-01-31 for each (year, month, day).
+
+    A date that does not exist is an error. `place_of` gives the place of the date at a position.
+    """
+    labels = []
+    for position, (year, month, day) in enumerate(dates):
+        try:
+            labels.append(datetime.date(year, month, day).isoformat())
+        except ValueError:
+            problem = f"{year}-{month:02}-{day:02} is not in the calendar. Correct it."
+            raise InputError(problem, place=place_of(position)) from None
+    return _Labels(labels)
 
 
 def _week_labels(pairs: list[tuple[int, int]]) -> _Labels:
-    """A label for each (year, week) pair, and all labels from the first week to the last.
+    """A label like `2026-W07` for each (year, week) pair.
 
-    Their order is given too, since a table's weeks need not be those of the ISO calendar.
+    The result's `order` lists every week from the first to the last. It is needed because a
+    table's weeks may differ from those of the ISO calendar.
     """
-    ticks, label = ticks_across_years(pairs, letter="W")
+    ticks, label_of_tick = ticks_across_years(pairs, letter="W")
     first = min(ticks)
     last = min(max(ticks), first + limits.PERIODS)  # a longer run is refused later anyway
-    every_week = tuple(label(tick) for tick in range(first, last + 1))
-    return _Labels([label(tick) for tick in ticks], order=every_week)
+    every_week = tuple(label_of_tick(tick) for tick in range(first, last + 1))
+    return _Labels([label_of_tick(tick) for tick in ticks], order=every_week)
 
 
 def _is_fiscal(years: Column | None) -> bool:
@@ -296,12 +306,12 @@ def _is_fiscal(years: Column | None) -> bool:
 
 
 def _month_or_quarter_labels(
-    pairs: list[tuple[int, int]], unit: str, column: Column, is_fiscal: bool
+    pairs: list[tuple[int, int]], unit: str, is_fiscal: bool, place: Place
 ) -> _Labels:
     """Labels like `2026-07` or `2026-Q3` for (year, number) pairs, in the order of the file.
 
     If each year is listed from July to June, say, they are fiscal labels like `FY2026 Jul`. For
-    quarters, that also takes a header that says so (`is_fiscal`). Errors point into `column`.
+    quarters, that also takes a header that says so (`is_fiscal`). `place` is for errors.
     """
     per_year = 12 if unit == "month" else 4
     start = _first_number_of_the_year(pairs, per_year)  # such as 7 if the years begin in July
@@ -315,11 +325,9 @@ def _month_or_quarter_labels(
         return _Labels([f"{year}-Q{quarter}" for year, quarter in pairs])
     is_in_calendar_order = pairs == sorted(pairs)
     if is_fiscal and not is_in_calendar_order:
-        raise column.error(
-            code=0,  # no one period is at fault, so it points at the first
-            problem=(
-                "cannot tell in which month these fiscal years begin. Put the rows in time order."
-            ),
+        raise InputError(
+            "cannot tell in which month these fiscal years begin. Put the rows in time order.",
+            place=place,
         )
     return _Labels([f"{year}-{month:02}" for year, month in pairs])
 
@@ -353,21 +361,23 @@ def _first_number_of_the_year(pairs: list[tuple[int, int]], per_year: int) -> in
     return 1 if calendar_year_is_shorter else best_start
 
 
-def _fiscal_labels(ticks: list[int], start: int, per_year: int) -> _Labels:
-    """Labels like `FY2026 Jul`: one for each of the rising `ticks`, and all from first to last.
+def _fiscal_labels(ticks: list[int], first_month_or_quarter: int, per_year: int) -> _Labels:
+    """A label like `FY2026 Jul` for each of the rising `ticks`.
 
-    A year has `per_year` months or quarters, and begins with the one numbered `start`. Here a tick
-    is `per_year` × year + the position in that fiscal year, from 0.
+    The result's `order` also has the periods between the ticks. A year has `per_year` months or
+    quarters. `first_month_or_quarter` is 7 if the year begins in July. Here a tick is
+    `per_year` × year + the position in the fiscal year, from 0.
     """
     if per_year == 12:
         names = [month[:3] for month in MONTH_NAMES]
     else:
         names = ["Q1", "Q2", "Q3", "Q4"]
-    names_from_start = names[start - 1 :] + names[: start - 1]
+    first_index = first_month_or_quarter - 1
+    names_from_start = names[first_index:] + names[:first_index]
 
-    def label(tick: int) -> str:
+    def label_of_tick(tick: int) -> str:
         year, position = divmod(tick, per_year)
         return f"FY{year} {names_from_start[position]}"
 
-    every_period = tuple(label(tick) for tick in range(ticks[0], ticks[-1] + 1))
-    return _Labels([label(tick) for tick in ticks], order=every_period)
+    every_period = tuple(label_of_tick(tick) for tick in range(ticks[0], ticks[-1] + 1))
+    return _Labels([label_of_tick(tick) for tick in ticks], order=every_period)

@@ -209,23 +209,26 @@ def _ask_if_the_order_matters(column: Column, both_orders: list[_BothOrders]) ->
 def _dates_from_digits(column: Column, counts: list[Stamp]) -> list[Stamp]:
     """Read plain numbers like 20240131 as days, and ones like 202401 as months or weeks.
 
-    Any others come back as the `counts` that they are. So do six digits within one year, which
-    count on properly as they stand. A number like 20240231, which is no date, is an error.
+    Numbers like 202401 stay `counts` if all are in one year, since they already rise by 1. Any
+    other numbers stay `counts` too. A number like 20240231, which is no date, is an error.
     """
     numbers = [stamp.tick for stamp in counts]
     years_if_days = {number // 10_000 for number in numbers}
     years_if_months = {number // 100 for number in numbers}
+    spans_several_years = len(years_if_months) > 1
     if all(year in _PLAUSIBLE_YEARS for year in years_if_days):
         decoded = [_day_from_digits(number) for number in numbers]
-    elif len(years_if_months) > 1 and all(year in _PLAUSIBLE_YEARS for year in years_if_months):
+    elif spans_several_years and all(year in _PLAUSIBLE_YEARS for year in years_if_months):
         unit = _unit_after_the_year(column, numbers)
         decoded = [stamp_in_year(unit, number // 100, number % 100) for number in numbers]
     else:
         return counts
-    if None in decoded:
-        code = decoded.index(None)
-        raise column.error(code, f"{numbers[code]} is not in the calendar. Correct it.")
-    return [stamp for stamp in decoded if stamp]
+    valid_stamps = []
+    for code, stamp in enumerate(decoded):
+        if stamp is None:
+            raise column.error(code, f"{numbers[code]} is not in the calendar. Correct it.")
+        valid_stamps.append(stamp)
+    return valid_stamps
 
 
 def _day_from_digits(number: int) -> Stamp | None:

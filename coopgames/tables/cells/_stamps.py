@@ -98,7 +98,8 @@ def stamp_in_year(unit: str | None, year: int, number: int) -> Stamp | None:
     """The stamp of the week, month or other `unit` that has this `number` in a `year`.
 
     The unit is `week`, `month`, `quarter` or `period` (a fiscal one). The result is None for any
-    other unit, or if the year has no such number.
+    other unit, or if the year has no such week, month or quarter. A fiscal period may have any
+    `number` of one or two digits, including 0.
     """
     if unit == "period":
         # Fiscal years differ in length, so this tick just packs both numbers, as in 2026_003.

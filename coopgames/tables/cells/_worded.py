@@ -45,11 +45,17 @@ def with_plain_dates(column: Column) -> Column:
     return column.relabelled(_as_iso_date(cell, language) for cell in column.distinct_list())
 
 
+def _is_known_period(text: str) -> bool:
+    """Whether the text can be read as a period, with either the day or the month first."""
+    day_first, month_first = stamps(text)
+    return day_first is not None or month_first is not None
+
+
 def _first_unread_date(column: Column) -> str | None:
     """The first text that has the form of a date but is no known period, without its time."""
     distinct_texts = dict.fromkeys(map(without_clock, column.distinct_texts()))
     for text in distinct_texts:
-        if not any(stamps(text)) and _has_the_form_of_a_date(text):
+        if not _is_known_period(text) and _has_the_form_of_a_date(text):
             return text
     return None
 

@@ -53,10 +53,10 @@ def read_labels_and_numbers(
 
 
 def _number_columns(numbers: Floats) -> list[Column]:
-    """A column for each of `numbers`, `[row, column]`. Equal values do not share a code."""
-    codes = np.arange(len(numbers), dtype=np.int32)
+    """Each column of the matrix `numbers` as a `Column`. Equal values are not merged into one."""
+    cell_of_row = np.arange(len(numbers), dtype=np.int32)  # each row has a cell of its own
     by_column = numbers.T.copy()  # the copy puts each column's values side by side in memory
-    return [Column(Numerals.of(values), codes) for values in by_column]
+    return [Column(Numerals.of(values), codes=cell_of_row) for values in by_column]
 
 
 def _split_off_labels(

@@ -101,7 +101,7 @@ def read_frame(frame: Any, source: str = "The data frame") -> Grid:
 
 def _index_as_columns(index: Any) -> tuple[list[Cell], list[Column]]:
     """A title and a column for each level of a pandas index; none if it only numbers the rows."""
-    if _only_numbers_the_rows(index):
+    if _is_default_index(index):
         return [], []
     titles = [to_cell(name or "") for name in index.names]
     columns = [Column.of(index.get_level_values(level)) for level in range(index.nlevels)]
@@ -114,10 +114,11 @@ def _pandas_column(series: Any) -> Column:
     return Column.of(with_none_for_missing.to_list())
 
 
-def _only_numbers_the_rows(index: Any) -> bool:
-    """Whether a pandas index is just pandas's own unnamed row numbers, and so holds no data.
+def _is_default_index(index: Any) -> bool:
+    """Whether a pandas index is taken for pandas's own row numbers, which hold no data.
 
-    Those start at 0. An index of exactly 1 to n is the user's, and may number periods.
+    Filtering a frame can leave any of its row numbers. So every unnamed index of integers counts,
+    except exactly 1 to n, which may number the periods. An index of years needs a name to be read.
     """
     is_integer = index.dtype.kind in "iu"
     if any(index.names) or not is_integer:

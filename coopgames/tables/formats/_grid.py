@@ -115,6 +115,10 @@ class Numerals:
         """Where `are_floats`, those floats, with NaN for a blank."""
         return self.values[:, 0]
 
+    def blanks(self) -> Flags:
+        """For each cell, whether it is blank. A blank's value is stored as NaN."""
+        return np.isnan(self.floats)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -183,8 +187,8 @@ class Column:
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Column":
         """A column with these entries, made cells by `to_cell`, and coded as they first appear."""
-        # Texts are tidied last, once for each distinct one. Other values are converted first,
-        # since True and 1 would be the same key.
+        # Texts skip `to_cell` here for speed: `of_coded` applies it once to each distinct text.
+        # Other values cannot wait, since `_encode` would take True and 1 for the same key.
         keys = (value if type(value) is str else to_cell(value) for value in values)
         distinct_keys, codes = _encode(keys)
         return cls.of_coded(distinct_keys, codes)
@@ -246,9 +250,9 @@ class Column:
 
     def blanks(self) -> Flags:
         """For each entry, whether it is blank."""
-        if isinstance(self.distinct_cells, list):
-            return self.where(lambda cell: cell == "")
-        return self._flags_by_entry(np.isnan(self.distinct_cells.floats))
+        if isinstance(self.distinct_cells, Numerals):
+            return self._flags_by_entry(self.distinct_cells.blanks())
+        return self.where(lambda cell: cell == "")
 
     def _flags_by_entry(self, flag_of_cell: Flags) -> Flags:
         """From a flag for each distinct cell to one for each entry."""
@@ -346,6 +350,16 @@ class Grid:
         """A grid of rows that are all in memory."""
         head = [[to_cell(value) for value in row] for row in rows[:HEAD_ROWS]]
         return cls(place, head, columns_from=lambda first_row: to_columns(rows[first_row:], place))
+
+    @property
+    def is_data_frame(self) -> bool:
+        """Whether the grid comes from a data frame, the only format that states its header row."""
+        return self.header_row_of_format is not None
+
+    @property
+    def head_is_whole_table(self) -> bool:
+        """Whether `head` is known to have every row. A data frame's head has only the titles."""
+        return not self.is_data_frame and len(self.head) < HEAD_ROWS
 
     def with_quick_number_reader(self, decimal: str | None) -> "Grid":
         """The same grid, whose `columns_from` first tries `quick_columns_from`.

@@ -260,13 +260,17 @@ class _OdsCells:
             require_within_cell_limit(self._rows.stop, self._filled_width, Place(self.source))
 
     def end(self, tag: str, text: str) -> None:
-        """Correct a cell's fault by its text. At its end, note it for all that it stands for."""
+        """Update the current cell's fault from a `p` tag, or record the fault when the cell closes.
+
+        A `p` tag holds the cell's saved result. One cell may be repeated over several rows and
+        columns, and the fault is recorded at each position.
+        """
         if not self._fault:
             return
         if tag == "p" and self._fault == UNCALCULATED:
-            self._fault = ""  # it has a result after all, which is an empty text
+            self._fault = ""  # a result was saved, so the formula was calculated
         elif tag == "p" and text.startswith("#"):
-            self._fault = text  # the very error, such as #DIV/0!
+            self._fault = text  # the exact error, such as #DIV/0!
         elif tag.endswith("table-cell"):
             for row in self._rows:
                 for column in self._columns:

@@ -107,8 +107,7 @@ def _hints_at_meters(grid: Grid, labels: set[str]) -> bool:
 
     A data frame shows only its header there, so it always passes.
     """
-    is_frame = grid.header_row_of_format is not None
-    if is_frame:
+    if grid.is_data_frame:
         return True
     for row in grid.head:
         if any(has_clock(cell) for cell in row[:_CLOCK_COLUMNS]):
