@@ -71,11 +71,11 @@ def run(options: argparse.Namespace) -> int:
     game = _shared.load_game(options)
     periods_in(game, options.month)  # this refuses a wrong month before the slow planning starts
     result = _result_to_invoice(game, options)
-    billing = Billing(result, options.month, _actual_deliveries_and_invoice(options))
+    billing = Billing(result, options.month, actual=_supplier_figures(options))
     if options.draft:
         outcome = _folder.draft(billing, options.out, date)
     elif options.correct:
-        outcome = _folder.correct(billing, options.out, date)
+        outcome = _folder.issue_correction(billing, options.out, date)
     else:
         outcome = _folder.issue(billing, options.out, date)
 
@@ -96,7 +96,7 @@ def _result_to_invoice(game: Game, options: argparse.Namespace) -> Allocation:
     return allocate(game, options.rule, time_limit=options.time_limit, **rule_options)
 
 
-def _actual_deliveries_and_invoice(options: argparse.Namespace) -> Actual:
+def _supplier_figures(options: argparse.Namespace) -> Actual:
     """What the flags say was really delivered, and really invoiced by the supplier."""
     return Actual(
         delivered=options.delivered,

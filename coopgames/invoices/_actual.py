@@ -220,11 +220,9 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
 
     body = _without_total_rows(table, numeric_columns)
     amounts = _amounts_in(body, amount_column)
-    date_columns_with_totals = roles.of("period")  # a list of one column, or of none
-    # That column was taken from the whole table. In `body` it lacks the rows of totals.
-    date_columns = body.columns_in_kept_rows(date_columns_with_totals)
-    if date_columns:
-        row_periods = _period_of_each_row(date_columns[0], game)
+    if roles.of("period"):
+        (dates_in_body,) = body.current_versions(roles.of("period"))  # without the rows of totals
+        row_periods = _period_of_each_row(dates_in_body, game)
         amounts = amounts[in_month[row_periods]]
     if not len(amounts):
         raise InputError(f"{table.source}: no row is for this month. Give the amount instead.")

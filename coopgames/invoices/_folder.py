@@ -79,8 +79,8 @@ def issue(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
         return Outcome(month, written)
 
 
-def correction(billing: Billing, folder: Path, date: datetime.date) -> Month:
-    """The month as `correct` would leave it, without writing anything.
+def preview_correction(billing: Billing, folder: Path, date: datetime.date) -> Month:
+    """The month as `issue_correction` would leave it, without writing anything.
 
     It has no notes if no member's amount changes. Raises InputError if the month is not issued.
     """
@@ -90,15 +90,15 @@ def correction(billing: Billing, folder: Path, date: datetime.date) -> Month:
         raise _folder_error(folder, f"{quoted(billing.month)} is not issued here. Issue it first.")
     history = _read_history(billing, folder, records)
     latest = history[-1]
-    rebilled = _rebilled_like(latest, billing)  # in whole packs only if `latest` was
+    rebilled = _bill_anew(billing, in_whole_packs=latest.in_whole_packs)
     if not changed_members(latest, rebilled):
         return attrs.evolve(latest, notes=())
     return corrected(history, attrs.evolve(rebilled, date=date))
 
 
-def correct(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
+def issue_correction(billing: Billing, folder: Path, date: datetime.date) -> Outcome:
     """Issue a credit or debit note to each member whose amount changes."""
-    month = correction(billing, folder, date)
+    month = preview_correction(billing, folder, date)
     if not month.notes:
         tell_user("no member's amount changes, so there is nothing to correct.")
         return Outcome(month, [])
@@ -149,9 +149,9 @@ def _billed_in_the_old_way(billing: Billing) -> Month:
         return bill_month(billing, basis="plan")
 
 
-def _rebilled_like(issued: Month, billing: Billing) -> Month:
-    """The month billed anew, in whole packs or in fractions as the `issued` one was."""
-    if issued.in_whole_packs:
+def _bill_anew(billing: Billing, *, in_whole_packs: bool) -> Month:
+    """The month's invoices, for goods in whole packs or else in fractions of a pack."""
+    if in_whole_packs:
         return bill_month(billing, basis="packs")
     return bill_month(billing, basis="fractions")
 
@@ -163,7 +163,7 @@ def _repeat_issue(billing: Billing, folder: Path, records: Sequence[Record]) -> 
     """
     history = _read_history(billing, folder, records)
     latest = history[-1]
-    rebilled_versions = [_rebilled_like(latest, billing)]  # in whole packs only if `latest` was
+    rebilled_versions = [_bill_anew(billing, in_whole_packs=latest.in_whole_packs)]
     has_older_format = records[0].month is None
     if has_older_format:  # older releases billed without whole packs and without VAT
         rebilled_versions.append(_billed_in_the_old_way(billing))

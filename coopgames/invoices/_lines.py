@@ -5,7 +5,8 @@ for each period, which is true for those that are invoiced.
 
 A `Charge` itemises part of the bills, with arrays indexed [player, period]. Its `kind` says how it
 is invoiced. An "own" cost, such as holding, is in a bill but is paid to nobody. The kinds in
-`_PAID_ON_TOP` are paid although they are in no bill, and those in `WITH_LINES` get lines.
+`_PAID_ON_TOP` are paid although they are in no bill, and those in `PAID_TO_SUPPLIER` get
+invoice lines of their own.
 """
 
 from collections import Counter
@@ -32,8 +33,9 @@ _BALANCE_LABEL = (
 _ROUNDING_LABEL = "Rounding to whole cents"
 _REMAINDER_LABEL = "Share of the rest of the difference from the supplier's invoice"
 _PAID_ON_TOP = ("earlier", "extra", "balancing")
-WITH_LINES = ("goods", "shared", "earlier")
-"""The kinds of charge that have lines of their own."""
+PAID_TO_SUPPLIER = ("goods", "shared", "earlier")
+"""The kinds of charge that the supplier is paid for. Each gets invoice lines of its own."""
+_CENTS_PER_UNIT = 100
 
 _Weights = dict[tuple[int, float], float]
 """A weight for each pair of a player and a rate of VAT."""
@@ -69,8 +71,8 @@ def planned_lines(
     lines_by_player: list[list[Line]] = [[] for _ in game.players]
     itemised = np.zeros(len(game.players))  # what each player's lines come to, before rounding
     for charge in charges:
-        if charge.kind in WITH_LINES:
-            amounts = amounts_as_packed(charge)  # money, for whole packs if the charge has them
+        if charge.kind in PAID_TO_SUPPLIER:
+            amounts = cost_of_whole_packs(charge)
             itemised += amounts[:, in_month].sum(axis=1)
             for player, lines in enumerate(lines_by_player):
                 lines += _lines_of(charge, amounts, game, player, in_month)
@@ -110,8 +112,8 @@ def _append_balancing_lines(
             lines.append(Line(label, missing_cents, vat_rate=vat_rate))
 
 
-def amounts_as_packed(charge: Charge) -> Floats:
-    """The charge's money, [player, period]: for the packed units if it has any, else as planned."""
+def cost_of_whole_packs(charge: Charge) -> Floats:
+    """The charge's cost, [player, period], in whole packs. Without packs, the planned cost."""
     if charge.packed is None or charge.prices is None:
         return charge.amounts
     return charge.packed * charge.prices
@@ -266,7 +268,8 @@ def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:
         rates.update(rate for rate in net_cents if rate != 0)
     for rate in rates:
         cents_at_rate = np.array([net_cents[rate] for net_cents in net_cents_by_player])
-        vat_amounts = cents_at_rate * rate / 100  # in money, as `whole_cents` takes it
+        unrounded_vat_cents = cents_at_rate * rate  # a rate is a fraction, such as 0.2
+        vat_amounts = unrounded_vat_cents / _CENTS_PER_UNIT
         for account, vat_cents in zip(accounts, whole_cents(vat_amounts), strict=True):
             account.vat[rate] = vat_cents
     return accounts

@@ -18,7 +18,7 @@ from coopgames.games._abilities import Charge
 from coopgames.games._game import Game
 from coopgames.games._provenance import Issuer
 from coopgames.invoices._invoice import DECIMALS_KEPT, Tax, Taxed
-from coopgames.invoices._lines import WITH_LINES, amounts_as_packed, handed_out
+from coopgames.invoices._lines import PAID_TO_SUPPLIER, cost_of_whole_packs, handed_out
 from coopgames.invoices._periods import require_paperwork
 from coopgames.settings._fields import Field
 
@@ -207,26 +207,24 @@ def _order_taxes(charges: Sequence[Charge], lines: Sequence[OrderLine], period: 
 
     The net amount is the `lines` as they are rounded, plus the other charges, such as delivery.
     """
+    other_charges = _other_charges_by_rate(charges, period)
+    rates = {line.vat_rate for line in lines}.union(other_charges)
     taxes = []
-    # The other charges are all that the supplier is paid, less the value of the goods. So the loop
-    # also meets a rate that only goods have, whose `other_amount` is 0 apart from rounding.
-    for rate, other_amount in sorted(_other_charges_by_rate(charges, period).items()):
+    for rate in sorted(rates):
         goods_cents = sum(line.cents for line in lines if line.vat_rate == rate)
-        net_cents = goods_cents + round(100 * other_amount)
+        other_cents = round(100 * other_charges.get(rate, 0.0))
+        net_cents = goods_cents + other_cents
         if net_cents:
             taxes.append(Tax(rate, net_cents, vat_cents=round(net_cents * rate)))
     return taxes
 
 
 def _other_charges_by_rate(charges: Sequence[Charge], period: int) -> dict[float, float]:
-    """By rate of VAT, all that the supplier is paid in the period, less the value of the goods.
-
-    Every rate that occurs has an entry, even if that is 0.
-    """
+    """By rate of VAT, what the supplier is paid in the period, less the value of the goods."""
     amounts: dict[float, float] = defaultdict(float)
     for charge in charges:
-        if charge.kind in WITH_LINES:  # the kinds that are paid to the supplier
-            amounts[charge.vat] += amounts_as_packed(charge)[:, period].sum()
+        if charge.kind in PAID_TO_SUPPLIER:
+            amounts[charge.vat] += cost_of_whole_packs(charge)[:, period].sum()
     for goods in _goods_among(charges):
         assert goods.prices is not None
         amounts[goods.vat] -= _units_paid_for(goods)[period] * goods.prices[period]

@@ -23,7 +23,7 @@ from coopgames.catalog._registry import registry
 from coopgames.hookspecs import GameType
 from coopgames.invoices._records import is_issued
 from coopgames.page import _downloads
-from coopgames.page._entries import answered_entries, parts_of
+from coopgames.page._entries import answered_entries, has_several_boxes
 from coopgames.page._examples import examples
 from coopgames.page._form import form_of, label_of, rule_buttons_of
 from coopgames.page._guard import guard
@@ -269,35 +269,31 @@ def _read_form() -> _SubmittedForm:
 
 
 def _apply_form(upload: Upload) -> str:
-    """Store the submitted form's entries and files in the upload, and return the action to run.
-
-    An offer is a suggested entry. An answer comes from a button under a question.
-    """
+    """Store the submitted form's entries and files in the upload, and return the action to run."""
     form = _read_form()
     relies_on_shown_result = form.shown_run_number is not None
     # Every action raises `run_count`, so another number means that the result has been replaced.
     if relies_on_shown_result and form.shown_run_number != str(upload.run_count):
         raise InputError("That result has been replaced. Show the bills, and try again.")
-    # The entry RULE_BUTTON remembers the allocation rule whose button the user last pressed.
-    if not _rule_chosen_by_button_still_counts(form):
-        upload.entries.pop(RULE_BUTTON, None)
+    if _starts_a_new_split(form):
+        upload.entries.pop(RULE_BUTTON, None)  # forget which rule's button was pressed last
     upload.entries.update(form.entries)
     _store_sent_files(upload)
-    _accept_offers(upload, form.confirmed_offers)
+    _accept_suggested_entries(upload, form.confirmed_offers)
     if form.answer is not None:
-        _apply_answer(upload, form.answer)
+        _apply_answer_to_question(upload, form.answer)
     return _action_to_run(upload, form)
 
 
-def _rule_chosen_by_button_still_counts(form: _SubmittedForm) -> bool:
-    """Whether the entry for a rule that was chosen by its button still counts after this form.
+def _starts_a_new_split(form: _SubmittedForm) -> bool:
+    """Whether the form asks for a new split, without naming a rule by that rule's button.
 
-    It does if such a button sent the form, or if the user goes on with the rule's result: by
-    answering a question, by ordering or invoicing, or by moving to the next month.
+    Answering a question, ordering, invoicing and moving to the next month all go on with the
+    present split.
     """
     if RULE_BUTTON in form.entries or form.answer is not None:
-        return True
-    return form.action in (*PAPERWORK_ACTIONS, "next")
+        return False
+    return form.action not in (*PAPERWORK_ACTIONS, "next")
 
 
 def _action_to_run(upload: Upload, form: _SubmittedForm) -> str:
@@ -334,14 +330,14 @@ def _store_sent_files(upload: Upload) -> None:
                     upload.main = name
 
 
-def _accept_offers(upload: Upload, offered: dict[str, str]) -> None:
+def _accept_suggested_entries(upload: Upload, offered: dict[str, str]) -> None:
     """Fill in the entries that a side table suggested, except those that the user has filled."""
     for entry, text in offered.items():
         if not upload.entries.get(entry):
             upload.entries[entry] = text
 
 
-def _apply_answer(upload: Upload, answer: str) -> None:
+def _apply_answer_to_question(upload: Upload, answer: str) -> None:
     """Set the entries that a button under a question stands for.
 
     `answer` has one or more assignments, such as "player=Shop".
@@ -353,11 +349,9 @@ def _apply_answer(upload: Upload, answer: str) -> None:
         settings = settings_of(game_type)
     for assignment in answer.split(_ANSWER_SEPARATOR):
         name, _, value = assignment.partition("=")
-        # A setting's parts are the boxes in one row of its form. One with a single box has none.
-        has_several_boxes = name in settings and parts_of(settings[name])
         # The name may have a prefix, as "split-where" has.
         has_line_for_each_value = name.endswith(_SETTINGS_WITH_SEVERAL_VALUES)
-        if has_several_boxes:
+        if name in settings and has_several_boxes(settings[name]):
             upload.entries |= answered_entries(settings[name], value, upload.entries)
         elif has_line_for_each_value:
             earlier_lines = upload.entries.get(name, "")

@@ -131,8 +131,8 @@ class Bundle:
     def _keys_without_reading_settings(self) -> dict[str, Any]:
         """The game file's keys, without those that only say how to read the user's main table.
 
-        The tidy table needs none of those. But one stays if the game type declares it as its own,
-        and so do the formats of dates and decimals, which other tables and keys may use too.
+        The saved table is tidy, and needs no such settings. Three kinds stay: the game type's own
+        settings; `dates`, which other keys may use; and `decimal`, if there are other files.
         """
         reading_settings = {setting.name for setting in TABLE_SETTINGS}
         still_needed = {setting.name for setting in self.game_type.settings}

@@ -66,6 +66,11 @@ class Computed:
     """They give the same result on the command line."""
     audit: Audit | None = None
 
+    @property
+    def checks_uploaded_split(self) -> bool:
+        """Whether the result comes from checking a split that the user uploaded."""
+        return self.audit is not None
+
 
 def compute(game: Game, request: Request, status: Status) -> Computed:
     """The result of the request's action: check a split, reopen, compare the rules or allocate."""

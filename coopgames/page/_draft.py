@@ -44,14 +44,14 @@ class Draft:
         if is_game_file:
             return _draft_of_game_file(request.main)
         game_type = _game_type_for_table(request)
-        keys = {GAME: game_type.name, game_type.table_key: request.main}
+        table_key = game_type.table_key
+        assert table_key is not None  # the game type was chosen because it reads a table
+        keys = {GAME: game_type.name, table_key: request.main}
         return Draft(
             game_type=game_type,
             document=Field(keys, request.main),
             file_entries={},
-            settings_that_fit_no_box=frozenset(
-                [game_type.table_key or ""]
-            ),  # the table's name has no box
+            settings_that_fit_no_box=frozenset([table_key]),
         )
 
     def filled(self, request: Request, only: Collection[str] | None = None) -> Field:

@@ -83,13 +83,20 @@ def parts_of(setting: Setting) -> Mapping[str, Any]:
     return {}
 
 
-def boxes(setting: Setting, entries: Mapping[str, str], prefix: str = "") -> list[dict[str, str]]:
+def has_several_boxes(setting: Setting) -> bool:
+    """Whether the form shows the setting as several boxes, and not as a single one."""
+    return bool(parts_of(setting))
+
+
+def boxes(
+    setting: Setting, entries: Mapping[str, str], box_prefix: str = ""
+) -> list[dict[str, str]]:
     """The names of a setting's boxes on the form: a dict for each row, by part.
 
-    A lone box has the part "". A setting with rows gets those in use and a spare one. `prefix`
+    A lone box has the part "". A setting with rows gets those in use and a spare one. `box_prefix`
     starts every name.
     """
-    name = prefix + setting.name
+    name = box_prefix + setting.name
     parts = parts_of(setting)
     if not parts:
         return [{"": name}]
@@ -125,16 +132,16 @@ def _filled_texts(row: Mapping[str, str], entries: Mapping[str, str]) -> dict[st
 
 
 def value_of(
-    setting: Setting, entries: Mapping[str, str], prefix: str = "", files: Collection[str] = ()
+    setting: Setting, entries: Mapping[str, str], box_prefix: str = "", files: Collection[str] = ()
 ) -> Any:
     """The setting's value, as a game file would hold it, from its boxes; None if all are empty.
 
-    `prefix` starts the names of the boxes. A text that names one of the `files` is not parsed.
+    `box_prefix` starts the names of the boxes. A text that names one of the `files` is not parsed.
     """
-    if not parts_of(setting):
-        text = entries.get(prefix + setting.name, "").strip()
+    if not has_several_boxes(setting):
+        text = entries.get(box_prefix + setting.name, "").strip()
         return _value_of_single_box(setting, text, files)
-    rows = [_filled_texts(row, entries) for row in boxes(setting, entries, prefix)]
+    rows = [_filled_texts(row, entries) for row in boxes(setting, entries, box_prefix)]
     if _is_tables_by_name(setting):
         return _none_if_empty(_tables_by_name(setting, rows))
     if _is_texts_by_name(setting):
@@ -235,10 +242,13 @@ def _named_rows(
 
 
 def values_of(
-    settings: Iterable[Setting], entries: Mapping[str, str], prefix: str
+    settings: Iterable[Setting], entries: Mapping[str, str], box_prefix: str
 ) -> dict[str, Any]:
-    """The value of each of these settings whose boxes are not empty, by its name."""
-    values = {setting.name: value_of(setting, entries, prefix) for setting in settings}
+    """The value of each of these settings whose boxes are not empty, by the setting's name.
+
+    `box_prefix` starts the names of the boxes, as "split-" does in "split-sheet".
+    """
+    values = {setting.name: value_of(setting, entries, box_prefix) for setting in settings}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -323,7 +333,7 @@ def _unchecked_entries(setting: Setting, value: Any) -> dict[str, str] | None:
         return _entries_of_texts_by_name(name, value)
     if _is_long(value):
         return None
-    if not parts_of(setting):
+    if not has_several_boxes(setting):
         if setting.kind == "names" and isinstance(value, list):
             return {name: "\n".join(map(str, value))}
         return {name: _box_text(value)}

@@ -20,7 +20,7 @@ from coopgames._support.text import shorten
 from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
 from coopgames.hookspecs import GameType
-from coopgames.page._entries import PRODUCT, boxes, parts_of
+from coopgames.page._entries import PRODUCT, boxes, has_several_boxes, parts_of
 from coopgames.page._outcome import OPTION_PREFIX, SPLIT_PREFIX, Outcome
 from coopgames.rules._rule import Rule
 from coopgames.settings._issuer import ISSUER
@@ -205,7 +205,8 @@ def _game_controls(
 ) -> tuple[list[Control], list[Control]]:
     """The controls of the game's settings that are shown at once, and those that are folded away.
 
-    Shown are the usual ones, but for grids that a side table replaces, and any that are filled in.
+    A control is shown if its setting is commonly used, or if it is filled in. `replaced_grids` are
+    settings whose rows of boxes an uploaded table replaces. They are shown only if filled in.
     """
     usual = [setting for setting in _usual_settings(settings) if setting not in replaced_grids]
     other_controls = maker.controls(setting for setting in settings if setting not in usual)
@@ -336,7 +337,8 @@ class _ControlMaker:
         rows = self._rows_of_boxes(setting, prefix)
         first_box = rows[0][0]
         shape = _shape(setting, prefix)
-        takes_side_table = shape == "file" and setting.usual
+        # A file that most users give, such as a price list, gets a preview of how it was read.
+        is_commonly_given_file = shape == "file" and setting.usual
         return Control(
             name=name,
             label=setting.label or label_of(name),
@@ -344,7 +346,7 @@ class _ControlMaker:
             shape=shape,
             rows=rows,
             choices=_choices(setting, current_value=first_box.value),
-            has_preview=takes_side_table,
+            has_preview=is_commonly_given_file,
         )
 
     def _rows_of_boxes(self, setting: Setting, prefix: str) -> list[list[Box]]:
@@ -390,8 +392,7 @@ def _placeholder(setting: Setting, part: str, has_unshown_value: bool) -> str:
 def _help(setting: Setting) -> str:
     """The setting's help, which is written for a command-line flag, reworded for the form."""
     text = re.sub(r"repeat (the flag )?for more", "one on each line", setting.help)
-    has_several_boxes = bool(parts_of(setting))
-    if has_several_boxes:  # the flag's example does not fit them, so it goes
+    if has_several_boxes(setting):  # the flag's example does not fit the boxes, so it is cut
         return re.sub(r", as in .*", "", text)
     # An example needs its quotes only in a shell.
     return re.sub(r"as in '(.*)'$", r"as in \1", text)
@@ -406,7 +407,7 @@ def _shape(setting: Setting, prefix: str) -> str:
     """
     if setting is ISSUER:
         return "fields"
-    if parts_of(setting):
+    if has_several_boxes(setting):
         return "parts"
     if isinstance(setting.example, PurePath):
         return "file"

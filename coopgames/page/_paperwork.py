@@ -135,26 +135,27 @@ class Paperwork:
     ) -> Papers:
         """For an issued month: say that nothing changes, or draft a correction, or issue it.
 
-        A correction is issued only if it is asked for, and is the last draft shown.
+        A correction is issued only if the user asks for it, and it equals the draft last shown.
         """
-        from coopgames.invoices._folder import AlreadyIssuedError, correct, correction, issue
+        from coopgames.invoices import _folder  # which loads the libraries for PDFs and workbooks
 
         name = printable(billing.month)
         unchanged = f"The invoices for {name} are issued already, with these amounts"
         if request.action == "invoice":
             # Issuing again succeeds only if the amounts are the same as before. If they differ,
             # the error is suppressed, and the correction is drafted below.
-            with suppress(AlreadyIssuedError):
-                month = issue(billing, request.invoice_folder, date).month
-                return Papers("invoices", unchanged, totals_table(month))
-        month = correction(billing, request.invoice_folder, date)  # a preview, which writes nothing
-        credit_and_debit_notes = month.notes
+            with suppress(_folder.AlreadyIssuedError):
+                issued = _folder.issue(billing, request.invoice_folder, date).month
+                return Papers("invoices", unchanged, totals_table(issued))
+        draft = _folder.preview_correction(billing, request.invoice_folder, date)
+        credit_and_debit_notes = draft.notes
         if not credit_and_debit_notes:
-            return Papers("invoices", unchanged, totals_table(month))
-        if request.action == "correct" and month == self._last_draft:
-            month = correct(billing, request.invoice_folder, date).month  # this issues the notes
-            return Papers("invoices", f"The correction for {name} is issued", totals_table(month))
-        return self._draft_correction(month, name, request)
+            return Papers("invoices", unchanged, totals_table(draft))
+        if request.action == "correct" and draft == self._last_draft:
+            corrected = _folder.issue_correction(billing, request.invoice_folder, date).month
+            heading = f"The correction for {name} is issued"
+            return Papers("invoices", heading, totals_table(corrected))
+        return self._draft_correction(draft, name, request)
 
     def _draft_correction(self, month: Month, month_name: str, request: Request) -> Papers:
         """Write a correction as drafts, with a warning and the offer to issue it."""

@@ -63,25 +63,28 @@ def move_to_next_month(upload: Upload) -> None:
     _replace_main_table(upload, game_type_name, table)
 
 
-def _renew_entries_in_place(entries: dict[str, str], game: str, last_result_name: str) -> None:
+def _renew_entries_in_place(
+    entries: dict[str, str], game_type_name: str, last_result_name: str
+) -> None:
     """Give the monthly settings their new values, and clear the entries of orders and invoices.
 
     Some take the name of the last result's file, and some what was typed in their `next-` box.
     """
-    for setting in settings_renewed_by(game, source="result"):
+    for setting in settings_renewed_by(game_type_name, source="result"):
         entries[setting.name] = last_result_name
-    for setting in settings_renewed_by(game, source="typed"):
+    for setting in settings_renewed_by(game_type_name, source="typed"):
         entries[setting.name] = entries.pop(NEXT_PREFIX + setting.name, "")
     entries.pop(DELIVERY, None)
     for key in INVOICE_ENTRIES:
         entries.pop(INVOICE_PREFIX + key, None)
 
 
-def _replace_main_table(upload: Upload, game: str, table: str) -> None:
+def _replace_main_table(upload: Upload, game_type_name: str, table: str) -> None:
     """Make the uploaded file `table` the main table.
 
-    A game file is never edited. So if the upload has one, entries are set that override it. They
-    name the new table, and blank the periods and all settings for reading it but the date format.
+    A game file is never edited. So if the upload has one, the form's entries override the file.
+    The entries name the new table. They also clear `periods` and the settings for reading the old
+    table, except `dates`.
     """
     if upload.main_is_table:
         upload.main = table
@@ -90,6 +93,6 @@ def _replace_main_table(upload: Upload, game: str, table: str) -> None:
         if setting.name != "dates":
             upload.entries[setting.name] = ""
     upload.entries["periods"] = ""
-    game_type, _ = registry().game_types[game]
-    main_table_entry = game_type.table_key or ""  # the game file's key that names the table
-    upload.entries[main_table_entry] = table
+    game_type, _ = registry().game_types[game_type_name]
+    if game_type.table_key is not None:
+        upload.entries[game_type.table_key] = table

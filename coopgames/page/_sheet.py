@@ -12,7 +12,7 @@ import attrs
 
 from coopgames._support.errors import InputError
 from coopgames._support.text import shorten
-from coopgames.tables.formats._grid import HEAD_ROWS, Cell, Grid, as_text, column_letters
+from coopgames.tables.formats._grid import Cell, Grid, as_text, column_letters
 from coopgames.tables.shape._reading import ACROSS, Reading, Use
 
 _ROWS_BELOW_HEADER = 8
@@ -201,10 +201,7 @@ def _read_rows(grid: Grid, wanted: list[int]) -> tuple[dict[int, list[Cell]], in
     """
     head_height = len(grid.head)
     rows = {row: grid.head[row] for row in wanted if 0 <= row < head_height}
-    # A short head is the whole table, except in a data frame, whose head is only its column titles.
-    is_data_frame = grid.header_row_of_format is not None  # no other format states its header's row
-    head_is_whole_table = not is_data_frame and head_height < HEAD_ROWS
-    if head_is_whole_table or max(wanted) < head_height:
+    if grid.head_is_whole_table or max(wanted) < head_height:
         return rows, head_height
     try:
         body_columns = grid.columns_from(head_height)

@@ -160,9 +160,15 @@ class Upload:
 
     @property
     def outcome(self) -> Outcome:
-        """The latest outcome. If the job has ended, this first stores its result and clears it.
+        """The latest outcome, including that of a job that has just ended."""
+        self.collect_finished_job()
+        return self._outcome
 
-        A job that raised means that the worker died, which the outcome then says.
+    def collect_finished_job(self) -> None:
+        """If the job has ended, store its result as the outcome, and clear the job.
+
+        A job that raised means that the worker died. The worker is then cleared too, and the
+        outcome reports the problem.
         """
         job = self.job
         if job and job.done():
@@ -171,7 +177,6 @@ class Upload:
             else:
                 self._outcome = job.result()
                 self.job = None
-        return self._outcome
 
     def wait(self, seconds: float) -> None:
         """Wait until the work under way ends, for this long at most."""
@@ -304,7 +309,7 @@ class UploadStore:
         with self.lock:
             if upload.is_working:
                 upload.stop_worker()
-            upload.drop_report()  # this reads the outcome, which clears a worker that has died
+            upload.collect_finished_job()  # sets `upload.worker` to None if the worker has died
             worker = upload.worker
             if worker is None:
                 worker = self._take_spare_worker()
@@ -346,7 +351,7 @@ def _require_distinct(names: list[str]) -> None:
 def _choose_main_file(files: Mapping[str, Path]) -> tuple[str, dict[str, str]]:
     """The name of the game file or else of the main table, and the entries to start the form with.
 
-    There are entries only if the files are a table and its price list: one that names the list.
+    The entries are empty, except for a table with its price list, where one entry names the list.
     If it is not clear which file is meant, an InputError says so.
     """
     toml_files = [name for name in files if name.lower().endswith(".toml")]

@@ -280,7 +280,7 @@ def _copy_issuer_into_result(last_result: _LastResult, request: Request) -> None
 
 def _bundle(
     draft: Draft,
-    game_file_keys: Mapping[str, Any],
+    game_file_values: Mapping[str, Any],
     panels: Mapping[str, Panel] | None,
     request: Request,
     computed: Computed,
@@ -288,18 +288,19 @@ def _bundle(
     """What a saved group needs to give this result again: its keys, files and command."""
     files_read = computed.result.game.provenance.files
     other_files = [normalised_name(path.as_posix()) for path in files_read]
-    if panels:
+    table_key = draft.game_type.table_key
+    if panels and table_key:
         # The main table is saved from the panels. Its file is still needed if another key names
         # it too, as when one workbook also holds the prices.
-        main_table = game_file_keys[draft.game_type.table_key or ""]
-        times_named = list(game_file_keys.values()).count(main_table)
+        main_table = game_file_values[table_key]
+        times_named = list(game_file_values.values()).count(main_table)
         if times_named == 1:
             other_files.remove(normalised_name(Path(main_table).as_posix()))
-    if computed.audit:  # the result is the check of a split that the user uploaded
+    if computed.checks_uploaded_split:
         other_files.append(request.entries[SPLIT])
     return Bundle(
         game_type=draft.game_type,
-        game_file_keys=game_file_keys,
+        game_file_keys=game_file_values,
         panels=panels,
         files=request.files,
         other_files=other_files,
