@@ -344,8 +344,7 @@ class Field:
         3
         """
         expected = f"a whole number from {least:,} to {most:,}"
-        is_a_word = isinstance(self.value, str) and not _possible_amounts(self.value)
-        if is_a_word:
+        if isinstance(self.value, str):  # `number` would accept an amount of money, such as "$3"
             raise self._expectation_error(expected)
         number = self.number(default, signed=True)
         is_allowed = number == int(number) and least <= number <= most

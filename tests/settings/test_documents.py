@@ -99,3 +99,9 @@ def test_slips_in_a_split_are_named(write, name, content, message):
 def test_an_array_without_axes_is_refused_as_an_amount_per_period():
     with pytest.raises(InputError, match="key setup: expected a number"):
         Field(np.array(5.0), "shops.toml", "setup").per_period(3)
+
+
+@pytest.mark.parametrize("text", ["$3", "$1,000", "€1,250", "3.0"])
+def test_text_is_no_whole_number(text):
+    with pytest.raises(InputError, match="key lead_time: expected a whole number from 0 to 5,000"):
+        Field(text, "g.toml", "lead_time").integer(0, 5000)
