@@ -62,7 +62,7 @@ def generate(
     exponent = -synergy if kind == "cost" else synergy
     alone = rng.uniform(10, 100, players)
     sums_alone = subset_sums(alone)[1:]  # in the same order, and also without the empty coalition
-    values = sums_alone * sizes**exponent
+    values = sums_alone * sizes ** float(exponent)  # numpy refuses a negative integer power
     values *= 1 + noise * rng.uniform(-1, 1, len(values))
     keys = [_coalition_key(row) for row in members]
     return {"kind": kind, "values": dict(zip(keys, values.round(2).tolist(), strict=True))}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from coopgames import Field, InputError, allocate, check, load
+from coopgames.catalog._table import generate
 from helpers import THREE, TWO
 
 GAME = 'game = "lot-sizing"\nsetup = 100\nholding = 1\n[demand]\nA = [10, 0, 0]\nB = [0, 10, 10]\n'
@@ -105,3 +106,8 @@ def test_an_array_without_axes_is_refused_as_an_amount_per_period():
 def test_text_is_no_whole_number(text):
     with pytest.raises(InputError, match="key lead_time: expected a whole number from 0 to 5,000"):
         Field(text, "g.toml", "lead_time").integer(0, 5000)
+
+
+def test_a_generated_table_game_takes_a_whole_synergy():
+    whole = generate(np.random.default_rng(0), synergy=1)
+    assert whole == generate(np.random.default_rng(0), synergy=1.0)
