@@ -166,15 +166,17 @@ def _input_files(events: list[object], settings: Field) -> list[Path]:
 
 
 def _files_named(field: Field) -> list[Path]:
-    """Every file that a setting may name, such as a price list, whether it was opened or not."""
+    """Every existing file that the field names at any depth, whether it was opened or not."""
+    paths = []
     if isinstance(field.value, Mapping):
-        paths = []
         for key in field.value:
             paths += _files_named(field[key])
-        return paths
-    if isinstance(field.value, str):
+    elif isinstance(field.value, list | tuple):
+        for element in field.elements():
+            paths += _files_named(element)
+    elif isinstance(field.value, str | os.PathLike):
         path = field.folder / field.value
         # Unlike `Path.is_file`, this does not raise on a text that is too long to be a path.
         if os.path.isfile(path):  # noqa: PTH113
-            return [path]
-    return []
+            paths.append(path)
+    return paths

@@ -5,6 +5,7 @@ import pytest
 
 from coopgames import Field, InputError, allocate, check, load
 from coopgames.catalog._table import generate
+from coopgames.catalog._tables import read_table
 from helpers import THREE, TWO
 
 GAME = 'game = "lot-sizing"\nsetup = 100\nholding = 1\n[demand]\nA = [10, 0, 0]\nB = [0, 10, 10]\n'
@@ -111,3 +112,11 @@ def test_text_is_no_whole_number(text):
 def test_a_generated_table_game_takes_a_whole_synergy():
     whole = generate(np.random.default_rng(0), synergy=1)
     assert whole == generate(np.random.default_rng(0), synergy=1.0)
+
+
+def test_a_file_named_inside_a_list_counts_as_an_input(write):
+    write("d.csv", "shop,week,demand\nA,1,5\nB,1,2\n")
+    write("terms.csv", "from,off\n10,0.1\n")
+    game_file = write("g.toml", 'game = "lot-sizing"\ndemand = "d.csv"\nsetup = ["terms.csv"]')
+    _, _, inputs = read_table(game_file, {})
+    assert "terms.csv" in [path.name for path in inputs]
