@@ -322,3 +322,18 @@ def test_a_large_file_keeps_its_names_as_typed(write, first):
     text = "store,week,demand\n" + "".join(rows)
     assert len(text) > _csv.MOST_CHARACTERS_FOR_CSV_MODULE
     assert list(load(write("demand.csv", text), setup=1).players) == names
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        '12<sup><a href="#n">1</a></sup>',
+        "12<sup><b>1</b>2</sup>",
+        "1<sup>3<sup>4</sup>5</sup>2",
+        "12<sup>1",
+        "</sup>12",
+    ],
+)
+def test_a_footnote_mark_is_no_digit_of_the_amount(write, cell):
+    page = f"<table><tr><td>Week<td>A<td>B<tr><td>1<td>{cell}<td>3<tr><td>2<td>4<td>5</table>"
+    assert read(write("demand.html", page)) == {"A": [12, 4], "B": [3, 5]}

@@ -13,6 +13,7 @@ from coopgames.tables.formats._grid import require_within_cell_limit
 _START = re.compile(r"\s*(?:<[!?a-z]|MIME-Version:)", re.I)
 _MARKUP = re.compile(r"<(?:html|table|body|!doctype|\?xml)\b", re.I)
 _CHARACTERS_SEARCHED_FOR_MARKUP = 20_000
+_HIDDEN_TAGS = ("script", "style", "sup")  # a superscript is mostly the mark of a footnote
 
 
 def is_markup(text: str) -> bool:
@@ -86,11 +87,13 @@ class _TableParser(HTMLParser):
         """The pieces of the cell that is being read; None between cells."""
         self._row_span = 1
         self._column_span = 1
-        self._is_in_hidden_tag = False
+        self._hidden_depth = 0
+        """How many of the `_HIDDEN_TAGS` are open."""
 
     def handle_starttag(self, tag: str, attributes: list[tuple[str, str | None]]) -> None:
         """Start a table, a row or a cell. Text in scripts, styles and superscripts is hidden."""
-        self._is_in_hidden_tag = tag in ("script", "style", "sup")
+        if tag in _HIDDEN_TAGS:
+            self._hidden_depth += 1
         if tag in ("table", "tr", "td", "th"):
             self._end_cell()
         if tag == "table":
@@ -108,7 +111,8 @@ class _TableParser(HTMLParser):
 
     def handle_endtag(self, tag: str) -> None:
         """End the open cell at the end of a cell, row or table, and close a table at its own."""
-        self._is_in_hidden_tag = False
+        if tag in _HIDDEN_TAGS and self._hidden_depth > 0:
+            self._hidden_depth -= 1
         if tag in ("table", "tr", "td", "th"):
             self._end_cell()
         if tag == "table" and self._open_tables:
@@ -116,11 +120,12 @@ class _TableParser(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         """Add visible text to the cell that is being read, if there is one."""
-        if self._cell_pieces is not None and not self._is_in_hidden_tag:
+        if self._cell_pieces is not None and self._hidden_depth == 0:
             self._cell_pieces.append(data)
 
     def _end_cell(self) -> None:
         """Add the cell that is being read, if any, to the innermost open table."""
+        self._hidden_depth = 0  # a superscript that was never closed ends with its cell
         if self._cell_pieces is None:
             return
         words = "".join(self._cell_pieces).split()
