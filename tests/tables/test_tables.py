@@ -2,7 +2,10 @@
 
 import datetime
 import io
+import os
+import stat
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -337,3 +340,17 @@ def test_a_large_file_keeps_its_names_as_typed(write, first):
 def test_a_footnote_mark_is_no_digit_of_the_amount(write, cell):
     page = f"<table><tr><td>Week<td>A<td>B<tr><td>1<td>{cell}<td>3<tr><td>2<td>4<td>5</table>"
     assert read(write("demand.html", page)) == {"A": [12, 4], "B": [3, 5]}
+
+
+def test_a_file_that_is_longer_than_its_reported_size_is_read_whole(write, monkeypatch):
+    path = write("demand.csv", CLEAN)
+    true_stat = Path.stat
+
+    def stale_stat(self, **options):
+        fields = list(true_stat(self, **options))
+        if self.name == "demand.csv":
+            fields[stat.ST_SIZE] = 25
+        return os.stat_result(fields)
+
+    monkeypatch.setattr(Path, "stat", stale_stat)
+    assert read(path) == EXPECTED

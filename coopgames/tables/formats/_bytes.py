@@ -98,9 +98,10 @@ def _read_at_most(path: Path, limit: int) -> bytes | None:
         size = path.stat().st_size
         if size > limit:
             return None
-        # A pipe reports no size, so the read itself is bounded too.
-        expected_size = size if size else limit
-        data = file.read(expected_size + 1)
+        data = file.read(size + 1)  # asking for `limit` bytes would reserve that much memory
+        is_longer_than_reported = len(data) > size  # as a pipe or a growing file may be
+        if is_longer_than_reported:
+            data += file.read(limit - size)  # up to one byte past the limit
     if len(data) > limit:
         return None
     return data
