@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames._support.setting import Setting, flag
+from coopgames._support.setting import flag
 from coopgames._support.text import format_money, printable
 from coopgames.api._agreed import AgreedSplit, agreed_split
 from coopgames.api._functions import allocate, as_result, check, compare, repair, saved_result
@@ -20,7 +20,7 @@ from coopgames.api._results import Comparison, Result
 from coopgames.catalog._registry import registry
 from coopgames.games._game import Game
 from coopgames.page._bundle import GAME_FILE
-from coopgames.page._entries import value_of, values_of
+from coopgames.page._entries import value_in_box, values_of
 from coopgames.page._outcome import (
     OPTION_PREFIX,
     RULE_BUTTON,
@@ -97,8 +97,7 @@ def compute(game: Game, request: Request, status: Status) -> Computed:
 
 def _time_limit(entries: Mapping[str, str]) -> tuple[float | None, list[str]]:
     """The seconds in the box `time-limit` and the flag that says the same; (None, []) if blank."""
-    # `value_of` parses the box named prefix + setting's name. That name cannot have a hyphen.
-    typed_limit = value_of(Setting("limit"), entries, prefix="time-")
+    typed_limit = value_in_box(TIME_LIMIT, entries)
     if typed_limit is None:
         return None, []
     seconds = Field(typed_limit, key=TIME_LIMIT).number()

@@ -165,7 +165,7 @@ def _value_of_single_box(setting: Setting, text: str, files: Collection[str]) ->
         lines = [line.strip() for line in re.split(r"[\r\n]+", text)]
         return [line for line in lines if line]
     if setting.kind == "value" and text not in files:
-        return _parse_box(setting, text)
+        return _parse_box(text, setting.name, setting.example)
     return text
 
 
@@ -213,7 +213,7 @@ def _table_from_texts(setting: Setting, texts: Mapping[str, str]) -> dict[str, A
         if part == PRODUCT or is_issuer_text:
             table[part] = text
         else:
-            table[part] = _parse_box(setting, text)
+            table[part] = _parse_box(text, setting.name, setting.example)
     return table
 
 
@@ -252,18 +252,26 @@ def values_of(
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _parse_box(setting: Setting, text: str) -> Any:
+def value_in_box(box: str, entries: Mapping[str, str]) -> Any:
+    """The parsed value in the box of this name, or None if the box is empty."""
+    text = entries.get(box, "").strip()
+    if not text:
+        return None
+    return _parse_box(text, key=box, example=None)
+
+
+def _parse_box(text: str, key: str, example: Any) -> Any:
     """The value that a box's text stands for, parsed like the value of a command-line flag.
 
-    "5%" gives 0.05, but stays text if the setting's example has a percent sign too. An amount with
-    a currency's sign stays text. One like "1,234" is refused as ambiguous.
+    "5%" gives 0.05, but stays text if the setting's `example` has a percent sign too. An amount
+    with a currency's sign stays text. "1,234" is refused as ambiguous, and the error names `key`.
     """
     if _NUMBER_WITH_COMMA.fullmatch(text):
-        raise Field(None, key=setting.name).error(
+        raise Field(None, key=key).error(
             f"{quoted(text)} could be one number or several. Write one number as 1234.5, and put "
             "a space after each comma of a list."
         )
-    game_reads_percentages = isinstance(setting.example, str) and "%" in setting.example
+    game_reads_percentages = isinstance(example, str) and "%" in example
     if game_reads_percentages and "%" in text:
         return text
     percentage = _PERCENTAGE.fullmatch(text)
@@ -271,7 +279,7 @@ def _parse_box(setting: Setting, text: str) -> Any:
         return float(f"{percentage[1]}e-2")  # dividing by 100 would round a second time
     if text.startswith(_CURRENCY_SIGNS) or text.endswith(_CURRENCY_SIGNS):
         return text
-    plain_setting = Setting(setting.name)  # of the default kind, which parses numbers and lists
+    plain_setting = Setting("any")  # of the default kind, which parses numbers and lists
     return parse_flag(plain_setting, [text])
 
 

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coopgames import InputError, Setting
+from coopgames.page._computing import _time_limit
 from coopgames.page._entries import entries_of, value_of
 
 PLAIN = Setting("x")
@@ -67,3 +68,9 @@ def test_a_game_files_value_is_shown_as_it_reads_back(value):
         assert value_of(PLAIN, entries) == value
     else:  # only a value with special characters may be left off the form
         assert not repr(value).isascii() or "\\" in repr(value)
+
+
+@pytest.mark.parametrize("text", ["1,5", "soon", "-1"])
+def test_every_error_in_the_time_limit_names_its_box(text):
+    with pytest.raises(InputError, match=r"^key time-limit: "):
+        _time_limit({"time-limit": text})
