@@ -126,9 +126,12 @@ class Upload:
             path.parent.mkdir(exist_ok=True)
             with path.open("xb") as file:
                 shutil.copyfileobj(content, file)
+        except FileExistsError:  # a saved group may list two invoices under one name
+            problem = "another file has this name. Remove one of the two."
+            raise InputError(problem, place=Place(name)) from None
         except OSError as error:
             with suppress(OSError):
-                path.unlink()
+                path.unlink()  # the part that was written
             problem = f"cannot keep it ({error.strerror}). Free some space, or shorten its name."
             raise InputError(problem, place=Place(name)) from None
         self.files[name] = path

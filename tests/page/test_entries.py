@@ -1,5 +1,7 @@
 """What is typed into the form's boxes."""
 
+import io
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from coopgames import InputError, Setting
 from coopgames.page._computing import _time_limit
 from coopgames.page._entries import entries_of, value_of
+from coopgames.page._uploads import Upload
 
 PLAIN = Setting("x")
 ROWS = Setting("x", example=[{"from": 1, "off": 0.1}])
@@ -74,3 +77,12 @@ def test_a_game_files_value_is_shown_as_it_reads_back(value):
 def test_every_error_in_the_time_limit_names_its_box(text):
     with pytest.raises(InputError, match=r"^key time-limit: "):
         _time_limit({"time-limit": text})
+
+
+def test_a_second_invoice_of_one_name_leaves_the_first(tmp_path):
+    upload = Upload("key", tmp_path)
+    name = "saved/invoices/Oak.pdf"
+    upload.add(name, io.BytesIO(b"first"))
+    with pytest.raises(InputError, match="another file has this name"):
+        upload.add(name, io.BytesIO(b"second"))
+    assert upload.files[name].read_bytes() == b"first"
