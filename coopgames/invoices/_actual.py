@@ -221,7 +221,9 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
     body = _without_total_rows(table, numeric_columns)
     amounts = _amounts_in(body, amount_column)
     if roles.of("period"):
-        (dates_in_body,) = body.current_versions(roles.of("period"))  # without the rows of totals
+        (dates_in_body,) = body.columns_in_kept_rows(
+            roles.of("period")
+        )  # without the rows of totals
         row_periods = _period_of_each_row(dates_in_body, game)
         amounts = amounts[in_month[row_periods]]
     if not len(amounts):
