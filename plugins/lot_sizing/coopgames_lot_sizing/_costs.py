@@ -45,10 +45,10 @@ def _upper_triangle(size: int) -> Flags:
     return ~np.tri(size, k=-1, dtype=bool)
 
 
-def as_upper_triangle(amounts: Floats) -> Floats:
+def rows_from_each_period(amounts: Floats) -> Floats:
     """A square whose row j has the amounts from period j on, and zeros before.
 
-    >>> as_upper_triangle(np.array([1.0, 2.0]))
+    >>> rows_from_each_period(np.array([1.0, 2.0]))
     array([[1., 2.],
            [0., 2.]])
     """
@@ -208,7 +208,7 @@ class Costs:
         """
         periods = len(self.holding)
         costs = np.zeros((periods, periods))
-        holding_from_j = as_upper_triangle(self.holding)
+        holding_from_j = rows_from_each_period(self.holding)
         # Column t is the sum h_j + … + h_{t−1}, so the sums are shifted by one column.
         np.cumsum(holding_from_j[:, :-1], axis=1, out=costs[:, 1:])
         return costs
@@ -233,7 +233,7 @@ class Costs:
 
     def _new_table(self, demand: Floats) -> ArcTable:
         """Every interval's units, order cost and whole cost, for a demand by period."""
-        later_demand = as_upper_triangle(demand)
+        later_demand = rows_from_each_period(demand)
         quantities = later_demand.cumsum(axis=1)
         order_periods = np.arange(len(demand))[:, None]
         order_costs = self.order(order_periods, quantities)

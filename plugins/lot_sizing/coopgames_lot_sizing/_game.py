@@ -180,8 +180,8 @@ class LotSizingGame(DynamicGame):
         """
         by_product = []
         for plan, path in zip(self._plans, self._shortest_paths, strict=True):
-            holding_the_stock = plan.sunk_holding.sum(axis=0)
-            after_the_stock = path.to_go[plan.first_uncovered]
+            holding_the_stock = plan.cost_to_hold_stock.sum(axis=0)
+            after_the_stock = path.to_go[plan.first_period_beyond_stock]
             by_product.append(holding_the_stock + after_the_stock)
         return total(by_product)
 
@@ -190,7 +190,7 @@ class LotSizingGame(DynamicGame):
 
         `shares` is retailers × periods: what each is billed from that period on.
         """
-        prices = [product.prices for product in self._products]
+        prices = [product.dual_prices for product in self._products]
         return excess_bounds(self._plans, prices, shares)
 
     def pro_rata(self) -> Floats:
@@ -221,7 +221,7 @@ class LotSizingGame(DynamicGame):
     def details(self) -> dict[str, Any]:
         """The plan's orders and stock, and the dual prices, for a result's details."""
         labeller = _statements.Labeller(self.players, [product.name for product in self._products])
-        prices = labeller.by_product([product.prices for product in self._products])
+        prices = labeller.by_product([product.dual_prices for product in self._products])
         return _statements.details(self.players, self._plans) | {"prices": prices}
 
     def plan(self) -> Sequence[Series]:

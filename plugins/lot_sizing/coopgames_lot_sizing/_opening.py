@@ -27,7 +27,7 @@ class Opening:
     """Earlier demand that is still unmet, by the period in which it was due, the oldest first."""
     on_order: Floats | None = None
     """Units that were ordered earlier, in the periods in which they come."""
-    first_delivery: int = 0
+    first_delivery_period: int = 0
     """No new order can come before this period."""
     shelf_life: int | None = None
     allows_backlog: bool = False
@@ -37,7 +37,7 @@ class Opening:
     def is_only_stock(self) -> bool:
         """Whether nothing is overdue or on order, nothing spoils, and orders can come at once."""
         nothing_pending = self.overdue is None and self.on_order is None
-        return nothing_pending and not self.first_delivery and self.shelf_life is None
+        return nothing_pending and self.first_delivery_period == 0 and self.shelf_life is None
 
     @property
     def overdue_units(self) -> Floats:
@@ -127,7 +127,7 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
     usage = _use_own_units(forecast, opening)
     unmet_at_delivery = usage.backlog_until_first_delivery[:, -1]  # by retailer
     early_queue = _queue_until_first_delivery(forecast, opening, unmet_at_delivery)
-    late = _late_awaiting_units_on_order(usage, early_queue, opening.first_delivery)
+    late = _late_awaiting_units_on_order(usage, early_queue, opening.first_delivery_period)
     queue = np.hstack([early_queue, usage.later_shortages])
     return Cover(queue, usage.left, late, usage.spoiled)
 
@@ -141,7 +141,7 @@ def _queue_until_first_delivery(
     the unmet units are the ones that fell due last, and they keep their due periods. Otherwise they
     all count as due in the period of the delivery.
     """
-    delivery_period = opening.first_delivery
+    delivery_period = opening.first_delivery_period
     if opening.allows_backlog:
         demand_so_far = forecast[:, : delivery_period + 1]
         if opening.overdue is not None:
@@ -201,9 +201,9 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
             spoiled += float(spoiling.sum())
             stock = stock - spoiling
         left[:, period] = stock
-        can_wait = period < opening.first_delivery
+        can_wait = period < opening.first_delivery_period
         waiting = np.where(can_wait, short[:, period], 0.0)
-    backlog, later_shortages = np.hsplit(short, [opening.first_delivery + 1])
+    backlog, later_shortages = np.hsplit(short, [opening.first_delivery_period + 1])
     return _Usage(backlog, later_shortages, left, spoiled)
 
 

@@ -91,15 +91,15 @@ class Plan:
         return self.stock * self.product.costs.holding
 
     @cached_property
-    def first_uncovered(self) -> Integers:
+    def first_period_beyond_stock(self) -> Integers:
         """τ of (1) for each period r: the first period that the stock at the start of r misses."""
-        first_uncovered = np.arange(len(self.orders))  # r itself, where there is no stock
+        first_period_beyond_stock = np.arange(len(self.orders))  # r itself, where there is no stock
         for order, end in self.intervals:
-            first_uncovered[order + 1 : end] = end
-        return first_uncovered
+            first_period_beyond_stock[order + 1 : end] = end
+        return first_period_beyond_stock
 
     @cached_property
-    def sunk_holding(self) -> Floats:
+    def cost_to_hold_stock(self) -> Floats:
         """What each retailer will pay to hold the stock it has at the start of each period r.
 
         This is the first term of (1a), Σ_{t=r..τ−1} h_t·d_i^[t+1,τ−1].
@@ -118,5 +118,5 @@ class Plan:
     def needs_from(self, start: int) -> Floats:
         """The demand that retailers who leave at `start` must still order."""
         needs = self.product.needs.copy()
-        needs[:, : self.first_uncovered[start]] = 0.0
+        needs[:, : self.first_period_beyond_stock[start]] = 0.0
         return needs

@@ -71,7 +71,7 @@ class Product:
         return self.needs.sum(axis=0)
 
     @cached_property
-    def prices(self) -> Floats:
+    def dual_prices(self) -> Floats:
         """α_t, the dual price of each period."""
         return dual_prices(self.costs, self.group_needs)
 

@@ -26,7 +26,7 @@ def dual_price(plan: Plan) -> Floats:
     shares = np.zeros(plan.bought.shape, order="F")
     for order, end in plan.intervals:
         holding_until_used = product.costs.carrying[order, order:end]
-        net_prices = product.prices[order:end] - holding_until_used
+        net_prices = product.dual_prices[order:end] - holding_until_used
         # fmax clears the NaN of periods without demand, and rounding errors below zero.
         net_prices = np.fmax(net_prices, 0.0)
         shares[:, order] = np.einsum("it,t->i", product.needs[:, order:end], net_prices)

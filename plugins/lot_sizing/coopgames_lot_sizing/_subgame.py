@@ -40,7 +40,7 @@ class Subgame(TUGame):
 
     def _sunk_costs(self) -> Floats:
         """What each retailer will pay to hold the stock that it leaves with."""
-        return total(plan.sunk_holding[:, self._start] for plan in self._plans)
+        return total(plan.cost_to_hold_stock[:, self._start] for plan in self._plans)
 
     def value(self, coalition: Iterable[str]) -> float:
         """By the definition: a shortest path in networkx for each product."""
@@ -88,7 +88,7 @@ class Subgame(TUGame):
         same shares for every period, and only the bound for this subgame's start is kept.
         """
         every_period = np.broadcast_to(shares, self._plans[0].bought.shape)
-        prices = [plan.product.prices for plan in self._plans]
+        prices = [plan.product.dual_prices for plan in self._plans]
         bounds = _certificate.excess_bounds(self._plans, prices, every_period)
         return bounds[[self._start]]
 

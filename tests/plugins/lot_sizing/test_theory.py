@@ -101,7 +101,7 @@ def test_theorem_3(spec):
 def test_the_certificate_rejects_bad_prices(prices):
     shares = np.zeros((2, 3))
     plans = load(TWO)._plans
-    assert excess_bounds(plans, [plans[0].product.prices], shares)[0] < 1e-9
+    assert excess_bounds(plans, [plans[0].product.dual_prices], shares)[0] < 1e-9
     assert not excess_bounds(plans, [np.array(prices, dtype=float)], shares)[0] < 1
 
 

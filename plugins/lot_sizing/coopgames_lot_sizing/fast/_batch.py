@@ -117,7 +117,9 @@ def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
     # numpy takes the coalitions in chunks, which keeps its arrays small.
     chunk_count = 1 + demand.size // _ENTRIES_PER_CHUNK
     chunks = np.array_split(demand, chunk_count, axis=1)
-    return np.hstack([_in_numpy(costs, chunk, plan.first_uncovered, starts) for chunk in chunks])
+    return np.hstack(
+        [_in_numpy(costs, chunk, plan.first_period_beyond_stock, starts) for chunk in chunks]
+    )
 
 
 def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Floats:
@@ -137,9 +139,9 @@ def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Float
         plan.product.costs.holding,
         demand=_kernel.BlockDemand.without_offsets(lanes),
         sunk=_kernel.SunkCosts.zeros(start_count=len(starts)),
-        first_uncovered=plan.first_uncovered,
+        first_uncovered=plan.first_period_beyond_stock,
         starts=starts,
-        valued_periods=_periods_to_value(starts, plan.first_uncovered),
+        valued_periods=_periods_to_value(starts, plan.first_period_beyond_stock),
     )
     return values[:, :coalition_count]
 
@@ -221,7 +223,7 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     """
     needs = plan.product.needs
     demand_sums = _range_sums(needs, first, last)
-    sunk_sums = _range_sums(plan.sunk_holding[:, starts.start : starts.stop], first, last)
+    sunk_sums = _range_sums(plan.cost_to_hold_stock[:, starts.start : starts.stop], first, last)
 
     # The other ranges will follow, so it is the whole game that must repay loading the kernel.
     coalitions_in_game = 2 ** len(needs)
@@ -243,7 +245,7 @@ def _range_in_kernel(
         plan.product.costs.holding,
         demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.by_lane, demand_sums.by_block),
         sunk=_kernel.SunkCosts(sunk_sums.by_lane, sunk_sums.by_block),
-        first_uncovered=plan.first_uncovered,
+        first_uncovered=plan.first_period_beyond_stock,
         starts=starts,
-        valued_periods=_periods_to_value(starts, plan.first_uncovered),
+        valued_periods=_periods_to_value(starts, plan.first_period_beyond_stock),
     )

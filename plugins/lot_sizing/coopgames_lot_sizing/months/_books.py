@@ -44,7 +44,7 @@ class Books:
     inputs: Inputs
     lead_times: Sequence[int] = ()
     """One for each product, if any is given."""
-    earlier: Sequence[Charge] = ()
+    earlier_charges: Sequence[Charge] = ()
     """What is still to be paid for the orders that were placed under an earlier plan."""
     placed_value: Floats | None = None
     """By period, the value of the goods in those orders."""
@@ -52,7 +52,7 @@ class Books:
     """Those of an earlier result, if this game is just what is left of it."""
     alone_bounds: Floats | None = None
     """What a stored result has proved of the values alone in this very game."""
-    placed_units: Floats | None = None
+    placed_units_paid_for: Floats | None = None
     """Products × periods of the units that are paid for in the orders placed earlier."""
     payers_left_out: Sequence[str] = ()
     """Retailers who have a part in those orders, and whom the user has left out of the game."""
@@ -99,7 +99,7 @@ class Books:
 
     def earlier_payments(self) -> Floats | float:
         """Retailers × periods: what is to be paid for orders placed earlier, or 0 if none."""
-        return sum((charge.amounts for charge in self.earlier), 0.0)
+        return sum((charge.amounts for charge in self.earlier_charges), 0.0)
 
 
 def account_details(
@@ -133,14 +133,14 @@ def _placed_order_details(
     """The keys of `details` on orders that were placed before this game. Most games have none."""
     details: dict[str, Any] = {}
     has_units_on_order = any(product.on_order.any() for product in products)
-    if books.lead_times or books.earlier or has_units_on_order:
+    if books.lead_times or books.earlier_charges or has_units_on_order:
         details["on_order"] = labeller.by_player([product.on_order for product in products])
         # The charges that were agreed for the orders of earlier plans.
-        details["earlier"] = [_stored_fields(charge) for charge in books.earlier]
+        details["earlier"] = [_stored_fields(charge) for charge in books.earlier_charges]
     if books.placed_value is not None and books.placed_value.any():
         details["placed_value"] = books.placed_value  # by period, the value of the goods
-    if books.placed_units is not None and books.placed_units.any():
-        units_paid_for = list(books.placed_units)  # an array by period for each product
+    if books.placed_units_paid_for is not None and books.placed_units_paid_for.any():
+        units_paid_for = list(books.placed_units_paid_for)  # an array by period for each product
         details["placed_units"] = labeller.by_product(units_paid_for)
     return details
 

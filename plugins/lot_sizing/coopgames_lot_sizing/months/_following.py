@@ -148,7 +148,7 @@ def _can_order_sooner_now(game: Follower, record: Record, periods_passed: int) -
     """
     first_deliveries_then = record.integers_by_product(record["inputs"]["first_delivery"])
     for product, first_then in zip(game.books.inputs.products, first_deliveries_then, strict=True):
-        first_now = periods_passed + product.opening.first_delivery
+        first_now = periods_passed + product.opening.first_delivery_period
         if first_now < first_then:  # both are indices among the result's periods
             return True
     return False
@@ -205,7 +205,7 @@ def _is_too_late_to_order(game: Follower) -> Flags:
     """Products × periods: whether the period lies before the product's first possible delivery."""
     periods = np.arange(len(game.periods))
     products = game.books.inputs.products
-    return np.array([periods < product.opening.first_delivery for product in products])
+    return np.array([periods < product.opening.first_delivery_period for product in products])
 
 
 def _record_for(game: Follower, result: Field) -> Record:
@@ -356,7 +356,7 @@ def _money_comparisons(game: Follower, record: Record) -> list[_Comparison]:
     if not record.has_older_format:
         zeros = np.zeros((len(game.players), len(game.periods)))  # for where there is no charge
         recorded_earlier = sum((charge.amounts for charge in record.earlier_charges()), start=zeros)
-        earlier = sum((charge.amounts for charge in game.books.earlier), start=zeros)
+        earlier = sum((charge.amounts for charge in game.books.earlier_charges), start=zeros)
         comparisons.append(_Comparison("earlier orders", recorded_earlier, earlier))
     return comparisons
 

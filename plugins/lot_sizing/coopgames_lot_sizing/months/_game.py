@@ -166,13 +166,13 @@ class GroupGame(LotSizingGame):
         """The least that the whole group can pay, for all products and periods.
 
         For each product, that is the cost of holding the stock that is there already
-        (`sunk_holding`), plus the length of the shortest path through its periods (`to_go`), which
-        is the least that all the rest can cost. Both are given from each period on.
+        (`cost_to_hold_stock`), plus the length of the shortest path through its periods (`to_go`),
+        which is the least that all the rest can cost. Both are given from each period on.
         """
         first_period = 0
         cost = 0.0
         for plan, shortest_path in zip(self._plans, self._shortest_paths, strict=True):
-            sunk_by_retailer = plan.sunk_holding[:, first_period]
+            sunk_by_retailer = plan.cost_to_hold_stock[:, first_period]
             cost += sunk_by_retailer.sum() + shortest_path.to_go[first_period]
         return cost
 
@@ -186,7 +186,10 @@ class GroupGame(LotSizingGame):
 
     def charges(self, rule: str) -> Sequence[Charge]:
         """The itemised charges of the plan under this rule, then those for earlier orders."""
-        return [*charges(self.purchases(), self._shared_charges(), rule), *self.books.earlier]
+        return [
+            *charges(self.purchases(), self._shared_charges(), rule),
+            *self.books.earlier_charges,
+        ]
 
     def charges_in(self, rule: str, bills: Floats) -> Sequence[Charge]:
         """The charges as invoices state them: in whole packs, and with VAT.

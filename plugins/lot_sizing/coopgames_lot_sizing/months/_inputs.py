@@ -61,7 +61,7 @@ class Inputs:
         digest = hashlib.blake2b(digest_size=_DIGEST_BYTES)
         for product in self._products_by_name():
             opening = product.opening
-            digest.update(f"{opening.first_delivery};".encode())
+            digest.update(f"{opening.first_delivery_period};".encode())
             stock_column = opening.stock[:, None]
             for table in (stock_column, opening.lots, opening.overdue, opening.on_order):
                 digest.update(self._bytes_of_table(table) + b";")
@@ -76,7 +76,7 @@ class Inputs:
     def to_dict(self) -> dict[str, Any]:
         """What a result stores of its inputs: the digests, and each product's first delivery."""
         labeller = Labeller(self.players, [product.name for product in self.products])
-        first_deliveries = [product.opening.first_delivery for product in self.products]
+        first_deliveries = [product.opening.first_delivery_period for product in self.products]
         return {
             "periods": self.period_digests,
             "opening": self.opening_digest,

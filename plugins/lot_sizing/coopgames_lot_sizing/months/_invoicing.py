@@ -4,7 +4,7 @@ A charge for goods has three counts of units: the plan's `quantities` and the `p
 are really handed out, both retailers × periods, and by period the units that the group has
 `paid_for`. The *surplus* is what is paid for and not handed out, as when a case must be filled.
 
-`books.earlier` has the charges that were agreed for the orders of earlier plans.
+`books.earlier_charges` has the charges that were agreed for the orders of earlier plans.
 
 No retailer's total changes, unless an order itself has to be rounded up to whole units.
 """
@@ -60,7 +60,7 @@ def invoiced_charges(
 
     charges = _goods_and_surplus(new_orders)
     charges.append(attrs.evolve(delivery, vat=books.paperwork.delivery_vat))
-    if books.earlier:
+    if books.earlier_charges:
         charges += _goods_and_surplus(earlier_orders)
         charges += _remaining_earlier_charges(books, earlier_orders)
     rounding = total(order.rounding for order in new_orders + earlier_orders)
@@ -88,7 +88,7 @@ def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
 
 def _placed_goods(books: Books, product_index: int, product_name: str) -> Iterator[Charge]:
     """Yield the charges for earlier plans' orders of one product, with `packed` and `paid_for`."""
-    for charge in books.earlier:
+    for charge in books.earlier_charges:
         if charge.quantities is not None and charge.product == product_name:
             yield _with_packed_and_paid_for(charge, books, product_index)
 
@@ -109,8 +109,8 @@ def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) 
 
     packed = np.where(is_all_that_comes, packed_units_coming, charge.quantities)
     paid_for = charged_units
-    if books.placed_units is not None:
-        paid_for_by_the_books = books.placed_units[product_index]  # with any surplus
+    if books.placed_units_paid_for is not None:
+        paid_for_by_the_books = books.placed_units_paid_for[product_index]  # with any surplus
         units_with_surplus = np.maximum(paid_for_by_the_books, charged_units)
         paid_for = np.where(is_all_that_comes, units_with_surplus, charged_units)
     return attrs.evolve(charge, packed=packed, paid_for=paid_for)
@@ -174,7 +174,9 @@ def _remaining_earlier_charges(
     The first is for delivery: all that the group agreed to pay beyond the goods, shared by units.
     The second is whatever is left, which the retailers pay one another.
     """
-    agreed_payments = total(charge.amounts for charge in books.earlier)  # retailers × periods
+    agreed_payments = total(
+        charge.amounts for charge in books.earlier_charges
+    )  # retailers × periods
     delivery_shares = _earlier_delivery_shares(agreed_payments, placed_orders)
     goods_and_surplus = np.zeros(agreed_payments.shape)
     for order in placed_orders:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopgames_lot_sizing._costs import Costs, Floats, as_upper_triangle, from_then_on
+from coopgames_lot_sizing._costs import Costs, Floats, from_then_on, rows_from_each_period
 from coopgames_lot_sizing._plan import Plan
 
 
@@ -63,7 +63,7 @@ def _worst_charge_above_order_cost(costs: Costs, demand: Floats, prices: Floats)
     """For each period j, the most that the prices charge above the cost of an order in j, or 0."""
     # Entry [j, k] is about one order in j for the demand of j..k. The table is large, so each step
     # works in place.
-    table = as_upper_triangle(demand * prices)  # the charge for period k
+    table = rows_from_each_period(demand * prices)  # the charge for period k
     table.cumsum(axis=1, out=table)  # the charge for the periods j..k
     table -= costs.arcs(demand)  # that charge, less the cost of the order
     return np.maximum(table.max(axis=1), 0.0)
@@ -96,7 +96,7 @@ def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Fl
     for plan, product_prices in zip(plans, prices, strict=True):
         product = plan.product
         overcharges += price_overcharges(product.costs, product.group_needs, product_prices)
-        above_floors -= plan.sunk_holding
+        above_floors -= plan.cost_to_hold_stock
         _subtract_uncovered_demand(above_floors, plan, product_prices)
     np.maximum(above_floors, 0.0, out=above_floors)
     return above_floors.sum(axis=0) + overcharges
@@ -111,7 +111,7 @@ def _subtract_uncovered_demand(amounts: Floats, plan: Plan, prices: Floats) -> N
     needs = plan.product.needs
     # A period without demand has the price NaN, which would spoil the sums.
     prices = np.where(plan.product.group_needs > 0, prices, 0.0)
-    uncovered = plan.first_uncovered.tolist()
+    uncovered = plan.first_period_beyond_stock.tolist()
     sums = np.zeros(len(amounts))
     summed_from = len(prices)  # `sums` covers the demand from this period on
     for start in reversed(range(len(uncovered))):

@@ -93,7 +93,7 @@ def _reaches_reused_from_period_0(plans: Sequence[Plan], start: int) -> list[Int
         _REACHES_FROM_PERIOD_0.update(zip(plans, first_problem.reach, strict=True))
     reused = []
     for plan in plans:
-        stock_runs_out = plan.first_uncovered[start]  # the first period that the stock misses
+        stock_runs_out = plan.first_period_beyond_stock[start]
         reused.append(_REACHES_FROM_PERIOD_0[plan][stock_runs_out:] - start)
     return reused
 
@@ -167,7 +167,7 @@ class Search:
         needs = self._problem.needs  # products × periods × retailers
         cheapest = _least_unit_costs(self._problem)  # products × periods, without setups
         # The dual prices, products × periods, with 0 for the NaN of a period without demand.
-        prices = np.nan_to_num([plan.product.prices[start:] for plan in plans])
+        prices = np.nan_to_num([plan.product.dual_prices[start:] for plan in plans])
         self._spread_at_dual_prices = needs * prices[..., None]
         # By retailer, the least that its needs can add to the cost of any group.
         self._least_own_costs = (needs * cheapest[..., None]).sum(axis=(0, 1))

@@ -68,7 +68,7 @@ def read_opening(settings: ProductSettings, account: Account, in_game: Flags) ->
         lots=lots,
         overdue=_none_if_all_zero(balance.overdue[index, in_game]),
         on_order=on_order,
-        first_delivery=first_delivery,
+        first_delivery_period=first_delivery,
         shelf_life=shelf_life,
         allows_backlog=settings.has("backlog"),
     )
@@ -145,7 +145,7 @@ def _units_waiting_for_first_delivery(product: Product) -> Floats:
 
     It is 0 for a product with backlog, since the user has allowed that one to be late.
     """
-    first_delivery = product.opening.first_delivery
+    first_delivery = product.opening.first_delivery_period
     if product.opening.allows_backlog or first_delivery == 0:
         return np.zeros(len(product.demand))
     late_at_end_of_period = product.cover.late  # retailers × periods
@@ -166,7 +166,7 @@ def _amounts_as_text(players: Sequence[str], amounts: Floats) -> str:
 
 def _note_late_start(settings: ProductSettings, product: Product) -> None:
     """Note whose units of this product must wait for its first delivery."""
-    first_label = settings.panel.periods[product.opening.first_delivery]
+    first_label = settings.panel.periods[product.opening.first_delivery_period]
     waiting = _amounts_as_text(settings.panel.players, _units_waiting_for_first_delivery(product))
     settings.shared_settings["today"].notice(
         f"nothing new can arrive before {first_label}, so what stock does not cover"
@@ -176,7 +176,7 @@ def _note_late_start(settings: ProductSettings, product: Product) -> None:
 
 def _note_late_products(settings: ProductSettings, products: Sequence[Product]) -> None:
     """One note for many products whose demand must wait, with each retailer's total."""
-    earliest_delivery = min(product.opening.first_delivery for product in products)
+    earliest_delivery = min(product.opening.first_delivery_period for product in products)
     first_label = settings.panel.periods[earliest_delivery]
     units_by_product = [_units_waiting_for_first_delivery(product) for product in products]
     waiting = _amounts_as_text(settings.panel.players, np.sum(units_by_product, axis=0))
@@ -205,7 +205,7 @@ def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
     if not product.opening.allows_backlog:
         return
     # The product's arrays are retailers × periods, so these have a flag for each retailer.
-    after_first_new_delivery = slice(product.opening.first_delivery + 1, None)
+    after_first_new_delivery = slice(product.opening.first_delivery_period + 1, None)
     has_later_order = product.on_order[:, after_first_new_delivery].any(axis=1)
     buys_new_units = product.needs.any(axis=1)
     has_opening_left_at_the_end = product.opening_left[:, -1] > 0

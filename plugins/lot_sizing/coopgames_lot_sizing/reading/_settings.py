@@ -149,15 +149,15 @@ def _game_on_one_forecast(
     versions_by_product = read_product_versions(settings_by_product, account, in_game)
     products = [versions.planned for versions in versions_by_product]
     game = game_with_terms(settings_by_product, products, account.placed, in_game)
-    charges_for_placed_orders = game.books.earlier
+    charges_for_placed_orders = game.books.earlier_charges
     charges_for_pack_fractions = settlement_charges(versions_by_product)
     placed_units = None
     if account.placed is not None:
         placed_units = account.placed.units_paid_for
     game.books = attrs.evolve(
         game.books,
-        earlier=[*charges_for_placed_orders, *charges_for_pack_fractions],
-        placed_units=placed_units,
+        earlier_charges=[*charges_for_placed_orders, *charges_for_pack_fractions],
+        placed_units_paid_for=placed_units,
         payers_left_out=payers_left_out(account, in_game),
         paperwork=read_paperwork(settings_by_product),
         physical=[versions.physical for versions in versions_by_product],

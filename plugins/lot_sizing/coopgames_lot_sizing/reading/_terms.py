@@ -105,7 +105,7 @@ def _books_with_placed(
     return attrs.evolve(
         books,
         inputs=Inputs(books.inputs.players, products, supplier),
-        earlier=[_for_retailers(charge, in_game) for charge in charges],
+        earlier_charges=[_for_retailers(charge, in_game) for charge in charges],
         placed_value=placed.value_of_own_and_older_orders,
     )
 
@@ -133,7 +133,7 @@ def _supplier_if_needed(
         ):
             terms_in_use.append(term.name)
     # A first delivery that must wait counts as a term too. A message calls it `today`.
-    if any(product.opening.first_delivery > 0 for product in products):
+    if any(product.opening.first_delivery_period > 0 for product in products):
         terms_in_use.append("today")
     if not terms_in_use:
         return None
@@ -297,7 +297,7 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
         size=room_in_truck,
         case=settings["case"].number(default=0.0),  # the units in a case; 0 if they are sold loose
         shelf_life=_binding_shelf_life(product, period_count),
-        first_delivery=product.opening.first_delivery,
+        first_delivery=product.opening.first_delivery_period,
     )
 
 
