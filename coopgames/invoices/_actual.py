@@ -27,7 +27,7 @@ from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._contents import holds_numbers
 from coopgames.tables.shape._entries import Entries, read_entries
-from coopgames.tables.shape._layouts import Known
+from coopgames.tables.shape._layouts import KnownLabels
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import total_rows
@@ -112,7 +112,7 @@ def _read_deliveries(
     options = TableOptions(user_can_give_flags=False)
     grid = open_grid(name, options, topic="delivered")  # `topic` is the sheet to prefer
     table = find_table(grid, options)
-    entries = read_entries(table, options, Known(periods=game.periods))
+    entries = read_entries(table, options, KnownLabels(periods=game.periods))
     positions = _positions_of(entries, game, products, table.source)
 
     # Entries for the same cell are added up. `add_up` works on the cells of a flattened array.
@@ -237,7 +237,7 @@ def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
 
 def _choose_amount_column(roles: Roles, numeric_columns: list[Column]) -> Column:
     """The column of numbers with a title like `Amount`, or else the only one. Asks if unclear."""
-    titled_as_amount = roles.headed(role="amount", vocabulary=_AMOUNT_WORDS)
+    titled_as_amount = roles.candidates_by_header(role="amount", vocabulary=_AMOUNT_WORDS)
     candidates = [column for column in titled_as_amount if column in numeric_columns]
     if not candidates:
         candidates = numeric_columns

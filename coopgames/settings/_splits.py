@@ -27,7 +27,7 @@ from coopgames.tables.formats._frames import is_frame
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._entries import Entries, read_entries
-from coopgames.tables.shape._layouts import Known
+from coopgames.tables.shape._layouts import KnownLabels
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._table import Table, find_table
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
@@ -189,7 +189,9 @@ def _dated_bills(game: Game, table: Table, options: TableOptions) -> tuple[Float
     Return the bills [player, period], and whether the table lists each player. An *entry* is one
     amount in the table, with its player and its period.
     """
-    expected_labels = Known(players=_spellings(game.players), periods=_spellings(game.periods))
+    expected_labels = KnownLabels(
+        players=_spellings(game.players), periods=_spellings(game.periods)
+    )
     entries = read_entries(table, options, expected_labels)
     player_of_entry, period_of_entry, is_listed = _match_to_game(game, entries, options)
     player_count = len(game.players)

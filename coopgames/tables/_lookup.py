@@ -165,7 +165,7 @@ def _assign_roles(
         roles.choose(first_key, roles.free()[:1])
 
     for name, header_words in {**optional, **values}.items():
-        headed = roles.headed(name, header_words)
+        headed = roles.candidates_by_header(name, header_words)
         if headed:
             roles.choose(name, headed)
     _assign_or_refuse_spare_numbers(roles, values)

@@ -34,7 +34,7 @@ from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.formats._sources import open_grid
 from coopgames.tables.shape._asking import ask
 from coopgames.tables.shape._entries import Entries, read_entries
-from coopgames.tables.shape._layouts import Known
+from coopgames.tables.shape._layouts import KnownLabels
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._subtotals import find_subtotals, is_only_subtotals_and_their_members
@@ -158,7 +158,7 @@ def _panels_of(
     `periods`, if given, has the labels of the periods to expect, in their order.
     """
     _columns.ask_about_separate_tables(table, options)
-    entries = read_entries(table, options, known=Known(periods=periods or ()))
+    entries = read_entries(table, options, known=KnownLabels(periods=periods or ()))
     entries = as_demand(entries, options)
     is_tidy_table = [column.title for column in table.columns[:3]] == TIDY_TITLES
     if is_tidy_table:  # a name like =A was written as '=A, so that no spreadsheet runs it
@@ -257,7 +257,7 @@ def _audit_rows(entries: Entries, axes: Axes, options: TableOptions) -> None:
     _players.ask_about_passed_over_codes(entries, period_of_entry, options)
     _labels.ask_about_counts_as_products(entries, options)
     _returned.ask_about_returned_units(entries, options)
-    _kinds.ask_about_rows_of_other_kinds(entries, period_of_entry, options)
+    _kinds.ask_about_rows_that_are_no_demand(entries, period_of_entry, options)
     player_and_period = player_of_entry * period_count + period_of_entry  # one number for each pair
     _labels.ask_about_totals_among_labels(entries, player_and_period, options)
     _columns.ask_about_added_rows(entries, axes.slots, options)

@@ -64,7 +64,7 @@ class _Marking:
     """The labels that may be no demand, each with its kind if that is known."""
 
 
-def ask_about_rows_of_other_kinds(
+def ask_about_rows_that_are_no_demand(
     entries: Entries, period_of_entry: Integers, options: TableOptions
 ) -> None:
     """Ask about rows that add to the demand, although a column marks them as something else."""

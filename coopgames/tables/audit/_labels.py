@@ -147,7 +147,7 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
     if entries.products:
         columns = [entries.products, *columns]
     for column in columns:
-        code = _label_of_totals(column, slots, entries.amounts)
+        code = _index_of_total_label(column, slots, entries.amounts)
         if code is None:
             continue
         label = as_text(column.distinct_cells[code])
@@ -171,7 +171,7 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
         )
 
 
-def _label_of_totals(column: Column, slots: Integers, amounts: Floats) -> int | None:
+def _index_of_total_label(column: Column, slots: Integers, amounts: Floats) -> int | None:
     """The code of a label whose amounts equal those of all other labels together; else None.
 
     That must hold in every slot, which is one player's period. To rule out chance, the label must

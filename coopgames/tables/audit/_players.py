@@ -46,11 +46,11 @@ from coopgames.tables.shape._subtotals import (
 )
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, has_word, names_a_code
 
-_LARGEST_TRIED_AS_TOTALS = 5  # so many of the largest players may be sums
+_TOTAL_CANDIDATE_COUNT = 5  # so many of the largest players may be sums
 _MOST_PLAYERS_FOR_ALL_SUBSETS = 12  # up to so many, every subset is tried as the parts of a sum
 _MOST_PLAYERS_FOR_FITTING = 300  # and up to this many, the parts are fitted by least squares
 _MOST_PLAYERS_FOR_ASKING = 50  # among more, a sum of only some is a caveat, and no question
-_LARGEST_TRIED_IN_SMALL_SETS = 20  # pairs and triples are tried among so many of the largest
+_SMALL_SET_CANDIDATE_COUNT = 20  # pairs and triples are tried among so many of the largest
 _TOTAL_TOLERANCE = 0.02
 _MOST_PERIODS_FITTED = 600
 _LARGE_CODE = 1000
@@ -75,7 +75,7 @@ def ask_about_sums_of_others(
         if len(parts) == len(names) - 1:  # there is only one way to take all the others
             try_count = 1
         else:  # each player that is tried as the total could match any subset of this size
-            try_count = _LARGEST_TRIED_AS_TOTALS * math.comb(len(names), len(parts))
+            try_count = _TOTAL_CANDIDATE_COUNT * math.comb(len(names), len(parts))
         needed_bits = math.log2(try_count) + SAFETY_MARGIN_BITS
         if _bits_of_evidence(amounts[parts], amounts[total_player]) >= needed_bits:
             members = [names[part] for part in sorted(parts)]
@@ -103,7 +103,7 @@ def _may_be_the_grand_total(
     return is_named_total and is_last and not follows_a_part and covers_the_remaining
 
 
-def _is_large_group_among_many(members: list[str], names: Sequence[str]) -> bool:
+def _is_too_large_to_ask_about(members: list[str], names: Sequence[str]) -> bool:
     """Whether a total has many `members`, among very many `names`, and is not the grand total."""
     is_grand_total = len(members) == len(names) - 1
     if is_grand_total:
@@ -132,7 +132,7 @@ def _ask_about_a_sum(
         f"{quoted(total)} is the sum of {quoted_few(members)}, "
         "so it may be a total that is counted twice."
     )
-    if options.subtotals == "keep" or _is_large_group_among_many(members, names):
+    if options.subtotals == "keep" or _is_too_large_to_ask_about(members, names):
         note = f"{problem} It is billed as a player; --leave-out changes that."
         tell_user(note, caveat=True, place=place)
         return
@@ -162,7 +162,7 @@ def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
     sizes = amounts.sum(axis=1)
     largest_first = [int(player) for player in np.argsort(-sizes) if sizes[player] > 0]
     player_count = len(largest_first)
-    for rank, total_player in enumerate(largest_first[:_LARGEST_TRIED_AS_TOTALS]):
+    for rank, total_player in enumerate(largest_first[:_TOTAL_CANDIDATE_COUNT]):
         smaller = largest_first[rank + 1 :]
         yield total_player, smaller
         if player_count > _MOST_PLAYERS_FOR_FITTING:
@@ -173,7 +173,7 @@ def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
             # There are too many subsets to try all. So find one by least squares, and besides it
             # try only pairs and triples of the largest.
             yield total_player, _parts_by_least_squares(amounts, total_player, smaller)
-            subsets = _subsets(smaller[:_LARGEST_TRIED_IN_SMALL_SETS], member_counts=(2, 3))
+            subsets = _subsets(smaller[:_SMALL_SET_CANDIDATE_COUNT], member_counts=(2, 3))
         for parts in _subsets_near_total(subsets, sizes.tolist(), total_player):
             yield total_player, parts
 
@@ -308,7 +308,7 @@ def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
         if _looks_like_customer_names(column, row_count, period_count):
             return f"{quoted(column.name)} names each row"
     products = entries.products
-    if products and _products_only_label_sales(products, entries, period_count):
+    if products and _are_labels_of_single_sales(products, entries, period_count):
         return f"{quoted(products.name)} names each row"
     if _first_amount_column_counts_rows(entries):
         return "the first counts the rows"
@@ -317,7 +317,7 @@ def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
     return None
 
 
-def _products_only_label_sales(products: Column, entries: Entries, period_count: int) -> bool:
+def _are_labels_of_single_sales(products: Column, entries: Entries, period_count: int) -> bool:
     """Whether the supposed `products` of a `DOWN` table seem to be just labels of single sales.
 
     There must be several products. Then it is enough that the table has one column of amounts, or

@@ -236,7 +236,7 @@ def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
     The further lines of an order take the label from the row above. Rows with no player or no date
     cannot be billed, and so are dropped. Any other rows are kept.
     """
-    if any(_shows_further_order_lines(column, lacks_label) for column in table.columns):
+    if any(_repeats_only_in_unlabelled_rows(column, lacks_label) for column in table.columns):
         return _FILL_FROM_ABOVE
     if role == "player":
         return _DROP_ROW
@@ -247,7 +247,7 @@ def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
     return _KEEP_AS_BLANK
 
 
-def _shows_further_order_lines(column: Column, lacks_label: Flags) -> bool:
+def _repeats_only_in_unlabelled_rows(column: Column, lacks_label: Flags) -> bool:
     """Whether a column numbers orders, and the rows flagged in `lacks_label` are further lines.
 
     With the numbers 7, 7, 8, just the second row must be flagged. So the column repeats the cell

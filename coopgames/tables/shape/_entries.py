@@ -38,7 +38,7 @@ from coopgames.tables.shape._contents import (
     is_empty,
     texts_of,
 )
-from coopgames.tables.shape._layouts import Known, choose_layout
+from coopgames.tables.shape._layouts import KnownLabels, choose_layout
 from coopgames.tables.shape._periods import counts_weeks_of_the_year, units_of
 from coopgames.tables.shape._reading import ACROSS, DOWN, LONG, Reading, Use
 from coopgames.tables.shape._roles import Roles
@@ -85,14 +85,14 @@ class _AmountBlock:
     def height(self) -> int:
         return len(self.columns[0].codes)
 
-    def expand_column(self, column: Column) -> Column:
+    def cell_beside_each_entry(self, column: Column) -> Column:
         """From a column of the table, make one that has each entry's cell in it."""
         if not self.is_wide:
             return column
         row_of_entry = np.tile(np.arange(self.height), len(self.columns))
         return column.take_keeping_cells(row_of_entry)
 
-    def expand_level(self, level: Column) -> Column:
+    def cell_above_each_entry(self, level: Column) -> Column:
         """From a row of the header, make a column that has the cell above each entry."""
         column_of_entry = np.repeat(np.arange(len(self.columns)), self.height)
         return level.take_keeping_cells(column_of_entry)
@@ -104,7 +104,7 @@ class _AmountBlock:
         return column.place(row), as_text(column.cell(row))
 
 
-def read_entries(table: Table, options: TableOptions, known: Known) -> Entries:
+def read_entries(table: Table, options: TableOptions, known: KnownLabels) -> Entries:
     """Choose the layout and the roles, keep the rows of data, and list their entries.
 
     `known` has the players and periods to expect, where a game has fixed them.
@@ -137,7 +137,7 @@ def _wanted_values_by_title(options: TableOptions) -> dict[str, list[str]]:
     return wanted
 
 
-def _with_plain_dates(table: Table, options: TableOptions, known: Known) -> Table:
+def _with_plain_dates(table: Table, options: TableOptions, known: KnownLabels) -> Table:
     """Return the table with dates in words, such as `1 Maret 2027`, turned into ISO dates.
 
     That is slow, so if the table has other dates, it is done only in a column meant for periods.
@@ -304,9 +304,9 @@ def _player_of_each_entry(
 ) -> Column:
     """Each entry's player: from the main row of the header if `DOWN`, else from its own row."""
     if layout == DOWN:
-        return block.expand_level(levels[0])
+        return block.cell_above_each_entry(levels[0])
     player_column = body.columns_in_kept_rows(roles.of("player"))[0]
-    return block.expand_column(player_column)
+    return block.cell_beside_each_entry(player_column)
 
 
 def _label_of_each_entry(block: _AmountBlock, body: Table, columns: list[Column]) -> Column | None:
@@ -314,7 +314,7 @@ def _label_of_each_entry(block: _AmountBlock, body: Table, columns: list[Column]
     if not columns:
         return None
     first_column = body.columns_in_kept_rows(columns)[0]
-    return block.expand_column(first_column)
+    return block.cell_beside_each_entry(first_column)
 
 
 def _lazy_unused_columns(
@@ -324,11 +324,14 @@ def _lazy_unused_columns(
 
     They can be large, so they are expanded only when it is called.
     """
-    used_numbers = {column.position for column in roles.role_by_column}
-    unused = [column for column in body.columns if column.position not in used_numbers]
+    used_positions = {column.position for column in roles.role_by_column}
+    unused = [column for column in body.columns if column.position not in used_positions]
 
     def expand() -> list[Column]:
-        return [*map(block.expand_column, unused), *map(block.expand_level, unused_levels)]
+        return [
+            *map(block.cell_beside_each_entry, unused),
+            *map(block.cell_above_each_entry, unused_levels),
+        ]
 
     return expand
 
@@ -412,11 +415,11 @@ def _periods_in_header(
     unused_levels = [level for level in other_levels if level not in period_levels]
     period_columns = body.columns_in_kept_rows(roles.of("period"))
     if not period_levels and not period_columns:
-        periods = _periods_over_several_years(main_level, block.expand_level)
+        periods = _periods_with_inferred_years(main_level, block.cell_above_each_entry)
         if periods is not None:
             return periods, unused_levels
-    parts = [block.expand_column(column) for column in period_columns]
-    parts += [block.expand_level(level) for level in (*period_levels, main_level)]
+    parts = [block.cell_beside_each_entry(column) for column in period_columns]
+    parts += [block.cell_above_each_entry(level) for level in (*period_levels, main_level)]
     return _periods_from_parts(parts), unused_levels
 
 
@@ -426,13 +429,13 @@ def _periods_in_rows(block: _AmountBlock, body: Table, roles: Roles, layout: str
     has_one_row_per_period = layout == DOWN and not (roles.of("product") or roles.of("scenario"))
     if len(columns) == 1 and has_one_row_per_period:
         # Only here can a label that comes again mean the next year.
-        periods = _periods_over_several_years(columns[0], block.expand_column)
+        periods = _periods_with_inferred_years(columns[0], block.cell_beside_each_entry)
         if periods is not None:
             return periods
-    return _periods_from_parts([block.expand_column(column) for column in columns])
+    return _periods_from_parts([block.cell_beside_each_entry(column) for column in columns])
 
 
-def _periods_over_several_years(
+def _periods_with_inferred_years(
     labels: Column, expand_to_entries: Callable[[Column], Column]
 ) -> Periods | None:
     """The periods for labels that start again after a year; None for any other labels.

@@ -7,7 +7,7 @@ since a typing error must not decide the reading.
 
 `Roles` records which column has which role, such as player, period, quantity or product. Its
 `of(role)` gives the columns that have the role so far, which at first are those that the user
-named. Its `headed(role)` gives the columns whose header suggests the role.
+named. Its `candidates_by_header(role)` gives the columns whose header suggests the role.
 """
 
 from collections.abc import Collection
@@ -40,14 +40,14 @@ from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._wide import (
     assign_across_roles,
     assign_down_roles,
-    columns_headed_by_periods,
     counts_up,
+    find_columns_with_period_titles,
 )
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of
 
 
 @attrs.frozen
-class Known:
+class KnownLabels:
     """The labels to expect, where a game has fixed them.
 
     Players are known only when a table of bills is read, so its amounts are then money.
@@ -57,7 +57,7 @@ class Known:
     periods: Collection[str] = ()
 
 
-def choose_layout(table: Table, options: TableOptions, known: Known) -> tuple[str, Roles]:
+def choose_layout(table: Table, options: TableOptions, known: KnownLabels) -> tuple[str, Roles]:
     """Return the one layout that fits the table, with the roles that its columns have in it.
 
     If none of the suggested layouts fits, the error offers any other layout that would.
@@ -112,7 +112,7 @@ def _doubt_about_the_header(table: Table) -> Doubt:
     )
 
 
-def _assign_roles(table: Table, options: TableOptions, known: Known, layout: str) -> Roles:
+def _assign_roles(table: Table, options: TableOptions, known: KnownLabels, layout: str) -> Roles:
     """The roles that the columns have in this layout. It raises if they cannot be filled."""
     roles = Roles(table, options)
     if layout == LONG:
@@ -125,7 +125,7 @@ def _assign_roles(table: Table, options: TableOptions, known: Known, layout: str
     return roles
 
 
-def _may_fit(table: Table, options: TableOptions, known: Known, layout: str) -> bool:
+def _may_fit(table: Table, options: TableOptions, known: KnownLabels, layout: str) -> bool:
     """Whether the roles can be assigned in this layout, at once or after a question."""
     try:
         _assign_roles(table, options, known, layout)
@@ -135,7 +135,7 @@ def _may_fit(table: Table, options: TableOptions, known: Known, layout: str) -> 
 
 
 def _only_fitting_layout(
-    table: Table, options: TableOptions, known: Known, layouts: list[str]
+    table: Table, options: TableOptions, known: KnownLabels, layouts: list[str]
 ) -> tuple[str, Roles]:
     """Return the one of these layouts whose roles can be assigned, with those roles.
 
@@ -169,55 +169,59 @@ def _doubt_about_the_layout(table: Table, layouts: list[str]) -> Doubt:
     )
 
 
-def _suggested_layouts(roles: Roles, known: Known) -> list[str]:
+def _suggested_layouts(roles: Roles, known: KnownLabels) -> list[str]:
     """The layouts that the user's options, the known labels and the header speak for.
 
     Mostly it turns on where the periods are: in the headers of columns, or in a column's cells.
     """
     columns = roles.table.columns
-    headed_by_periods = _columns_plausibly_headed_by_periods(roles, known)
-    if _named_columns_imply_long(roles, headed_by_periods):
+    columns_with_period_titles = _columns_with_plausible_period_titles(roles, known)
+    if _named_columns_imply_long(roles, columns_with_period_titles):
         return [LONG]
     if _has_known_players_on_top(columns, known):
         return [DOWN]
 
-    columns_of_periods = _columns_whose_cells_may_be_periods(roles, headed_by_periods, known)
-    header_has_many_periods = _half_of_number_columns_have_period_titles(headed_by_periods, columns)
-    if header_has_many_periods and not columns_of_periods:
-        return _across_or_down(roles, headed_by_periods, known)
-    if _header_surely_has_the_periods(headed_by_periods, columns_of_periods):
+    columns_with_period_cells = _columns_whose_cells_may_be_periods(
+        roles, columns_with_period_titles, known
+    )
+    header_has_many_periods = _half_of_amount_columns_have_period_titles(
+        columns_with_period_titles, columns
+    )
+    if header_has_many_periods and not columns_with_period_cells:
+        return _across_or_down(roles, columns_with_period_titles, known)
+    if _header_surely_has_the_periods(columns_with_period_titles, columns_with_period_cells):
         return [ACROSS]
-    if columns_of_periods:
-        return _long_or_down(roles, columns_of_periods)
+    if columns_with_period_cells:
+        return _long_or_down(roles, columns_with_period_cells)
     guessed_period_column = max(columns[:2], key=column_likeness_to_periods)
     return _long_or_down(roles, [guessed_period_column])
 
 
-def _columns_plausibly_headed_by_periods(roles: Roles, known: Known) -> list[Column]:
+def _columns_with_plausible_period_titles(roles: Roles, known: KnownLabels) -> list[Column]:
     """The columns whose header is a period, such as `Jan` or `Q1`.
 
     The list is empty if no such column holds numbers and the table has a column of dates. Then the
     headers only look like periods, as the questions Q1 and Q2 of a survey do.
     """
-    headed_by_periods = columns_headed_by_periods(roles, known.periods)
-    has_numbers_under_periods = any(map(holds_numbers, headed_by_periods))
+    columns_with_period_titles = find_columns_with_period_titles(roles, known.periods)
+    has_numbers_under_periods = any(map(holds_numbers, columns_with_period_titles))
     if not has_numbers_under_periods and any(map(holds_dates, roles.table.columns)):
         return []
-    return headed_by_periods
+    return columns_with_period_titles
 
 
-def _half_of_number_columns_have_period_titles(
-    headed_by_periods: list[Column], columns: list[Column]
+def _half_of_amount_columns_have_period_titles(
+    columns_with_period_titles: list[Column], columns: list[Column]
 ) -> bool:
-    """Whether the columns `headed_by_periods` are at least half as many as those of amounts."""
-    if not headed_by_periods:
+    """Whether at least half of the columns of amounts have a period as their title."""
+    if not columns_with_period_titles:
         return False
     # One column of numbers is allowed for the players, who may be numbered.
     amount_column_count = sum(map(holds_numbers, columns)) - 1
-    return len(headed_by_periods) >= amount_column_count / 2
+    return len(columns_with_period_titles) >= amount_column_count / 2
 
 
-def _named_columns_imply_long(roles: Roles, headed_by_periods: list[Column]) -> bool:
+def _named_columns_imply_long(roles: Roles, columns_with_period_titles: list[Column]) -> bool:
     """Whether the columns that the user has named imply a long table.
 
     They do if the quantity is named, or both the player and the period are. The exception is a
@@ -229,13 +233,13 @@ def _named_columns_imply_long(roles: Roles, headed_by_periods: list[Column]) -> 
     named_periods = roles.of("period")
     if not (roles.of("player") and named_periods):
         return False
-    only_completes_the_header = len(headed_by_periods) > 1 and all(
+    only_completes_the_header = len(columns_with_period_titles) > 1 and all(
         map(calendar_part, named_periods)
     )
     return not only_completes_the_header
 
 
-def _has_known_players_on_top(columns: list[Column], known: Known) -> bool:
+def _has_known_players_on_top(columns: list[Column], known: KnownLabels) -> bool:
     """Whether known players head half of the columns or more, and none is in the first column."""
     count_on_top = sum(column.title in known.players for column in columns)
     players_in_first_column = set(columns[0].sample()) & set(known.players)
@@ -243,7 +247,7 @@ def _has_known_players_on_top(columns: list[Column], known: Known) -> bool:
 
 
 def _columns_whose_cells_may_be_periods(
-    roles: Roles, headed_by_periods: list[Column], known: Known
+    roles: Roles, columns_with_period_titles: list[Column], known: KnownLabels
 ) -> list[Column]:
     """The columns whose cells may be periods.
 
@@ -251,7 +255,7 @@ def _columns_whose_cells_may_be_periods(
     header is a period, any after the first that hold dates.
     """
     columns = roles.table.columns
-    headed_as_dates = roles.headed("period")
+    headed_as_dates = roles.candidates_by_header("period")
     if not known.periods:  # known periods may have any labels, but others must look like periods
         headed_as_dates = [
             column for column in headed_as_dates if column_likeness_to_periods(column) != NO_PERIOD
@@ -261,22 +265,22 @@ def _columns_whose_cells_may_be_periods(
     date_parts = [column for column in columns if column.title and calendar_part(column)]
     if date_parts:
         return date_parts
-    if headed_by_periods:
+    if columns_with_period_titles:
         return []  # beside Jan and Feb in the header, dates are just a detail, like 'Opened'
     # The first column is left out, since it is tried as the periods anyway if no other is found.
     return [column for column in columns[1:] if holds_dates(column)]
 
 
 def _header_surely_has_the_periods(
-    headed_by_periods: list[Column], columns_of_periods: list[Column]
+    columns_with_period_titles: list[Column], columns_with_period_cells: list[Column]
 ) -> bool:
     """Whether the header plainly has periods, or years beside a column of months or weeks."""
-    if len(headed_by_periods) < 2:
+    if len(columns_with_period_titles) < 2:
         return False
-    titles: list[Cell] = [column.title for column in headed_by_periods]
+    titles: list[Cell] = [column.title for column in columns_with_period_titles]
     are_years = all(time_unit_shown(title) == "year" for title in titles)
     return are_periods(titles) or (
-        are_years and any(map(holds_date_part_other_than_year, columns_of_periods))
+        are_years and any(map(holds_date_part_other_than_year, columns_with_period_cells))
     )
 
 
@@ -288,7 +292,9 @@ def _has_a_stacked_header(table: Table) -> bool:
     return bool(table.other_header_rows or table.main_header_row.title)
 
 
-def _across_or_down(roles: Roles, headed_by_periods: list[Column], known: Known) -> list[str]:
+def _across_or_down(
+    roles: Roles, columns_with_period_titles: list[Column], known: KnownLabels
+) -> list[str]:
     """Return the possible layouts, given that some of the headers could be periods.
 
     The cells of the first column could be the periods instead. Whichever looks more like periods
@@ -296,13 +302,17 @@ def _across_or_down(roles: Roles, headed_by_periods: list[Column], known: Known)
     numbers that could also be data.
     """
     table = roles.table
-    header_has_known_periods = any(column.title in known.periods for column in headed_by_periods)
-    players_are_in_a_column = bool(roles.headed("player"))  # so they are not in the header
+    header_has_known_periods = any(
+        column.title in known.periods for column in columns_with_period_titles
+    )
+    players_are_in_a_column = bool(
+        roles.candidates_by_header("player")
+    )  # so they are not in the header
     if players_are_in_a_column or header_has_known_periods:
         return [ACROSS]
     first_column = table.columns[0]
     titles: list[Cell] = [
-        column.title for column in headed_by_periods if column is not first_column
+        column.title for column in columns_with_period_titles if column is not first_column
     ]
     header_likeness = likeness_to_periods(titles)
     first_column_likeness = column_likeness_to_periods(first_column)
@@ -330,8 +340,8 @@ def _is_headed_as_in_a_long_table(column: Column) -> bool:
     return consists_of(column.title, ROLE_WORDS["player"] | ROLE_WORDS["quantity"])
 
 
-def _long_or_down(roles: Roles, columns_of_periods: list[Column]) -> list[str]:
-    """The possible layouts of a table whose periods may be in the `columns_of_periods`.
+def _long_or_down(roles: Roles, columns_with_period_cells: list[Column]) -> list[str]:
+    """The possible layouts of a table whose periods may be in the `columns_with_period_cells`.
 
     It is `LONG` if another column names the players, and `DOWN` if the headers do. A long table
     gives itself away by repeating each period, once for each player. A column of *measures* says
@@ -340,15 +350,17 @@ def _long_or_down(roles: Roles, columns_of_periods: list[Column]) -> list[str]:
     The columns besides those of periods and products are grouped in `others` by what their cells
     hold: `measures`, `numbers`, or `names`, which stands for any other text.
     """
-    products = roles.headed("product")
-    period_and_product = _likeliest_period_columns(roles, columns_of_periods) + products
+    products = roles.candidates_by_header("product")
+    period_and_product = _likeliest_period_columns(roles, columns_with_period_cells) + products
     others = _group_other_columns(roles, period_and_product)
     # A period that comes again only for another product, measure or scenario is no repeat.
     periods_repeat = _rows_repeat(period_and_product, others.measures)
 
     # A column of text may name the players, or only hold remarks beside the players' columns.
     if others.names:
-        is_headed_as_players = any(column in roles.headed("player") for column in others.names)
+        is_headed_as_players = any(
+            column in roles.candidates_by_header("player") for column in others.names
+        )
         too_few_columns_for_players = len(others.numbers) <= 1
         if periods_repeat or is_headed_as_players or too_few_columns_for_players:
             return [LONG]
@@ -359,19 +371,21 @@ def _long_or_down(roles: Roles, columns_of_periods: list[Column]) -> list[str]:
     return [DOWN]
 
 
-def _likeliest_period_columns(roles: Roles, columns_of_periods: list[Column]) -> list[Column]:
+def _likeliest_period_columns(
+    roles: Roles, columns_with_period_cells: list[Column]
+) -> list[Column]:
     """Choose the columns that make the period, without asking the user.
 
-    If the choice needs a question, all the `columns_of_periods` are returned. If nothing is found,
-    the first of the `columns_of_periods` is returned. Candidates that lose are recorded in `roles`.
+    If the choice needs a question, all the given columns are returned. If nothing is found, the
+    first given column is returned. Candidates that lose are recorded in `roles`.
     """
     try:
         chosen = period_columns(roles)
     except Doubt:
-        return columns_of_periods
+        return columns_with_period_cells
     if chosen:
         return chosen
-    return columns_of_periods[:1]
+    return columns_with_period_cells[:1]
 
 
 class _OtherColumns(NamedTuple):

@@ -1,9 +1,9 @@
 """Assigning the roles in a long table, which has a row for each player and period.
 
 `Roles` records which column has which role, such as player, period, quantity or product. This
-module fills it in. `roles.headed(role)` gives the columns whose header suggests a role, and a
-*spare* column is one whose header suggests none. `roles.prefer(role, best, all)` returns `best` and
-records that the rest were passed over, or returns `all` if `best` is empty.
+module fills it in. `roles.candidates_by_header(role)` gives the columns whose header suggests a
+role, and a *spare* column is one whose header suggests none. `roles.prefer(role, best, all)`
+returns `best` and records that the rest were passed over, or returns `all` if `best` is empty.
 
 A table holds demand, unless `is_bills` says that its amounts are money.
 """
@@ -107,7 +107,7 @@ def _spare_columns(roles: Roles) -> list[Column]:
     """
     claimed = []
     for role in _REQUIRED_ROLES:
-        claimed += roles.headed(role)
+        claimed += roles.candidates_by_header(role)
     return [
         column
         for column in roles.free()
@@ -143,7 +143,7 @@ def _player_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> lis
     They are the first that exist of: columns headed as players, spare columns of names with a
     header, such columns without one, and spare columns of whole numbers.
     """
-    headed = roles.headed("player")
+    headed = roles.candidates_by_header("player")
     if headed and is_bills:
         return headed  # the game may know its players by either their names or their codes
     if headed:
@@ -185,7 +185,7 @@ def _quantity_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> l
     For bills, they are those headed as a quantity, or else any spare numbers. For demand, a header
     like `Units` is best, then one like `Items sold`, then other numbers, and money is last.
     """
-    headed = roles.headed("quantity")
+    headed = roles.candidates_by_header("quantity")
     other_numbers = [column for column in spare if holds_numbers(column)]
     if is_bills:
         return headed if headed else other_numbers
@@ -196,7 +196,7 @@ def _quantity_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> l
     return _best_demand_columns(roles, headed, other_numbers)
 
 
-def _holds_money(column: Column) -> bool:
+def _surely_holds_money(column: Column) -> bool:
     """Whether the column's header is about money, or one of its first cells has a currency sign."""
     first_texts = "".join(column.distinct_texts()[:_CELLS_SEARCHED_FOR_CURRENCY])
     has_a_currency = any(sign in first_texts for sign in "$€£¥")
@@ -210,7 +210,7 @@ def _is_in_units(column: Column) -> bool:
 
 def _is_a_version(column: Column) -> bool:
     """Whether it is headed as one version of a figure, as `Forecast` is, and is not money."""
-    return has_word(column.title, VERSION_WORDS) and not _holds_money(column)
+    return has_word(column.title, VERSION_WORDS) and not _surely_holds_money(column)
 
 
 def _best_demand_columns(
@@ -222,7 +222,7 @@ def _best_demand_columns(
     will be asked. `roles.prefer(role, best, candidates)` returns `best`, or all the candidates if
     `best` is empty. It records the candidates that lose, so that the user is told of them.
     """
-    others_without_money = [column for column in other_numbers if not _holds_money(column)]
+    others_without_money = [column for column in other_numbers if not _surely_holds_money(column)]
     if not headed:
         return roles.prefer("quantity", others_without_money, other_numbers)
     demand_columns = [column for column in headed if not _is_money_or_stock(column)]
@@ -247,9 +247,11 @@ def _best_and_rivals(
     """
     has_units_column = any(map(_is_in_units, demand_columns))
     if has_units_column:  # 'Qty' beats 'Sales'
-        best = [column for column in demand_columns if not _may_mean_money(column)]
+        best = [column for column in demand_columns if not _header_may_mean_money(column)]
         rivals = [
-            column for column in other_numbers if _is_a_version(column) or _holds_money(column)
+            column
+            for column in other_numbers
+            if _is_a_version(column) or _surely_holds_money(column)
         ]
     else:  # 'Sales' may mean money, so any other number could be the units
         best = demand_columns
@@ -261,10 +263,10 @@ def _best_and_rivals(
 
 def _is_money_or_stock(column: Column) -> bool:
     """Whether the column is about money, or has a header like `Stock` or `Returned`."""
-    return _holds_money(column) or has_word(column.title, NOT_DEMAND_WORDS)
+    return _surely_holds_money(column) or has_word(column.title, NOT_DEMAND_WORDS)
 
 
-def _may_mean_money(column: Column) -> bool:
+def _header_may_mean_money(column: Column) -> bool:
     """Whether the header has a word like `Sales` or `Amount`, and does not plainly count units."""
     return has_word(column.title, MAYBE_MONEY_WORDS) and not _is_in_units(column)
 

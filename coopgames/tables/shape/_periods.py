@@ -56,7 +56,7 @@ def _dated_scale(column: Column) -> str:
     return ""
 
 
-def _has_dated_periods(column: Column) -> bool:
+def _periods_include_their_year(column: Column) -> bool:
     """Whether the column has periods that include their year, as `2026-03` does and `Mar` not."""
     return _dated_scale(column) != ""
 
@@ -97,7 +97,7 @@ def _unit_of(column: Column, follows_a_month: bool) -> str:
         (shown_unit,) = shown_units
         if shown_unit:
             return shown_unit
-    if _has_dated_periods(column):  # such as 2026-03, which a column of days may complete
+    if _periods_include_their_year(column):  # such as 2026-03, which a column of days may complete
         return "year-month"
     return "day" if follows_a_month else "period"
 
@@ -145,7 +145,9 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     admits columns of dates under any header, such as `Created`, unless a header like `Month` or
     `Week` already says where the periods are.
     """
-    headed = [column for column in roles.headed("period") if not is_time_or_weekday(column)]
+    headed = [
+        column for column in roles.candidates_by_header("period") if not is_time_or_weekday(column)
+    ]
     candidates = [column for column in headed if column not in parts]
     whole = _without_weaker_candidates(candidates, table_has_date_parts=bool(parts))
     if whole:
@@ -156,7 +158,11 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     a_header_names_the_periods = bool(units_with_a_header - {"year"})
     if a_header_names_the_periods or not allow_any_dates:
         return []
-    return [column for column in roles.free() if holds_dates(column) and _has_dated_periods(column)]
+    return [
+        column
+        for column in roles.free()
+        if holds_dates(column) and _periods_include_their_year(column)
+    ]
 
 
 def _without_weaker_candidates(columns: list[Column], table_has_date_parts: bool) -> list[Column]:

@@ -42,9 +42,9 @@ def add_up(entries: Entries, slots: Integers, size: int, options: TableOptions) 
     if entries.reading.layout == DOWN:  # the periods run down, and each player heads a column
         _ask_if_headers_are_measures(entries.players, options)
     else:
-        _ask_if_names_are_measures(entries.players, "player", options)
+        _require_names_unlike_measures(entries.players, "player", options)
     if entries.products:
-        _ask_if_names_are_measures(entries.products, "product", options)
+        _require_names_unlike_measures(entries.products, "product", options)
     # In a column that `--where` names, the user has already chosen which labels to add up.
     unused = _not_named_by_where(entries.unused_columns(), options)
     with_mixed_units = [column for column in unused if _mixes_units(column, entries)]
@@ -169,7 +169,7 @@ def _ask_if_headers_are_measures(headers: Column, options: TableOptions) -> None
     )
 
 
-def _ask_if_names_are_measures(column: Column, role: str, options: TableOptions) -> None:
+def _require_names_unlike_measures(column: Column, role: str, options: TableOptions) -> None:
     """Ask if the players or products in this column look like measures, as Units and Value do.
 
     It does not if the user has named the column or the layout.

@@ -155,7 +155,9 @@ class Roles:
         for column in columns:
             self.role_by_column[column] = role
 
-    def headed(self, role: str, vocabulary: Collection[str] | None = None) -> list[Column]:
+    def candidates_by_header(
+        self, role: str, vocabulary: Collection[str] | None = None
+    ) -> list[Column]:
         """The free columns whose header has a word for the role, and whose cells suit it.
 
         Once the role is given, the result is the columns that have it. `vocabulary` replaces the
@@ -249,7 +251,7 @@ class Roles:
 
     def choose_optional(self, role: str) -> None:
         """Give the role to the column that is headed for it, if any. With several, ask."""
-        headed = self.headed(role)
+        headed = self.candidates_by_header(role)
         if headed:
             self.choose(role, self.prefer_name_to_code(role, headed))
 

@@ -190,7 +190,7 @@ class _HeaderFinder:
     def _has_only_measures(self, row: int) -> bool:
         return all(map(is_measure, self._labels(row)))
 
-    def _corner_suits_a_header(self, row: int) -> bool:
+    def _corner_names_no_player(self, row: int) -> bool:
         """Whether the row's corner is blank, or just a word for players such as `Store`."""
         corner = self._corner(row)
         return not corner or consists_of(corner, ROLE_WORDS["player"])
@@ -200,7 +200,7 @@ class _HeaderFinder:
 
         Gaps in a row of periods can make the first player's row, such as `Oak, 5, 3`, the widest.
         """
-        if self._corner_suits_a_header(row) or self._has_period_labels(row):
+        if self._corner_names_no_player(row) or self._has_period_labels(row):
             return None
         cells = self._labels(row)
         if not all(map(stands_for_a_number, cells)):
@@ -309,7 +309,7 @@ class _HeaderFinder:
             return True
         row_above = self._row_filled_rightwards(row - 1)
         labels_above = [row_above[column] for column in self._numeric_columns]
-        return self._corner_suits_a_header(row) and _has_repeats(labels_above)
+        return self._corner_names_no_player(row) and _has_repeats(labels_above)
 
     def _is_note(self, row: int) -> bool:
         """Whether a row with text in the columns of numbers is a note rather than data.

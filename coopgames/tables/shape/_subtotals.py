@@ -269,7 +269,7 @@ def find_subtotals(
         evidence = _weigh_grouping(amounts, grouping)
         if evidence.is_conclusive or _rest_matches_a_total(grouping, row_sums, stated_totals):
             return grouping.subtotals
-        if setting == "drop" and not _may_be_twin_players(grouping):
+        if setting == "drop" and not _may_be_two_equal_players(grouping):
             return grouping.subtotals
         if not doubtful_rows:
             doubtful_rows = evidence.doubtful_rows
@@ -289,7 +289,7 @@ def _rest_matches_a_total(
     return _is_stated(sum_without_subtotals, stated_totals)
 
 
-def _may_be_twin_players(grouping: _Grouping) -> bool:
+def _may_be_two_equal_players(grouping: _Grouping) -> bool:
     """Whether a supposed subtotal and its only member may be two players with the same demand.
 
     That is unlikely if the whole table is made of sections.

@@ -79,8 +79,8 @@ class Table:
 
     def columns_in_kept_rows(self, columns: Sequence[Column]) -> list[Column]:
         """Look up the same columns in this table, where rows may have been dropped or filled."""
-        by_number = {column.position: column for column in self.columns}
-        return [by_number[column.position] for column in columns]
+        column_by_position = {column.position: column for column in self.columns}
+        return [column_by_position[column.position] for column in columns]
 
     def replacing(self, changed: dict[Column, Column]) -> "Table":
         """The table with new columns in place of some old ones."""

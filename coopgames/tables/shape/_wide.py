@@ -87,7 +87,7 @@ def counts_up(cells: list[Cell]) -> bool:
     return True
 
 
-def columns_headed_by_periods(roles: Roles, known_periods: Collection[str]) -> list[Column]:
+def find_columns_with_period_titles(roles: Roles, known_periods: Collection[str]) -> list[Column]:
     """The free columns whose header is one of the `known_periods`, or reads as a period.
 
     A header that only reads so does not count over a column of text.
@@ -129,24 +129,26 @@ def assign_across_roles(roles: Roles, known_periods: Collection[str]) -> None:
 
     `known_periods` are the labels of the periods, if a game has fixed them.
     """
-    headed_by_periods = columns_headed_by_periods(roles, known_periods)
+    columns_with_period_titles = find_columns_with_period_titles(roles, known_periods)
     roles.choose_optional("product")
-    _choose_player_column(roles, headed_by_periods)
+    _choose_player_column(roles, columns_with_period_titles)
     # The players or products may have taken one of those columns.
-    headed_by_periods = columns_headed_by_periods(roles, known_periods)
-    if not headed_by_periods:
+    columns_with_period_titles = find_columns_with_period_titles(roles, known_periods)
+    if not columns_with_period_titles:
         second_title = roles.table.main_header_row.place(1)  # where the first period would be
         raise InputError(
             "found no periods in the header. Write them as in 1, 2, 3.", place=second_title
         )
     if not roles.of("period"):  # a column of years, say, may go with months in the header
-        roles.give("period", _columns_completing_the_header(roles, headed_by_periods))
+        roles.give("period", _columns_completing_the_header(roles, columns_with_period_titles))
 
-    quarter_sums = _quarters_beside_their_months(roles.table, headed_by_periods)
+    quarter_sums = _quarters_beside_their_months(roles.table, columns_with_period_titles)
     for column in roles.free():
         if column in quarter_sums or _heads_a_summary(column.title):
             roles.why_left_out[column] = _REASON_SUMMARY
-        elif column in headed_by_periods or _may_be_a_misspelt_period(column, headed_by_periods):
+        elif column in columns_with_period_titles or _may_be_a_misspelt_period(
+            column, columns_with_period_titles
+        ):
             roles.give("amounts", [column])
     _require_amounts(roles)
 
@@ -156,14 +158,16 @@ def _heads_a_summary(title: str) -> bool:
     return is_total(title) or has_separate_word(title, _SUMMARIES) or mentions_a_total(title)
 
 
-def _may_be_a_misspelt_period(column: Column, headed_by_periods: list[Column]) -> bool:
+def _may_be_a_misspelt_period(column: Column, columns_with_period_titles: list[Column]) -> bool:
     """Whether a column of numbers stands between periods, or has a digit in its header.
 
     Its header may then be a period with a typing error. It is kept, so that a later step reports
     the error, and its amounts are not dropped in silence.
     """
     stands_among_periods = (
-        headed_by_periods[0].position < column.position < headed_by_periods[-1].position
+        columns_with_period_titles[0].position
+        < column.position
+        < columns_with_period_titles[-1].position
     )
     has_a_digit = any(map(str.isdigit, column.title))
     return (stands_among_periods or has_a_digit) and holds_numbers(column)
@@ -176,32 +180,38 @@ def _is_number_or_month_name(title: str) -> bool:
     return stamp is not None and stamp.scale in ("count", "month name")
 
 
-def _columns_completing_the_header(roles: Roles, headed_by_periods: list[Column]) -> list[Column]:
+def _columns_completing_the_header(
+    roles: Roles, columns_with_period_titles: list[Column]
+) -> list[Column]:
     """The columns with a part of the date that the periods in the header lack.
 
     Years in the header are completed by columns with any part of the date, such as months, but not
     by times of day or weekdays. Months or plain numbers in the header are completed by columns of
     years or of months. A column with only one value adds nothing.
     """
-    if not all(_is_number_or_month_name(column.title) for column in headed_by_periods):
+    if not all(_is_number_or_month_name(column.title) for column in columns_with_period_titles):
         return []
-    others = [column for column in roles.free() if column not in headed_by_periods]
+    others = [column for column in roles.free() if column not in columns_with_period_titles]
     varying = [column for column in others if len(column.sample()) > 1]
-    if all(time_unit_shown(column.title) == "year" for column in headed_by_periods):
+    if all(time_unit_shown(column.title) == "year" for column in columns_with_period_titles):
         return [
             column for column in varying if calendar_part(column) and not is_time_or_weekday(column)
         ]
     return [column for column in varying if calendar_part(column) in ("year", "month")]
 
 
-def _quarters_beside_their_months(table: Table, headed_by_periods: list[Column]) -> list[Column]:
+def _quarters_beside_their_months(
+    table: Table, columns_with_period_titles: list[Column]
+) -> list[Column]:
     """The columns headed by a quarter whose three months, of the same year, all have a column too.
 
     Such a column is the sum of the months, and no period of its own.
     """
-    months = [column for column in headed_by_periods if time_unit_shown(column.title) == "month"]
+    months = [
+        column for column in columns_with_period_titles if time_unit_shown(column.title) == "month"
+    ]
     quarter_columns = []
-    for column in headed_by_periods:
+    for column in columns_with_period_titles:
         if time_unit_shown(column.title) != "quarter":
             continue
         listed_months = {
@@ -225,17 +235,17 @@ def _are_under_different_years(table: Table, first: Column, second: Column) -> b
     return False
 
 
-def _choose_player_column(roles: Roles, headed_by_periods: list[Column]) -> None:
+def _choose_player_column(roles: Roles, columns_with_period_titles: list[Column]) -> None:
     """Give the role `player` to the one column that could hold the names, or else ask.
 
     It also asks if the only candidates have no header and stand after the column of products,
     since their cells may then be measures like `Units`.
     """
     table = roles.table
-    candidates = roles.headed("player")
+    candidates = roles.candidates_by_header("player")
     if not candidates:
-        candidates = _unheaded_names(roles, headed_by_periods)
-    if not candidates or _may_be_measures_and_no_players(roles, candidates):
+        candidates = _player_columns_by_content(roles, columns_with_period_titles)
+    if not candidates or _may_hold_measures_instead(roles, candidates):
         offered = roles.of("product") + roles.free()
         raise Doubt(
             f"found no column of players among {table.names_in_words()}. "
@@ -243,7 +253,7 @@ def _choose_player_column(roles: Roles, headed_by_periods: list[Column]) -> None
             [
                 ("player", column.unique_name)
                 for column in offered
-                if column not in headed_by_periods
+                if column not in columns_with_period_titles
             ],
             place=table.place,
         )
@@ -254,7 +264,7 @@ def _choose_player_column(roles: Roles, headed_by_periods: list[Column]) -> None
         raise InputError("the table seems to have no header row. Add one.", place=first_title)
 
 
-def _may_be_measures_and_no_players(roles: Roles, candidates: list[Column]) -> bool:
+def _may_hold_measures_instead(roles: Roles, candidates: list[Column]) -> bool:
     """Whether the candidates for the players all lack a header and stand after the products.
 
     Such labels may be measures like `Units`, and no players. It is False if the user named the
@@ -266,13 +276,17 @@ def _may_be_measures_and_no_players(roles: Roles, candidates: list[Column]) -> b
     return all(not column.title and column.position > products[0].position for column in candidates)
 
 
-def _unheaded_names(roles: Roles, headed_by_periods: list[Column]) -> list[Column]:
+def _player_columns_by_content(
+    roles: Roles, columns_with_period_titles: list[Column]
+) -> list[Column]:
     """The columns that could hold the players, where no header says so.
 
     They are the columns of text among the first few, and of those the ones with a header, if any
     has one. Failing text, it is the table's first column, whose numbers may identify the players.
     """
-    usable = [column for column in roles.free() if _could_label_rows(column, headed_by_periods)]
+    usable = [
+        column for column in roles.free() if _could_label_rows(column, columns_with_period_titles)
+    ]
     leading = roles.table.columns[:_LEADING_COLUMNS]
     texts = [column for column in usable if column in leading and not holds_numbers(column)]
     if not texts:
@@ -286,9 +300,9 @@ def _unheaded_names(roles: Roles, headed_by_periods: list[Column]) -> list[Colum
     return with_a_header if with_a_header else texts
 
 
-def _could_label_rows(column: Column, headed_by_periods: list[Column]) -> bool:
+def _could_label_rows(column: Column, columns_with_period_titles: list[Column]) -> bool:
     """Whether a column has cells, and they are no period's amounts, date parts or measures."""
-    if column in headed_by_periods and holds_numbers(column):
+    if column in columns_with_period_titles and holds_numbers(column):
         return False
     return not (is_empty(column) or calendar_part(column) or holds_measures(column))
 
