@@ -44,7 +44,6 @@ from coopgames.tables.shape._contents import (
     is_empty,
     is_same_for_each_key,
     sampled_texts,
-    texts_of,
     varies_within,
 )
 from coopgames.tables.shape._entries import Entries
@@ -55,6 +54,7 @@ from coopgames.tables.shape._table import Table, is_named_in
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of, has_word, is_money, is_total
 
 _LEAST_SHARE_OF_REPEATS = 0.2  # of all rows; fewer repeats are stray order lines
+_NO_YEAR = 0
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20)\d\d(?![\d.,]\d)")
 _THREE_NUMBERS = re.compile(r"\d\D.*\d\D.*\d")
 _UNIX_ZERO = datetime.date(1970, 1, 1)
@@ -130,15 +130,19 @@ def _ask_if_column_has_dates(
     An example of the first is `Order date`, where `Month` was taken for the periods. An example of
     the second is `Season 2026` and `Season 2027`, where the periods are just Jan to Dec.
     """
-    texts = [text for text in sampled_texts(column) if not is_total(text)]
+    texts = _sampled_texts_without_totals(column)
     has_day_numbers = _holds_day_numbers(column, periods)
     has_dates = holds_dates(column) or has_day_numbers or _look_like_dates(texts)
     if has_dates and _is_finer_than_periods(column, period_of_entry):
         _ask_about_finer_dates(column, has_day_numbers, options)
-    elif _has_years_that_periods_ignore(column, texts, period_of_entry):
+    elif _has_years_that_periods_ignore(column, period_of_entry):
         name = quoted(column.name)
         problem = f"{name} has years that the periods do not follow. Write each as a plain year."
         ask("years", problem, "Keep the periods as they are", [], options, place=column.place(0))
+
+
+def _sampled_texts_without_totals(column: Column) -> list[str]:
+    return [text for text in sampled_texts(column) if not is_total(text)]
 
 
 def _look_like_dates(texts: list[str]) -> bool:
@@ -181,30 +185,33 @@ def _year_in_each(texts: list[str]) -> dict[str, int]:
     return years
 
 
-def _has_years_that_periods_ignore(
-    column: Column, texts: list[str], period_of_entry: Integers
-) -> bool:
-    """Whether the column's `texts` each name a different year, and the periods do not follow those.
+def _has_years_that_periods_ignore(column: Column, period_of_entry: Integers) -> bool:
+    """Whether the column has a label for each year, and the years disagree with the periods.
 
-    They do not if a period has two years, or an earlier year than the period before it.
+    Such labels are `Season 2026` and `Season 2027`. The years disagree if a period has two years,
+    or an earlier year than the period before it.
     """
-    year_by_text = _year_in_each(texts)
-    distinct_year_count = len(set(year_by_text.values()))
-    if len(texts) < 2 or distinct_year_count < len(texts):
+    labels = _sampled_texts_without_totals(column)
+    year_by_label = _year_in_each(labels)
+    distinct_year_count = len(set(year_by_label.values()))
+    if len(labels) < 2 or distinct_year_count < len(labels):
         return False
-    year_by_code = np.array([year_by_text.get(text, 0) for text in texts_of(column)])  # 0: no year
-    return _years_disagree_with_periods(year_by_code[column.codes], period_of_entry)
+    year_of_distinct_cell = np.array(
+        [year_by_label.get(as_text(cell), _NO_YEAR) for cell in column.distinct_list()]
+    )
+    year_of_entry = year_of_distinct_cell[column.codes]
+    return _years_disagree_with_periods(year_of_entry, period_of_entry)
 
 
 def _years_disagree_with_periods(year_of_entry: Integers, period_of_entry: Integers) -> bool:
     """Whether a period has two years, or an earlier year than some period before it.
 
-    Entries with the year 0 have none, and are ignored. The rest are sorted by period, and within a
-    period with the latest year first. Then either fault shows as a step back in the years.
+    Entries with `_NO_YEAR` are ignored. The rest are sorted by period, and within a period with the
+    latest year first. Then either fault shows as a step back in the years.
     """
     order = np.lexsort((-year_of_entry, period_of_entry))  # the last key is the main one
     sorted_years = year_of_entry[order]
-    known_years = sorted_years[sorted_years > 0]
+    known_years = sorted_years[sorted_years > _NO_YEAR]
     return bool((np.diff(known_years) < 0).any())
 
 
@@ -396,9 +403,8 @@ def _choices_to_give_a_role(
 def _is_detail(column: Column, entries: Entries) -> bool:
     """Whether an unused column only details a sale, so that its rows may be added up.
 
-    It does if it is headed like who served or how they were paid, or if the players are shops and
-    each of its labels belongs to just one of them. The latter does not count under a header with a
-    word for players or products.
+    A column of staff or of payment methods is a detail. So is a column whose labels each belong to
+    one shop, such as tills, unless its header has a word for players or products.
     """
     if is_staff_or_payment_header(column.title):
         return True

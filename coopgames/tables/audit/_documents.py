@@ -106,10 +106,8 @@ def document_prefixes(column: Column) -> set[str]:
     """
     if not _may_hold_document_numbers(column):
         return set()
-    text_cells = column.distinct_texts()
-    # `text_cells` omits plain numbers, whose prefix '' must count too. The first cells show those.
-    first_cells_as_text = _sampled_document_numbers(column)
-    texts = [*first_cells_as_text, *text_cells]
+    # The sample adds plain numbers like 1001, which are not texts. Their prefix is ''.
+    texts = [*_sampled_document_numbers(column), *column.distinct_texts()]
     # One search through the joined texts is faster than a search for each.
     prefixes = set(_BEFORE_THE_NUMBER.findall("\n".join(texts)))
     has_a_letter = any(character.isalpha() for character in "".join(prefixes))
@@ -142,7 +140,8 @@ def _sampled_document_numbers(column: Column) -> list[str]:
 def wildcard_for(prefix: str, prefixes: set[str]) -> str:
     """The wildcard that matches the numbers with this prefix, and none with the other `prefixes`.
 
-    It is `CN*` for `CN`, but `C[0-9]*` for `C` beside that.
+    >>> wildcard_for("CN", {"C", "CN"}), wildcard_for("C", {"C", "CN"})
+    ('CN*', 'C[0-9]*')
     """
     starts_another = any(other != prefix and other.startswith(prefix) for other in prefixes)
     if starts_another:

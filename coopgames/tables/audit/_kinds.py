@@ -29,7 +29,7 @@ from coopgames.tables.audit._documents import (
     relabelled_by_series,
     wildcard_for,
 )
-from coopgames.tables.cells._numbers import as_number, point_and_comma_values
+from coopgames.tables.cells._numbers import as_number, is_number, point_and_comma_values
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._asking import ask, quoted_few
@@ -74,10 +74,11 @@ def ask_about_rows_that_are_no_demand(
             label: kind for label, kind in marking.kinds.items() if demand_by_label[label] > 0
         }
         has_a_known_kind = any(kind is not None for kind in suspects.values())
-        several_labels_have_demand = np.count_nonzero(list(demand_by_label.values())) > 1
+        # If all the demand is under one unknown label, that label can only mean the demand.
+        labels_split_the_demand = np.count_nonzero(list(demand_by_label.values())) > 1
         if has_a_known_kind:
             _ask_about_known_kinds(marking.column, suspects, demand_by_label, options)
-        elif suspects and several_labels_have_demand:
+        elif suspects and labels_split_the_demand:
             _ask_about_unknown_kinds(marking.column, demand_by_label, options)
 
 
@@ -168,7 +169,7 @@ def _marking_by_ticks(column: Column) -> _Marking | None:
 
     yes_labels = [label for label in texts_of(column) if kind_words.says_yes(label)]
     # A 1 means yes, unless larger numbers show that the column counts units.
-    counts_units = any(abs(as_number(cell)) > 1 for cell in column.sample())
+    counts_units = any(abs(as_number(cell)) > 1 for cell in column.sample() if is_number(cell))
     if yes_labels and len(column.distinct_cells) <= _MOST_TICK_VALUES and not counts_units:
         return _Marking(column, dict.fromkeys(yes_labels, kind))
     return None
@@ -310,24 +311,24 @@ def _choice_to_subtract_or_skip(
 
 def _ask_about_known_kinds(
     column: Column,
-    kinds: dict[str, Kind | None],
+    kind_by_suspect: dict[str, Kind | None],
     demand_by_label: dict[str, float],
     options: TableOptions,
 ) -> None:
     """Ask whether to subtract the marked rows as returns, skip them, or count them as demand.
 
-    `kinds` has the column's marked labels, and `demand_by_label` has all its labels.
+    `kind_by_suspect` has the column's suspect labels, and `demand_by_label` has all its labels.
     """
-    unmarked = [label for label in demand_by_label if label not in kinds]
+    unmarked = [label for label in demand_by_label if label not in kind_by_suspect]
     # If nothing would be left without the marked rows, they are most likely demand after all.
     are_likely_demand = not any(demand_by_label[label] for label in unmarked)
-    is_marked = column.where(lambda cell: as_text(cell) in kinds)
+    is_marked = column.where(lambda cell: as_text(cell) in kind_by_suspect)
     first_marked_row = int(is_marked.argmax())
-    choices = _choices_to_subtract_or_skip(column, kinds)
-    choices += _choices_to_keep_one_label(column, kinds, demand_by_label)
+    choices = _choices_to_subtract_or_skip(column, kind_by_suspect)
+    choices += _choices_to_keep_one_label(column, kind_by_suspect, demand_by_label)
     ask(
-        name=_question_name(kinds, options),
-        problem=_describe_marked_rows(column, kinds, demand_by_label),
+        name=_question_name(kind_by_suspect, options),
+        problem=_describe_marked_rows(column, kind_by_suspect, demand_by_label),
         go_on="They are demand",
         choices=choices,
         options=options,
@@ -336,47 +337,49 @@ def _ask_about_known_kinds(
     )
 
 
-def _question_name(kinds: dict[str, Kind | None], options: TableOptions) -> str:
+def _question_name(kind_by_suspect: dict[str, Kind | None], options: TableOptions) -> str:
     """The name under which `--accept` answers the question about rows of these kinds."""
-    if all(kind == Kind.RETURN for kind in kinds.values()):
+    if all(kind == Kind.RETURN for kind in kind_by_suspect.values()):
         return "returns"
     # For backward compatibility: game files of earlier releases use `--accept returns` for every
     # kind of row but movements of stock.
-    old_name_applies = Kind.STOCK not in kinds.values()
+    old_name_applies = Kind.STOCK not in kind_by_suspect.values()
     if old_name_applies and "returns" in options.accept:
         return "returns"
     return "kinds"
 
 
 def _describe_marked_rows(
-    column: Column, kinds: dict[str, Kind | None], demand_by_label: dict[str, float]
+    column: Column, kind_by_suspect: dict[str, Kind | None], demand_by_label: dict[str, float]
 ) -> str:
-    """Say what the rows with the labels in `kinds` look like, and how much demand they add.
+    """Say what the rows with the suspect labels look like, and how much demand they add.
 
-    At least one of the `kinds` must be known.
+    At least one of the kinds must be known.
     """
-    marked = list(kinds)
+    marked = list(kind_by_suspect)
     rows = f"the rows that {quoted(column.name)} marks"
     if marked != [_ANY_FILLED_CELL]:  # that wildcard would mean nothing to the user
         rows += f" {quoted_few(marked)}"
     meanings = []
-    for kind in kinds.values():
+    for kind in kind_by_suspect.values():
         if kind and kind.value not in meanings:
             meanings.append(kind.value)
     added = sum(demand_by_label[label] for label in marked)
     return f"{rows} look like {' or '.join(meanings)}, yet they add {added:,.10g} to the demand."
 
 
-def _choices_to_subtract_or_skip(column: Column, kinds: dict[str, Kind | None]) -> list[Choice]:
-    """The ways to subtract or skip the rows with the labels in `kinds`, the likeliest first."""
-    marked = list(kinds)
+def _choices_to_subtract_or_skip(
+    column: Column, kind_by_suspect: dict[str, Kind | None]
+) -> list[Choice]:
+    """The ways to subtract or skip the rows with the suspect labels, the likeliest first."""
+    marked = list(kind_by_suspect)
     skip_all = _choice_to_subtract_or_skip(column, subtracted=[], skipped=marked)
-    returns = [label for label in marked if kinds[label] == Kind.RETURN]
+    returns = [label for label in marked if kind_by_suspect[label] == Kind.RETURN]
     if returns:
         others = [label for label in marked if label not in returns]
         subtract_returns = _choice_to_subtract_or_skip(column, subtracted=returns, skipped=others)
         return [subtract_returns, skip_all]
-    if Kind.STOCK in kinds.values():
+    if Kind.STOCK in kind_by_suspect.values():
         return [skip_all]
     # A cancellation may undo another row, as a return does.
     subtract_all = _choice_to_subtract_or_skip(column, subtracted=marked, skipped=[])
@@ -384,18 +387,21 @@ def _choices_to_subtract_or_skip(column: Column, kinds: dict[str, Kind | None]) 
 
 
 def _choices_to_keep_one_label(
-    column: Column, kinds: dict[str, Kind | None], demand_by_label: dict[str, float]
+    column: Column, kind_by_suspect: dict[str, Kind | None], demand_by_label: dict[str, float]
 ) -> list[Choice]:
     """The choices that each keep the rows of just one label, the likeliest first.
 
-    `kinds` has the column's marked labels, and `demand_by_label` has all its labels.
+    `kind_by_suspect` has the column's suspect labels, and `demand_by_label` has all its labels.
     """
     labels = []
-    unmarked = [label for label in demand_by_label if label not in kinds]
-    if len(unmarked) > 1:  # keeping the only unmarked label would just be skipping the marked ones
-        labels += sorted(unmarked, key=lambda label: -demand_by_label[label])
+    ordinary_labels = [label for label in demand_by_label if label not in kind_by_suspect]
+    # The user is also offered to skip all suspects. With one ordinary label, that is the same.
+    if len(ordinary_labels) > 1:
+        labels += sorted(ordinary_labels, key=lambda label: -demand_by_label[label])
     # What looks like a receipt may be the demand, but a return or a `VOID` (cancelled) row is not.
-    labels += [label for label, kind in kinds.items() if kind not in (Kind.RETURN, Kind.VOID)]
+    labels += [
+        label for label, kind in kind_by_suspect.items() if kind not in (Kind.RETURN, Kind.VOID)
+    ]
     return _choices_to_keep_each(column, labels)
 
 

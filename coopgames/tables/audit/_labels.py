@@ -1,7 +1,7 @@
 """Checks for names that were taken for players or products, but may be totals, headings or counts.
 
-They change nothing, and only ask. `ask` raises a question for the user as a `Doubt`, or only gives
-a note if `--accept` has answered it.
+They change nothing, and only ask. `ask` raises a question as a `Doubt`, or only gives a note if the
+user has answered with `--accept` and the question's `name`. `go_on` is the text of that answer.
 
 An *entry* is one amount of the table, with its player, period and other labels. `amounts_by_name`
 is indexed [name, period]. A `LONG` table has a row for each player and period, one laid out
@@ -73,7 +73,14 @@ def ask_about_names_like_totals(
             f"{shown_names} reads like a total of other players, who would then be counted twice."
         )
         choices = [choice_to_leave_out(f"Leave out {shown_names}", totals)]
-        ask("sums", problem, "They are all players", choices, options, place=entries.reading.place)
+        ask(
+            name="sums",
+            problem=problem,
+            go_on="They are all players",
+            choices=choices,
+            options=options,
+            place=entries.reading.place,
+        )
 
 
 def ask_about_statistics_as_players(
@@ -85,7 +92,14 @@ def ask_about_statistics_as_players(
         shown_names = quoted_few(suspects)
         problem = f"{shown_names} reads like a figure that is worked out from the players' own."
         choices = [choice_to_leave_out(f"Leave out {shown_names}", suspects)]
-        ask("sums", problem, "They are all players", choices, options, place=place)
+        ask(
+            name="sums",
+            problem=problem,
+            go_on="They are all players",
+            choices=choices,
+            options=options,
+            place=place,
+        )
 
 
 def _could_be_a_total(name: str, amounts: Floats, others: Floats) -> bool:
@@ -147,12 +161,13 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
     if entries.products:
         columns = [entries.products, *columns]
     for column in columns:
-        code = _index_of_total_label(column, slots, entries.amounts)
-        if code is None:
+        label_index = _index_of_total_label(column, slots, entries.amounts)
+        if label_index is None:
             continue
-        label = as_text(column.distinct_cells[code])
-        if column is not entries.products and is_total(label, others=column.distinct_texts()):
-            continue  # such rows were left out when the repeats were added up
+        label = as_text(column.distinct_cells[label_index])
+        is_unused_column = column is not entries.products
+        if is_unused_column and is_total(label, others=column.distinct_texts()):
+            continue  # an earlier step has left out the rows that an unused column calls `Total`
         problem = (
             f"the rows that {quoted(column.name)} marks {quoted(label)} are the sum of its "
             "other rows, so they may be totals that are counted twice."
@@ -162,20 +177,21 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
             choice_to_keep_only(column, label),
         ]
         ask(
-            "sums",
-            problem,
-            "They are all demand",
-            choices,
-            options,
-            place=column.place_of_code(code),
+            name="sums",
+            problem=problem,
+            go_on="They are all demand",
+            choices=choices,
+            options=options,
+            place=column.place_of_code(label_index),
         )
 
 
 def _index_of_total_label(column: Column, slots: Integers, amounts: Floats) -> int | None:
-    """The code of a label whose amounts equal those of all other labels together; else None.
+    """Find the label whose amounts equal those of all other labels together.
 
-    That must hold in every slot, which is one player's period. To rule out chance, the label must
-    have a word like `total`, or match in several different sums.
+    Return its index in `column.distinct_cells`, or None. The sums must match in every slot, which
+    is one player's period. To rule out chance, the label must have a word like `total`, or match in
+    several different sums.
     """
     has_a_few_labels = _FEWEST_LABELS_WITH_A_TOTAL <= len(column.distinct_cells) <= _MOST_LABELS
     if not has_a_few_labels or holds_numbers(column):
@@ -219,7 +235,14 @@ def ask_about_headings_as_players(
     problem = f"{shown_names} has no amounts at all, so it may be a heading and no player."
     choices = [choice_to_leave_out(f"Leave out {shown_names}", headings)]
     place = entries.players.place_of_code(heading_codes[0])
-    ask("headings", problem, "It is a player without demand", choices, options, place=place)
+    ask(
+        name="headings",
+        problem=problem,
+        go_on="It is a player without demand",
+        choices=choices,
+        options=options,
+        place=place,
+    )
 
 
 def _likely_headings(without_demand: set[str], entries: Entries, is_blank: Flags) -> list[int]:
@@ -248,16 +271,17 @@ def _likely_headings(without_demand: set[str], entries: Entries, is_blank: Flags
 def _is_set_apart(code: int, labels: list[str], entries: Entries) -> bool:
     """Whether the player's name `labels[code]` is typed or placed like a heading.
 
-    It is if it ends in a colon, or is in capitals where half the names or more are not. If each
-    player has a row, it also is if its row is the first, or follows one that was left out.
+    It is typed like one if it ends in a colon, or is in capitals while half the names or more are
+    not. It is placed like one if its row is the first, or follows a row that was left out.
     """
     label = labels[code]
     stands_out_in_capitals = label.isupper() and sum(map(str.isupper, labels)) <= len(labels) / 2
     if stands_out_in_capitals or label.endswith(":"):
         return True
     if entries.reading.layout == DOWN:
-        return False
-    row = int(np.argmax(entries.players.codes == code))
+        return False  # the players are columns, so a name has no row
+    player_of_row = entries.players.codes[: entries.row_count]  # the first column's entries
+    row = int(np.argmax(player_of_row == code))
     if row == 0:
         return True
     follows_a_gap = entries.sheet_rows[row] > entries.sheet_rows[row - 1] + 1
@@ -281,7 +305,15 @@ def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> Non
         f"{quoted(quantity_title)} money."
     )
     choices = [choice("quantity", products.unique_name, f"{quoted(products.name)} is the quantity")]
-    ask("counts", problem, "They number products", choices, options, place=products.place(0))
+    keep_as_product_codes = "They number products"
+    ask(
+        name="counts",
+        problem=problem,
+        go_on=keep_as_product_codes,
+        choices=choices,
+        options=options,
+        place=products.place(0),
+    )
 
 
 def _products_look_like_counts(products: Column, entries: Entries) -> bool:

@@ -46,7 +46,7 @@ from coopgames.tables.shape._subtotals import (
 )
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word, has_word, names_a_code
 
-_TOTAL_CANDIDATE_COUNT = 5  # so many of the largest players may be sums
+_TOTAL_CANDIDATE_COUNT = 5  # only the largest players are tried as totals
 _MOST_PLAYERS_FOR_ALL_SUBSETS = 12  # up to so many, every subset is tried as the parts of a sum
 _MOST_PLAYERS_FOR_FITTING = 300  # and up to this many, the parts are fitted by least squares
 _MOST_PLAYERS_FOR_ASKING = 50  # among more, a sum of only some is a caveat, and no question
@@ -104,7 +104,10 @@ def _may_be_the_grand_total(
 
 
 def _is_too_large_to_ask_about(members: list[str], names: Sequence[str]) -> bool:
-    """Whether a total has many `members`, among very many `names`, and is not the grand total."""
+    """Whether a sum has so many `members`, among so many `names`, that it gets only a note.
+
+    The user is always asked about a grand total, which is the sum of all the other names.
+    """
     is_grand_total = len(members) == len(names) - 1
     if is_grand_total:
         return False
@@ -150,7 +153,14 @@ def _ask_about_a_sum(
         choices = [keep_members, drop_total, drop_both]
     else:
         choices = [drop_total, drop_both, keep_members]
-    ask("sums", problem, "They are all players", choices, options, place=place)
+    ask(
+        name="sums",
+        problem=problem,
+        go_on="They are all players",
+        choices=choices,
+        options=options,
+        place=place,
+    )
 
 
 def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
@@ -219,9 +229,6 @@ def _bits_of_evidence(parts: Floats, total: Floats) -> float:
     resolution r could have had about t / r values. So each period is worth log2(t / r) bits, and
     at most `MOST_BITS_A_PERIOD`. The resolution is the parts' greatest common divisor, plus the
     largest gap between their sum and the total.
-
-    A period counts only if at least two parts are positive in it. Periods in which the first part
-    has the same share of the total count once, since 2 + 4 = 6 is no surprise after 1 + 2 = 3.
     """
     gaps = np.abs(parts.sum(axis=0) - total)
     if len(parts) < 2 or (gaps > _allowed_gaps(total, part_count=len(parts))).any():
@@ -272,7 +279,14 @@ def ask_about_codes_as_players(
     shown_names = quoted_few(suspects)
     problem = f"{shown_names} never changes, so it may be a code."
     choices = [choice_to_leave_out(f"Leave out {shown_names}", suspects), choice("layout", "long")]
-    ask("codes", problem, "It is a player", choices, options, place=entries.reading.place)
+    ask(
+        name="codes",
+        problem=problem,
+        go_on="It is a player",
+        choices=choices,
+        options=options,
+        place=entries.reading.place,
+    )
 
 
 def ask_about_measures_as_players(
@@ -294,7 +308,14 @@ def ask_about_measures_as_players(
     )
     choices = [choice("layout", "long", "The players are named in a column")]
     place = entries.reading.place
-    ask("columns", problem, "Those columns are the players", choices, options, place=place)
+    ask(
+        name="columns",
+        problem=problem,
+        go_on="Those columns are the players",
+        choices=choices,
+        options=options,
+        place=place,
+    )
 
 
 def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
@@ -320,21 +341,24 @@ def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
 def _are_labels_of_single_sales(products: Column, entries: Entries, period_count: int) -> bool:
     """Whether the supposed `products` of a `DOWN` table seem to be just labels of single sales.
 
-    There must be several products. Then it is enough that the table has one column of amounts, or
-    at most half the rows that it would take to list each product in each period.
+    There must be several products. Then it is enough that the table has only one player, or at most
+    half the rows that it would take to list each product in each period.
     """
     product_count = len(products.distinct_cells)
     if product_count <= 1:
         return False
-    has_one_column_of_amounts = len(entries.players.distinct_cells) == 1
+    has_one_player = len(entries.players.distinct_cells) == 1
     rows_in_a_full_table = product_count * period_count
-    return has_one_column_of_amounts or entries.row_count <= rows_in_a_full_table / 2
+    return has_one_player or entries.row_count <= rows_in_a_full_table / 2
 
 
 def _first_amount_column_counts_rows(entries: Entries) -> bool:
-    """Whether the first of several columns of amounts rises by 1, as the numbers of receipts do."""
-    has_one_column_of_amounts = len(entries.players.distinct_cells) == 1
-    if has_one_column_of_amounts or entries.row_count < _FEWEST_COUNTED_ROWS:
+    """Whether the first player's column in a `DOWN` table rises by 1, as receipt numbers do.
+
+    It is False if the table has no other player, or only a few rows.
+    """
+    has_one_player = len(entries.players.distinct_cells) == 1
+    if has_one_player or entries.row_count < _FEWEST_COUNTED_ROWS:
         return False
     first_column = entries.amounts[: entries.row_count]
     return bool((np.diff(first_column) == 1).all())
@@ -357,15 +381,15 @@ def _count_distinct_rows(entries: Entries) -> int:
 def _looks_like_customer_names(column: Column, row_count: int, period_count: int) -> bool:
     """Whether an unused column has a name in every row, as a list of sales has its customers.
 
-    The names must recur, but too seldom for each name to have a row in every period. `column` has
-    a cell for each entry, so it repeats the table's `row_count` rows for each column of amounts.
+    The names must recur, but too seldom for each name to have a row in every period. `column` has a
+    cell for each entry, and its first `row_count` entries are the table's rows.
     """
     if holds_numbers(column) or calendar_part(column) or holds_dates(column):
         return False
     code_of_row = column.codes[:row_count]
     is_same_in_all_rows = (code_of_row == 0).all()  # 0 is the code of the first row's value
     if is_same_in_all_rows:
-        return False  # it comes from an unused row of the header, say
+        return False
     name_count = len(column.distinct_cells)
     names_recur = name_count < row_count
     some_miss_a_period = row_count < name_count * period_count
@@ -396,7 +420,14 @@ def ask_about_codes_as_amounts(
         problem = f"{quoted(title)} {sign}, so it may be no quantity."
         choices = [choice("quantity", column.unique_name) for column in rivals]
         place, _ = entries.place_and_text(0)
-        ask("codes", problem, "It is the quantity", choices, options, place=place)
+        ask(
+            name="codes",
+            problem=problem,
+            go_on="It is the quantity",
+            choices=choices,
+            options=options,
+            place=place,
+        )
 
 
 def _is_constant_per_player(entry_amounts: Floats, player_of_entry: Integers) -> bool:
@@ -432,7 +463,14 @@ def ask_about_passed_over_codes(
             f"numbered under {quoted_few(column.name for column in rivals)}."
         )
         choices = [choice("player", column.unique_name) for column in rivals]
-        ask("numbered", problem, "Keep those players", choices, options, place=players.place(0))
+        ask(
+            name="numbered",
+            problem=problem,
+            go_on="Keep those players",
+            choices=choices,
+            options=options,
+            place=players.place(0),
+        )
 
 
 def _may_number_other_players(column: Column, players: Column, period_of_entry: Integers) -> bool:
@@ -478,4 +516,11 @@ def ask_about_single_periods(
     text_first = sorted(rivals, key=holds_numbers)  # False sorts first
     choices = [choice("player", column.unique_name) for column in text_first]
     place = entries.players.place(0)
-    ask("players", problem, "They are the players", choices, options, place=place)
+    ask(
+        name="players",
+        problem=problem,
+        go_on="They are the players",
+        choices=choices,
+        options=options,
+        place=place,
+    )
