@@ -233,8 +233,8 @@ def _doubt_about_blanks(table: Table, column: Column, role: str, roles: Roles) -
 def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
     """The treatment that most likely suits the rows that lack the label of a `role`.
 
-    The further lines of an order take the label from the row above. Rows with no player or no date
-    cannot be billed, and so are dropped. Any other rows are kept.
+    Rows that repeat the order number above them take the label from above too. Rows with no player
+    or no date cannot be billed, and so are dropped. Any other rows are kept.
     """
     if any(_repeats_only_in_unlabelled_rows(column, lacks_label) for column in table.columns):
         return _FILL_FROM_ABOVE
@@ -248,13 +248,13 @@ def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
 
 
 def _repeats_only_in_unlabelled_rows(column: Column, lacks_label: Flags) -> bool:
-    """Whether a column numbers orders, and the rows flagged in `lacks_label` are further lines.
+    """Whether a column repeats the cell above in exactly the rows flagged in `lacks_label`.
 
-    With the numbers 7, 7, 8, just the second row must be flagged. So the column repeats the cell
-    above in the flagged rows, has a new value in every other row, and has no blank.
+    Every other row must have a new value, and no cell may be blank. Order numbers are like this if
+    only an order's first line has the label: with 7, 7, 8, just the second row lacks it.
     """
     repeats_the_row_above = np.append(False, column.codes[1:] == column.codes[:-1])
-    first_line_count = np.count_nonzero(~lacks_label)
-    if len(column.distinct_cells) != first_line_count or column.blanks().any():
+    labelled_row_count = np.count_nonzero(~lacks_label)
+    if len(column.distinct_cells) != labelled_row_count or column.blanks().any():
         return False
     return bool((repeats_the_row_above == lacks_label).all())

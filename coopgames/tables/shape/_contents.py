@@ -326,17 +326,16 @@ def _likeliest_time_units(time_words: list[str], cells: tuple[Cell, ...]) -> lis
     """Up to two units of time that a column may hold, the likelier first.
 
     A unit that the cells show, as `Q1` shows a quarter, comes before the units that the header's
-    `time_words` name. If the cells and the first of those words agree, that unit takes both places,
-    since no other is then worth trying.
-
-    Cells that show a year or a day count only if there are `time_words`, since an amount may well
-    look like 2026.
+    `time_words` name. Cells that show a year or a day count only if there are `time_words`, since
+    an amount may well look like 2026.
     """
-    units = []
+    header_units = [UNIT_OF[word] for word in time_words if word in UNIT_OF]
     shown_units = {unit for unit in map(time_unit_shown, cells) if unit}
-    if len(shown_units) == 1:
-        shown_unit = shown_units.pop()
-        if time_words or shown_unit in _UNITS_CLEAR_WITHOUT_HEADER:
-            units.append(shown_unit)
-    units += [UNIT_OF[word] for word in time_words if word in UNIT_OF]
-    return units[:2]
+    if len(shown_units) != 1:
+        return header_units[:2]
+    (shown_unit,) = shown_units
+    if not time_words and shown_unit not in _UNITS_CLEAR_WITHOUT_HEADER:
+        return []
+    if not header_units or header_units[0] == shown_unit:
+        return [shown_unit]
+    return [shown_unit, header_units[0]]

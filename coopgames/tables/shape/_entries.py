@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats, Integers
-from coopgames._support.errors import Doubt, Place
+from coopgames._support.errors import Doubt, InputError, Place
 from coopgames._support.progress import tell_user
 from coopgames._support.text import counted, quoted
 from coopgames.tables.cells._amounts import read_amounts
@@ -107,7 +107,8 @@ class _AmountBlock:
 def read_entries(table: Table, options: TableOptions, known: KnownLabels) -> Entries:
     """Choose the layout and the roles, keep the rows of data, and list their entries.
 
-    `known` has the players and periods to expect, where a game has fixed them.
+    `known` has the players and periods to expect, where a game has fixed them. A `--where` that
+    names a header row filters the columns of amounts. Any other `--where` filters the rows.
     """
     table = _with_plain_dates(table, options, known)
     layout, roles = choose_layout(table, options, known)
@@ -116,12 +117,10 @@ def read_entries(table: Table, options: TableOptions, known: KnownLabels) -> Ent
     if layout != LONG:
         levels = _header_levels(roles, layout)
 
-    # A `--where` filters the rows if it names a column, and the columns if it names a header row.
     row_filters = {}
     for title, values in _wanted_values_by_title(options).items():
-        other_levels = levels[1:]  # all but the main one, which has the periods or the players
-        names_a_header_row = not table.titled(title) and table.titled(title, among=other_levels)
-        if names_a_header_row:  # the unwanted columns lose their role in `roles`
+        if _names_a_level(title, table, levels):
+            # This also takes away the unwanted columns' role in `roles`.
             levels = _unassign_unwanted_columns(roles, levels, title, values)
         else:
             row_filters[title] = values
@@ -232,6 +231,16 @@ def _should_split_measures(
     return len(set(measures)) > 1 and (labels_repeat or are_bracketed)
 
 
+def _names_a_level(title: str, table: Table, levels: list[Column]) -> bool:
+    """Whether the title in a `--where` means a header row other than the main one.
+
+    If a column has this title too, the title means the column.
+    """
+    if table.titled(title, among=table.columns):
+        return False
+    return bool(table.titled(title, among=levels[1:]))
+
+
 def _unassign_unwanted_columns(
     roles: Roles, levels: list[Column], title: str, values: list[str]
 ) -> list[Column]:
@@ -241,12 +250,13 @@ def _unassign_unwanted_columns(
     `levels` over the columns that are left.
     """
     named_level = roles.table.titled(title, among=levels[1:])[0]
-    kept_flags = rows_with_wanted_values(named_level, values, roles.table.place)
-    for column, is_kept in zip(roles.amounts(), kept_flags, strict=True):
+    # A level is held as a `Column`, so each of its "rows" stands for one column of amounts.
+    is_column_kept = rows_with_wanted_values(named_level, values, roles.table.place)
+    for column, is_kept in zip(roles.amounts(), is_column_kept, strict=True):
         if not is_kept:
             del roles.role_by_column[column]
             roles.why_left_out[column] = "not kept by --where"
-    kept_positions = np.flatnonzero(kept_flags)
+    kept_positions = np.flatnonzero(is_column_kept)
     return [level.take(kept_positions) for level in levels]
 
 
@@ -368,8 +378,14 @@ def _require_no_spreadsheet_errors(labels: Column) -> None:
     """Raise if a label is a spreadsheet's error, such as #REF!."""
     for text in labels.distinct_texts():
         if is_spreadsheet_error(text):
-            code = labels.distinct_list().index(text)
-            raise labels.error(code, f"{quoted(text)} is not a label. Correct the cell.")
+            problem = f"{quoted(text)} is not a label. Correct the cell."
+            raise InputError(problem, place=_first_place_of(text, labels))
+
+
+def _first_place_of(text: str, column: Column) -> Place:
+    """The place of the column's first cell that has this text."""
+    first_entry = int(column.where(lambda cell: cell == text).argmax())
+    return column.place(first_entry)
 
 
 def _years_never_go_back(level: Column) -> bool:
@@ -387,11 +403,12 @@ def _years_never_go_back(level: Column) -> bool:
 def _adds_to_the_period(level: Column, main_level: Column) -> bool:
     """Whether the header row `level` is needed to make the periods, as years above months are.
 
-    A row is needed if it holds anything about time. The exception is a main row of whole periods,
-    such as dates. Those keep their own labels and order, unless years in `level` run backwards.
+    If the main row has whole periods, such as dates, only a row of years that are out of order is
+    needed, to sort the periods. Otherwise any row about time is needed.
     """
     main_has_whole_periods = holds_periods(main_level) and not _holds_part_of_a_date(main_level)
-    if main_has_whole_periods and _years_never_go_back(level):
+    main_row_suffices = main_has_whole_periods and _years_never_go_back(level)
+    if main_row_suffices:
         return False
     shows_time_units = all(time_unit_shown(cell) for cell in level.sample())
     return shows_time_units or _holds_part_of_a_date(level) or holds_periods(level)
@@ -407,8 +424,9 @@ def _periods_in_header(
 ) -> tuple[Periods, list[Column]]:
     """Return each entry's period in a table with a column for each, and the unused header rows.
 
-    The period is the label in the header's main row, joined with any other parts of the date:
-    years, say, in another header row or in a column.
+    The period is the label in the header's main row, joined with any other parts of the date, such
+    as years in another header row or in a column. If there are no other parts and the labels start
+    again, as in Nov, Dec, Jan, ..., Nov, the years are inferred.
     """
     main_level, *other_levels = levels
     period_levels = [level for level in other_levels if _adds_to_the_period(level, main_level)]
@@ -416,7 +434,7 @@ def _periods_in_header(
     period_columns = body.columns_in_kept_rows(roles.of("period"))
     if not period_levels and not period_columns:
         periods = _periods_with_inferred_years(main_level, block.cell_above_each_entry)
-        if periods is not None:
+        if periods is not None:  # the labels start again
             return periods, unused_levels
     parts = [block.cell_beside_each_entry(column) for column in period_columns]
     parts += [block.cell_above_each_entry(level) for level in (*period_levels, main_level)]
@@ -428,7 +446,7 @@ def _periods_in_rows(block: _AmountBlock, body: Table, roles: Roles, layout: str
     columns = body.columns_in_kept_rows(roles.of("period"))
     has_one_row_per_period = layout == DOWN and not (roles.of("product") or roles.of("scenario"))
     if len(columns) == 1 and has_one_row_per_period:
-        # Only here can a label that comes again mean the next year.
+        # With one row per period, a second `Jan` can only mean the next year.
         periods = _periods_with_inferred_years(columns[0], block.cell_beside_each_entry)
         if periods is not None:
             return periods

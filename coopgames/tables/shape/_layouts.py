@@ -60,7 +60,8 @@ class KnownLabels:
 def choose_layout(table: Table, options: TableOptions, known: KnownLabels) -> tuple[str, Roles]:
     """Return the one layout that fits the table, with the roles that its columns have in it.
 
-    If none of the suggested layouts fits, the error offers any other layout that would.
+    `known` has the names of the players and periods, where a game has fixed them. If none of the
+    suggested layouts fits, the error offers any other layout that would.
     """
     named_roles = Roles(table, options)
     header_was_guessed = not options.header and table.grid.header_row_of_format is None
@@ -92,9 +93,9 @@ def _header_looks_like_data(table: Table) -> bool:
 
 
 def _doubt_about_the_header(table: Table) -> Doubt:
-    """The question which row is the header, if any, where the guessed one looks like data.
+    """A question that asks the user for the header row, since the guessed one looks like data.
 
-    It offers the nearest filled row above that one, no header at all, and the guessed row.
+    It offers the nearest filled row above the guessed row, no header at all, and the guessed row.
     """
     answers = []
     filled_rows_above = [row for row in range(table.header_rows.start) if any(table.grid.head[row])]
@@ -157,7 +158,7 @@ def _only_fitting_layout(
 
 
 def _doubt_about_the_layout(table: Table, layouts: list[str]) -> Doubt:
-    """The question in which of these layouts the table is to be read."""
+    """A question that asks the user to choose one of these layouts."""
     open_point = "the first row or the first column holds the periods"
     if LONG in layouts:
         open_point = "a column holds players or amounts"
@@ -274,7 +275,7 @@ def _columns_whose_cells_may_be_periods(
 def _header_surely_has_the_periods(
     columns_with_period_titles: list[Column], columns_with_period_cells: list[Column]
 ) -> bool:
-    """Whether the header plainly has periods, or years beside a column of months or weeks."""
+    """Whether the titles are plainly periods, or are years beside a column of months or weeks."""
     if len(columns_with_period_titles) < 2:
         return False
     titles: list[Cell] = [column.title for column in columns_with_period_titles]
@@ -285,11 +286,10 @@ def _header_surely_has_the_periods(
 
 
 def _has_a_stacked_header(table: Table) -> bool:
-    """Whether the header has several rows.
-
-    Only then does it have rows besides the main one, or a title like `Week` for that main row.
-    """
-    return bool(table.other_header_rows or table.main_header_row.title)
+    """Whether the header has several rows, such as years above weeks."""
+    # The main row gets a name of its own, such as `Week`, only in a header of several rows.
+    main_row_has_a_name = bool(table.main_header_row.title)
+    return bool(table.other_header_rows) or main_row_has_a_name
 
 
 def _across_or_down(
@@ -341,25 +341,20 @@ def _is_headed_as_in_a_long_table(column: Column) -> bool:
 
 
 def _long_or_down(roles: Roles, columns_with_period_cells: list[Column]) -> list[str]:
-    """The possible layouts of a table whose periods may be in the `columns_with_period_cells`.
+    """The possible layouts of a table that has its periods in the cells of a column.
 
     It is `LONG` if another column names the players, and `DOWN` if the headers do. A long table
-    gives itself away by repeating each period, once for each player. A column of *measures* says
-    which figure each row has, with labels like `Units` or `Forecast`.
-
-    The columns besides those of periods and products are grouped in `others` by what their cells
-    hold: `measures`, `numbers`, or `names`, which stands for any other text.
+    repeats each period, once for each player.
     """
     products = roles.candidates_by_header("product")
     period_and_product = _likeliest_period_columns(roles, columns_with_period_cells) + products
     others = _group_other_columns(roles, period_and_product)
-    # A period that comes again only for another product, measure or scenario is no repeat.
-    periods_repeat = _rows_repeat(period_and_product, others.measures)
+    periods_repeat = _periods_repeat(period_and_product, others.measures_and_scenarios)
 
     # A column of text may name the players, or only hold remarks beside the players' columns.
-    if others.names:
+    if others.texts:
         is_headed_as_players = any(
-            column in roles.candidates_by_header("player") for column in others.names
+            column in roles.candidates_by_header("player") for column in others.texts
         )
         too_few_columns_for_players = len(others.numbers) <= 1
         if periods_repeat or is_headed_as_players or too_few_columns_for_players:
@@ -391,39 +386,39 @@ def _likeliest_period_columns(
 class _OtherColumns(NamedTuple):
     """The columns that hold neither periods nor products, by what they do hold."""
 
-    measures: list[Column]
-    """Those that say what a row measures, or which scenario it belongs to."""
+    measures_and_scenarios: list[Column]
+    """Columns with labels like `Units` or `Forecast`, and the column of scenarios."""
     numbers: list[Column]
-    names: list[Column]
+    texts: list[Column]
+    """Columns of any other text."""
 
 
 def _group_other_columns(roles: Roles, keys: list[Column]) -> _OtherColumns:
     """Group the columns besides `keys`, the period and product columns, by their contents.
 
-    A column of scenarios counts among the measures. Parts of the date, numbers without a header and
-    empty columns are left out.
+    Parts of the date, numbers without a header and empty columns are left out.
     """
-    others = _OtherColumns(measures=[], numbers=[], names=[])
+    others = _OtherColumns(measures_and_scenarios=[], numbers=[], texts=[])
     for column in roles.table.columns:
         if column in keys or calendar_part(column) or has_unheaded_numbers(column):
             continue
         if holds_measures(column) or column in roles.of("scenario"):
-            others.measures.append(column)
+            others.measures_and_scenarios.append(column)
         elif holds_numbers(column):
             others.numbers.append(column)
         elif not is_empty(column):
-            others.names.append(column)
+            others.texts.append(column)
     return others
 
 
-def _rows_repeat(keys: list[Column], measures: list[Column]) -> bool:
-    """Whether two rows agree in all `keys` (the period and product columns) and all `measures`.
+def _periods_repeat(period_and_product: list[Column], measures_and_scenarios: list[Column]) -> bool:
+    """Whether two rows agree in all these columns.
 
-    It is False if one of several keys has blanks. That label is typed only once for a block of
-    rows, which then only seem to agree.
+    It is False if `period_and_product` has several columns and one has blanks. Such a column has
+    its label only once for a block of rows, so the rows only seem to agree.
     """
-    if len(keys) > 1 and any(column.blanks().any() for column in keys):
+    if len(period_and_product) > 1 and any(column.blanks().any() for column in period_and_product):
         return False
-    columns = keys + measures
+    columns = period_and_product + measures_and_scenarios
     row_count = len(columns[0].codes)
     return count_combinations(columns) < row_count

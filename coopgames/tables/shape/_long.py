@@ -90,10 +90,14 @@ def _give_by_elimination(
 
 
 def _candidates_for(roles: Roles, role: str, is_bills: bool) -> list[Column]:
-    """The columns that could have this role, which is period, quantity or player."""
+    """The columns that could have this role, which is period, quantity or player.
+
+    The period is asked for only if no header like `Date` has settled it. So its candidates are the
+    spare columns, judged by their cells.
+    """
     spare = _spare_columns(roles)
     if role == "period":
-        return [column for column in spare if _could_count_periods(column)]
+        return [column for column in spare if _cells_could_be_periods(column)]
     if role == "quantity":
         return _quantity_candidates(roles, spare, is_bills)
     return _player_candidates(roles, spare, is_bills)
@@ -115,7 +119,7 @@ def _spare_columns(roles: Roles) -> list[Column]:
     ]
 
 
-def _could_count_periods(column: Column) -> bool:
+def _cells_could_be_periods(column: Column) -> bool:
     """Whether a column whose header says nothing of periods could hold them.
 
     Labels like dates or `Week 9` could. Plain numbers could only if they are unlike amounts: evenly
@@ -248,17 +252,21 @@ def _best_and_rivals(
     has_units_column = any(map(_is_in_units, demand_columns))
     if has_units_column:  # 'Qty' beats 'Sales'
         best = [column for column in demand_columns if not _header_may_mean_money(column)]
-        rivals = [
-            column
-            for column in other_numbers
-            if _is_a_version(column) or _surely_holds_money(column)
-        ]
+        rivals = [column for column in other_numbers if _is_worth_mentioning_beside_units(column)]
     else:  # 'Sales' may mean money, so any other number could be the units
         best = demand_columns
         rivals = other_numbers
     # If one version is among the best, the other versions are just as good.
     best = _with_sibling_versions(best, demand_columns + other_numbers)
     return best, rivals
+
+
+def _is_worth_mentioning_beside_units(column: Column) -> bool:
+    """Whether the user may have meant this column of numbers, although another has the units.
+
+    That goes for a version like `Forecast`, and for money.
+    """
+    return _is_a_version(column) or _surely_holds_money(column)
 
 
 def _is_money_or_stock(column: Column) -> bool:

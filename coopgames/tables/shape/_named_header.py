@@ -63,24 +63,34 @@ def _is_known_title(cell: Cell, known: Collection[str]) -> bool:
 def _best_named_row(rows: list[_Row], known: Collection[str]) -> int | None:
     """The number of the row with the most known titles, two at least; None if there is none.
 
-    The later row wins a tie. The search ends at the first wide row with numbers, which is probably
-    data. But it may be a header like `Item, Price, 10, 50`, so it counts if no row above it did.
+    The rows above the data are tried first, and the later row wins a tie. If none qualifies, the
+    first row that looks like data is tried, since it may be a header like `Item, Price, 10, 50`.
+    """
+    data_start = _first_row_like_data(rows)
+    title_count_by_row = {}
+    for number, row in enumerate(rows[: data_start + 1]):
+        title_count = sum(_is_known_title(cell, known) for cell in row)
+        if title_count >= _FEWEST_KNOWN_TITLES:
+            title_count_by_row[number] = title_count
+    above_the_data = [number for number in title_count_by_row if number < data_start]
+    if above_the_data:
+        return max(above_the_data, key=lambda number: (title_count_by_row[number], number))
+    if data_start in title_count_by_row:
+        return data_start
+    return None
+
+
+def _first_row_like_data(rows: list[_Row]) -> int:
+    """The index of the first wide row that has a number in it; `len(rows)` if there is none.
+
+    A wide row has over half as many filled cells as the fullest row.
     """
     greatest_width = max(len(filled_positions(row)) for row in rows)
-    best_row = None
-    titles_needed = _FEWEST_KNOWN_TITLES
-    for number, row in enumerate(rows):
+    for index, row in enumerate(rows):
         is_wide = len(filled_positions(row)) > greatest_width / 2
-        looks_like_data = is_wide and any(map(is_number, row))
-        if looks_like_data and best_row is not None:
-            break
-        title_count = sum(_is_known_title(cell, known) for cell in row)
-        if title_count >= titles_needed:
-            best_row = number
-            titles_needed = title_count
-        if looks_like_data:
-            break
-    return best_row
+        if is_wide and any(map(is_number, row)):
+            return index
+    return len(rows)
 
 
 def _columns_of_text(rows: list[_Row]) -> list[int]:
@@ -124,13 +134,13 @@ def _continues_below(rows: list[_Row], header: int) -> bool:
 def _is_a_heading(filled_columns: list[int], titles: _Row, text_columns: list[int]) -> bool:
     """Whether a row under the `titles`, with these `filled_columns`, is the heading of a section.
 
-    A lone cell like `Drinks` is, unless it stands between a title and a column of numbers.
+    A lone cell like `Drinks` is a heading, unless it has a title above it and numbers below it.
     """
     if len(filled_columns) != 1:
         return False
     (column,) = filled_columns
-    is_between_title_and_numbers = titles[column] != "" and column not in text_columns
-    return not is_between_title_and_numbers
+    is_subtitle_of_numbers = titles[column] != "" and column not in text_columns
+    return not is_subtitle_of_numbers
 
 
 def _names_an_item(filled_columns: list[int], body: list[_Row], text_columns: list[int]) -> bool:

@@ -27,9 +27,9 @@ from coopgames.tables.shape._contents import (
     sampled_texts,
 )
 from coopgames.tables.shape._roles import Roles
-from coopgames.tables.shape._words import ROLE_WORDS, consists_of, is_total
+from coopgames.tables.shape._words import ROLE_WORDS, consists_of, is_total_or_subtotal
 
-_SCALES_FINEST_FIRST = ("day", "week", "fiscal", "month", "quarter", "")
+_SCALES_WITH_A_YEAR = ("day", "week", "fiscal", "month", "quarter")  # the finest first
 # The parts that may join a year, the finest first
 _UNITS_THAT_GO_WITH_A_YEAR = (
     ("month", "day"),
@@ -44,21 +44,29 @@ _MOST_WEEKS_A_MONTH = 6
 _FEWEST_DIGITS_IN_A_DATE = 5
 
 
-def _dated_scale(column: Column) -> str:
-    """The scale, such as `day` or `month`, of the column's first dated period; '' if it has none.
+def _scale_with_year(column: Column) -> str:
+    """The scale of the column's first period that includes its year; '' if none does.
 
-    A dated period is one that includes its year. `stamps` parses a cell day-first and month-first.
+    `2026-03` gives `month`, and `Mar` gives ''. `stamps` parses a cell day-first and month-first.
     """
     for cell in column.sample():
         for stamp in stamps(cell):
-            if stamp and stamp.scale in _SCALES_FINEST_FIRST:
+            if stamp and stamp.scale in _SCALES_WITH_A_YEAR:
                 return stamp.scale
     return ""
 
 
 def _periods_include_their_year(column: Column) -> bool:
     """Whether the column has periods that include their year, as `2026-03` does and `Mar` not."""
-    return _dated_scale(column) != ""
+    return _scale_with_year(column) != ""
+
+
+def _coarseness(column: Column) -> int:
+    """The rank of the column's periods: 0 for days, and the highest for periods without a year."""
+    scale = _scale_with_year(column)
+    if not scale:
+        return len(_SCALES_WITH_A_YEAR)
+    return _SCALES_WITH_A_YEAR.index(scale)
 
 
 def counts_weeks_of_the_year(weeks: Column) -> bool:
@@ -97,7 +105,8 @@ def _unit_of(column: Column, follows_a_month: bool) -> str:
         (shown_unit,) = shown_units
         if shown_unit:
             return shown_unit
-    if _periods_include_their_year(column):  # such as 2026-03, which a column of days may complete
+    if _periods_include_their_year(column):
+        # Only months like 2026-03 can be completed by another column. Others are refused later.
         return "year-month"
     return "day" if follows_a_month else "period"
 
@@ -140,16 +149,15 @@ def _free_date_parts(roles: Roles) -> dict[Column, str]:
 def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool) -> list[Column]:
     """The columns whose cells are periods by themselves.
 
-    `parts` maps each column with only a part of the date to its unit, such as `month`. The result
-    is the other columns with a header like `Date` or `Period`. If there are none, `allow_any_dates`
-    admits columns of dates under any header, such as `Created`, unless a header like `Month` or
-    `Week` already says where the periods are.
+    They are the columns with a header like `Date` or `Period` that are not among the `parts`. If
+    there are none, `allow_any_dates` admits columns of dates under any header, such as `Created`.
+    It does not admit them if a header like `Month` or `Week` already says where the periods are.
     """
     headed = [
         column for column in roles.candidates_by_header("period") if not is_time_or_weekday(column)
     ]
     candidates = [column for column in headed if column not in parts]
-    whole = _without_weaker_candidates(candidates, table_has_date_parts=bool(parts))
+    whole = _without_misleading_headers(candidates, table_has_date_parts=bool(parts))
     if whole:
         return whole
 
@@ -158,14 +166,15 @@ def _whole_columns(roles: Roles, parts: dict[Column, str], allow_any_dates: bool
     a_header_names_the_periods = bool(units_with_a_header - {"year"})
     if a_header_names_the_periods or not allow_any_dates:
         return []
-    return [
-        column
-        for column in roles.free()
-        if holds_dates(column) and _periods_include_their_year(column)
-    ]
+    return [column for column in roles.free() if _holds_dates_with_years(column)]
 
 
-def _without_weaker_candidates(columns: list[Column], table_has_date_parts: bool) -> list[Column]:
+def _holds_dates_with_years(column: Column) -> bool:
+    """Whether the column has dates like `2026-03`, and not bare months like `Mar`."""
+    return holds_dates(column) and _periods_include_their_year(column)
+
+
+def _without_misleading_headers(columns: list[Column], table_has_date_parts: bool) -> list[Column]:
     """Drop candidates for the period like `Lead time`, if the table has a better column.
 
     Such a header has a word for time, but its cells are no periods. A better column is one with a
@@ -197,16 +206,16 @@ def _can_rival_a_date_column(column: Column) -> bool:
 
 
 def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[Column] | None:
-    """Choose the whole column with the finest scale. If that is months, add any column of days.
+    """Choose the whole column with the finest periods, and add a column of days if it has months.
 
-    So days beat weeks and months, and periods without a year come last. It is None if several are
-    equally fine, or if the choice does not determine every other calendar column.
+    It is None if several are equally fine, or if the choice does not determine every other calendar
+    column.
     """
-    finest_scale = min(map(_dated_scale, whole), key=_SCALES_FINEST_FIRST.index)
-    chosen = [column for column in whole if _dated_scale(column) == finest_scale]
+    least_coarseness = min(map(_coarseness, whole))
+    chosen = [column for column in whole if _coarseness(column) == least_coarseness]
     if len(chosen) > 1:
         return None
-    if finest_scale == "month":
+    if _scale_with_year(chosen[0]) == "month":
         days = [column for column, unit in parts.items() if unit == "day"]
         chosen += days[:1]
     others = [column for column in (*whole, *parts) if column not in chosen]
@@ -238,20 +247,22 @@ def _choose_among_parts(parts: dict[Column, str]) -> list[Column] | None:
     return None
 
 
-def _columns_for(units: tuple[str, ...], column_by_unit: dict[str, Column]) -> list[Column] | None:
-    """The columns that make a period from these units, such as year, month and day; or None.
+def _columns_for(
+    units_within_year: tuple[str, ...], column_by_unit: dict[str, Column]
+) -> list[Column] | None:
+    """The columns of these units, such as month and day, after the column of years if it is needed.
 
-    It is None if a unit has no column. The column of years comes first, if there is one and it is
-    needed.
+    It is None if a unit has no column. In a table without years, it is also None unless there is
+    exactly one unit.
     """
-    if any(unit not in column_by_unit for unit in units):
+    if any(unit not in column_by_unit for unit in units_within_year):
         return None
-    columns = [column_by_unit[unit] for unit in units]
+    columns = [column_by_unit[unit] for unit in units_within_year]
     if "year" not in column_by_unit:
         # Months alone are periods, but a month and a day make a date only with a year.
         return columns if len(columns) == 1 else None
     years = column_by_unit["year"]
-    may_count_past_a_year = units in (("week",), ("period",), ("day",))
+    may_count_past_a_year = units_within_year in (("week",), ("period",), ("day",))
     if may_count_past_a_year and _counts_through_new_year(years, columns[0]):
         return columns  # weeks 52, 53, 54 need no year
     return [years, *columns]
@@ -259,11 +270,7 @@ def _columns_for(units: tuple[str, ...], column_by_unit: dict[str, Column]) -> l
 
 def _is_blank_or_total(cell: Cell) -> bool:
     """Whether a cell is blank or marks a total, as `Total` and `2026 Total` do."""
-    if cell == "":
-        return True
-    # `is_total` accepts '2026 Total' if it is told that '2026' is a label. Here any label will do.
-    supposed_label, _, _last_word = str(cell).rpartition(" ")
-    return is_total(cell, others=[supposed_label])
+    return cell == "" or is_total_or_subtotal(cell)
 
 
 def _determines(chosen: list[Column], other: Column) -> bool:

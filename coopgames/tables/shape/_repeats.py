@@ -97,22 +97,31 @@ def _check_and_note_repeats(
 ) -> None:
     """Tell the user that repeats were added up, and in which unused columns they differ.
 
-    An unused column of labels, such as the sales channel, may explain the repeats. If none does, it
-    first asks about any header that occurs twice, and about any years that are not written.
+    An unused column of labels, such as the sales channel, may explain the repeats. If none does,
+    the user is first asked about any header that occurs twice, and about dates that lack a year.
     """
     differing = [
         column for column in entries.unused_columns() if _tells_repeats_apart(column, slots)
     ]
     # Text is a label, and so are numbers that are a part of the date, such as years.
-    labels = [column for column in differing if not holds_numbers(column) or calendar_part(column)]
-    if not labels:
+    label_columns = [
+        column for column in differing if not holds_numbers(column) or calendar_part(column)
+    ]
+    if not label_columns:
         _ask_about_unexplained_repeats(entries, options)
+
     dates = entries.periods.column
     if varies_within(dates, groups=slots):  # several dates were grouped into one period
-        labels.insert(0, dates)
+        _note_repeats(repeat_count, [dates, *label_columns], entries)
+    elif label_columns:
+        _note_repeats(repeat_count, label_columns, entries)
+    else:
+        _note_repeats(repeat_count, differing, entries)
 
-    to_mention = labels if labels else differing
-    fewest_values_first = sorted(to_mention, key=lambda column: len(column.distinct_cells))
+
+def _note_repeats(repeat_count: int, differing: list[Column], entries: Entries) -> None:
+    """Tell the user how many repeats were added up, and name a few `differing` columns."""
+    fewest_values_first = sorted(differing, key=lambda column: len(column.distinct_cells))
     titles = join_names([quoted(column.title) for column in fewest_values_first], most=3)
     tell_user(
         f"added {counted(repeat_count, 'amount')} to others of the same "
@@ -170,9 +179,9 @@ def _ask_if_headers_are_measures(headers: Column, options: TableOptions) -> None
 
 
 def _require_names_unlike_measures(column: Column, role: str, options: TableOptions) -> None:
-    """Ask if the players or products in this column look like measures, as Units and Value do.
+    """Raise a `Doubt` when the players or products look like measures, as Units and Value do.
 
-    It does not if the user has named the column or the layout.
+    Nothing is raised if the user has named the column or the layout.
     """
     is_named_by_user = bool(getattr(options, role))
     if is_named_by_user or options.layout:
@@ -249,7 +258,7 @@ def _totals_agree(
 
 
 def _ask_about_unexplained_repeats(entries: Entries, options: TableOptions) -> None:
-    """Ask if the repeats come from two columns with one header, or from years that are not written.
+    """Ask if the repeats come from two columns with one header, or from dates that lack a year.
 
     If neither is so, nothing is asked, and the repeats pass as the lines of an order.
     """

@@ -170,15 +170,17 @@ class Roles:
         if not vocabulary:
             vocabulary = ROLE_WORDS[role]
         with_a_word = self._with_a_word_for(role, vocabulary)
-        headed = [column for column in with_a_word if not _has_misleading_header(column, role)]
-        suitable = [column for column in headed if _cells_suit(column, role)]
+        with_fitting_header = [
+            column for column in with_a_word if not _has_misleading_header(column, role)
+        ]
+        suitable = [column for column in with_fitting_header if _cells_suit(column, role)]
         if suitable:
             return suitable
         # Suppose 'Units' holds no numbers. If another column does, that may be the quantity. If
         # none does, 'Units' is taken all the same, so that the error points at its bad cells.
         if self._some_column_has_cells_for(role):
             return []
-        return headed
+        return with_fitting_header
 
     def _with_a_word_for(self, role: str, known: Collection[str]) -> list[Column]:
         """The free columns whose header has one of the `known` words.

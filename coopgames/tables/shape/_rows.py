@@ -125,12 +125,11 @@ def _continues_row_above(labels: Sequence[Column], row_count: int) -> Flags:
 
 
 def fill_blocks(table: Table, labels: Sequence[Column], amounts: Sequence[Column]) -> Table:
-    """Return the table with each label carried down the blanks below it, where it is typed so.
+    """Return the table with the blanks filled in each label column that is typed once per block.
 
-    Unused columns to the left of a label are filled too, since they may group the rows. Nothing
-    is filled if that would make two rows alike.
+    Unused columns to the left of a label are filled too, since they may group the rows. Nothing is
+    filled if that would make two rows alike.
     """
-    # A column's `number` is its position in the sheet.
     last_label_position = max(column.position for column in labels)
     unused_on_the_left = [
         column

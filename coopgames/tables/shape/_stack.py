@@ -108,7 +108,7 @@ class _HeaderFinder:
             if cells or rows[widest][column] != "":
                 used_columns.append(column)
         self._first_column = used_columns[0] if used_columns else 0
-        # The first column holds labels, even if they are numbers.
+        # The first column names the rows, even if its cells are numbers.
         self._numeric_columns = [
             column
             for column in used_columns[1:]
@@ -296,10 +296,10 @@ class _HeaderFinder:
         return self._has_period_labels(row) or self._has_only_measures(row) or self._is_note(row)
 
     def _subdivides_the_row_above(self, row: int) -> bool:
-        """Whether the row's numbers are no amounts, but count within the years or months above.
+        """Whether the row numbers the periods within the row above, as weeks 1, 2, 3 under 2026 do.
 
-        They do if the corner names a unit of time, as `Week` does. They also do if the corner is
-        no player's name, and those years or months span several columns.
+        The row above must have years or months. Then a corner like `Week` is enough. Otherwise the
+        corner must name no player, and a year or month must span several columns.
         """
         units_above = {time_unit_shown(cell) for cell in self._labels(row - 1)}
         is_under_years_or_months = units_above in ({"year"}, {"month"})
@@ -309,7 +309,8 @@ class _HeaderFinder:
             return True
         row_above = self._row_filled_rightwards(row - 1)
         labels_above = [row_above[column] for column in self._numeric_columns]
-        return self._corner_names_no_player(row) and _has_repeats(labels_above)
+        a_label_above_spans_columns = _has_repeats(labels_above)
+        return self._corner_names_no_player(row) and a_label_above_spans_columns
 
     def _is_note(self, row: int) -> bool:
         """Whether a row with text in the columns of numbers is a note rather than data.

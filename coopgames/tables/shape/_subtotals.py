@@ -134,8 +134,9 @@ def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
     total_after_row = running_totals[1:]
     run_sums = total_before_row - total_before_run
     row_amounts = total_after_row - total_before_row
-    # The floating-point error in these differences grows with the running total.
-    allowed_gaps = RELATIVE_ROUNDING * row_amounts + TOLERANCE * total_after_row
+    rounding_in_table = RELATIVE_ROUNDING * row_amounts  # a subtotal may be shown rounded
+    float_error = TOLERANCE * total_after_row  # it grows with the running total
+    allowed_gaps = rounding_in_table + float_error
     row_matches_its_run = (np.abs(run_sums - row_amounts) <= allowed_gaps).all(axis=1)
     return bool((has_run & row_matches_its_run).any())
 
@@ -172,8 +173,8 @@ def totals_in_independent_periods(parts: Floats, total: Floats) -> Floats:
     """The amounts of `total` in those periods where matching the `parts` is separate evidence.
 
     `parts` is indexed [row, period]. A period counts only if two parts or more are positive in it.
-    Periods in which the first part has the same share of the total count once: if 1 + 2 = 3 holds
-    by chance, then 2 + 4 = 6 in a period of double demand is no further surprise.
+    A period is skipped if the first part's share of the total repeats that of an earlier period:
+    after 1 + 2 = 3, it is no surprise that 2 + 4 = 6.
 
     >>> parts = np.array([[1.0, 2, 5, 0], [2, 4, 2, 9]])
     >>> totals_in_independent_periods(parts, total=np.array([3.0, 6, 7, 9]))
@@ -219,9 +220,10 @@ def _bits_of_evidence(amounts: Floats, subtotal: int, members: list[int]) -> flo
 
 def _is_stated(amount: float, stated_totals: Sequence[float]) -> bool:
     """Whether the amount is one of the totals that the table states, up to rounding."""
-    allowed_gap = TOLERANCE * amount
-    if amount > _SMALLEST_ROUNDED_GRAND_TOTAL:
-        allowed_gap += RELATIVE_ROUNDING * amount
+    float_error = TOLERANCE * amount
+    may_be_shown_rounded = amount > _SMALLEST_ROUNDED_GRAND_TOTAL  # small totals are shown exactly
+    rounding_in_table = RELATIVE_ROUNDING * amount if may_be_shown_rounded else 0.0
+    allowed_gap = float_error + rounding_in_table
     return any(abs(amount - total) <= allowed_gap for total in stated_totals)
 
 

@@ -1,7 +1,9 @@
-"""A sheet's grid with its header found, which remembers why each row that it left out is not data.
+"""A sheet's grid with its header found, and a record of each row that was left out.
 
-It drops titles, empty rows and footnotes, and gives no column a role. It also has a `title`, its
-`number` in the sheet from 0, and a function `place` that says where a row's cell is, for messages.
+This module drops titles, empty rows and footnotes, and gives no column a role.
+
+A `Column` has a `title`, which is its header and may be blank, and a `position` in the sheet, from
+0. Its `name` is the title, or else like `column B`. Its `place(row)` says where a cell is.
 """
 
 import re
@@ -123,15 +125,19 @@ def titled(title: str, columns: Sequence[Column]) -> list[Column]:
     loose_matches = [column for column in columns if "".join(words(column.title)) == bare_title]
     if loose_matches:
         return loose_matches
-    # A column that the reader has made up has a negative number, and so no position.
-    in_the_sheet = [column for column in columns if column.position >= 0]
+    in_the_sheet = [column for column in columns if _is_in_the_sheet(column)]
     return [column for column in in_the_sheet if column.name_by_position == title.strip()]
+
+
+def _is_in_the_sheet(column: Column) -> bool:
+    """False for a column that was made up, such as the periods 1, 2, 3 added to a data frame."""
+    return column.position >= 0
 
 
 def is_named_in(settings: Iterable[tuple[str, str]], column: Column) -> bool:
     """Whether any of these (title, value) settings has the column's name or unique name.
 
-    The unique name is its position, as in `column B`, if its header is shared. Case is ignored.
+    A column that shares its header with another has a unique name like `column B`. Case is ignored.
     """
     names = (column.name.casefold(), column.unique_name.casefold())
     return any(title.casefold() in names for title, _ in settings)
@@ -182,11 +188,11 @@ def with_shared_names_marked(columns: list[Column]) -> list[Column]:
 
 def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> list[Column]:
     """Each header row besides the main one, as a column with a cell for each of `columns`."""
-    levels = []
+    header_rows = []
     for row_number, row in header.other_rows.items():
         labels = [_cell_or_blank(row.labels, column.position) for column in columns]
-        levels.append(_header_row_as_column(labels, row.name, row_number, columns, sheet))
-    return levels
+        header_rows.append(_header_row_as_column(labels, row.name, row_number, columns, sheet))
+    return header_rows
 
 
 def _cell_or_blank(row: list[Cell], position: int) -> Cell:
@@ -244,31 +250,31 @@ def _used_columns(
     first_row = header.rows.stop
     used = []
     is_empty_row = np.ones(height, dtype=bool)
-    for number in range(max(len(header.titles), len(body))):
-        title = as_text(_cell_or_blank(header.titles, number))
-        if number < len(body):
-            column = body[number]
+    for position in range(max(len(header.titles), len(body))):
+        title = as_text(_cell_or_blank(header.titles, position))
+        if position < len(body):
+            column = body[position]
         else:
             column = _blank_column(height)
         blanks = column.blanks()
         if title or not blanks.all():
-            used.append(_with_title_and_place(column, title, sheet, first_row, number))
+            used.append(_with_title_and_place(column, title, sheet, first_row, position))
             is_empty_row &= blanks
     return used, is_empty_row
 
 
 def _with_title_and_place(
-    column: Column, title: str, sheet: Place, first_row: int, number: int
+    column: Column, title: str, sheet: Place, first_row: int, position: int
 ) -> Column:
-    """The column with its title and `number`, and able to say where in the `sheet` each cell is.
+    """The column with its title and `position`, and able to say where in the `sheet` each cell is.
 
     Its first cell is in the sheet's row `first_row`.
     """
 
     def place(row: int) -> Place:
-        return attrs.evolve(sheet, cell=(int(first_row + row), number))
+        return attrs.evolve(sheet, cell=(int(first_row + row), position))
 
-    return attrs.evolve(column, title=title, place=place, position=number)
+    return attrs.evolve(column, title=title, place=place, position=position)
 
 
 def _header_row_as_column(
@@ -276,13 +282,14 @@ def _header_row_as_column(
 ) -> Column:
     """Turn the `cells` of a header row, one over each of the `columns`, into a `Column`.
 
-    Its title is the row's `name`, such as `Year`, and its `number` is that of the `row`.
+    Its `title` is the row's `name`, such as `Year`. Its `position` is the `row` in the sheet.
     """
 
-    def place(position: int) -> Place:
-        """Where the cell over `columns[position]` is in the sheet."""
-        column_number = max(columns[position].position, 0)  # a made-up column has a negative number
-        return attrs.evolve(sheet, cell=(row, column_number))
+    def place(index: int) -> Place:
+        """Where the cell over `columns[index]` is in the sheet."""
+        column = columns[index]
+        sheet_column = column.position if _is_in_the_sheet(column) else 0
+        return attrs.evolve(sheet, cell=(row, sheet_column))
 
     return attrs.evolve(Column.of(cells), title=name, place=place, position=row)
 

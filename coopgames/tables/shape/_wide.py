@@ -88,9 +88,9 @@ def counts_up(cells: list[Cell]) -> bool:
 
 
 def find_columns_with_period_titles(roles: Roles, known_periods: Collection[str]) -> list[Column]:
-    """The free columns whose header is one of the `known_periods`, or reads as a period.
+    """The free columns whose header is one of the `known_periods`, or looks like a period.
 
-    A header that only reads so does not count over a column of text.
+    A header that merely looks like a period is ignored if its column holds text.
     """
     return [
         column
@@ -258,8 +258,12 @@ def _choose_player_column(roles: Roles, columns_with_period_titles: list[Column]
             place=table.place,
         )
     players = roles.choose("player", candidates)
-    title_is_also_a_player = players.title and players.title in players.distinct_list()
-    if title_is_also_a_player:  # then the supposed header is that player's first row
+    _require_header_row(players, table)
+
+
+def _require_header_row(players: Column, table: Table) -> None:
+    """Raise if the title over the players is a player too, so that the header is a row of data."""
+    if players.title and players.title in players.distinct_list():
         first_title = table.main_header_row.place(0)
         raise InputError("the table seems to have no header row. Add one.", place=first_title)
 
@@ -267,8 +271,7 @@ def _choose_player_column(roles: Roles, columns_with_period_titles: list[Column]
 def _may_hold_measures_instead(roles: Roles, candidates: list[Column]) -> bool:
     """Whether the candidates for the players all lack a header and stand after the products.
 
-    Such labels may be measures like `Units`, and no players. It is False if the user named the
-    players.
+    Such columns may hold measures like `Units`. It is False if the user named the players.
     """
     products = roles.of("product")
     if not products or roles.of("player"):
@@ -279,10 +282,11 @@ def _may_hold_measures_instead(roles: Roles, candidates: list[Column]) -> bool:
 def _player_columns_by_content(
     roles: Roles, columns_with_period_titles: list[Column]
 ) -> list[Column]:
-    """The columns that could hold the players, where no header says so.
+    """The columns that could hold the players, where no header has a word for players.
 
-    They are the columns of text among the first few, and of those the ones with a header, if any
-    has one. Failing text, it is the table's first column, whose numbers may identify the players.
+    They are the text columns among the first few. Text columns with a title are preferred. If there
+    is no text column, the table's first column is taken, since its numbers may identify the
+    players.
     """
     usable = [
         column for column in roles.free() if _could_label_rows(column, columns_with_period_titles)
@@ -386,8 +390,9 @@ def _could_be_a_players_amounts(column: Column) -> bool:
     """Whether a column's header could be a player's name, and it is empty or has some number."""
     if not column.title or consists_of(column.title, _WORDS_THAT_NAME_NO_PLAYER):
         return False
-    has_a_number = any(map(stands_for_a_number, column.sample())) or holds_numbers(column)
-    return has_a_number or is_empty(column)
+    if is_empty(column) or any(map(stands_for_a_number, column.sample())):
+        return True
+    return holds_numbers(column)  # this also accepts numbers with an unknown unit, like `5 crates`
 
 
 def _ask_if_headers_name_no_players(roles: Roles, known_players: Collection[str]) -> None:

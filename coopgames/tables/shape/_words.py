@@ -154,13 +154,19 @@ def is_word_or_plural_of(word: str, known: Collection[str]) -> bool:
 
 
 def has_separate_word(title: Cell, known: Collection[str]) -> bool:
-    """Whether a header has one of the `known` words, not glued to another.
+    """Whether a header has one of the `known` words, and is not a name like `Store 7`.
 
-    It is False for a name like `Store 7` or `Shop B`, in which a number or a letter follows.
+    A word that is glued to another does not count.
     """
     title_words = words(title)
-    is_a_name = any(word.isdecimal() or len(word) == 1 for word in title_words[1:])
-    return not is_a_name and any(is_word_or_plural_of(word, known) for word in title_words)
+    if _is_numbered_name(title_words):
+        return False
+    return any(is_word_or_plural_of(word, known) for word in title_words)
+
+
+def _is_numbered_name(title_words: list[str]) -> bool:
+    """Whether a word after the first is a number or a single letter, as in `Store 7`, `Shop B`."""
+    return any(word.isdecimal() or len(word) == 1 for word in title_words[1:])
 
 
 def has_word(title: Cell, known: Collection[str]) -> bool:
@@ -282,11 +288,31 @@ def _qualifies_a_total(word: str) -> bool:
         word, _TOTAL_QUALIFIERS | ROLE_WORDS["period"] | ROLE_WORDS["quantity"]
     ):
         return True
-    period = stamp_of(word)
-    if period and (period.scale == "month name" or period.word in UNIT_OF):  # 'march', 'q1'
-        return True
     is_a_year = re.fullmatch(r"(?:fy)?(?:19|20)\d\d", word)
-    return bool(is_a_year)
+    return bool(is_a_year) or _names_a_period_within_a_year(word)
+
+
+def _names_a_period_within_a_year(word: str) -> bool:
+    """Whether a word is a month like `march`, or a unit of time and a number like `q1`."""
+    period = stamp_of(word)
+    if period is None:
+        return False
+    text_before_number = period.word
+    is_unit_and_number = text_before_number in UNIT_OF  # its keys are words like `q` and `week`
+    return period.scale == "month name" or is_unit_and_number
+
+
+def is_total_or_subtotal(cell: Cell) -> bool:
+    """Whether a cell marks a total, or the subtotal of any label at all.
+
+    `is_total` accepts `North Total` only if it is given the label `North`. This function takes the
+    label from the cell itself.
+
+    >>> is_total("North Total"), is_total_or_subtotal("North Total")
+    (False, True)
+    """
+    label, _, _last_word = str(cell).rpartition(" ")
+    return is_total(cell, others=[label])
 
 
 def is_total(cell: Cell, others: Collection[Cell] = ()) -> bool:
