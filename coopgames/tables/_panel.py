@@ -27,7 +27,15 @@ from coopgames.tables._axes import Axes, axes_of, require_whole_scenarios
 from coopgames.tables._choices import with_tried_choices
 from coopgames.tables._lookup import unescape_formula
 from coopgames.tables._returns import as_demand, remove_negative_sums_in_place
-from coopgames.tables.audit import _columns, _kinds, _labels, _players, _returned
+from coopgames.tables.audit import (
+    _codes,
+    _columns,
+    _kinds,
+    _labels,
+    _returned,
+    _single_sales,
+    _sums,
+)
 from coopgames.tables.cells._calendar import Calendar, first_days
 from coopgames.tables.cells._stamps import stamp_of
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
@@ -252,16 +260,16 @@ def _audit_rows(entries: Entries, axes: Axes, options: TableOptions) -> None:
     period_of_entry = axes.period_of_entry
     period_count = len(axes.calendar.labels)
     _columns.ask_about_unused_dates(entries, period_of_entry, options)
-    _players.ask_about_measures_as_players(entries, period_of_entry, options)
-    _players.ask_about_codes_as_amounts(entries, player_of_entry, options)
-    _players.ask_about_passed_over_codes(entries, period_of_entry, options)
+    _single_sales.ask_about_measures_as_players(entries, period_of_entry, options)
+    _codes.ask_about_codes_as_amounts(entries, player_of_entry, options)
+    _codes.ask_about_passed_over_codes(entries, period_of_entry, options)
     _labels.ask_about_counts_as_products(entries, options)
     _returned.ask_about_returned_units(entries, options)
     _kinds.ask_about_rows_that_are_no_demand(entries, period_of_entry, options)
     player_and_period = player_of_entry * period_count + period_of_entry  # one number for each pair
     _labels.ask_about_totals_among_labels(entries, player_and_period, options)
     _columns.ask_about_added_rows(entries, axes.slots, options)
-    _players.ask_about_single_periods(entries, player_of_entry, period_of_entry, options)
+    _codes.ask_about_single_periods(entries, player_of_entry, period_of_entry, options)
 
 
 def _audit_players(
@@ -269,10 +277,10 @@ def _audit_players(
 ) -> None:
     """Run the checks that ask whether names are players. `amounts` has a row for each name."""
     _labels.ask_about_statistics_as_players(players, place, options)
-    _players.ask_about_sums_of_others(players, amounts, place, options)
+    _sums.ask_about_sums_of_others(players, amounts, place, options)
     _labels.ask_about_names_like_totals(players, amounts, entries, options)
     _labels.ask_about_headings_as_players(players, amounts, entries, options)
-    _players.ask_about_codes_as_players(players, amounts, entries, options)
+    _codes.ask_about_codes_as_players(players, amounts, entries, options)
 
 
 def _texts_describing_the_amounts(reading: Reading) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import Choice, choice
 from coopgames._support.text import quoted
-from coopgames.tables.audit._players import ask_about_sums_of_others
+from coopgames.tables.audit._sums import ask_about_sums_of_others
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._energy import Energy
 from coopgames.tables.meters._equipment import names_a_plant
