@@ -1,8 +1,8 @@
 """Checks of whether the members' kWh are plausible, given how the meter table was read.
 
 Each `ask_about_...` looks for one sign of a misreading, and changes nothing. `ask` raises a Doubt
-that offers the given answers and one to go on. It returns if the user has already chosen that one,
-with `--accept` and the name that is its first argument.
+that offers the `choices`, and one more answer with the label `go_on`. The user picks that answer
+with `--accept NAME`, and then `ask` returns.
 
 A channel is one series of a member's readings. `series.channels` are those that are billed, and
 `energy.kwh` has a row of kWh by step for each. A channel's `role` is how it is billed, LOAD or
@@ -53,8 +53,8 @@ def ask_about_totals(
 ) -> None:
     """Ask about a member that may be the total of some others. `kwh` is `[member, step]`.
 
-    The largest members are the suspects. For each, the search is narrowed to the members that never
-    exceed it, since only those can be its parts.
+    The largest members are the suspects. Only a member that never exceeds a suspect can be one of
+    that suspect's parts.
     """
     sizes = kwh.sum(axis=1)
     if len(members) < _FEWEST_MEMBERS_WITH_A_TOTAL or not sizes.any():
@@ -64,21 +64,22 @@ def ask_about_totals(
         return
     largest_first = np.argsort(-sizes)
     for suspect in largest_first[:_MEMBERS_TRIED_AS_TOTAL]:
-        group = _with_possible_parts(suspect, kwh, sizes)
+        group = _suspect_and_possible_parts(suspect, kwh, sizes)
         # A total and its parts together make twice the total.
         is_large_enough = sizes[group].sum() >= (2 - _SUM_TOLERANCE) * sizes[suspect]
         if len(group) >= _FEWEST_MEMBERS_WITH_A_TOTAL and is_large_enough:
             names = [members[member] for member in group]
-            watt_hours = 1000 * kwh[group]  # the search allows for rounding to whole units
+            # The next call lets each part be rounded to a whole number. In kWh, that is too lax.
+            watt_hours = 1000 * kwh[group]
             ask_about_sums_of_others(names, watt_hours, series.layout.table.place, options.table)
 
 
-def _with_possible_parts(total: int, kwh: Floats, sizes: Floats) -> Integers:
-    """The positions of the member `total` and of all that exceed it in no step, but are not all 0.
+def _suspect_and_possible_parts(suspect: int, kwh: Floats, sizes: Floats) -> Integers:
+    """The positions of the member `suspect` and of each non-zero member that never exceeds it.
 
-    `kwh` is `[member, step]`, and `sizes` has its sum for each member.
+    `kwh` is `[member, step]`, and `sizes` has each member's sum over the steps.
     """
-    ceiling = kwh[total] + _SUM_TOLERANCE * kwh[total].mean()
+    ceiling = kwh[suspect] + _SUM_TOLERANCE * kwh[suspect].mean()
     never_exceeds = (kwh <= ceiling).all(axis=1)
     return np.flatnonzero(never_exceeds & (sizes > 0))
 
@@ -101,7 +102,14 @@ def ask_about_net_total(
         problem = f"{quoted(name)} is the sum of all others, so it may be a total."
         leaving_out = [choice("leave_out", name, f"Leave out {quoted(name)}")]
         place = series.layout.table.place
-        ask("sums", problem, "They are all members", leaving_out, options.table, place=place)
+        ask(
+            name="sums",
+            problem=problem,
+            go_on="They are all members",
+            choices=leaving_out,
+            options=options.table,
+            place=place,
+        )
 
 
 def _rows_by_member(series: Series, is_wanted: Callable[[Channel], bool]) -> dict[str, list[int]]:
@@ -136,7 +144,14 @@ def ask_about_net_load_beside_generation(
             problem = f"{measure} is below 0 at times, so it may be net of generation."
             leaving_out = [choice("generation_column", NONE, "It is net: leave the generation out")]
             go_on = "Take the generation off too"
-            ask("net", problem, go_on, leaving_out, options.table, place=series.layout.table.place)
+            ask(
+                name="net",
+                problem=problem,
+                go_on=go_on,
+                choices=leaving_out,
+                options=options.table,
+                place=series.layout.table.place,
+            )
             return
 
 
@@ -159,7 +174,14 @@ def ask_about_solar_beside_import(series: Series, energy: Energy, options: Meter
             )
             import_alone = [choice("generation_column", NONE, "Bill the import alone")]
             place = series.layout.table.place
-            ask("net", problem, "It is all fed in", import_alone, options.table, place=place)
+            ask(
+                name="net",
+                problem=problem,
+                go_on="It is all fed in",
+                choices=import_alone,
+                options=options.table,
+                place=place,
+            )
             return
 
 
@@ -211,7 +233,14 @@ def ask_about_uncounted_own_use(
     settings = [("generation_column", measure) for measure in [*export_measures, own_use_measure]]
     taking_off = [Choice(f"Take {quoted(own_use_measure)} off it", settings)]
     place = series.layout.table.place
-    ask("net", problem, "It is all from the grid", taking_off, options.table, place=place)
+    ask(
+        name="net",
+        problem=problem,
+        go_on="It is all from the grid",
+        choices=taking_off,
+        options=options.table,
+        place=place,
+    )
 
 
 def _find_load_during_export(
@@ -233,37 +262,44 @@ def _find_load_during_export(
 
 
 def ask_about_uncounted_generation(
-    all_channels: list[Channel], series: Series, energy: Energy, options: MeterOptions
+    channels_as_labelled: list[Channel], series: Series, energy: Energy, options: MeterOptions
 ) -> None:
     """If all that is billed is 0, ask whether to bill the generation that was left out.
 
     An inverter without a grid meter logs imports and exports of 0 beside what it generates.
-    `all_channels` includes the unbilled channels, and there a `role` is still what the table says.
+    `channels_as_labelled` are all the table's channels, billed or not, with their labels' roles.
     """
     if energy.kwh.any() or options.generation_column:
         return
     billed_measures = {channel.measure for channel in series.channels}
-    for channel in all_channels:
+    for channel in channels_as_labelled:
         if channel.role == GENERATION and channel.measure not in billed_measures:
             problem = f"every import and export is 0, and {quoted(channel.measure)} is not counted."
             settings = [("generation_column", channel.measure), ("load_column", NONE)]
             counting = [Choice(f"Count {quoted(channel.measure)} as fed in", settings)]
             place = series.layout.table.place
-            ask("kinds", problem, "Leave it out", counting, options.table, place=place)
+            ask(
+                name="kinds",
+                problem=problem,
+                go_on="Leave it out",
+                choices=counting,
+                options=options.table,
+                place=place,
+            )
             return
 
 
 def ask_about_generation_at_night(series: Series, energy: Energy, options: MeterOptions) -> None:
-    """Ask about each channel that is generation only by its member's name, but runs at night.
+    """Ask about each channel that runs at night, if its member's name made it count as generation.
 
-    A member may be called `Production hall`. If it is busy at night, that is no solar power.
+    The name `Production hall` suggests generation. But solar panels are not busy at night.
     """
     night_length = 4 * HOUR  # from midnight
     is_night = energy.clock % DAY < night_length
     if series.steps.minutes > night_length or not is_night.any():
         return
     for channel, kwh in zip(series.channels, energy.kwh, strict=True):
-        if channel.role != GENERATION or channel.is_called_any(options.generation_column):
+        if channel.role != GENERATION or channel.is_picked_by_any(options.generation_column):
             continue
         if not _is_headed_by_members_name(channel):
             continue
@@ -272,7 +308,14 @@ def ask_about_generation_at_night(series: Series, energy: Energy, options: Meter
             problem = f"{quoted(channel.member)} is headed like generation, but runs at night."
             as_load = [choice("load_column", channel.measure, "It is a load")]
             place = series.layout.table.place
-            ask("night", problem, "It is generation", as_load, options.table, place=place)
+            ask(
+                name="night",
+                problem=problem,
+                go_on="It is generation",
+                choices=as_load,
+                options=options.table,
+                place=place,
+            )
 
 
 def _is_headed_by_members_name(channel: Channel) -> bool:
@@ -296,7 +339,7 @@ def ask_about_loads_like_generation(series: Series, energy: Energy, options: Met
     plant_names = []
     for row, channel in enumerate(series.channels):
         has_no_stated_role = channel.role == LOAD and role_of(channel.measure) == UNKNOWN
-        if not has_no_stated_role or channel.is_called_any(options.load_column):
+        if not has_no_stated_role or channel.is_picked_by_any(options.load_column):
             continue
         name = _name_for_settings(channel, series)
         if name is None or energy.kwh[row].sum() <= 0:
@@ -310,17 +353,16 @@ def ask_about_loads_like_generation(series: Series, energy: Energy, options: Met
 
 
 def _name_for_settings(channel: Channel, series: Series) -> str | None:
-    """The column's title or the member's name, by which a setting can pick just this channel.
+    """The name by which a setting such as `--load-column` can pick this channel, or None.
 
-    None if there is no such name. In a table `time, home, meter A, meter B`, each home has two
-    channels, so settings do not accept a home's name.
+    It is the column's title if each member has its own columns, and otherwise the member's name.
     """
     if channel.has_member_from_header:
         name = series.layout.sources[channel.source].title
     else:
         name = channel.member
-    is_accepted_by_settings = channel.is_called(name)
-    if not is_accepted_by_settings:
+    # Settings refuse some names. In `time, home, meter A, meter B`, a home's name would be unclear.
+    if not channel.is_picked_by(name):
         return None
     return name
 
@@ -351,4 +393,11 @@ def _ask_if_generation(
     settings = [("generation_column", name) for name in names]
     as_generation = [Choice("They are generation", settings)]
     place = series.layout.table.place
-    ask(question_key, problem, "They are load", as_generation, options.table, place=place)
+    ask(
+        name=question_key,
+        problem=problem,
+        go_on="They are load",
+        choices=as_generation,
+        options=options.table,
+        place=place,
+    )

@@ -126,9 +126,10 @@ def _typical_kw(series: Series) -> float:
 def _typical_size(values: Floats) -> float:
     """The median of the rows' mean absolute values, ignoring NaN and rows that are all 0."""
     sizes = np.nanmean(np.abs(values), axis=1)
-    if not sizes.any():
+    positive_sizes = sizes[sizes > 0]
+    if not positive_sizes.size:
         return 0.0
-    return float(np.median(sizes[sizes > 0]))
+    return float(np.median(positive_sizes))
 
 
 def _may_be_businesses(series: Series) -> bool:

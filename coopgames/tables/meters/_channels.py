@@ -48,8 +48,8 @@ class Channel:
     key: int
     names: frozenset[str]
     """All that a setting may call it, in lower case."""
-    has_measure_from_row: bool = False
-    """Whether a label in the rows, and not a header, says what it measures."""
+    has_role_from_row: bool = False
+    """Whether a label in the rows, and not a header, gives its role."""
     has_member_from_header: bool = False
     """Whether the header, and not a label in the rows, says whose it is."""
 
@@ -70,13 +70,13 @@ class Channel:
             return f"{quoted(self.measure)} of {quoted(self.member)}"
         return quoted(self.member)
 
-    def is_called(self, name: str) -> bool:
+    def is_picked_by(self, name: str) -> bool:
         """Whether a setting may call it `name`, whatever the case, spaces and punctuation."""
         return _comparable_name(name) in self.names
 
-    def is_called_any(self, names: Iterable[str]) -> bool:
+    def is_picked_by_any(self, names: Iterable[str]) -> bool:
         """Whether one of the `names` that a setting gives stands for this channel."""
-        return any(self.is_called(name) for name in names)
+        return any(self.is_picked_by(name) for name in names)
 
 
 def _comparable_name(name: str) -> str:
@@ -170,14 +170,15 @@ class _ChannelLabeller:
 
         `labels.kind`, `labels.member` and `labels.unit` are the columns that hold those labels.
         Each is None if the table has no such column.
+
+        In a table like `time, meter, kWh`, nothing says which meter is generation. So the user may
+        pick a channel by its member's name, as in `--generation-column Roof`.
         """
         labels = self.labels
         if labels.kind:
             channel = self._with_kind(channel, _text_in_row(labels.kind, row))
         elif labels.member and self.has_one_energy_column and channel.role == UNKNOWN:
-            # Nothing says what is measured, so a setting may name a member as the generation.
-            names = channel.names | {_comparable_name(channel.member)}
-            channel = attrs.evolve(channel, names=names)
+            channel = _selectable_by_member_name(channel)
         if labels.unit and not channel.unit:
             channel = _with_unit_of_row(channel, labels.unit, row)
         if self.unit_above_table and not channel.unit:
@@ -196,8 +197,13 @@ class _ChannelLabeller:
             role=role_of(kind) if kind_gives_role else channel.role,
             unit=channel.unit or unit_in(kind),
             names=channel.names | {_comparable_name(kind), _comparable_name(measure)},
-            has_measure_from_row=kind_gives_role,
+            has_role_from_row=kind_gives_role,
         )
+
+
+def _selectable_by_member_name(channel: Channel) -> Channel:
+    """The channel, with its member's name among the names by which a setting can pick it."""
+    return attrs.evolve(channel, names=channel.names | {_comparable_name(channel.member)})
 
 
 def _with_unit_of_row(channel: Channel, unit_column: Column, row: int) -> Channel:

@@ -79,7 +79,7 @@ def choose_channels(channels: list[Channel], options: MeterOptions, place: Place
 
 def require_known_column(channels: list[Channel], name: str, setting: str, place: Place) -> None:
     """Raise InputError if `name`, the value of `setting`, is neither a channel's nor NONE."""
-    if name != NONE and not any(channel.is_called(name) for channel in channels):
+    if name != NONE and not any(channel.is_picked_by(name) for channel in channels):
         cure = did_you_mean(name, measures_of(channels))
         problem = f"no column of numbers is headed {quoted(name)} ({flag(setting)}). {cure}"
         raise InputError(problem, place=place)
@@ -128,7 +128,7 @@ def _ask_about_forecast(forecast: Channel, options: MeterOptions, place: Place) 
 def _is_mentioned_in(options: MeterOptions, channel: Channel) -> bool:
     """Whether the user has named the channel as load or generation, or has left out its member."""
     named_columns = (*options.load_column, *options.generation_column)
-    return channel.is_called_any(named_columns) or channel.member in options.table.leave_out
+    return channel.is_picked_by_any(named_columns) or channel.member in options.table.leave_out
 
 
 def _group_by_member(
@@ -251,7 +251,7 @@ def _without(channels: list[Channel], unwanted: list[Channel]) -> list[Channel]:
 
 def _called_any(channels: list[Channel], names: tuple[str, ...]) -> list[Channel]:
     """The channels that one of a setting's `names` stands for."""
-    return [channel for channel in channels if channel.is_called_any(names)]
+    return [channel for channel in channels if channel.is_picked_by_any(names)]
 
 
 def _roles_of(channels: list[Channel]) -> set[str]:
@@ -365,7 +365,7 @@ def _are_likely_summands(measures: list[str], *, are_unknown: bool, member_gener
     `are_unknown` says that their words give no role, and `member_generates` that the member has
     generation in another channel.
     """
-    if _are_circuits(measures):
+    if _name_appliances_of_one_home(measures):  # such as `EV` and `Boiler`
         return True
     if are_unknown and member_generates:  # then all of these must be loads
         return True
@@ -375,7 +375,7 @@ def _are_likely_summands(measures: list[str], *, are_unknown: bool, member_gener
     return len(without_numbers) == 1  # they differ only in their numbers
 
 
-def _are_circuits(measures: list[str]) -> bool:
+def _name_appliances_of_one_home(measures: list[str]) -> bool:
     """Whether all are appliances, except perhaps one for the home: `House`, `EV`, `Boiler`."""
     non_appliances = [measure for measure in measures if not names_an_appliance(measure)]
     if not non_appliances:
@@ -395,7 +395,7 @@ def _report_unexplained_channels(
     doubtful = []
     for channel in unexplained:
         is_members_energy = channel.has_member_from_header and channel.has_energy_unit
-        if channel.has_measure_from_row or is_members_energy:
+        if channel.has_role_from_row or is_members_energy:
             doubtful.append(channel)
     asked_measures = measures_of(doubtful)
     if asked_measures:

@@ -91,37 +91,40 @@ def _why_times_are_step_ends(series: Series) -> str | None:
 
 
 def _with_sparse_readings_spread(series: Series, units: list[str], options: MeterOptions) -> Floats:
-    """A copy of the readings, in which those of a meter that is read less often fill their steps.
+    """A copy of the values, with each reading of a sparse channel spread over its steps.
 
-    That is done for meters that are read at least hourly, and the user is asked about the first.
+    A sparse channel skips steps regularly, as an hourly meter does in a table of quarter hours.
+    Readings more than an hour apart are not spread. The user is asked once, for all channels.
     """
     values = series.values.copy()
     is_often_blank = np.isnan(values).mean(axis=1) >= _BLANK_SHARE_IF_SPARSE
     has_asked = False
-    for index in np.flatnonzero(is_often_blank).tolist():
-        read_steps = np.flatnonzero(~np.isnan(values[index]))
+    for channel in np.flatnonzero(is_often_blank).tolist():
+        read_steps = np.flatnonzero(~np.isnan(values[channel]))
         stride = _steps_between_readings(read_steps)
         minutes_apart = stride * series.steps.minutes
         if stride == 1 or minutes_apart > HOUR:
             continue
         if not has_asked:
-            second_reading = series.place(index, read_steps[1])  # where the gap first shows
-            _ask_whether_to_spread(series, index, minutes_apart, options, second_reading)
+            second_reading = series.place(channel, read_steps[1])  # where the gap first shows
+            _ask_whether_to_spread(series, channel, minutes_apart, options, second_reading)
             has_asked = True
         span_starts = _first_steps_of_spans(series, read_steps, stride)
-        amounts_per_step = values[index, read_steps]
-        if units[index] in KWH_PER_ENERGY_UNIT:  # energy is divided, while power holds in each step
+        amounts_per_step = values[channel, read_steps]
+        if (
+            units[channel] in KWH_PER_ENERGY_UNIT
+        ):  # energy is divided, while power holds in each step
             amounts_per_step = amounts_per_step / stride
-        _fill_spans_in_place(values[index], span_starts, stride, amounts_per_step)
+        _fill_spans_in_place(values[channel], span_starts, stride, amounts_per_step)
     return values
 
 
 def _ask_whether_to_spread(
-    series: Series, index: int, minutes_apart: int, options: MeterOptions, place: Place
+    series: Series, channel: int, minutes_apart: int, options: MeterOptions, place: Place
 ) -> None:
-    """Raise Doubt until the user agrees to spread the sparser readings of channel `index`."""
+    """Raise Doubt until the user agrees to spread the sparser readings of this `channel`."""
     problem = (
-        f"{series.channels[index].description} is read every "
+        f"{series.channels[channel].description} is read every "
         f"{minutes_apart} minutes, and others every {series.steps.minutes}."
     )
     go_on = "Spread its readings evenly"
@@ -139,23 +142,28 @@ def _steps_between_readings(read_steps: Integers) -> int:
 def _first_steps_of_spans(series: Series, read_steps: Integers, stride: int) -> Integers:
     """The first step of the span that each reading covers. A span has `stride` steps.
 
-    A reading stands in the first step of its span or in the last. Take hourly readings in a table
-    of quarter hours. A reading at a full hour is last if the table's times are the ends of steps,
-    or if the table starts exactly three steps earlier. Readings at other times are last if they
-    stand in every fourth row, as in steps 3, 7, 11.
+    The first result is negative if its span starts before the table.
     """
-    last_offset = stride - 1
-    first_read_step = read_steps[0]
+    if _readings_end_their_spans(series, first_read_step=read_steps[0], stride=stride):
+        return read_steps - (stride - 1)
+    return read_steps
+
+
+def _readings_end_their_spans(series: Series, first_read_step: int, stride: int) -> bool:
+    """Whether a reading that covers `stride` steps stands in the last of them, not the first.
+
+    The comments give examples for hourly readings in a table of quarter hours.
+    """
+    last_step_of_span = stride - 1
     span_minutes = stride * series.steps.minutes
     is_at_a_round_time = series.steps.clock[first_read_step] % span_minutes == 0
-    if is_at_a_round_time:
-        times_are_step_ends = _why_times_are_step_ends(series) is not None
-        readings_are_last = times_are_step_ends or first_read_step == last_offset
-    else:
-        readings_are_last = first_read_step % stride == last_offset
-    if readings_are_last:
-        return read_steps - last_offset
-    return read_steps
+    if not is_at_a_round_time:
+        # A reading at 0:45 ends its hour if it stands in step 3, 7, 11 or so on.
+        return first_read_step % stride == last_step_of_span
+    # A reading at 1:00 usually starts its hour. There are two exceptions.
+    if _why_times_are_step_ends(series) is not None:
+        return True
+    return first_read_step == last_step_of_span  # the table starts 0:15, 0:30, 0:45, 1:00
 
 
 def _fill_spans_in_place(
@@ -188,18 +196,18 @@ def _rows_of_negative_generation(channels: list[Channel], row_totals: Floats) ->
     `row_totals` has each channel's sum. An inverter draws a little at night, so a channel counts
     only if the sum of its measure over all members is negative.
     """
-    rows = _generation_rows(channels)
+    rows = _rows_of_gross_generation(channels)
     total_of_measure: dict[str, float] = defaultdict(float)
     for row in rows:
         total_of_measure[channels[row].measure] += row_totals[row]
     return [row for row in rows if total_of_measure[channels[row].measure] < 0]
 
 
-def _generation_rows(channels: list[Channel]) -> list[int]:
-    """The positions of the channels of generation that should be positive.
+def _rows_of_gross_generation(channels: list[Channel]) -> list[int]:
+    """The positions of the channels of generation, except those that are net of load.
 
-    Each of the `channels` is either load or generation. One headed `net`, whose member has no load,
-    is left out: it is negative when the member draws.
+    A channel is net of load if its header says `net` and its member has no channel of load. Such a
+    channel is rightly negative at times. Each of the `channels` is either load or generation.
     """
     members_with_load = {channel.member for channel in channels if channel.role != GENERATION}
     rows = []

@@ -15,7 +15,7 @@ from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, as_text
-from coopgames.tables.meters._header_times import header_time, steps_per_day
+from coopgames.tables.meters._header_times import header_time, usual_steps_per_day
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._time_columns import HOUR_WORDS, whole_number_columns_titled
 from coopgames.tables.meters._times import (
@@ -27,7 +27,7 @@ from coopgames.tables.meters._times import (
     read_clocks,
     read_times,
 )
-from coopgames.tables.meters._timing import Timing, columns_by_number
+from coopgames.tables.meters._timing import Timing, columns_by_position
 from coopgames.tables.shape._rows import filled_down
 from coopgames.tables.shape._table import Table
 
@@ -40,7 +40,7 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
 
     If the times run across the header, it is the time of each cell under them instead, row by row.
     """
-    columns = columns_by_number(table)
+    columns = columns_by_position(table)
     if timing.is_undated:
         only_time_column = columns[timing.row_time_columns[0]]
         return _times_without_dates(only_time_column, timing, options)
@@ -197,7 +197,7 @@ def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> 
     `midnights` has the start of each row's day. A step's length follows from the number of columns,
     so 48 columns are half hours. If that number is not a usual one, each column is a whole day.
     """
-    step_count = steps_per_day(len(columns))
+    step_count = usual_steps_per_day(len(columns))
     step_minutes = DAY if step_count is None else DAY // step_count
     step_starts = step_minutes * np.arange(len(columns))
     is_blank = np.column_stack([column.blanks() for column in columns])  # [row, step]
@@ -236,7 +236,7 @@ def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Inte
         return midnights + HOUR * hours + minutes
 
     steps = _counted_from_zero(numbers_by_column[0])
-    step_minutes = _minutes_per_numbered_step(columns[0], step_count=steps.max() + 1)
+    step_minutes = _minutes_per_numbered_step(columns[0], number_count=steps.max() + 1)
     every_row = np.ones(len(steps), dtype=bool)
     elapsed = step_minutes * steps
     return _local_times_with_clock_changes(midnights, elapsed, step_minutes, is_filled=every_row)
@@ -249,15 +249,16 @@ def _counted_from_zero(numbers: Integers) -> Integers:
     return numbers
 
 
-def _minutes_per_numbered_step(column: Column, step_count: int) -> int:
-    """The length of a step, where `column` numbers `step_count` of them in a day.
+def _minutes_per_numbered_step(column: Column, number_count: int) -> int:
+    """The length of a step, where `column` numbers each day's steps with `number_count` numbers.
 
-    If they make no whole day, only a title such as `Hour` can tell. Otherwise it is an InputError.
+    48 numbers mean half hours. So do 50, since a day is longer when clocks go back. With an unusual
+    count, the column needs a title such as `Hour`. Otherwise this raises InputError.
     """
-    steps_in_a_day = steps_per_day(step_count)
+    steps_in_a_day = usual_steps_per_day(number_count)
     if steps_in_a_day is not None:
         return DAY // steps_in_a_day
-    if step_count <= 24 and whole_number_columns_titled([column], HOUR_WORDS):
+    if number_count <= 24 and whole_number_columns_titled([column], HOUR_WORDS):
         return HOUR
     problem = (
         f"{quoted(column.name)} does not count through a whole day, so the length of a "

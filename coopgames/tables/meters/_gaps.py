@@ -132,13 +132,14 @@ def _has_stand_in(channels: list[Channel], is_read: Flags) -> Flags:
 
 
 def _steps_covered_by_stand_ins(is_read: Flags, others_are_read: Flags) -> Flags:
-    """By step, whether one of the other channels is read that is never read with this one.
+    """By step, whether a stand-in for one channel has a reading.
 
-    `is_read` is this channel's, by step, and `others_are_read` is `[channel, step]`.
+    A stand-in never has a reading in the same step as the channel. `is_read` flags the channel's
+    readings by step. `others_are_read` flags the candidates' readings, as `[channel, step]`.
     """
-    is_ever_read_with_it = (others_are_read & is_read).any(axis=1)
-    stand_ins = others_are_read[~is_ever_read_with_it]
-    return np.asarray(stand_ins.any(axis=0))
+    shares_a_step = (others_are_read & is_read).any(axis=1)
+    stand_ins_are_read = others_are_read[~shares_a_step]
+    return np.asarray(stand_ins_are_read.any(axis=0))
 
 
 def _first_steps_of_late_joiners(series: Series, is_blank: Flags) -> dict[str, int]:
@@ -194,3 +195,5 @@ def _interpolate_in_place(values: Floats, gaps: Flags) -> None:
         missing = np.flatnonzero(gaps[channel])
         if known.size:
             row[missing] = np.interp(missing, known, row[known], left=0, right=0)
+        else:
+            row[missing] = 0

@@ -54,12 +54,12 @@ class HeadedTable:
 def find_header(grid: Grid, options: TableOptions) -> HeadedTable:
     """The grid's table, with its header rows and the remarks above them.
 
-    Unless the user or the file format gives the header, it is the rows of labels above the first
-    dated reading.
+    Unless the user or a data frame gives the header, it is the rows of labels above the first
+    dated reading. A file in NEM12, Australia's format for meter data, is first made into a table.
     """
     if is_nem12(grid):
         return _with_one_level(find_table(nem12_as_table(grid), TableOptions(header="1")))
-    is_header_given = grid.header_row_of_format is not None or bool(options.header)
+    is_header_given = grid.is_data_frame or bool(options.header)
     if is_header_given:
         return _with_one_level(find_table(grid, options))
     first_reading = _find_first_reading_row(grid.head)
@@ -92,14 +92,14 @@ def _with_header_rows(
     return _with_titles_joined(HeadedTable(table, levels, remarks))
 
 
-def _omissions_with_remark_rows(table: Table, rows: list[int]) -> tuple[Omission, ...]:
-    """The table's record of rows left out, with just these `rows` listed as above the table.
+def _omissions_with_remark_rows(table: Table, remark_rows: list[int]) -> tuple[Omission, ...]:
+    """The table's record of omitted rows, with only the `remark_rows` listed as above the table.
 
-    `find_table` lists every row above the header's last as such, though some belong to the header.
+    The old record also lists the upper rows of a header that has several rows.
     """
     omitted = [omission for omission in table.omitted if omission.reason != _ABOVE_THE_TABLE]
-    if rows:
-        omitted.insert(0, Omission(np.array(rows), _ABOVE_THE_TABLE))
+    if remark_rows:
+        omitted.insert(0, Omission(np.array(remark_rows), _ABOVE_THE_TABLE))
     return tuple(omitted)
 
 
@@ -108,7 +108,8 @@ def _with_titles_joined(headed: HeadedTable) -> HeadedTable:
     columns = []
     for column in headed.table.columns:
         columns.append(attrs.evolve(column, title=" ".join(headed.labels(column))))
-    columns = with_shared_names_marked(columns)  # the new titles decide which names are shared
+    # Each column has a flag for whether another has the same title. New titles need new flags.
+    columns = with_shared_names_marked(columns)
     return attrs.evolve(headed, table=attrs.evolve(headed.table, columns=columns))
 
 
@@ -249,9 +250,10 @@ def _holds_statistics(row: list[Cell]) -> bool:
 def _may_be_times_of_a_day(numerals: list[str]) -> bool:
     """Whether there are enough for a day, and each is an hour or its quarter: 13, 13.30 or 13.5."""
     hour = r"\d\d?"
-    as_minutes = "00?|15|30?|45"
+    as_minutes = "00|15|30|45"
+    as_minutes_without_last_zero = "0|3"  # a spreadsheet shortens 13.30 to 13.3
     as_fraction = "25|5|75"
-    time = rf"{hour}(?:[.,](?:{as_minutes}|{as_fraction}))?"
+    time = rf"{hour}(?:[.,](?:{as_minutes}|{as_minutes_without_last_zero}|{as_fraction}))?"
     return len(numerals) >= _FEWEST_TIMES and all(re.fullmatch(time, text) for text in numerals)
 
 

@@ -52,7 +52,7 @@ def _columns_numbered_through_a_day(table: Table) -> list[Column]:
     for stem, columns in columns_by_stem.items():
         speaks_of_steps = set(words_of(stem)).issubset(STEP_WORDS | _STEP_PREFIXES)
         are_consecutive = (np.diff(_header_numbers(columns)) == 1).all()
-        fill_a_day = steps_per_day(len(columns)) is not None
+        fill_a_day = usual_steps_per_day(len(columns)) is not None
         if speaks_of_steps and are_consecutive and fill_a_day and _rows_are_whole_days(table):
             return columns
     return []
@@ -81,12 +81,12 @@ def _header_numbers(columns: list[Column]) -> Integers:
     return np.array([int(re.sub(r"\D", "", column.title)) for column in columns])
 
 
-def steps_per_day(count: int) -> int | None:
+def usual_steps_per_day(count: int) -> int | None:
     """The steps in a usual day, if a table numbers `count` of them; None if that fits no day.
 
     It may number an hour's more, for the day on which clocks go back.
 
-    >>> steps_per_day(48), steps_per_day(50), steps_per_day(30)
+    >>> usual_steps_per_day(48), usual_steps_per_day(50), usual_steps_per_day(30)
     (48, 48, None)
     """
     for steps in _STEPS_PER_DAY:

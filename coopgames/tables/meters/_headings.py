@@ -19,8 +19,8 @@ from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import as_text
 from coopgames.tables.meters._layout import Layout, Source
 from coopgames.tables.meters._level_headings import (
-    find_member_level,
-    headings_by_level,
+    find_header_row_of_members,
+    headings_from_header_rows,
     headings_of_inverter_log,
 )
 from coopgames.tables.meters._lists import quoted_listing
@@ -28,8 +28,8 @@ from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._title_headings import (
     Heading,
     find_member_codes,
+    headings_from_shared_endings,
     headings_of_member_columns,
-    headings_of_names_like_measures,
     says_total,
 )
 from coopgames.tables.meters._units import (
@@ -38,10 +38,9 @@ from coopgames.tables.meters._units import (
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
     FEEDING_ROLES,
-    TITLED_AS_CODES,
     UNKNOWN,
     is_nameless,
-    member_title_rank,
+    is_titled_like_an_id,
     role_of,
 )
 from coopgames.tables.shape._reading import DOWN, LONG
@@ -63,7 +62,7 @@ def holds_row_numbers(source: Source) -> bool:
     increments = np.diff([int(text) for text in first_texts])
     if (increments != 1).any():
         return False
-    return column.title in ("", "#", "No") or member_title_rank(column.title) == TITLED_AS_CODES
+    return column.title in ("", "#", "No") or is_titled_like_an_id(column.title)
 
 
 def find_headings(structure: Layout, options: MeterOptions) -> list[Heading]:
@@ -86,9 +85,9 @@ def find_headings(structure: Layout, options: MeterOptions) -> list[Heading]:
         if by_signal_name is not None:
             return by_signal_name
 
-    member_level = find_member_level(structure, options)
-    if member_level is not None:
-        return headings_by_level(structure, member_level)
+    row_of_members = find_header_row_of_members(structure, options)
+    if row_of_members is not None:
+        return headings_from_header_rows(structure, row_of_members)
 
     if not user_said_columns_are_members:
         if _columns_are_one_meter(structure):
@@ -135,9 +134,8 @@ def _layout_question(
         choice("layout", DOWN, "Each is a member"),
     ]
     # `Day import` seems nameless, but beside `Oak import` and `Elm import` it is likely a member's.
-    member_heading_of_title = headings_of_names_like_measures(titles)
-    all_are_likely_members = all(title in member_heading_of_title for title in nameless_loads)
-    if all_are_likely_members:
+    titles_of_likely_members = set(headings_from_shared_endings(titles))
+    if titles_of_likely_members.issuperset(nameless_loads):
         answers.reverse()  # the likelier answer comes first
     return Doubt(
         f"{quoted(nameless_loads[0])} names no member, but {quoted_listing(named, most=3)} may. "

@@ -144,6 +144,10 @@ class LabelFinder:
         """Whether the time and these columns together are different in nearly every row."""
         return self._count_distinct_rows(columns) >= _NEARLY_ALL * len(self.row_times)
 
+    def _rows_share_times(self) -> bool:
+        """Whether more than a few rows have the same time as another row."""
+        return self._count_distinct_rows(columns=[]) < _NEARLY_ALL * len(self.row_times)
+
     def _find_unit_column(self) -> Column | None:
         """The first column whose texts are units such as kWh, or None."""
         for column in self._text_columns:
@@ -159,27 +163,24 @@ class LabelFinder:
         The option `player` has the title of the members' column, or the name of a header row that
         has the members. `unit` is the column of units, if any.
         """
-        user_named_a_header_row = False
-        if options.player:
-            header_row_names = [level.name for level in self.headed.levels]
-            user_named_a_header_row = options.player in header_row_names
-            if not user_named_a_header_row:
-                return self.headed.table.named(options.player, flag_for("player"))
+        header_row_names = [level.name for level in self.headed.levels]
+        if options.player and options.player not in header_row_names:
+            return self.headed.table.named(options.player, flag_for("player"))
         if titled_as_members:
             return self._likeliest_member_column(titled_as_members)
-        if user_named_a_header_row:
+        if options.player:  # it names a header row, so no column is guessed from its cells
             return None
-        kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(unit))
+        kind_candidates = self._kind_candidates(titled_as_members=[], taken=_not_none(unit))
         likely_kind = kind_candidates[0] if kind_candidates else None
         return self._find_untitled_member_column(known_labels=_not_none(unit, likely_kind))
 
     def _columns_titled_as_members(self, except_for: Column | None) -> list[Column]:
         """The columns with a title such as `Customer` or `Meter ID`, and cells that suit it.
 
-        Text always suits. Numbers under `House 1` are more likely its readings, so they suit only
-        if they look like IDs, and either are constant or stand in rows that share times.
+        Text always suits. A numeric column titled `House 1` is probably that house's readings. So
+        numbers must look like IDs. They must also be constant, unless several rows share a time.
         """
-        rows_share_times = not self._rows_are_unique_by(columns=[])  # by their times alone
+        rows_share_times = self._rows_share_times()
         text_columns = self._text_columns
 
         def has_suitable_cells(column: Column) -> bool:

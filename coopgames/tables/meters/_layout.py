@@ -36,7 +36,7 @@ from coopgames.tables.meters._non_reading_rows import without_non_reading_rows
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._time_columns import holds_dates
 from coopgames.tables.meters._times import Times
-from coopgames.tables.meters._timing import Timing, columns_by_number, find_timing, time_place
+from coopgames.tables.meters._timing import Timing, columns_by_position, find_timing, time_place
 from coopgames.tables.meters._units import has_unbillable_unit, unit_in
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
@@ -132,12 +132,12 @@ def find_layout(headed: HeadedTable, options: MeterOptions) -> Layout:
 def _find_labels_and_sources(
     headed: HeadedTable, timing: Timing, times: Times, options: TableOptions
 ) -> tuple[Labels, list[Source]]:
-    """Find the labels among the columns that are not times. Other numbers are the sources."""
+    """Find the label columns among those that are not times. Other numeric ones are sources."""
     columns = _filled_non_time_columns(headed.table, timing)
-    unit_right_of = _units_right_of_columns(columns)
+    unit_by_amount_position = _units_by_position_of_amounts(columns)
     # A column that gives the unit of its left neighbour has no other use.
-    unit_column_numbers = {number + 1 for number in unit_right_of}
-    columns = [column for column in columns if column.position not in unit_column_numbers]
+    unit_positions = {position + 1 for position in unit_by_amount_position}
+    columns = [column for column in columns if column.position not in unit_positions]
     numeric = [column for column in columns if _holds_readings(column)]
     row_times = _time_code_of_each_row(times, timing)
     finder = LabelFinder(
@@ -146,14 +146,14 @@ def _find_labels_and_sources(
     labels = finder.find_labels(options)
 
     if timing.has_times_across:
-        by_number = columns_by_number(headed.table)
-        timed_columns = [by_number[number] for number in timing.columns_across]
+        by_position = columns_by_position(headed.table)
+        timed_columns = [by_position[position] for position in timing.columns_across]
         return labels, [_source_of_timed_columns(timed_columns)]
-    label_numbers = {column.position for column in labels.columns}
+    label_positions = {column.position for column in labels.columns}
     sources = []
     for column in numeric:
-        if column.position not in label_numbers:
-            unit_beside = unit_right_of.get(column.position, "")
+        if column.position not in label_positions:
+            unit_beside = unit_by_amount_position.get(column.position, "")
             sources.append(_source_of_column(column, unit_beside))
     return labels, _with_repeated_titles_told_apart(sources)
 
@@ -220,8 +220,8 @@ def _has_one_of(column: Column, labels: list[str]) -> Flags:
     return column.where(lambda cell: cell in labels)
 
 
-def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:
-    """By a column's number, the unit that a column of units just to its right gives.
+def _units_by_position_of_amounts(columns: list[Column]) -> dict[int, str]:
+    """By a column's position, the unit that a column of units just to its right gives.
 
     This is for tables like `Usage, Units, Export, Units`. A single column of units is a label of
     the whole row instead, and gives nothing here.
@@ -229,15 +229,15 @@ def _units_right_of_columns(columns: list[Column]) -> dict[int, str]:
     unit_columns = [column for column in columns if holds_only_unit_names(column)]
     if len(unit_columns) <= 1:
         return {}
-    unit_right_of = {}
+    unit_by_amount_position = {}
     for column in unit_columns:
         units = {
             text for text in column.distinct_texts() if unit_in(text) or has_unbillable_unit(text)
         }
         if len(units) > 1:
             raise column.error(0, "this column has several units. Use one for all its rows.")
-        unit_right_of[column.position - 1] = units.pop()
-    return unit_right_of
+        unit_by_amount_position[column.position - 1] = units.pop()
+    return unit_by_amount_position
 
 
 def _with_repeated_titles_told_apart(sources: list[Source]) -> list[Source]:
@@ -327,8 +327,8 @@ def _number_keys(label_columns: list[Column], row_count: int) -> tuple[Integers,
     else:
         code_of_row = np.zeros(row_count, dtype=int)
     code_count = code_of_row.max() + 1
-    first_row_of_key = first_positions(code_of_row, code_count)  # in rising order, not by code
-    code_of_key = code_of_row[first_row_of_key]
+    sorted_first_rows = first_positions(code_of_row, code_count)
+    codes_as_they_appear = code_of_row[sorted_first_rows]
     key_of_code = np.zeros(code_count, dtype=int)
-    key_of_code[code_of_key] = np.arange(len(code_of_key))
-    return key_of_code[code_of_row], first_row_of_key
+    key_of_code[codes_as_they_appear] = np.arange(len(sorted_first_rows))
+    return key_of_code[code_of_row], sorted_first_rows

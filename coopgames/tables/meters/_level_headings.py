@@ -37,7 +37,7 @@ def _source_labels(layout: Layout, level: HeaderLevel) -> list[str]:
     return [level.labels.get(source.columns[0].position, "") for source in layout.sources]
 
 
-def find_member_level(layout: Layout, options: MeterOptions) -> HeaderLevel | None:
+def find_header_row_of_members(layout: Layout, options: MeterOptions) -> HeaderLevel | None:
     """The row that names the members, in a header of several rows; None if there is none.
 
     It is the one that the user named. Otherwise a row whose labels vary is preferred, and then the
@@ -81,11 +81,11 @@ def headings_of_inverter_log(layout: Layout) -> list[Heading] | None:
     return None
 
 
-def headings_by_level(layout: Layout, member_level: HeaderLevel) -> list[Heading]:
-    """Each source's heading, where the header row `member_level` names the members."""
-    member_labels = _source_labels(layout, member_level)
+def headings_from_header_rows(layout: Layout, level_of_members: HeaderLevel) -> list[Heading]:
+    """Each source's heading, where the header row `level_of_members` names the members."""
+    member_labels = _source_labels(layout, level_of_members)
     member_codes = find_member_codes(member_labels)
-    measures = _measures_in_other_levels(layout, member_level)
+    measures = _measures_in_other_levels(layout, level_of_members)
     headings = []
     for source, label, measure in zip(layout.sources, member_labels, measures, strict=True):
         only_label_has_role = role_of(measure) == UNKNOWN and role_of(label) != UNKNOWN
@@ -95,11 +95,11 @@ def headings_by_level(layout: Layout, member_level: HeaderLevel) -> list[Heading
     return headings
 
 
-def _measures_in_other_levels(layout: Layout, member_level: HeaderLevel) -> list[str]:
+def _measures_in_other_levels(layout: Layout, level_of_members: HeaderLevel) -> list[str]:
     """Each source's measure, joined from its labels in the header rows that describe measures."""
     measure_rows = []
     for level in layout.headed.levels:
-        if level is not member_level and _may_describe_measures(layout, level):
+        if level is not level_of_members and _may_describe_measures(layout, level):
             measure_rows.append(_source_labels(layout, level))
     measures = []
     for position in range(len(layout.sources)):

@@ -90,7 +90,10 @@ def _step_minutes(grid: Grid, records: list[tuple[str, ...]]) -> int:
         length = meter[_MINUTES] if len(meter) > _MINUTES else ""
         lengths.add(length.lstrip("0"))
     if len(lengths) > 1:
-        problem = "the meters of a NEM12 file must share one step. Export them so, or apart."
+        problem = (
+            "the meters of a NEM12 file must share one step. "
+            "Export them with the same step, or in separate files."
+        )
         raise InputError(problem, place=grid.place)
     minutes = lengths.pop()
     if minutes not in _USUAL_STEP_MINUTES:

@@ -11,7 +11,7 @@ from coopgames.tables.formats._grid import Column
 from coopgames.tables.meters._times import (
     looks_dated,
 )
-from coopgames.tables.meters._timing import Timing, columns_by_number
+from coopgames.tables.meters._timing import Timing, columns_by_position
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._words import is_total
 
@@ -34,7 +34,7 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     A heading has a word in place of a date, and no number. Footnotes are the rows at the end that
     lack a date. The result is empty if the column of dates shows no sign of such rows.
     """
-    dates = columns_by_number(table)[timing.date_columns[0]]
+    dates = columns_by_position(table)[timing.date_columns[0]]
     words_in_place_of_dates = {text for text in dates.distinct_texts() if _is_a_word(text)}
     last_date_is_blank = dates.blanks()[-1]
     may_have_such_rows = bool(words_in_place_of_dates) or last_date_is_blank

@@ -54,11 +54,11 @@ class Prices:
             return []
         if name:
             require_known_column(self.channels, name, setting, self.series.layout.table.place)
-            return [channel for channel in self.channels if channel.is_called(name)]
+            return [channel for channel in self.channels if channel.is_picked_by(name)]
         so_headed = [channel for channel in self.channels if channel.role == role]
         # A column that the user named for the other role does not count for this one.
         named_columns = [self.options.price_column, self.options.sell_column]
-        return [channel for channel in so_headed if not channel.is_called_any(named_columns)]
+        return [channel for channel in so_headed if not channel.is_picked_by_any(named_columns)]
 
     def read(self, role: str, selling_price: float | None = None) -> Floats | None:
         """The price of a kWh by step or, if members' prices differ, as `[member, step]`.
@@ -171,9 +171,8 @@ class Prices:
     ) -> bool:
         """Whether a large price could be that of a kWh after all, as a price in yen is.
 
-        It could if the header names such a currency. A plain table, like `time, home, load, price`,
-        has prices for a kWh by definition. So there it is enough that the user has given a
-        `selling_price`, and that the two prices could be in one unit.
+        It could if the header names such a currency. In a plain table, such as `time, home, load,
+        price`, it also could if the user has given a `selling_price` of a similar size.
         """
         if names_low_value_currency(channel.measure) and median_price < _MOST_FOR_A_KWH_IN_YEN:
             return True

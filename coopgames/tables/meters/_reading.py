@@ -273,7 +273,7 @@ def _roles_of_used_sources(series: Series, prices: Prices) -> dict[int, str]:
             roles[channel.source] = role
     for channel in series.channels:
         # If the rows say what is measured, one column has both load and generation.
-        roles[channel.source] = "readings" if channel.has_measure_from_row else channel.role
+        roles[channel.source] = "readings" if channel.has_role_from_row else channel.role
     return roles
 
 

@@ -6,6 +6,7 @@ Its terms are:
 - key: a number for each distinct combination of the rows' labels, such as member and meter.
 - channel: one source in the rows of one key.
 - entry: a row or, where the times run across the header, a cell.
+- reading: an entry that is not blank.
 - slot: a pair of a key and a step, as one number. Each should have at most one reading.
 
 `ask` raises a Doubt that offers the given answers and one to go on, which comes first with
@@ -53,17 +54,25 @@ class Series:
     readings: Readings
 
     def place(self, channel_index: int, step: int) -> Place:
-        """The cell of a channel's reading in a step; only the table, if no row has that time."""
+        """The cell of a channel in a step, even if blank; only the table, if it has no such row."""
         channel = self.channels[channel_index]
         layout = self.layout
-        is_at_step = layout.times.local == self.steps.clock[step]
-        # When clocks go back, two steps have the same local time.
-        entries_of_other_steps = self.readings.entries[self.steps.step_of_reading != step]
-        is_at_step[entries_of_other_steps] = False
-        entries = np.flatnonzero(is_at_step & (layout.keys == channel.key))
+        entries = np.flatnonzero(self._is_entry_in_step(step) & (layout.keys == channel.key))
         if not entries.size:
             return layout.table.place
         return layout.sources[channel.source].place(int(entries[0]))
+
+    def _is_entry_in_step(self, step: int) -> Flags:
+        """For each entry, whether it belongs to this step.
+
+        Only readings have been given a step. So entries are matched by time, to find blanks too.
+        """
+        is_in_step: Flags = self.layout.times.local == self.steps.clock[step]
+        # When clocks go back, a reading of another step can have the same local time.
+        is_reading_of_other_step = self.steps.step_of_reading != step
+        entry_of_reading = self.readings.entries
+        is_in_step[entry_of_reading[is_reading_of_other_step]] = False
+        return is_in_step
 
 
 def read_sources(layout: Layout, source_numbers: list[int], options: MeterOptions) -> Floats:
@@ -250,13 +259,22 @@ def _ask_how_to_treat(
     treatment = _chosen_treatment(accepted)
     if treatment is None:
         treatment = _likeliest_treatment(repeats, channels, accepted)
+    _require_consent(treatment, problem, place, options)
+    return treatment
+
+
+def _require_consent(treatment: str, problem: str, place: Place, options: MeterOptions) -> None:
+    """Note the `problem` if the user has chosen this treatment with `--accept`. Else raise Doubt.
+
+    The Doubt offers this treatment first, and then the others.
+    """
     other_answers = [
         choice("accept", other, label)
         for other, label in _TREATMENT_LABELS.items()
         if other != treatment
     ]
     ask(
-        name=treatment,  # a treatment is chosen by giving its name to `--accept`
+        name=treatment,
         problem=problem,
         go_on=_TREATMENT_LABELS[treatment],
         choices=other_answers,
@@ -264,7 +282,6 @@ def _ask_how_to_treat(
         go_on_first=True,
         place=place,
     )
-    return treatment
 
 
 def _chosen_treatment(accepted: tuple[str, ...]) -> str | None:

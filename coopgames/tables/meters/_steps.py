@@ -309,8 +309,8 @@ def _average_pairs_in_place(values: Floats, pairs: _RepeatedPairs) -> None:
 def _rows_run_through_hour_twice(pairs: _RepeatedPairs, keys: Integers) -> bool:
     """Whether each meter's rows run through the hour and then start it again: 2:00 2:30 2:00 2:30.
 
-    No sorting of the rows gives that order, so it is the order in which they were taken. It cannot
-    show if the hour has only one step.
+    No sorting gives that order, so the rows are in the order in which they were recorded. With only
+    one step in the hour, there is no such order to see, and the answer is False.
     """
     key_of_pair = keys[pairs.upper]
     for key in np.unique(key_of_pair):

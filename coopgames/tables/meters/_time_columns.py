@@ -10,7 +10,7 @@ from collections.abc import Callable
 from coopgames.tables.formats._grid import Cell, Column, as_text
 from coopgames.tables.meters._times import (
     has_clock,
-    is_coded_time,
+    is_time_as_number,
     looks_dated,
 )
 from coopgames.tables.meters._words import words_of
@@ -78,7 +78,7 @@ def holds_dates(column: Column) -> bool:
     if column.distinct_texts() and _half_or_more_pass(looks_dated, column):
         return True
     title_allows_times = not column.title or _title_has_any(column, _TIME_WORDS)
-    return title_allows_times and _half_or_more_pass(is_coded_time, column)
+    return title_allows_times and _half_or_more_pass(is_time_as_number, column)
 
 
 def holds_clocks(column: Column) -> bool:
@@ -116,11 +116,15 @@ def mostly_holds_whole_numbers(column: Column) -> bool:
     return _half_or_more_pass(lambda cell: as_text(cell).isdecimal(), column)
 
 
+def _is_number_of_a_whole_day(text: str) -> bool:
+    """Whether a time written as a number has only a day: 20270607, or a spreadsheet's 46545."""
+    return text.isdecimal() and len(text) <= len("yyyymmdd")
+
+
 def has_times_of_day(column: Column) -> bool:
     """Whether some of the column's first dates have a time of day, other than a written 00:00."""
     texts = [as_text(cell) for cell in column.sample()]
-    if all(is_coded_time(text) for text in texts):
-        # A day alone is a whole number of at most eight digits, such as 20270607 or 46545.
-        return any(len(text) > 8 or not text.isdecimal() for text in texts)
+    if all(is_time_as_number(text) for text in texts):
+        return not all(_is_number_of_a_whole_day(text) for text in texts)
     midnight = r"[ T]0?0:00(:00)?$"
     return any(has_clock(text) and not re.search(midnight, text) for text in texts)

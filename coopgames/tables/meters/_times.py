@@ -8,6 +8,7 @@ by distinct cell, and `parsed[column.codes]` gives the result for each entry.
 import datetime
 import functools
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from coopgames._support.errors import Doubt
 from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.cells._sequence import read_stamps
-from coopgames.tables.cells._stamps import SPREADSHEET_DAY_ZERO, stamp_of, stamps
+from coopgames.tables.cells._stamps import SPREADSHEET_DAY_ZERO, Stamp, stamp_of, stamps
 from coopgames.tables.formats._grid import Cell, Column, as_text
 
 HOUR = 60  # minutes, as all times are here
@@ -83,7 +84,7 @@ def has_clock(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_CLOCK.search(_start_of_span(cell)))
 
 
-def is_coded_time(cell: Cell) -> bool:
+def is_time_as_number(cell: Cell) -> bool:
     """Whether the cell is a number that could be a date or a time.
 
     That is a spreadsheet's count of days, Unix's seconds, or one like 20270607 or 202706071430.
@@ -229,14 +230,25 @@ def _are_consecutive(day_numbers: Integers) -> bool:
 def _read_day_numbers(column: Column, date_order: str | None) -> Integers:
     """Each distinct cell's date, in days from 1970. A cell that is no date is an InputError."""
     for code, cell in enumerate(column.distinct_list()):
-        day_first, month_first = stamps(cell)  # the cell parsed in either order, or None
-        if day_first is None and month_first is None:
+        if not _is_stamp_in_either_order(cell):
             raise column.error(code, _not_a_date_message(cell))
-    dates = read_stamps(column, date_order)  # all are of one kind, so the first speaks for all
-    are_days = dates[0].scale == "day"  # and not weeks, months or the like
-    if not are_days:
+    return _as_days_from_1970(read_stamps(column, date_order), column)
+
+
+def _is_stamp_in_either_order(cell: Cell) -> bool:
+    """Whether the cell names a day, week, month or the like, read day-first or month-first."""
+    day_first, month_first = stamps(cell)
+    return day_first is not None or month_first is not None
+
+
+def _as_days_from_1970(parsed_cells: Sequence[Stamp], column: Column) -> Integers:
+    """The `column`'s parsed cells as day numbers. Weeks, months and the like are an InputError.
+
+    All the cells have the same `scale`. On the scale of days, a `tick` is the date's ordinal.
+    """
+    if parsed_cells[0].scale != "day":
         raise column.error(0, _not_a_date_message(column.distinct_cells[0]))
-    ordinals = np.array([date.tick for date in dates])  # as `date.toordinal` counts days
+    ordinals = np.array([stamp.tick for stamp in parsed_cells])
     return ordinals - EPOCH.toordinal()
 
 

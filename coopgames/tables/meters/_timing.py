@@ -281,8 +281,8 @@ def _year_month_day_columns(columns: list[Column]) -> list[Column]:
     return [first_column_of_unit[unit] for unit in units]
 
 
-def columns_by_number(table: Table) -> dict[int, Column]:
-    """The table's columns by their numbers."""
+def columns_by_position(table: Table) -> dict[int, Column]:
+    """The table's columns by their positions in the sheet."""
     return {column.position: column for column in table.columns}
 
 
@@ -293,4 +293,4 @@ def time_place(table: Table, timing: Timing, entry: int) -> Place:
         column_number = timing.columns_across[position_in_row]
     else:
         column_number = timing.row_time_columns[0]
-    return columns_by_number(table)[column_number].place(row)
+    return columns_by_position(table)[column_number].place(row)

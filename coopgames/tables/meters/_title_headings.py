@@ -16,7 +16,7 @@ from coopgames._support.errors import Place, choice
 from coopgames._support.text import quoted
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._units import (
-    mentions_money,
+    has_currency,
     unit_in,
     without_unit,
 )
@@ -56,8 +56,8 @@ class Heading:
 class _SplitTitle(NamedTuple):
     """A title in two parts: `Birch import` has the start `Birch` and the ending `import`."""
 
-    name: str
-    measure: str
+    start: str
+    ending: str
 
 
 def headings_of_member_columns(
@@ -65,13 +65,13 @@ def headings_of_member_columns(
 ) -> list[Heading]:
     """A heading for each title, where every title has its member's name in it.
 
-    Two kinds of title whose words would mislead are settled first: codes such as `B1`, and names
-    such as `Net Ltd import`.
+    Two kinds of title would be misread alone, so they are settled first. The member `B1` would be
+    taken for a meter's export channel. The member in `Day import` would be taken for a register.
     """
     heading_of_title = {}
     for title in find_member_codes(titles):
         heading_of_title[title] = Heading(measure=title, member=without_unit(title), role=LOAD)
-    heading_of_title.update(headings_of_names_like_measures(titles))
+    heading_of_title.update(headings_from_shared_endings(titles))
     other_titles = [title for title in titles if title not in heading_of_title]
     heading_of_title.update(_headings_by_title(other_titles, place, options))
     return [heading_of_title[title] for title in titles]
@@ -89,40 +89,39 @@ def find_member_codes(titles: list[str]) -> list[str]:
     return coded
 
 
-def headings_of_names_like_measures(titles: list[str]) -> dict[str, Heading]:
-    """By title, the headings of members whose names read like measures.
+def headings_from_shared_endings(titles: list[str]) -> dict[str, Heading]:
+    """By title, the headings of members that are recognised only by comparing the titles.
 
-    `Day import` alone is a register. But beside `Oak import` and `Elm import`, which share its
-    ending, `Day` is a member. So what stands before a shared ending is tried as the name.
+    `Day import` alone seems to be a register. But `Oak import` and `Elm import` have the same
+    ending, and start with a member. So `Day` is a member too.
     """
     split_titles = _split_at_shared_endings(titles)
-    title_count_of_name = Counter(split.name for split in split_titles.values())
-    registers = _names_that_are_registers(list(title_count_of_name))
+    start_counts = Counter(split.start for split in split_titles.values())
+    registers = _names_that_are_registers(list(start_counts))
     headings = {}
-    for title, (name, measure) in split_titles.items():
-        if _is_a_missed_member(name, title, title_count_of_name, registers):
-            headings[title] = Heading(measure=measure, member=name)
+    for title, (start, ending) in split_titles.items():
+        is_recognised_alone = member_name_in(title) == start and not is_nameless(title)
+        if not is_recognised_alone and _start_is_a_member(start, title, start_counts, registers):
+            headings[title] = Heading(measure=ending, member=start)
     return headings
 
 
-def _is_a_missed_member(
-    name: str, title: str, title_count_of_name: Counter[str], registers: set[str]
+def _start_is_a_member(
+    start: str, title: str, start_counts: Counter[str], registers: set[str]
 ) -> bool:
-    """Whether `name`, the start of `title`, is a member that the title's words alone would miss.
+    """Whether `start`, which is `title` without its measure, is a member's whole name.
 
-    `title_count_of_name` counts the starts of all titles. `registers` are the starts that are one
+    `start_counts` says how many titles have each start. `registers` are the starts that are one
     member's registers, such as `Oak day` and `Oak night`.
     """
-    is_found_by_words = member_name_in(title) == name and not is_nameless(title)
-    if is_found_by_words:  # as `Oak` is in `Oak import`
-        return False
-    if any(_continues_name_with_a_word(name, other) for other in title_count_of_name):
+    all_starts = start_counts.keys()
+    if any(_is_name_plus_word(start, name=shorter) for shorter in all_starts):
         return False  # `Oak heating` beside `Oak` is no member of its own
     would_be_misread_alone = is_nameless(title) or role_of(title) in PRICE_ROLES
     if would_be_misread_alone:  # `Day import` as a bare measure, or `Price import` as a price
         return True
-    name_recurs = title_count_of_name[name] > 1  # as in `Net Ltd import` and `Net Ltd export`
-    return name_recurs and name not in registers
+    start_recurs = start_counts[start] > 1  # as in `Net Ltd import` and `Net Ltd export`
+    return start_recurs and start not in registers
 
 
 def _names_that_are_registers(names: list[str]) -> set[str]:
@@ -143,14 +142,20 @@ def _split_at_shared_endings(titles: list[str]) -> dict[str, _SplitTitle]:
         ending = _longest_ending_among(shared_measures, title)
         if not ending or says_total(title) or role_of(title) in (OTHER, PART):
             continue
-        name = title.removesuffix(ending).strip(" _-,:/|")
-        if name:
-            split_titles[title] = _SplitTitle(name, measure=ending)
+        start = title.removesuffix(ending).strip(" _-,:/|")
+        if start:
+            split_titles[title] = _SplitTitle(start, ending)
     return split_titles
 
 
 def _longest_ending_among(measures: set[str], title: str) -> str:
-    """The title's longest ending after a space that, less its unit, is one of these; or ''."""
+    """The longest run of the title's last words that is one of the `measures`; or ''.
+
+    A unit is ignored in the comparison, and the run is never the whole title.
+
+    >>> _longest_ending_among({"import", "grid import"}, "Oak grid import (kWh)")
+    'grid import (kWh)'
+    """
     if not measures:
         return ""
     for spaces in re.finditer(" +", title):
@@ -182,19 +187,27 @@ def says_total(title: str) -> bool:
 def _user_says_title_is_a_member(title: str, place: Place, options: MeterOptions) -> bool:
     """Whether a column is a member's load, though its title suggests a price or other non-energy.
 
-    `Price & Sons (kWh)` and `Holiday Inn (kWh)` may be, since they have a unit of energy and a
-    name. For such a title, this raises Doubt until the user has answered.
+    `Price & Sons (kWh)` may be a member, since it has a unit of energy and a name. For such a
+    title, this raises Doubt until the user has answered. A title with a currency or a rate, such as
+    `EUR` or `per kWh`, is never a member.
     """
-    is_money_or_a_rate = mentions_money(title) or _SLASH_OR_PER.search(title)
+    has_currency_or_rate = has_currency(title) or _SLASH_OR_PER.search(title)
     has_a_name = len(words_of(title)) > 1 and member_name_in(title)
-    may_be_a_member = unit_in(title) and has_a_name and not is_money_or_a_rate
+    may_be_a_member = unit_in(title) and has_a_name and not has_currency_or_rate
     if not may_be_a_member:
         return False
     if title in options.load_column:
         return True
     problem = f"{quoted(title)} is in {unit_in(title)}, but its words do not speak of electricity."
     as_member = [choice("load_column", title, "It is a member's load")]
-    ask("words", problem, "It is no member", as_member, options.table, place=place)
+    ask(
+        name="words",
+        problem=problem,
+        go_on="It is no member",
+        choices=as_member,
+        options=options.table,
+        place=place,
+    )
     return False  # `ask` returns only if the user has answered that it is no member
 
 
@@ -247,7 +260,7 @@ def _confirmed_member_of(title: str, confirmed_names: set[str]) -> str:
     name = member_name_in(title)
     if name in confirmed_names:
         return name
-    leading_names = [name for name in confirmed_names if _continues_name_with_a_word(title, name)]
+    leading_names = [name for name in confirmed_names if _is_name_plus_word(title, name)]
     return max(leading_names, key=len, default="")
 
 
@@ -277,7 +290,7 @@ def _heading_of_lone_title(
     return Heading(measure=title, member=without_unit(title) or title)
 
 
-def _continues_name_with_a_word(title: str, name: str) -> bool:
+def _is_name_plus_word(title: str, name: str) -> bool:
     """Whether the title is `name`, a separator and a word, as `H1_dishwasher` is for `H1`."""
     if not title.startswith(name):
         return False

@@ -22,13 +22,17 @@ _UNIT = re.compile(
 )
 _WITHOUT = re.compile(r"(?<![a-z])w[/_]o?(?![a-z])(?= ?_?[a-z])", re.IGNORECASE)
 _PARTED_PREFIX = re.compile(r"(kilo|mega|[(\[/][km])[ _-](?=w)", re.IGNORECASE)
-_UNSURE_PREFIX = re.compile(rf"(?<!{_LETTER})[km][ _-]wh?(?!{_LETTER})|(?-i:mW)", re.IGNORECASE)
+_UNCLEAR_KILO_OR_MEGA = re.compile(
+    rf"(?<!{_LETTER})[km][ _-]wh?(?!{_LETTER})|(?-i:mW)", re.IGNORECASE
+)
 _BRACKETS = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
 # The start of the text, punctuation, `in`, or the end of a word like `consumption` or `import`
 _LEADS_UP_TO_A_UNIT = re.compile(
     r"(?:^|[(\[{_,/]|\bin|load|power|pv|solar|tion|port|demand|usage|use) ?$"
 )
-_UNIT_WITH_FACTOR = re.compile(r"\d ?[x×*]? ?(?:k|m)?w|wh? ?[x×*] ?\d|wh? ?/ ?10+\b", re.IGNORECASE)
+_NUMBER_BESIDE_UNIT = re.compile(
+    r"\d ?[x×*]? ?(?:k|m)?w|wh? ?[x×*] ?\d|wh? ?/ ?10+\b", re.IGNORECASE
+)
 _UNBILLABLE_UNIT = re.compile(
     r"(?<![a-z])[km]?va(?:rh?|h)(?![a-z])|(?<![a-z])kva(?![a-z])|/ ?m\^?2|°|%|(?<![a-z])hz\b"
     r"|[(\[] ?(?:v|m3|l|kg|m/s|deg ?[cf]) ?[)\]]|^(?:m3|v)$",
@@ -116,7 +120,7 @@ def unit_in(header: str) -> str:
     text = _normalised(header)
     if _UNBILLABLE_UNIT.search(text):  # such as kvarh
         return ""
-    if _UNSURE_PREFIX.search(text):  # as in `flat_k_wh`, or `mWh`
+    if _UNCLEAR_KILO_OR_MEGA.search(text):  # as in `flat_k_wh`, or `mWh`
         return ""
     matches = _unit_matches(_part_that_states_the_unit(text))
     units = {_standard_spelling(match) for match in matches}
@@ -133,7 +137,7 @@ def _part_that_states_the_unit(header: str) -> str:
     brackets_with_unit = [part for part in _BRACKETS.findall(header) if _unit_matches(part)]
     if not brackets_with_unit:
         return _BRACKETS.sub(" ", header).rstrip()
-    return " ".join(part for part in brackets_with_unit if not _UNIT_WITH_FACTOR.search(part))
+    return " ".join(part for part in brackets_with_unit if not _NUMBER_BESIDE_UNIT.search(part))
 
 
 def unit_in_remarks(remarks: list[str]) -> str:
@@ -161,7 +165,7 @@ def has_unbillable_unit(header: str) -> bool:
     return bool(_UNBILLABLE_UNIT.search(_normalised(header)))
 
 
-def mentions_money(header: str) -> bool:
+def has_currency(header: str) -> bool:
     """Whether it names a currency, or cents for a unit of energy."""
     text = _normalised(header)
     return any(money.search(text) for money in (_MONEY, _CENTS_FOR_ENERGY))
@@ -198,11 +202,20 @@ def price_scale(header: str) -> float | None:
 
     >>> [price_scale(text) for text in ("Price (c/kWh)", "EUR/MWh", "price_usd_per_kwh", "Price")]
     [0.01, 0.001, 1.0, None]
+
+    It is also None for an unclear prefix, such as `m` for mega, and for a number beside the unit.
+
+    >>> price_scale("EUR/mWh"), price_scale("EUR/100 kWh")
+    (None, None)
     """
     text = _normalised(header)
     units = {_standard_spelling(match) for match in _unit_matches(text)}
     energy_units = [unit for unit in units if unit in KWH_PER_ENERGY_UNIT]
-    if len(energy_units) > 1 or _UNSURE_PREFIX.search(text) or _UNIT_WITH_FACTOR.search(text):
+    if (
+        len(energy_units) > 1
+        or _UNCLEAR_KILO_OR_MEGA.search(text)
+        or _NUMBER_BESIDE_UNIT.search(text)
+    ):
         return None
     is_in_cents = bool(_CENTS.search(text))
     if not energy_units:

@@ -12,8 +12,8 @@ import re
 from collections.abc import Collection
 
 from coopgames.tables.meters._units import (
+    has_currency,
     has_unbillable_unit,
-    mentions_money,
     unit_in,
     without_unit,
 )
@@ -40,7 +40,7 @@ NON_ENERGY_ROLES = (OTHER, *PRICE_ROLES)
 
 # What `member_title_rank` gives. A higher rank makes a likelier column of members.
 _TITLED_AS_MEMBERS = 2
-TITLED_AS_CODES = 1
+_TITLED_AS_CODES = 1
 _TITLED_OTHERWISE = 0
 
 _LONGEST_UNIT = 4  # letters
@@ -231,7 +231,7 @@ def _with_tariff_note_as_register(header: str) -> str:
     >>> _with_tariff_note_as_register("Electricity 2 (normal tariff)")
     'Electricity T1'
     """
-    if not _TARIFF_NOTE.search(header) or mentions_money(header):
+    if not _TARIFF_NOTE.search(header) or has_currency(header):
         return header
     without_register_number = re.sub(r"(?i)(?<=electricity) [12]\b", "", header)
     return _TARIFF_NOTE.sub("T1", without_register_number)
@@ -241,7 +241,7 @@ def _is_price(text: str, words: list[str]) -> bool:
     """Whether a header, given as text and as words, is that of a price."""
     has_price_word = _has_any(words, _PRICE_WORDS)
     has_energy_unit = bool(unit_in(text))
-    if mentions_money(text):  # `EUR/kWh` and `Price (EUR)` are prices, but `Cost (EUR)` is not
+    if has_currency(text):  # `EUR/kWh` and `Price (EUR)` are prices, but `Cost (EUR)` is not
         return has_energy_unit or has_price_word
     # `Import rate 1 (kWh)` is the energy of a register, but `price_kwh` is a price.
     is_register = has_energy_unit and bool(_REGISTER.search(text))
@@ -250,7 +250,7 @@ def _is_price(text: str, words: list[str]) -> bool:
 
 def _is_non_energy(text: str, words: list[str]) -> bool:
     """Whether a header, given as text and as words, is of something other than electricity."""
-    if has_unbillable_unit(text) or mentions_money(text) or _has_any(words, _NON_ENERGY_WORDS):
+    if has_unbillable_unit(text) or has_currency(text) or _has_any(words, _NON_ENERGY_WORDS):
         return True
     if any("temperat" in word for word in words):
         return True
@@ -310,6 +310,11 @@ def _restore_dropped_words(name: str, header: str) -> str:
     'Oak St. 4'
     >>> _restore_dropped_words("Sun Ltd", "Sun Power Ltd import")
     'Sun Power Ltd'
+
+    A first word that can also mean a meter's register, such as `High` or `Day`, is put back too.
+
+    >>> _restore_dropped_words("Street 4", "High Street 4 import")
+    'High Street 4'
     """
     name_parts = re.findall(r"[^ _.-]+", name)
     parts_with_anything_between = ".*?".join(re.escape(part) for part in name_parts)
@@ -320,16 +325,17 @@ def _restore_dropped_words(name: str, header: str) -> str:
     dropped_words = [word for word in words_of(spelling) if word not in words_of(name)]
     if not all(is_word_or_plural_of(word, _GENERIC_WORDS) for word in dropped_words):
         return name
-    # `High Street 4` may have lost its `High`, which can also mean a register.
-    first_word = _first_word_to_restore(name, text_before=header[: match.start()])
-    return first_word + spelling  # the first word comes with its space, or is empty
+    register_word = _dropped_register_word(name, text_before=header[: match.start()])
+    if register_word:
+        return f"{register_word} {spelling}"
+    return spelling
 
 
-def _first_word_to_restore(name: str, text_before: str) -> str:
+def _dropped_register_word(name: str, text_before: str) -> str:
     """A word such as `High` or `Day` that was wrongly cut off the front of `name`, or else ''.
 
     Such a word can mean a register, but is part of `High Street 4` and `Day Centre`. It must be the
-    last word of `text_before`, and comes back with its space.
+    last word of `text_before`.
     """
     if not name[0].isupper():
         return ""
@@ -338,7 +344,7 @@ def _first_word_to_restore(name: str, text_before: str) -> str:
         allowed_before_word = r"\b"  # anything, as in `Import High Street 4`
     else:
         allowed_before_word = r"(?:^|: |- )"  # nothing, a colon or a dash: `Import: Day Centre`
-    pattern = rf"{allowed_before_word}(?P<word>{_WORD_THAT_MAY_START_A_NAME} )$"
+    pattern = rf"{allowed_before_word}(?P<word>{_WORD_THAT_MAY_START_A_NAME}) $"
     match = re.search(pattern, text_before)
     if match is None:
         return ""
@@ -369,14 +375,17 @@ def is_nameless(header: str) -> bool:
         return False
     name = member_name_in(header)
     name_without_register = _REGISTER.sub("", name)
-    if role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header):  # `load`, or `(low tariff)`
-        return _has_only_words_for_any_member(name_without_register)
-    if _has_a_measure_word(header):  # such as `Energy`, which gives no role
+    if role_of(header) != UNKNOWN or _TARIFF_NOTE.search(header):
+        # Beside `load` or `(low tariff)`, neither a register nor `House` is a name.
+        return _has_only_words_like_house(name_without_register)
+    if _has_a_measure_word(header):
+        # Beside a vaguer word such as `Energy`, a register is no name, but `House` is one.
         return _without_leftover_punctuation(name_without_register) == ""
+    # With no word for a measure, any word is a name, as in `Day (kWh)`.
     return name == ""
 
 
-def _has_only_words_for_any_member(text: str) -> bool:
+def _has_only_words_like_house(text: str) -> bool:
     """Whether all the text's words are like `house` or `customer`. True if it has no words."""
     return all(is_word_or_plural_of(word, _WORDS_FOR_ANY_MEMBER) for word in words_of(text))
 
@@ -422,8 +431,13 @@ def member_title_rank(header: str) -> int:
     if _has_any(words, _WORDS_FOR_ANY_MEMBER):
         return _TITLED_AS_MEMBERS
     if any(_is_word_for_a_code(word) for word in words) or _has_any(words, _METER_WORDS):
-        return TITLED_AS_CODES
+        return _TITLED_AS_CODES
     return _TITLED_OTHERWISE
+
+
+def is_titled_like_an_id(header: str) -> bool:
+    """Whether a header is like `ID` or `Meter`, and has no word such as `Customer`."""
+    return member_title_rank(header) == _TITLED_AS_CODES
 
 
 def suggests_members(header: str) -> bool:
