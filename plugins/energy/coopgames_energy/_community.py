@@ -143,9 +143,9 @@ def ratio(part: Floats, whole: Floats) -> Floats:
     return np.divide(part, whole, out=np.zeros(shape), where=whole > 0)
 
 
-def without_noise(amounts: Floats, turnover: Floats) -> Floats:
-    """The amounts, with 0 for each that is only rounding noise beside its `turnover`.
+def without_noise(amounts: Floats, scale: Floats) -> Floats:
+    """The amounts, with 0 for each that is only rounding noise beside its `scale`.
 
-    An amount's turnover is the sum of the absolute values that were added up to give it.
+    An amount's scale is the sum of the absolute values that were added up to give it.
     """
-    return np.where(np.abs(amounts) > NOISE * turnover, amounts, 0.0)
+    return np.where(np.abs(amounts) > NOISE * scale, amounts, 0.0)

@@ -56,17 +56,21 @@ class EnergyGame(DynamicGame):
         """The lines of the members' statements, with the plan's kWh at these rates."""
         return _statement.statement_lines(self.community, self.flows, rates)
 
-    def _rates_of(self, rule: str, bills: Floats | None) -> Rates:
-        """The rates that explain a rule's bills. Those of `flat-price` are read from `bills`.
-
-        Those of `mid-market` stand in if the rule sets no prices, or is `flat-price` without bills.
-        """
+    def _rates_of(self, rule: str) -> Rates:
+        """The rates that a rule sets. For a rule that sets none, those of `mid-market` stand in."""
         if rule == "dual-price":
             return self.dual_rates()
-        if rule == "flat-price" and bills is not None:
-            return _rates.rates_at_price(self.community, self._flat_price_in(bills))
         find_rates = _rates.RATES_BY_RULE.get(rule, _rates.mid_market)
         return find_rates(self.community, self.flows)
+
+    def _rates_behind(self, rule: str, bills: Floats) -> Rates:
+        """The rates that explain a rule's `bills`.
+
+        The user chooses the price of `flat-price`, so that price is worked out from the bills.
+        """
+        if rule == "flat-price":
+            return _rates.rates_at_price(self.community, self._flat_price_in(bills))
+        return self._rates_of(rule)
 
     def _flat_price_in(self, bills: Floats) -> float:
         """The price of a shared kWh from which the rule `flat-price` made these bills.
@@ -149,7 +153,7 @@ class EnergyGame(DynamicGame):
         A battery's credit is what it saves its owner, which the other columns already include. A
         column's `measure` is the kind of its numbers: a `level` is a stock at a period's end.
         """
-        rates = self._rates_of(rule, bills)
+        rates = self._rates_behind(rule, bills)
         columns = _statement.as_columns(self._lines_at(rates), bills)
         if self.community.batteries:
             credits = _statement.battery_credits(self.community, self.flows, rates)
@@ -160,12 +164,16 @@ class EnergyGame(DynamicGame):
 
     def charges(self, rule: str) -> Sequence[Charge]:
         """The group's costs as lines of each member's invoice, divided as `rule` does."""
-        rates = self._rates_of(rule, bills=None)  # bills would only reveal a flat price
+        rates = self._rates_of(rule)
         return _statement.as_charges(self._lines_at(rates))
 
     def charges_in(self, rule: str, bills: Floats) -> Sequence[Charge]:
-        """The lines of each member's invoice for these `bills`, with its battery's saving."""
-        rates = self._rates_of(rule, bills)
+        """The lines of each member's invoice for these `bills`, and any battery's credit.
+
+        The credit is what a battery saves its owner. The other lines already include the credit, so
+        it has the kind `included`: it is shown, but not added to the total.
+        """
+        rates = self._rates_behind(rule, bills)
         charges = _statement.as_charges(self._lines_at(rates))
         if self.community.batteries:
             credits = _statement.battery_credits(self.community, self.flows, rates)

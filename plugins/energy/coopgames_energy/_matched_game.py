@@ -65,7 +65,8 @@ class MatchedGame(EnergyGame):
         paid = flows.from_grid * community.buy + flows.from_group * community.fee
         earned = flows.to_grid * community.sell
         costs = community.by_period((paid - earned).sum(axis=0))
-        return without_noise(costs, self.turnover.sum(axis=0))
+        sum_of_absolute_costs = self.turnover.sum(axis=0)  # by period
+        return without_noise(costs, scale=sum_of_absolute_costs)
 
     def period_costs(self) -> Floats:
         return self._period_costs.copy()
@@ -106,7 +107,7 @@ class _MatchedSubgame(TUGame):
         self._turnover = game.turnover[:, start:].sum(axis=1)
 
     def alone(self) -> Floats:
-        return without_noise(self._costs_alone, self._turnover)
+        return without_noise(self._costs_alone, scale=self._turnover)
 
     def evaluate(self, members: Flags) -> Floats:
         """Each coalition's cost: its members' costs alone, less what sharing saves them.
@@ -123,8 +124,8 @@ class _MatchedSubgame(TUGame):
         batches = np.array_split(members[:, is_needed], batch_count)
         savings = np.concatenate([market.savings_by_sharing(batch) for batch in batches])
         costs = members @ self._costs_alone - savings
-        # A cost becomes 0 if it is mere rounding beside the turnover, the sum of absolute costs.
-        return without_noise(costs, turnover=members @ self._turnover)
+        sum_of_absolute_costs = members @ self._turnover
+        return without_noise(costs, scale=sum_of_absolute_costs)
 
     def prices(self, members: Flags) -> Prices:
         """Each member's cost at the prices that clear this coalition's market.

@@ -51,6 +51,19 @@ class _BatteryFlow(NamedTuple):
     """The most kWh in one step."""
 
 
+class _Reversal(NamedTuple):
+    """How a battery can make its home's meter run against the home's own load or surplus."""
+
+    verb: str
+    """What the meter then does, for the names of variables and rows."""
+    reverse_flow: Terms
+    """The meter's kWh in that direction."""
+    offsetting: _BatteryFlow
+    """The flow that offsets the home's kWh: releasing for a load, and storing for a surplus."""
+    adding: _BatteryFlow
+    """The battery's other flow, which adds to the home's kWh."""
+
+
 class CommunityModel:
     """Builds the `model`, and keeps the numbers of the variables and rows that the game reads.
 
@@ -118,13 +131,15 @@ class CommunityModel:
             self._forbid_sharing_with_itself(meter, shared)
         return [(1, meter.bought) for meter in meters]
 
-    def _forbid_sharing_with_itself(self, meter: _MeterVariables, shared: Integers) -> None:
-        """Add received + given ≤ shared, in the steps where a negative fee rewards sharing.
+    def _forbid_sharing_with_itself(self, meter: _MeterVariables, total_shared: Integers) -> None:
+        """Add received + given ≤ total_shared, in the steps where a negative fee rewards sharing.
 
-        The binaries imply this, but stating it makes the search much quicker.
+        `total_shared` is the kWh that the whole group shares. So the meter can receive only what
+        the other meters give. The rows are redundant, since binary variables keep the meter from
+        receiving and giving at once. But they make the search much quicker.
         """
         is_rewarded = self._community.fee < 0
-        terms: Terms = [(1, meter.received), (1, meter.given), (-1, shared)]
+        terms: Terms = [(1, meter.received), (1, meter.given), (-1, total_shared)]
         self.model.rows("not with itself", _in_steps(terms, is_rewarded), upper=0)
 
     def _add_pool(self, members: list[int]) -> _MeterVariables:
@@ -132,10 +147,11 @@ class CommunityModel:
 
         bought + received = Σ kWh drawn · membership, and sold + given = Σ kWh fed in · membership.
         """
-        first = min(members, key=lambda member: self._names[member])
-        label = f"on the tariff of {self._names[first]}"
+        # Results store the variables' names, so the label must not depend on the members' order.
+        namesake = min(members, key=lambda member: self._names[member])
+        label = f"on the tariff of {self._names[namesake]}"
         meter = self._add_meter(
-            tariff_of=first, label=label, most_drawn=np.inf, most_fed=np.inf, player=_NO_PLAYER
+            tariff_of=namesake, label=label, most_drawn=np.inf, most_fed=np.inf, player=_NO_PLAYER
         )
         draws = self._community.meters.draws[members]  # [member, step]
         membership = self._membership[members]
@@ -182,15 +198,11 @@ class CommunityModel:
         storing = _BatteryFlow(self.batteries[owner].stored, most_stored)
         releasing = _BatteryFlow(self.batteries[owner].released, most_released)
         # Where the home has a load, releasing could make the meter feed in.
-        with_load = steps & (draws >= 0)
-        self._keep_meter_one_way(
-            owner, "feeds in", with_load, reverse_flow=fed, offsetting=releasing, opposite=storing
-        )
+        feeding_in = _Reversal("feeds in", reverse_flow=fed, offsetting=releasing, adding=storing)
+        self._keep_meter_one_way(owner, steps & (draws >= 0), feeding_in)
         # Where it has a surplus, storing could make the meter draw.
-        with_surplus = steps & (draws < 0)
-        self._keep_meter_one_way(
-            owner, "draws", with_surplus, reverse_flow=drawn, offsetting=storing, opposite=releasing
-        )
+        drawing = _Reversal("draws", reverse_flow=drawn, offsetting=storing, adding=releasing)
+        self._keep_meter_one_way(owner, steps & (draws < 0), drawing)
 
     def _add_meter(
         self, tariff_of: int, label: str, most_drawn: Any, most_fed: Any, player: int
@@ -214,35 +226,27 @@ class CommunityModel:
             given=add_variable("given", 0.0, most_fed),
         )
 
-    def _keep_meter_one_way(
-        self,
-        owner: int,
-        verb: str,
-        steps: Flags,
-        reverse_flow: Terms,
-        offsetting: _BatteryFlow,
-        opposite: _BatteryFlow,
-    ) -> None:
+    def _keep_meter_one_way(self, owner: int, steps: Flags, reversal: _Reversal) -> None:
         """Keep an owner's meter to one direction in each flagged step, by a binary z.
 
-        Say that the home has a load of w kWh. Then `offsetting` is its battery's releasing, with
-        the limit P, `opposite` is its storing, with the limit Q, and `reverse_flow` is what the
-        meter feeds in. For a home with a surplus of w, all three are the other way round. `verb`
-        only names the binaries and the rows.
+        The home has a load or a surplus of w kWh. One flow of its battery is `offsetting` w, and
+        the other is `adding` to w. If z = 0, the battery offsets at most w. If z = 1, it offsets
+        all of w, and the rest is the meter's `reverse_flow`. The convex hull of the two cases is:
 
-        If z = 0, nothing flows in reverse, and offsetting ≤ w. If z = 1, the battery covers all of
-        w and the rest flows in reverse. The rows are the convex hull of these two cases:
+            (1) offsetting − reverse_flow ≤ w      (3) reverse_flow ≤ (offsetting.limit − w) z
+            (2) offsetting − reverse_flow ≥ w z    (4) adding ≤ adding.limit · (1 − z)
 
-            (1) offsetting − reverse_flow ≤ w        (3) reverse_flow ≤ (P − w) z
-            (2) offsetting − reverse_flow ≥ w z      (4) opposite ≤ Q (1 − z)
+        Redundant cuts are added too, to tighten the relaxation.
         """
         if not steps.any():
             return
-        name = f"{self._names[owner]} {verb}"
-        self._add_no_burning_cuts(name, owner, steps)
+        name = f"{self._names[owner]} {reversal.verb}"
+        self._add_redundant_cuts(name, owner, steps)
         is_reversed = self._add_binaries(name, owner, steps)  # z
         home_kwh = np.abs(self._community.meters.draws[owner, steps])  # w
-        reverse_flow = _in_steps(reverse_flow, steps)
+        reverse_flow = _in_steps(reversal.reverse_flow, steps)
+        offsetting = reversal.offsetting
+        adding = reversal.adding
 
         for_the_home: Terms = [(1, offsetting.variable[steps]), *_negated(reverse_flow)]
         self.model.rows(name, for_the_home, upper=home_kwh, player=owner)  # (1)
@@ -252,8 +256,8 @@ class CommunityModel:
         only_if_reversed: Terms = [*reverse_flow, (home_kwh - offsetting.limit, is_reversed)]
         self.model.rows(name, only_if_reversed, upper=0, player=owner)  # (3)
 
-        idle_if_reversed: Terms = [(1, opposite.variable[steps]), (opposite.limit, is_reversed)]
-        self.model.rows(name, idle_if_reversed, upper=opposite.limit, player=owner)  # (4)
+        idle_if_reversed: Terms = [(1, adding.variable[steps]), (adding.limit, is_reversed)]
+        self.model.rows(name, idle_if_reversed, upper=adding.limit, player=owner)  # (4)
 
     def _add_battery(self, owner: int) -> BatteryVariables:
         """Add a battery's variables and rows, record them in `batteries`, and return them."""
@@ -302,13 +306,15 @@ class CommunityModel:
         With a binary z, which is 1 if it stores:
 
             stored ≤ most_stored · z,    released ≤ most_released · (1 − z).
+
+        Redundant cuts are added too, to tighten the relaxation.
         """
         most_stored, most_released = self._most_stored_and_released(owner)
         could_pay = could_gain_by_burning(self._community, owner)  # by step
         if not could_pay.any():
             return
         name = f"{self._names[owner]} stores"
-        self._add_no_burning_cuts(name, owner, could_pay)
+        self._add_redundant_cuts(name, owner, could_pay)
         stores = self._add_binaries(name, owner, could_pay)  # z
         variables = self.batteries[owner]
         storing: Terms = [(1, variables.stored[could_pay]), (-most_stored, stores)]
@@ -322,7 +328,7 @@ class CommunityModel:
         step_numbers = self._all_steps[steps]
         return self.model.variables(name, upper=1, player=owner, period=step_numbers, whole=True)
 
-    def _add_no_burning_cuts(self, name: str, owner: int, steps: Flags) -> None:
+    def _add_redundant_cuts(self, name: str, owner: int, steps: Flags) -> None:
         """Add two rows in each flagged step, to speed up the search over the owner's binaries.
 
         The rows hold for any battery that does not store and release at once:

@@ -53,13 +53,14 @@ class ModelledGame(EnergyGame, ModelGame):
         return "most-stable" if stability.verdict == "unstable" else "dual-price"
 
     def safest_bills(self) -> Floats:
-        """The bills of `dual-price`: the plan's kWh at the dual prices.
+        """The bills that a coalition is least likely to block: the plan's kWh at the dual prices.
 
-        A linear model gives these bills itself. One with binaries has no duals of its own, so the
-        plan's kWh are priced at those of its relaxation.
+        For a linear model, `dual_price()` returns these bills. A model with binaries has no duals
+        of its own, so the duals of its relaxation are used.
         """
         if self._community_model.has_binaries:
-            return self.bills_at(self.dual_rates())
+            duals_of_relaxation = self.dual_rates()
+            return self.bills_at(duals_of_relaxation)
         return self.dual_price()
 
     def find_flows(self) -> Flows:
@@ -85,24 +86,22 @@ class ModelledGame(EnergyGame, ModelGame):
     def _battery_draws(self) -> dict[int, Floats]:
         """By owner, the kWh that the plan stores in its battery in each step, less those released.
 
-        Where a kWh is worth nothing, a best plan may store and release in one step, and so waste
-        energy. Both flows are then cut until one is 0, in the ratio that leaves the charge as it
-        is. The linear model of one meter is exempt, so that its bills stay as in earlier versions.
+        Binaries forbid burning only in steps where it could pay. Where a kWh is worth nothing, a
+        best plan may still burn some. That burning is removed here. The linear model of one meter
+        is exempt, so that its bills stay as in earlier versions.
         """
         if not self.community.batteries:
             return {}
         plan = self.variable_values()
-        should_net_out = self._community_model.has_binaries or not self.community.acts_as_one_meter
+        is_linear = not self._community_model.has_binaries
+        is_exempt = is_linear and self.community.acts_as_one_meter
         draws: dict[int, Floats] = {}
         for owner, variables in self._community_model.batteries.items():
             stored = plan[variables.stored]
             released = plan[variables.released]
-            if should_net_out:
+            if not is_exempt:
                 efficiency = self.community.batteries[owner].efficiency
-                # Each kWh that is stored adds only `efficiency` kWh to the charge.
-                released_straight_away = np.minimum(efficiency * stored, released)
-                stored = stored - released_straight_away / efficiency
-                released = released - released_straight_away
+                stored, released = _without_burning(stored, released, efficiency)
             draws[owner] = stored - released
         return draws
 
@@ -132,3 +131,12 @@ class ModelledGame(EnergyGame, ModelGame):
             return energy_details
         stored_plan = ModelGame.details(self)
         return energy_details | stored_plan
+
+
+def _without_burning(stored: Floats, released: Floats, efficiency: float) -> tuple[Floats, Floats]:
+    """A battery's kWh `stored` and `released`, both reduced until one is 0 in each step.
+
+    The battery's charge stays the same. Each kWh that is stored adds `efficiency` kWh to it.
+    """
+    released_straight_away = np.minimum(efficiency * stored, released)
+    return stored - released_straight_away / efficiency, released - released_straight_away

@@ -50,8 +50,8 @@ class OneMeterGame(ModelledGame):
         """The whole group's cost in each period."""
         by_step = self._net * self._price_by_step
         costs = self.community.by_period(by_step)
-        turnover = self.community.by_period(np.abs(by_step))  # the scale of rounding errors
-        return without_noise(costs, turnover)
+        sum_of_absolute_costs = self.community.by_period(np.abs(by_step))
+        return without_noise(costs, scale=sum_of_absolute_costs)
 
     def dual_rates(self) -> Rates:
         """Rates at which a shared kWh costs what a further kWh would cost the whole group."""
@@ -68,10 +68,12 @@ class OneMeterGame(ModelledGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         """For each period, a bound on what any coalition could gain by leaving then.
 
-        `shares` is what each member pays from each period on, as `[member, period]`. No coalition
-        can beat its dual bills, so it gains at most what its members pay above those.
+        `shares` is what each member pays from each period on, as `[member, period]`. A member's
+        dual bills are its draws at the whole group's marginal prices. No coalition can pay less
+        than its dual bills. So it gains at most what its members pay above their dual bills.
         """
-        dual_shares = self.scenario_tree.remaining(self.dual_price())  # bills from each period on
+        dual_bills = self.dual_price()
+        dual_shares = self.scenario_tree.remaining(dual_bills)  # summed from each period on
         overpayments = shares - dual_shares
         return np.asarray(overpayments.clip(min=0).sum(axis=0))
 

@@ -4,6 +4,7 @@ A `Field` is one value of the user's settings or of a result file. It knows wher
 its `error` and `notice` name that place.
 """
 
+import os
 from collections.abc import Mapping
 
 import numpy as np
@@ -25,7 +26,7 @@ def opening_charges(
     """
     if not field.given:
         return {}
-    names_a_file = field.is_table  # which holds for any path
+    names_a_file = isinstance(field.value, str | os.PathLike)
     if names_a_file:
         entries = _charges_left_by(field.document(), start)
     elif isinstance(field["details"].value, Mapping):  # only a result has these

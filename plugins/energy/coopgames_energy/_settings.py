@@ -61,7 +61,7 @@ def read_community(settings: Field) -> Community:
         meters = _listed_meters(settings["meters"])
     tariffs = _entries_by_member(settings["tariffs"], meters)
     for tariff in tariffs.values():
-        tariff.entries(("buy", "sell"))  # which refuses any other key
+        _refuse_unknown_keys(tariff, known=("buy", "sell"))
     fee: Floats = np.zeros(len(meters.clock))
     if settings["fee"].given:
         fee = _read_price_by_step(settings["fee"], meters)
@@ -71,7 +71,7 @@ def read_community(settings: Field) -> Community:
         buy=_read_grid_prices("buy", settings, tariffs, meters, listed_prices=meters.prices),
         sell=_read_grid_prices("sell", settings, tariffs, meters, listed_prices=meters.sell_prices),
         fee=fee,
-        peak=settings["peak"].number(default=0.0),
+        peak=_read_price_per_peak_kw(settings),
         batteries=_read_batteries(settings, meters),
         periods=periods,
         starts=first_steps,
@@ -162,9 +162,19 @@ def _read_battery(field: Field) -> Battery:
     return Battery(field["capacity"].number(), field["power"].number(), efficiency)
 
 
+def _refuse_unknown_keys(field: Field, known: tuple[str, ...]) -> None:
+    """Raise InputError unless the field is a table that has only `known` keys."""
+    field.entries(allowed=known)
+
+
+def _read_price_per_peak_kw(settings: Field) -> float:
+    """The charge for each kW of a period's highest import. It is 0 unless given."""
+    return settings["peak"].number(default=0.0)
+
+
 def _billing_periods(field: Field, meters: Meters) -> tuple[list[str], Integers]:
     """The labels of the billing periods, and the first step of each. A week starts on Monday."""
-    billing = field.text(_NUMPY_UNIT_OF_BILLING, default="month")  # which must be one of its keys
+    billing = field.text(allowed=_NUMPY_UNIT_OF_BILLING.keys(), default="month")
     if billing == "week":  # numpy's own weeks start on Thursday
         days = meters.clock.astype("datetime64[D]")
         period_of_step = np.busday_offset(days, 0, roll="backward", weekmask="Mon")
