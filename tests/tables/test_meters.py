@@ -635,6 +635,22 @@ def test_hourly_readings_are_spread_over_their_own_hours(
     assert meters.load[1].tolist() == expected
 
 
+@pytest.mark.parametrize("midnight", ["", " 00:00"])
+@pytest.mark.parametrize(
+    ("hour_count", "row_date"), [(12, "2027-06-17"), (30, "2025-01-03"), (48, "2025-01-03")]
+)
+def test_dated_titles_keep_their_times_beside_a_column_of_dates(
+    read, midnight, hour_count, row_date
+):
+    times = pd.date_range("2027-06-17", periods=hour_count, freq="h")
+    titles = [f"{time:%Y-%m-%d %H:%M}".replace(" 00:00", midnight) for time in times]
+    rows = [["Home", "Date", *titles]]
+    rows += [["Oak", row_date, *[1] * hour_count], ["Elm", row_date, *[2] * hour_count]]
+    meters = read(rows, meter_unit="kW")
+    assert meters.clock.tolist() == list(times)
+    assert meters.load.tolist() == [[1] * hour_count, [2] * hour_count]
+
+
 def test_a_reading_of_0_is_no_copy_of_a_blank(read):
     rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
     rows += [

@@ -15,7 +15,11 @@ from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, as_text
-from coopgames.tables.meters._header_times import header_time, usual_steps_per_day
+from coopgames.tables.meters._header_times import (
+    header_time,
+    titles_span_several_days,
+    usual_steps_per_day,
+)
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._time_columns import HOUR_WORDS, whole_number_columns_titled
 from coopgames.tables.meters._times import (
@@ -45,7 +49,8 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
         only_time_column = columns[timing.row_time_columns[0]]
         return _times_without_dates(only_time_column, timing, options)
     across = [columns[number] for number in timing.columns_across]
-    if not timing.date_columns:  # so the dates are in the header
+    # If the header has several days, a column of dates is something else, such as a day of joining.
+    if not timing.date_columns or titles_span_several_days(across):
         return _times_across_with_dates(table, across, date_order=options.table.dates)
 
     row_times = _read_dates_and_clocks(columns, timing, date_order=options.table.dates)
@@ -183,7 +188,7 @@ def _times_across_days(table: Table, midnights: Integers, across: list[Column]) 
 
     `midnights` has the start of each row's day. The columns are headed by times, or numbered.
     """
-    if has_clock(header_time(across[0])):
+    if any(has_clock(header_time(column)) for column in across):
         step_starts = _step_starts_in_header(table, across)
         local = np.add.outer(midnights, step_starts).ravel()
     else:
@@ -195,10 +200,11 @@ def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> 
     """Each cell's local time, row by row, where the columns are a day's steps in order.
 
     `midnights` has the start of each row's day. A step's length follows from the number of columns,
-    so 48 columns are half hours. If that number is not a usual one, each column is a whole day.
+    so 48 columns are half hours.
     """
     step_count = usual_steps_per_day(len(columns))
-    step_minutes = DAY if step_count is None else DAY // step_count
+    assert step_count is not None  # numbered columns count as steps only if they fill a day
+    step_minutes = DAY // step_count
     step_starts = step_minutes * np.arange(len(columns))
     is_blank = np.column_stack([column.blanks() for column in columns])  # [row, step]
     return _local_times_with_clock_changes(
@@ -214,7 +220,10 @@ def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:
 
     If the last title is 00:00 or 24:00, the titles are the steps' ends, and are moved one back.
     """
-    minutes = read_clocks(_header_as_column(table, across)).local
+    titles = _header_as_column(table, across)
+    # A title at midnight may have only its date.
+    clocks = [title if has_clock(title) else "00:00" for title in titles.distinct_list()]
+    minutes = read_clocks(titles.relabelled(clocks)).local
     if minutes[-1] in (0, DAY):
         minutes[-1] = DAY
         step_minutes = minutes[0]  # since the first step starts at midnight

@@ -18,6 +18,7 @@ from coopgames.tables.meters._time_columns import (
     whole_number_columns_titled,
 )
 from coopgames.tables.meters._times import (
+    date_part,
     has_clock,
     looks_dated,
 )
@@ -74,6 +75,17 @@ def header_time(column: Column) -> str:
         return column.title
     match = re.search(r"\d\d?[:h]\d\d(?::\d\d)?(?: ?[AP]M)?", column.title, re.IGNORECASE)
     return match[0] if match else ""
+
+
+def titles_span_several_days(columns: list[Column]) -> bool:
+    """Whether the columns' titles have more than one date.
+
+    The first and last titles are ignored, since one day's titles may begin or end at a midnight
+    with another date.
+    """
+    inner_titles = [column.title for column in columns[1:-1]]
+    dates = {date_part(title) for title in inner_titles if looks_dated(title)}
+    return len(dates) > 1
 
 
 def _header_numbers(columns: list[Column]) -> Integers:

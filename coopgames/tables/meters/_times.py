@@ -73,10 +73,17 @@ def looks_dated(cell: Cell) -> bool:
     has_a_word = re.search(r"[^\W\d_]{3}", cell)
     if not has_a_word:
         return False
-    without_span_end = _start_of_span(cell)  # `00:00 - 00:15` loses its `- 00:15`
-    without_clock = _CLOCK.sub("", without_span_end)
-    period = stamp_of(without_clock)  # a day, a week, a month and so on, or None
+    period = stamp_of(date_part(cell))  # a day, a week, a month and so on, or None
     return period is not None and period.scale == "day"
+
+
+def date_part(text: str) -> str:
+    """The text without the time of day, or the span of times, at its end.
+
+    >>> date_part("2027-06-17 00:00 - 00:15"), date_part("2027-06-17T01:00")
+    ('2027-06-17', '2027-06-17')
+    """
+    return _CLOCK.sub("", _start_of_span(text))
 
 
 def has_clock(cell: Cell) -> bool:
