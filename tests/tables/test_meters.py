@@ -651,6 +651,15 @@ def test_dated_titles_keep_their_times_beside_a_column_of_dates(
     assert meters.load.tolist() == [[1] * hour_count, [2] * hour_count]
 
 
+def test_gas_is_left_out_if_two_columns_name_it(read):
+    rows = [["Time", "Home", "Fuel", "Service", "Load (kWh)"]]
+    for time in ("2027-06-17 01:00", "2027-06-17 02:00", "2027-06-17 03:00"):
+        for home, kwh in (("Oak", 1), ("Elm", 2)):
+            rows.append([time, home, "Electricity", "Electricity", kwh])
+            rows.append([time, home, "Gas", "Gas", 50])
+    assert read(rows).load.tolist() == [[1, 1, 1], [2, 2, 2]]
+
+
 def test_a_reading_of_0_is_no_copy_of_a_blank(read):
     rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
     rows += [

@@ -200,7 +200,8 @@ def _wanted_rows(table: Table, options: TableOptions) -> Table:
 
 def _without_other_commodities(table: Table, options: TableOptions) -> Table:
     """The table without the rows labelled gas, water or heat beside those of electricity."""
-    for column in table.columns:
+    for index in range(len(table.columns)):
+        column = table.columns[index]  # with only the rows that are still left
         if len(column.distinct_cells) > _MOST_COMMODITIES:
             continue
         labels = column.distinct_texts()
@@ -209,9 +210,9 @@ def _without_other_commodities(table: Table, options: TableOptions) -> Table:
         # `options.player` is the title of the members' column, if the user has named it.
         holds_members = suggests_members(column.title) or column.title == options.player
         if is_mixed and not holds_members:
-            remark = f"of {quoted_listing(other_commodities)}"
             is_other_row = _has_one_of(column, other_commodities)
-            table = table.without(is_other_row, "unwanted", remark)
+            remark = f"of {quoted_listing(other_commodities)}"  # "6 unwanted rows, of 'Gas'"
+            table = table.without(is_other_row, reason="unwanted", remark=remark)
     return table
 
 
