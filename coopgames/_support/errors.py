@@ -237,10 +237,10 @@ class Doubt(InputError):
         """
         super().__init__(message, place=place)
         self.answers = [_as_choice(answer) for answer in answers]
-        self.more = list(more)
+        self.less_likely_answers = list(more)
         for part in parts:
             self.answers += part.answers
-            self.more += part.more
+            self.less_likely_answers += part.less_likely_answers
         self._parts = parts
 
     @property
@@ -258,8 +258,8 @@ class Doubt(InputError):
     def _as_dict(self) -> dict[str, Any]:
         """This single question as the JSON output has it."""
         question = {"text": str(self), "choices": [answer.to_dict() for answer in self.answers]}
-        if self.more:
-            question["more_choices"] = [answer.to_dict() for answer in self.more]
+        if self.less_likely_answers:
+            question["more_choices"] = [answer.to_dict() for answer in self.less_likely_answers]
         return question
 
     def prefixed(self, prefix: str) -> "Doubt":
@@ -272,7 +272,7 @@ class Doubt(InputError):
             return Choice(answer.label, [(prefix + name, value) for name, value in answer.settings])
 
         answers = [renamed(answer) for answer in self.answers]
-        more = [renamed(answer) for answer in self.more]
+        more = [renamed(answer) for answer in self.less_likely_answers]
         return self.offering(answers, more)
 
 

@@ -72,7 +72,7 @@ class LinearProgram(HighsProgram):
             return Answer(found.point, found.duals)
 
         try:
-            if program.whole.any():
+            if program.is_integer.any():
                 # `solve_integer` may be off by twice the gap that it is given, so it gets half.
                 return solve_integer(program, deadline, gap / 2)
             return solve_linear(program, deadline, guess=from_last_basis)
@@ -88,7 +88,7 @@ class LinearProgram(HighsProgram):
             weights=self._current_weights(),
             limits=self._row_limits,
             bounds=self._column_limits,
-            whole=is_whole,
+            is_integer=is_whole,
             noise=NOISE,  # the rounding error that the rows' limits may have
         )
 

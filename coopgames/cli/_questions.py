@@ -27,7 +27,7 @@ def ask(doubt: Doubt) -> list[str]:
     """
     question = doubt.single_questions[0]  # a doubt may bundle several questions
     shown = question.answers
-    less_likely_answers = question.more
+    less_likely_answers = question.less_likely_answers
     all_answers = [*shown, *less_likely_answers]
     print(printable(str(question)), file=sys.stderr)
     _print_numbered(shown)

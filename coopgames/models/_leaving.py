@@ -210,11 +210,11 @@ class _Narrower:
         ends = old_ends.copy()
         is_sure = self._is_term_of_sure_row
         np.minimum.at(ends, self._terms.columns[is_sure], most_allowed[is_sure])
-        columns, allowed_by_players = self._allowed_by_players_rows(most_allowed)
-        ends[columns] = np.minimum(ends[columns], allowed_by_players)
+        columns, upper_bounds = self._bounds_from_single_players_rows(most_allowed)
+        ends[columns] = np.minimum(ends[columns], upper_bounds)
         return np.maximum(ends, 0.0)
 
-    def _allowed_by_players_rows(self, most_allowed: Floats) -> tuple[Integers, Floats]:
+    def _bounds_from_single_players_rows(self, most_allowed: Floats) -> tuple[Integers, Floats]:
         """Return the columns in single players' rows, and the most that those rows allow each.
 
         `most_allowed[k]` is the upper bound that the row of term k puts on the column of term k.
@@ -327,7 +327,7 @@ def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -
     from a level in at most k steps. So the largest level plus k times the largest step is enough.
     """
     _, potential_count = stated_bounds.shape
-    forced = rows.forced_amounts()
+    forced = rows.largest_level_or_step_by_row()
     largest_bound = np.abs(stated_bounds[np.isfinite(stated_bounds)]).max(initial=0)
     largest_level = max(forced[rows.is_level_row].max(initial=0.0), largest_bound)
     largest_step = forced[rows.is_difference_row].max(initial=0.0)
@@ -384,7 +384,7 @@ class _PotentialRows:
         others_are_bounded = np.isfinite(self.range_of_others).all(axis=0)
         return (self.is_level_row | self.is_difference_row) & others_are_bounded
 
-    def forced_amounts(self) -> Floats:
+    def largest_level_or_step_by_row(self) -> Floats:
         """For each row, return how far from 0 it can force its level u, or its difference u − v.
 
         The row is lower ≤ w·u + others ≤ upper. It pushes w·u furthest up when the others are

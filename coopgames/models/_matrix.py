@@ -90,7 +90,7 @@ class Matrix:
     """Rows × variables, as a scipy sparse array."""
     variables: Items
     rows: Items
-    whole: Flags
+    is_integer: Flags
     """For each variable, whether it must be a whole number."""
     teams: Sequence[tuple[int, ...]] = ()
     """The sets of players who own something together, and are all needed for it."""
@@ -192,7 +192,7 @@ def matrix_of(stated: Stated, variables: Items, rows: Items, owner_numbers: Owne
         weights=stated.weights,
         variables=variables,
         rows=rows,
-        whole=stated.is_integer,
+        is_integer=stated.is_integer,
         teams=owner_numbers.teams,
         objective=stated.objective,
     )
@@ -209,7 +209,7 @@ def stated_of(matrix: Matrix) -> Stated:
         weights=matrix.weights,
         bounds=np.array([variables.lower, variables.upper]),
         limits=np.array([rows.lower, rows.upper]),
-        is_integer=matrix.whole,
+        is_integer=matrix.is_integer,
         variables=_LazyNames(variables),
         rows=_LazyNames(rows),
     )

@@ -50,7 +50,7 @@ def membership_model(form: Form, noise: Floats) -> MembershipModel:
         weights=Weights(rows.weights),
         limits=np.array([rows.lower, rows.upper]),
         bounds=_column_bounds(form, x_ranges),
-        whole=np.append(z_is_whole, form.is_integer),
+        is_integer=np.append(z_is_whole, form.is_integer),
         noise=row_noise,
     )
     column_owners = np.append(np.arange(form.owner_count), form.variables.owners)

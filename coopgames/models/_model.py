@@ -219,7 +219,7 @@ class Model:
         matrix = self.matrix()
         variables = matrix.variables
         cost = matrix.sense * matrix.cost
-        whole_columns = np.flatnonzero(matrix.whole)
+        whole_columns = np.flatnonzero(matrix.is_integer)
         program = LinearProgram(cost, variables.lower, variables.upper, whole_columns)
         program.add_rows(matrix.weights, matrix.rows.lower, matrix.rows.upper)
         return program
@@ -240,7 +240,7 @@ class Model:
             weights=self._sparse_weights(),
             variables=self._variables.as_items(),
             rows=self._rows.as_items(),
-            whole=np.concatenate(self._whole),
+            is_integer=np.concatenate(self._whole),
         )
 
     def _sparse_weights(self) -> Any:

@@ -140,7 +140,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
         fractions_taken=fractions_taken[x_columns],
         variables=variables.at(x_columns),
         rows=rows,
-        is_integer=matrix.whole[x_columns],
+        is_integer=matrix.is_integer[x_columns],
         teams=matrix.teams,
     )
 
@@ -172,7 +172,7 @@ def _variables_with_nodes(matrix: Matrix, labels: Labels, group_owner: int) -> F
     """Return all variables with their bounds, owners and nodes. Shared ones are the group's."""
     variables = matrix.variables
     return FormItems(
-        limits=rounded_inwards(limits_of(variables), matrix.whole),
+        limits=rounded_inwards(limits_of(variables), matrix.is_integer),
         owners=np.where(variables.owners == NOBODY, group_owner, variables.owners),
         nodes=labels.nodes_of(variables.times),
         model_positions=np.arange(len(matrix.cost)),

@@ -38,7 +38,7 @@ from coopgames.models.readers._pyomo import (
     OWNED_RANK,
     SHARED_RANK,
     Compiled,
-    Factor,
+    FixedTerm,
     read_pyomo,
 )
 
@@ -71,7 +71,9 @@ class PyomoLabels:
         self._model = model
         self._labels = labels
         self._passed_sets = {"player": _if_pyomo_set(players), "time": _if_pyomo_set(periods)}
-        self._tuple_players = {player for player in players if isinstance(player, tuple)}
+        self._players_with_tuple_labels = {
+            player for player in players if isinstance(player, tuple)
+        }
         self._player_of_label = {label: player for player, label in enumerate(labels.players)}
         self._time_of_label = {label: time for time, label in enumerate(labels.times)}
         self._owner_numbers = OwnerNumbers(len(labels.players))
@@ -100,14 +102,14 @@ class PyomoLabels:
     def matrix(self, compiled: Compiled) -> Matrix:
         """Return the compiled model, with an owner and a time for each variable and row."""
         stated = compiled.stated
-        variable_families = _group_by_family(compiled.variables, self._tuple_players)
-        row_families = _group_by_family(compiled.rows, self._tuple_players)
+        variable_families = _group_by_family(compiled.variables, self._players_with_tuple_labels)
+        row_families = _group_by_family(compiled.rows, self._players_with_tuple_labels)
         roles = self._roles({**variable_families, **row_families})
         variables = self._items(variable_families, roles, stated.bounds, stated.variables)
         rows = self._items(row_families, roles, stated.limits, stated.rows)
         matrix = matrix_of(stated, variables, rows, self._owner_numbers)
         # A *factor* is a fixed variable that was replaced by its value, to keep a term linear.
-        _check_factors_leave_with_owners(matrix, compiled.factors, len(self._labels.players))
+        _check_terms_with_fixed_variables(matrix, compiled.factors, len(self._labels.players))
         return matrix
 
     def _roles(self, families: dict[str, _Family]) -> dict[str, list[str]]:
@@ -259,8 +261,8 @@ def _look_up(labels: Sequence[Any], numbers: dict[str, int], default: int) -> li
     return [number_of_label[label] for label in labels]
 
 
-def _check_factors_leave_with_owners(
-    matrix: Matrix, factors: list[Factor], player_count: int
+def _check_terms_with_fixed_variables(
+    matrix: Matrix, factors: list[FixedTerm], player_count: int
 ) -> None:
     """Check the fixed variables that were replaced by their values, such as in a product.
 
@@ -285,7 +287,7 @@ def _check_factors_leave_with_owners(
         )
 
 
-def _outlasts_its_owner(matrix: Matrix, factor: Factor, player_count: int) -> bool:
+def _outlasts_its_owner(matrix: Matrix, factor: FixedTerm, player_count: int) -> bool:
     """Whether a term can remain in the model after a player of its fixed variable has left.
 
     `factor` describes a term in which a fixed variable was replaced by its value. The term

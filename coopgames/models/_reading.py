@@ -30,10 +30,10 @@ from coopgames.models._single import (
     DEFAULT_MEMBER,
     checked_form,
     matrix_from_names,
+    record_caveat_on_undivided_amounts,
     require_labels_of_owners_seen,
     require_linear,
     warn_if_worth_nothing,
-    warn_of_undivided_bounds_and_constants,
 )
 from coopgames.models._solved import SolvedModel
 from coopgames.models.readers._any import (
@@ -138,7 +138,7 @@ def read_model(settings: Field) -> SolvedModel:
         source = "The model" if file is None else file.path
         raise InputError(f"{source}: {error}") from None
     if not isinstance(model.value, Model):  # a Model states its own owners and times
-        warn_of_undivided_bounds_and_constants(matrix, labels)
+        record_caveat_on_undivided_amounts(matrix, labels)
         warn_if_worth_nothing(solved)
         warn_if_periods_are_out_of_order(matrix.weights, matrix.variables.times, labels)
     return solved

@@ -281,7 +281,7 @@ def _some_single_players(player_count: int) -> Flags:
     return members
 
 
-def warn_of_undivided_bounds_and_constants(matrix: Matrix, labels: Labels) -> None:
+def record_caveat_on_undivided_amounts(matrix: Matrix, labels: Labels) -> None:
     """Add a caveat that lists the shared bounds and constants which every coalition has in full."""
     given = []
     is_bounded = flag_bounded_shared_variables(matrix)

@@ -380,7 +380,7 @@ class SolvedModel:
             plan = other_plan
             yield self.following(plan)
         if self.agreed_plan is None and not self.breaks_ties:
-            for variant in self._plans_with_other_holdings(plan):
+            for variant in self._plans_with_extreme_carry_over(plan):
                 yield self.following(variant)
 
     def _best_plan_with_costs(self, costs: Floats, tolerance: Floats) -> Floats | None:
@@ -394,7 +394,7 @@ class SolvedModel:
                 return plan
         return None
 
-    def _plans_with_other_holdings(self, plan: Floats) -> Iterator[Floats]:
+    def _plans_with_extreme_carry_over(self, plan: Floats) -> Iterator[Floats]:
         """Yield plans that have this one's period costs, but carry other amounts between periods.
 
         For each player, these are the plans in which it carries the least and the most. No two

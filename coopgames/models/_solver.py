@@ -91,7 +91,7 @@ class Solver:
         self._grain = grain
         self._name_item = name_item
         self._everyone = np.ones(form.player_count, dtype=bool)
-        self._sizes_of_limit_terms = _sizes_of_limit_terms(form)
+        self._shift_sizes_before_cancelling = _shift_sizes_before_cancelling(form)
         """Rows × owners: the summed absolute values of the terms that make up each limit."""
 
     @cached_property
@@ -120,8 +120,8 @@ class Solver:
         z = form.z_of(members)
         limits = form.rows.limits_for(z) - form.shifts @ z
         # Each limit is a sum whose terms may cancel. Their sizes tell how much of it is dust.
-        term_sizes = self._sizes_of_limit_terms @ z  # one for each row
-        dust = self._dust_of_limits(term_sizes)
+        term_sizes = self._shift_sizes_before_cancelling @ z  # one for each row
+        dust = self._dust_of_sums(term_sizes)
         limits[np.abs(limits) <= dust] = 0.0
         bounds = form.variables.limits_for(z)
         if fix_absent:
@@ -133,7 +133,7 @@ class Solver:
         """Return the whole group's program."""
         return self.program(self._everyone)
 
-    def _dust_of_limits(self, sizes: Floats) -> Floats:
+    def _dust_of_sums(self, sizes: Floats) -> Floats:
         """For each row, return how much may be left when terms of this total size cancel."""
         tiny_fraction_of_size = GAP * sizes
         far_below_grain = SIGNIFICANT_FRACTION * self._grain
@@ -144,8 +144,8 @@ class Solver:
     def membership_model(self) -> MembershipModel:
         """Return one program for all coalitions, in which the memberships are binary variables."""
         # Each limit has the most terms, and so the most dust, when all owners are there.
-        sizes_with_all_owners = self._sizes_of_limit_terms.sum(axis=1)  # for each row
-        dust = self._dust_of_limits(sizes_with_all_owners)
+        sizes_with_all_owners = self._shift_sizes_before_cancelling.sum(axis=1)  # for each row
+        dust = self._dust_of_sums(sizes_with_all_owners)
         # A row's noise is how far rounding may have moved its limits.
         return membership_model(self.form, noise=dust)
 
@@ -301,7 +301,7 @@ class Solver:
         )
 
 
-def _sizes_of_limit_terms(form: Form) -> Any:
+def _shift_sizes_before_cancelling(form: Form) -> Any:
     """Return rows × owners, sparse: the size of each shift, plus that of the terms summed into it.
 
     In a later period, the shifts include the terms of the variables that were decided earlier.

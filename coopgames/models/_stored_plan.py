@@ -58,7 +58,7 @@ def _model_digest(solved: SolvedModel) -> str:
     """Return a hash of all the numbers that the proof of the whole group's plan rests on."""
     program = solved.solver(node=0).group_program()
     entries = program.weights.entries
-    arrays = [program.cost, program.limits, program.bounds, program.whole]
+    arrays = [program.cost, program.limits, program.bounds, program.is_integer]
     arrays += [entries.row, entries.col, entries.data]
     numbers = np.concatenate([np.ravel(array) for array in arrays])
     # Adding 0.0 turns −0 into 0, and little-endian float64 has the same bytes on every machine.
@@ -81,7 +81,9 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     followed = solved.following(plan)
     cost = _PlanCost(
         amount=float(solved.labels.tree.expected(followed.period_costs)),
-        money_moved=float(np.abs(solved.form.cost) @ np.abs(plan)),  # the scale of its rounding
+        size_of_cost_terms=float(
+            np.abs(solved.form.cost) @ np.abs(plan)
+        ),  # the scale of its rounding
     )
     _require_stored_total(solved, cost, result)
 
@@ -99,12 +101,12 @@ class _PlanCost:
     """What a stored plan costs in today's model."""
 
     amount: float
-    money_moved: float
+    size_of_cost_terms: float
     """The sum of the sizes of the objective's terms, to which rounding errors are relative."""
 
     def tolerance(self, relative: float) -> float:
         """Return this fraction of the cost, plus what rounding may have lost."""
-        return relative * abs(self.amount) + NOISE * self.money_moved
+        return relative * abs(self.amount) + NOISE * self.size_of_cost_terms
 
 
 def _stored_total(solved: SolvedModel, cost: _PlanCost, result: Field) -> float:
@@ -196,7 +198,7 @@ def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> No
     allowed_miss = FEASIBILITY_TOLERANCE * np.abs(plan) + solver.zero_tolerance(plan)
     missed_by = checks.outside(plan, program.bounds)
     breaks_bound = missed_by > allowed_miss
-    is_fraction = program.whole & (plan != np.round(plan))
+    is_fraction = program.is_integer & (plan != np.round(plan))
     faulty_columns = np.flatnonzero(breaks_bound | is_fraction)
     if faulty_columns.size:
         column = faulty_columns[0]

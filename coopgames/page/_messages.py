@@ -58,7 +58,7 @@ def _offered_answers(error: InputError, part: str) -> tuple[Sequence[Choice], Se
     if not isinstance(error, Doubt):
         return [], []
     doubt = error.prefixed(_ENTRY_PREFIX_BY_PART.get(part, ""))
-    unlikely_answers = doubt.more
+    unlikely_answers = doubt.less_likely_answers
     return doubt.answers, unlikely_answers
 
 

@@ -127,7 +127,7 @@ def _program_choosing_a_case(
         weights=Weights(sparse.hstack([base.weights.by_row, zeros_in_new_columns])),
         limits=base.limits,
         bounds=np.hstack([base.bounds, binary_bounds, offset_bounds]),
-        whole=np.concatenate([base.whole, np.ones(case_count, dtype=bool), [False]]),
+        is_integer=np.concatenate([base.is_integer, np.ones(case_count, dtype=bool), [False]]),
         noise=base.noise,
     )
     weights, limits = _case_rows(model, np.array([case.direction for case in cases]))

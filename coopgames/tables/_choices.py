@@ -74,7 +74,7 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
     questions = []
     for question in doubt.single_questions:
         # A question shows its `answers` at once, and has less likely ones on request in `more`.
-        choices = tester.likeliest_first([*question.answers, *question.more])
+        choices = tester.likeliest_first([*question.answers, *question.less_likely_answers])
         trials = tester.try_all(tester.without_far_fetched(choices))
         error = tester.unavoidable_error(trials)
         if error is not None:

@@ -88,7 +88,7 @@ def from_corners(builder, players):
     game = coopgames.from_model(builder, players)
     count = len(players)
     model = game.membership_model().program
-    search = HighsProgram(model.cost, *model.bounds, np.flatnonzero(model.whole))
+    search = HighsProgram(model.cost, *model.bounds, np.flatnonzero(model.is_integer))
     search.add_rows(model.weights.by_row, *model.limits)
     search.add_rows(np.ones(count), 1, count - 1)
     master = HighsProgram(np.append(np.zeros(count), 1.0))

@@ -114,7 +114,7 @@ def test_an_owner_does_not_resell_its_cheap_tariff():
 )
 def test_only_the_steps_that_need_a_binary_have_one(keys, binaries):
     game = homes({"A": [0.5, -0.5, 3], "B": [1, -1, 1]}, batteries={"A": BATTERY}, **keys)
-    assert ModelledGame(game.community).solved.matrix.whole.sum() == binaries
+    assert ModelledGame(game.community).solved.matrix.is_integer.sum() == binaries
 
 
 @pytest.mark.parametrize("fee", [0, 0.02])

@@ -148,7 +148,7 @@ def test_a_big_m_neither_makes_nor_hides_a_cheaper_point(big_m, cutoff):
         weights=Weights(sparse.csr_array([[0.0, 1.0, 1.0], [-big_m, 1.0, 0.0]])),
         limits=np.array([[3.0, -np.inf], [3.0, 0.0]]),
         bounds=np.array([[0.0, 0.0, 0.0], [1.0, np.inf, np.inf]]),
-        whole=np.array([True, False, False]),
+        is_integer=np.array([True, False, False]),
     )
     found = integer_points_below(program, cutoff, time.monotonic() + 60, 1e-7)
     assert found.finished

@@ -131,7 +131,7 @@ def _elastic_program(program: Program) -> Program:
         weights=Weights(sparse.hstack([program.weights.by_row, identity, -identity])),
         limits=program.limits,
         bounds=np.hstack([program.bounds, slack_bounds]),
-        whole=np.zeros(column_count + slack_count, dtype=bool),
+        is_integer=np.zeros(column_count + slack_count, dtype=bool),
         noise=program.noise,
     )
 

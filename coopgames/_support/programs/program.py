@@ -78,15 +78,15 @@ class Weights:
 class Program:
     """Minimise cost·x with x within `bounds` and weights·x within `limits`.
 
-    `bounds` and `limits` each have a row of lower ends and a row of upper ends. `whole` flags the
-    integer variables. A row's `noise` is the rounding error that its limits may have.
+    `bounds` and `limits` each have a row of lower ends and a row of upper ends. `is_integer` flags
+    the integer variables. A row's `noise` is the rounding error that its limits may have.
     """
 
     cost: Floats
     weights: Weights
     limits: Floats
     bounds: Floats
-    whole: Flags
+    is_integer: Flags
     noise: Floats | float = 0.0
     """How far each row's limits may be off, if they were themselves worked out."""
 

@@ -23,7 +23,7 @@ _MOST_SPREAD = 3e7  # the solver's tolerance then leaks 3% of the least number o
 _LARGEST_VALUE = _MOST_SPREAD  # of a variable in its own unit, which is its spread against 1
 _SCALED_TOTAL = 1e3  # about the total cost, in the solver's money
 _HIGHEST_COST = 1e8  # in the solver's money
-_UNIT_STEP = 1024.0  # units are powers of this, so a program of moderate numbers stays as it is
+_UNIT_BASE = 1024.0  # units are powers of this, so a program of moderate numbers stays as it is
 
 
 @attrs.frozen(eq=False)
@@ -75,7 +75,7 @@ class ScaledProgram:
         For safety, HiGHS's lower bound on the cost is reduced by its tolerance, `WHOLE_TOLERANCE`.
         """
         costs, money_unit, constant = self.objective
-        whole_columns = np.flatnonzero(self.program.whole)
+        whole_columns = np.flatnonzero(self.program.is_integer)
         solver = HighsProgram(costs, self.bounds[0], self.bounds[1], whole_columns)
         solver.add_rows(self.rows.weights, self.rows.limits[0], self.rows.limits[1])
         if query is not None:
@@ -106,7 +106,7 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, cost_scale: float
     """
     is_fixed = program.bounds[0] == program.bounds[1]
     amount_unit = _typical_amount(program, relaxed_point, is_fixed)
-    column_units = np.where(program.whole, 1.0, amount_unit)
+    column_units = np.where(program.is_integer, 1.0, amount_unit)
     # A fixed variable is held at 0, since its value goes into the limits and the constant cost.
     unscaled_bounds = np.where(is_fixed, 0.0, program.bounds)
     bounds = without_far_ends(unscaled_bounds / column_units, reach=_LARGEST_VALUE)
@@ -129,7 +129,7 @@ def _scaled_rows(program: Program, column_units: Floats, is_fixed: Flags) -> _Sc
     entries = _free_entries_in_units(program, column_units, is_fixed)
     rows, columns, weights = entries
     least_in_row = _least_weights(program, entries)
-    row_units = _nearest_unit(least_in_row)
+    row_units = _nearest_power_of_unit_base(least_in_row)
     spreads = _column_spreads(entries, least_in_row, column_count=len(column_units))
 
     # A weight of 1e15 can crash the solver's presolve, so weights are capped. Such a form is not
@@ -175,7 +175,7 @@ def _scaled_costs(
     constant. So does the part of each cost that the cap cuts off, counted with its variable at the
     cheaper of its two bounds. The scaled objective therefore never overstates a point's cost.
     """
-    money_unit = float(_nearest_unit(cost_scale / _SCALED_TOTAL))
+    money_unit = float(_nearest_power_of_unit_base(cost_scale / _SCALED_TOTAL))
     costs = np.where(is_fixed, 0.0, program.cost * column_units / money_unit)
     capped_costs = np.clip(costs, -_HIGHEST_COST, _HIGHEST_COST)
 
@@ -192,7 +192,7 @@ def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats 
 
     Variables that are fixed, or whose value is 0, do not count.
     """
-    amounts = np.abs(point[~program.whole & ~is_fixed])
+    amounts = np.abs(point[~program.is_integer & ~is_fixed])
     # An amount counts as 0 if it is tiny both beside the point and beside every limit and bound.
     noise_of_point = NOISE * np.abs(point).max(initial=0.0)
     part_of_least_limit = SIGNIFICANT_FRACTION * program.least_amount()
@@ -200,7 +200,7 @@ def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats 
     amounts = amounts[amounts > negligible]
     if not amounts.size:
         return 1.0
-    return _nearest_unit(lower_median(amounts))
+    return _nearest_power_of_unit_base(lower_median(amounts))
 
 
 def _least_weights(program: Program, entries: Entries) -> Floats:
@@ -209,7 +209,7 @@ def _least_weights(program: Program, entries: Entries) -> Floats:
     A row without one gets the smallest weight of a whole variable, and an empty row gets 1.
     """
     sizes = np.abs(entries.weights)
-    is_whole = program.whole[entries.columns]
+    is_whole = program.is_integer[entries.columns]
 
     def least_by_row(is_counted: Flags) -> Floats:
         least = np.full(program.row_count, np.inf)
@@ -222,6 +222,6 @@ def _least_weights(program: Program, entries: Entries) -> Floats:
     return np.where(of_continuous < np.inf, of_continuous, fallback)
 
 
-def _nearest_unit(sizes: Floats | float) -> Floats:
-    """The power of `_UNIT_STEP` that is nearest to each size."""
-    return _UNIT_STEP ** np.round(np.log(sizes) / np.log(_UNIT_STEP))
+def _nearest_power_of_unit_base(sizes: Floats | float) -> Floats:
+    """The power of `_UNIT_BASE` that is nearest to each size."""
+    return _UNIT_BASE ** np.round(np.log(sizes) / np.log(_UNIT_BASE))

@@ -56,7 +56,7 @@ def _signs_and_upper_limits(program: Program) -> tuple[Floats, Floats]:
 def _is_binary(program: Program) -> Flags:
     """For each variable, whether it is a whole number from 0 to 1."""
     lower, upper = program.bounds
-    is_binary: Flags = program.whole & (lower == 0) & (upper == 1)
+    is_binary: Flags = program.is_integer & (lower == 0) & (upper == 1)
     return is_binary
 
 

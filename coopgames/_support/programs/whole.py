@@ -130,7 +130,7 @@ class _BranchAndBound:
         self._best: Solution | None = None
         self._queue: list[_Node] = []
         self._tie_breakers = itertools.count(step=-1)  # so that of equal nodes the newest is first
-        self._node_bound = -np.inf
+        self._bound_of_current_node = -np.inf
         """A lower bound on the cost in the node that is being explored."""
         self._least_bound_of_settled_nodes = self._cutoff
         """A lower bound on the cost in all settled nodes. It starts at the cutoff, because points
@@ -144,13 +144,13 @@ class _BranchAndBound:
         lower, upper = self._program.bounds
         # A whole variable's bounds are rounded inwards, but 2.9999999999999 counts as 3.
         whole_bounds = [np.ceil(lower - GAP), np.floor(upper + GAP)]
-        self._enqueue(np.where(self._program.whole, whole_bounds, self._program.bounds))
+        self._enqueue(np.where(self._program.is_integer, whole_bounds, self._program.bounds))
         for _ in range(_MOST_NODES):
             if not self._queue:
-                self._node_bound = np.inf  # no node is being explored
+                self._bound_of_current_node = np.inf  # no node is being explored
                 return self._best_with_bound(optimal=True)
             node = heapq.heappop(self._queue)
-            self._node_bound = node.cost_bound
+            self._bound_of_current_node = node.cost_bound
             try:
                 self._explore(self._program.within(node.variable_bounds), node.cost_bound)
             except TimeoutError:
@@ -162,7 +162,7 @@ class _BranchAndBound:
     def proved_bound(self) -> float:
         """The lower bound on every whole point's cost that is proved so far."""
         queued_bounds = [node.cost_bound for node in self._queue]
-        return min(self._least_bound_of_settled_nodes, self._node_bound, *queued_bounds)
+        return min(self._least_bound_of_settled_nodes, self._bound_of_current_node, *queued_bounds)
 
     def _best_with_bound(self, optimal: bool) -> Solution | None:
         """The best point so far with the bound that is proved, or None if there is none."""
@@ -173,7 +173,7 @@ class _BranchAndBound:
 
     def _enqueue(self, variable_bounds: Floats) -> None:
         """Queue the node within these bounds. It inherits the current node's bound on the cost."""
-        node = _Node(self._node_bound, next(self._tie_breakers), variable_bounds)
+        node = _Node(self._bound_of_current_node, next(self._tie_breakers), variable_bounds)
         heapq.heappush(self._queue, node)
 
     def _tolerance(self, point: Floats) -> float:
@@ -187,15 +187,15 @@ class _BranchAndBound:
         tolerance is too tight, because HiGHS may stop with a gap of that size, and its bound is
         then lowered a little for safety. Without a best point, the bound is compared to the cutoff.
         """
-        self._node_bound = max(self._node_bound, new_bound)
+        self._bound_of_current_node = max(self._bound_of_current_node, new_bound)
         if self._best is None:
             sufficient_bound = self._cutoff - self._allowed_gap
         else:
             sufficient_bound = self._best.cost - 2 * self._tolerance(self._best.point)
-        if self._node_bound < sufficient_bound:
+        if self._bound_of_current_node < sufficient_bound:
             return False
         self._least_bound_of_settled_nodes = min(
-            self._least_bound_of_settled_nodes, self._node_bound
+            self._least_bound_of_settled_nodes, self._bound_of_current_node
         )
         return True
 
@@ -212,7 +212,7 @@ class _BranchAndBound:
         relaxed = self._solve_relaxation(node, self._deadline)
         if relaxed is None:  # the node has no point at all
             return
-        rounded = np.where(node.whole, np.round(relaxed.point), relaxed.point)
+        rounded = np.where(node.is_integer, np.round(relaxed.point), relaxed.point)
         if checks.fits(node, rounded):
             self._keep_if_best(rounded)
         if self._settle_if_bound_suffices(relaxed.cost):
@@ -310,7 +310,7 @@ class _BranchAndBound:
         """
         program = self._program
         point = program.clipped(point)
-        with_whole_fixed = program.within(np.where(program.whole, point, program.bounds))
+        with_whole_fixed = program.within(np.where(program.is_integer, point, program.bounds))
         solved_again = None
         # This has no deadline: a point found at the last moment is worth one more linear program.
         with suppress(TimeoutError, Unconfirmed):
@@ -339,7 +339,7 @@ class _BranchAndBound:
         `spreads` say how far each variable's weights exceed the others in their rows. The one with
         the largest, which is the worst big M, is chosen.
         """
-        is_fractional = node.whole & (relaxed_point != np.round(relaxed_point))
+        is_fractional = node.is_integer & (relaxed_point != np.round(relaxed_point))
         if not is_fractional.any():
             raise Unconfirmed
         column = int(np.where(is_fractional, spreads, -np.inf).argmax())

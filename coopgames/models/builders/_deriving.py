@@ -27,7 +27,7 @@ from coopgames.models._solver import NoBestPlan, Solver, grain_of
 from coopgames.models.builders._aligning import Aligned, Aligner
 from coopgames.models.builders._builds import Builds
 from coopgames.models.builders._numbering import Numbering, numberings
-from coopgames.models.builders._one_model import unswitchable_weights
+from coopgames.models.builders._one_model import nonlinear_weights
 from coopgames.models.builders._own_values import Definition
 from coopgames.models.builders._pattern import NotLinear, Pattern, pattern_of
 
@@ -60,7 +60,7 @@ class _TestResult(NamedTuple):
 
     non_sums: Flags
     """The pattern's flat numbers that proved to be no sums, and are not held yet."""
-    looser_items: dict[int, str]
+    looser_item_by_coalition: dict[int, str]
     """By a coalition's position in the test, words for a row or bound that is looser there."""
 
 
@@ -138,11 +138,9 @@ class Fitter:
         builds = self._builds
         coalitions = tested_coalitions(builds.player_count)
         guess = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
-        pattern, looser_items = self._hold_numbers_until_it_passes(guess, coalitions)
+        pattern, looser_item_by_coalition = self._hold_numbers_until_it_passes(guess, coalitions)
 
-        # The keys of `looser_items` are the positions in `coalitions` where the pattern is looser.
-        # Each value names a row or a bound that is looser for that coalition.
-        looser_coalitions = [coalitions[position] for position in looser_items]
+        looser_coalitions = [coalitions[position] for position in looser_item_by_coalition]
         if any(members.all() for members in looser_coalitions):
             raise NotDerived("the players' parts do not add up to the whole group's model")
         return Fit(
@@ -150,7 +148,9 @@ class Fitter:
             numbering=self._numbering,
             tested_count=len(coalitions),
             looser_coalitions=looser_coalitions,
-            looser_item=next(iter(looser_items.values()), None),  # the first, as an example
+            looser_item=next(
+                iter(looser_item_by_coalition.values()), None
+            ),  # the first, as an example
         )
 
     def _hold_numbers_until_it_passes(
@@ -161,15 +161,15 @@ class Fitter:
         Changing weights that one linear model cannot state are held too. It returns the last
         pattern, and the name of a looser row or bound by the position of each looser coalition.
         """
-        to_hold = unswitchable_weights(pattern)
+        to_hold = nonlinear_weights(pattern)
         while True:
             pattern = pattern.with_numbers_held(to_hold)
-            non_sums, looser_items = self._test(pattern, coalitions)
+            non_sums, looser_item_by_coalition = self._test(pattern, coalitions)
             if not non_sums.any():
-                return pattern, looser_items
+                return pattern, looser_item_by_coalition
             # Holding those changes the pattern, and so which of its weights can be stated.
             with_non_sums_held = pattern.with_numbers_held(non_sums)
-            to_hold = non_sums | unswitchable_weights(with_non_sums_held)
+            to_hold = non_sums | nonlinear_weights(with_non_sums_held)
 
     def _test(self, pattern: Pattern, coalitions: Flags) -> _TestResult:
         """Compare the pattern with the build of each of these coalitions, or raise NotDerived.
@@ -179,7 +179,7 @@ class Fitter:
         be no sum, the test must be run again anyway, so only further such numbers are looked for.
         """
         non_sums = np.zeros(len(pattern.base), dtype=bool)
-        looser_items = {}
+        looser_item_by_coalition = {}
         with Progress("Builds", len(coalitions)) as progress:
             for position, members in enumerate(coalitions):
                 build = self.aligned_build(members)
@@ -192,9 +192,9 @@ class Fitter:
                     coalition = self._builds.describe(members)
                     raise NotDerived(f"the model of {coalition} {error}") from None
                 if looser_item is not None:
-                    looser_items[position] = looser_item
+                    looser_item_by_coalition[position] = looser_item
                 progress.advance()
-        return _TestResult(non_sums, looser_items)
+        return _TestResult(non_sums, looser_item_by_coalition)
 
 
 def fit_of(builds: Builds) -> Fit:
@@ -218,9 +218,13 @@ def fit_of(builds: Builds) -> Fit:
     return looser_fits[0]
 
 
-def agree(first: float, second: float, money_moved: float) -> bool:
-    """Whether two solves have found one value, up to rounding in it and in the `money_moved`."""
-    tolerance = CONSISTENCY_TOLERANCE * max(abs(first), abs(second)) + NOISE * money_moved
+def agree(first: float, second: float, size_of_cost_terms: float) -> bool:
+    """Whether two solves have found the same value, up to rounding.
+
+    `size_of_cost_terms` is Σ |cost_j·x_j|. If large terms cancel, the value is small but still has
+    their rounding error.
+    """
+    tolerance = CONSISTENCY_TOLERANCE * max(abs(first), abs(second)) + NOISE * size_of_cost_terms
     return abs(first - second) <= tolerance
 
 
@@ -290,5 +294,5 @@ def _values_agree(definition: Definition, derived_solver: Solver, members: Flags
     if built_cost is None:
         return False
     # Rounding grows with the sizes of the objective's terms, however much they cancel.
-    money_moved = float(np.abs(derived_solver.form.cost) @ np.abs(derived.point))
-    return agree(built_cost, derived.cost, money_moved)
+    size_of_cost_terms = float(np.abs(derived_solver.form.cost) @ np.abs(derived.point))
+    return agree(built_cost, derived.cost, size_of_cost_terms)

@@ -137,10 +137,12 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         A value near 0 may hold the rounding of all the money that the whole group moves. Finding
         that amount may need a solve, so the values are first compared without it.
         """
-        if agree(built, derived, money_moved=0.0):
+        if agree(built, derived, size_of_cost_terms=0.0):
             return True
-        money_moved = float(np.abs(self.solved.form.cost) @ np.abs(self.solved.relaxed.point))
-        return agree(built, derived, money_moved)
+        size_of_cost_terms = float(
+            np.abs(self.solved.form.cost) @ np.abs(self.solved.relaxed.point)
+        )
+        return agree(built, derived, size_of_cost_terms)
 
     def _refutation(self, members: Flags, built: float, derived: float) -> str:
         """Return the message for a coalition whose build and derived model differ in value."""

@@ -35,18 +35,18 @@ class _SplitName(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class _Count:
+class _PlaceNumbers:
     """The numbers at one place in the whole group's names, and how many each player brings."""
 
     numbers: list[str]
     """In rising order."""
-    brought: Integers
+    count_by_player: Integers
     """For each player, how many of them go missing without it."""
 
     @property
     def shared_count(self) -> int:
         """How many of the numbers no player brings, such as a depot's."""
-        return len(self.numbers) - int(self.brought.sum())
+        return len(self.numbers) - int(self.count_by_player.sum())
 
     def translation(self, members: Flags, shared_before: int | None) -> dict[str, str]:
         """Map each number in a coalition's names to the whole group's number that it stands for.
@@ -61,8 +61,10 @@ class _Count:
         players_start = self.shared_count
         if shared_before is not None:
             players_start = min(shared_before, self.shared_count)
-        players_end = players_start + self.brought.sum()
-        is_brought_by_member = members.repeat(self.brought)  # a flag for each number of each player
+        players_end = players_start + self.count_by_player.sum()
+        is_brought_by_member = members.repeat(
+            self.count_by_player
+        )  # a flag for each number of each player
         is_present = np.ones(len(self.numbers), dtype=bool)
         is_present[players_start:players_end] = is_brought_by_member
         present_numbers = [self.numbers[position] for position in np.flatnonzero(is_present)]
@@ -74,11 +76,11 @@ class _Count:
 class Numbering:
     """A guess at which numbers in names count the members. By default, none do."""
 
-    counting_places: dict[Place, _Count] = attrs.Factory(dict)
+    counting_places: dict[Place, _PlaceNumbers] = attrs.Factory(dict)
     """The places whose numbers count the members."""
     shared_before: int | None = None
     """How many shared numbers, such as a depot's, come before the players'; None for all."""
-    ignores_digits_before_bracket: bool = False
+    family_keeps_digits: bool = False
     """Whether a number before the bracket, as in `var3[0]`, is taken for plain text."""
 
     def group_names(self, names: Sequence[str], members: Flags) -> Sequence[str]:
@@ -86,14 +88,14 @@ class Numbering:
         if not self.counting_places:
             return names
         translations = {
-            place: count.translation(members, self.shared_before)
-            for place, count in self.counting_places.items()
+            place: at_place.translation(members, self.shared_before)
+            for place, at_place in self.counting_places.items()
         }
         return [self._translate(name, translations) for name in names]
 
     def _translate(self, name: str, translations: dict[Place, dict[str, str]]) -> str:
         """Replace each number in a name by the translation for its place, if that has one."""
-        texts, numbers = _split(name, self.ignores_digits_before_bracket)
+        texts, numbers = _split(name, self.family_keeps_digits)
         translated = texts[0]
         for position, number in enumerate(numbers):
             translation = translations.get((texts, position), {})
@@ -102,7 +104,7 @@ class Numbering:
 
     def counts_members_in(self, name: str) -> bool:
         """Whether any number in this name counts the members."""
-        texts, numbers = _split(name, self.ignores_digits_before_bracket)
+        texts, numbers = _split(name, self.family_keeps_digits)
         return any((texts, position) in self.counting_places for position in range(len(numbers)))
 
     @property
@@ -112,60 +114,61 @@ class Numbering:
         The last number there goes missing whichever of those players leaves. A player's own label
         would go missing only with that one player, so this number surely counts the members.
         """
-        return any(np.count_nonzero(count.brought) > 1 for count in self.counting_places.values())
+        return any(
+            np.count_nonzero(at_place.count_by_player) > 1
+            for at_place in self.counting_places.values()
+        )
 
 
-def _split(name: str, ignores_digits_before_bracket: bool) -> _SplitName:
+def _split(name: str, family_keeps_digits: bool) -> _SplitName:
     """Split a name into the texts around its numbers, and the numbers.
 
-    >>> _split("x2[3,7]", ignores_digits_before_bracket=True)
+    >>> _split("x2[3,7]", family_keeps_digits=True)
     _SplitName(texts=('x2[', ',', ']'), numbers=['3', '7'])
     """
     family = ""
-    if ignores_digits_before_bracket and "[" in name:
+    if family_keeps_digits and "[" in name:
         family = name[: name.index("[")]
     parts = _DIGITS.split(name.removeprefix(family))  # a text, a number, a text, and so on
     parts[0] = family + parts[0]
     return _SplitName(tuple(parts[::2]), parts[1::2])
 
 
-def _numbers_by_place(
-    names: Sequence[str], ignores_digits_before_bracket: bool
-) -> dict[Place, list[str]]:
+def _numbers_by_place(names: Sequence[str], family_keeps_digits: bool) -> dict[Place, list[str]]:
     """Return the distinct numbers that these names have at each place, in rising order."""
     found: dict[Place, set[str]] = defaultdict(set)
     for name in names:
-        texts, numbers = _split(name, ignores_digits_before_bracket)
+        texts, numbers = _split(name, family_keeps_digits)
         for position, number in enumerate(numbers):
             found[texts, position].add(number)
     return {place: sorted(numbers, key=int) for place, numbers in found.items()}
 
 
-def _counting_places(builds: Builds, ignores_digits_before_bracket: bool) -> dict[Place, _Count]:
+def _counting_places(builds: Builds, family_keeps_digits: bool) -> dict[Place, _PlaceNumbers]:
     """Find the places whose numbers count the members, with how many each player brings.
 
     At such a place, only the highest numbers go missing when a player leaves, whoever that is.
     Every place starts as a candidate, and is struck off once a build shows otherwise.
     """
-    group_numbers = _numbers_by_place(builds.group_model.variables, ignores_digits_before_bracket)
+    group_numbers = _numbers_by_place(builds.group_model.variables, family_keeps_digits)
     candidates = {
-        place: _Count(numbers, brought=np.zeros(builds.player_count, dtype=int))
+        place: _PlaceNumbers(numbers, count_by_player=np.zeros(builds.player_count, dtype=int))
         for place, numbers in group_numbers.items()
     }
     for player in range(builds.player_count):
         if not candidates:
             break
-        remaining = _numbers_by_place(
-            builds.without(player).variables, ignores_digits_before_bracket
-        )
-        for place, count in list(candidates.items()):
+        remaining = _numbers_by_place(builds.without(player).variables, family_keeps_digits)
+        for place, at_place in list(candidates.items()):
             numbers_left = remaining.get(place, [])
-            count.brought[player] = len(count.numbers) - len(numbers_left)
-            lost_only_the_last = numbers_left == count.numbers[: len(numbers_left)]
-            players_bring_more_than_all = count.brought.sum() > len(count.numbers)
+            at_place.count_by_player[player] = len(at_place.numbers) - len(numbers_left)
+            lost_only_the_last = numbers_left == at_place.numbers[: len(numbers_left)]
+            players_bring_more_than_all = at_place.count_by_player.sum() > len(at_place.numbers)
             if players_bring_more_than_all or not lost_only_the_last:
                 del candidates[place]
-    return {place: count for place, count in candidates.items() if count.brought.any()}
+    return {
+        place: at_place for place, at_place in candidates.items() if at_place.count_by_player.any()
+    }
 
 
 def numberings(builds: Builds) -> list[Numbering]:
@@ -179,9 +182,9 @@ def numberings(builds: Builds) -> list[Numbering]:
     if builds.player_count == 1:
         return [nothing_counts]
     guesses = []
-    if _has_digits_before_bracket(builds.group_model.variables):
-        guesses += _counting_guesses(builds, ignores_digits_before_bracket=True)
-    guesses += _counting_guesses(builds, ignores_digits_before_bracket=False)
+    if _has_family_with_digits(builds.group_model.variables):
+        guesses += _counting_guesses(builds, family_keeps_digits=True)
+    guesses += _counting_guesses(builds, family_keeps_digits=False)
     evident = [guess for guess in guesses if guess.is_evident]
     doubtful = [guess for guess in guesses if not guess.is_evident]
     if evident:
@@ -189,24 +192,24 @@ def numberings(builds: Builds) -> list[Numbering]:
     return [nothing_counts, *doubtful]
 
 
-def _has_digits_before_bracket(names: Sequence[str]) -> bool:
+def _has_family_with_digits(names: Sequence[str]) -> bool:
     """Whether any name has a digit before its bracket, as `var3[0]` has."""
     families = {name.partition("[")[0] for name in names if "[" in name}
     return any(_DIGITS.search(family) for family in families)
 
 
-def _counting_guesses(builds: Builds, ignores_digits_before_bracket: bool) -> list[Numbering]:
+def _counting_guesses(builds: Builds, family_keeps_digits: bool) -> list[Numbering]:
     """Return guesses that differ in how many of the shared numbers come before the players'.
 
     The first guess is that all do, and the next that 0, 1, 2 and so on do. The list is empty if no
     place counts the members.
     """
-    counts = _counting_places(builds, ignores_digits_before_bracket)
+    counts = _counting_places(builds, family_keeps_digits)
     if not counts:
         return []
-    most_shared = max(count.shared_count for count in counts.values())
-    all_come_before = Numbering(counts, ignores_digits_before_bracket=ignores_digits_before_bracket)
+    most_shared = max(at_place.shared_count for at_place in counts.values())
+    all_come_before = Numbering(counts, family_keeps_digits=family_keeps_digits)
     guesses = [all_come_before]
     for shared_before in range(min(most_shared, _MOST_FURTHER_GUESSES)):
-        guesses.append(Numbering(counts, shared_before, ignores_digits_before_bracket))
+        guesses.append(Numbering(counts, shared_before, family_keeps_digits))
     return guesses

@@ -121,7 +121,7 @@ def _as_items(blocks: Sequence[_Rows]) -> Items:
     )
 
 
-def unswitchable_weights(pattern: Pattern) -> Flags:
+def nonlinear_weights(pattern: Pattern) -> Flags:
     """Flag the changing weights that one model cannot state.
 
     It can state those on a binary whose bounds do not change, in a row with few changing weights.
@@ -138,9 +138,9 @@ def unswitchable_weights(pattern: Pattern) -> Flags:
     can_be_switch = is_binary[entries.col] & (changing_in_row[entries.row] <= _MOST_SWITCHES)
 
     positions_of_weights: Any = pattern.flat_positions().weights
-    is_unswitchable = np.zeros(len(pattern.base), dtype=bool)
-    is_unswitchable[positions_of_weights] = changes.weights & ~can_be_switch
-    return is_unswitchable
+    is_nonlinear = np.zeros(len(pattern.base), dtype=bool)
+    is_nonlinear[positions_of_weights] = changes.weights & ~can_be_switch
+    return is_nonlinear
 
 
 class OneModel:
@@ -159,7 +159,7 @@ class OneModel:
         positions = pattern.flat_positions()
         self._limits = [sums[lower_or_upper] for lower_or_upper in positions.limits]
         self._bounds = [sums[lower_or_upper] for lower_or_upper in positions.bounds]
-        self._weight_sums = sums[positions.weights]
+        self._weights_by_membership = sums[positions.weights]
         self._constant = sums[[positions.constant]]  # a `_Sums` that has a single number
 
         self._owner_numbers = OwnerNumbers(self._player_count)
@@ -184,7 +184,7 @@ class OneModel:
             weights=sparse.vstack([block.weights for block in blocks], format="csr"),
             variables=self._variables(times, families, players),
             rows=_as_items(blocks),
-            whole=np.append(model.is_integer, np.zeros(self._player_count, dtype=bool)),
+            is_integer=np.append(model.is_integer, np.zeros(self._player_count, dtype=bool)),
             teams=self._owner_numbers.teams,
         )
 
@@ -225,7 +225,7 @@ class OneModel:
         differently. Both kinds are stated for each side on its own. The rest are plain.
         """
         lower, upper = self._limits
-        switch_entries = np.flatnonzero(self._weight_sums.changes())
+        switch_entries = np.flatnonzero(self._weights_by_membership.changes())
         switches_in_row = np.bincount(
             self._entries.row[switch_entries], minlength=len(self._model.rows)
         )
@@ -299,19 +299,19 @@ class OneModel:
         for entries, y in zip(entries_by_row.T, setting, strict=True):
             # The whole group's weight of y is taken out, and then a relief is put in its place.
             group_weights = side.sign * self._entries.data[entries]
-            weights -= self._weights_at_entries(entries, group_weights)
-            a = self._weight_sums[entries].times(side.sign)
+            weights -= self._matrix_with_one_weight_per_row(entries, group_weights)
+            a = self._weights_by_membership[entries].times(side.sign)
             if y == 0:
                 relief_if_on = a.times(-1.0).largest().clip(min=0)
-                weights -= self._weights_at_entries(entries, relief_if_on)
+                weights -= self._matrix_with_one_weight_per_row(entries, relief_if_on)
             else:
                 relief_if_off = a.largest().clip(min=0)
-                weights += self._weights_at_entries(entries, relief_if_off)
+                weights += self._matrix_with_one_weight_per_row(entries, relief_if_off)
                 a_less_relief = a.plus(-relief_if_off)
                 b = b.minus(a_less_relief)
         return _at_most(weights, b, self._row_owners[rows], names_at(self._model.rows, rows))
 
-    def _weights_at_entries(self, entries: Integers, weights: Floats) -> Any:
+    def _matrix_with_one_weight_per_row(self, entries: Integers, weights: Floats) -> Any:
         """Return a sparse matrix whose row k has just `weights[k]`, on `entries[k]`'s variable."""
         rows = np.arange(len(entries))
         columns = self._entries.col[entries]

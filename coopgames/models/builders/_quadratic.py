@@ -70,7 +70,7 @@ def best_point(program: Program, squares: Any, feasible_point: Floats) -> Floats
     proposes the next whole numbers. It ends when that shows none to be better, or repeats itself.
     """
     relaxed_point = _continuous_optimum(program, squares)
-    if not program.whole.any():
+    if not program.is_integer.any():
         return relaxed_point
     tangent_points = [relaxed_point]
     tried_choices = set()
@@ -79,7 +79,7 @@ def best_point(program: Program, squares: Any, feasible_point: Floats) -> Floats
     while _whole_numbers_in(program, proposal) not in tried_choices:
         tried_choices.add(_whole_numbers_in(program, proposal))
         # Both bounds of each whole number become its proposed value.
-        fixed_bounds = np.where(program.whole, proposal.round(), program.bounds)
+        fixed_bounds = np.where(program.is_integer, proposal.round(), program.bounds)
         with_whole_numbers_fixed = program.within(fixed_bounds)
         point = _continuous_optimum(with_whole_numbers_fixed, squares)
         tangent_points.append(point)
@@ -95,7 +95,7 @@ def best_point(program: Program, squares: Any, feasible_point: Floats) -> Floats
 
 def _whole_numbers_in(program: Program, point: Floats) -> tuple[int, ...]:
     """Return the point's values of the variables that must be whole numbers."""
-    return tuple(point[program.whole].round().astype(int).tolist())
+    return tuple(point[program.is_integer].round().astype(int).tolist())
 
 
 def _solve_under_tangents(
@@ -139,7 +139,7 @@ def _tangent_program(program: Program, squares: Any, tangent_points: list[Floats
         weights=Weights(sparse.vstack(weights)),
         limits=np.hstack(limits),
         bounds=np.hstack([program.bounds, height_bounds]),
-        whole=np.append(program.whole, np.zeros(block_count, dtype=bool)),
+        is_integer=np.append(program.is_integer, np.zeros(block_count, dtype=bool)),
         noise=np.append(own_noise, tangent_noise),
     )
 
@@ -305,8 +305,8 @@ def _prices_prove_optimum(program: _Scaled, point: Floats, prices: Floats) -> bo
 
 def _allowed_duality_gap(program: _Scaled, point: Floats) -> float:
     """Return a tiny fraction of the objective's terms, and a little more in case they are all 0."""
-    money_moved = np.abs(program.cost) @ np.abs(point) + point @ (program.squares @ point)
-    return float(_RELATIVE_GAP * money_moved + _GAP_AT_ZERO)
+    size_of_cost_terms = np.abs(program.cost) @ np.abs(point) + point @ (program.squares @ point)
+    return float(_RELATIVE_GAP * size_of_cost_terms + _GAP_AT_ZERO)
 
 
 def _allowed_gradient_errors(program: _Scaled, point: Floats, prices: Floats) -> Floats:

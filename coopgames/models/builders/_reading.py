@@ -243,7 +243,7 @@ class _GameMaker:
 
     def _one_model_of(self, pattern: Pattern) -> Matrix:
         """Return the one model of all coalitions. On the way, `_timing` learns from the names."""
-        time_of_variable = self._learn_times(pattern.players_required_by_variable)
+        time_of_variable = self._learn_periods_from_names(pattern.players_required_by_variable)
         return OneModel(pattern).matrix(time_of_variable, self._families, self._labels.players)
 
     def record_caveat_if_some_are_untested(self) -> None:
@@ -279,7 +279,7 @@ class _GameMaker:
         summary = [*self._variable_lines(group_model, timeline.form), reason]
         return BuiltGame(Source(definition, self._options, summary=summary))
 
-    def _learn_times(self, required_players: Any) -> Integers:
+    def _learn_periods_from_names(self, required_players: Any) -> Integers:
         """Learn which label of each name is the period, and return each variable's time.
 
         `required_players` is variables × players, sparse. It is 1 where the variable exists only if
@@ -329,10 +329,10 @@ class _GameMaker:
             return self._fit.numbering
         if evident_guesses:
             likeliest_guess = evident_guesses[0]
-            self._require_nothing_counted_is_carried(likeliest_guess)
+            self._refuse_counting_names_that_link_periods(likeliest_guess)
         return Numbering()  # in which no number counts
 
-    def _require_nothing_counted_is_carried(self, numbering: Numbering) -> None:
+    def _refuse_counting_names_that_link_periods(self, numbering: Numbering) -> None:
         """Refuse a variable that carries over into a later period, if its name counts members.
 
         Such a name is `x[k]` for the k-th member, which is another player in another coalition.
@@ -364,7 +364,7 @@ class _GameMaker:
             lower=lower,
             upper=upper,
             owners=assign_owners(required_players, owner_numbers),
-            times=self._learn_times(required_players),
+            times=self._learn_periods_from_names(required_players),
             family=family_numbers,
             families=families,
             name=model.variables.__getitem__,

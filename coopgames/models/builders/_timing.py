@@ -41,8 +41,8 @@ class Timing:
 
     def __init__(self, times: Sequence[str], players: Sequence[str]) -> None:
         """`times` and `players` are the user's labels. Nothing is known of names until `learn`."""
-        self._time_of_label = {label: time for time, label in enumerate(times)}
-        self._periods = frozenset(times)
+        self._index_of_period = {label: time for time, label in enumerate(times)}
+        self._period_labels = frozenset(times)
         # A label may have several words, as "New York" has. These two serve to find it in a name.
         self._label_of_words = {words_in(label): label for label in [*players, *times]}
         word_counts = {len(words) for words in self._label_of_words if words}
@@ -109,7 +109,7 @@ class Timing:
             labels += [label.strip("'\" ") for label in index.split(",")]
         # A family's own name may hold a period too, as in `buy_May[A]`, but not as a bare number.
         for word in self._split_keeping_labels_whole(family):
-            if word in self._periods and not is_number(word):
+            if word in self._period_labels and not is_number(word):
                 labels.append(word)
         return Shape(family, len(labels)), labels
 
@@ -140,7 +140,7 @@ class Timing:
     def _require_every_period(self, names: Sequence[str]) -> None:
         """Refuse a period that none of the whole group's variables is in."""
         used_times = set(self.times_of(names).tolist())
-        for label, time in self._time_of_label.items():
+        for label, time in self._index_of_period.items():
             if time not in used_times:
                 raise InputError(
                     f"No variable of the whole group's model has the period {quoted(label)}. "
@@ -160,7 +160,9 @@ class Timing:
             return None
         if len(candidates) == 1:
             return candidates[0]
-        complete = [position for position in candidates if self._periods.issubset(labels[position])]
+        complete = [
+            position for position in candidates if self._period_labels.issubset(labels[position])
+        ]
         if len(complete) != 1:
             raise InputError(
                 f"It is not clear which label of {quoted(example)} is its period. Give the periods "
@@ -177,7 +179,7 @@ class Timing:
         with_lettered_period = []
         with_numbered_period = []
         for position, labels_there in enumerate(labels):
-            periods_there = self._periods.intersection(labels_there)
+            periods_there = self._period_labels.intersection(labels_there)
             if any(not is_number(period) for period in periods_there):
                 with_lettered_period.append(position)
             elif periods_there:
@@ -201,7 +203,7 @@ class Timing:
             if position is None:
                 continue
             labels = frozenset(labels_of_shape[shape][position])
-            if labels in other_sets and not labels.issuperset(self._periods):
+            if labels in other_sets and not labels.issuperset(self._period_labels):
                 self._period_position[shape] = None
 
     def _label_sets_beside_periods(
@@ -248,7 +250,7 @@ class Timing:
 
     def _label_after_last_period(self) -> str | None:
         """Return "4" for the periods 1, 2, 3, or None unless they are consecutive whole numbers."""
-        labels = list(self._time_of_label)
+        labels = list(self._index_of_period)
         if not labels[0].isdecimal():
             return None
         first = int(labels[0])
@@ -282,13 +284,13 @@ class Timing:
         label = labels[position]
         if shape in self.states and label.isdecimal():
             label_before = str(int(label) - 1)  # the period that brings this state about
-            if label_before in self._periods:
-                return self._time_of_label[label_before]
-        return self._time_of_label.get(label, UNKNOWN_TIME)
+            if label_before in self._period_labels:
+                return self._index_of_period[label_before]
+        return self._index_of_period.get(label, UNKNOWN_TIME)
 
     def _time_of_only_period_label(self, name: str, labels: list[str]) -> int:
         """Return the time of the one label that is a period, or NO_TIME. Several are refused."""
-        times = [self._time_of_label[label] for label in labels if label in self._periods]
+        times = [self._index_of_period[label] for label in labels if label in self._period_labels]
         if len(times) > 1:
             raise InputError(
                 f"It is not clear which label of {quoted(name)} is its period. Give the periods "

@@ -17,7 +17,7 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Floats
 from coopgames._support.errors import InputError
 from coopgames._support.text import shorten
-from coopgames.models.readers._stated import Stated, squares_or_none
+from coopgames.models.readers._stated import Stated, sparse_or_none_if_zero
 
 
 class _StandInSolver(HIGHS):  # type: ignore[misc]
@@ -55,7 +55,7 @@ def read_cvxpy(problem: Any) -> Stated:
         is_integer=whole,
         variables=_variable_names(problem, compiled),
         rows=[f"constraint[{row}]" for row in range(len(lower))],
-        quadratic_costs=squares_or_none(symmetric_squares),
+        quadratic_costs=sparse_or_none_if_zero(symmetric_squares),
     )
 
 

@@ -22,7 +22,7 @@ from coopgames.models._settings import MODEL_SUFFIXES
 from coopgames.models.readers._lp_check import Statement, faulty_statement, require_sound_lp
 from coopgames.models.readers._mps_check import require_sound_mps
 from coopgames.models.readers._pulp import PULP_DUMMY
-from coopgames.models.readers._stated import Stated, names_at, squares_or_none
+from coopgames.models.readers._stated import Stated, names_at, sparse_or_none_if_zero
 from coopgames.tables.formats._bytes import decode
 
 _PYOMO_ONE = "ONE_VAR_CONSTANT"  # the variable that Pyomo adds, and fixes at 1
@@ -213,7 +213,7 @@ def _stated_of_highs_model(model: Any, text: str) -> Stated:
         is_integer=whole,
         variables=variables,
         rows=rows,
-        quadratic_costs=_squares(model.hessian_),
+        quadratic_costs=_full_hessian(model.hessian_),
         objective=_objective_name(text),
     )
 
@@ -239,14 +239,14 @@ def _objective_name(text: str) -> str:
     return name_in_lp or name_in_mps
 
 
-def _squares(hessian: Any) -> Any:
+def _full_hessian(hessian: Any) -> Any:
     """Return the objective's symmetric matrix of squares, or None if the objective is linear."""
     if hessian.dim_ == 0:
         return None
     # HiGHS keeps one triangle. Adding its mirror image counts the diagonal twice.
     shape = (hessian.dim_, hessian.dim_)
     triangle = sparse.csc_array((hessian.value_, hessian.index_, hessian.start_), shape)
-    return squares_or_none(triangle + triangle.T - sparse.diags_array(triangle.diagonal()))
+    return sparse_or_none_if_zero(triangle + triangle.T - sparse.diags_array(triangle.diagonal()))
 
 
 def _without_writers_additions(stated: Stated) -> Stated:

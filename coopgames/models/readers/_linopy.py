@@ -9,7 +9,7 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames.games._game import Kind
-from coopgames.models.readers._stated import Stated, squares_or_none
+from coopgames.models.readers._stated import Stated, sparse_or_none_if_zero
 
 
 def read_linopy(model: Any) -> Stated:
@@ -30,7 +30,7 @@ def read_linopy(model: Any) -> Stated:
         weights = sparse.csr_array(matrices.A @ to_units)
     squares = None
     if matrices.Q is not None:
-        squares = squares_or_none(to_units @ matrices.Q @ to_units / model.objective.scaling)
+        squares = sparse_or_none_if_zero(to_units @ matrices.Q @ to_units / model.objective.scaling)
     kind: Kind = "cost" if model.objective.sense == "min" else "profit"
     return Stated(
         kind=kind,

@@ -2,7 +2,7 @@
 
 Pyomo would replace a fixed variable by its value. Here it stays a variable with equal bounds, so
 that it keeps its owner. Only where that would make a term non-linear is its value used, and it is
-then recorded as a `Factor`. Its *rank* says how much is lost by that: a shared variable has the
+then recorded as a `FixedTerm`. Its *rank* says how much is lost by that: a shared variable has the
 lowest, and a *membership*, which is 1 for a coalition's members, has the highest.
 
 This module imports Pyomo, so it is itself imported only when a Pyomo model arrives.
@@ -22,7 +22,7 @@ from pyomo.repn import generate_standard_repn
 from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import InputError
 from coopgames._support.text import quoted, shorten
-from coopgames.models.readers._stated import Stated, sparse_matrix, squares_or_none
+from coopgames.models.readers._stated import Stated, sparse_matrix, sparse_or_none_if_zero
 
 OBJECTIVE = -1  # as the number of a row
 
@@ -50,7 +50,7 @@ _SUPPORTED_COMPONENTS = {
 
 
 @attrs.frozen
-class Factor:
+class FixedTerm:
     """A fixed variable that went into a weight or a constant as its value."""
 
     fixed_variable: int
@@ -76,7 +76,7 @@ class Compiled:
     stated: Stated
     variables: list[Any]
     rows: list[Any]
-    factors: list[Factor]
+    factors: list[FixedTerm]
 
 
 def read_pyomo(model: Any, rank: Callable[[Any], int] = lambda variable: SHARED_RANK) -> Compiled:
@@ -115,11 +115,11 @@ def _compiled(collector: "_TermCollector", objective: Any, constant: float) -> C
         is_integer=np.array([_is_whole(variable) for variable in variables], dtype=bool),
         variables=_names(variables),
         rows=_names(collector.rows),
-        quadratic_costs=squares_or_none(squares),
+        quadratic_costs=sparse_or_none_if_zero(squares),
         objective=objective.local_name,
     )
-    renumbered_factors = collector.factors_among(used_columns)
-    return Compiled(stated, variables, collector.rows, renumbered_factors)
+    fixed_terms = collector.renumbered_fixed_terms(used_columns)
+    return Compiled(stated, variables, collector.rows, fixed_terms)
 
 
 def _lower_and_upper(pairs: list[tuple[float, float]]) -> Floats:
@@ -212,7 +212,7 @@ class _TermCollector:
         self._term_columns: list[int] = []
         self._term_weights: list[float] = []
         self._products: list[_Product] = []
-        self._factors: list[Factor] = []
+        self._fixed_terms: list[FixedTerm] = []
 
     def _assign_column(self, variable: Any) -> int:
         """Return a variable's column. One that is new gets the next free column."""
@@ -295,8 +295,8 @@ class _TermCollector:
         self._term_rows.append(row)
         self._term_columns.append(kept_column)
         self._term_weights.append(weight * fixed.value)
-        self._factors.append(
-            Factor(self._assign_column(fixed), row, multiplied_variable=kept_column)
+        self._fixed_terms.append(
+            FixedTerm(self._assign_column(fixed), row, multiplied_variable=kept_column)
         )
 
     def _priority_to_stay_variable(self, variable: Any) -> tuple[bool, int]:
@@ -315,8 +315,8 @@ class _TermCollector:
         for variable in identify_variables(expression):
             if id(variable) in self._fixed_ids and self._rank(variable) < MEMBER_RANK:
                 variables.append(variable)
-                self._factors.append(
-                    Factor(self._assign_column(variable), row, multiplied_variable=None)
+                self._fixed_terms.append(
+                    FixedTerm(self._assign_column(variable), row, multiplied_variable=None)
                 )
         with _set_temporarily(variables, fixed=True):
             yield
@@ -326,7 +326,7 @@ class _TermCollector:
         columns = list(self._term_columns)
         for product in self._products:
             columns += [product.first, product.second]
-        columns += [factor.fixed_variable for factor in self._factors]
+        columns += [factor.fixed_variable for factor in self._fixed_terms]
         return np.unique(np.array(columns, dtype=int))
 
     def weights(self) -> Any:
@@ -345,15 +345,15 @@ class _TermCollector:
         one_way = sparse_matrix(weights, firsts, seconds, shape=(count, count))
         return one_way + one_way.T
 
-    def factors_among(self, used_columns: Integers) -> list[Factor]:
+    def renumbered_fixed_terms(self, used_columns: Integers) -> list[FixedTerm]:
         """Return the factors, with their variables renumbered by position in `used_columns`."""
         position_of = {column: position for position, column in enumerate(used_columns.tolist())}
         factors = []
-        for factor in self._factors:
+        for factor in self._fixed_terms:
             multiplied = None
             if factor.multiplied_variable is not None:
                 multiplied = position_of[factor.multiplied_variable]
-            factors.append(Factor(position_of[factor.fixed_variable], factor.row, multiplied))
+            factors.append(FixedTerm(position_of[factor.fixed_variable], factor.row, multiplied))
         return factors
 
 

@@ -55,7 +55,7 @@ class Stated:
             return self
         squares = self.quadratic_costs
         if squares is not None:
-            squares = squares_or_none(squares[is_kept_variable][:, is_kept_variable])
+            squares = sparse_or_none_if_zero(squares[is_kept_variable][:, is_kept_variable])
         return attrs.evolve(
             self,
             cost=self.cost[is_kept_variable],
@@ -81,7 +81,7 @@ def sparse_matrix(
     return sparse.csr_array((np.array(values, dtype=float), positions), shape)
 
 
-def squares_or_none(matrix: Any) -> Any:
+def sparse_or_none_if_zero(matrix: Any) -> Any:
     """Return a quadratic objective's matrix in sparse form, or None if it is all 0."""
     squares = sparse.csr_array(matrix)
     squares.eliminate_zeros()
