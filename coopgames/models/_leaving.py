@@ -25,6 +25,8 @@ from coopgames._support import sparse
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.tolerance import SIGNIFICANT_FRACTION
 from coopgames.models._form import Form, FormItems
+from coopgames.models._potentials import with_bounded_potentials
+from coopgames.models._terms import Terms, terms_of
 
 _MOST_NARROWING_PASSES = 10
 
@@ -54,10 +56,10 @@ def with_absent_rows_relaxed(form: Form) -> Form:
     leftovers = _leftovers(form, needs, ranges)
     has_one_period = form.node_count == 1
     if np.isinf(leftovers).any() and has_one_period:
-        # Try again with bounds on variables such as the places on a tour, which often have none.
+        # Try again with bounds on variables such as a stop's position in a tour.
         # That needs a single period: the proof that such bounds cut off no plan assumes that no
         # variable was fixed in an earlier one.
-        form = _with_bounded_potentials(form, ranges)
+        form = with_bounded_potentials(form, ranges)
         ranges = implied_ranges(form, needs)
         leftovers = _leftovers(form, needs, ranges)
     if np.isinf(leftovers).any():
@@ -74,50 +76,6 @@ def needs_of(form: Form) -> Flags:
     return needs
 
 
-@attrs.frozen(eq=False)
-class _Terms:
-    """The non-zero terms weight·column of a form's rows. Each array has an entry for each term."""
-
-    rows: Integers
-    columns: Integers
-    weights: Floats
-    column_owners: Integers
-    row_owners: Integers
-
-    def only(self, is_kept: Flags) -> "_Terms":
-        """Return the kept terms, without the others."""
-        return _Terms(
-            rows=self.rows[is_kept],
-            columns=self.columns[is_kept],
-            weights=self.weights[is_kept],
-            column_owners=self.column_owners[is_kept],
-            row_owners=self.row_owners[is_kept],
-        )
-
-    def extremes(self, ranges: Floats) -> Floats:
-        """Return the least and the most of each term, as 2 × terms, within the columns' ranges."""
-        at_both_ends = self.weights * ranges[:, self.columns]
-        return np.sort(at_both_ends, axis=0)  # a negative weight swaps the ends
-
-    def sum_by_row(self, values: Floats | Flags, row_count: int) -> Any:
-        """Add up one value for each term into one sum for each row."""
-        return np.bincount(self.rows, weights=values, minlength=row_count)
-
-
-def _terms_of(form: Form) -> _Terms:
-    """List the non-zero terms of weights·x + shifts·z."""
-    entries = sparse.hstack([form.weights, form.shifts]).tocoo()
-    entries.eliminate_zeros()
-    owner_of_column = np.append(form.variables.owners, np.arange(form.owner_count))
-    return _Terms(
-        rows=entries.row,
-        columns=entries.col,
-        weights=entries.data,
-        column_owners=owner_of_column[entries.col],
-        row_owners=form.rows.owners[entries.row],
-    )
-
-
 def _stated_ranges(form: Form) -> Floats:
     """Return the ranges by the bounds alone. Each includes 0, since its owner may be absent."""
     lower, upper = form.variables.limits
@@ -126,9 +84,9 @@ def _stated_ranges(form: Form) -> Floats:
     return np.hstack([x_ranges, z_ranges])
 
 
-def _terms_that_may_stay(form: Form) -> _Terms:
+def _terms_that_may_stay(form: Form) -> Terms:
     """Return the terms whose row's owner can leave, and whose column has another owner."""
-    terms = _terms_of(form)
+    terms = terms_of(form)
     row_can_leave = terms.row_owners != form.group
     has_other_owner = terms.column_owners != terms.row_owners
     return terms.only(row_can_leave & has_other_owner)
@@ -166,7 +124,7 @@ def implied_ranges(form: Form, needs: Flags) -> Floats:
 
     One narrower range may narrow others, so this is repeated a few times, or until nothing changes.
     """
-    terms = _terms_of(form)
+    terms = terms_of(form)
     narrower = _Narrower(form, needs, terms)
     ranges = _stated_ranges(form)
     for _ in range(_MOST_NARROWING_PASSES):
@@ -190,7 +148,7 @@ class _Narrower:
     coalition has at least one player.
     """
 
-    def __init__(self, form: Form, needs: Flags, terms: _Terms) -> None:
+    def __init__(self, form: Form, needs: Flags, terms: Terms) -> None:
         """Flag the variables' terms in sure rows, and those in other rows of single players."""
         self._terms = terms
         self._player_count = form.player_count
@@ -229,7 +187,7 @@ class _Narrower:
         return columns, tightest.max(axis=1)
 
 
-def _is_in_sure_row(terms: _Terms, needs: Flags) -> Flags:
+def _is_in_sure_row(terms: Terms, needs: Flags) -> Flags:
     """Flag the terms whose row is in every coalition that has their column.
 
     That is so if the row's owner needs no player that the column's owner does not need too.
@@ -244,7 +202,7 @@ def _is_in_sure_row(terms: _Terms, needs: Flags) -> Flags:
     return ~row_needs_more[position_in_pairs]
 
 
-def _allowed_by_rows(terms: _Terms, ranges: Floats, limits: Floats) -> Floats:
+def _allowed_by_rows(terms: Terms, ranges: Floats, limits: Floats) -> Floats:
     """Return 2 × terms: the bounds that the row of each term puts on the term's column.
 
     From lower ≤ w·x + others ≤ upper, where `limits` has the rows' lower and upper, follows
@@ -292,118 +250,6 @@ def _margins_for_lost_digits(rows: Integers, values: Floats, sums_of_others: Flo
     return np.where(dwarfs_others, margins, 0.0)
 
 
-def _with_bounded_potentials(form: Form, ranges: Floats) -> Form:
-    """Return the form with finite bounds on its potentials.
-
-    A *potential*, such as a place on a tour, is an unbounded variable that costs nothing, and
-    whose rows limit only its level or its difference from one other potential. The new bounds are
-    so wide that any values of the other variables that were feasible stay feasible.
-    """
-    terms = _terms_of(form)
-    is_potential = _find_potentials(form, terms, ranges)
-    potentials = np.flatnonzero(is_potential)
-    if not potentials.size:
-        return form
-    is_whole = form.is_integer[potentials]
-    if is_whole.any() and not is_whole.all():  # the bound is proved only if all are of one kind
-        return form
-
-    stated_bounds = form.variables.limits[:, potentials]
-    rows = _PotentialRows(form, terms, ranges, is_potential)
-    largest_size_needed = _size_enough_for_potentials(rows, stated_bounds)
-    bounds = form.variables.limits.copy()
-    bounds[:, potentials] = np.clip(stated_bounds, -largest_size_needed, largest_size_needed)
-    return attrs.evolve(form, variables=attrs.evolve(form.variables, limits=bounds))
-
-
-def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -> float:
-    """Return a size that no potential need exceed. `stated_bounds` is 2 × potentials.
-
-    A *potential* u, such as a place on a tour, occurs only in constraints of two shapes:
-
-        ±u ≥ level,      u − v ≥ step   for another potential v.
-
-    If these have a solution, then longest paths give one that reaches each of the k potentials
-    from a level in at most k steps. So the largest level plus k times the largest step is enough.
-    """
-    _, potential_count = stated_bounds.shape
-    forced = rows.largest_level_or_step_by_row()
-    largest_bound = np.abs(stated_bounds[np.isfinite(stated_bounds)]).max(initial=0)
-    largest_level = max(forced[rows.is_level_row].max(initial=0.0), largest_bound)
-    largest_step = forced[rows.is_difference_row].max(initial=0.0)
-    return float(np.ceil(largest_level) + potential_count * np.ceil(largest_step) + 1)
-
-
-def _find_potentials(form: Form, terms: _Terms, ranges: Floats) -> Flags:
-    """Flag the *potentials*: unbounded columns with no cost, such as the places on a tour.
-
-    A potential u may be only in rows that limit u itself, or u − v for a second potential v,
-    and whose other terms are bounded. A candidate in any other row is struck off. That may spoil a
-    row for another candidate, so it is repeated until none is struck off.
-    """
-    lower, upper = ranges
-    column_costs = np.append(form.cost, np.zeros(form.owner_count))
-    is_candidate = (np.isinf(lower) | np.isinf(upper)) & (column_costs == 0)
-    while True:
-        is_suitable_row = _PotentialRows(form, terms, ranges, is_candidate).suitable_rows()
-        is_misplaced_term = is_candidate[terms.columns] & ~is_suitable_row[terms.rows]
-        if not is_misplaced_term.any():
-            return is_candidate
-        is_candidate[terms.columns[is_misplaced_term]] = False
-
-
-class _PotentialRows:
-    """What each row of a form says about the *potentials*, which are some chosen columns.
-
-    They are unbounded and cost nothing, as the places on a tour do. A row limits the *level* of a
-    potential u if it reads lower ≤ w·u + others ≤ upper, with no potential among the others. It
-    limits a *difference* if it has w·(u − v) in the place of w·u, for a second potential v.
-    """
-
-    def __init__(self, form: Form, terms: _Terms, ranges: Floats, is_potential: Flags) -> None:
-        """Sort the rows into those two kinds, and find the range of each row's other terms."""
-        self._row_limits = form.rows.limits
-        row_count = len(form.rows.owners)
-        is_potential_term = is_potential[terms.columns]
-        self._potential_terms = terms.only(is_potential_term)
-
-        potentials_in_row = terms.sum_by_row(is_potential_term, row_count)
-        weights_cancel = terms.sum_by_row(terms.weights * is_potential_term, row_count) == 0
-        self.is_level_row = potentials_in_row == 1
-        self.is_difference_row = (potentials_in_row == 2) & weights_cancel
-
-        others = terms.only(~is_potential_term)
-        least_terms, most_terms = others.extremes(ranges)
-        least = others.sum_by_row(least_terms, row_count)
-        most = others.sum_by_row(most_terms, row_count)
-        self.range_of_others = np.array([least, most])
-        """2 × rows: the least and the most that the terms without a potential add up to."""
-
-    def suitable_rows(self) -> Flags:
-        """Flag the rows that limit a level or a difference, and whose other terms are bounded."""
-        others_are_bounded = np.isfinite(self.range_of_others).all(axis=0)
-        return (self.is_level_row | self.is_difference_row) & others_are_bounded
-
-    def largest_level_or_step_by_row(self) -> Floats:
-        """For each row, return how far from 0 it can force its level u, or its difference u − v.
-
-        The row is lower ≤ w·u + others ≤ upper. It pushes w·u furthest up when the others are
-        least, and furthest down when they are most:
-
-            w·u ≥ lower − min(others),      −w·u ≥ max(others) − upper.
-
-        The result is the larger right side divided by |w|, or 0 if neither is positive.
-        """
-        lower, upper = self._row_limits
-        least_others, most_others = self.range_of_others
-        forced_up = lower - least_others
-        forced_down = most_others - upper
-        forced_term = np.maximum(forced_up, forced_down).clip(min=0)
-        weight_sizes = np.ones(len(lower))  # |w|, or 1 for a row without a potential
-        weight_sizes[self._potential_terms.rows] = np.abs(self._potential_terms.weights)
-        return forced_term / weight_sizes
-
-
 def _error_for_infinite_leftover(
     form: Form, needs: Flags, ranges: Floats, leftovers: Floats
 ) -> AbsentOwnersRowBinds:
@@ -413,7 +259,7 @@ def _error_for_infinite_leftover(
     not the variable. `leftovers` is 2 × rows, for the lower and the upper side.
     """
     side, row = _first_flagged(np.isinf(leftovers))
-    terms = _terms_of(form)
+    terms = terms_of(form)
     is_unbounded = np.isinf(terms.extremes(ranges))  # 2 × terms, for the same two sides
     unbounded_terms = terms.only(is_unbounded[side] & (terms.rows == row))
 
