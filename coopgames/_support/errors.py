@@ -272,8 +272,8 @@ class Doubt(InputError):
             return Choice(answer.label, [(prefix + name, value) for name, value in answer.settings])
 
         answers = [renamed(answer) for answer in self.answers]
-        more = [renamed(answer) for answer in self.less_likely_answers]
-        return self.offering(answers, more)
+        less_likely = [renamed(answer) for answer in self.less_likely_answers]
+        return self.offering(answers, less_likely)
 
 
 def describe_error(error: BaseException) -> str:

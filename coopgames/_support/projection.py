@@ -105,15 +105,15 @@ class Projection:
 def _split_normal(normal: Floats, active_rows: Floats) -> tuple[Floats, Floats]:
     """Write `normal` as direction + Σ_k coefficient_k·active_rows[k], and return those two.
 
-    The direction is orthogonal to the active rows, so a move along it keeps the point on them. It
-    is 0 if only rounding is left of it. Such a move lowers each multiplier at its coefficient's
-    rate.
+    The direction is orthogonal to the active rows, so a move along it keeps the point on them. A
+    step of t times the direction lowers the multiplier of row k by t·coefficient_k. A direction
+    that is only rounding error is returned as 0.
     """
     active_normals = active_rows.T
     coefficients = np.linalg.lstsq(active_normals, normal)[0]
     direction = normal - active_normals @ coefficients
-    is_real = direction @ direction > TOLERANCE**2
-    if not is_real:
+    is_only_rounding = direction @ direction <= TOLERANCE**2
+    if is_only_rounding:
         direction[:] = 0.0
     return direction, coefficients
 

@@ -133,13 +133,15 @@ class Solver:
         """Return the whole group's program."""
         return self.program(self._everyone)
 
-    def _dust_of_sums(self, sizes: Floats) -> Floats:
-        """For each row, return how much may be left when terms of this total size cancel."""
-        tiny_fraction_of_size = GAP * sizes
-        far_below_grain = SIGNIFICANT_FRACTION * self._grain
-        dust = np.minimum(tiny_fraction_of_size, far_below_grain)
-        last_digit_of_size = MACHINE_EPSILON * sizes  # no sum is more exact than this
-        return np.maximum(dust, last_digit_of_size)
+    def _dust_of_sums(self, term_sizes: Floats) -> Floats:
+        """For each sum, return how much rounding may leave if its terms cancel.
+
+        `term_sizes` has the total of each sum's absolute terms.
+        """
+        least_amount_that_matters = SIGNIFICANT_FRACTION * self._grain
+        dust = np.minimum(GAP * term_sizes, least_amount_that_matters)
+        last_digit = MACHINE_EPSILON * term_sizes  # no sum is more exact than this
+        return np.maximum(dust, last_digit)
 
     def membership_model(self) -> MembershipModel:
         """Return one program for all coalitions, in which the memberships are binary variables."""
@@ -173,16 +175,14 @@ class Solver:
         """
         if not self.form.is_integer.any():
             return self.relaxed(members)
-        # `solve_integer_without_heuristics` is quicker, since it spends little effort on good plans
-        # before the optimum. Such unproved plans are of use only for the whole group, or with a
-        # time limit.
-        only_optimum_matters = seconds == np.inf and not members.all()
-        # `guess` is a function that gives a quick, unchecked answer from the last basis.
-        if only_optimum_matters:
-            solve = partial(solve_integer_without_heuristics, guess=self._warm_solver.guess)
-        else:
+        from_last_basis = self._warm_solver.guess
+        # Heuristics find good plans early, but slow down the proof of the optimum.
+        needs_early_plans = members.all() or seconds < np.inf
+        if needs_early_plans:
             deadline = time.monotonic() + seconds
-            solve = partial(solve_integer, deadline=deadline, guess=self._warm_solver.guess)
+            solve = partial(solve_integer, deadline=deadline, quick_lp_solver=from_last_basis)
+        else:
+            solve = partial(solve_integer_without_heuristics, quick_lp_solver=from_last_basis)
         return self._solve_or_explain(members, solve)
 
     def evenest_plan(self, best: Solution) -> Floats:
@@ -302,10 +302,10 @@ class Solver:
 
 
 def _shift_sizes_before_cancelling(form: Form) -> Any:
-    """Return rows × owners, sparse: the size of each shift, plus that of the terms summed into it.
+    """Return rows × owners, sparse: how large the numbers were that went into each shift.
 
-    In a later period, the shifts include the terms of the variables that were decided earlier.
-    Those may have cancelled, so `form.carried_sizes` keeps the sum of their sizes.
+    In a later period, a shift includes terms of the variables that were decided earlier. Those
+    terms may have cancelled, so their absolute values (`form.carried_sizes`) are added.
     """
     sizes = abs(form.shifts)
     if form.carried_sizes is not None:

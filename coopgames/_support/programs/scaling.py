@@ -40,7 +40,7 @@ class _ScaledRows(NamedTuple):
 
     weights: Any
     limits: Floats
-    spreads: Floats
+    weight_ratio_by_column: Floats
 
 
 class _ScaledCosts(NamedTuple):
@@ -113,7 +113,7 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, cost_scale: float
     rows = _scaled_rows(program, column_units, is_fixed)
     objective = _scaled_costs(program, column_units, is_fixed, bounds, cost_scale)
 
-    largest_spread = rows.spreads.max(initial=0.0)
+    largest_spread = rows.weight_ratio_by_column.max(initial=0.0)
     largest_value = np.abs(relaxed_point / column_units)[~is_fixed].max(initial=0.0)
     is_moderate = largest_spread <= _MOST_SPREAD and largest_value <= _LARGEST_VALUE
     # The constant is −∞ if a variable with a capped cost has no bound in its cheaper direction.
@@ -124,26 +124,40 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, cost_scale: float
 def _scaled_rows(program: Program, column_units: Floats, is_fixed: Flags) -> _ScaledRows:
     """The rows in these column units, each divided by about its smallest weight.
 
-    The terms of the fixed variables are moved into the limits, and far limits are left out.
+    The terms of the fixed variables are moved into the limits. Each row has a largest size, far
+    above its smallest weight. Larger weights are capped, and larger limits are left out.
     """
     entries = _free_entries_in_units(program, column_units, is_fixed)
-    rows, columns, weights = entries
     least_in_row = _least_weights(program, entries)
     row_units = _nearest_power_of_unit_base(least_in_row)
-    spreads = _column_spreads(entries, least_in_row, column_count=len(column_units))
+    largest_sizes = _MOST_SPREAD * least_in_row
 
-    # A weight of 1e15 can crash the solver's presolve, so weights are capped. Such a form is not
-    # reliable anyway, and only serves to find a plan, which is then checked.
-    cap_by_row = _MOST_SPREAD * least_in_row
-    capped_weights = np.clip(weights, -cap_by_row[rows], cap_by_row[rows])
+    capped_weights = _capped_weights(entries, largest_sizes) / row_units[entries.rows]
     shape = (program.row_count, len(column_units))
-    matrix = sparse.csr_array((capped_weights / row_units[rows], (rows, columns)), shape)
+    limits = _limits_without_fixed_terms(program, is_fixed)
+    return _ScaledRows(
+        weights=sparse.csr_array((capped_weights, (entries.rows, entries.columns)), shape),
+        limits=without_far_ends(limits, reach=largest_sizes) / row_units,
+        weight_ratio_by_column=_column_spreads(
+            entries, least_in_row, column_count=len(column_units)
+        ),
+    )
 
+
+def _capped_weights(entries: Entries, cap_by_row: Floats) -> Floats:
+    """Each entry's weight, clipped to plus or minus its row's cap.
+
+    A weight of 1e15 can crash the solver's presolve. A form with such weights is not reliable
+    anyway, and only serves to find a plan, which is then checked.
+    """
+    caps = cap_by_row[entries.rows]
+    return np.clip(entries.weights, -caps, caps)
+
+
+def _limits_without_fixed_terms(program: Program, is_fixed: Flags) -> Floats:
+    """The rows' limits, less what the fixed variables add to each row."""
     fixed_values = np.where(is_fixed, program.bounds[0], 0.0)
-    limits = program.limits - program.weights.by_row @ fixed_values
-    # The cap on a row's weights is also the size beyond which its limits are left out.
-    near_limits = without_far_ends(limits, reach=cap_by_row)
-    return _ScaledRows(matrix, near_limits / row_units, spreads)
+    return program.limits - program.weights.by_row @ fixed_values
 
 
 def _free_entries_in_units(program: Program, column_units: Floats, is_fixed: Flags) -> Entries:
@@ -187,7 +201,7 @@ def _scaled_costs(
     return _ScaledCosts(capped_costs, money_unit, constant=float(fixed_cost + least_cut_off))
 
 
-def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats | float:
+def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> float:
     """A unit near the median size of the point's continuous variables, or 1 if none counts.
 
     Variables that are fixed, or whose value is 0, do not count.
@@ -200,7 +214,7 @@ def _typical_amount(program: Program, point: Floats, is_fixed: Flags) -> Floats 
     amounts = amounts[amounts > negligible]
     if not amounts.size:
         return 1.0
-    return _nearest_power_of_unit_base(lower_median(amounts))
+    return float(_nearest_power_of_unit_base(lower_median(amounts)))
 
 
 def _least_weights(program: Program, entries: Entries) -> Floats:

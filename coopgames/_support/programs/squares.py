@@ -27,7 +27,7 @@ from coopgames._support.tolerance import (
     SIGNIFICANT_FRACTION,
 )
 
-_STEEPEST_FALL = 100  # how fast the sum of squares may fall as the limits widen
+_MOST_RELATIVE_GAIN_PER_MARGIN = 100  # how fast the sum of squares may fall as the limits widen
 _MAGNIFICATION = 100  # so that the solver sees an error that is below its own tolerance
 _TOUCHING_DISTANCES = (1e-5, 1e-7, 1e-3)  # tried in turn: a point this near a limit counts as on it
 
@@ -111,14 +111,15 @@ def _solve_and_polish(weights: Floats, matrix: Any, limits: Floats, margin: floa
     return None
 
 
-def _highest_acceptable(objective: float, margin: float) -> float:
-    """The highest objective that is about as good as one found with limits wider by `margin`.
+def _highest_acceptable(objective_with_wider_limits: float, margin: float) -> float:
+    """The highest objective that still counts as optimal within the true limits.
 
-    It may be worse by the solver's gap, and by what the wider limits are assumed to have gained.
+    The given objective was found with limits that were wider by `margin`. The result adds the
+    solver's gap, and the most that the wider limits are assumed to have gained.
     """
-    gain_from_margin = _STEEPEST_FALL * margin
-    allowed_rise = (GAP + gain_from_margin) * (1 + objective)  # absolute or relative to it
-    return objective + allowed_rise
+    relative_gain = _MOST_RELATIVE_GAIN_PER_MARGIN * margin
+    scale = 1 + objective_with_wider_limits  # the 1 leaves some room if the objective is near 0
+    return objective_with_wider_limits + (GAP + relative_gain) * scale
 
 
 def _is_feasible(point: Floats, matrix: Any, limits: Floats) -> bool:
@@ -135,13 +136,13 @@ def _solve_on_equations(weights: Floats, matrix: Any, values: Floats) -> Floats:
     """
     point, _ = _solve(weights, matrix, limits=np.array([values, values]))
     missed = values - matrix @ point
-    largest_miss = np.abs(missed).max(initial=0.0)
-    is_above_noise = largest_miss > NOISE / _MAGNIFICATION  # once it is magnified
-    is_small = largest_miss <= GAP
-    if not (is_above_noise and is_small):
+    is_miss_small = np.abs(missed).max(initial=0.0) <= GAP
+    if not is_miss_small:
         return point
     # The solver would overlook so small a miss, so it gets a magnified one.
     magnified = missed * _MAGNIFICATION
+    if np.abs(magnified).max(initial=0.0) <= NOISE:  # there is nothing to make up
+        return point
     correction, _ = _solve(weights, matrix, limits=np.array([magnified, magnified]))
     return point + correction / _MAGNIFICATION
 

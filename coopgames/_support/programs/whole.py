@@ -36,26 +36,36 @@ QuickLpSolver = Callable[[Program, float], Answer | None]
 
 
 def solve_integer(
-    program: Program, deadline: float, gap: float = 0.0, guess: QuickLpSolver | None = None
+    program: Program,
+    deadline: float,
+    absolute_gap: float = 0.0,
+    quick_lp_solver: QuickLpSolver | None = None,
 ) -> Solution | None:
     """The optimum, or None if there is no point.
 
-    Its cost is within twice the larger of `gap` and `GAP` × the money at stake. At the `deadline`
-    of `time.monotonic` it gives the best point so far, or raises TimeoutError. It raises
-    Unconfirmed if too many branches stay open. `guess(node, deadline)` is a quick solver for
-    the linear relaxations, whose answers are checked.
+    Its cost c exceeds the least cost by at most 2·max(absolute_gap, GAP·|c|). If c is near 0, the
+    program's smallest amount of money stands in for |c|. At the `deadline` of `time.monotonic` it
+    gives the best point so far, or raises TimeoutError. It raises Unconfirmed if too many branches
+    stay open. `quick_lp_solver` is tried first on each relaxation, and its answers are checked.
     """
-    return _BranchAndBound(program, deadline, gap, guess).run()
+    return _BranchAndBound(program, deadline, absolute_gap, quick_lp_solver).run()
 
 
 def solve_integer_without_heuristics(
-    program: Program, guess: QuickLpSolver | None = None
+    program: Program, quick_lp_solver: QuickLpSolver | None = None
 ) -> Solution | None:
-    """As `solve_integer` with no deadline. It is quicker, as HiGHS skips most of its heuristics."""
-    # Any query makes HiGHS aim at a proof. With an infinite cutoff, it excludes no point.
-    query = CutoffQuery(cutoff=np.inf)
+    """As `solve_integer` with no deadline. It is quicker, as HiGHS skips most of its heuristics.
+
+    `integer_points_below` turns those heuristics off when it searches below a cutoff. This is the
+    same search with an infinite cutoff, which excludes no point.
+    """
+    below_infinity = CutoffQuery(cutoff=np.inf)
     search = _BranchAndBound(
-        program, deadline=np.inf, allowed_gap=0.0, quick_lp_solver=guess, query=query
+        program,
+        deadline=np.inf,
+        allowed_gap=0.0,
+        quick_lp_solver=quick_lp_solver,
+        query=below_infinity,
     )
     return search.run()
 
@@ -233,7 +243,7 @@ class _BranchAndBound:
             has_found_better_point = self._best is not best_before
             if not has_found_better_point:
                 break
-        self._split(node, relaxed_point, scaled.rows.spreads)
+        self._split(node, relaxed_point, scaled.rows.weight_ratio_by_column)
 
     def _scaled_form(self, node: Program, relaxed_point: Floats) -> ScaledProgram:
         """The node, scaled for HiGHS, with big Ms tightened if there is a cost to beat.
@@ -333,16 +343,16 @@ class _BranchAndBound:
             no_duals = np.zeros(self._program.row_count)
             self._best = Solution(point, no_duals, cost, bound=cost)
 
-    def _split(self, node: Program, relaxed_point: Floats, spreads: Floats) -> None:
+    def _split(self, node: Program, relaxed_point: Floats, weight_ratios: Floats) -> None:
         """Queue the two halves of a node, split on a variable that is fractional in its relaxation.
 
-        `spreads` say how far each variable's weights exceed the others in their rows. The one with
-        the largest, which is the worst big M, is chosen.
+        `weight_ratios` say how many times each variable's weights exceed the smallest in their
+        rows. The variable with the largest ratio, which is the worst big M, is chosen.
         """
         is_fractional = node.is_integer & (relaxed_point != np.round(relaxed_point))
         if not is_fractional.any():
             raise Unconfirmed
-        column = int(np.where(is_fractional, spreads, -np.inf).argmax())
+        column = int(np.where(is_fractional, weight_ratios, -np.inf).argmax())
         lower, upper = node.bounds
         upper_rounded_down = upper.copy()
         upper_rounded_down[column] = np.floor(relaxed_point[column])
