@@ -139,7 +139,7 @@ class Form:
     def since(self, tree: Tree, node: int, plan: Floats) -> "Form":
         """Return the model that is left at a node, with all earlier variables fixed at the plan.
 
-        A coalition takes along its part of each decided variable, which so becomes a constant:
+        A coalition takes along its part of each decided variable, and that part is constant:
 
             new shifts = shifts + weights·diag(decided plan)·fractions_taken.
 
@@ -159,10 +159,11 @@ class Form:
         shifts = self.shifts[is_row_ahead] + weights @ amounts_taken
         # The terms of that sum may cancel. Their sizes tell the solver what is only rounding.
         carried_sizes = abs(weights) @ abs(amounts_taken)
-        fixed_ahead = self.fixed_costs[:, is_node_ahead].sum(axis=1, keepdims=True)
+        # `fixed_costs` is owners × nodes. The nodes ahead are merged into one.
+        fixed_costs_ahead = self.fixed_costs[:, is_node_ahead].sum(axis=1, keepdims=True)
         return Form(
             cost=self.cost[is_undecided] / chance,
-            fixed_costs=fixed_ahead / chance,
+            fixed_costs=fixed_costs_ahead / chance,
             weights=weights[:, is_undecided],
             shifts=shifts,
             fractions_taken=None,  # with a single node, nothing is carried over
@@ -246,15 +247,16 @@ class Form:
     def player_prices(self, charges: Floats, members: Flags) -> PlayerPrices:
         """Restate charges of owners × nodes as a price for each player and a constant.
 
-        The group's charge is the constant. The charge of a team T is passed on to its players, by a
-        bound that holds for every coalition and is exact for the one that `members` flags:
+        The group's charge is the constant. A team T's charge is either a credit c < 0 or a debit
+        d > 0. It is replaced by a lower bound that is linear in the players' z_i:
 
-            a credit c < 0:   c·z_T ≥ c·(the mean of z_i over some players of T)
-            a debit d > 0:    d·z_T ≥ d·(Σ z_i − (|T| − 1)),   and   d·z_T ≥ 0.
+            if `members` has all of T:   c·z_T ≥ c·(the mean of z_i over T)
+                                         d·z_T ≥ d·(Σ z_i − (|T| − 1))
+            otherwise:                   c·z_T ≥ c·(the mean of z_i over T's absent players)
+                                         d·z_T ≥ 0
 
-        If `members` has all of T, the mean is over them all. If not, it is over the absent ones,
-        and the debit is dropped. On the right side, the weight of each z_i goes into player i's
-        price, and the term without a z goes into the constant.
+        Each bound holds for every coalition, and is exact for `members`. The weight of z_i goes
+        into player i's price, and the term without a z goes into the constant.
         """
         player_count = len(members)
         prices = charges[:player_count].copy()

@@ -141,10 +141,7 @@ class FromModel(Game):
     @cached_property
     def default_rule(self) -> str:  # type: ignore[override]
         """The rule dual-price if its bills add up to each period's cost, and else most-stable."""
-        bills = self.dual_price()
-        gaps = np.abs(bills.sum(axis=0) - self.period_costs())
-        allowed_gaps = excess_tolerances(self, bills)  # for rounding, in each period
-        if (gaps <= allowed_gaps).all():
+        if _add_up_to_period_costs(self, self.dual_price()):
             return "dual-price"
         return "most-stable"
 
@@ -354,11 +351,16 @@ def game_of(settings: Field) -> Game:
 def dual_price(game: FromModel) -> Floats:
     """The rule dual-price: its bills as players × periods, or one for each player if static."""
     bills = game.dual_price()
-    # `default_rule` is "dual-price" if these bills add up to the costs, and else "most-stable".
-    bills_do_not_add_up = game.default_rule == "most-stable"
-    if bills_do_not_add_up:
+    if not _add_up_to_period_costs(game, bills):
         tell_user("the dual prices leave out common constants and the cost of whole numbers.")
     is_static = isinstance(game, TUGame)
     if is_static:
         return bills[:, 0]
     return bills
+
+
+def _add_up_to_period_costs(game: FromModel, bills: Floats) -> bool:
+    """Whether the bills, players × periods, add up to each period's cost, up to rounding."""
+    gaps = np.abs(bills.sum(axis=0) - game.period_costs())
+    allowed_gaps = excess_tolerances(game, bills)
+    return bool((gaps <= allowed_gaps).all())

@@ -168,16 +168,18 @@ class IndexSets:
         candidates = [position.labels, *_with_supersets(position.index_set)]
         return any(_has_exactly(candidate, role_labels) for candidate in candidates)
 
-    def _roles_not_to_guess(self, positions: _PositionsByComponent) -> dict[_PositionKey, set[str]]:
-        """For each position, return the roles that a partial match of labels is not enough to give.
+    def _roles_not_to_guess(
+        self, positions_by_component: _PositionsByComponent
+    ) -> dict[_PositionKey, set[str]]:
+        """For each position, return the roles that it may not get by a mere guess from its labels.
 
         If `day` clearly holds the times in `x[site, day]`, then `site` is not guessed to hold times
         too. Positions with the same set and labels share a `key`, so that also goes for `y[site]`.
         """
         not_to_guess: dict[_PositionKey, set[str]] = defaultdict(set)
-        for its_positions in positions.values():
-            taken_roles = self._surely_taken_roles(its_positions)
-            for position in its_positions:
+        for positions in positions_by_component.values():
+            taken_roles = self._surely_taken_roles(positions)
+            for position in positions:
                 not_to_guess[position.key] |= self._roles_closed_to(position, taken_roles)
         return not_to_guess
 
@@ -214,38 +216,33 @@ class IndexSets:
     def _guess_role(self, component: str, position: Position, possible_roles: set[str]) -> str:
         """Return "time" or NO_ROLE for a position whose role is not clear.
 
-        Players are never guessed. A position that might hold players raises an InputError, unless
-        its set is known to be another than the players'. Such a position has no role.
+        The role "player" is never guessed. A position that might hold players gets NO_ROLE if its
+        set clearly differs from the players' set, and is refused otherwise.
         """
-        may_be_time = "time" in possible_roles
         if "player" in possible_roles:
-            self._require_other_set_than_players(component, position, may_be_time)
+            if self._given_sets["player"] is None:  # so there is no set to compare with
+                raise _unclear_index_error(component, position, _ADVICE_TO_PASS_SETS)
+            if not self._is_clearly_another_set(position, possible_roles):
+                raise _unclear_index_error(component, position, _ADVICE_TO_DECLARE_SET)
             return NO_ROLE
-        if may_be_time:  # it is usual for a component to have only some of the numbered periods
+        if "time" in possible_roles:  # a component often has only some of the numbered periods
             return "time"
         return NO_ROLE
 
-    def _require_other_set_than_players(
-        self, component: str, position: Position, may_be_time: bool
-    ) -> None:
-        """Refuse a position with some of the players' labels, unless it is clearly another set.
+    def _is_clearly_another_set(self, position: Position, possible_roles: set[str]) -> bool:
+        """Whether a position that shares labels with the players clearly holds something else.
 
-        That can be told only if the players' set was given. With `may_be_time`, the position has
-        labels of periods too, so the periods' set must have been given as well.
+        Say that the players are 1 to 3. Sites 1 to 3 are clearly something else if they are
+        declared as a named set of their own. Sites 1 to 5 are too, by their further labels.
         """
-        if self._given_sets["player"] is None:
-            raise _unclear_index_error(component, position, _ADVICE_TO_PASS_SETS)
         players = self._labels["player"]
-        # Such as the sites 1 to 5, beside the players 1 to 3.
-        has_further_labels = not position.labels.issubset(players)
-        # Such as the sites 1 to 3, if the user declared them as a set with a name of its own.
         is_declared_apart = position.labels == players and _widest_named_set(position) is not None
-        if may_be_time:
-            is_other_set = is_declared_apart and self._given_sets["time"] is not None
-        else:
-            is_other_set = is_declared_apart or has_further_labels
-        if not is_other_set:
-            raise _unclear_index_error(component, position, _ADVICE_TO_DECLARE_SET)
+        if "time" in possible_roles:
+            # Further labels prove nothing here, since they may be periods. A named set may be the
+            # periods too, unless the user gave the periods' set.
+            return is_declared_apart and self._given_sets["time"] is not None
+        has_further_labels = not position.labels.issubset(players)
+        return is_declared_apart or has_further_labels
 
     def _require_one_set_of_players(
         self, positions: _PositionsByComponent, roles: _RolesByComponent
@@ -279,7 +276,7 @@ class IndexSets:
     def _named_set_with_players_labels(self, position: Position) -> Any:
         """Return the widest set behind a position that has exactly the players' labels.
 
-        It returns None if there is no such set, or if the user did not name it.
+        It returns None if there is no such set, or if the widest such set is anonymous.
         """
         sets = _with_supersets(position.index_set)  # from the narrowest to the widest
         matching = [

@@ -168,16 +168,17 @@ class _Narrower:
         ends = old_ends.copy()
         is_sure = self._is_term_of_sure_row
         np.minimum.at(ends, self._terms.columns[is_sure], most_allowed[is_sure])
-        columns, upper_bounds = self._bounds_from_single_players_rows(most_allowed)
+        columns, upper_bounds = self._bounds_where_every_player_has_a_row(most_allowed)
         ends[columns] = np.minimum(ends[columns], upper_bounds)
         return np.maximum(ends, 0.0)
 
-    def _bounds_from_single_players_rows(self, most_allowed: Floats) -> tuple[Integers, Floats]:
+    def _bounds_where_every_player_has_a_row(self, most_allowed: Floats) -> tuple[Integers, Floats]:
         """Return the columns in single players' rows, and the most that those rows allow each.
 
         `most_allowed[k]` is the upper bound that the row of term k puts on the column of term k.
         Each player limits a column by the tightest of that player's rows. Any one player may be
-        the whole coalition, so only the loosest of the players' limits always holds.
+        the whole coalition, so only the loosest of the players' limits always holds. That limit is
+        infinite if some player has no row with the column.
         """
         is_chosen = self._is_term_of_players_row
         columns, column_positions = np.unique(self._terms.columns[is_chosen], return_inverse=True)

@@ -31,17 +31,16 @@ class _Rows(NamedTuple):
 def membership_model(form: Form, noise: Floats) -> MembershipModel:
     """Return the program of this module's formula, with the players that each column needs.
 
-    `noise` says how far rounding may have moved the constants of each of the form's rows.
+    `form` is the user's model, with an owner for each variable and row. `noise` says how far
+    rounding may have moved the constants of each of the form's rows.
     """
     needs = needs_of(form)  # owners × players
     x_ranges = _x_ranges(form, needs)
-    # A row of the form may give two model rows, one for each limit. For each model row,
-    # `original_rows` has the number of the form's row that it was made from.
-    model_rows, original_rows = _model_rows(form, noise)
+    limit_rows, form_row_of_limit_row = _one_row_per_limit(form, noise)
     zeroing_rows = _rows_zeroing_absent_variables(form, x_ranges)
-    rows = _stacked([model_rows, zeroing_rows, _team_rows(form, needs)])
-    row_noise = np.zeros(len(rows.lower))  # only the form's own rows, which come first, have any
-    row_noise[: len(original_rows)] = noise[original_rows]
+    rows = _stacked([limit_rows, zeroing_rows, _team_rows(form, needs)])
+    row_noise = np.zeros(len(rows.lower))  # only the limit rows, which come first, have any
+    row_noise[: len(form_row_of_limit_row)] = noise[form_row_of_limit_row]
 
     z_costs = form.fixed_costs.sum(axis=1)  # over all periods
     z_is_whole = np.arange(form.owner_count) < form.player_count
@@ -93,15 +92,16 @@ def _column_bounds(form: Form, x_ranges: Floats) -> Floats:
     return np.hstack([z_bounds, x_bounds])
 
 
-def _model_rows(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
-    """Return the form's rows with their limits moved to the left, and where each came from.
+def _one_row_per_limit(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
+    """Return a row for each finite limit of the form's rows, and the form's row behind each.
 
-        (shifts − lower)·z + weights·x ≥ 0     for each row with a lower limit, and then
-        (shifts − upper)·z + weights·x ≤ 0     for each row with an upper limit.
+    The limit is multiplied by the z of the row's owner, and moved to the left:
 
-    An equation is stated only once, among the rows with a lower limit, and has = in the place of ≥.
-    A weight of z is taken for 0 if it is within its row's `noise`, which is what rounding may have
-    left there. The second result has, for each new row, the number of its row in the form.
+        shifts·z − lower·z[owner] + weights·x ≥ 0     for all lower limits, and then
+        shifts·z − upper·z[owner] + weights·x ≤ 0     for all upper limits.
+
+    An equation is stated only once, among the lower limits, and has = in the place of ≥.
+    A weight of z becomes 0 if it is within its row's `noise`, which is the row's rounding error.
     """
     lower, upper = form.rows.limits
     is_equation = lower == upper
@@ -110,8 +110,12 @@ def _model_rows(form: Form, noise: Floats) -> tuple[_Rows, Integers]:
     original_rows = np.append(with_lower, with_upper)
 
     limits = np.append(lower[with_lower], upper[with_upper])
-    limits_on_z = _one_entry_per_row(limits, form.rows.owners[original_rows], form.owner_count)
-    z_weights = _without_noise(form.shifts[original_rows] - limits_on_z, noise[original_rows])
+    limits_in_owners_columns = _one_entry_per_row(
+        limits, form.rows.owners[original_rows], form.owner_count
+    )
+    z_weights = _without_noise(
+        form.shifts[original_rows] - limits_in_owners_columns, noise[original_rows]
+    )
 
     is_at_least_zero = np.arange(len(original_rows)) < len(with_lower)
     is_at_most_zero = ~is_at_least_zero | is_equation[original_rows]

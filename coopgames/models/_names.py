@@ -238,8 +238,8 @@ def _checked_time(name: str, parsed: ParsedName, shapes_in_family: set[_Shape]) 
 def _missed_roles(shape: _Shape, other_shapes: set[_Shape]) -> set[str]:
     """Return the roles that other names of the family have where this name has no label.
 
-    Shapes of equal length are compared part by part. A "number" may stand for any role. A "word"
-    may stand only for a time.
+    Shapes of equal length are compared part by part. A "number" may be an unknown player or time.
+    A "word" may only be an unknown time.
 
     >>> _missed_roles(("word", "number"), {("word", "player")})
     {'player'}
@@ -249,7 +249,7 @@ def _missed_roles(shape: _Shape, other_shapes: set[_Shape]) -> set[str]:
         if len(other_shape) != len(shape):
             continue
         for role, other_role in zip(shape, other_shape, strict=True):
-            if role == "number":
+            if role == "number" and other_role in ("player", "time"):
                 missed.add(other_role)
             elif role == "word" and other_role == "time":
                 missed.add("time")

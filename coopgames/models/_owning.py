@@ -130,13 +130,13 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
     is_carried = carried_over(weights, variables.nodes, rows.nodes) & ~is_membership
     _require_known_times(matrix.variables, is_carried)
     fractions_taken = _fractions_taken(matrix.variables, labels, is_carried, owner_count)
-    player_of_membership = fractions_taken[membership_columns]  # memberships × owners, 0 or 1
+    memberships = variables.at(membership_columns)
 
     return Form(
         cost=matrix.sense * matrix.cost[x_columns],
-        fixed_costs=_fixed_costs(matrix, labels, variables.at(membership_columns), group_owner),
+        fixed_costs=_fixed_costs(matrix, labels, memberships, group_owner),
         weights=x_weights,
-        shifts=weights[:, membership_columns] @ player_of_membership,
+        shifts=weights[:, membership_columns] @ _owner_indicators(memberships.owners, owner_count),
         fractions_taken=fractions_taken[x_columns],
         variables=variables.at(x_columns),
         rows=rows,
@@ -166,6 +166,12 @@ def _fixed_costs(
     np.add.at(fixed, (memberships.owners, memberships.nodes), membership_costs)
     fixed[group_owner, 0] += matrix.sense * matrix.constant
     return fixed
+
+
+def _owner_indicators(owners: Integers, owner_count: int) -> Any:
+    """Return a sparse matrix of items × owners, with a 1 at each item's owner."""
+    items = np.arange(len(owners))
+    return sparse.csr_array((np.ones(len(items)), (items, owners)), (len(items), owner_count))
 
 
 def _variables_with_nodes(matrix: Matrix, labels: Labels, group_owner: int) -> FormItems:

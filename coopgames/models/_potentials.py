@@ -23,9 +23,7 @@ from coopgames.models._terms import Terms, terms_of
 def with_bounded_potentials(form: Form, ranges: Floats) -> Form:
     """Return the form with finite bounds on its potentials.
 
-    A *potential*, such as a place on a tour, is an unbounded variable that costs nothing, and
-    whose rows limit only its level or its difference from one other potential. The new bounds are
-    so wide that any values of the other variables that were feasible stay feasible.
+    The bounds are wide enough to cut off no feasible choice of the other variables.
     """
     terms = terms_of(form)
     is_potential = _find_potentials(form, terms, ranges)
@@ -47,27 +45,30 @@ def with_bounded_potentials(form: Form, ranges: Floats) -> Form:
 def _size_enough_for_potentials(rows: "_PotentialRows", stated_bounds: Floats) -> float:
     """Return a size that no potential need exceed. `stated_bounds` is 2 × potentials.
 
-    A *potential* u, such as a place on a tour, occurs only in constraints of two shapes:
+    Once the other variables are fixed, each bound or row of a potential u demands
 
-        ±u ≥ level,      u − v ≥ step   for another potential v.
+        ±u ≥ level,   or   u − v ≥ step.
 
-    If these have a solution, then longest paths give one that reaches each of the k potentials
-    from a level in at most k steps. So the largest level plus k times the largest step is enough.
+    If these demands can be met, then longest paths meet them. With k potentials, such a path starts
+    at a level and takes at most k steps. So the largest level plus k times the largest step is
+    enough.
     """
     _, potential_count = stated_bounds.shape
-    forced = rows.largest_level_or_step_by_row()
+    level_or_step = rows.largest_level_or_step_by_row()
     largest_bound = np.abs(stated_bounds[np.isfinite(stated_bounds)]).max(initial=0)
-    largest_level = max(forced[rows.is_level_row].max(initial=0.0), largest_bound)
-    largest_step = forced[rows.is_difference_row].max(initial=0.0)
-    return float(np.ceil(largest_level) + potential_count * np.ceil(largest_step) + 1)
+    largest_level = max(level_or_step[rows.is_level_row].max(initial=0.0), largest_bound)
+    largest_step = level_or_step[rows.is_difference_row].max(initial=0.0)
+    longest_path = np.ceil(largest_level) + potential_count * np.ceil(largest_step)
+    safety_margin = 1
+    return float(longest_path + safety_margin)
 
 
 def _find_potentials(form: Form, terms: Terms, ranges: Floats) -> Flags:
-    """Flag the *potentials*: unbounded columns with no cost, such as the places on a tour.
+    """Flag the columns that are potentials.
 
-    A potential u may be only in rows that limit u itself, or u − v for a second potential v,
-    and whose other terms are bounded. A candidate in any other row is struck off. That may spoil a
-    row for another candidate, so it is repeated until none is struck off.
+    Every costless column with an infinite bound starts as a candidate. A candidate is struck off if
+    one of its rows is neither a level row nor a difference row. It then counts as an unbounded
+    other term, which may spoil further rows. So the test is repeated until no candidate is lost.
     """
     lower, upper = ranges
     column_costs = np.append(form.cost, np.zeros(form.owner_count))
@@ -81,12 +82,7 @@ def _find_potentials(form: Form, terms: Terms, ranges: Floats) -> Flags:
 
 
 class _PotentialRows:
-    """What each row of a form says about the *potentials*, which are some chosen columns.
-
-    They are unbounded and cost nothing, as the places on a tour do. A row limits the *level* of a
-    potential u if it reads lower ≤ w·u + others ≤ upper, with no potential among the others. It
-    limits a *difference* if it has w·(u − v) in the place of w·u, for a second potential v.
-    """
+    """A form's level rows and difference rows, given which columns are taken for potentials."""
 
     def __init__(self, form: Form, terms: Terms, ranges: Floats, is_potential: Flags) -> None:
         """Sort the rows into those two kinds, and find the range of each row's other terms."""
@@ -113,14 +109,10 @@ class _PotentialRows:
         return (self.is_level_row | self.is_difference_row) & others_are_bounded
 
     def largest_level_or_step_by_row(self) -> Floats:
-        """For each row, return how far from 0 it can force its level u, or its difference u − v.
+        """For each row, return the furthest from 0 that the row can force u, or u − v, to be.
 
-        The row is lower ≤ w·u + others ≤ upper. It pushes w·u furthest up when the others are
-        least, and furthest down when they are most:
-
-            w·u ≥ lower − min(others),      −w·u ≥ max(others) − upper.
-
-        The result is the larger right side divided by |w|, or 0 if neither is positive.
+        The row is lower ≤ w·u + others ≤ upper, where a difference row has u − v in the place of u.
+        The worst cases are the least and the most that the other terms can add up to.
         """
         lower, upper = self._row_limits
         least_others, most_others = self.range_of_others

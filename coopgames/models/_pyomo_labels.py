@@ -78,8 +78,13 @@ class PyomoLabels:
         self._time_of_label = {label: time for time, label in enumerate(labels.times)}
         self._owner_numbers = OwnerNumbers(len(labels.players))
         self._name_parser = _parser_of_family_names(labels)
-        self.seen_labels = self._name_parser.seen_labels
-        """Labels met so far: any label in a family's name, and `labels.owners` keys in an index."""
+        self._owned_labels_in_indices: set[str] = set()
+        """The keys of `labels.owners` that were found in an index so far."""
+
+    @property
+    def seen_labels(self) -> set[str]:
+        """The labels found so far in families' names, and the owned labels found in indices."""
+        return self._name_parser.seen_labels | self._owned_labels_in_indices
 
     def compile(self) -> Compiled:
         return read_pyomo(self._model, self._priority_to_stay_variable)
@@ -108,8 +113,7 @@ class PyomoLabels:
         variables = self._items(variable_families, roles, stated.bounds, stated.variables)
         rows = self._items(row_families, roles, stated.limits, stated.rows)
         matrix = matrix_of(stated, variables, rows, self._owner_numbers)
-        # A *factor* is a fixed variable that was replaced by its value, to keep a term linear.
-        _check_terms_with_fixed_variables(matrix, compiled.factors, len(self._labels.players))
+        _check_terms_with_fixed_variables(matrix, compiled.fixed_terms, len(self._labels.players))
         return matrix
 
     def _roles(self, families: dict[str, _Family]) -> dict[str, list[str]]:
@@ -219,7 +223,7 @@ class PyomoLabels:
             some_label_is_unowned = len(owned_labels) < len(labels)
             if some_label_is_unowned or role != NO_ROLE:
                 owned_labels = {}
-        self.seen_labels.update(owned_labels)
+        self._owned_labels_in_indices.update(owned_labels)
         if role == "player":
             return {**self._player_of_label, **owned_labels}
         return owned_labels
@@ -262,22 +266,24 @@ def _look_up(labels: Sequence[Any], numbers: dict[str, int], default: int) -> li
 
 
 def _check_terms_with_fixed_variables(
-    matrix: Matrix, factors: list[FixedTerm], player_count: int
+    matrix: Matrix, fixed_terms: list[FixedTerm], player_count: int
 ) -> None:
-    """Check the fixed variables that were replaced by their values, such as in a product.
+    """Check the non-linear terms in which a fixed variable was replaced by its value.
 
-    Such a value should go when the variable's owner leaves. If it would stay as another variable's
-    weight, the model is refused. If it stays in some other non-linear term, a caveat is added.
+    Such a term should disappear when the fixed variable's owner leaves. If a product with another
+    variable would stay, the model is refused. If any other term would stay, a caveat is added.
     """
     variables = matrix.variables
-    staying = [factor for factor in factors if _outlasts_its_owner(matrix, factor, player_count)]
-    for factor in staying:
-        if factor.multiplied_variable is not None:
-            fixed_name = quoted(variables.name(factor.fixed_variable))
-            other_name = quoted(variables.name(factor.multiplied_variable))
+    staying = [
+        term for term in fixed_terms if _stays_after_owner_leaves(matrix, term, player_count)
+    ]
+    for term in staying:
+        if term.multiplied_variable is not None:
+            fixed_name = quoted(variables.name(term.fixed_variable))
+            other_name = quoted(variables.name(term.multiplied_variable))
             raise InputError(
                 f"the fixed variable {fixed_name} multiplies {other_name}, which would keep that "
-                f"weight after its owner has left. Instead, {USE_A_BUILDER}."
+                f"weight after the owner of {fixed_name} has left. Instead, {USE_A_BUILDER}."
             )
     if staying:
         example = quoted(variables.name(staying[0].fixed_variable))
@@ -287,21 +293,21 @@ def _check_terms_with_fixed_variables(
         )
 
 
-def _outlasts_its_owner(matrix: Matrix, factor: FixedTerm, player_count: int) -> bool:
-    """Whether a term can remain in the model after a player of its fixed variable has left.
+def _stays_after_owner_leaves(matrix: Matrix, term: FixedTerm, player_count: int) -> bool:
+    """Whether a term with a fixed variable can stay in the model when that variable's owner leaves.
 
-    `factor` describes a term in which a fixed variable was replaced by its value. The term
-    disappears only when its row disappears, or when the variable that it multiplies does.
+    The term disappears only with its row, or with the other variable in its product. So each player
+    who owns the fixed variable must also own one of those two.
     """
     variable_owners = matrix.variables.owners
-    outlasted_players = matrix.players_of(variable_owners[factor.fixed_variable], player_count)
-    if factor.row != OBJECTIVE:
-        outlasted_players -= matrix.players_of(matrix.rows.owners[factor.row], player_count)
-    if factor.multiplied_variable is not None:
-        outlasted_players -= matrix.players_of(
-            variable_owners[factor.multiplied_variable], player_count
-        )
-    return bool(outlasted_players)
+    fixed_variables_players = matrix.players_of(variable_owners[term.fixed_variable], player_count)
+    players_term_needs: set[int] = set()
+    if term.row != OBJECTIVE:
+        players_term_needs |= matrix.players_of(matrix.rows.owners[term.row], player_count)
+    if term.multiplied_variable is not None:
+        other_owner = variable_owners[term.multiplied_variable]
+        players_term_needs |= matrix.players_of(other_owner, player_count)
+    return not fixed_variables_players.issubset(players_term_needs)
 
 
 def _index_of(entry: Any, component: Any) -> _Index:

@@ -291,7 +291,6 @@ def record_caveat_on_undivided_amounts(matrix: Matrix, labels: Labels) -> None:
         given.append(f"the constants of {join_names(list(labels.common), MOST_LISTED)}")
     if given:
         cure = f"If any of that is a player's, name it in owners, or {USE_A_BUILDER}."
-        # The caveat stands beside each verdict. No warning is logged.
         record_event(
             Note(f"Every coalition was given {' and '.join(given)} in full. {cure}", "caveat")
         )

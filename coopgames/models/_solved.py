@@ -247,10 +247,10 @@ class SolvedModel:
             return self._prices_of_whole_group(node)
         solution = self.solve(node, members, whole_numbers=False)
         form = self.solver(node).form
-        by_node = form.player_prices(form.charges(solution.duals), members)
-        # The solver's form has a single node.
-        prices = by_node.prices[:, 0]
-        constant = float(by_node.constants[0])
+        # This form merges `node` and all later nodes into one. So each result has a single column.
+        merged = form.player_prices(form.charges(solution.duals), members)
+        prices = merged.prices[:, 0]
+        constant = float(merged.constants[0])
         self._require_prices_to_give_cost(node, members, solution, prices[members], constant)
         value = None
         if not form.is_integer.any():  # then the relaxation is the model itself
@@ -293,7 +293,8 @@ class SolvedModel:
         if members.all() and not self.best.gap:  # the plan is proved best, so its own costs count
             costs_from_each_node_on = self.labels.tree.remaining(self.period_costs)
             return self.sense * float(costs_from_each_node_on[node])
-        if node == 0 and members.sum() == 1:  # these costs are kept, since the bounds share them
+        is_one_player_from_the_start = node == 0 and members.sum() == 1
+        if is_one_player_from_the_start:  # such costs are cached
             return self.sense * self._proved_cost_alone(player=int(members.argmax()))
         solution = self.solve(node, members, whole_numbers=True)
         if solution.gap:  # the search was stopped before its proof
@@ -360,13 +361,12 @@ class SolvedModel:
     def tied_plans(self, costs: Floats, tolerance: Floats) -> Iterator["SolvedModel"]:
         """Yield this model along other best plans, whose periods cost `costs` within `tolerance`.
 
-        There are none if `costs` come to another expected total than our own plan's. Otherwise
-        they come in two steps:
+        There are none if `costs` have another expected total than our own plan has. Otherwise:
 
-        1. If our plan has other period costs, one plan that has these costs is yielded.
-        2. Plans with these costs follow, in which each player carries over the least and the most.
-           This step is skipped if our plan was agreed, or was chosen among the ties by its sum of
-           squares (`breaks_ties`).
+        1. If our plan has other period costs, one plan with the given costs is yielded.
+        2. For each player, two more plans with the given costs are yielded: one in which the player
+           carries over the least stock, and one with the most. This step is skipped if our plan was
+           agreed, or was chosen among the ties by its sum of squares (`breaks_ties`).
         """
         differences = costs - self.period_costs
         has_other_total = abs(self.labels.tree.expected(differences)) > tolerance.sum()

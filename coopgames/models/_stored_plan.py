@@ -43,12 +43,13 @@ def nonzero_by_name(names: Sequence[str], values: Floats) -> dict[str, float]:
     return {names[column]: float(values[column]) for column in np.flatnonzero(values).tolist()}
 
 
-def plan_details(solved: SolvedModel, values: Floats) -> dict[str, Any]:
-    """Return a result's details: the plan, and for a model with whole numbers also its digest.
+def plan_details(solved: SolvedModel, all_values: Floats) -> dict[str, Any]:
+    """Return a result's details: the plan, and the model's digest if there are whole numbers.
 
-    `values` has an entry for each variable of the user's model, the memberships included.
+    `all_values` has a value for each variable of the user's model. That includes any 0/1 variables
+    that say who is in the coalition.
     """
-    details: dict[str, Any] = {"plan": nonzero_by_name(variable_names(solved), values)}
+    details: dict[str, Any] = {"plan": nonzero_by_name(variable_names(solved), all_values)}
     if solved.form.is_integer.any():
         details["model_digest"] = _model_digest(solved)
     return details

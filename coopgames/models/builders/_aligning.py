@@ -103,7 +103,7 @@ class Aligner:
 
         `names` are the build's variables, as the whole group's model calls them. A builder may keep
         an absent player's variables, and add extra rows that hold them at 0. Such variables are not
-        *live*, and count as absent. A row is live if it has a live variable, or if it can bind.
+        *live*, and count as absent. Rows that are left with no effect count as absent too.
         """
         # Match the variables, and go on without any that the whole group lacks.
         columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
@@ -116,9 +116,7 @@ class Aligner:
         live = _live_parts(build, is_extra_row)
         live_places = places.only(live.variables, live.rows)
         has_row = _flags_at(live_places.rows, len(self._group.rows))
-        has_variable = _flags_at(live_places.columns, len(self._group.cost))
-        # Several variables may share one column of the group. They must then all be live.
-        has_variable[places.columns[~live.variables]] = False
+        has_variable = self._columns_with_only_live_variables(places.columns, live.variables)
         is_binding_extra_row = is_extra_row & live.rows_that_can_bind
         return Aligned(
             numbers=self._laid_out(build, live_places, has_variable, has_row),
@@ -127,6 +125,18 @@ class Aligner:
             extra_row_name=first_name(build.rows, is_binding_extra_row),
             misfit_message=misfit_message,
         )
+
+    def _columns_with_only_live_variables(self, columns: Integers, is_live: Flags) -> Flags:
+        """Flag the whole group's columns that a build has, and does not hold at 0.
+
+        The build's variable k is in `columns[k]`, and `is_live[k]` is False if it is held at 0.
+        Translating numbered names, as in `x[k]` for the k-th member, may put two variables in one
+        column. Both must then be live.
+        """
+        column_count = len(self._group.cost)
+        has_live_variable = _flags_at(columns[is_live], column_count)
+        has_variable_held_at_zero = _flags_at(columns[~is_live], column_count)
+        return has_live_variable & ~has_variable_held_at_zero
 
     def _find_places(self, build: Stated, columns: Integers) -> _Places:
         """Match a build's rows and entries, given the group's column for each of its variables.
@@ -276,7 +286,10 @@ def _held_at_zero(build: Stated, is_chosen_row: Flags) -> Flags:
 
 
 def _rows_that_can_bind(build: Stated, may_be_nonzero: Flags) -> Flags:
-    """Flag the rows that some point within the bounds breaks, with all other variables at 0."""
+    """Flag the rows that can be broken by moving the `may_be_nonzero` variables within bounds.
+
+    The remaining variables stay at 0.
+    """
     bounds = np.where(may_be_nonzero, build.bounds, 0.0)
     return ~always_hold(build.weights, build.limits, bounds)
 

@@ -27,11 +27,18 @@ from coopgames._support.deadline import check_time
 from coopgames._support.errors import InputError, describe_error
 from coopgames._support.locks import locked
 from coopgames._support.places import faulty_line, source_location_of
+from coopgames._support.progress import tell_user
 from coopgames._support.text import join_names
 from coopgames._support.tolerance import NOISE, ROUNDING
 from coopgames.models._matrix import made_distinct, stated_of
 from coopgames.models._model import Model
-from coopgames.models.readers._any import ACCEPTED_MODELS, is_model_file, library_of, read_object
+from coopgames.models.readers._any import (
+    ACCEPTED_MODELS,
+    is_model_file,
+    library_of,
+    note_on_assumed_binaries,
+    read_object,
+)
 from coopgames.models.readers._files import read_file
 from coopgames.models.readers._stated import (
     Stated,
@@ -183,18 +190,23 @@ class Builds:
         if isinstance(model, Model):
             return stated_of(model.matrix())
         if is_model_file(model):
+            # The builder may write every model to one path, so later builds must take turns.
+            if self._lock_file is None:
+                self._make_lock_file()
             return self._read_file(model)
         return read_object(model)
+
+    def warn_of_assumed_binaries(self) -> None:
+        """Add a caveat if the builder wrote an MPS file whose whole numbers were read as 0 or 1."""
+        if self.taken_for_binary:
+            tell_user(note_on_assumed_binaries(self.taken_for_binary), caveat=True)
 
     def _read_file(self, file: str | os.PathLike[str]) -> Stated:
         """Read the LP or MPS file that the builder wrote.
 
-        A builder may write every model to one path, so builds take turns under a lock from now on.
-        `taken_for_binary` keeps the names of the whole-number variables that had no bounds, and so
-        were read as 0 or 1, from the first file that has any.
+        An MPS file's whole-number variables without bounds are read as 0 or 1. The first list of
+        such names is kept in `taken_for_binary`.
         """
-        if self._lock_file is None:
-            self._make_lock_file()
         path, data = Field(file).contents(limits.MODEL_BYTES)  # which refuses a larger file
         build, taken_for_binary = read_file(data, path)
         if not self.taken_for_binary:

@@ -158,8 +158,10 @@ class Fitter:
     ) -> tuple[Pattern, dict[int, str]]:
         """Test the pattern, hold the numbers that prove to be no sums, and repeat until none does.
 
-        Changing weights that one linear model cannot state are held too. It returns the last
-        pattern, and the name of a looser row or bound by the position of each looser coalition.
+        A weight that varies with the members is held too, if it would make the model non-linear.
+
+        The first result is the final pattern. The second is a dict for the coalitions in which that
+        pattern is looser. It maps a position in `coalitions` to the name of a looser row or bound.
         """
         to_hold = nonlinear_weights(pattern)
         while True:
@@ -167,7 +169,7 @@ class Fitter:
             non_sums, looser_item_by_coalition = self._test(pattern, coalitions)
             if not non_sums.any():
                 return pattern, looser_item_by_coalition
-            # Holding those changes the pattern, and so which of its weights can be stated.
+            # Holding those changes the pattern, and so which of its weights are non-linear.
             with_non_sums_held = pattern.with_numbers_held(non_sums)
             to_hold = non_sums | nonlinear_weights(with_non_sums_held)
 

@@ -110,13 +110,11 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         InputError is raised.
         """
         members = self.members(coalition)
-        as_one_row = members[np.newaxis]
+        # This calls `evaluate`, which uses the derived model if it is exact, and else the build.
+        (value,) = coalition_values(self, members[np.newaxis])
         if self.is_exact:
-            (derived_value,) = coalition_values(self, as_one_row)
-            return self._confirm_by_build(members, float(derived_value))
-        # If the derived model is not exact, all of this game's values come from the builds.
-        (built_value,) = coalition_values(self, as_one_row)
-        return float(built_value)
+            return self._confirm_by_build(members, derived_value=float(value))
+        return float(value)
 
     def _confirm_by_build(self, members: Flags, derived_value: float) -> float:
         """Return the value of a coalition's own build, if that agrees with `derived_value`.
@@ -180,7 +178,11 @@ class Derived(FromModel):
         return super().period_costs()
 
     def alone_bounds(self) -> Floats | None:
-        """Return bounds on each player's value alone, or None if the derived model is not exact."""
+        """Return a lower and an upper bound on each player's value alone, or None.
+
+        An inexact derived model allows more plans than the builds do. It bounds a value from one
+        side only, so the result is then None.
+        """
         if not self.source.is_exact:
             return None
         return super().alone_bounds()

@@ -7,6 +7,8 @@ from the builder's model, whoever has left. A `Numbering` is a guess at what the
 A name such as `x[3,7]` is split into its *texts* `x[`, `,`, `]` and its numbers 3 and 7. A *place*
 is one position for a number among given texts. At a place that counts, each player *brings* some of
 the numbers. The rest are *shared*, as a depot's is. `members` has a flag for each player.
+
+With `family_keeps_digits`, the 2 in `x2[3]` is part of the family's name, and so of the first text.
 """
 
 import re
@@ -114,10 +116,11 @@ class Numbering:
         The last number there goes missing whichever of those players leaves. A player's own label
         would go missing only with that one player, so this number surely counts the members.
         """
-        return any(
-            np.count_nonzero(at_place.count_by_player) > 1
-            for at_place in self.counting_places.values()
-        )
+        for at_place in self.counting_places.values():
+            players_who_bring_numbers = np.count_nonzero(at_place.count_by_player)
+            if players_who_bring_numbers > 1:
+                return True
+        return False
 
 
 def _split(name: str, family_keeps_digits: bool) -> _SplitName:
@@ -175,8 +178,8 @@ def numberings(builds: Builds) -> list[Numbering]:
     """Return the ways to read the numbers in the builder's names, the likeliest first.
 
     A guess is *evident* if the last number at some place disappears whichever of several players
-    leaves. Evident guesses come first. Without one, the first reading is that no number counts the
-    members.
+    leaves. Evident guesses come first. If no guess is evident, the first reading is that no number
+    counts the members.
     """
     nothing_counts = Numbering()
     if builds.player_count == 1:
@@ -204,12 +207,12 @@ def _counting_guesses(builds: Builds, family_keeps_digits: bool) -> list[Numberi
     The first guess is that all do, and the next that 0, 1, 2 and so on do. The list is empty if no
     place counts the members.
     """
-    counts = _counting_places(builds, family_keeps_digits)
-    if not counts:
+    counting_places = _counting_places(builds, family_keeps_digits)
+    if not counting_places:
         return []
-    most_shared = max(at_place.shared_count for at_place in counts.values())
-    all_come_before = Numbering(counts, family_keeps_digits=family_keeps_digits)
+    most_shared = max(at_place.shared_count for at_place in counting_places.values())
+    all_come_before = Numbering(counting_places, family_keeps_digits=family_keeps_digits)
     guesses = [all_come_before]
     for shared_before in range(min(most_shared, _MOST_FURTHER_GUESSES)):
-        guesses.append(Numbering(counts, shared_before, family_keeps_digits))
+        guesses.append(Numbering(counting_places, shared_before, family_keeps_digits))
     return guesses

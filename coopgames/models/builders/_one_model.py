@@ -196,10 +196,11 @@ class OneModel:
             [*families] + [MEMBER_FAMILY] * self._player_count
         )
         names = [*self._model.variables] + [f"{MEMBER_FAMILY}[{player}]" for player in players]
+        membership_owners = [self._owner_numbers.assign([i]) for i in range(self._player_count)]
         return Items(
             lower=np.append(lower, ones),
             upper=np.append(upper, ones),
-            owners=np.append(self._variable_owners, np.arange(self._player_count)),
+            owners=np.append(self._variable_owners, membership_owners),
             times=np.append(times, np.full(self._player_count, NO_TIME)),
             family=family_numbers,
             families=family_names,
@@ -209,8 +210,8 @@ class OneModel:
     def _bounds_for_all_coalitions(self, side: _Side) -> Floats:
         """Return each variable's bound on one side, loose enough to hold in every coalition.
 
-        A bound that changes is also stated exactly, as a row. So that the row gets the dual price,
-        and not the bound, that of a continuous variable is moved outwards by its own size.
+        A bound that changes is also stated exactly, as a row. A continuous variable's bound is then
+        moved outwards by its own size, so that only the row binds and gets the dual price.
         """
         as_upper_bounds = self._bounds[side.position].times(side.sign)
         loosest = as_upper_bounds.largest()  # over all coalitions
@@ -290,10 +291,12 @@ class OneModel:
         At its own value of y, each is the true row. At the other value, a big-M *relief* makes it
         no tighter than the true row. So relief_if_on is the largest −a(m) of any coalition, and
         relief_if_off is the largest a(m). Neither is below 0. Several switches are treated in turn.
-        `entries_by_row` is rows × switches.
+
+        `entries_by_row` is rows × switches. It has the position of each switch's weight among the
+        matrix's non-zero entries.
         """
-        first_switches = entries_by_row[:, 0]
-        rows = self._entries.row[first_switches]
+        first_entry_of_row = entries_by_row[:, 0]
+        rows = self._entries.row[first_entry_of_row]
         weights = side.sign * self._model.weights[rows]
         b = self._limits[side.position][rows].times(side.sign)
         for entries, y in zip(entries_by_row.T, setting, strict=True):

@@ -201,14 +201,15 @@ def static_form(build: Stated) -> Form:
     owner_count = 1
     node_count = 1
     no_shifts = sparse.csr_array((len(build.rows), owner_count))  # no constant depends on a player
-    group_takes_all = sparse.csr_array(np.ones((len(build.cost), owner_count)))
+    # Variables × owners: the fraction of each variable that belongs to each owner.
+    group_owns_all = sparse.csr_array(np.ones((len(build.cost), owner_count)))
     objective_constant = np.full((owner_count, node_count), build.sense * build.constant)
     return Form(
         cost=build.sense * build.cost,
         fixed_costs=objective_constant,
         weights=build.weights,
         shifts=no_shifts,
-        fractions_taken=group_takes_all,
+        fractions_taken=group_owns_all,
         variables=_of_one_owner_and_node(build.bounds),
         rows=_of_one_owner_and_node(build.limits),
         is_integer=build.is_integer,

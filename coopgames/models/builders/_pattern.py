@@ -247,15 +247,17 @@ class _Comparison:
         The predicted row is actual·x + (predicted − actual)·x. The build's limits confine the first
         term, and the bounds of x the second. The sum must stay within the predicted limits.
         """
-        # These three are 2 × rows, with the least and then the most.
-        first_term = self._build.numbers.limits
-        second_term = self._range_of_weight_differences()
+        # Each range is 2 × rows, with the least and then the most.
+        actual_range = self._build.numbers.limits
+        difference_range = self._range_of_weight_differences()
         with np.errstate(invalid="ignore"):  # ∞ − ∞ is NaN, which implies nothing
-            reachable = first_term + second_term
-        least, most = reachable
+            predicted_range = actual_range + difference_range
+        rounding_slack = GAP * np.abs(difference_range)
+        rounding_slack[~np.isfinite(predicted_range)] = 0.0  # an infinite end needs no slack
+
+        least, most = predicted_range
         lower, upper = self._predicted.limits
-        # A side that is finite may be missed by the rounding in the second term.
-        lower_slack, upper_slack = GAP * np.where(np.isfinite(reachable), np.abs(second_term), 0.0)
+        lower_slack, upper_slack = rounding_slack
         return (least >= lower - lower_slack) & (most <= upper + upper_slack)
 
     def _range_of_weight_differences(self) -> Floats:

@@ -162,7 +162,8 @@ def _tangent_rows(squares: Any, in_block: Any, point: Floats) -> tuple[Any, Floa
 
         (Q·p)·x − h ≤ ½ p·Q·p
 
-    The columns are x and then each block's height h. `in_block` is blocks × variables.
+    The variable h stands in for the block's cost ½ x·Q·x. The columns are x and then each block's
+    h. `in_block` is blocks × variables.
     """
     block_count = in_block.shape[0]
     # An interior-point solver stops just short of 0, which would give needless tiny weights.
@@ -185,17 +186,16 @@ class _Scaled:
 
 
 def _continuous_optimum(program: Program, squares: Any) -> Floats:
-    """Return the proved optimum without whole numbers, or raise a SolverError.
+    """Return the proved optimum, ignoring integrality, or raise a SolverError.
 
-    PIQP's tolerances are absolute, so the program is scaled first. Each row is divided by its own
-    unit. Several units are tried for the amounts x. With each, the objective is divided by the
-    median size of its weights.
+    PIQP's tolerances are absolute, so the program is scaled first. Each row is divided by the
+    typical size of its weights. Then several units for x are tried, until an answer is proved.
     """
-    row_units = program.weights.row_units  # a size for each row, taken from its weights
-    scaled_rows = sparse.diags_array(1 / row_units) @ program.weights.by_row
+    row_sizes = program.weights.row_units
+    scaled_rows = sparse.diags_array(1 / row_sizes) @ program.weights.by_row
     bounds_as_rows = sparse.eye_array(len(program.cost))
     weights = sparse.vstack([scaled_rows, bounds_as_rows]).tocsr()
-    limits = np.hstack([program.limits / row_units, program.bounds])
+    limits = np.hstack([program.limits / row_sizes, program.bounds])
     with_rows_scaled = _Scaled(program.cost, squares, weights, limits)
     for unit in _amount_units_to_try(limits):
         scaled = _in_units(with_rows_scaled, unit)

@@ -78,7 +78,6 @@ from coopgames.models.builders._own_values import (
 )
 from coopgames.models.builders._pattern import Pattern
 from coopgames.models.builders._timing import Timing
-from coopgames.models.readers._any import note_on_assumed_binaries
 from coopgames.models.readers._stated import Stated, names_at
 
 _EACH_IS_BUILT = "Each coalition is built and solved."
@@ -98,8 +97,7 @@ def game_of_builder(
 ) -> Game:
     """Return a builder's game: a derived one if that is wanted and passes, and else a built one."""
     builds = Builds(builder, players)
-    if builds.taken_for_binary:  # whole numbers to which the builder's MPS file gives no bounds
-        tell_user(note_on_assumed_binaries(builds.taken_for_binary), caveat=True)
+    builds.warn_of_assumed_binaries()
     # Deriving adds a variable for each player, which is 1 if it is a member. Their family gets a
     # name of our own, so that no variable of the user's is taken for one.
     labels = attrs.evolve(labels, membership_family=MEMBER_FAMILY)
@@ -116,10 +114,13 @@ def game_of_builder(
         tell_user(_IGNORES_MEMBERS, caveat=True)
     if labels.times:
         maker.warn_of_wrong_period_order()
-    # The first use of this cached property checks the `options`: it refuses a bad number of jobs,
-    # or another game's cache file. Use it here, so that the user gets such an error at once.
-    _ = game.own_values
+    _check_run_options(game)
     return game
+
+
+def _check_run_options(game: Derived | Built) -> None:
+    """Refuse a bad number of jobs, or another game's cache file, before any value is asked for."""
+    _ = game.own_values  # a cached property, whose constructor checks both
 
 
 def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool) -> Derived | Built:
@@ -223,7 +224,8 @@ class _GameMaker:
 
         fit = fit_of(self._builds)
         self._fit = fit
-        matrix = self._one_model_of(fit.pattern)
+        times = self._learn_periods_from_names(fit.pattern.players_required_by_variable)
+        matrix = OneModel(fit.pattern).matrix(times, self._families, labels.players)
         form = self._form_of_all_coalitions(matrix)
         is_dynamic = bool(labels.times)
         timeline = None
@@ -240,11 +242,6 @@ class _GameMaker:
         if is_dynamic:
             return DerivedGame(solved, source)
         return StaticDerivedGame(solved, source)
-
-    def _one_model_of(self, pattern: Pattern) -> Matrix:
-        """Return the one model of all coalitions. On the way, `_timing` learns from the names."""
-        time_of_variable = self._learn_periods_from_names(pattern.players_required_by_variable)
-        return OneModel(pattern).matrix(time_of_variable, self._families, self._labels.players)
 
     def record_caveat_if_some_are_untested(self) -> None:
         """Put a caveat beside the verdicts if the derived model was not tested on every coalition.
@@ -308,19 +305,19 @@ class _GameMaker:
             return with_absent_rows_relaxed(self._form_of(matrix))
         except AbsentOwnersRowBinds as fault:
             raise NotDerived(
-                f"the row {quoted(matrix.rows.name(fault.row))} goes with "
-                f"{quoted(self._labels.players[fault.player])}, and "
-                f"{quoted(matrix.variables.name(fault.variable))} in it lacks the bounds by which "
-                "to switch it off"
+                f"the row {quoted(matrix.rows.name(fault.row))} must be switched off when "
+                f"{quoted(self._labels.players[fault.player])} leaves, which needs bounds on its "
+                f"variable {quoted(matrix.variables.name(fault.variable))}"
             ) from None
 
     def _find_numbering(self) -> Numbering:
         """Find which numbers in the variables' names only count the members, as in `x[k]`.
 
-        A guess at that is trusted only if a pattern has passed its tests with it. Without one,
-        names are taken as they stand, and a variable that evidently counts is refused if it
-        carries over. A fit that is found here is kept in `_fit`.
+        A guess is trusted only if a pattern passes its tests with that guess. The fit is then kept
+        in `_fit`. If no pattern passes, names are taken as they stand. That would be wrong for an
+        `x[k]` that links two periods, so such a variable is refused.
         """
+        # A guess is evident if the highest k goes missing whichever of several players leaves.
         evident_guesses = [guess for guess in numberings(self._builds) if guess.is_evident]
         if evident_guesses and self._fit is None:
             with suppress(NotDerived):  # the pattern is sought here only to confirm a guess

@@ -39,17 +39,17 @@ _LabelsByPosition = list[tuple[str, ...]]
 class Timing:
     """Learns from the whole group's model which label of each shape is the period."""
 
-    def __init__(self, times: Sequence[str], players: Sequence[str]) -> None:
-        """`times` and `players` are the user's labels. Nothing is known of names until `learn`."""
-        self._index_of_period = {label: time for time, label in enumerate(times)}
-        self._period_labels = frozenset(times)
+    def __init__(self, periods: Sequence[str], players: Sequence[str]) -> None:
+        """Index the user's labels. Nothing is known of the variables' names until `learn`."""
+        self._index_of_period = {label: index for index, label in enumerate(periods)}
+        self._period_labels = frozenset(periods)
         # A label may have several words, as "New York" has. These two serve to find it in a name.
-        self._label_of_words = {words_in(label): label for label in [*players, *times]}
+        self._label_of_words = {words_in(label): label for label in [*players, *periods]}
         word_counts = {len(words) for words in self._label_of_words if words}
         self._word_counts_of_labels = sorted(word_counts, reverse=True)
         self._period_position: dict[Shape, int | None] = {}
         """None for a shape that has no period."""
-        self._time_of_name: dict[str, int] = {}
+        self._period_index_of_name: dict[str, int] = {}
         self.states: set[Shape] = set()
         """The shapes that hold a state."""
 
@@ -222,16 +222,17 @@ class Timing:
     def _find_states(self, names: Sequence[str], may_be_state: Flags) -> set[Shape]:
         """Return the shapes that go one number past the last period: T periods have T + 1 states.
 
-        `may_be_state` flags the variables that have no cost, if the periods form a line. No shape
-        is returned if the extra number looks like a period that the user has left out.
+        The *closing label* is that extra number. A shape can be a state only if `may_be_state`
+        flags all its variables. No shape is returned if the closing label looks like a period that
+        the user has left out.
         """
         closing_label = self._label_after_last_period()
         if closing_label is None:
             return set()
         with_period: set[Shape] = set()
         with_closing_label: set[Shape] = set()
-        cannot_be_states: set[Shape] = set()
-        for name, could_be_state in zip(names, may_be_state, strict=True):
+        ruled_out: set[Shape] = set()
+        for name, is_flagged in zip(names, may_be_state, strict=True):
             shape, labels = self._shape_and_labels(name)
             position = self._period_position[shape]
             if position is None:
@@ -239,11 +240,11 @@ class Timing:
             with_period.add(shape)
             if labels[position] == closing_label:
                 with_closing_label.add(shape)
-            if not could_be_state:
-                cannot_be_states.add(shape)
-        non_states_with_closing_label = with_closing_label & cannot_be_states
+            if not is_flagged:
+                ruled_out.add(shape)
+        non_state_has_closing_label = bool(with_closing_label & ruled_out)
         every_shape_has_closing_label = with_closing_label == with_period
-        is_period_left_out = every_shape_has_closing_label or bool(non_states_with_closing_label)
+        is_period_left_out = every_shape_has_closing_label or non_state_has_closing_label
         if is_period_left_out:
             return set()
         return with_closing_label
@@ -265,9 +266,9 @@ class Timing:
         It is NO_TIME for one that has no period, and UNKNOWN_TIME if its label is no period's.
         """
         for name in names:
-            if name not in self._time_of_name:
-                self._time_of_name[name] = self._find_time(name)
-        return np.array([self._time_of_name[name] for name in names], dtype=int)
+            if name not in self._period_index_of_name:
+                self._period_index_of_name[name] = self._find_time(name)
+        return np.array([self._period_index_of_name[name] for name in names], dtype=int)
 
     def _find_time(self, name: str) -> int:
         """Return the number of a variable's period, from 0.

@@ -240,7 +240,7 @@ def _objective_name(text: str) -> str:
 
 
 def _full_hessian(hessian: Any) -> Any:
-    """Return the objective's symmetric matrix of squares, or None if the objective is linear."""
+    """Return the symmetric Q of the objective's ½ x·Q·x, or None if the objective is linear."""
     if hessian.dim_ == 0:
         return None
     # HiGHS keeps one triangle. Adding its mirror image counts the diagonal twice.
@@ -255,12 +255,11 @@ def _without_writers_additions(stated: Stated) -> Stated:
     Pyomo writes a constant as the weight of a variable that a row fixes at 1. Those weights move
     back into the constants. PuLP's dummy variable is always 0, and is just dropped.
     """
-    is_pyomos_one = np.array([name == _PYOMO_ONE for name in stated.variables], dtype=bool)
-    is_pulps_dummy = np.array([name == PULP_DUMMY for name in stated.variables], dtype=bool)
+    is_pyomo_constant = np.array([name == _PYOMO_ONE for name in stated.variables], dtype=bool)
+    is_pulp_dummy = np.array([name == PULP_DUMMY for name in stated.variables], dtype=bool)
     is_users_row = np.array([_PYOMO_ONE not in name for name in stated.rows], dtype=bool)
-    only_pyomos_one = is_pyomos_one.astype(float)  # the point with 1 there, and 0 elsewhere
-    objective_constant = float(stated.cost @ only_pyomos_one)
-    row_constants = stated.weights @ only_pyomos_one
+    objective_constant = float(stated.cost[is_pyomo_constant].sum())
+    row_constants = stated.weights[:, is_pyomo_constant].sum(axis=1)
     stated = attrs.evolve(
         stated,
         constant=stated.constant + objective_constant,
@@ -268,7 +267,7 @@ def _without_writers_additions(stated: Stated) -> Stated:
         variables=[_without_linopy_number(name) for name in stated.variables],
         rows=[_users_row_name(name) for name in stated.rows],
     )
-    return stated.only(~is_pyomos_one & ~is_pulps_dummy, is_users_row)
+    return stated.only(~is_pyomo_constant & ~is_pulp_dummy, is_users_row)
 
 
 def _without_linopy_number(name: str) -> str:

@@ -22,27 +22,29 @@ def read_linopy(model: Any) -> Stated:
     """
     _require_supported(model)
     matrices = model.matrices
-    units = matrices.var_scaling  # the solver's value of each variable is the user's times this
-    to_units = sparse.diags_array(units)
+    variable_scales = matrices.var_scaling  # the solver's value = the user's value × scale
+    scale_matrix = sparse.diags_array(variable_scales)
     if matrices.A is None:  # there are no rows
         weights = sparse.csr_array((0, len(matrices.vlabels)))
     else:
-        weights = sparse.csr_array(matrices.A @ to_units)
-    squares = None
+        weights = sparse.csr_array(matrices.A @ scale_matrix)
+    quadratic_costs = None
     if matrices.Q is not None:
-        squares = sparse_or_none_if_zero(to_units @ matrices.Q @ to_units / model.objective.scaling)
+        quadratic_costs = sparse_or_none_if_zero(
+            scale_matrix @ matrices.Q @ scale_matrix / model.objective.scaling
+        )
     kind: Kind = "cost" if model.objective.sense == "min" else "profit"
     return Stated(
         kind=kind,
-        cost=matrices.c * units / model.objective.scaling,
+        cost=matrices.c * variable_scales / model.objective.scaling,
         constant=float(model.objective.expression.const.sum()),
         weights=weights,
-        bounds=np.array([matrices.lb, matrices.ub]) / units,
+        bounds=np.array([matrices.lb, matrices.ub]) / variable_scales,
         limits=_row_limits(matrices),
         is_integer=matrices.vtypes != "C",  # C is for continuous
         variables=_names(model.variables, matrices.vlabels),
         rows=_names(model.constraints, matrices.clabels),
-        quadratic_costs=squares,
+        quadratic_costs=quadratic_costs,
     )
 
 

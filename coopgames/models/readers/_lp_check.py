@@ -148,12 +148,14 @@ def faulty_statement(text: str, is_readable: Callable[[str], bool]) -> Statement
 def _file_of(chosen: list[Statement]) -> str:
     """Return the text of an LP file that has just these statements, under their headings."""
     lines = []
-    # Text before any heading must stay there. Under "min" it would be read as an objective.
-    starts_after_objective = chosen[0].section not in (_BEFORE_ANY_HEADING, "min")
-    if starts_after_objective:
-        lines.append("min")  # a file must begin with an objective, though that may be empty
+    # A file must begin with an objective, so an empty one is added if need be. But it is not added
+    # above text that has no heading, since that text would then be read as the objective.
+    needs_empty_objective = chosen[0].section not in ("min", _BEFORE_ANY_HEADING)
+    if needs_empty_objective:
+        lines.append("min")
     for section, in_section in groupby(chosen, key=lambda statement: statement.section):
-        lines.append(section)
+        if section != _BEFORE_ANY_HEADING:
+            lines.append(section)
         lines.extend(statement.text for statement in in_section)
     lines.append("end")
     return "\n".join(lines) + "\n"

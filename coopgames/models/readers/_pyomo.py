@@ -51,14 +51,14 @@ _SUPPORTED_COMPONENTS = {
 
 @attrs.frozen
 class FixedTerm:
-    """A fixed variable that went into a weight or a constant as its value."""
+    """A term in which a fixed variable was replaced by its value, to keep the term linear."""
 
     fixed_variable: int
-    """Its column."""
+    """The fixed variable's column."""
     row: int
-    """The row that has that weight or constant, or OBJECTIVE."""
+    """The row that has the term, or OBJECTIVE."""
     multiplied_variable: int | None
-    """The variable whose weight it became, if that is known."""
+    """The variable that the fixed variable multiplies, if that is known."""
 
 
 class _Product(NamedTuple):
@@ -76,7 +76,7 @@ class Compiled:
     stated: Stated
     variables: list[Any]
     rows: list[Any]
-    factors: list[FixedTerm]
+    fixed_terms: list[FixedTerm]
 
 
 def read_pyomo(model: Any, rank: Callable[[Any], int] = lambda variable: SHARED_RANK) -> Compiled:
@@ -290,7 +290,7 @@ class _TermCollector:
             raise _not_linear_error(component, row)
 
     def _add_linear_product(self, fixed: Any, kept: Any, weight: float, row: int) -> None:
-        """Add weight·fixed·kept as a linear term in `kept`, and record `fixed` as its factor."""
+        """Add weight·fixed·kept as a linear term in `kept`, and record it as a `FixedTerm`."""
         kept_column = self._assign_column(kept)
         self._term_rows.append(row)
         self._term_columns.append(kept_column)
@@ -308,7 +308,7 @@ class _TermCollector:
     def _fixed_variables_as_values(self, expression: Any, row: int) -> Iterator[None]:
         """Inside the block, fix the expression's variables that the user had fixed.
 
-        Pyomo then uses their values, so each is recorded as a factor in this row, without saying
+        Pyomo then uses their values, so each gets a `FixedTerm` in this row, without saying
         which variable it multiplies. Memberships are left as variables.
         """
         variables = []
@@ -326,7 +326,7 @@ class _TermCollector:
         columns = list(self._term_columns)
         for product in self._products:
             columns += [product.first, product.second]
-        columns += [factor.fixed_variable for factor in self._fixed_terms]
+        columns += [term.fixed_variable for term in self._fixed_terms]
         return np.unique(np.array(columns, dtype=int))
 
     def weights(self) -> Any:
@@ -346,15 +346,15 @@ class _TermCollector:
         return one_way + one_way.T
 
     def renumbered_fixed_terms(self, used_columns: Integers) -> list[FixedTerm]:
-        """Return the factors, with their variables renumbered by position in `used_columns`."""
+        """Return the fixed terms, with each variable numbered by its place in `used_columns`."""
         position_of = {column: position for position, column in enumerate(used_columns.tolist())}
-        factors = []
-        for factor in self._fixed_terms:
+        fixed_terms = []
+        for term in self._fixed_terms:
             multiplied = None
-            if factor.multiplied_variable is not None:
-                multiplied = position_of[factor.multiplied_variable]
-            factors.append(FixedTerm(position_of[factor.fixed_variable], factor.row, multiplied))
-        return factors
+            if term.multiplied_variable is not None:
+                multiplied = position_of[term.multiplied_variable]
+            fixed_terms.append(FixedTerm(position_of[term.fixed_variable], term.row, multiplied))
+        return fixed_terms
 
 
 @contextmanager

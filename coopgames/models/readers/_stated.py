@@ -53,9 +53,10 @@ class Stated:
         """Return the model with only the flagged variables and rows."""
         if is_kept_variable.all() and is_kept_row.all():
             return self
-        squares = self.quadratic_costs
-        if squares is not None:
-            squares = sparse_or_none_if_zero(squares[is_kept_variable][:, is_kept_variable])
+        quadratic_costs = None
+        if self.quadratic_costs is not None:
+            kept_part = self.quadratic_costs[is_kept_variable][:, is_kept_variable]
+            quadratic_costs = sparse_or_none_if_zero(kept_part)
         return attrs.evolve(
             self,
             cost=self.cost[is_kept_variable],
@@ -65,7 +66,7 @@ class Stated:
             is_integer=self.is_integer[is_kept_variable],
             variables=names_at(self.variables, np.flatnonzero(is_kept_variable)),
             rows=names_at(self.rows, np.flatnonzero(is_kept_row)),
-            quadratic_costs=squares,
+            quadratic_costs=quadratic_costs,
         )
 
 
@@ -83,11 +84,11 @@ def sparse_matrix(
 
 def sparse_or_none_if_zero(matrix: Any) -> Any:
     """Return a quadratic objective's matrix in sparse form, or None if it is all 0."""
-    squares = sparse.csr_array(matrix)
-    squares.eliminate_zeros()
-    if squares.nnz == 0:
+    quadratic_costs = sparse.csr_array(matrix)
+    quadratic_costs.eliminate_zeros()
+    if quadratic_costs.nnz == 0:
         return None
-    return squares
+    return quadratic_costs
 
 
 def with_infinities(limits: Floats) -> Floats:
