@@ -101,6 +101,11 @@ class Matrix:
         """The factor that makes the objective a cost."""
         return 1.0 if self.kind == "cost" else -1.0
 
+    @property
+    def whole(self) -> Flags:
+        """Another name for `is_integer`, which programs that call `Model.matrix` may use."""
+        return self.is_integer
+
     def players_of(self, owner: int, player_count: int) -> set[int]:
         """Return the positions of the players that make up an owner: none, one, or a team."""
         if owner == NOBODY:
