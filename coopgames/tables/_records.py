@@ -23,8 +23,8 @@ from coopgames.tables.cells._numbers import (
 from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
 from coopgames.tables.meters._times import read_times
 from coopgames.tables.shape._contents import texts_of
-from coopgames.tables.shape._rows import rows_with_wanted_values
 from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._where import with_wanted_rows
 from coopgames.tables.shape._words import (
     MONEY_WORDS,
     ROLE_WORDS,
@@ -63,11 +63,8 @@ class Records:
     """
 
     def __init__(self, table: Table, options: TableOptions) -> None:
-        """Keep the rows of `table` that pass every `--where` in `options`."""
-        for title, value in options.where:
-            where_column = table.named(title, flag="--where")
-            unwanted = ~rows_with_wanted_values(where_column, [value], table.place)
-            table = table.without(unwanted, reason="unwanted")
+        """Keep the rows of `table` that match the `--where` in `options`."""
+        table = with_wanted_rows(table, options)
         self._table = table
         self._options = options
         self.source = table.source

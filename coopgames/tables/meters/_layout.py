@@ -18,7 +18,6 @@ from coopgames._support.arrays import Flags, Integers
 from coopgames._support.errors import InputError, Place
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import is_number, split_unit
-from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import (
     Column,
     Numerals,
@@ -45,8 +44,9 @@ from coopgames.tables.meters._words import (
     suggests_members,
 )
 from coopgames.tables.shape._contents import holds_numbers
-from coopgames.tables.shape._rows import rows_with_value, rows_with_wanted_values
+from coopgames.tables.shape._rows import rows_with_value
 from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._where import with_wanted_rows
 
 _MOST_COMMODITIES = 4  # distinct cells in a column that tells gas from electricity
 _SAMPLE_SIZE = 20
@@ -179,18 +179,8 @@ def _filled_non_time_columns(table: Table, timing: Timing) -> list[Column]:
 
 
 def _wanted_rows(table: Table, options: TableOptions) -> Table:
-    """The table with only the rows that match `--where`, less those that match `--skip`.
-
-    Both options are pairs of a column's title and a value. Several values of `--where` for one
-    column are alternatives.
-    """
-    values_by_title: dict[str, list[str]] = {}
-    for title, value in options.where:
-        values_by_title.setdefault(title, []).append(value)
-    for title, values in values_by_title.items():
-        column = table.named(title, flag_for("where"))
-        is_wanted = rows_with_wanted_values(column, values, table.place)
-        table = table.without(~is_wanted, reason="unwanted")
+    """The table with only the rows that match `--where`, less those that match `--skip`."""
+    table = with_wanted_rows(table, options)
     for title, value in options.skip:
         column = table.named(title, "--skip")
         is_skipped = rows_with_value(column, value, setting="skip")

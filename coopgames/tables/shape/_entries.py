@@ -10,7 +10,6 @@ A *level* is one row of the header, held as a `Column` with a cell for each colu
 column has which role, such as player, period, quantity or product.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 
 import attrs
@@ -36,6 +35,7 @@ from coopgames.tables.shape._reading import ACROSS, DOWN, LONG, Reading
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._table import Table
 from coopgames.tables.shape._uses import record_of_reading
+from coopgames.tables.shape._where import wanted_values_by_title
 from coopgames.tables.shape._words import ROLE_WORDS, has_separate_word
 
 
@@ -79,7 +79,7 @@ def read_entries(table: Table, options: TableOptions, known: KnownLabels) -> Ent
         levels = header_levels(roles, layout)
 
     row_filters = {}
-    for title, values in _wanted_values_by_title(options).items():
+    for title, values in wanted_values_by_title(options).items():
         if names_a_level(title, table, levels):
             # This also takes away the unwanted columns' role in `roles`.
             levels = unassign_unwanted_columns(roles, levels, title, values)
@@ -87,14 +87,6 @@ def read_entries(table: Table, options: TableOptions, known: KnownLabels) -> Ent
             row_filters[title] = values
     body, stated_totals = data_rows(roles, layout, row_filters, known.players)
     return _list_entries(body, roles, layout, levels, stated_totals)
-
-
-def _wanted_values_by_title(options: TableOptions) -> dict[str, list[str]]:
-    """Group the values of all `--where TITLE=VALUE` options by their title."""
-    wanted: dict[str, list[str]] = defaultdict(list)
-    for title, value in options.where:
-        wanted[title].append(value)
-    return wanted
 
 
 def _with_plain_dates(table: Table, options: TableOptions, known: KnownLabels) -> Table:
