@@ -240,11 +240,12 @@ class Field:
         """
         if not isinstance(self.value, Mapping):
             raise self._expectation_error("a table of keys and values")
+        allowed_names = set(allowed or ())
         fields = {}
         for key, value in self.value.items():
             name = normalize_text(str(key))
             field = self._child(value, name)
-            if allowed is not None and name not in allowed:
+            if allowed is not None and name not in allowed_names:
                 raise field.error(
                     f"{quoted(name)} is not known here. {did_you_mean(name, allowed)}"
                 )

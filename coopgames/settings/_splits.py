@@ -90,10 +90,11 @@ def _bills_by_position(game: Game, field: Field) -> Floats:
             f"{counted(len(rows), 'row')} for {counted(len(game.players), game.player_noun)}. "
             "Give an array of players × periods."
         )
-    return np.array([_bills_of_player(game, row) for row in rows])
+    named_rows = zip(game.players, rows, strict=True)
+    return np.array([_bills_of_player(game, name, row) for name, row in named_rows])
 
 
-def _bills_of_player(game: Game, field: Field) -> Floats:
+def _bills_of_player(game: Game, name: str, field: Field) -> Floats:
     """One player's bills: a list or a dict by period, or a single number for a single period."""
     if isinstance(field.value, Mapping):
         return _bills_by_period_label(game, field)
@@ -104,7 +105,7 @@ def _bills_of_player(game: Game, field: Field) -> Floats:
     if len(bills) != len(game.periods):
         raise field.error(
             f"{counted(len(bills), 'bill')} for {counted(len(game.periods), 'period')}. "
-            "Give one for each period, with 0 for none."
+            f"{quoted(name)} needs a bill for each period, not a total. Write 0 for none."
         )
     return bills
 
@@ -137,14 +138,12 @@ def _from_document(game: Game, document: Field) -> Split:
 
 def _bills_by_name(game: Game, allocation: Field) -> Floats:
     """The bills, [player, period], from a dict that has a list for every player's name."""
-    tidy_names = dict.fromkeys(
-        normalize_text(name) for name in game.players
-    )  # ordered, and quick to search
-    rows = allocation.entries(allowed=tidy_names)
-    absent = [name for name in tidy_names if name not in rows]
+    names = [normalize_text(name) for name in game.players]
+    rows = allocation.entries(allowed=names)
+    absent = [name for name in names if name not in rows]
     if absent:
         raise allocation.error(_missing_bills_message(absent))
-    return np.array([_bills_of_player(game, rows[normalize_text(name)]) for name in game.players])
+    return np.array([_bills_of_player(game, name, rows[name]) for name in names])
 
 
 def _missing_bills_message(names: list[str]) -> str:

@@ -98,6 +98,13 @@ def test_slips_in_a_split_are_named(write, name, content, message):
         check(load(TWO), write(name, content))
 
 
+def test_totals_in_place_of_bills_are_refused_with_the_players_name():
+    game = load(TWO)
+    for totals in (allocate(game).totals, {"A": 100, "B": 110}):
+        with pytest.raises(InputError, match=r"3 periods\. 'A' needs a bill for each period"):
+            check(game, totals)
+
+
 def test_an_array_without_axes_is_refused_as_an_amount_per_period():
     with pytest.raises(InputError, match="key setup: expected a number"):
         Field(np.array(5.0), "shops.toml", "setup").per_period(3)
