@@ -118,6 +118,13 @@ def test_a_slip_in_registering_is_told_its_cure(caplog):
         coopgames.unregister("slip")
 
 
+def test_a_hook_that_returns_no_list_is_told_its_cure(plug):
+    with pytest.raises(InputError, match=r"a list of Rule\. Put the single Rule in brackets"):
+        plug(rules=Rule("bare", lambda game: [1, 1]))
+    with pytest.raises(InputError, match="a list of GameType, not an object of type function"):
+        plug(games=lambda settings: None)
+
+
 def test_an_unknown_game_type_points_to_the_plugins(write, folder):
     design = write("study.toml", 'rules = ["equal"]\n[[games]]\ngame = "taxi"\n')
     cure = "'taxi' is not known.*installed plugins: `coopgames plugins` lists them"

@@ -8,6 +8,7 @@ each for another class of games.
 
 import functools
 import sys
+from collections.abc import Iterable
 from contextlib import redirect_stdout
 from importlib import metadata
 from pathlib import Path
@@ -336,10 +337,15 @@ def unregister(name: str) -> None:
 
 def _call_hook(hook: pluggy.HookCaller, expected: type) -> list[Any]:
     """Return the game types, rules or metrics that a hook offers. Each must be an `expected`."""
+    requirement = f"{hook.name} must return a list of {expected.__name__}"
     offers = []
     for returned in hook():  # pluggy gives a list, with one entry for each implementation
+        if isinstance(returned, expected):
+            raise TypeError(f"{requirement}. Put the single {expected.__name__} in brackets: [...]")
+        if not isinstance(returned, Iterable):
+            raise TypeError(f"{requirement}, not an object of type {type(returned).__name__}")
         for offer in returned:
             if not isinstance(offer, expected):
-                raise TypeError(f"{hook.name} must return a list of {expected.__name__}")
+                raise TypeError(requirement)
             offers.append(offer)
     return offers
