@@ -470,13 +470,17 @@ class Field:
         """
         return isinstance(self.value, str | os.PathLike) or is_frame(self.value)
 
-    def _path_or_frame(self) -> Any:
-        """The data frame that this holds, or the path that it names, taken from `folder`."""
-        if not self.is_table:
+    def _path(self) -> Path:
+        """The path that this names, taken from `folder`. Any other value is an error."""
+        if not isinstance(self.value, str | os.PathLike):
             raise self._expectation_error("the path of a file")
+        return self.folder / self.value
+
+    def _path_or_frame(self) -> Any:
+        """The data frame that this holds, or else the path that it names."""
         if is_frame(self.value):
             return self.value
-        return self.folder / self.value
+        return self._path()
 
     def contents(self, most_bytes: int | None = None) -> tuple[Path, bytes]:
         """Return the path and the bytes of the file that this names.
@@ -492,7 +496,7 @@ class Field:
         """
         if not most_bytes:
             most_bytes = limits.TABLE_BYTES
-        path = self._path_or_frame()  # a path, since this names a file
+        path = self._path()
         return path, read_bytes(path, most_bytes)
 
     def document(self) -> "Field":
@@ -504,7 +508,7 @@ class Field:
         ...     Field("terms.toml", folder=Path(folder)).document()["setup"].number()
         12.0
         """
-        path = self._path_or_frame()  # a path, since this names a file
+        path = self._path()
         return Field(read_document(path), source=str(path), folder=path.parent)
 
     def panel(self, periods: Sequence[str] | None = None) -> Panel:

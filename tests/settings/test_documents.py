@@ -1,6 +1,7 @@
 """Game files and splits."""
 
 import numpy as np
+import polars as pl
 import pytest
 
 from coopgames import Field, InputError, allocate, check, load
@@ -103,6 +104,12 @@ def test_totals_in_place_of_bills_are_refused_with_the_players_name():
     for totals in (allocate(game).totals, {"A": 100, "B": 110}):
         with pytest.raises(InputError, match=r"3 periods\. 'A' needs a bill for each period"):
             check(game, totals)
+
+
+@pytest.mark.parametrize("read", [Field.contents, Field.document])
+def test_a_data_frame_is_refused_where_only_a_file_will_do(read):
+    with pytest.raises(InputError, match="key terms: expected the path of a file"):
+        read(Field(pl.DataFrame({"setup": [12]}), "shops.toml", "terms"))
 
 
 def test_an_array_without_axes_is_refused_as_an_amount_per_period():
