@@ -44,6 +44,13 @@ def test_periods_are_ordered_and_gaps_filled(game_of, labels, periods, demand):
     assert (game.periods, demand_of(game)["A"]) == (tuple(periods.split("|")), demand)
 
 
+@pytest.mark.parametrize("title", ["Month", "YearMonth", "Monat"])
+def test_a_mistyped_month_does_not_turn_the_months_into_weeks(write, title):
+    table = write("d.csv", f"store,{title},demand\nA,202411,1\nA,202413,2\nA,202501,3\n")
+    with pytest.raises(InputError, match="cell B3: 202413 is not in the calendar"):
+        load(table, setup=99, holding=1, period=title)
+
+
 def test_stock_is_held_through_a_period_that_nobody_lists(game_of):
     assert allocate(game_of("1|4")).total == 99 + 2 * 3
 

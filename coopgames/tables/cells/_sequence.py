@@ -151,9 +151,15 @@ def _years_and_numbers(column: Column) -> list[tuple[int, int]] | None:
     return pairs
 
 
+def _units_in_title(title: str) -> set[str]:
+    """The units of time that the words of a header name: `Jahr/Monat` gives year and month."""
+    words = re.findall(r"[^\W\d_]+", title.casefold())  # runs of letters
+    return {UNIT_OF[word] for word in words if word in UNIT_OF}
+
+
 def _are_weeks(title: str, years: set[int], numbers: set[int]) -> bool:
     """Whether these numbers within these years count weeks rather than months."""
-    units = {UNIT_OF.get(word) for word in re.findall(r"[^\W\d_]+", title.casefold())}
+    units = _units_in_title(title)
     above_twelve = {number for number in numbers if number > 12}
     if "week" in units:  # but several years of numbers up to 12 are months, whatever the header
         return bool(above_twelve) or len(years) == 1
@@ -241,12 +247,19 @@ def _day_from_digits(number: int) -> Stamp | None:
 def _unit_after_the_year(column: Column, numbers: list[int]) -> str:
     """Return `week` or `month`: what the last two digits of numbers like 202401 count.
 
-    It raises if neither the header nor the highest of those last digits tells.
+    The header decides first, so 202413 under `Month` is a mistyped month and not a week. Otherwise
+    the highest of the last two digits decides. It raises if that is below 12.
     """
     title = column.title.casefold()
-    highest = max(number % 100 for number in numbers)
-    if "week" in title or highest > 12:
+    if "week" in title:  # also within a word, as in `YearWeek`
         return "week"
-    if "month" in title or highest == 12:
+    units = _units_in_title(title)  # in any language
+    names_months_and_no_weeks = "month" in units and "week" not in units
+    if "month" in title or names_months_and_no_weeks:
+        return "month"
+    highest = max(number % 100 for number in numbers)
+    if highest > 12:
+        return "week"
+    if highest == 12:
         return "month"
     raise column.error(0, f"{numbers[0]} could be a month or a week. Write it as in 2024-01.")
