@@ -168,7 +168,7 @@ def _with_thousands_repaired(columns: Sequence[Column], decimal: str | None) -> 
     return columns
 
 
-def _with_lost_zeros(marked: list[_SampledCell], mark: str) -> list[_SampledCell]:
+def _with_short_decimals(marked: list[_SampledCell], mark: str) -> list[_SampledCell]:
     """Those of the cells that have fewer than three digits after the mark, as 13.25 has."""
     return [cell for cell in marked if len(cell.text.partition(mark)[2]) < 3]
 
@@ -183,7 +183,7 @@ def _sampled_cells(columns: Sequence[Column]) -> list[_SampledCell]:
 
 def _clearest_example(with_mark: list[_SampledCell], mark: str) -> _SampledCell:
     """The cell to show in a question: the first that has lost zeros, or else the very first."""
-    damaged = _with_lost_zeros(with_mark, mark)
+    damaged = _with_short_decimals(with_mark, mark)
     return damaged[0] if damaged else with_mark[0]
 
 
@@ -202,14 +202,13 @@ def _may_be_thousands(
     """
     if not with_mark or not any(whole_numbers):
         return False
-    with_one_or_two_decimals = _with_lost_zeros(with_mark, mark)
-    if len(with_one_or_two_decimals) > len(with_mark) / 2:
-        return False  # few whole numbers end in a zero that could be lost
-    if decimal and not with_one_or_two_decimals:
-        # No zero was lost, so the user's mark decides, unless another program has parsed the cells.
-        was_parsed_before = _holds_floats(with_mark[0].column)  # one column serves as a sample
-        if not was_parsed_before:
-            return False
+    short_decimals = _with_short_decimals(with_mark, mark)
+    if len(short_decimals) > len(with_mark) / 2:
+        return False  # true thousands seldom end in 0, so most would have kept three digits
+    # A cell that is stored as a float may have been misread by another program already.
+    is_as_typed = not short_decimals and not _holds_floats(with_mark[0].column)
+    if decimal and is_as_typed:
+        return False  # the user's decimal mark settles it
     as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in with_mark]
     largest_whole = max(np.abs(whole_numbers))
     return bool(largest_whole >= _THOUSANDS_RATIO * np.median(as_decimals))

@@ -76,7 +76,7 @@ def build_calendar(
     """
     cell_stamps = read_stamps(column, options.dates)
     if options.bucket:
-        cell_stamps = [_grouped_into(stamp, options.bucket, column) for stamp in cell_stamps]
+        cell_stamps = _grouped_into(options.bucket, cell_stamps, column)
     timeline = _timeline_of(column, cell_stamps, options.bucket, player_of_entry)
     first = min(timeline.ticks)
     last = max(timeline.ticks)
@@ -123,20 +123,22 @@ def _monday_of(week: int) -> int:
     return 7 * week + 1
 
 
-def _grouped_into(stamp: Stamp, bucket: str, column: Column) -> Stamp:
-    """The stamp of the `bucket` in which a date falls: its month, or the Monday of its week.
+def _grouped_into(bucket: str, cell_stamps: list[Stamp], column: Column) -> list[Stamp]:
+    """Replace each date by its month, or by the Monday of its week, as `bucket` says.
 
-    A stamp on the bucket's own scale stays as it is. Any other is an error in the `column`.
+    The `column`'s stamps are all on one scale. They are kept if that scale is the bucket itself.
+    Otherwise they must be dates.
     """
-    if stamp.scale == bucket:
-        return stamp
-    if stamp.scale != "day":
-        raise column.error(
-            0, f"--bucket groups dates, and {quoted(column.cell(0))} is not one. Leave it out."
-        )
+    scale = cell_stamps[0].scale
+    if scale == bucket:
+        return cell_stamps
+    if scale != "day":
+        example = quoted(column.cell(0))
+        problem = f"--bucket groups dates, and {example} is not one. Leave out --bucket."
+        raise column.error(code=0, problem=problem)
     if bucket == "month":
-        return Stamp("month", _month_of(stamp.tick))
-    return Stamp("day", _monday_of(_week_of(stamp.tick)))
+        return [Stamp("month", _month_of(stamp.tick)) for stamp in cell_stamps]
+    return [Stamp("day", _monday_of(_week_of(stamp.tick))) for stamp in cell_stamps]
 
 
 def _timeline_of(
@@ -296,11 +298,11 @@ def match_periods(column: Column, labels: Sequence[str], dates: str | None) -> I
     except InputError:
         if dates:
             raise
-        # Dates like 1/2/2027 are settled if only one order of day and month gives the labels.
-        fitting_readings = _orders_that_fit(texts, position_of, len(labels))
-        if len(fitting_readings) != 1:
+        # Dates like 1/2/2027 may be day-first or month-first. Perhaps only one fits the labels.
+        stamps_by_order = _stamps_by_fitting_order(texts, position_of, len(labels))
+        if len(stamps_by_order) != 1:
             raise
-        cell_stamps = fitting_readings[0]
+        [cell_stamps] = stamps_by_order.values()
     return np.array([position_of(stamp) for stamp in cell_stamps])
 
 
@@ -344,9 +346,9 @@ def _positions_of_weeks_and_months(known: list[Stamp]) -> dict[tuple[str, int], 
     return positions
 
 
-def _orders_that_fit(
+def _stamps_by_fitting_order(
     texts: list[str], position_of: Callable[[Stamp], int], period_count: int
-) -> list[list[Stamp]]:
+) -> dict[int, list[Stamp]]:
     """Read the texts day-first and month-first, and return the stamps of each order that fits.
 
     There are `period_count` known periods, and `position_of` gives a stamp's position among them,
@@ -354,17 +356,18 @@ def _orders_that_fit(
     periods, or if each distinct date falls in a known period of its own. So if the periods are May
     and June 2027, then 1/5/2027 and 1/6/2027 fit only day-first.
     """
-    fitting = []
+    stamps_by_order = {}
     for order in (DAY_FIRST, MONTH_FIRST):
         parsed = [stamps(text)[order] for text in texts]  # `stamps` gives one for each order
         dates = [stamp for stamp in parsed if stamp is not None]
         if len(dates) < len(texts):
             continue
         periods_hit = set(map(position_of, dates)) - {_UNKNOWN}
-        distinct_date_count = len(set(dates))
-        if len(periods_hit) == min(period_count, distinct_date_count):
-            fitting.append(dates)
-    return fitting
+        covers_all_periods = len(periods_hit) == period_count
+        each_has_its_own_period = len(periods_hit) == len(set(dates))
+        if covers_all_periods or each_has_its_own_period:
+            stamps_by_order[order] = dates
+    return stamps_by_order
 
 
 def follows(labels: Sequence[str], label: str) -> bool:

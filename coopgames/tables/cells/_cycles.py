@@ -33,7 +33,7 @@ _CYCLE_LENGTHS = {
 _WEEKS_A_YEAR = 52
 _USUAL_FISCAL_LENGTHS = (4, 12, 13, _WEEKS_A_YEAR)
 _MOST_WEEKS_SKIPPED = 25  # a table of one year may well leave out this many weeks in a row
-_TITLE_UNITS_THAT_IMPLY_NO_YEAR = ("", "day", "period")  # "" is for a title without a unit
+_UNITS_THAT_DIVIDE_A_YEAR = ("quarter", "month", "week")
 
 
 class _Cycle(NamedTuple):
@@ -121,10 +121,8 @@ def _periods_a_year(highest: int) -> int:
 def _cycle_of(cell_stamps: Sequence[Stamp], title: str) -> _Cycle:
     """Return after how many periods a column's labels start again, and whether that is a year.
 
-    The cycle's length is 0 if the labels never start again. Labels like `Jan`, `Q1`, `Week 9` or
-    `P03` name a part of a year. Plain numbers and days may count on for ever. So they start again
-    only if they run from 1 to a usual length, as 1 to 12 do under the `title` `Month`. The title
-    `Period` implies no year, since it heads any numbered periods.
+    Labels like `Jan`, `Q1`, `Week 9` or `P03` start again each year. Labels like `Round 7` never
+    do. `title` is the column's header.
     """
     first = cell_stamps[0]
     if first.scale == "month name":
@@ -133,16 +131,25 @@ def _cycle_of(cell_stamps: Sequence[Stamp], title: str) -> _Cycle:
     if first.scale != "count" or min(numbers) < 1:
         return _NO_CYCLE
 
-    if not first.word:  # plain numbers
-        unit = _unit_in_title(title)
-        is_surely_a_year = unit not in _TITLE_UNITS_THAT_IMPLY_NO_YEAR
-        return _Cycle(_length_if_a_full_cycle(numbers, unit), is_surely_a_year)
+    if not first.word:
+        return _cycle_of_plain_numbers(numbers, title)
     if first.word not in UNIT_OF:  # as in 'Round 7'
         return _NO_CYCLE
     unit = UNIT_OF[first.word]
-    if unit == "day":
+    if unit == "day":  # days may count through a month, or count on for ever
         return _Cycle(_length_if_a_full_cycle(numbers, unit), is_surely_a_year=False)
     return _Cycle(_shortest_length_that_fits(numbers, unit), is_surely_a_year=True)
+
+
+def _cycle_of_plain_numbers(numbers: list[int], title: str) -> _Cycle:
+    """The cycle of labels like 1, 2, 3 under the header `title`.
+
+    Such numbers may count on for ever. They are taken to start again only if they run from 1 to a
+    usual length, as 1 to 12 do under `Month`.
+    """
+    unit = _unit_in_title(title)
+    length = _length_if_a_full_cycle(numbers, unit)
+    return _Cycle(length, is_surely_a_year=unit in _UNITS_THAT_DIVIDE_A_YEAR)
 
 
 def _unit_in_title(title: str) -> str:
@@ -239,17 +246,11 @@ def _starting_number(
     if listed == sorted(listed):
         return smallest
 
-    # A span counts the steps forwards from a start to the furthest label. For Nov, Dec, Jan it is
-    # 2 from Nov, but 11 from Jan. So wrapping round through New Year saves 9 steps.
-    span_by_start = {start: _span_from(start, listed, cycle.length) for start in listed}
-    shortest_span = min(span_by_start.values())
-    saved_by_wrapping = span_by_start[smallest] - shortest_span
-
-    first_gives_shortest_span = span_by_start[first] == shortest_span
-    if _runs_forwards(listed, cycle.length) and first_gives_shortest_span:
-        if saved_by_wrapping > 0:
+    best_starts = _starts_with_shortest_span(listed, cycle.length)
+    if first in best_starts and _is_in_cyclic_order(listed, cycle.length):
+        if smallest not in best_starts:
             return first
-        # `first` and `smallest` tie, as with all twelve months. So the players' own lists decide.
+        # Both starts are equally good, as with all twelve months. The players' own lists decide.
         if _players_list_through_new_year(column, numbers, cycle.length, player_of_entry):
             return first
         return smallest
@@ -263,10 +264,23 @@ def _starting_number(
     return smallest
 
 
-def _runs_forwards(numbers: list[int], cycle_length: int) -> bool:
+def _is_in_cyclic_order(numbers: list[int], cycle_length: int) -> bool:
     """Whether the numbers go forwards round the cycle at most once, as months 11, 12, 2 do."""
     steps_from_first = [(number - numbers[0]) % cycle_length for number in numbers]
     return steps_from_first == sorted(steps_from_first)
+
+
+def _starts_with_shortest_span(numbers: list[int], cycle_length: int) -> list[int]:
+    """The numbers from which all the others are reached in the fewest steps round the cycle.
+
+    November reaches December and January in 2 steps, while January needs 11:
+
+    >>> _starts_with_shortest_span([1, 11, 12], cycle_length=12)
+    [11]
+    """
+    span_by_start = {start: _span_from(start, numbers, cycle_length) for start in numbers}
+    shortest_span = min(span_by_start.values())
+    return [start for start, span in span_by_start.items() if span == shortest_span]
 
 
 def _span_from(start: int, numbers: list[int], cycle_length: int) -> int:
@@ -274,15 +288,16 @@ def _span_from(start: int, numbers: list[int], cycle_length: int) -> int:
     return max((number - start) % cycle_length for number in numbers)
 
 
-def _may_cross_new_year(numbers: list[int], cycle: _Cycle) -> bool:
+def _may_cross_new_year(numbers_from_1: list[int], cycle: _Cycle) -> bool:
     """Whether the labels may run through New Year, as Jan, Nov, Dec may mean November to January.
 
-    The labels must include a year's first and last period, and skip periods in between.
+    `numbers_from_1` has each label's number in the year, with January as 1. The labels must include
+    a year's first and last period, and skip periods in between.
     """
-    has_first_and_last = min(numbers) == 1 and max(numbers) == cycle.length
+    has_first_and_last = min(numbers_from_1) == 1 and max(numbers_from_1) == cycle.length
     if not cycle.is_surely_a_year or not has_first_and_last:
         return False
-    longest_step = int(np.diff(sorted(numbers)).max())
+    longest_step = int(np.diff(sorted(numbers_from_1)).max())
     most_skipped_in_a_row = longest_step - 1  # 9 for Jan, Nov, Dec
     are_weeks = cycle.length >= _WEEKS_A_YEAR
     allowed_gap = _MOST_WEEKS_SKIPPED if are_weeks else 0

@@ -92,7 +92,7 @@ def _may_name_unit(word: str, unit: str) -> bool:
     return len(word) <= 1
 
 
-def _is_calendar_period(cell: Cell) -> bool:
+def _names_a_part_of_a_year(cell: Cell) -> bool:
     """Whether the cell is a date, week, month, quarter or fiscal period, like `2026 March`."""
     stamp = stamp_of(cell)
     return stamp is not None and stamp.scale != "count"
@@ -111,7 +111,7 @@ def _year_in(cell: Cell) -> int | None:
                 return None  # 2026-03 is a month
         return full_year(year)
     year_with_remark = _YEAR_WITH_REMARK.fullmatch(text)
-    if year_with_remark and not _is_calendar_period(cell):
+    if year_with_remark and not _names_a_part_of_a_year(cell):
         return int(year_with_remark[1])
     return None
 
@@ -121,9 +121,14 @@ def time_unit_shown(cell: Cell) -> str | None:
 
     >>> [time_unit_shown(cell) for cell in ("March", "Q1", "2026", "7")]
     ['month', 'quarter', 'year', None]
+
+    A cell with both a year and a month shows no single unit:
+
+    >>> print(time_unit_shown("2026-03"))
+    None
     """
     is_long_enough_for_a_year = len(as_text(cell)) >= 4  # a bare 26 could be anything
-    if is_long_enough_for_a_year and _year_in(cell) and not _is_calendar_period(cell):
+    if is_long_enough_for_a_year and _year_in(cell) and not _names_a_part_of_a_year(cell):
         return "year"
     stamp = stamp_of(cell)
     if stamp and stamp.scale == "month name":
@@ -216,24 +221,31 @@ def _require_one_label_a_year(column: Column, years: list[int]) -> None:
     """
     labels = [as_text(cell) for cell in column.distinct_list()]
     for code, label in enumerate(labels):
-        twins = [other for other, year in zip(labels, years, strict=True) if year == years[code]]
+        same_year_labels = [
+            other for other, year in zip(labels, years, strict=True) if year == years[code]
+        ]
         is_a_plain_year = _YEAR.fullmatch(label)
-        if len(twins) > 1 and not is_a_plain_year:
+        if len(same_year_labels) > 1 and not is_a_plain_year:
             raise Doubt(
-                f"{join_names(list(map(quoted, twins)))} are the same year. "
+                f"{join_names(list(map(quoted, same_year_labels)))} are the same year. "
                 f"Keep one of them with {flag_for('where')}.",
-                _choices_to_keep_one_twin(column, twins, labels),
+                _choices_to_keep_one_label(column, same_year_labels, labels),
                 place=column.place_of_code(code),
             )
 
 
-def _choices_to_keep_one_twin(column: Column, twins: list[str], labels: list[str]) -> list[Choice]:
-    """For each of the `twins`, the choice that keeps it, and all `labels` that are no twins."""
-    other_labels = [label for label in labels if label not in twins]
+def _choices_to_keep_one_label(
+    column: Column, same_year_labels: list[str], all_labels: list[str]
+) -> list[Choice]:
+    """A choice for each of the `same_year_labels`, such as `2026 plan` and `2026 actual`.
+
+    Each choice keeps the rows with that label, and the rows of all other years.
+    """
+    other_labels = [label for label in all_labels if label not in same_year_labels]
     choices = []
-    for twin in twins:
-        settings = [("where", f"{column.unique_name}={kept}") for kept in (twin, *other_labels)]
-        choices.append(Choice(f"Keep {quoted(twin)}", settings))
+    for label in same_year_labels:
+        settings = [("where", f"{column.unique_name}={kept}") for kept in (label, *other_labels)]
+        choices.append(Choice(f"Keep {quoted(label)}", settings))
     return choices
 
 
@@ -259,8 +271,8 @@ def _labels_from_numbers(
     (unit,) = numbers.keys() - {"year"}
     pairs = list(zip(numbers["year"], numbers[unit], strict=True))
     if unit in ("month", "quarter"):
-        is_fiscal = _is_fiscal(parts.get("year"))
-        return _month_or_quarter_labels(pairs, unit, is_fiscal, place=place_of(0))
+        years_say_fiscal = _is_fiscal(parts.get("year"))
+        return _month_or_quarter_labels(pairs, unit, years_say_fiscal, place=place_of(0))
     if unit == "week":
         return _week_labels(pairs)
     ticks, label_of_tick = ticks_across_years(pairs, letter="P")  # fiscal periods
@@ -306,25 +318,26 @@ def _is_fiscal(years: Column | None) -> bool:
 
 
 def _month_or_quarter_labels(
-    pairs: list[tuple[int, int]], unit: str, is_fiscal: bool, place: Place
+    pairs: list[tuple[int, int]], unit: str, years_say_fiscal: bool, place: Place
 ) -> _Labels:
     """Labels like `2026-07` or `2026-Q3` for (year, number) pairs, in the order of the file.
 
-    If each year is listed from July to June, say, they are fiscal labels like `FY2026 Jul`. For
-    quarters, that also takes a header that says so (`is_fiscal`). `place` is for errors.
+    If each year is listed from July to June, say, the labels are fiscal, like `FY2026 Jul`.
+    `years_say_fiscal` is whether the column of years has a sign like `FY`. Quarters get fiscal
+    labels only with such a sign. `place` is for errors.
     """
     per_year = 12 if unit == "month" else 4
     start = _first_number_of_the_year(pairs, per_year)  # such as 7 if the years begin in July
-    may_start_midyear = unit == "month" or is_fiscal
+    may_start_midyear = unit == "month" or years_say_fiscal
     if start > 1 and may_start_midyear:
         ticks = _ticks_if_years_start_at(start, pairs, per_year)
-        return _fiscal_labels(ticks, start, per_year)
+        return _fiscal_labels(ticks, _names_in_fiscal_order(unit, start))
 
     # The years are taken to start in January.
     if unit == "quarter":
         return _Labels([f"{year}-Q{quarter}" for year, quarter in pairs])
     is_in_calendar_order = pairs == sorted(pairs)
-    if is_fiscal and not is_in_calendar_order:
+    if years_say_fiscal and not is_in_calendar_order:
         raise InputError(
             "cannot tell in which month these fiscal years begin. Put the rows in time order.",
             place=place,
@@ -361,23 +374,31 @@ def _first_number_of_the_year(pairs: list[tuple[int, int]], per_year: int) -> in
     return 1 if calendar_year_is_shorter else best_start
 
 
-def _fiscal_labels(ticks: list[int], first_month_or_quarter: int, per_year: int) -> _Labels:
-    """A label like `FY2026 Jul` for each of the rising `ticks`.
+def _names_in_fiscal_order(unit: str, start: int) -> list[str]:
+    """The names of a year's months or quarters, if the year begins with number `start`.
 
-    The result's `order` also has the periods between the ticks. A year has `per_year` months or
-    quarters. `first_month_or_quarter` is 7 if the year begins in July. Here a tick is
-    `per_year` × year + the position in the fiscal year, from 0.
+    >>> _names_in_fiscal_order("quarter", start=3)
+    ['Q3', 'Q4', 'Q1', 'Q2']
     """
-    if per_year == 12:
+    if unit == "month":
         names = [month[:3] for month in MONTH_NAMES]
     else:
         names = ["Q1", "Q2", "Q3", "Q4"]
-    first_index = first_month_or_quarter - 1
-    names_from_start = names[first_index:] + names[:first_index]
+    return names[start - 1 :] + names[: start - 1]
+
+
+def _fiscal_labels(fiscal_ticks: list[int], names_in_year: list[str]) -> _Labels:
+    """A label like `FY2026 Jul` for each of the rising `fiscal_ticks`.
+
+    `names_in_year` lists the months or quarters of a fiscal year, such as Jul to Jun. A fiscal tick
+    is year × len(names_in_year) + the index of the name. The result's `order` also has the periods
+    between the ticks.
+    """
 
     def label_of_tick(tick: int) -> str:
-        year, position = divmod(tick, per_year)
-        return f"FY{year} {names_from_start[position]}"
+        year, index = divmod(tick, len(names_in_year))
+        return f"FY{year} {names_in_year[index]}"
 
-    every_period = tuple(label_of_tick(tick) for tick in range(ticks[0], ticks[-1] + 1))
-    return _Labels([label_of_tick(tick) for tick in ticks], order=every_period)
+    every_tick = range(fiscal_ticks[0], fiscal_ticks[-1] + 1)
+    every_period = tuple(label_of_tick(tick) for tick in every_tick)
+    return _Labels([label_of_tick(tick) for tick in fiscal_ticks], order=every_period)

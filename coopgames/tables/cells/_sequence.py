@@ -123,12 +123,19 @@ def _numbered_weeks(column: Column) -> list[Stamp] | None:
     numbers = {number for _, number in pairs}
     if not _are_weeks(column.title, years, numbers):
         return None
+    return _week_stamps(pairs)
+
+
+def _week_stamps(pairs: list[tuple[int, int]]) -> list[Stamp]:
+    """A stamp for each (year, week) pair. They are ISO weeks, if the ISO calendar has them all.
+
+    A week 0, or a week 53 in a year of 52, shows that the weeks are numbered another way. All the
+    stamps then get the scale `fiscal`, which allows any numbering, and the letter W for labels.
+    """
     parsed = [stamp_in_year("week", year, number) for year, number in pairs]
     iso_weeks = [week for week in parsed if week]
     if len(iso_weeks) == len(pairs):
         return iso_weeks
-    # A week 0, or a week 53 that the ISO calendar lacks, shows that they are counted another way.
-    # So they become fiscal periods, whose tick packs both numbers, and whose labels get a W.
     return [
         Stamp("fiscal", tick=year * FISCAL_TICKS_A_YEAR + number, word="W")
         for year, number in pairs

@@ -93,10 +93,7 @@ def read_frame(frame: Any, source: str = "The data frame") -> Grid:
         columns = index_columns + columns
     else:
         columns = [polars_column(series) for series in frame.get_columns()]
-    # The titles are not among the frame's rows, so `columns_from` has none to skip.
-    return Grid(
-        place, head=[titles], columns_from=lambda first_row: columns, header_row_of_format=0
-    )
+    return Grid.of_titled_columns(place, titles, columns)
 
 
 def _index_as_columns(index: Any) -> tuple[list[Cell], list[Column]]:

@@ -205,11 +205,10 @@ class Column:
     def relabelled(self, cells: Iterable[Cell]) -> "Column":
         """The column with a new cell in place of each distinct one. Equal ones become one."""
         distinct_cells, new_code_of_old = _encode(cells)
-        codes = self.codes
-        some_are_equal = len(distinct_cells) < len(new_code_of_old)
-        if some_are_equal:
-            codes = new_code_of_old[codes]
-        return attrs.evolve(self, distinct_cells=distinct_cells, codes=codes)
+        if len(distinct_cells) == len(new_code_of_old):
+            # No cells were merged and their order is kept, so the codes stay as they are.
+            return attrs.evolve(self, distinct_cells=distinct_cells)
+        return attrs.evolve(self, distinct_cells=distinct_cells, codes=new_code_of_old[self.codes])
 
     def distinct_list(self, most: int | None = None) -> list[Cell]:
         """The distinct cells in the order of their codes; only the first `most`, if given."""
@@ -238,8 +237,8 @@ class Column:
         return [cell for cell in self.distinct_list(_SAMPLE_SIZE) if cell != ""]
 
     def distinct_texts(self) -> list[str]:
-        """The distinct cells that are text and not blank. A column of `Numerals` has none."""
-        if not isinstance(self.distinct_cells, list):
+        """The distinct cells that are text and not blank."""
+        if isinstance(self.distinct_cells, Numerals):  # numbers that were parsed in bulk
             return []
         return [cell for cell in self.distinct_cells if isinstance(cell, str) and cell]
 
@@ -271,21 +270,21 @@ class Column:
         """An InputError at the first entry that holds the distinct cell `code`."""
         return InputError(problem, place=self.place_of_code(code))
 
-    def take_keeping_cells(self, entries: Integers) -> "Column":
-        """The column of the entries at these positions, which may repeat.
+    def take_keeping_cells(self, positions: Integers) -> "Column":
+        """The column of the entries at these `positions`, which may repeat.
 
-        Unlike `take`, it keeps `distinct_cells` as they are. So the entries must still use every
-        one.
+        Unlike `take`, it does not drop unused cells from `distinct_cells`. A column should have
+        none, so the caller must pick each distinct cell at least once or drop the others itself.
         """
 
         def original_place(entry: int) -> Place:
-            return self.place(int(entries[entry]))
+            return self.place(int(positions[entry]))
 
-        return attrs.evolve(self, codes=self.codes[entries], place=original_place)
+        return attrs.evolve(self, codes=self.codes[positions], place=original_place)
 
-    def take(self, entries: Integers) -> "Column":
+    def take(self, positions: Integers) -> "Column":
         """The column of the entries at these positions, with only the distinct cells they use."""
-        selection = self.take_keeping_cells(entries)
+        selection = self.take_keeping_cells(positions)
         first_uses = first_positions(selection.codes, code_count=len(self.distinct_cells))
         used_codes = selection.codes[first_uses]  # in order of appearance
         new_code_of_old = np.zeros(len(self.distinct_cells), dtype=np.int32)
@@ -323,13 +322,13 @@ def joint_codes(columns: Sequence[Column]) -> Integers:
 
 
 def differs_from_last_with_key(keys: Integers, column: Column) -> Flags:
-    """For each entry, whether its cell differs from that of the last entry with the same key.
+    """For each entry, whether its cell differs from that of the final entry with the same key.
 
     `keys` has a number from 0 up for each entry. Nothing is flagged if the key determines the cell.
     """
-    last_code_of_key = np.zeros(int(keys.max()) + 1, dtype=column.codes.dtype)
-    last_code_of_key[keys] = column.codes  # of several writes to one key, the last stays
-    return last_code_of_key[keys] != column.codes
+    final_code_of_key = np.zeros(int(keys.max()) + 1, dtype=column.codes.dtype)
+    final_code_of_key[keys] = column.codes  # of several writes to one key, the last stays
+    return final_code_of_key[keys] != column.codes
 
 
 @attrs.frozen(eq=False)
@@ -350,6 +349,15 @@ class Grid:
         """A grid of rows that are all in memory."""
         head = [[to_cell(value) for value in row] for row in rows[:HEAD_ROWS]]
         return cls(place, head, columns_from=lambda first_row: to_columns(rows[first_row:], place))
+
+    @classmethod
+    def of_titled_columns(cls, place: Place, titles: list[Cell], columns: list[Column]) -> "Grid":
+        """A grid whose header is known to be row 0, the `titles`. The `columns` hold the rest."""
+
+        def columns_below_header(_first_row: int) -> list[Column]:
+            return columns  # the data always start straight after the header
+
+        return cls(place, head=[titles], columns_from=columns_below_header, header_row_of_format=0)
 
     @property
     def is_data_frame(self) -> bool:

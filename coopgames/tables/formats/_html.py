@@ -87,13 +87,13 @@ class _TableParser(HTMLParser):
         """The pieces of the cell that is being read; None between cells."""
         self._row_span = 1
         self._column_span = 1
-        self._hidden_depth = 0
+        self._open_hidden_tag_count = 0
         """How many of the `_HIDDEN_TAGS` are open."""
 
     def handle_starttag(self, tag: str, attributes: list[tuple[str, str | None]]) -> None:
         """Start a table, a row or a cell. Text in scripts, styles and superscripts is hidden."""
         if tag in _HIDDEN_TAGS:
-            self._hidden_depth += 1
+            self._open_hidden_tag_count += 1
         if tag in ("table", "tr", "td", "th"):
             self._end_cell()
         if tag == "table":
@@ -111,8 +111,8 @@ class _TableParser(HTMLParser):
 
     def handle_endtag(self, tag: str) -> None:
         """End the open cell at the end of a cell, row or table, and close a table at its own."""
-        if tag in _HIDDEN_TAGS and self._hidden_depth > 0:
-            self._hidden_depth -= 1
+        if tag in _HIDDEN_TAGS and self._open_hidden_tag_count > 0:
+            self._open_hidden_tag_count -= 1
         if tag in ("table", "tr", "td", "th"):
             self._end_cell()
         if tag == "table" and self._open_tables:
@@ -120,12 +120,13 @@ class _TableParser(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         """Add visible text to the cell that is being read, if there is one."""
-        if self._cell_pieces is not None and self._hidden_depth == 0:
+        if self._cell_pieces is not None and self._open_hidden_tag_count == 0:
             self._cell_pieces.append(data)
 
     def _end_cell(self) -> None:
         """Add the cell that is being read, if any, to the innermost open table."""
-        self._hidden_depth = 0  # a superscript that was never closed ends with its cell
+        # Text in tags like <sup> is hidden. If such a tag was never closed, it ends with its cell.
+        self._open_hidden_tag_count = 0
         if self._cell_pieces is None:
             return
         words = "".join(self._cell_pieces).split()

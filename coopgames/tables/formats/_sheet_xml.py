@@ -29,6 +29,9 @@ def _parse_xml(
 ) -> None:
     """Call `on_start(tag, attributes)` as each element opens, and `on_end(tag, text)` as it closes.
 
+    `text` is the text since the latest start tag. So it is whole only for an element without
+    children, as a cell's value is.
+
     Tags come without their namespace prefix. Entities are refused, since they can expand hugely.
     """
     text_pieces: list[str] = []
