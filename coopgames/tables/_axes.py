@@ -39,8 +39,8 @@ class Axes:
     shape: tuple[int, int, int]
     player_of_entry: Integers
     period_of_entry: Integers
-    slots: Integers
-    """Each entry's position in the flattened array."""
+    sum_index_of_entry: Integers
+    """The index of the sum that each entry is added to, in the flattened array."""
 
 
 def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptions) -> Axes:
@@ -62,9 +62,16 @@ def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptio
     layer_of_entry = scenario_of_entry * len(products) + product_of_entry
     # Flattened, the array has one run of periods for each layer and player in turn.
     run_of_entry = layer_of_entry * len(players) + player_of_entry
-    slots = run_of_entry * period_count + period_of_entry
+    sum_index_of_entry = run_of_entry * period_count + period_of_entry
     return Axes(
-        scenarios, products, players, calendar, shape, player_of_entry, period_of_entry, slots
+        scenarios,
+        products,
+        players,
+        calendar,
+        shape,
+        player_of_entry,
+        period_of_entry,
+        sum_index_of_entry,
     )
 
 

@@ -294,9 +294,10 @@ def _sorted_within_each_setting(
 ) -> list[Choice]:
     """Sort the choices for each role, and those for the layout, among their own positions.
 
-    The lowest `penalty` comes first. Other choices stay where they are, since their order says
-    what they mean, and a filter that keeps few rows would pass any check. `--product none`, which
-    is always shown, stays where it is too.
+    The lowest `penalty` comes first. `--product none`, which is always shown, is not moved.
+
+    Choices for other settings are not moved either. Some have labels that rely on their order. And
+    a `--where` that keeps few rows would get a low penalty only because little is left to check.
     """
     ordered = list(choices)
     for sorted_setting in (*_ROLE_SETTINGS, "layout"):

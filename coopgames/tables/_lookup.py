@@ -2,6 +2,9 @@
 
 `keys` maps each kind of key, such as `period`, to its labels in order. `values` and `optional` map
 the name of each value to the words that may head its column.
+
+A column's *role* is the name of the key or value that it holds. A `Roles` object has a table, and
+the columns that have been given a role so far.
 """
 
 import math
@@ -23,6 +26,7 @@ from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import rows_with_wanted_values, total_rows
 from coopgames.tables.shape._table import Table
 
+_OUTSIDE_HORIZON = -1  # in place of the position of a row whose period is not wanted
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
@@ -83,11 +87,11 @@ def read_lookup(
     Each array has an axis for each of `keys`, of length 1 if the table lacks that key, and NaN
     where no row gives a number. A number may be negative only if `signed`.
 
-    The table need not have all the `values`. But while one is missing, a spare column of numbers
-    may be taken for it or refused as misspelt. An `optional` value is found only by its header.
+    Columns are found by their headers, and some of the `values` may be absent. If only one value
+    is wanted and no header matches, the table's only unknown column of numbers is used.
     """
     roles = _assign_roles(table, options, keys, values, optional)
-    body = _wanted_rows(_without_total_rows(roles, keys), options)
+    body = _wanted_rows(_without_total_rows(table, roles, keys), options)
     column_by_role = _columns_by_role(body, roles)
     _announce_reading(body, column_by_role, table.place)
 
@@ -103,11 +107,12 @@ def read_lookup(
     return arrays
 
 
-def _without_total_rows(roles: Roles, keys: Mapping[str, Sequence[str]]) -> Table:
-    """The table of `roles`, less the rows with a word like `Total` in place of their first key."""
+def _without_total_rows(table: Table, roles: Roles, keys: Mapping[str, Sequence[str]]) -> Table:
+    """The table without the rows that have a word like `Total` in the column of the first key."""
     first_key = next(iter(keys))
-    is_total_row, remark = total_rows(roles.table, roles.of(first_key), known=keys[first_key])
-    return roles.table.without(is_total_row, reason="total", remark=remark)
+    key_columns = roles.of(first_key)
+    is_total_row, remark = total_rows(table, key_columns, known=keys[first_key])
+    return table.without(is_total_row, reason="total", remark=remark)
 
 
 def _columns_by_role(body: Table, roles: Roles) -> dict[str, Column]:
@@ -118,9 +123,9 @@ def _columns_by_role(body: Table, roles: Roles) -> dict[str, Column]:
 
 
 def _array_with_numbers_at(numbers: Floats, positions: Integers, shape: tuple[int, ...]) -> Floats:
-    """An array of NaN with each number put at its flat position. A position of -1 is skipped."""
+    """An array of NaN with each number put at its flat position, if it has one."""
     array = np.full(shape, np.nan)
-    has_a_place = positions >= 0
+    has_a_place = positions != _OUTSIDE_HORIZON
     array.flat[positions[has_a_place]] = numbers[has_a_place]
     return array
 
@@ -207,7 +212,7 @@ def _flat_positions(
 ) -> Integers:
     """Each row's flat position in an array of this `shape`, which has an axis for each key.
 
-    It is -1 for a row whose period is outside the horizon. Two rows for one position are an error.
+    A row with an unknown period gets `_OUTSIDE_HORIZON`. Two rows for one position are an error.
     """
     first_key_column = column_by_role[next(iter(keys))]
     row_count = len(first_key_column.codes)
@@ -219,7 +224,7 @@ def _flat_positions(
         index_of_row = _index_among_labels(column_by_role[key], key, labels, options)
         flat_positions = flat_positions * axis_length + index_of_row  # the last axis runs fastest
         is_outside |= index_of_row < 0
-    flat_positions[is_outside] = -1
+    flat_positions[is_outside] = _OUTSIDE_HORIZON
     _require_no_repeated_rows(flat_positions, first_key_column)
     return flat_positions
 
@@ -238,11 +243,16 @@ def _index_among_labels(
     return index_by_code[column.codes]
 
 
-def _require_no_repeated_rows(positions: Integers, labels: Column) -> None:
-    """Raise at the first row that has the same position as an earlier one, unless that is -1."""
-    _, first_rows = np.unique(positions, return_index=True)
-    is_repeat = positions >= 0
-    is_repeat[first_rows] = False
+def _require_no_repeated_rows(key_of_row: Integers, labels: Column) -> None:
+    """Raise at the first row that has the same keys as an earlier row.
+
+    `key_of_row` numbers each row's combination of keys, such as its product and period. Rows
+    outside the horizon may repeat. `labels` names the rows in the error.
+    """
+    _, first_rows = np.unique(key_of_row, return_index=True)
+    is_first = np.zeros(len(key_of_row), dtype=bool)
+    is_first[first_rows] = True
+    is_repeat = ~is_first & (key_of_row != _OUTSIDE_HORIZON)
     if is_repeat.any():
         row = int(is_repeat.argmax())
         raise InputError(

@@ -46,7 +46,7 @@ from coopgames.tables.shape._layouts import KnownLabels
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
 from coopgames.tables.shape._repeats import add_up
 from coopgames.tables.shape._subtotals import find_subtotals, is_only_subtotals_and_their_members
-from coopgames.tables.shape._table import Table, find_table
+from coopgames.tables.shape._table import Table, find_table, titled
 from coopgames.tables.shape._words import consists_of, is_measure
 
 _DAYS_IN_A_PERIOD = {"week": 7, "month": 30, "quarter": 91}
@@ -153,7 +153,8 @@ def read_panels(
     try:
         return read(table, options)
     except Doubt as doubt:
-        if not doubt.single_questions:  # none of its questions offers choices to try out
+        has_choices_to_try = bool(doubt.single_questions)
+        if not has_choices_to_try:
             raise
         raise with_tried_choices(doubt, table, options, read) from None
 
@@ -170,7 +171,7 @@ def _panels_of(
     entries = as_demand(entries, options)
     is_tidy_table = [column.title for column in table.columns[:3]] == TIDY_TITLES
     if is_tidy_table:  # a name like =A was written as '=A, so that no spreadsheet runs it
-        entries = _without_formula_guards(entries)
+        entries = _with_names_unescaped(entries)
 
     axes = axes_of(entries, periods, options)
     values = _checked_sums(entries, axes, options)
@@ -190,9 +191,11 @@ def _checked_sums(entries: Entries, axes: Axes, options: TableOptions) -> Floats
     """
     _ask_about_names_under_subtotals(entries, options)
     require_whole_scenarios(entries, axes.calendar)
-    values = add_up(entries, axes.slots, math.prod(axes.shape), options).reshape(axes.shape)
+    values = add_up(entries, axes.sum_index_of_entry, math.prod(axes.shape), options).reshape(
+        axes.shape
+    )
     _audit_rows(entries, axes, options)
-    remove_negative_sums_in_place(entries, axes.slots, values, options)
+    remove_negative_sums_in_place(entries, axes.sum_index_of_entry, values, options)
     return values
 
 
@@ -268,7 +271,7 @@ def _audit_rows(entries: Entries, axes: Axes, options: TableOptions) -> None:
     _kinds.ask_about_rows_that_are_no_demand(entries, period_of_entry, options)
     player_and_period = player_of_entry * period_count + period_of_entry  # one number for each pair
     _labels.ask_about_totals_among_labels(entries, player_and_period, options)
-    _columns.ask_about_added_rows(entries, axes.slots, options)
+    _columns.ask_about_added_rows(entries, axes.sum_index_of_entry, options)
     _codes.ask_about_single_periods(entries, player_of_entry, period_of_entry, options)
 
 
@@ -298,6 +301,12 @@ def _holds_versions(column: Column) -> bool:
     return len(version_labels) >= 2
 
 
+def _can_refer_to(title: str, column: Column) -> bool:
+    """Whether a title that the user typed matches the column, in any case and spacing."""
+    matching_columns = titled(title, [column])
+    return bool(matching_columns)
+
+
 def _scenario_title(table: Table, options: TableOptions) -> str | None:
     """The title of the first column that is headed `scenario` and that no option names, or None.
 
@@ -306,7 +315,7 @@ def _scenario_title(table: Table, options: TableOptions) -> str | None:
     filtered_titles = [title for title, _ in options.where]
     named_titles = [options.player, options.product, *options.period, *filtered_titles]
     for column in table.columns:
-        is_named = any(table.titled(title, among=[column]) for title in named_titles if title)
+        is_named = any(_can_refer_to(title, column) for title in named_titles if title)
         if is_named or not consists_of(column.title, _SCENARIO_WORDS):
             continue
         if _holds_versions(column):
@@ -315,16 +324,16 @@ def _scenario_title(table: Table, options: TableOptions) -> str | None:
     return None
 
 
-def _without_formula_guards(entries: Entries) -> Entries:
-    """The entries of a tidy table, without the apostrophes that guard names like `=A` in a CSV."""
+def _with_names_unescaped(entries: Entries) -> Entries:
+    """The entries of a tidy table, without the apostrophes that escape names like `=A` in a CSV."""
 
-    def undefuse(column: Column) -> Column:
+    def unescaped(column: Column) -> Column:
         return column.relabelled(unescape_formula(as_text(cell)) for cell in column.distinct_list())
 
-    entries = attrs.evolve(entries, players=undefuse(entries.players))
+    entries = attrs.evolve(entries, players=unescaped(entries.players))
     if entries.products is None:
         return entries
-    return attrs.evolve(entries, products=undefuse(entries.products))
+    return attrs.evolve(entries, products=unescaped(entries.products))
 
 
 def _announce(reading: Reading, panel: Panel, calendar: Calendar) -> None:
@@ -375,7 +384,14 @@ def _ask_about_names_under_subtotals(entries: Entries, options: TableOptions) ->
             "the same names come again under several subtotals, so either "
             "could be the players. Give each its own column, as a pivot table's tabular form does."
         )
-        ask("added", problem, "Add up the rows of each name", [], options, place=names.place(0))
+        ask(
+            name="added",  # `--accept added` answers the question
+            problem=problem,
+            go_on="Add up the rows of each name",
+            choices=[],
+            options=options,
+            place=names.place(0),
+        )
 
 
 def _players_named_to_leave_out(
@@ -417,11 +433,11 @@ def _reading_without_players(entries: Entries, is_dropped: Flags, by_user: bool)
 
     rows = _sheet_rows_of(entries, is_dropped)
     place = players.place(int(is_dropped.argmax()))
-    since = f"since {join_names(quoted_names, most=4)}"
+    names = join_names(quoted_names, most=4)
     if by_user:
-        omission = Omission(rows, "unwanted", place, f"{since} are named by --leave-out")
+        omission = Omission(rows, "unwanted", place, f"since {names} are named by --leave-out")
     else:
-        omission = Omission(rows, "subtotal", place, f"{since} add up the names next to them")
+        omission = Omission(rows, "subtotal", place, f"since {names} add up the names next to them")
     return attrs.evolve(reading, omitted=(*reading.omitted, omission))
 
 

@@ -69,7 +69,7 @@ def _entries_marked_as_returns(entries: Entries, options: TableOptions) -> Flags
     """For each entry, whether a setting like `--returns Type=Refund` marks it as a return."""
     is_return = np.zeros(len(entries.amounts), dtype=bool)
     for title, value in options.returns:
-        column = _unused_column(entries, title)
+        column = _require_unused_column(entries, title)
         if not _is_a_count_of_returns(column, value):
             is_return |= rows_with_value(column, value, setting="returns")
     return is_return
@@ -81,14 +81,14 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
     place = entries.reading.place
     distinct_settings = dict.fromkeys(options.returns)  # a flag given twice counts once
     for title, value in distinct_settings:
-        column = _unused_column(entries, title)
+        column = _require_unused_column(entries, title)
         if not _is_a_count_of_returns(column, value):
             continue
         if entries.reading.layout != LONG:
             problem = f"{quoted(title)} does not say in which period or for whom it counts."
             raise InputError(f"{problem} Give a row for each player and period.", place=place)
-        # Without a separator, the decimal mark of a cell like 1,250 is asked for and not guessed.
-        # A guess from this column alone could differ from the mark of the amounts.
+        # Given the file's separator between cells, `read_amounts` would guess the decimal mark of
+        # a cell like 1,250. That guess could differ from the amounts' mark, so the user is asked.
         [numbers] = read_amounts([column], options, separator=None)
         units = np.abs(np.nan_to_num(numbers))  # a blank is 0
         tell_user(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)
@@ -101,8 +101,8 @@ def _is_a_count_of_returns(column: Column, value: str) -> bool:
     return value == COUNT_KEYWORD and (holds_numbers(column) or is_empty(column))
 
 
-def _unused_column(entries: Entries, title: str) -> Column:
-    """The one column without a role that has this title. Otherwise it is an error."""
+def _require_unused_column(entries: Entries, title: str) -> Column:
+    """Return the only unused column with this title. Raise if there are none or several."""
     unused = entries.unused_columns()
     matches = titled(title, unused)
     if len(matches) != 1:
