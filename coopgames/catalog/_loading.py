@@ -7,6 +7,8 @@ or Python keywords that override those keys. A *bare table* is a spreadsheet or 
 given in place of a game file. A game type accepts one if it has a `table_key`, the setting that
 the table then becomes. A flag of a rule, such as `--seed`, may be among the settings too. It is no
 error if the game type does not know it.
+
+A *model file* is an optimisation model in the format LP or MPS. It too can stand for a game file.
 """
 
 import os
@@ -192,7 +194,7 @@ def _has_required_settings(game_type: GameType, settings: Mapping[str, Any]) -> 
 
 
 def open_source(source: Any, settings: Mapping[str, Any]) -> tuple[Field, GameType]:
-    """Return anything that `load` takes as a document, together with its game type.
+    """Turn any source that `load` accepts into a document, and return it with its game type.
 
     Of the `settings`, only `game` is applied here. The others help to tell a bare table's type.
     """
@@ -262,9 +264,8 @@ def _document_for_table(
 def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label: str) -> GameType:
     """Return the game type that the user chose, or else the only candidate for the settings.
 
-    If no type fits the settings fully, the candidate may be one that does not know a setting, or
-    that requires one which was not given. That is not checked here. `label` names the bare table
-    in errors.
+    The candidate may not fit every setting. That is checked later. `label` names the bare table in
+    errors.
     """
     if chosen_type.given:
         return read_game_type(chosen_type, among=_table_readers())

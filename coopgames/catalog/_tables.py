@@ -8,7 +8,7 @@ A bare table has no game type, so a *stand-in* type declares the settings that i
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -122,12 +122,8 @@ def read_table(source: Any, settings: _Settings) -> tuple[Reading, dict[str, Pan
         table = _table_field(merged, game_type)
         if not table.is_table:
             raise InputError(f"{source}: this game file names no table. Give a table.")
-        tree = merged["tree"].tree()
-        # `scenarios` gives a panel for each value of the scenario column, or else one named "".
-        if tree:
-            panels = table.scenarios(periods=tree.nodes)
-        else:
-            panels = table.scenarios(periods=_period_labels(merged["periods"]))
+        # There is a panel for each value of the scenario column, or else one named "".
+        panels = table.scenarios(periods=_labels_of_time_axis(merged))
     return _main_reading(events), panels, _input_files(events, merged)
 
 
@@ -137,6 +133,14 @@ def read_meter_table(source: Any, settings: _Settings) -> tuple[Reading, MeterTa
         merged, game_type = _settings_and_game_type(source, settings, _STAND_IN_METER_TYPE)
         meters = merged.meters(key=_table_key(game_type))
     return _main_reading(events), meters, _input_files(events, merged)
+
+
+def _labels_of_time_axis(settings: Field) -> Sequence[str] | None:
+    """The nodes of the scenario tree if there is one, or else the given periods, or else None."""
+    scenario_tree = settings["tree"].tree()
+    if scenario_tree:
+        return scenario_tree.nodes
+    return _period_labels(settings["periods"])
 
 
 def _period_labels(periods: Field) -> list[str] | None:

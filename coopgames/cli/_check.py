@@ -34,7 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, default="auto", help="how to check")
     parser.add_argument("--exact", action="store_true", help="do not allow for rounding to cents")
     _shared.add_output_and_time_flags(parser)
-    group = parser.add_argument_group("reading SPLIT", "As the flags for reading tables.")
+    group = parser.add_argument_group(
+        "reading SPLIT", "These work like the flags for reading tables, but apply to SPLIT."
+    )
     for name in _SPLIT_SETTINGS:
         may_repeat = name in ("where", "accept")
         action = "append" if may_repeat else "store"

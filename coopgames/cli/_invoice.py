@@ -97,7 +97,11 @@ def _result_to_invoice(game: Game, options: argparse.Namespace) -> Allocation:
 
 
 def _supplier_figures(options: argparse.Namespace) -> Actual:
-    """What the flags say was really delivered, and really invoiced by the supplier."""
+    """What the flags say was really delivered, and really invoiced by the supplier.
+
+    `--delivered` names a table of deliveries. `--unlisted` says what came where that table has no
+    row: the planned amount, or nothing. `--invoiced` is an amount, or the name of a table.
+    """
     return Actual(
         delivered=options.delivered,
         unlisted=options.unlisted,
@@ -108,5 +112,6 @@ def _supplier_figures(options: argparse.Namespace) -> Actual:
 
 def _month_text(month: Month, result: Allocation) -> str:
     """The text for the terminal: the members' totals, any notes, and the verdict on stability."""
-    verdict = "\n".join([*verdict_lines(result), "The verdict is about the plan."])
+    caveat = "The verdict is about the planned bills, not the amounts invoiced."
+    verdict = "\n".join([*verdict_lines(result), caveat])
     return paragraphs(table_as_text(totals_table(month)), _notes_text(month), verdict)

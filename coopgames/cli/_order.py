@@ -18,9 +18,16 @@ from coopgames.reports._terminal import table_as_text
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--period", dest="delivery", required=True, help="that of the delivery")
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="for the documents")
-    parser.add_argument("--split", metavar="RESULT", type=Path, help="a plan that was agreed")
+    """Add the command's flags, and then the game's."""
+    parser.add_argument(
+        "--period", dest="delivery", required=True, help="the period of the delivery"
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder for the documents"
+    )
+    parser.add_argument(
+        "--split", metavar="RESULT", type=Path, help="a saved result whose plan is to be followed"
+    )
     _shared.add_time_limit(parser)
     _shared.add_game(parser)
 
@@ -51,7 +58,7 @@ def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge
             game, options.split, options.time_limit, require_stored_plan_to_fit=True
         )
         game_along_plan = split.game_along_matching_plan()
-        no_rule = ""  # an order does not show how costs are split
-        return game_along_plan.charges_in(no_rule, split.bills)
+        # Only the goods in the charges matter for an order, so the rule's name is left blank.
+        return game_along_plan.charges_in("", split.bills)
     result = allocate(game, time_limit=options.time_limit)
     return game.charges_in(result.rule, result.bills)

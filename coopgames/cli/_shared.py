@@ -66,23 +66,27 @@ def add_game(parser: argparse.ArgumentParser) -> None:
 
 
 def add_rule_options(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each option of a rule, and keep their descriptions in the namespace.
+    """Add a flag for each option of a rule, and keep their declarations in the namespace.
 
     Call it after `add_game`, since a game's setting of the same name has the first claim to a flag.
     """
     option_by_name = registry().described_options()
     add_settings(parser, "options of rules", option_by_name.values())
-    parser.set_defaults(rule_options=option_by_name)
+    parser.set_defaults(declared_rule_options=option_by_name)
 
 
-def rule_options(options: argparse.Namespace, game: Game) -> dict[str, Any]:
-    """By name, the value of each typed flag that is a rule's option and no setting of this game."""
+def rule_options(arguments: argparse.Namespace, game: Game) -> dict[str, Any]:
+    """Return the values that the user typed for rules' options, such as `{"seed": 7}`.
+
+    A flag is left out if the game has a setting of the same name.
+    """
     game_type, _ = registry().game_types[game.name]
     game_settings = settings_of(game_type)
+    declaration_by_name = arguments.declared_rule_options
     values = {}
-    for name, typed in typed_settings(options).items():
-        if name in options.rule_options and name not in game_settings:
-            values[name] = parse_flag(options.rule_options[name], typed.texts)
+    for name, typed in typed_settings(arguments).items():
+        if name in declaration_by_name and name not in game_settings:
+            values[name] = parse_flag(declaration_by_name[name], typed.texts)
     return values
 
 

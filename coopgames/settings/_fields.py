@@ -611,10 +611,9 @@ class Field:
         `keys` maps some of "player", "period" and "product" to their labels. Only the first key
         must have a column. A row is skipped if its period is not among the labels.
 
-        `values` maps the name of each value to the words that its header may use. The table may
-        lack a value's header, and have a column of numbers with an unknown header instead. If
-        `values` has one name and there is one such column, that column is used. If `values` has
-        several names, the unknown header is an error.
+        `values` maps the name of each value to the words that its header may use. If only one
+        value is wanted and no header matches, the table's only unknown column of numbers is used.
+        If several are wanted and one is not found, an unknown column of numbers is an error.
 
         `optional` is like `values`, but an unknown column is never used for an optional value. A
         header that suits both an optional value and one of `values` goes to the optional value.

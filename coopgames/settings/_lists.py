@@ -120,7 +120,8 @@ def _stack_rows_of_mixed_types(rows: Sequence[Any], width: int) -> Floats | None
 def _has_truth_value(rows: Sequence[Any], matrix: Floats) -> bool:
     """Return whether some element of `rows` is True or False. `matrix` has them all as floats.
 
-    To save time, types are looked up only for the 0s and 1s of rows that are not numpy arrays.
+    A row that is a numpy array must hold integers or floats, and is skipped. To save time, types
+    are looked up only for the 0s and 1s of the other rows.
     """
     is_python_row = np.array([type(row) is not np.ndarray for row in rows])
     is_zero_or_one = (matrix == 0) | (matrix == 1)

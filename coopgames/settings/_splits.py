@@ -1,8 +1,8 @@
 """Reading a user's split, which is a bill for each player and period.
 
 It may be JSON, a table, a dict or an array. It is matched to a game's players and periods, but not
-judged. Our own spreadsheets *defuse* a name that looks like a formula, such as "=A", by putting a
-mark before it. A split that is read back from one must still match.
+judged. Our own spreadsheets *escape* a name that looks like a formula, such as "=A", by putting an
+apostrophe before it. A split that is read back from one must still match.
 """
 
 import os
@@ -125,10 +125,7 @@ def _from_document(game: Game, document: Field) -> Split:
     """The split under a document's key `allocation`. Any `periods` must be the game's."""
     if document["periods"].given:
         labels = [field.text() for field in document["periods"].elements()]
-        tidy_periods = [
-            normalize_text(period) for period in game.periods
-        ]  # trimmed as `text` trims
-        if labels != tidy_periods:
+        if labels != [normalize_text(period) for period in game.periods]:
             raise document["periods"].error(
                 f"the split is for {join_names(labels, most=3)}, but the game's periods are "
                 f"{join_names(game.periods, most=3)}. Check it against the game it was made for."
@@ -215,9 +212,9 @@ def _match_to_game(
     player_column = entries.players
     period_column = entries.periods.column
     player_of_label = match_names(player_column, game.players, game.player_noun)
-    undefused_periods = _with_original_labels(period_column, game)
+    unescaped_periods = _with_original_labels(period_column, game)
     date_order = options.dates  # "day-first" or "month-first", if the user has said which
-    period_of_label = period_positions(undefused_periods, game.periods, date_order)
+    period_of_label = period_positions(unescaped_periods, game.periods, date_order)
     player_of_entry = player_of_label[player_column.codes]
     period_of_entry = period_of_label[period_column.codes]
     is_named = np.isin(np.arange(len(game.players)), player_of_label)
@@ -225,17 +222,14 @@ def _match_to_game(
 
 
 def _spellings(names: tuple[str, ...]) -> set[str]:
-    """Return each name as it is, and as our spreadsheets write it once it is defused."""
+    """Return each name as it is, and as our spreadsheets write it once it is escaped."""
     as_they_are = {normalize_text(name) for name in names}
-    as_defused = {normalize_text(escape_formula(name)) for name in names}
-    return as_they_are | as_defused
+    as_escaped = {normalize_text(escape_formula(name)) for name in names}
+    return as_they_are | as_escaped
 
 
 def _with_original_labels(periods: Column, game: Game) -> Column:
-    """Return the column with each defused label of a period changed back to the game's own."""
+    """Return the column with each escaped label of a period changed back to the game's own."""
     original_of: dict[Any, str] = {escape_formula(period): period for period in game.periods}
-    distinct_cells = (
-        periods.distinct_list()
-    )  # a column stores each only once, however often it occurs
-    original_cells = [original_of.get(cell, cell) for cell in distinct_cells]
+    original_cells = [original_of.get(cell, cell) for cell in periods.distinct_list()]
     return attrs.evolve(periods, distinct_cells=original_cells)
