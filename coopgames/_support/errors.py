@@ -244,7 +244,7 @@ class Doubt(InputError):
         self._parts = parts
 
     @property
-    def single_questions(self) -> list["Doubt"]:
+    def questions_with_answers(self) -> list["Doubt"]:
         """The single questions in it that have answers to offer."""
         questions = self._parts
         if not questions:
@@ -253,7 +253,7 @@ class Doubt(InputError):
 
     @property
     def questions(self) -> list[dict[str, Any]]:
-        return [question._as_dict() for question in self.single_questions]  # noqa: SLF001
+        return [question._as_dict() for question in self.questions_with_answers]  # noqa: SLF001
 
     def _as_dict(self) -> dict[str, Any]:
         """This single question as the JSON output has it."""

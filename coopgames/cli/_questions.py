@@ -25,7 +25,7 @@ def ask(doubt: Doubt) -> list[str]:
     The user types an answer's number or a column's header, `m` to see the less likely answers too,
     or `q` to stop. Stopping, or the end of the input, raises InputError.
     """
-    question = doubt.single_questions[0]  # a doubt may bundle several questions
+    question = doubt.questions_with_answers[0]  # a doubt may bundle several questions
     shown = question.answers
     less_likely_answers = question.less_likely_answers
     all_answers = [*shown, *less_likely_answers]

@@ -72,7 +72,7 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
     """
     tester = _ChoiceTester(table, options, read)
     questions = []
-    for question in doubt.single_questions:
+    for question in doubt.questions_with_answers:
         # A question shows its `answers` at once, and has less likely ones on request in `more`.
         choices = tester.likeliest_first([*question.answers, *question.less_likely_answers])
         trials = tester.try_all(tester.without_far_fetched(choices))
@@ -83,7 +83,7 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
         untried = [choice for choice in choices if choice not in tried]
         shown, more = shown_and_more(tester.ranked(trials), untried)
         questions.append(question.offering(shown, more))
-    is_a_single_question = doubt.single_questions == [doubt]
+    is_a_single_question = doubt.questions_with_answers == [doubt]
     if is_a_single_question:
         return questions[0]
     return Doubt(doubt.problem, parts=questions, place=doubt.place)
@@ -96,8 +96,8 @@ def _is_at_a_cell(error: InputError) -> bool:
 
 def _first_answer_offered(error: InputError) -> Choice | None:
     """The first answer to the first question that an error asks; None if it offers no answer."""
-    if isinstance(error, Doubt) and error.single_questions:
-        first_question = error.single_questions[0]
+    if isinstance(error, Doubt) and error.questions_with_answers:
+        first_question = error.questions_with_answers[0]
         return first_question.answers[0]
     return None
 

@@ -153,7 +153,7 @@ def read_panels(
     try:
         return read(table, options)
     except Doubt as doubt:
-        has_choices_to_try = bool(doubt.single_questions)
+        has_choices_to_try = bool(doubt.questions_with_answers)
         if not has_choices_to_try:
             raise
         raise with_tried_choices(doubt, table, options, read) from None
@@ -265,13 +265,13 @@ def _audit_rows(entries: Entries, axes: Axes, options: TableOptions) -> None:
     _columns.ask_about_unused_dates(entries, period_of_entry, options)
     _single_sales.ask_about_measures_as_players(entries, period_of_entry, options)
     _codes.ask_about_codes_as_amounts(entries, player_of_entry, options)
-    _codes.ask_about_passed_over_codes(entries, period_of_entry, options)
+    _codes.ask_about_unused_code_columns(entries, period_of_entry, options)
     _labels.ask_about_counts_as_products(entries, options)
     _returned.ask_about_returned_units(entries, options)
     _kinds.ask_about_rows_that_are_no_demand(entries, period_of_entry, options)
     player_and_period = player_of_entry * period_count + period_of_entry  # one number for each pair
     _labels.ask_about_totals_among_labels(entries, player_and_period, options)
-    _columns.ask_about_added_rows(entries, axes.sum_index_of_entry, options)
+    _columns.ask_about_rows_summed_together(entries, axes.sum_index_of_entry, options)
     _codes.ask_about_single_periods(entries, player_of_entry, period_of_entry, options)
 
 

@@ -121,7 +121,7 @@ def _is_constant_per_player(entry_amounts: Floats, player_of_entry: Integers) ->
     return bool((entry_amounts == last_amount[player_of_entry]).all())
 
 
-def ask_about_passed_over_codes(
+def ask_about_unused_code_columns(
     entries: Entries, period_of_entry: Integers, options: TableOptions
 ) -> None:
     """Ask if an unused column like `Store no` holds the players, and not the text that was taken.

@@ -270,7 +270,9 @@ def _holds_day_numbers(column: Column, periods: Column) -> bool:
     return True
 
 
-def ask_about_added_rows(entries: Entries, slots: Integers, options: TableOptions) -> None:
+def ask_about_rows_summed_together(
+    entries: Entries, slots: Integers, options: TableOptions
+) -> None:
     """Ask if many rows are added up, although unused labels tell nearly all of them apart.
 
     Such labels may be the products, the real players, or measures like units and value. An example

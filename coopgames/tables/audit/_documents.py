@@ -14,7 +14,7 @@ from collections.abc import Collection
 import numpy as np
 
 from coopgames._support.arrays import Integers
-from coopgames.tables.formats._grid import Column, differs_from_last_with_key
+from coopgames.tables.formats._grid import Column, differs_from_final_with_key
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._contents import (
     calendar_part,
@@ -47,7 +47,7 @@ def has_one_date_each(column: Column, period_of_entry: Integers) -> bool:
     is compared with that of the last row with the same value.
     """
     periods = codes_as_column(period_of_entry)
-    is_in_another_period = differs_from_last_with_key(keys=column.codes, column=periods)
+    is_in_another_period = differs_from_final_with_key(keys=column.codes, column=periods)
     return bool(is_in_another_period.mean() <= _SHARE_ON_OTHER_DATES)
 
 

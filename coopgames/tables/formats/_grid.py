@@ -321,7 +321,7 @@ def joint_codes(columns: Sequence[Column]) -> Integers:
     return codes
 
 
-def differs_from_last_with_key(keys: Integers, column: Column) -> Flags:
+def differs_from_final_with_key(keys: Integers, column: Column) -> Flags:
     """For each entry, whether its cell differs from that of the final entry with the same key.
 
     `keys` has a number from 0 up for each entry. Nothing is flagged if the key determines the cell.

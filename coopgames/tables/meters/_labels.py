@@ -16,7 +16,7 @@ from coopgames.tables.formats._grid import (
     Column,
     TableOptions,
     as_text,
-    differs_from_last_with_key,
+    differs_from_final_with_key,
     joint_codes,
 )
 from coopgames.tables.meters._header import HeadedTable
@@ -332,7 +332,7 @@ def _varies_within_a_member(column: Column, member: Column | None) -> bool:
     if member is None:
         return len(column.distinct_cells) > 1
     # For each row, whether its cell differs from the one in the last row of the same member.
-    differs = differs_from_last_with_key(keys=member.codes, column=column)
+    differs = differs_from_final_with_key(keys=member.codes, column=column)
     return bool(differs.any())
 
 

@@ -21,7 +21,7 @@ from coopgames.tables.formats._grid import (
     Cell,
     Column,
     as_text,
-    differs_from_last_with_key,
+    differs_from_final_with_key,
     joint_codes,
 )
 from coopgames.tables.shape._kind_words import Kind, kind_named
@@ -113,7 +113,7 @@ def varies_within(column: Column, groups: Integers) -> bool:
     >>> varies_within(Column.of(["Oak", "Oak", "Elm"]), groups=np.array([0, 0, 1]))
     False
     """
-    return bool(differs_from_last_with_key(keys=groups, column=column).any())
+    return bool(differs_from_final_with_key(keys=groups, column=column).any())
 
 
 def codes_as_column(codes: Integers) -> Column:
