@@ -35,10 +35,11 @@ class AirportGame(GameWithExactSuspects):
         return (members * self.costs).max(axis=1)
 
     def suspects(self, shares: Floats) -> Flags:
-        """Return two coalitions: the empty one, and the one that would save most on its own runway.
+        """Return two coalitions, of which one would save the most by building its own runway.
 
         For a given runway, the best coalition is everyone who fits on it and now pays more than 0.
-        So it is enough to try each player's runway.
+        So it is enough to try each player's runway. If every runway would lose money, the empty
+        coalition saves the most, so it is returned too.
         """
         by_rising_cost = np.argsort(self.costs)
         runways = self.costs[by_rising_cost]

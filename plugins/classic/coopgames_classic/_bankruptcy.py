@@ -40,10 +40,11 @@ class BankruptcyGame(GameWithExactSuspects):
         return np.where(is_empty, 0.0, left_over)
 
     def suspects(self, shares: Floats) -> Flags:
-        """Return two coalitions: those paid below 0, and those paid less than their claims.
+        """Return two coalitions, of which one has the largest excess v(S) − shares(S).
 
-        The excess v(S) − shares(S) is the larger of −shares(S) and a constant plus
-        claims(S) − shares(S). Each is a sum over members, so it is largest for its positive terms.
+        The excess is max(−shares(S), estate − claims(N) + claims(S) − shares(S)). The first term is
+        largest if S is everyone paid below 0. The second is largest if S is everyone paid less than
+        their claim.
         """
         return np.array([shares < 0, shares < self.claims])
 

@@ -34,8 +34,9 @@ class GloveGame(GameWithExactSuspects):
     def suspects(self, shares: Floats) -> Flags:
         """Return the one coalition that gains most by leaving, as a matrix with one row.
 
-        It has everyone who is paid below 0, and so costs nothing to pair. Beyond those, it pairs
-        the worst paid owners of the two sides for as long as they get less than a pair is worth.
+        Owners who are paid below 0 are always members, so their shares count as 0 in a pair. The
+        owners of the two sides are paired off, the worst paid first. A pair joins if its two shares
+        add up to less than the price of a pair.
         """
         first_right_owner = self.lefts
         left_by_share = np.argsort(shares[:first_right_owner])

@@ -214,10 +214,9 @@ def _swings_by_halves(weights: Floats, quota: float) -> Floats:
     first_voters, second_voters = np.array_split(np.arange(len(weights)), 2)
     first = _Half(first_voters, weights)
     second = _Half(second_voters, weights)
-    winners_from_first, winners_with_first = _count_winners(first, second, quota)
-    winners_from_second, winners_with_second = _count_winners(second, first, quota)
-    # Each of the two calls has counted all winners by size, so either count or their mean will do.
-    winners = (winners_from_first + winners_from_second) / 2
+    # Each call counts all winning coalitions by size, and those with each voter of one half.
+    winners, winners_with_first = _count_winners(first, second, quota)
+    _, winners_with_second = _count_winners(second, first, quota)
     winners_with = np.vstack([winners_with_first, winners_with_second])  # [voter, size]
     winners_without = winners - winners_with
     # Both are [voter, s], for s = 0, ..., n − 1 other voters.

@@ -23,7 +23,7 @@ from coopgames_production._problem import Floats, Problem
 from coopgames_production._program import CoalitionSolver, Optimum, optimum, plan_costing
 from coopgames_production._proof import Plan, Prices
 
-_PART_OF_TOLERANCE = 0.99  # a tied plan must stay within the tolerance, in spite of rounding
+_SAFE_FRACTION = 0.99  # a tied plan must stay within the tolerance, in spite of rounding
 
 
 class ProductionGame(DynamicGame):
@@ -102,9 +102,11 @@ class ProductionGame(DynamicGame):
         """
         if (np.abs(costs - self.period_costs()) <= tolerance).all():
             return
-        # The solver uses all the slack it gets, so it gets some only if the costs need it.
-        for part_of_tolerance in (0.0, _PART_OF_TOLERANCE):
-            plan = plan_costing(self._problem, costs, part_of_tolerance * tolerance)
+        # Try the exact costs first, because the solver uses all the slack that it is allowed.
+        no_slack = 0.0 * tolerance
+        slack_with_room_for_rounding = _SAFE_FRACTION * tolerance
+        for slack in (no_slack, slack_with_room_for_rounding):
+            plan = plan_costing(self._problem, costs, slack)
             if plan is not None and self._is_as_cheap(plan):
                 yield ProductionGame(self.players, self._problem, plan)
                 return

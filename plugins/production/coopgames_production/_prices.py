@@ -115,10 +115,11 @@ def _violations_per_unit(problem: Problem, prices: Prices) -> Floats:
     by more than the holding cost.
     """
     over_making = prices.demand - problem.uses.T @ prices.resources - problem.cost
-    over_buying = prices.demand - problem.outside
+    over_buying = prices.demand - problem.outside  # `outside` is the price of buying in
     expected_rise = -problem.tree.instalments(prices.demand)  # `instalments` gives π − E[π_next]
     over_holding = expected_rise - problem.holding
-    if problem.whole_game_is_line:
-        over_holding[:, -1] = 0.0  # nothing is left at the end
+    must_end_without_stock = problem.whole_game_is_line  # on a tree, a leaf may keep some
+    if must_end_without_stock:
+        over_holding[:, -1] = 0.0
     violations: Floats = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
     return violations

@@ -65,7 +65,8 @@ def _capacity(problem: Problem, supply: Floats) -> Floats:
 def _largest_amounts(problem: Problem, most_needed: Floats, supply: Floats) -> Floats:
     """Return the most that a best plan makes, buys and holds, as 3 × products × periods.
 
-    `most_needed` is products × periods, and bounds all three by the demand that they could meet.
+    `most_needed` is products × periods. On a line of periods, it is all the demand from each period
+    on. On a tree, it is the total demand of the busiest scenario.
     """
     most_made = np.minimum(most_needed, _capacity(problem, supply))
     most_held = most_needed
@@ -76,9 +77,26 @@ def _largest_amounts(problem: Problem, most_needed: Floats, supply: Floats) -> F
     return np.array([most_made, most_bought, most_held])
 
 
-def _cost_at_cheapest_source(problem: Problem, demand: Floats) -> float:
-    """Return the cost of all demand at the cheaper of making and buying in, or 1 if that is 0."""
-    # A user may forbid one of the two by a huge price, which must not set the unit.
+def _price_ceilings(problem: Problem, demand: Floats, solver_prices: Floats) -> Floats:
+    """Return an upper limit for each product's price π in each period.
+
+    The dual value has the term π·demand. So on a line the highest feasible π gives the best bound,
+    and needs no limit. Only where stock has made the demand negative is the solver's π the limit.
+
+    On a tree there is no single highest π, since the holding cost limits only the mean price of a
+    node's children. So the solver's π is the limit everywhere.
+    """
+    if problem.whole_game_is_line:
+        return np.where(demand < 0, solver_prices, np.inf)
+    return solver_prices
+
+
+def _default_money_unit(problem: Problem, demand: Floats) -> float:
+    """Return a unit in which to scale money: the cost of all demand at its cheaper source.
+
+    The two sources are making and buying in. The dearer one is ignored, because a user may forbid
+    it by a huge price. If the cost is 0, the unit is 1.
+    """
     cheapest = np.minimum(problem.cost, problem.outside)
     least_total = float(problem.tree.expected(cheapest * np.abs(demand)).sum())
     if least_total == 0:
@@ -109,7 +127,7 @@ class ScaledProgram:
         """Choose the units of money, of the variables and of the rows, and scale the costs."""
         self._problem = problem
         if money_unit == 0:
-            money_unit = _cost_at_cheapest_source(problem, demand)
+            money_unit = _default_money_unit(problem, demand)
         self.money_unit = money_unit
         most_needed = problem.most_needed(demand)  # the most units that a best plan has any use for
         self.units = _largest_amounts(problem, most_needed, supply)
@@ -259,14 +277,7 @@ class ScaledProgram:
         demand_duals = in_money[..., :product_count, :]
         resource_duals = in_money[..., product_count:, :]
         resource_prices = np.maximum(-resource_duals, 0.0)  # the dual of a ≤ row is negative
-
-        # On a tree the solver's own prices are kept. The holding cost limits only the mean price of
-        # a node's children, so no one choice of π is the highest for all of them.
-        ceilings = demand_duals
-        if problem.whole_game_is_line:
-            # The dual value has π·demand, so the highest feasible π proves the most. The exception
-            # is a demand that opening stock has made negative.
-            ceilings = np.where(demand < 0, demand_duals, np.inf)
+        ceilings = _price_ceilings(problem, demand, demand_duals)
         return feasible_prices(problem, ceilings, resource_prices, supply)
 
     def _unscaled_duals(self, scaled_duals: Floats) -> Floats:
@@ -350,9 +361,9 @@ class CoalitionSolver:
         self._problem = problem
         self._needs = needs
         _, supply = problem.totals
-        # Stock can make a need negative, so the sizes are summed. No coalition's exceeds that.
-        largest_demand = np.abs(needs).sum(axis=0)
-        self._scaled = ScaledProgram(problem, largest_demand, supply)
+        # Stock can make a need negative. The sum of absolute values bounds any coalition's demand.
+        demand_bound = np.abs(needs).sum(axis=0)
+        self._scaled = ScaledProgram(problem, demand_bound, supply)
         self._program = self._scaled.program()
 
     def solve(self, members: NDArray[np.bool_]) -> Iterator[tuple[float, Prices]]:

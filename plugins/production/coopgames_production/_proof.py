@@ -77,7 +77,7 @@ def _largest_so_far(problem: Problem, amounts: Floats) -> Floats:
     """For each period, return the largest amount on the way to it, its own included."""
     if not amounts.any():
         return amounts
-    largest = amounts.copy(order="K")  # in the same memory layout, which the sums are quick in
+    largest = amounts.copy(order="K")  # keeps the memory layout, for speed
     for period in range(1, len(problem.tree.nodes)):
         before = largest[..., problem.tree.parents[period]]
         largest[..., period] = np.maximum(largest[..., period], before)
@@ -115,7 +115,7 @@ def feasible_prices(
     prices = np.minimum(ceilings, problem.outside)
     prices = np.minimum(prices, np.where(cannot_make, np.inf, making_cost))
     if problem.whole_game_is_line:
-        _cap_rises_on_line_in_place(problem, prices)
+        _limit_price_rises_in_place(problem, prices)
     else:
         prices = _within_holding_on_tree(problem, prices)
 
@@ -127,8 +127,11 @@ def feasible_prices(
     return Prices(prices, resource_prices)
 
 
-def _cap_rises_on_line_in_place(problem: Problem, prices: Floats) -> None:
-    """Lower the prices in place, period by period, so that π_t ≤ π_{t−1} + holding_{t−1}."""
+def _limit_price_rises_in_place(problem: Problem, prices: Floats) -> None:
+    """Lower the prices in place, period by period, so that π_t ≤ π_{t−1} + holding_{t−1}.
+
+    The problem's periods must follow one another, without branching into scenarios.
+    """
     for period in range(1, len(problem.tree.nodes)):
         from_stock = prices[..., period - 1] + problem.holding[:, period - 1]
         np.minimum(prices[..., period], from_stock, out=prices[..., period])

@@ -72,14 +72,14 @@ def _note_resources_that_nobody_has(
 
 def _check_keys(settings: Field, products: dict[str, Field], players: dict[str, Field]) -> None:
     """Refuse a game without products or players, and any key that they cannot have."""
-    for key, entries in (("products", products), ("players", players)):
-        if not entries:
+    for key, field_by_name in (("products", products), ("players", players)):
+        if not field_by_name:
             raise settings[key].error("this is empty. Name at least one.")
-    # `entries` raises for any key but those that it is given.
+    # Reading the entries raises an error for a key that is not allowed.
     for product in products.values():
-        product.entries(("cost", "holding", "outside", "uses"))
+        product.entries(allowed=("cost", "holding", "outside", "uses"))
     for player in players.values():
-        player.entries(("demand", "resources"))
+        player.entries(allowed=("demand", "resources"))
 
 
 def _resource_names(products: dict[str, Field]) -> list[str]:
