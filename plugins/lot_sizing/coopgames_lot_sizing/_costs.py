@@ -208,8 +208,8 @@ class Costs:
         """
         periods = len(self.holding)
         costs = np.zeros((periods, periods))
-        holding_from_j = rows_from_each_period(self.holding)
-        # Column t is the sum h_j + … + h_{t−1}, so the sums are shifted by one column.
+        holding_from_j = rows_from_each_period(self.holding)  # [j, t] is h_t, or 0 if t < j
+        # costs[j, t] = h_j + … + h_{t−1}. The sums go straight into `costs`, to save a copy.
         np.cumsum(holding_from_j[:, :-1], axis=1, out=costs[:, 1:])
         return costs
 

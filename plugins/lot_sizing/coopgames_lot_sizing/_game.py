@@ -40,10 +40,9 @@ class ShortestPath(NamedTuple):
 
 
 def _shortest_path(product: Product) -> ShortestPath:
-    """Solve (1) for the whole group's demand for this product."""
-    # Pruning drops only arcs that no node's cost to go needs.
+    """Find the cheapest orders for the whole group's demand, as a shortest path over periods."""
     graph = replenishment_graph(product.costs, product.group_needs, prune=True)
-    to_go = costs_to_go(graph)
+    to_go = costs_to_go(graph)  # by period, the least cost from then on, starting without stock
     intervals = replenishment_intervals(graph, to_go, product.group_needs)
     return ShortestPath(intervals, np.array([to_go[node] for node in graph]))  # the nodes are 0..T
 

@@ -27,7 +27,7 @@ def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: boo
     """Nodes start..T; the arc (j, k) is one order in j for periods j..k−1. A networkx DiGraph.
 
     An arc's weight is the cost of that order and of holding its units, which is the paper's (1a).
-    With `prune`, an arc is left out if two orders would do as well.
+    With `prune`, an arc is left out if two orders would do as well. That changes no F(j).
     """
     import networkx as nx
 
@@ -49,19 +49,20 @@ def replenishment_graph(costs: Costs, demand: Floats, start: int = 0, prune: boo
 
 
 def _useful_arcs(weights: Floats) -> tuple[Integers, Integers]:
-    """The first and last periods of enough arcs to keep every node's cost to go.
+    """Prune the arcs without changing any F(j). Return each remaining arc's first and last period.
 
     `weights[first, last]` is the cost of one order for the periods first..last. An arc is dropped
-    if splitting its order in two costs no more. Arcs of a single period always stay.
+    if splitting its order in two costs no more.
     """
     firsts, lasts = np.nonzero(_beats_splitting_at_last_period(weights))
-    kept = (firsts == lasts) | _beats_splitting_halfway(weights, firsts, lasts)
+    kept = _beats_splitting_halfway(weights, firsts, lasts)
     firsts = firsts[kept]
     lasts = lasts[kept]
     if len(firsts) <= _MANY_ARCS:
         return firsts, lasts
-    # Cheap holding leaves too many arcs for networkx.
-    kept = (firsts == lasts) | _starts_shortest_path(weights, firsts, lasts)
+    # Cheap holding leaves too many arcs for networkx. So keep only the arcs on shortest paths, and
+    # the arcs of a single period, which keep the network connected.
+    kept = _starts_shortest_path(weights, firsts, lasts) | (firsts == lasts)
     return firsts[kept], lasts[kept]
 
 
@@ -83,13 +84,15 @@ def _beats_splitting_at_last_period(weights: Floats) -> Flags:
 
 
 def _beats_splitting_halfway(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:
-    """For each order for the periods first..last, whether it costs less than one for each half.
+    """For each interval first..last, whether a single order is cheaper than an order for each half.
 
-    `weights[first, last]` is the cost of one such order.
+    `weights[first, last]` is the cost of the single order. An interval of one period has no halves,
+    and gives True.
     """
-    halfway = (firsts + lasts + 1) // 2
+    is_one_period = firsts == lasts
+    halfway = (firsts + lasts + 1) // 2  # the first period of the second half
     two_orders = weights[firsts, halfway - 1] + weights[halfway, lasts]
-    return weights[firsts, lasts] < two_orders
+    return is_one_period | (weights[firsts, lasts] < two_orders)
 
 
 def _starts_shortest_path(weights: Floats, firsts: Integers, lasts: Integers) -> Flags:

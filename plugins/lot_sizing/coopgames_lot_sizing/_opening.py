@@ -1,8 +1,9 @@
 """What a product's retailers start with, and the demand that this leaves to be ordered.
 
 A retailer's *own units* are its opening stock and what it has on order. The *queue* is the demand
-that they do not meet, in the order in which it was due. Arrays are retailers × periods unless they
-say otherwise. Nothing here knows of money.
+that is left for new orders, by the period in which it was due. The *first delivery* is the earliest
+time at which a new order can come. Arrays are retailers × periods unless they say otherwise.
+Nothing here knows of money.
 """
 
 from typing import NamedTuple
@@ -37,7 +38,8 @@ class Opening:
     def is_only_stock(self) -> bool:
         """Whether nothing is overdue or on order, nothing spoils, and orders can come at once."""
         nothing_pending = self.overdue is None and self.on_order is None
-        return nothing_pending and self.first_delivery_period == 0 and self.shelf_life is None
+        can_deliver_at_once = self.first_delivery_period == 0
+        return nothing_pending and can_deliver_at_once and self.shelf_life is None
 
     @property
     def overdue_units(self) -> Floats:
@@ -63,7 +65,7 @@ class Cover:
     left: Floats
     """What remains of the retailers' own units at the end of each period."""
     late: Floats
-    """What is late at the end of each period whatever is ordered, and is not in the queue then."""
+    """The demand that is late at the end of each period, and waits for units already on order."""
     spoiled: float = 0.0
     """The units that reach the end of their shelf life unused."""
 
@@ -73,7 +75,7 @@ class _Usage(NamedTuple):
 
     backlog_until_first_delivery: Floats
     """All the demand that is unmet so far, in each period up to and including that delivery's."""
-    later_shortages: Floats
+    shortages_after_first_delivery: Floats
     """For each later period, the part of its own demand that is unmet."""
     left: Floats
     """The stock at the end of each period."""
@@ -118,17 +120,17 @@ def newest_units(history: Floats, amounts: Floats) -> Floats:
 def cover(forecast: Floats, opening: Opening) -> Cover:
     """Meet each retailer's demand from its own units, the oldest demand from the oldest units.
 
-    Returns what is left to order, what stays in stock, what is late whatever is ordered, and what
-    spoils. Demand that is unmet before the first new order can come queues for that delivery.
+    The result has the queue for new orders, the stock that is left, and the units that spoil. Its
+    `late` is the demand that is not in the queue, because it waits for units already on order.
     """
     if opening.is_only_stock:
         needs, left = use_stock(forecast, opening.stock)
         return Cover(queue=needs, left=left, late=np.broadcast_to(0.0, forecast.shape))
     usage = _use_own_units(forecast, opening)
     unmet_at_delivery = usage.backlog_until_first_delivery[:, -1]  # by retailer
-    early_queue = _queue_until_first_delivery(forecast, opening, unmet_at_delivery)
-    late = _late_awaiting_units_on_order(usage, early_queue, opening.first_delivery_period)
-    queue = np.hstack([early_queue, usage.later_shortages])
+    queue_until_delivery = _queue_until_first_delivery(forecast, opening, unmet_at_delivery)
+    late = _demand_waiting_for_own_units(usage, queue_until_delivery, opening.first_delivery_period)
+    queue = np.hstack([queue_until_delivery, usage.shortages_after_first_delivery])
     return Cover(queue, usage.left, late, usage.spoiled)
 
 
@@ -152,37 +154,37 @@ def _queue_until_first_delivery(
     return queue
 
 
-def _late_awaiting_units_on_order(
-    usage: _Usage, early_queue: Floats, first_delivery: int
+def _demand_waiting_for_own_units(
+    usage: _Usage, queue_until_delivery: Floats, delivery_period: int
 ) -> Floats:
-    """Retailers × periods: demand that is late, but that units already on order will meet.
+    """The demand that is late at the end of each period, but that units already on order will meet.
 
-    Before the first delivery, this is the backlog less the demand that has queued for new orders.
-    From that delivery on it is 0. The last column of `early_queue` is the period `first_delivery`.
+    Before the period of the first delivery, this is all the unmet demand less the queue so far.
+    From that period on it is 0. `queue_until_delivery` has a column for each overdue period before
+    the game, and then for the periods 0..`delivery_period`.
     """
-    backlog = usage.backlog_until_first_delivery[:, :first_delivery]
-    queued_so_far = np.cumsum(early_queue, axis=1)
-    # Count from the end, because the queue may begin with demand from before the game.
-    queued_before_delivery = queued_so_far[:, -(first_delivery + 1) : -1]
-    not_queued = backlog - queued_before_delivery
-    is_rounding_error = not_queued <= TOLERANCE * backlog
+    overdue_columns = queue_until_delivery.shape[1] - (delivery_period + 1)
+    queued_so_far = np.cumsum(queue_until_delivery, axis=1)[:, overdue_columns:]
+    unmet = usage.backlog_until_first_delivery[:, :delivery_period]
+    not_queued = unmet - queued_so_far[:, :delivery_period]
+    is_rounding_error = not_queued <= TOLERANCE * unmet
     late = np.zeros(usage.left.shape)
-    late[:, :first_delivery] = np.where(is_rounding_error, 0.0, not_queued)
+    late[:, :delivery_period] = np.where(is_rounding_error, 0.0, not_queued)
     return late
 
 
 def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     """Meet the demand period by period from the opening stock and the units on order.
 
-    Until the first new order can come, unmet demand waits and takes the next units on order.
-    Demand that is unmet from then on is left to the new orders.
+    Demand that is unmet before the first delivery is due again in the next period. Demand that is
+    unmet from then on is left to the new orders.
     """
     arrivals = opening.arrivals(periods=forecast.shape[1])
     stock = opening.stock
     waiting = opening.overdue_units
     all_own_units = stock + arrivals.sum(axis=1)
 
-    short = np.zeros(forecast.shape)
+    unmet = np.zeros(forecast.shape)
     left = np.zeros(forecast.shape)
     spoiled = 0.0
     for period in range(forecast.shape[1]):
@@ -190,21 +192,25 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
         balance = stock + arrivals[:, period] - due
         rounding_error = TOLERANCE * due + ROUNDING * all_own_units
         balance[np.abs(balance) <= rounding_error] = 0.0
-        short[:, period] = np.maximum(-balance, 0.0)
+        unmet[:, period] = np.maximum(-balance, 0.0)
         stock = np.maximum(balance, 0.0)
         if opening.shelf_life is not None:
-            # The oldest units are used first, so the stock consists of the newest. Whatever it
-            # holds beyond the recent deliveries is therefore too old to keep.
-            recent = _recent_deliveries(period, opening.shelf_life, opening, arrivals)
-            too_old = stock - recent
+            # The oldest units are used first, so any stock beyond the recent deliveries is too old.
+            too_old = stock - _recent_deliveries(period, opening.shelf_life, opening, arrivals)
             spoiling = np.where(too_old > rounding_error, too_old, 0.0)
             spoiled += float(spoiling.sum())
             stock = stock - spoiling
         left[:, period] = stock
-        can_wait = period < opening.first_delivery_period
-        waiting = np.where(can_wait, short[:, period], 0.0)
-    backlog, later_shortages = np.hsplit(short, [opening.first_delivery_period + 1])
-    return _Usage(backlog, later_shortages, left, spoiled)
+        is_due_again = period < opening.first_delivery_period
+        waiting = np.where(is_due_again, unmet[:, period], 0.0)
+
+    period_after_delivery = opening.first_delivery_period + 1
+    return _Usage(
+        backlog_until_first_delivery=unmet[:, :period_after_delivery],
+        shortages_after_first_delivery=unmet[:, period_after_delivery:],
+        left=left,
+        spoiled=spoiled,
+    )
 
 
 def _recent_deliveries(period: int, shelf_life: int, opening: Opening, arrivals: Floats) -> Floats:

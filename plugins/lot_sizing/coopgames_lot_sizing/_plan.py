@@ -1,8 +1,11 @@
 """An optimal plan for one product, and who owns its stock.
 
-By (3), each retailer owns what was ordered for its own demand: within an interval (a, b) of the
-plan, retailer i starts period r with ŝ_i = d_i^[r,b]. Everything here follows from the intervals,
-and nothing is solved. Arrays are retailers × periods, or by period where they are the group's.
+A plan is a list of intervals. The interval (a, b) is one order in period a, which meets the demand
+of the periods a..b−1. Each retailer owns what was ordered for its own demand. So for a < r < b,
+retailer i starts period r with its demand of r..b−1, which is the stock ŝ of (3).
+
+Everything here follows from the intervals, and nothing is solved. Arrays are retailers × periods,
+or by period where they are the group's.
 
 Equation numbers and symbols are those of Toriello and Uhan (2013).
 """
@@ -45,34 +48,36 @@ class Plan:
     """The last few batches of coalitions that were valued, for `fast.remembered_costs`."""
 
     @cached_property
-    def _ordered_stock(self) -> Floats:
+    def _closing_stock_from_orders(self) -> Floats:
         """What each retailer has left of the plan's orders at the end of each period.
 
-        Within an interval, that is its demand of the interval's later periods.
+        That is the retailer's demand in the later periods of the same interval.
         """
         needs = self.product.needs
-        held = np.zeros(needs.shape, order="F")
-        for order, end in self.intervals:
-            for t in reversed(range(order, end - 1)):
+        held = np.zeros(needs.shape, order="F")  # stored period by period, as it is filled
+        for order_period, period_after in self.intervals:
+            last_period = period_after - 1  # which ends without stock
+            for t in reversed(range(order_period, last_period)):
                 # held[:, t] = held[:, t + 1] + needs[:, t + 1], without a temporary array
                 np.add(held[:, t + 1], needs[:, t + 1], out=held[:, t])
         return held
 
     @cached_property
     def bought(self) -> Floats:
-        """Each retailer's part of each period's order: d_i^[a,b] in period a."""
+        """Each retailer's units in each period's order, which are its demand in that interval."""
         needs = self.product.needs
         bought = np.zeros(needs.shape, order="F")  # stored period by period, as it is filled
-        for order, _ in self.intervals:
-            bought[:, order] = self._ordered_stock[:, order] + needs[:, order]
+        for order_period, _ in self.intervals:
+            for_later_periods = self._closing_stock_from_orders[:, order_period]
+            bought[:, order_period] = for_later_periods + needs[:, order_period]
         return bought
 
     @cached_property
     def stock(self) -> Floats:
-        """ŝ: each retailer's stock at the end of each period."""
+        """Each retailer's stock at the end of each period, which is ŝ of the next period."""
         if self.product.starts_with_stock:
-            return self._ordered_stock + self.product.opening_left
-        return self._ordered_stock
+            return self._closing_stock_from_orders + self.product.opening_left
+        return self._closing_stock_from_orders
 
     @cached_property
     def orders(self) -> Floats:
@@ -92,31 +97,36 @@ class Plan:
 
     @cached_property
     def first_period_beyond_stock(self) -> Integers:
-        """τ of (1) for each period r: the first period that the stock at the start of r misses."""
-        first_period_beyond_stock = np.arange(len(self.orders))  # r itself, where there is no stock
-        for order, end in self.intervals:
-            first_period_beyond_stock[order + 1 : end] = end
-        return first_period_beyond_stock
+        """For each period r, the first period whose demand the stock at the start of r cannot meet.
+
+        If r starts without stock from the plan's orders, that is r itself. The paper calls it τ.
+        The intervals (0, 3) and (3, 5) give [0, 3, 3, 3, 5].
+        """
+        beyond_stock = np.arange(len(self.orders))
+        for order_period, period_after in self.intervals:
+            beyond_stock[order_period + 1 : period_after] = period_after
+        return beyond_stock
 
     @cached_property
     def cost_to_hold_stock(self) -> Floats:
-        """What each retailer will pay to hold the stock it has at the start of each period r.
+        """[i, r] is what retailer i will pay to hold the stock that it has at the start of r.
 
-        This is the first term of (1a), Σ_{t=r..τ−1} h_t·d_i^[t+1,τ−1].
+        The cost runs from period r until that stock is used up. It is the first term of (1a).
         """
         holding = self.product.costs.holding
-        # Begin with each period's own holding, and add that of the interval's later periods.
-        costs = self._ordered_stock * holding
-        for order, end in self.intervals:
-            costs[:, order] = 0.0  # nothing of an order is in stock before it is placed
-            for t in reversed(range(order + 1, end - 1)):
+        # Begin with each period's own holding cost, and add that of the interval's later periods.
+        costs = self._closing_stock_from_orders * holding
+        for order_period, period_after in self.intervals:
+            last_period = period_after - 1
+            for t in reversed(range(order_period + 1, last_period)):
                 costs[:, t] += costs[:, t + 1]
+            costs[:, order_period] = 0.0  # this period starts before the order has come
         if self.product.starts_with_stock:
             costs += from_then_on(self.product.opening_left * holding)
         return costs
 
     def needs_from(self, start: int) -> Floats:
-        """The demand that retailers who leave at `start` must still order."""
+        """The demand that retailers who leave at `start` with their stock must still order."""
         needs = self.product.needs.copy()
         needs[:, : self.first_period_beyond_stock[start]] = 0.0
         return needs

@@ -36,30 +36,30 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
 def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
     """The dual price of each of the `priced_periods`, which are all the periods with demand.
 
-    For each order period j, from last to first, the prices from j on are capped at λ + H_jt. The
-    `cap` λ is the largest that the constraints (2b) from j allow, and is also j's own price.
+    For each order period j, from last to first, every later price α_t is capped at λ + H_jt. The
+    `cap` λ is the largest that the constraints (2b) from j allow. If j has demand, α_j becomes λ.
     """
-    # The tables have a row for each order period j, and a column for each priced period.
+    # Each array of `intervals` has a row for each period j, and a column for each priced period.
     intervals = _intervals_ending_in(priced_periods, costs, demand)
     priced_demand = demand[priced_periods]
     prices = np.zeros(len(priced_periods))
     order_periods = np.arange(priced_periods[-1] + 1)
-    first_column_from = np.searchsorted(priced_periods, order_periods).tolist()
+    priced_count_before = np.searchsorted(priced_periods, order_periods).tolist()
 
     for j in reversed(range(len(order_periods))):
-        first = first_column_from[j]  # the first column that an order in j can serve
-        later_prices = prices[first:]  # a view, which is changed in place
-        holding = intervals.carrying[j, first:]  # H_jt for each of these periods t
+        first = priced_count_before[j]  # the column of the first priced period t ≥ j
+        prices_from_j = prices[first:]  # a view, which is changed in place
+        holding = intervals.holding[j, first:]  # H_jt
         cap = _largest_cap(
             demand=priced_demand[first:],
-            net_prices=later_prices - holding,
+            net_prices=prices_from_j - holding,  # α_j is still 0, and has no effect on the cap
             quantities=intervals.quantities[j, first:],
             order_costs=intervals.order_costs[j, first:],
             least_unit_costs=intervals.least_unit_costs[j, first:],
         )
-        np.minimum(later_prices, cap + holding, out=later_prices)
-        has_own_demand = priced_periods[first] == j
-        if has_own_demand:
+        np.minimum(prices_from_j, cap + holding, out=prices_from_j)
+        j_has_demand = priced_periods[first] == j
+        if j_has_demand:
             prices[first] = cap
     return prices
 
@@ -67,7 +67,7 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
 class _Intervals(NamedTuple):
     """Tables with a row for each period j of an order, and a column for some last periods k."""
 
-    carrying: Floats
+    holding: Floats
     """H_jk."""
     quantities: Floats
     """d^[j,k]."""
@@ -83,7 +83,7 @@ def _intervals_ending_in(last_periods: Integers, costs: Costs, demand: Floats) -
     quantities = _columns(table.quantities, last_periods)
     order_costs = _columns(table.order_costs, last_periods)
     return _Intervals(
-        carrying=_columns(costs.carrying, last_periods),
+        holding=_columns(costs.carrying, last_periods),
         quantities=quantities,
         order_costs=order_costs,
         least_unit_costs=_least_unit_costs(order_costs, quantities),
@@ -116,15 +116,15 @@ def _largest_cap(
     The arrays run over the periods k ≥ j that have demand. An order for j..k has `quantities[k]`
     units and costs `order_costs[k]`. `least_unit_costs` is the running minimum of cost per unit.
 
-    Net prices never rise from one period to the next. So a cap replaces the net prices of j..m,
-    for some m, and leaves the others. With charged[k] = Σ_{t=j..k} demand[t]·net_prices[t], the
-    constraints (2b) become
+    Suppose that λ replaces the net prices of j..m, and the later ones stay. With
+    charged[k] = Σ_{t=j..k} demand[t]·net_prices[t], the constraints (2b) become
 
-        for k ≤ m:  λ·quantities[k] ≤ order_costs[k], that is λ ≤ least_unit_costs[m];
-        for k ≥ m:  λ·quantities[m] + charged[k] − charged[m] ≤ order_costs[k].
+        for k ≤ m:  λ ≤ least_unit_costs[m],
+        for k ≥ m:  λ ≤ (order_costs[k] − charged[k] + charged[m]) / quantities[m].
 
-    Each m gives a feasible λ, and the largest is the answer. It takes O(T). Period j's own net
-    price is not known yet, and may be anything: it cancels in charged[k] − charged[m].
+    `caps[m]` is the largest such λ. Every `caps[m]` is feasible, because capping at λ charges no
+    more than this replacement does. Net prices never rise with t, so the best cap is itself such a
+    replacement for some m. Hence the best cap is the largest of `caps`. This takes O(T).
     """
     charged = (demand * net_prices).cumsum()
     slack = order_costs - charged

@@ -23,13 +23,13 @@ def dual_price(plan: Plan) -> Floats:
     period in which it is used, less the holding that is billed later.
     """
     product = plan.product
-    shares = np.zeros(plan.bought.shape, order="F")
-    for order, end in plan.intervals:
-        holding_until_used = product.costs.carrying[order, order:end]
-        net_prices = product.dual_prices[order:end] - holding_until_used
+    shares = np.zeros(plan.bought.shape, order="F")  # stored period by period, as it is filled
+    for a, b in plan.intervals:
+        holding_until_used = product.costs.carrying[a, a:b]  # h_a + … + h_{t−1}, for each t
+        net_prices = product.dual_prices[a:b] - holding_until_used
         # fmax clears the NaN of periods without demand, and rounding errors below zero.
         net_prices = np.fmax(net_prices, 0.0)
-        shares[:, order] = np.einsum("it,t->i", product.needs[:, order:end], net_prices)
+        shares[:, a] = np.einsum("it,t->i", product.needs[:, a:b], net_prices)
     return shares
 
 

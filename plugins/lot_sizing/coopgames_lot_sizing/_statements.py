@@ -87,14 +87,15 @@ def cost_series(products: "Sequence[Product | Forecast]") -> list[Series]:
     """Columns of each product's costs by period: setup, unit, discounts and holding."""
     series = []
     for product in products:
-        order = product.costs.order
+        period_count = len(product.costs.holding)
+        order_cost = product.costs.order
         costs = {}
-        if isinstance(order, Tiers):
-            costs["Placing an order"] = order.base_setups
-            costs["A unit"] = order.list_prices
-            for above, off in order.discounts:
-                periods = len(order.unit_prices)
-                costs[f"% off the units past {above:,g}"] = np.full(periods, 100 * off)
+        if isinstance(order_cost, Tiers):  # a user's own cost function has no parts to show
+            costs["Placing an order"] = order_cost.base_setups
+            costs["A unit"] = order_cost.list_prices
+            for quantity, fraction_off in order_cost.discounts:
+                label = f"% off the units past {quantity:,g}"
+                costs[label] = np.full(period_count, 100 * fraction_off)
         costs["Holding a unit for a period"] = product.costs.holding
         series += [Series(label, row, "price", product.name) for label, row in costs.items()]
     return series

@@ -66,10 +66,11 @@ class Subgame(TUGame):
         return holding + total(ordering)
 
     def evaluate_range(self, first: int, last: int) -> Floats:
-        """`value` for the coalitions numbered first..last−1."""
-        only_start = range(self._start, self._start + 1)
-        by_start = total(range_costs(plan, first, last, only_start) for plan in self._plans)
-        return by_start[0]
+        """What it costs each of the coalitions numbered first..last−1 to leave in this period."""
+        this_period = range(self._start, self._start + 1)
+        # `range_costs` gives a row of costs for each period in `starts`.
+        (costs,) = total(range_costs(plan, first, last, starts=this_period) for plan in self._plans)
+        return costs
 
     def alone(self) -> Floats:
         """`value` for each retailer by itself."""

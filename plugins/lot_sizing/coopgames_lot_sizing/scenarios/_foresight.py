@@ -12,7 +12,7 @@ from coopgames import TOLERANCE, check_time
 from coopgames_lot_sizing._costs import Costs, Floats, Tiers
 from coopgames_lot_sizing._prices import dual_prices
 from coopgames_lot_sizing.proof._certificate import ShareBounds, price_overcharges
-from coopgames_lot_sizing.scenarios._plan import Forecast, TreePlan, on_arrival
+from coopgames_lot_sizing.scenarios._plan import Forecast, TreePlan, on_entering_nodes
 
 
 def at_nodes(costs: Costs, nodes: list[int]) -> Costs:
@@ -51,7 +51,7 @@ def certified_share_bounds(plan: TreePlan) -> ShareBounds:
     """
     product = plan.product
     tree = product.tree
-    stock = on_arrival(tree, plan.owned)
+    stock = on_entering_nodes(tree, plan.closing_stock_from_orders)
     floors = np.zeros(stock.shape)
     overcharges = np.zeros(len(tree.nodes))
     for leaf in tree.leaves:
@@ -59,8 +59,10 @@ def certified_share_bounds(plan: TreePlan) -> ShareBounds:
         way = tree.way(leaf)  # the nodes from the root to the leaf
         scenario = _scenario_along(way, product)
         chances = tree.chances[leaf] / tree.chances[way]  # of this scenario, seen from each node
-        in_scenario = price_overcharges(scenario.costs, scenario.group_needs, scenario.prices)
-        overcharges[way] += chances * in_scenario
+        scenario_overcharges = price_overcharges(
+            scenario.costs, scenario.group_needs, scenario.prices
+        )
+        overcharges[way] += chances * scenario_overcharges
         for start, node in enumerate(way):
             floors[:, node] += chances[start] * _floors_in(scenario, start, stock[:, node])
     # The expected cost, from each node on, of holding what is left of the opening stock.

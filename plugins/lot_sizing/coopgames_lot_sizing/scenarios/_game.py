@@ -22,7 +22,12 @@ from coopgames_lot_sizing.fast._remembering import Remembered
 from coopgames_lot_sizing.proof._certificate import ShareBounds
 from coopgames_lot_sizing.scenarios._foresight import certified_share_bounds
 from coopgames_lot_sizing.scenarios._levels import expected_costs
-from coopgames_lot_sizing.scenarios._plan import Forecast, TreePlan, on_arrival, plans_costing
+from coopgames_lot_sizing.scenarios._plan import (
+    Forecast,
+    TreePlan,
+    on_entering_nodes,
+    plans_costing,
+)
 
 
 class TreeGame(DynamicGame):
@@ -39,7 +44,8 @@ class TreeGame(DynamicGame):
         super().__init__(players, periods=tree.nodes, kind="cost", tree=tree)
         self._products = products
         self._agreed = agreed
-        self.coalition_values = Remembered(self._expected_costs, len(self.periods))
+        self.coalition_values = Remembered(compute=self._expected_costs, periods=len(self.periods))
+        """A cache of each coalition's expected cost from each node on."""
 
     @cached_property
     def _plans(self) -> list[TreePlan]:
@@ -69,7 +75,7 @@ class TreeGame(DynamicGame):
         for plan in self._plans:
             product = plan.product
             needs = weights @ product.needs
-            stock_on_arrival = weights @ on_arrival(tree, plan.owned)
+            stock_on_arrival = weights @ on_entering_nodes(tree, plan.closing_stock_from_orders)
             costs.append(expected_costs(tree, product.costs, needs, stock_on_arrival))
             opening_left = weights @ product.opening_left
             expected_holding_to_go = tree.remaining(opening_left * product.costs.holding)
@@ -164,5 +170,5 @@ class _Subgame(TUGame):
 
     def evaluate(self, members: Flags) -> Floats:
         """Each coalition's expected cost on leaving. `members` is coalitions × retailers."""
-        costs_by_node = self._game.coalition_values.values_of(members)
-        return np.array([costs[self._start] for costs in costs_by_node])
+        row_by_coalition = self._game.coalition_values.values_of(members)
+        return np.array([cost_by_node[self._start] for cost_by_node in row_by_coalition])

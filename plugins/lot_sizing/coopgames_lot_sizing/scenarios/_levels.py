@@ -53,22 +53,23 @@ def _pass_backwards(tree: Tree, costs: Costs, due: Floats, levels: Floats) -> It
 
 
 def _before_order(after: Floats, stock: Floats, setups: Floats, unit_prices: Floats) -> Floats:
-    """Levels × groups: the least of `after` and of ordering up to a higher level in some tier.
+    """One node's before(y): the cheaper of not ordering, and ordering up to a higher level.
 
-    `setups` and `unit_prices` are by tier. In one tier, the best order from the stock y costs
+    `after`, `stock` and the result are levels × groups, and `stock` is y − D at the level y.
+    `setups` and `unit_prices` are by price tier. In one tier, the best order from level y costs
 
-        setup + min over z ≥ y of (after(z) + unit_price·z) − unit_price·y.
+        setup + min over z ≥ y of (after(z) + unit_price·stock(z)) − unit_price·stock(y).
 
     Levels fall along the first axis, so that minimum over z is a running minimum.
     """
     before = after
-    # No order leads to less than this. It keeps the rounding errors of a prohibitive price from
-    # passing for a saving.
-    least_after = np.minimum.accumulate(after)
+    cost_if_units_were_free = np.minimum.accumulate(after)
     for setup, unit_price in zip(setups, unit_prices, strict=True):
         stock_cost = unit_price * stock
         ordering = np.minimum.accumulate(after + stock_cost) - stock_cost
-        before = np.minimum(before, setup + np.maximum(ordering, least_after))
+        # With a huge unit price, rounding errors could push `ordering` below this true bound.
+        ordering = np.maximum(ordering, cost_if_units_were_free)
+        before = np.minimum(before, setup + ordering)
     return before
 
 
@@ -86,11 +87,17 @@ def expected_costs(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Fl
     return values
 
 
-def _sorted_falling(table: Floats) -> tuple[Floats, Integers]:
-    """The table with each column in falling order, and the row to which each entry has moved."""
-    old_rows = np.argsort(-table, axis=0, kind="stable")
+def _falling_levels(levels_on_arrival: Floats, due: Floats) -> tuple[Floats, Integers]:
+    """Sort each group's levels: those on arrival at a node, and those that an order may reach.
+
+    Both arguments are nodes × groups. Returns the table of levels × groups, with each column
+    falling. Also returns, as nodes × groups, the row of that table which has the level on arrival.
+    """
+    levels = np.vstack([levels_on_arrival, due])
+    old_rows = np.argsort(-levels, axis=0, kind="stable")
     new_rows = np.argsort(old_rows, axis=0)  # the inverse of that permutation
-    return np.take_along_axis(table, old_rows, axis=0), new_rows
+    arrival_rows = new_rows[: len(levels_on_arrival)]
+    return np.take_along_axis(levels, old_rows, axis=0), arrival_rows
 
 
 def _in_one_pass(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Floats:
@@ -104,22 +111,22 @@ def _in_one_pass(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Floa
     nothing_before_root = np.zeros(group_count)
     due_at_parent = np.vstack([nothing_before_root, due[tree.parents[1:]]])
     levels_on_arrival = due_at_parent + stock.T
-
-    # The pass needs the levels on arrival, and those that an order may reach, in one sorted table.
-    # Row n of the stack is the level on arrival at node n, and `positions[n]` is its sorted row.
-    falling_levels, positions = _sorted_falling(np.vstack([levels_on_arrival, due]))
+    # `levels[arrival_rows[node, group], group]` is that group's level on arrival at that node.
+    levels, arrival_rows = _falling_levels(levels_on_arrival, due)
 
     groups = np.arange(group_count)
     values = np.empty(needs.shape)
-    for node, _, before in _pass_backwards(tree, costs, due, falling_levels):
-        values[:, node] = before[positions[node], groups]
+    for node_costs in _pass_backwards(tree, costs, due, levels):
+        node = node_costs.node
+        values[:, node] = node_costs.before[arrival_rows[node], groups]
     return values
 
 
 class Choices:
     """The best orders of one group, at every node and level.
 
-    The methods take and give a level as its index in `levels`, which rise. `due` is D by node.
+    The methods take and give a level as its index in `levels`, which rise.
+    `needs_so_far` is D by node.
     """
 
     def __init__(self, tree: Tree, costs: Costs, needs: Floats) -> None:

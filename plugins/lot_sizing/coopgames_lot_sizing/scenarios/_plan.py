@@ -7,8 +7,8 @@ from `_levels.py`, and nothing here values a coalition.
 With several products, a *state* has one level for each product. A *move* at a node is a best order
 for each product. It leads from a *start* state, on arrival, to an *end* state, after the orders.
 
-`tree.so_far` sums amounts from the root up to each node. `on_arrival` gives each node the closing
-amount of its parent. A product's `opening_left` is what remains of the opening stock.
+`tree.so_far` sums amounts from the root up to each node. `on_entering_nodes` gives each node the
+closing amount of its parent. A product's `opening_left` is what remains of the opening stock.
 """
 
 import itertools
@@ -47,7 +47,9 @@ class Forecast:
     @cached_property
     def needs(self) -> Floats:
         """The demand that opening stock does not meet."""
-        stock_on_arrival = on_arrival(self.tree, self.opening_left, opening=self.opening_stock)
+        stock_on_arrival = on_entering_nodes(
+            self.tree, self.opening_left, opening=self.opening_stock
+        )
         short = self.demand - stock_on_arrival
         return np.where(short > ROUNDING * self.opening_stock[:, None], short, 0.0)
 
@@ -57,7 +59,7 @@ class Forecast:
         return Choices(self.tree, self.costs, self.needs.sum(axis=0))
 
 
-def on_arrival(tree: Tree, closing: Floats, opening: Floats | float = 0.0) -> Floats:
+def on_entering_nodes(tree: Tree, closing: Floats, opening: Floats | float = 0.0) -> Floats:
     """What there is on reaching each node: its parent's `closing` amount, or `opening` at the root.
 
     Nodes are along the last axis.
@@ -93,7 +95,7 @@ class TreePlan:
     def orders(self) -> Floats:
         """The units that the group orders at each node."""
         levels = self.product.choices.levels[self.reached]
-        return levels - on_arrival(self.product.tree, levels)
+        return levels - on_entering_nodes(self.product.tree, levels)
 
     @cached_property
     def order_costs(self) -> Floats:
@@ -101,7 +103,7 @@ class TreePlan:
         return self.product.costs.order(np.arange(len(self.orders)), self.orders)
 
     @cached_property
-    def owned(self) -> Floats:
+    def closing_stock_from_orders(self) -> Floats:
         """Retailers × nodes: who owns the ordered units that are in stock at the end of a node.
 
         They are shared in proportion to what each retailer can expect to use of them. If nobody
@@ -116,7 +118,8 @@ class TreePlan:
             if not stock:
                 continue
             weights = self._expected_use(node, group_needs, negligible_units=ROUNDING * stock)
-            if not weights.any():
+            is_root = node == 0
+            if not weights.any() and not is_root:
                 owned_on_arrival = owned[:, product.tree.parents[node]]
                 weights = np.maximum(owned_on_arrival - product.needs[:, node], 0.0)
             if not weights.any():
@@ -147,7 +150,7 @@ class TreePlan:
     @cached_property
     def stock(self) -> Floats:
         """All that each retailer has at the end of each node."""
-        return self.owned + self.product.opening_left
+        return self.closing_stock_from_orders + self.product.opening_left
 
     @cached_property
     def holding_costs(self) -> Floats:
@@ -159,7 +162,11 @@ class TreePlan:
 
         They are negative for a retailer that passes stock on.
         """
-        units = self.owned + self.product.needs - on_arrival(self.product.tree, self.owned)
+        units = (
+            self.closing_stock_from_orders
+            + self.product.needs
+            - on_entering_nodes(self.product.tree, self.closing_stock_from_orders)
+        )
         rounding_error = ROUNDING * self.product.choices.levels[-1]
         return np.where(np.abs(units) > rounding_error, units, 0.0)
 
