@@ -45,10 +45,11 @@ class Balance:
 
 
 def periods_before(record: Record, periods: Sequence[str]) -> int:
-    """How many of the result's periods have passed when the later game's `periods` start.
+    """Return n such that the later game takes over the stock at the end of `record.periods[n − 1]`.
 
-    The last period that has passed is the one whose stock is handed on. On a scenario tree, whose
-    nodes are the periods, the count therefore stops at the parent of the starting node.
+    `periods` are the later game's. On a line, n is the number of the result's periods that have
+    passed. On a scenario tree, `record.periods[n − 1]` is the parent of the starting node. If both
+    games start in the same period, n is 0.
     """
     start = None
     if record.periods:
@@ -167,7 +168,7 @@ def _without_empty_ages(by_age: Floats) -> Floats:
     return by_age[..., ages_in_use[0] :]
 
 
-def unrecorded_late(record: Record, periods_passed: int, past_demand: Floats) -> Floats:
+def reconstruct_overdue_demand(record: Record, periods_passed: int, past_demand: Floats) -> Floats:
     """The demand that is still waiting for a first delivery, by the period in which it was due.
 
     Results of an older format do not list these units as late. They are the part of `past_demand`
@@ -179,12 +180,12 @@ def unrecorded_late(record: Record, periods_passed: int, past_demand: Floats) ->
     wanted = past_demand.sum(axis=-1)
     shortfall = wanted - supply
     waiting = np.where(shortfall > TOLERANCE * wanted, shortfall, 0.0)
-    product_may_be_waiting = awaits_first_delivery(record, periods_passed)
+    product_may_be_waiting = may_have_unlisted_overdue_demand(record, periods_passed)
     waiting[~product_may_be_waiting] = 0.0
     return newest_units(past_demand, waiting)
 
 
-def awaits_first_delivery(record: Record, periods_passed: int) -> Flags:
+def may_have_unlisted_overdue_demand(record: Record, periods_passed: int) -> Flags:
     """For each product, whether demand may be waiting although the result lists none as late.
 
     That happens only in a result of an older format, if it has order dates, for a product whose

@@ -78,24 +78,15 @@ class Books:
         retailers fractions, or earlier packs left them with other stock than the plan assumes.
         Otherwise everything is handed out as planned.
         """
-        planned_product = purchase.product
-        really_stocked = self._product_as_really_stocked(product_index, planned_product)
-        has_other_stock = really_stocked is not planned_product
+        planned = purchase.product
+        physical = self.physical[product_index]  # with the opening that retailers really have
+        has_other_stock = physical.opening is not planned.opening
+        really_stocked = physical if has_other_stock else planned
         needs_packing = has_other_stock or not is_whole(purchase.bought)
         if needs_packing and has_whole_demand(really_stocked):
             group_orders = purchase.bought.sum(axis=0)
-            return pack(planned_product, really_stocked, group_orders, self.inputs.players)
-        return Packs(planned_product, purchase.bought, purchase.stock, purchase.late)
-
-    def _product_as_really_stocked(self, product_index: int, planned_product: Product) -> Product:
-        """The product with the opening stock that retailers really have, after earlier packs.
-
-        If that opening is the planned one, the result is `planned_product` itself.
-        """
-        physical_product = self.physical[product_index]
-        if physical_product.opening is planned_product.opening:
-            return planned_product
-        return physical_product
+            return pack(planned, really_stocked, group_orders, self.inputs.players)
+        return Packs(planned, purchase.bought, purchase.stock, purchase.late)
 
     def earlier_payments(self) -> Floats | float:
         """Retailers × periods: what is to be paid for orders placed earlier, or 0 if none."""
@@ -135,13 +126,12 @@ def _placed_order_details(
     has_units_on_order = any(product.on_order.any() for product in products)
     if books.lead_times or books.earlier_charges or has_units_on_order:
         details["on_order"] = labeller.by_player([product.on_order for product in products])
-        # The charges that were agreed for the orders of earlier plans.
         details["earlier"] = [_stored_fields(charge) for charge in books.earlier_charges]
     if books.placed_value is not None and books.placed_value.any():
         details["placed_value"] = books.placed_value  # by period, the value of the goods
     if books.placed_units_paid_for is not None and books.placed_units_paid_for.any():
-        units_paid_for = list(books.placed_units_paid_for)  # an array by period for each product
-        details["placed_units"] = labeller.by_product(units_paid_for)
+        # These can exceed the units on order, as when the group had to pay for a full case.
+        details["placed_units"] = labeller.by_product(list(books.placed_units_paid_for))
     return details
 
 

@@ -35,8 +35,8 @@ def first_open_period(today: Field, periods: Sequence[str], lead_time: int) -> i
 
 def _start_days(periods: Sequence[str]) -> Sequence[datetime.date] | None:
     """Each period's first day, and the day after the last. None if the labels are no dates."""
-    # It is a `Panel` that reads labels as dates, so this makes one that has nothing else.
-    return Panel(products=(), players=(), periods=tuple(periods), values=np.empty(0)).days()
+    empty_forecast = Panel(products=(), players=(), periods=tuple(periods), values=np.empty(0))
+    return empty_forecast.days()
 
 
 def _first_day_of_period(period: int, start_days: Sequence[datetime.date]) -> datetime.date:

@@ -5,12 +5,13 @@ period. The plan *fits* a game if it meets that game's demand, and gives each re
 the group the costs that the result records. Its *gap* is the most that a better plan might save.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol, Self, TypeVar
 
 import attrs
 import numpy as np
 
-from coopgames import Field, InputError
+from coopgames import Charge, Field, InputError
 from coopgames_lot_sizing._charges import Purchase
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._plan import total
@@ -336,15 +337,15 @@ def _difference_in_money(game: Follower, record: Record) -> str | None:
 
 
 def _money_comparisons(game: Follower, record: Record) -> list[_Comparison]:
-    """The costs of keeping stock, of goods and of earlier orders, each as retailers × periods.
+    """Pair the result's costs with the game's, each as retailers × periods.
 
-    Those that a result of an older format does not record are left out.
+    The costs are those of holding and lateness, of goods, and of earlier orders. An old result may
+    not record all three, and a cost that it lacks is left out.
     """
     purchases = game.purchases()
     comparisons = []
-    itemises_costs = record["keeping"].given
-    if itemises_costs:
-        recorded_keeping = record.money_by_player(record["keeping"])
+    if record.itemises_costs:
+        recorded_keeping = record.money_by_player(record["keeping"])  # holding and lateness
         keeping = total(purchase.keeping for purchase in purchases)
         comparisons.append(_Comparison("holding and lateness", recorded_keeping, keeping))
 
@@ -353,12 +354,18 @@ def _money_comparisons(game: Follower, record: Record) -> list[_Comparison]:
         goods = total(purchase.bought * purchase.prices for purchase in purchases)
         comparisons.append(_Comparison("goods", recorded_goods, goods))
 
-    if not record.has_older_format:
-        zeros = np.zeros((len(game.players), len(game.periods)))  # for where there is no charge
-        recorded_earlier = sum((charge.amounts for charge in record.earlier_charges()), start=zeros)
-        earlier = sum((charge.amounts for charge in game.books.earlier_charges), start=zeros)
+    records_earlier_charges = not record.has_older_format
+    if records_earlier_charges:
+        shape = (len(game.players), len(game.periods))
+        recorded_earlier = _total_amounts(record.earlier_charges(), shape)
+        earlier = _total_amounts(game.books.earlier_charges, shape)
         comparisons.append(_Comparison("earlier orders", recorded_earlier, earlier))
     return comparisons
+
+
+def _total_amounts(charges: Sequence[Charge], shape: tuple[int, int]) -> Floats:
+    """The sum of the charges' amounts, or zeros of this shape if there are no charges."""
+    return sum((charge.amounts for charge in charges), start=np.zeros(shape))
 
 
 def _earliest_difference(

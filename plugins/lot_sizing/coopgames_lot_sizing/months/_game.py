@@ -49,8 +49,8 @@ def _label_before_the_first(periods: Sequence[str], steps: int) -> str:
 
 
 def _as_dates(labels: Sequence[str]) -> list[datetime.date]:
-    """The labels as dates if they all look like 2027-03-01, and otherwise an empty list."""
-    # `fromisoformat` would also read a label with fewer hyphens, such as the week 2027-W09.
+    """The labels as dates if each is an ISO day, such as 2027-03-01 or 2027-W09-1. Else empty."""
+    # `fromisoformat` would also take a whole week, such as 2027-W09, for its first day.
     if any(label.count("-") != 2 for label in labels):
         return []
     try:

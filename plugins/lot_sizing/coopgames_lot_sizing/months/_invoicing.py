@@ -4,8 +4,6 @@ A charge for goods has three counts of units: the plan's `quantities` and the `p
 are really handed out, both retailers × periods, and by period the units that the group has
 `paid_for`. The *surplus* is what is paid for and not handed out, as when a case must be filled.
 
-`books.earlier_charges` has the charges that were agreed for the orders of earlier plans.
-
 No retailer's total changes, unless an order itself has to be rounded up to whole units.
 """
 
@@ -30,9 +28,9 @@ class _ProductOrders:
     """One product's orders. Arrays are retailers × periods of money."""
 
     goods: Charge
-    surplus: Floats
+    surplus_cost: Floats
     """For the units that are paid for and not handed out."""
-    rounding: Floats
+    rounding_cost: Floats
     """What rounding the orders up to whole units adds to the plan."""
     goods_value: Floats
     """By period, the value of all the units that the plan pays for, before any rounding up."""
@@ -54,16 +52,16 @@ def invoiced_charges(
     for product_index, purchase in enumerate(purchases):
         goods = _new_goods(books, product_index, purchase)
         goods = attrs.evolve(goods, order_by=order_by.get(purchase.product.name, ()))
-        new_orders.append(_as_ordered(books, product_index, goods))
+        new_orders.append(_orders_in_whole_units(books, product_index, goods))
         for earlier_goods in _placed_goods(books, product_index, goods.product):
-            earlier_orders.append(_as_ordered(books, product_index, earlier_goods))
+            earlier_orders.append(_orders_in_whole_units(books, product_index, earlier_goods))
 
     charges = _goods_and_surplus(new_orders)
     charges.append(attrs.evolve(delivery, vat=books.paperwork.delivery_vat))
     if books.earlier_charges:
         charges += _goods_and_surplus(earlier_orders)
         charges += _remaining_earlier_charges(books, earlier_orders)
-    rounding = total(order.rounding for order in new_orders + earlier_orders)
+    rounding = total(order.rounding_cost for order in new_orders + earlier_orders)
     charges.append(Charge(_ROUNDED_UP_LABEL, rounding, kind="extra"))  # paid on top of the bills
     return charges
 
@@ -116,22 +114,24 @@ def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) 
     return attrs.evolve(charge, packed=packed, paid_for=paid_for)
 
 
-def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrders:
-    """One product's `goods` as they are ordered, with VAT, and the cost of surplus and rounding.
+def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _ProductOrders:
+    """One product's `goods` as they are ordered, with VAT, and the cost of their surplus.
 
     If demand is whole, each order is rounded up to whole units. None is rounded down, since it
-    might then miss a price or free delivery. Retailers share both costs as they share the order.
+    might then miss a price or free delivery. `rounding_cost` is what the rounding adds to the
+    plan's cost, and is a part of `surplus_cost` unless the added units are handed out. Retailers
+    share each cost as they share the order.
     """
     assert goods.quantities is not None and goods.prices is not None
     assert goods.packed is not None and goods.paid_for is not None
     # All these units are the whole group's, by period.
-    planned_units = goods.paid_for  # those that the plan pays for, before any rounding up
+    paid_before_rounding = goods.paid_for
     handed_out = goods.packed.sum(axis=0)
-    ordered_units = planned_units
+    ordered_units = paid_before_rounding
     if has_whole_demand(books.physical[product_index]):
-        ordered_units = rounded_up(np.maximum(planned_units, handed_out))
+        ordered_units = rounded_up(np.maximum(paid_before_rounding, handed_out))
     surplus_units = ordered_units - handed_out
-    added_by_rounding = ordered_units - planned_units
+    added_by_rounding = ordered_units - paid_before_rounding
     is_floating_point_error = np.abs(added_by_rounding) <= DUST
     added_by_rounding[is_floating_point_error] = 0.0
 
@@ -144,9 +144,9 @@ def _as_ordered(books: Books, product_index: int, goods: Charge) -> _ProductOrde
     )
     return _ProductOrders(
         goods=ordered_goods,
-        surplus=shares_of_price * surplus_units,
-        rounding=shares_of_price * added_by_rounding,
-        goods_value=planned_units * goods.prices,
+        surplus_cost=shares_of_price * surplus_units,
+        rounding_cost=shares_of_price * added_by_rounding,
+        goods_value=paid_before_rounding * goods.prices,
     )
 
 
@@ -158,7 +158,7 @@ def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:
     are_placed_earlier = any(order.goods.kind == "earlier" for order in orders)
     charges = [order.goods for order in orders]
     for rate in sorted({order.goods.vat for order in orders}):
-        amounts = total(order.surplus for order in orders if order.goods.vat == rate)
+        amounts = total(order.surplus_cost for order in orders if order.goods.vat == rate)
         if are_placed_earlier:
             charges.append(Charge(f"{SURPLUS}, ordered earlier", amounts, kind="earlier", vat=rate))
         else:
@@ -180,7 +180,7 @@ def _remaining_earlier_charges(
     delivery_shares = _earlier_delivery_shares(agreed_payments, placed_orders)
     goods_and_surplus = np.zeros(agreed_payments.shape)
     for order in placed_orders:
-        goods_and_surplus += order.goods.amounts + order.surplus
+        goods_and_surplus += order.goods.amounts + order.surplus_cost
     left_over = agreed_payments - goods_and_surplus - delivery_shares
     delivery_vat = books.paperwork.delivery_vat
     return [

@@ -56,7 +56,7 @@ def has_whole_demand(product: Product) -> bool:
 def pack(planned: Product, physical: Product, orders: Floats, players: Sequence[str]) -> Packs:
     """Hand out the group's `orders`, which are by period, to the retailers in whole units.
 
-    New units that are ahead of the needs add to the stock, and those behind add to what is late.
+    Units that a retailer receives early are stock. Needs that are not yet met are late.
     """
     deliveries = _whole_deliveries(planned, physical, orders)
     queue = np.rint(physical.cover.queue)
@@ -66,12 +66,12 @@ def pack(planned: Product, physical: Product, orders: Floats, players: Sequence[
     new_units_in_stock = np.maximum(units_ahead_of_needs, 0.0)
     unmet_needs = np.maximum(-units_ahead_of_needs, 0.0)
     left_of_the_opening = physical.cover.left
-    late_whatever_is_ordered = physical.cover.late
+    waiting_for_units_on_order = physical.cover.late
     return Packs(
         product=physical,
         bought=bought,
         stock=new_units_in_stock + left_of_the_opening,
-        late=unmet_needs + late_whatever_is_ordered,
+        late=unmet_needs + waiting_for_units_on_order,
     )
 
 
@@ -105,7 +105,8 @@ def _whole_deliveries(planned: Product, physical: Product, orders: Floats) -> Fl
 
     The running totals of the orders are rounded up, so that rounding does not pile up. If an
     earlier game's rounding gave the group a fraction of a unit extra, that fraction is taken off
-    first. Each total is then clipped, so that it covers the same periods as the plan's total.
+    first. Each total is then clipped: if the plan's total is enough for the needs of n periods, the
+    rounded total must be enough for n periods too, and may not exceed the needs of n + 1.
     """
     planned_totals = np.cumsum(orders)
     totals = rounded_up(planned_totals - _fraction_received_ahead(planned, physical))
@@ -210,8 +211,9 @@ def _group_needs_same_whole_units(planned: Product, physical: Product) -> bool:
 
 
 def _packing_adds_no_late_unit(planned: Product, physical: Product) -> bool:
-    """Whether, in each period, the physical opening leaves less than one more unit late in all."""
-    extra_late = physical.cover.late - planned.cover.late  # retailers × periods
+    """Whether the group's late units exceed the planned ones by less than 1, in every period."""
+    # `cover.late` is the demand that a product's opening leaves late, as retailers × periods.
+    extra_late = physical.cover.late - planned.cover.late
     group_extra_late = extra_late.sum(axis=0)
     nearly_one_unit = 1 - DUST
     return bool((group_extra_late < nearly_one_unit).all())

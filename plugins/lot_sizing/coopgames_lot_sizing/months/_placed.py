@@ -141,7 +141,7 @@ def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
         bought=bought * is_past_deadline[:, None, :],
         prices=prices,
         value=(prices * newly_placed_units).sum(axis=0),
-        payments=_payments(record, is_past_deadline, is_closed, is_partial),
+        payments=_payments_or_weights(record, is_past_deadline, is_closed, is_partial),
         is_partial=is_partial,
         older_units=record.by_player("on_order"),
         older_charges=record.earlier_charges(),
@@ -169,14 +169,14 @@ def _closed_and_partial(
     return np.asarray(is_closed), np.asarray(is_partial)
 
 
-def _payments(
+def _payments_or_weights(
     record: Record, is_past_deadline: Flags, is_closed: Flags, is_partial: Flags
 ) -> Floats:
-    """Retailers × periods: what each pays for the placed orders, or 0 where none is placed.
+    """Retailers × periods: payments for the closed deliveries, and weights for the partial ones.
 
-    For a closed delivery that is the agreed payment. What a partial one costs is not known yet, so
-    it gets only the weights by which that cost will be shared. `is_past_deadline` is products ×
-    periods, and the other two are by period.
+    In a period whose delivery is closed, each retailer pays what was agreed. The cost of a partial
+    delivery is not known yet, and will be shared by the weights. All other periods have zeros.
+    `is_past_deadline` is products × periods, and the other two flags are by period.
     """
     agreed = _agreed_payments(record)
     payments = np.where(is_closed, agreed, 0.0)
@@ -314,12 +314,21 @@ def _index_of_same_period(record: Record, old_index: int, periods: Sequence[str]
 
     The match must hold both ways, so that a month is not taken for a week that lies in it.
     """
-    new_index = Field(record.periods[old_index]).position(periods)
-    if new_index is None or new_index == len(periods):  # it is elsewhere, or just after the last
+    new_index = _index_of_label(record.periods[old_index], periods)
+    if new_index is None:
         return None
-    if record.position_of(periods[new_index]) != old_index:
+    if _index_of_label(periods[new_index], record.periods) != old_index:
         return None
     return new_index
+
+
+def _index_of_label(label: str, periods: Sequence[str]) -> int | None:
+    """The index of the period that `label` names, as "Feb 2027" names "2027-02"; or None."""
+    position = Field(label).position(periods)
+    is_next_after_the_last = position == len(periods)
+    if is_next_after_the_last:
+        return None
+    return position
 
 
 def _moved_charge(charge: Charge, period_map: Floats) -> Charge:

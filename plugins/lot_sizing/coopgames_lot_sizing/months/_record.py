@@ -53,6 +53,11 @@ class Record:
         """Whether the result was written before results had digests of their `inputs`."""
         return not self["inputs"].given
 
+    @property
+    def itemises_costs(self) -> bool:
+        """Whether the result has the costs of goods, and of holding and lateness, on their own."""
+        return self["keeping"].given
+
     def as_packed(self) -> "Record":
         """The same result, with the whole packs that were handed out in place of planned units.
 
@@ -156,7 +161,8 @@ class Record:
     def alone_bounds(self) -> Floats | None:
         """The least and the most that each player would pay alone, as players × 2.
 
-        Returns None if the result was written without bounds. An open end is infinite.
+        Returns None if the result was written without bounds. An open end is infinite. Call this
+        only for the result's own players: a missing player is an error, as zeros are no bounds.
         """
         field = self.result["alone_bounds"]
         if not field.given:
@@ -178,24 +184,31 @@ class Record:
         return _entry_or_none(value, product) if self.is_by_product else value
 
     def _read_charge(self, line: Field) -> Charge:
-        """One of the result's stored charges for earlier orders, with rows for `self.players`."""
+        """One of the result's stored charges for earlier orders, with rows for `self.players`.
+
+        A charge for goods has quantities and prices too. It names its product only if the result is
+        for a single product, and the later game has a name for that product.
+        """
         stored_players = [field.text() for field in self.result["players"].elements()]
         label = line["label"].text()
-        if not line["quantities"].given:
+        is_for_goods = line["quantities"].given
+        if not is_for_goods:
             amounts = self._rows_for_players(line["amounts"], stored_players)
             return Charge(label, amounts, kind="earlier")
         prices = line["prices"].per_period(len(self.periods))
         amounts = self._rows_for_players(line["amounts"], stored_players)
         quantities = self._rows_for_players(line["quantities"], stored_players)
         charge = Charge(label, amounts, kind="earlier", quantities=quantities, prices=prices)
-        if self.is_by_product:
-            return charge
-        # A result for one product stores no name for it, so `stored_products` has the name that
-        # the later game gives it. That is blank if the later game names no product either.
-        only_product = self.stored_products[0]
-        if only_product:
-            return attrs.evolve(charge, product=only_product)
+        if self._name_of_single_product:
+            return attrs.evolve(charge, product=self._name_of_single_product)
         return charge
+
+    @property
+    def _name_of_single_product(self) -> str:
+        """The later game's name for the result's only product. Blank for a result by product."""
+        if self.is_by_product:
+            return ""
+        return self.stored_products[0]
 
     def _rows_for_players(self, field: Field, stored_players: Sequence[str]) -> Floats:
         """`self.players` × periods, from a stored list with a row for each of `stored_players`."""
@@ -203,7 +216,8 @@ class Record:
         if len(rows) != len(stored_players):
             raise _damaged_error(field)
         row_by_player = dict(zip(stored_players, rows, strict=True))
-        return self.money_by_player(attrs.evolve(field, value=row_by_player))
+        entries = [row_by_player.get(player) for player in self.players]
+        return _checked_array(field, entries, entry_shape=(len(self.periods),), signed=True)
 
 
 def is_result(field: Field) -> bool:
@@ -251,11 +265,15 @@ def read_record(field: Field, game_products: Sequence[str]) -> Record:
 
 
 def _require_matching_products(result: Field, is_by_product: bool, products: Sequence[str]) -> None:
-    """Raise InputError if only one of the result and the later game tells products apart."""
-    game_names_products = any(products)
-    if is_by_product and not game_names_products:
+    """Raise InputError if the result's products cannot be matched with the later game's `products`.
+
+    A result by product needs products with names. Any other result needs a single product.
+    """
+    has_named_product = any(name != "" for name in products)
+    if is_by_product and not has_named_product:
         raise result.error("this result is by product, but the demand is not. Give --product.")
     if not is_by_product and len(products) > 1:
+        # With `--product none`, the demand of all the products is added up.
         raise result.error(
             "this result is for one product, but the demand has several. Give --product none."
         )

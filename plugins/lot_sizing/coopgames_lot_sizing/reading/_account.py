@@ -18,10 +18,10 @@ from coopgames import Field, Panel
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.months._balance import (
     Balance,
-    awaits_first_delivery,
     balance_after,
+    may_have_unlisted_overdue_demand,
     periods_before,
-    unrecorded_late,
+    reconstruct_overdue_demand,
 )
 from coopgames_lot_sizing.months._placed import PlacedOrders, placed_orders
 from coopgames_lot_sizing.months._record import Record, is_result, read_record
@@ -58,6 +58,12 @@ class Account:
     def main_record(self) -> Record:
         """The result that gave the stock, or else the orders. `records` must not be empty."""
         return self.records[0]
+
+    def in_whole_packs(self) -> "Account":
+        """This account with the balance and the units on order that were really handed out."""
+        packed = self.packed_units
+        assert packed is not None, "no earlier result records whole packs"
+        return attrs.evolve(self, balance=packed.balance, on_order=packed.on_order)
 
 
 class _EarlierResult:
@@ -176,11 +182,17 @@ def _read_earlier_results(
 
     stock_result = read(settings["opening_stock"])
     if stock_result and _name_the_same_file(settings["opening_stock"], settings["on_order"]):
-        # `contents()` is called for its side effect: it adds the file to the list of the game's
-        # inputs once more. Studies store a digest of that list, with an entry for each setting.
-        settings["on_order"].contents()
+        _list_file_among_inputs(settings["on_order"])
         return stock_result, stock_result
     return stock_result, read(settings["on_order"])
+
+
+def _list_file_among_inputs(setting: Field) -> None:
+    """Add the setting's file to the list of the game's inputs, without parsing the file.
+
+    Stored studies have a digest of that list, so it must keep an entry for each setting.
+    """
+    setting.contents()  # reading a file adds it to the list
 
 
 def _name_the_same_file(setting: Field, other: Field) -> bool:
@@ -246,7 +258,7 @@ def _with_rows_for_placed_orders(panel: Panel, result: _EarlierResult) -> Panel:
 def _with_rows_for_balance(panel: Panel, result: _EarlierResult) -> Panel:
     """The panel, plus rows for overdue products and for retailers with stock or overdue demand."""
     panel = _with_overdue_products(panel, result)
-    return _with_retailers_in_balance(panel, result)
+    return _with_retailers_who_hold_or_are_owed_units(panel, result)
 
 
 def _with_overdue_products(panel: Panel, result: _EarlierResult) -> Panel:
@@ -264,11 +276,10 @@ def _with_overdue_products(panel: Panel, result: _EarlierResult) -> Panel:
     return panel
 
 
-def _with_retailers_in_balance(panel: Panel, result: _EarlierResult) -> Panel:
-    """The panel, with rows added for retailers who hold stock of its products or are owed units.
+def _with_retailers_who_hold_or_are_owed_units(panel: Panel, result: _EarlierResult) -> Panel:
+    """The panel, with rows added for retailers who hold stock or have overdue demand.
 
-    The panel must already have every product of which units are owed. So only the stock can be of
-    products that it lacks, and such stock does not count.
+    Stock of a product that is not in the panel is ignored.
     """
     record = result.record
     product_is_in_panel = np.isin(record.products, panel.products)
@@ -328,14 +339,14 @@ def _positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
     return [position.get(name, -1) for name in wanted]
 
 
-def _take_over_balance(result: _EarlierResult, whole_forecast: Panel) -> Balance:
-    """The result's balance at the start of the game, with notes that tell the user of it.
+def _take_over_balance(earlier: _EarlierResult, whole_forecast: Panel) -> Balance:
+    """The earlier result's balance at the start of the game, with notes that tell the user of it.
 
-    Demand that a result of an older format left waiting, without listing it, is added as overdue.
+    A result of an older format may leave demand overdue without listing it. That demand is added.
     """
-    record = result.record
-    periods_passed = result.periods_passed
-    balance = result.balance
+    record = earlier.record
+    periods_passed = earlier.periods_passed
+    balance = earlier.balance
     if periods_passed:
         last = record.periods[periods_passed - 1]
         record.result.notice(f"opening stock is the stock at the end of period {last}.")
@@ -344,8 +355,10 @@ def _take_over_balance(result: _EarlierResult, whole_forecast: Panel) -> Balance
         record.result.notice(
             f"both runs start in period {first}, so the opening stock is the same."
         )
-    if awaits_first_delivery(record, periods_passed).any():
-        balance = _with_unrecorded_late(balance, record, periods_passed, whole_forecast)
+    if may_have_unlisted_overdue_demand(record, periods_passed).any():
+        balance = _with_reconstructed_overdue_demand(
+            balance, record, periods_passed, whole_forecast
+        )
     late_units = balance.overdue.sum()
     if late_units:
         record.result.notice(
@@ -354,17 +367,18 @@ def _take_over_balance(result: _EarlierResult, whole_forecast: Panel) -> Balance
     return balance
 
 
-def _with_unrecorded_late(
+def _with_reconstructed_overdue_demand(
     balance: Balance, record: Record, periods_passed: int, forecast: Panel
 ) -> Balance:
-    """The balance, with the demand that waited for a first delivery added as overdue.
+    """The balance, with the overdue demand that a result of an older format does not list.
 
-    A result of an older format does not record that demand, so it is worked out from `forecast`.
-    `periods_passed` counts the result's periods before the game's first. If the forecast lacks one
-    of those, the balance comes back as it is, and the user gets a note.
+    That demand fell due before the result's first delivery, and is worked out from `forecast`.
+    `periods_passed` counts the result's periods before the game's first. If the forecast lacks any
+    of these periods, the balance is returned unchanged, and the user gets a note.
     """
     past_periods = record.periods[:periods_passed]
     if not set(past_periods) <= set(forecast.periods):
+        # This follows the caller's note, which names the period that "then" refers to.
         record.result.notice(
             "nothing had come by then, and this result does not say what demand was waiting. If "
             f"some was, give a forecast from {record.periods[0]} on, with --first-period."
@@ -372,9 +386,9 @@ def _with_unrecorded_late(
         return balance
     demand = select_rows(forecast, record.products, record.players).values
     past_demand = demand[..., _positions(past_periods, forecast.periods)]
-    waiting = unrecorded_late(record, periods_passed, past_demand)
+    overdue = reconstruct_overdue_demand(record, periods_passed, past_demand)
     # Both are products × retailers × the periods in which the demand was due.
-    return attrs.evolve(balance, overdue=np.concatenate([balance.overdue, waiting], axis=-1))
+    return attrs.evolve(balance, overdue=np.concatenate([balance.overdue, overdue], axis=-1))
 
 
 def _note_what_is_left_out(

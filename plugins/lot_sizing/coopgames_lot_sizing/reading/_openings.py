@@ -201,15 +201,18 @@ def _note_unused_orders(settings: ProductSettings, product: Product) -> None:
     """Note it if a retailer buys new units although some that it has on order are never used.
 
     The note is given only if demand may be met late, since the retailer could then wait instead.
+    Waiting demand already takes the units on order that come by the first new delivery. So only
+    units that come after that delivery count.
     """
     if not product.opening.allows_backlog:
         return
     # The product's arrays are retailers × periods, so these have a flag for each retailer.
     after_first_new_delivery = slice(product.opening.first_delivery_period + 1, None)
     has_later_order = product.on_order[:, after_first_new_delivery].any(axis=1)
+    has_units_left_at_the_end = product.opening_left[:, -1] > 0
+    has_unused_order = has_later_order & has_units_left_at_the_end
     buys_new_units = product.needs.any(axis=1)
-    has_opening_left_at_the_end = product.opening_left[:, -1] > 0
-    if (has_later_order & buys_new_units & has_opening_left_at_the_end).any():
+    if (has_unused_order & buys_new_units).any():
         settings.shared_settings["on_order"].notice(
             f"some units on order{settings.for_product_text} are never used, because they meet "
             "demand only from the period in which they come. If earlier demand is to wait for "

@@ -40,25 +40,26 @@ def read_product_versions(
     settings_by_product: Sequence[ProductSettings], account: Account, in_game: Flags
 ) -> list[ProductVersions]:
     """Each product with its planned and with its physical opening. The user gets notes on them."""
-    products = [read_product(settings, account, in_game) for settings in settings_by_product]
+    planned_products = [
+        read_product(settings, account, in_game) for settings in settings_by_product
+    ]
     if account.packed_units is None:
         versions_by_product = _versions_without_packs(
-            products, account, settings_by_product[0].panel.players
+            planned_products, account, settings_by_product[0].panel.players
         )
     else:
-        packed = account.packed_units
-        packed_account = attrs.evolve(account, balance=packed.balance, on_order=packed.on_order)
+        physical_account = account.in_whole_packs()
         versions_by_product = []
-        for settings, product in zip(settings_by_product, products, strict=True):
+        for settings, planned in zip(settings_by_product, planned_products, strict=True):
             versions_by_product.append(
-                _versions_from_packs(settings, product, packed_account, in_game)
+                _versions_from_packs(settings, planned, physical_account, in_game)
             )
     note_openings(settings_by_product, [versions.planned for versions in versions_by_product])
     return versions_by_product
 
 
 def _versions_from_packs(
-    settings: ProductSettings, planned: Product, packed_account: Account, in_game: Flags
+    settings: ProductSettings, planned: Product, physical_account: Account, in_game: Flags
 ) -> ProductVersions:
     """One product's versions, where the account has what was really handed out in whole packs.
 
@@ -66,7 +67,7 @@ def _versions_from_packs(
     opening becomes the planned one too, and those who got more pay those who got less, at the mean
     price.
     """
-    physical = attrs.evolve(planned, opening=read_opening(settings, packed_account, in_game))
+    physical = attrs.evolve(planned, opening=read_opening(settings, physical_account, in_game))
     if evens_out(planned, physical):
         return ProductVersions(planned=planned, physical=physical)
 
@@ -76,7 +77,7 @@ def _versions_from_packs(
     owed = None
     if some_got_more and some_got_less:
         # By retailer, the money that it pays the others; negative if it is paid.
-        owed = _units_owed_to_others(ahead) * _mean_price(packed_account, planned.name)
+        owed = _units_owed_to_others(ahead) * _mean_price(physical_account, planned.name)
     return ProductVersions(planned=physical, physical=physical, owed=owed)
 
 
@@ -84,7 +85,8 @@ def _units_owed_to_others(units_ahead_of_plan: Floats) -> Floats:
     """For each retailer, the units that it pays the others for; negative if it is paid. Sums to 0.
 
     Only the units that moved between retailers are settled, in proportion on each side. If a
-    delivery was rounded up, all have paid for that extra fraction already.
+    delivery was rounded up, all have paid for that extra fraction already. At least one retailer
+    must be ahead of the plan, and at least one behind it.
     """
     excess = np.maximum(units_ahead_of_plan, 0.0)
     shortfall = np.maximum(-units_ahead_of_plan, 0.0)

@@ -93,23 +93,23 @@ _EMPTY_SHEET = Items(rows={}, by_alias={}, priced_names=[], notes=[])
 
 def read_price_list(settings: Field, panel: Panel) -> list[dict[str, Field]]:
     """For each product, the keys that the price list gives it. They are empty without a list."""
-    typed_lines_by_alias = _read_typed_lines(settings["price_rows"])
+    typed_by_normalized_name = _read_typed_lines(settings["price_rows"])
     if settings["prices"].given:
-        return _read_sheet(settings, panel, typed_lines_by_alias)
-    if not typed_lines_by_alias:
+        return _read_sheet(settings, panel, typed_by_normalized_name)
+    if not typed_by_normalized_name:
         return [{} for _ in panel.products]
     listed_name_by_product = _match_products(
-        settings, panel, typed_lines_by_alias, sheet_items=_EMPTY_SHEET
+        settings, panel, typed_by_normalized_name, sheet_items=_EMPTY_SHEET
     )
     keys_by_product = []
     for product in panel.products:
-        lines = typed_lines_by_alias.get(normalized(listed_name_by_product[product]), [])
+        lines = typed_by_normalized_name.get(normalized(listed_name_by_product[product]), [])
         keys_by_product.append(_merge_lines(lines))
     return keys_by_product
 
 
 def _read_sheet(
-    settings: Field, panel: Panel, typed_lines_by_alias: Mapping[str, list[Line]]
+    settings: Field, panel: Panel, typed_by_normalized_name: Mapping[str, list[Line]]
 ) -> list[dict[str, Field]]:
     """For each product, the keys that the supplier's sheet and the typed rows give it.
 
@@ -122,7 +122,7 @@ def _read_sheet(
     remarks = [*table.remarks, *items.notes]  # the texts around the rows, and those between them
     offer_terms(settings, panel, remarks)
 
-    listed_name_by_product = _match_products(settings, panel, typed_lines_by_alias, items)
+    listed_name_by_product = _match_products(settings, panel, typed_by_normalized_name, items)
     rows_by_product = {
         product: items.rows.get(listed_name_by_product[product], []) for product in panel.products
     }
@@ -132,7 +132,7 @@ def _read_sheet(
     keys_by_product = []
     descriptions = []
     for product, name in listed_name_by_product.items():
-        lines = typed_lines_by_alias.get(normalized(name), []) + sheet.lines(product)
+        lines = typed_by_normalized_name.get(normalized(name), []) + sheet.lines(product)
         keys_by_product.append(_merge_lines(lines))
         pack_as_listed = sheet.first_text(columns.pack, product)
         descriptions.append(_description_cells(product, name, pack_as_listed))
@@ -150,7 +150,7 @@ def _description_cells(product: str, listed_name: str, pack: str) -> dict[str, s
 def _match_products(
     settings: Field,
     panel: Panel,
-    typed_lines_by_alias: Mapping[str, list[Line]],
+    typed_by_normalized_name: Mapping[str, list[Line]],
     sheet_items: Items,
 ) -> dict[str, str]:
     """For each of the forecast's products, its name in the price list's sheet or typed rows.
@@ -159,8 +159,8 @@ def _match_products(
     matches. If the forecast has no column of products, its only product is called "". The price
     list must then have exactly one priced name.
     """
-    name_by_alias = _names_by_alias(typed_lines_by_alias, sheet_items)
-    typed_names = [name_by_alias[alias] for alias in typed_lines_by_alias]
+    name_by_alias = _names_by_alias(typed_by_normalized_name, sheet_items)
+    typed_names = [name_by_alias[alias] for alias in typed_by_normalized_name]
     priced_names = list(dict.fromkeys(sheet_items.priced_names + typed_names))  # each name once
 
     forecast_names_products = any(panel.products)
@@ -175,13 +175,15 @@ def _match_products(
     return {"": priced_names[0]}
 
 
-def _names_by_alias(typed_lines_by_alias: Mapping[str, list[Line]], items: Items) -> dict[str, str]:
+def _names_by_alias(
+    typed_by_normalized_name: Mapping[str, list[Line]], items: Items
+) -> dict[str, str]:
     """The name that each alias stands for: an item of the sheet, or else a product as typed.
 
     An *alias* is a `normalized` name or article number.
     """
     name_by_alias = {}
-    for alias, lines in typed_lines_by_alias.items():
+    for alias, lines in typed_by_normalized_name.items():
         name_by_alias[alias] = lines[0].keys["product"].text(default="")
     name_by_alias.update(items.by_alias)
     return name_by_alias

@@ -127,10 +127,10 @@ def _game_on_scenarios(
 def _game_on_given_tree(
     settings_by_product: list[ProductSettings], tree: Tree, account: Account, in_game: Flags
 ) -> Game:
-    """The game on the user's own tree, whose nodes are the periods of the forecast."""
+    """The game on the user's own tree. The forecast has one column for each node, in order."""
     demand = _with_overdue_in_first_period(settings_by_product[0].panel, account, in_game).values
-    period_of_each_node = range(len(tree.nodes))
-    demand_tree = DemandTree(tree, demand, periods=period_of_each_node)
+    forecast_column_of_node = range(len(tree.nodes))
+    demand_tree = DemandTree(tree, demand, periods=forecast_column_of_node)
     return tree_game(settings_by_product, account.balance.stock[:, in_game], demand_tree)
 
 
@@ -149,14 +149,15 @@ def _game_on_one_forecast(
     versions_by_product = read_product_versions(settings_by_product, account, in_game)
     products = [versions.planned for versions in versions_by_product]
     game = game_with_terms(settings_by_product, products, account.placed, in_game)
-    charges_for_placed_orders = game.books.earlier_charges
+
+    # The books already have the charges for the placed orders. The rest is added here.
     charges_for_pack_fractions = settlement_charges(versions_by_product)
     placed_units = None
     if account.placed is not None:
         placed_units = account.placed.units_paid_for
     game.books = attrs.evolve(
         game.books,
-        earlier_charges=[*charges_for_placed_orders, *charges_for_pack_fractions],
+        earlier_charges=[*game.books.earlier_charges, *charges_for_pack_fractions],
         placed_units_paid_for=placed_units,
         payers_left_out=payers_left_out(account, in_game),
         paperwork=read_paperwork(settings_by_product),

@@ -45,7 +45,8 @@ def _by_product(field: Field, panel: Panel) -> dict[int, Field]:
     """One retailer's typed stock, by the product's index. A single product needs no name."""
     if len(panel.products) == 1 and not isinstance(field.value, Mapping):
         return {0: field}
-    if not any(panel.products):
+    has_named_product = any(name != "" for name in panel.products)
+    if not has_named_product:
         raise field.error("this stock is by product, but the demand is not. Give --product.")
     entries = field.entries(allowed=panel.products)
     return {panel.products.index(name): amount for name, amount in entries.items()}

@@ -76,19 +76,18 @@ def game_with_terms(
     """
     panel = settings_by_product[0].panel
     lead_times = [read_lead_time(settings) for settings in settings_by_product]
-    supplier = _supplier_if_needed(settings_by_product, products)
-    books = Books(Inputs(panel.players, products, supplier))
+    inputs = Inputs(panel.players, products, _supplier_if_needed(settings_by_product, products))
+    books = Books(inputs)
     if any(lead_times):
         books = attrs.evolve(books, lead_times=lead_times)
     if placed is not None:
         books = _books_with_placed(books, products, placed, in_game)
 
-    supplier = books.inputs.supplier  # which now knows of the placed orders
+    supplier = books.inputs.supplier  # None if the products need no terms beyond the paper's
     if supplier is None:
         return GroupGame(panel.players, panel.periods, products, books)
     _note_unlike_lead_times(settings_by_product[0].shared_settings, supplier, lead_times)
-    supplier = supplier.simplified()  # without limits on the first delivery that change nothing
-    return _simplest_game(supplier, panel.periods, products, books)
+    return _simplest_game(supplier.simplified(), panel.periods, products, books)
 
 
 def _books_with_placed(
@@ -152,8 +151,9 @@ def _fixed_costs(
 ) -> Floats:
     """By period, what the earlier plan's own placed orders cost beyond the value of their goods.
 
-    That is each ordered product's setup, plus whatever they add to the charges on a whole delivery,
-    over what the older orders in it cost alone.
+    *Older* orders are those that the earlier plan had itself taken over. The result is
+
+        setups + (delivery and trucks for all orders) − (delivery and trucks for the older orders).
     """
     setup_costs = _setup_costs(placed, products)
     if supplier is None:
@@ -162,7 +162,6 @@ def _fixed_costs(
         placed.group_units_of_older_orders, placed.older_value, supplier.sizes
     )
     all_deliveries = _placed_deliveries(supplier, placed)
-    # `prepaid` gives, by period, the delivery charge and the trucks' cost of such deliveries.
     delivery_and_trucks_for_all = supplier.prepaid(all_deliveries)
     delivery_and_trucks_for_older = supplier.prepaid(older_deliveries)
     return setup_costs + delivery_and_trucks_for_all - delivery_and_trucks_for_older
@@ -275,7 +274,7 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     tiers = product.costs.order  # the setups and unit prices, by period and level of discount
     assert isinstance(tiers, Tiers)  # `_supplier_if_needed` has refused a cost function
     period_count = len(settings.panel.periods)
-    room_in_truck = _read_size(settings.own_entry["size"])
+    truck_space_per_unit = _read_truck_space_per_unit(settings)
     # A smaller order is allowed, but pays the unit price for this many units.
     minimum = settings.by_period("minimum_order")
     breaks = _read_breaks(settings["price_breaks"], period_count)
@@ -294,7 +293,7 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
         backlog,
         minimum,
         breaks,
-        size=room_in_truck,
+        size=truck_space_per_unit,
         case=settings["case"].number(default=0.0),  # the units in a case; 0 if they are sold loose
         shelf_life=_binding_shelf_life(product, period_count),
         first_delivery=product.opening.first_delivery_period,
@@ -315,8 +314,9 @@ def _binding_shelf_life(product: Product, period_count: int) -> int | None:
     return shelf_life
 
 
-def _read_size(field: Field) -> float:
+def _read_truck_space_per_unit(settings: ProductSettings) -> float:
     """The room that a unit takes in a truck: above 0, and 1 if it is not given."""
+    field = settings.own_entry["size"]  # only a product's own entry can have this key
     size = field.number(default=1.0)
     if not size:
         raise field.error("a unit must take some room. Give more than 0.")

@@ -20,7 +20,14 @@ from coopgames_lot_sizing.reading.prices._packs import (
     read_bases,
     size_of,
 )
-from coopgames_lot_sizing.reading.prices._titles import KG, PACK, UNIT, Break, basis_of, break_of
+from coopgames_lot_sizing.reading.prices._titles import (
+    KG,
+    PACK,
+    UNIT,
+    Break,
+    basis_of,
+    price_break_in,
+)
 from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates, vat_rate
 
 _DAYS_BY_UNIT_PATTERN = {
@@ -32,6 +39,7 @@ _DAYS_BY_UNIT_PATTERN = {
 _NUMBER_AND_WORD = re.compile(r"(?P<number>\d+(?:[.,]\d)?) ?[^\W\d]+\.?")  # as in "1,5 mths."
 _PLAIN_NUMBER_FROM_ONE = re.compile(r"[1-9][\d.,]*")
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
+_ONE_IN_EVERY_BASIS = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
 _LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
 _SHORTFALL_TO_ROUND_UP = 0.05  # in periods: a shelf life this near a whole number reaches it
@@ -168,19 +176,19 @@ class Sheet:
         """What the product's pack holds, or None if that is unclear or the list has no sizes.
 
         A bare number is kilograms if the title says so, as in `Pack (kg)`, and otherwise units. A
-        blank cell or a 0 gives a size that converts to 1 pack, 1 unit and 1 kilogram alike.
+        blank cell or a 0 means that the product is not packed.
         """
         title = self._columns.pack
         if not title:
             return None
         row = self._first_filled_row(title, product)
         if row is None:
-            return Size(units=1.0)
+            return _ONE_IN_EVERY_BASIS
         number = self._numbers[title][row]
         if math.isnan(number):
             return size_of(self._texts[title][row])
         if number == 0:
-            number = 1.0
+            return _ONE_IN_EVERY_BASIS
         # The word for the pack is cut out, or `basis_of` would take `Pack (kg)` to count packs.
         is_in_kg = basis_of(_PACK_WORD.sub("", title)) == KG
         if is_in_kg:  # each kilogram counts as a unit
@@ -418,8 +426,9 @@ class Sheet:
             problem = "a discount needs both its size and the units it starts from."
             raise self._table.error(tier.title, row, problem)
 
-        is_titled_price = not tier.is_discount and not tier.has_start_column
-        if is_titled_price and start.quantity <= 1:  # a column such as `1-9` covers any order
+        is_price = not tier.is_discount
+        quantity_is_in_title = not tier.has_start_column
+        if is_price and quantity_is_in_title and start.quantity <= 1:  # such as the column `1-9`
             return _Quote(_ANY_ORDER, value, tier.title, row)
         return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
@@ -461,7 +470,7 @@ class Sheet:
             # The title may say what the number counts, as in `From (cases)`.
             return Break(number, unit_words=start_title)
         text = self._texts[start_title][row]
-        start = break_of(text)
+        start = price_break_in(text)
         if text and start is None:
             problem = f"{text!r} is no clear quantity. Write it as 10, 10+ or 10-39."
             raise self._table.error(start_title, row, problem)

@@ -18,9 +18,9 @@ from coopgames_lot_sizing.reading.prices._titles import (
     PACK,
     UNIT,
     basis_of,
-    break_of,
     has_word,
     pack_word_stem,
+    price_break_in,
 )
 
 COUNTED_IN = {"packs": PACK, "units": UNIT, "kg": KG}
@@ -233,14 +233,14 @@ def _clear_basis_beside_bare_numbers(columns: Columns, forecast_basis: str) -> s
 
 
 def _title_is_order_quantity(price_title: str) -> bool:
-    """Whether the title gives a quantity to order and what that counts, as `1-9 cases` does.
+    """Whether the title is an order quantity with its unit, such as `1-9 cases`.
 
     A title with a word like "per" does not qualify, since it also says what a price is for.
     """
-    start = break_of(price_title)
-    if start is None:
+    order_quantity = price_break_in(price_title)
+    if order_quantity is None:
         return False
-    names_a_unit = basis_of(start.unit_words) is not None
+    names_a_unit = basis_of(order_quantity.unit_words) is not None
     return names_a_unit and not has_word(price_title, _PER_WORDS)
 
 
@@ -266,7 +266,8 @@ def _forecast_basis(
     1. The setting `counted_in`.
     2. Goods sold singly are counted in kilograms if they are priced by the kilogram, and otherwise
        in units. This does not apply if the forecast's caption names the supplier's pack.
-    3. A caption of the forecast, such as `Forecast (cases)`.
+    3. A caption of the forecast, such as `Forecast (cases)`. A caption in kilograms or units is
+       trusted only if the list's pack sizes can convert it to packs.
     4. Packs, if the basis makes no difference. Otherwise the user is asked.
     """
     caption_word = _counted_word_in_captions(panel)
@@ -274,11 +275,11 @@ def _forecast_basis(
     if counted_in.given:
         return _read_counted_in(counted_in, caption_word, caption_basis)
 
-    is_sold_singly = _is_sold_singly(columns, packs, price_basis)
+    is_sold_singly = _may_be_sold_singly(columns, packs, price_basis)
     if is_sold_singly and not _names_suppliers_pack(caption_word, columns):
         return KG if price_basis == KG else UNIT
 
-    if caption_basis is not None and _is_caption_decisive(caption_basis, columns, packs):
+    if caption_basis is not None and _can_trust_caption(caption_basis, columns, packs):
         # This notes the value that was inferred for the setting, so that a saved group keeps it.
         counted_in.infer(_COUNTED_IN_BY_BASIS[caption_basis])
         return caption_basis
@@ -306,15 +307,19 @@ def _read_counted_in(counted_in: Field, caption_word: str, caption_basis: str | 
     return basis
 
 
-def _is_sold_singly(columns: Columns, packs: PackSizes, price_basis: str | None) -> bool:
-    """Whether nothing says that prices are by the pack, and any pack sizes are bare numbers."""
+def _may_be_sold_singly(columns: Columns, packs: PackSizes, price_basis: str | None) -> bool:
+    """Whether the list may be pricing single items, and not packs.
+
+    A pack size such as `12 x 500 g` describes a pack that is sold as one. A bare number such as
+    `12` may only say how many single items must be ordered together.
+    """
     if price_basis == PACK:
         return False
-    has_pack_sizes = bool(columns.pack)
-    return packs.are_bare_numbers or not has_pack_sizes
+    has_pack_size_column = bool(columns.pack)
+    return packs.are_bare_numbers or not has_pack_size_column
 
 
-def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes) -> bool:
+def _can_trust_caption(caption_basis: str, columns: Columns, packs: PackSizes) -> bool:
     """Whether a forecast whose caption says that it counts in this basis can be taken at its word.
 
     Kilograms and units need a column of pack sizes. People say "units" of packs too, so that word
@@ -330,26 +335,27 @@ def _is_caption_decisive(caption_basis: str, columns: Columns, packs: PackSizes)
 def _packs_or_ask(counted_in: Field, columns: Columns, packs: PackSizes) -> str:
     """Return `PACK` if the pack sizes show that every basis gives the same amounts.
 
-    Otherwise raise the question what the forecast counts, to be answered in `counted_in`. Units are
-    offered if they may differ from packs, and kilograms if they may differ from units.
+    Otherwise raise the question what the forecast counts, to be answered in `counted_in`. Without a
+    column of pack sizes nothing can be converted, so the user can only confirm that it is packs.
     """
-    answers = {"It counts packs": "packs"}
-    if columns.pack:
-        if packs.may_differ(PACK, UNIT):
-            answers["It counts the single units in a pack"] = "units"
-        if packs.may_differ(KG, UNIT):
-            answers["It counts kilograms or litres"] = "kg"
-        all_bases_agree = len(answers) == 1
-        if all_bases_agree:
-            return PACK
-        cure = "Say which with --counted-in."
-    else:
-        cure = "Confirm that with --counted-in, or give the list a column 'Pack size'."
-    raise counted_in.ask(
+    question = (
         f"the supplier sells by the pack.{packs.example_sentence} "
-        f"Does the forecast count such packs? {cure}",
-        answers,
+        "Does the forecast count such packs?"
     )
+    answers = {"It counts packs": "packs"}
+    has_pack_size_column = bool(columns.pack)
+    if not has_pack_size_column:
+        cure = "Confirm that with --counted-in, or give the list a column 'Pack size'."
+        raise counted_in.ask(f"{question} {cure}", answers)
+
+    if packs.may_differ(PACK, UNIT):
+        answers["It counts the single units in a pack"] = "units"
+    if packs.may_differ(KG, UNIT):
+        answers["It counts kilograms or litres"] = "kg"
+    all_bases_agree = len(answers) == 1
+    if all_bases_agree:
+        return PACK
+    raise counted_in.ask(f"{question} Say which with --counted-in.", answers)
 
 
 def _counted_word_in_captions(panel: Panel) -> str:

@@ -10,7 +10,7 @@ To *take* a column is to give it a role. Columns go by their titles, and a blank
 from collections.abc import Sequence
 
 from coopgames import Field, Records
-from coopgames_lot_sizing.reading.prices import _titles as titles
+from coopgames_lot_sizing.reading.prices import _titles as title_words
 from coopgames_lot_sizing.reading.prices._columns import Columns, Tier
 from coopgames_lot_sizing.reading.prices._names import normalized
 from coopgames_lot_sizing.reading.prices._pool import ColumnPool, without
@@ -44,7 +44,7 @@ def find_columns(table: Records, price_columns: Field, products: Sequence[str]) 
     """
     pool = ColumnPool(table, price_columns)
     product = _take_product_column(pool, products)
-    shelf_life = pool.take_or_ask("shelf_life", pool.free_titles_with(titles.LIFE_WORDS))
+    shelf_life = pool.take_or_ask("shelf_life", pool.free_titles_with(title_words.LIFE_WORDS))
     tiers = take_tiers(pool)
     price = _first_price_title(tiers)
     vat = pool.take_first("vat", _vat_candidates(pool))
@@ -94,7 +94,7 @@ def _columns_titled_as_names(pool: ColumnPool) -> list[str]:
     `headed(words)` gives the titles that have one of those words. `headed_as("product")` gives
     those that have one of the table reader's own words for a product.
     """
-    titled = [*pool.table.headed(titles.NAME_WORDS), *pool.table.headed_as("product")]
+    titled = [*pool.table.headed(title_words.NAME_WORDS), *pool.table.headed_as("product")]
     candidates = without(pool.still_free(titled), pool.titles_with_price_word)
     article_titles = _article_candidates(pool)
 
@@ -109,7 +109,7 @@ def _vat_candidates(pool: ColumnPool) -> list[str]:
 
     Titles with a percent sign come first, and then columns of numbers before those of codes.
     """
-    titled_as_vat = pool.free_titles_with(titles.VAT_WORDS)
+    titled_as_vat = pool.free_titles_with(title_words.VAT_WORDS)
     candidates = []
     for title in without(titled_as_vat, pool.titles_with_price_word):
         has_word_for_amount = has_word(title, _WORDS_FOR_AMOUNT_OF_VAT)
@@ -131,7 +131,7 @@ def _article_candidates(pool: ColumnPool) -> list[str]:
     """
     code_titles = [
         *pool.table.headed_as("code"),
-        *pool.free_titles_with(titles.ARTICLE_WORDS),
+        *pool.free_titles_with(title_words.ARTICLE_WORDS),
     ]
     for title in pool.table.headed_as("product"):
         if pool.is_mostly_numbers(title):
@@ -140,7 +140,7 @@ def _article_candidates(pool: ColumnPool) -> list[str]:
         *pool.titles_with_price_word,
         *pool.table.headed_as("quantity"),
         *pool.table.headed((*_BARCODE_WORDS, *_CATEGORY_WORDS)),
-        *pool.table.headed((*titles.VAT_WORDS, *titles.PACK_WORDS)),
+        *pool.table.headed((*title_words.VAT_WORDS, *title_words.PACK_WORDS)),
     ]
     free_codes = [title for title in pool.free_titles if title in code_titles]
     return [title for title in without(free_codes, ruled_out) if any(pool.table.texts(title))]
@@ -159,6 +159,8 @@ def _choose_pack_columns(pool: ColumnPool, price_title: str) -> tuple[str, str]:
     if has_inner_pack and "pack" not in pool.user_choices:
         (outer,) = numeric
         (inner,) = without(candidates, numeric)
+        pool.take(outer)
+        pool.take(inner)
         return outer, inner
     return pool.take_or_ask("pack", candidates), ""
 
@@ -170,9 +172,9 @@ def _pack_candidates(pool: ColumnPool, price_title: str) -> list[str]:
     such as `Cases per pallet` is kept only if there is no other.
     """
     ruled_out = [*pool.titles_with_price_word, *pool.table.headed_as("code")]
-    candidates = without(pool.free_titles_with(titles.PACK_WORDS), ruled_out)
-    if not candidates and titles.basis_of(price_title) == titles.PACK:
-        candidates = without(pool.free_titles_with(titles.SIZE_WORDS), ruled_out)
+    candidates = without(pool.free_titles_with(title_words.PACK_WORDS), ruled_out)
+    if not candidates and title_words.basis_of(price_title) == title_words.PACK:
+        candidates = without(pool.free_titles_with(title_words.SIZE_WORDS), ruled_out)
     likely = [title for title in candidates if not has_word(title, _WORDS_AGAINST_PACK_SIZE)]
     if likely:
         return likely

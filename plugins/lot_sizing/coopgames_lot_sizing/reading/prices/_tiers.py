@@ -4,16 +4,16 @@ A *break* is a quantity from which a lower price holds. A *tier* is a column of 
 discounts, together with its *start*, which is the quantity from which it holds. The *base price* is
 the one for the smallest order.
 
-The `pool` has the list's table, and knows which columns are still *free*, that is, without a role.
-To *take* a column is to give it a role. Columns go by their titles, and a blank title means none.
+The `pool` has the list's table, and knows which columns are still *free*, that is, not yet used.
+To *take* a column is to mark it as used. Columns go by their titles, and a blank title means none.
 """
 
 from collections.abc import Callable, Sequence
 
-from coopgames_lot_sizing.reading.prices import _titles as titles
+from coopgames_lot_sizing.reading.prices import _titles as title_words
 from coopgames_lot_sizing.reading.prices._columns import Tier, unique_titles
 from coopgames_lot_sizing.reading.prices._pool import NO_COLUMN, ColumnPool, without
-from coopgames_lot_sizing.reading.prices._titles import Break, break_of, has_word
+from coopgames_lot_sizing.reading.prices._titles import Break, has_word, price_break_in
 
 # Words that rule a title out as the price that a buyer pays.
 _RETAIL_OR_OLD_PRICE_WORDS = (
@@ -29,15 +29,16 @@ _RETAIL_OR_OLD_PRICE_WORDS = (
     "last",
     "alt",
 )
-_LOWER_PRICE_WORDS = titles.DISCOUNT_WORDS | {"bulk", "break", "discounted", "volume"}
+_LOWER_PRICE_WORDS = title_words.DISCOUNT_WORDS | {"bulk", "break", "discounted", "volume"}
 
 
 def take_tiers(pool: ColumnPool) -> list[Tier]:
-    """Take all the columns of prices and of discounts.
+    """Take all the columns of prices and of discounts. The tiers come in this order:
 
-    The base price, which is for the smallest order, comes first. Then come the *titled* tiers,
-    such as `10+`, and last the *paired* tiers, whose quantity is in a column of its own. A *lone*
-    discount is a column of discounts that no neighbouring column of quantities was paired with.
+    1. The base price.
+    2. The *titled* tiers, whose start is in their title, such as `10+`.
+    3. The *paired* tiers, whose start is in a neighbouring column.
+    4. One remaining column of discounts, whose start may be in a column that is further away.
     """
     titled_tiers = _take_titled_tiers(pool)
     start_titles = _start_candidates(pool)
@@ -46,22 +47,21 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
 
     paired_tiers = _take_paired_tiers(pool, start_titles, discount_titles, price_titles)
     unpaired_starts = pool.still_free(start_titles)
-    lone_discount = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
-    if lone_discount is not None:
-        paired_tiers.append(lone_discount)
+    discount_tier = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
+    remaining_discounts = [] if discount_tier is None else [discount_tier]
 
     base_title = _take_base_price(pool, pool.still_free(price_titles), titled_tiers)
     if not base_title:
-        return [*titled_tiers, *paired_tiers]
+        return [*titled_tiers, *paired_tiers, *remaining_discounts]
 
     # A list may give a product one row for each break, with all the prices in the base column. An
-    # unpaired column of quantities then belongs to the base price. But a lone discount has the
-    # first claim on that column, and titled tiers show that the breaks are columns and not rows.
+    # unpaired column of starts then belongs to the base price.
+    may_have_row_for_each_break = not titled_tiers and not remaining_discounts
     base_start = None
-    if lone_discount is None and not titled_tiers:
+    if may_have_row_for_each_break:
         base_start = _take_start_column_for_base_price(pool, unpaired_starts, base_title)
-    base_tier = Tier(base_title, base_start)
-    return [base_tier, *_tiers_above_one_unit(base_title, titled_tiers), *paired_tiers]
+    titled_breaks = _tiers_above_one_unit(base_title, titled_tiers)
+    return [Tier(base_title, base_start), *titled_breaks, *paired_tiers, *remaining_discounts]
 
 
 def _take_titled_tiers(pool: ColumnPool) -> list[Tier]:
@@ -83,7 +83,7 @@ def _holds_discounts(pool: ColumnPool, title: str) -> bool:
     """Whether the column has a percent sign anywhere, or is titled as a discount."""
     if any("%" in text for text in [title, *pool.table.texts(title)]):
         return True
-    return has_word(title, titles.DISCOUNT_WORDS) and title not in pool.titles_with_price_word
+    return has_word(title, title_words.DISCOUNT_WORDS) and title not in pool.titles_with_price_word
 
 
 def _start_candidates(pool: ColumnPool) -> list[str]:
@@ -95,9 +95,9 @@ def _start_candidates(pool: ColumnPool) -> list[str]:
     are_breaks_turned_off = "breaks" in pool.user_choices  # its only choice is "none"
     if "from" in pool.user_choices or are_breaks_turned_off:
         return []
-    titled_as_start = pool.free_titles_with(titles.FROM_WORDS | titles.LEAST_WORDS)
+    titled_as_start = pool.free_titles_with(title_words.FROM_WORDS | title_words.LEAST_WORDS)
     for title in pool.table.headed_as("quantity"):
-        if titles.basis_of(title) is None:  # `Qty per case` is a pack size
+        if title_words.basis_of(title) is None:  # `Qty per case` is a pack size
             titled_as_start.append(title)
     candidates = [title for title in pool.free_titles if title in titled_as_start]
     candidates = without(candidates, pool.titles_with_price_word)
@@ -112,13 +112,13 @@ def _is_mostly_quantities(pool: ColumnPool, title: str) -> bool:
     if pool.is_mostly_numbers(title):
         return True
     filled_cells = [text for text in pool.table.texts(title) if text]
-    break_count = sum(break_of(cell) is not None for cell in filled_cells)
+    break_count = sum(price_break_in(cell) is not None for cell in filled_cells)
     return 2 * break_count >= len(filled_cells)
 
 
 def _discount_candidates(pool: ColumnPool) -> list[str]:
     """The free columns titled like `Discount`. `Discount price` holds prices instead."""
-    titled_as_discount = pool.free_titles_with(titles.DISCOUNT_WORDS)
+    titled_as_discount = pool.free_titles_with(title_words.DISCOUNT_WORDS)
     return without(titled_as_discount, pool.titles_with_price_word)
 
 
@@ -131,14 +131,17 @@ def _price_candidates(pool: ColumnPool) -> list[str]:
     titled_as_price = pool.still_free(pool.titles_with_price_word)
     if titled_as_price:
         return titled_as_price
-    vat_or_discounts = pool.free_titles_with(titles.VAT_WORDS | titles.DISCOUNT_WORDS)
+    vat_or_discounts = pool.free_titles_with(title_words.VAT_WORDS | title_words.DISCOUNT_WORDS)
     titled_as_net = pool.free_titles_with(("net", "netto", "trade"))
     titled_as_money = [*pool.table.headed_as("money"), *titled_as_net]
     candidates = []
     for title in without(pool.free_titles, vat_or_discounts):
         is_money = title in titled_as_money and "%" not in title
-        # A word that does not describe a price, such as "deposit", rules the title out.
-        if is_money and titles.has_only_price_words(title) and pool.has_any_number(title):
+        if (
+            is_money
+            and title_words.has_no_word_against_a_price(title)
+            and pool.has_any_number(title)
+        ):
             candidates.append(title)
     return candidates
 
@@ -146,21 +149,21 @@ def _price_candidates(pool: ColumnPool) -> list[str]:
 def _take_paired_tiers(
     pool: ColumnPool, start_titles: list[str], discount_titles: list[str], price_titles: list[str]
 ) -> list[Tier]:
-    """Take each column of quantities together with a price or discount that stands beside it.
+    """Take each column of starts together with a price or a discount that stands beside it.
 
     An example is `Bulk qty` with `Bulk price`. The first of the `price_titles` is left for the
     base price, unless the user has chosen the column for that price.
     """
-    # A lone column of discounts is taken later, since its quantities need not stand beside it.
-    break_discounts = discount_titles if len(discount_titles) > 1 else []
+    # If there is only one column of discounts, it is taken later: its starts may stand anywhere.
+    pairable_discount_titles = discount_titles if len(discount_titles) > 1 else []
     if "price" in pool.user_choices:
-        break_prices = _likely_break_prices(pool, price_titles)
+        pairable_price_titles = _likely_break_prices(pool, price_titles)
     else:
-        break_prices = _likely_break_prices(pool, price_titles[1:])
+        pairable_price_titles = _likely_break_prices(pool, price_titles[1:])
 
     tiers = []
     for start_title in start_titles:
-        tier = _tier_beside(pool, start_title, break_discounts, break_prices)
+        tier = _tier_beside(pool, start_title, pairable_discount_titles, pairable_price_titles)
         if tier is not None:
             pool.take(tier.title)
             pool.take(start_title)
@@ -195,7 +198,7 @@ def _take_discount_tier(
     discount_title = pool.take_or_ask("discount", discount_titles)
     if not discount_title:
         return None
-    titled_from = [title for title in start_titles if has_word(title, titles.FROM_WORDS)]
+    titled_from = [title for title in start_titles if has_word(title, title_words.FROM_WORDS)]
     start_title = pool.take_or_ask("from", titled_from)
     if not start_title:
         beside = [title for title in pool.neighbours(discount_title) if title in start_titles]
@@ -230,8 +233,8 @@ def _tests_for_an_unlikely_price(pool: ColumnPool) -> list[Callable[[str], objec
     return [
         has_no_numbers,
         is_retail_or_old_price,
-        titles.INCLUDES_VAT.search,
-        titles.MAY_INCLUDE_VAT.search,
+        title_words.INCLUDES_VAT.search,
+        title_words.MAY_INCLUDE_VAT.search,
     ]
 
 
@@ -264,7 +267,7 @@ def _take_start_column_for_base_price(
         has_digit = any(character.isdecimal() for character in title)
         if has_digit:  # it may be a date, as in `From 1 March`
             continue
-        if has_word(title, titles.FROM_WORDS) or _has_row_per_break(pool, title, price_title):
+        if has_word(title, title_words.FROM_WORDS) or _has_row_per_break(pool, title, price_title):
             candidates.append(title)
     return pool.take_or_ask("from", candidates) or None
 
@@ -294,9 +297,9 @@ def _tiers_above_one_unit(base_title: str, titled_tiers: Sequence[Tier]) -> list
     Those that include VAT are left out, unless the base price includes it too.
     """
     breaks = [tier for tier in titled_tiers if _titled_quantity(tier) > 1]
-    if titles.INCLUDES_VAT.search(base_title):
+    if title_words.INCLUDES_VAT.search(base_title):
         return breaks
-    return [tier for tier in breaks if not titles.INCLUDES_VAT.search(tier.title)]
+    return [tier for tier in breaks if not title_words.INCLUDES_VAT.search(tier.title)]
 
 
 def _breaks_by_title(column_titles: Sequence[str]) -> dict[str, Break]:
@@ -307,7 +310,7 @@ def _breaks_by_title(column_titles: Sequence[str]) -> dict[str, Break]:
     """
     breaks = {}
     for title in column_titles:
-        start = break_of(title)
+        start = price_break_in(title)
         if start is not None:
             breaks[title] = start
     unmarked_numbers = {start.quantity for start in breaks.values() if start.is_unmarked}
@@ -340,5 +343,5 @@ def _belong_together(start_title: str, price_title: str) -> bool:
     """
     shared_words = set(start_title.casefold().split()) & set(price_title.casefold().split())
     names_a_lower_price = has_word(price_title, _LOWER_PRICE_WORDS)
-    names_a_start = has_word(start_title, titles.FROM_WORDS)
+    names_a_start = has_word(start_title, title_words.FROM_WORDS)
     return bool(shared_words) or names_a_lower_price or names_a_start

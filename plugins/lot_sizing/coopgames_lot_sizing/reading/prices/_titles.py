@@ -114,7 +114,7 @@ def has_word(title: str, known: Collection[str]) -> bool:
     return any(_is_among(word, known) for word in words_of(title))
 
 
-def has_only_price_words(title: str) -> bool:
+def has_no_word_against_a_price(title: str) -> bool:
     """Whether every word of the title could describe a price or a break, as in `Net price`."""
     return all(_is_among(word, _PRICE_AND_BREAK_WORDS) for word in words_of(title))
 
@@ -143,14 +143,14 @@ def basis_of(title: str) -> str | None:
     return None
 
 
-def break_of(title: str) -> Break | None:
+def price_break_in(title: str) -> Break | None:
     """The break that a title names, or None. Dates, years and amounts of money name none.
 
     >>> titles = ("10+ packs", "ab 40", "10-39", "over 99", "up to 9")
-    >>> [break_of(title).quantity for title in titles]
+    >>> [price_break_in(title).quantity for title in titles]
     [10.0, 40.0, 10.0, 100.0, 1.0]
-    >>> break_of("Price from 1 March"), break_of("Price 2026-27"), break_of("Orders £500+")
-    (None, None, None)
+    >>> [price_break_in(title) for title in ("Price from 1 March", "Price 2026-27", "Orders £500+")]
+    [None, None, None]
     """
     for form, pattern in _BREAK_FORMS.items():
         match = re.search(pattern, title, re.IGNORECASE)
@@ -187,7 +187,7 @@ def _break_from_match(title: str, form: str, match: re.Match[str]) -> Break | No
 def _is_about_prices_only(text: str) -> bool:
     """Whether a text has no number, and only words that could describe a price or a break."""
     has_number = re.search(r"\d", text)
-    return not has_number and has_only_price_words(text)
+    return not has_number and has_no_word_against_a_price(text)
 
 
 def _is_amount_of_money(text_before: str, text_after: str, form: str) -> bool:
