@@ -20,6 +20,7 @@ from coopgames_lot_sizing.reading.prices._packs import (
     read_bases,
     size_of,
 )
+from coopgames_lot_sizing.reading.prices._shelf_life import ShelfLife, days_in_unit, shelf_life_in
 from coopgames_lot_sizing.reading.prices._titles import (
     KG,
     PACK,
@@ -30,19 +31,11 @@ from coopgames_lot_sizing.reading.prices._titles import (
 )
 from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates, vat_rate
 
-_DAYS_BY_UNIT_PATTERN = {
-    r"day|\btage?n?\b|jour|dag|día": 1.0,
-    r"week|\bwks?\b|woche|semaine|weken": 7.0,
-    r"month|\bmths?\b|monat|mois|maand": 365 / 12,
-    r"year|\byrs?\b|jahr|jaar": 365.0,
-}
-_NUMBER_AND_WORD = re.compile(r"(?P<number>\d+(?:[.,]\d)?) ?[^\W\d]+\.?")  # as in "1,5 mths."
 _PLAIN_NUMBER_FROM_ONE = re.compile(r"[1-9][\d.,]*")
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
 _ONE_IN_EVERY_BASIS = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
 _LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
-_SHORTFALL_TO_ROUND_UP = 0.05  # in periods: a shelf life this near a whole number reaches it
 
 
 @attrs.frozen
@@ -303,50 +296,27 @@ class Sheet:
         return self._forecast_units_in_one(PACK, product)
 
     def _shelf_life_in_periods(self, row: int) -> float:
-        """This row's shelf life in periods.
+        """This row's shelf life in the forecast's periods. Refused if it cannot be converted."""
+        periods = self._shelf_life_as_written(row).in_periods(self._panel)
+        if periods is None:
+            raise self._settings["prices"].error(
+                f"{self._columns.shelf_life!r} needs periods with dates. "
+                "Date them, or give shelf life in periods."
+            )
+        return periods
 
-        A 0, or a number without a unit of time, is returned as it is. Any other is converted by
-        the forecast's dates, and is at least 1. It is rounded down, unless it is just short of a
-        whole number. A forecast without dates can take only weeks, if its periods are named so.
-        """
-        life, days_per_unit = self._shelf_life_as_written(row)
-        if days_per_unit is None or not life:
-            return life
-
-        periods = self._panel.periods
-        boundaries = self._panel.days()  # each period's first day, and the day after the last
-        if boundaries is not None:
-            days_per_period = (boundaries[-1] - boundaries[0]).days / len(periods)
-            life_in_periods = life * days_per_unit / days_per_period
-            return max(math.floor(life_in_periods + _SHORTFALL_TO_ROUND_UP), 1)
-
-        is_in_weeks = days_per_unit == 7
-        periods_are_weeks = periods[0].casefold().startswith(("w", "kw"))  # "Week 1" or "KW 1"
-        if is_in_weeks and periods_are_weeks:
-            return life
-        raise self._settings["prices"].error(
-            f"{self._columns.shelf_life!r} needs periods with dates. "
-            "Date them, or give shelf life in periods."
-        )
-
-    def _shelf_life_as_written(self, row: int) -> tuple[float, float | None]:
-        """The number in this row's cell for shelf life, and the days in its unit of time.
-
-        The unit is in the cell, as in `6 months`, or else in the title. Its days are None if there
-        is no unit.
-        """
+    def _shelf_life_as_written(self, row: int) -> ShelfLife:
+        """This row's shelf life. Its unit is in the cell, as in `6 months`, or in the title."""
         title = self._columns.shelf_life
         number = self._numbers[title][row]
         if not math.isnan(number):
-            return number, _days_in_unit(title)
+            return ShelfLife(number, days_in_unit(title))
         text = self._texts[title][row]
-        number_and_word = _NUMBER_AND_WORD.fullmatch(text)
-        text_without_digits = re.sub(r"\d", "", text)  # so that the unit in "6wks" is a word
-        days_per_unit = _days_in_unit(text_without_digits)
-        if number_and_word is None or days_per_unit is None:
+        shelf_life = shelf_life_in(text)
+        if shelf_life is None:
             problem = f"{text!r} is no clear shelf life. Write it as 12 or as 10 days."
             raise self._table.error(title, row, problem)
-        return float(number_and_word["number"].replace(",", ".")), days_per_unit
+        return shelf_life
 
     def _price_line(self, product: str) -> Line:
         """The product's unit price before VAT, its price breaks, and any minimum order.
@@ -508,11 +478,3 @@ class Sheet:
                 "leave out the breaks with --price-columns '{ breaks = \"none\" }'."
             )
             raise self._table.error(quote.title, quote.row, problem)
-
-
-def _days_in_unit(text: str) -> float | None:
-    """The days in the unit of time that a text names: 7 for "weeks". None if it names none."""
-    for pattern, days in _DAYS_BY_UNIT_PATTERN.items():
-        if re.search(pattern, text.casefold()):
-            return days
-    return None
