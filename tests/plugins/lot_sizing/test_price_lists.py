@@ -339,3 +339,20 @@ def test_a_footnote_is_offered_and_counts_only_when_confirmed(game, cli):
 )
 def test_terms_in_words(text, expected):
     assert terms_in(text, Panel((), (), tuple(WEEKS), None)) == expected
+
+
+def test_a_shelf_life_in_weeks_needs_periods_that_are_named_as_weeks(game, write):
+    prices = ["Product,Price,Shelf life (weeks)", "Tea,5,2.5", "Rice,2,0.5"]
+
+    def shelf_lives(periods):
+        rows = [f"Oak,{name},{period},4" for name in PLAIN for period in periods.split(",")]
+        demand = write("named.csv", "\n".join(["Shop,Product,Period,Demand", *rows]))
+        loaded = game(prices, demand=demand, period="Period", periods=periods.split(","))
+        products = loaded.books.inputs.products
+        return [product.opening.shelf_life for product in products]
+
+    assert shelf_lives("Week 1,Week 2,Week 3") == [2, 1]
+    assert shelf_lives("W1,W2,W3") == [2, 1]
+    for periods in ("Wed,Thu,Fri", "Winter,Spring,Summer"):
+        with pytest.raises(InputError, match="needs periods with dates"):
+            shelf_lives(periods)

@@ -16,6 +16,8 @@ _DAYS_BY_UNIT_PATTERN = {
     r"year|\byrs?\b|jahr|jaar": 365.0,
 }
 _NUMBER_AND_WORD = re.compile(r"(?P<number>\d+(?:[.,]\d)?) ?[^\W\d]+\.?")  # as in "1,5 mths."
+# The start of "week 1", "w1", "kw 9" or "w/c 1 March", but not of "wed" or "winter".
+_NAME_OF_A_WEEK = re.compile(r"(weeks?|woche|wks?|kw|wc|w)(?![a-z])")
 _SHORTFALL_TO_ROUND_UP = 0.05  # in periods: a shelf life this near a whole number reaches it
 
 
@@ -41,9 +43,9 @@ class ShelfLife(NamedTuple):
             return _whole_periods(self.number * self.days_per_unit / days_per_period)
 
         is_in_weeks = self.days_per_unit == 7
-        periods_are_weeks = forecast.periods[0].casefold().startswith(("w", "kw"))
+        periods_are_weeks = _NAME_OF_A_WEEK.match(forecast.periods[0].casefold()) is not None
         if is_in_weeks and periods_are_weeks:
-            return self.number
+            return _whole_periods(self.number)
         return None
 
 
