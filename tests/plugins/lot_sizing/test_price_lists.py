@@ -356,3 +356,20 @@ def test_a_shelf_life_in_weeks_needs_periods_that_are_named_as_weeks(game, write
     for periods in ("Wed,Thu,Fri", "Winter,Spring,Summer"):
         with pytest.raises(InputError, match="needs periods with dates"):
             shelf_lives(periods)
+
+
+@pytest.mark.parametrize(
+    ("lines", "fractions"),
+    [
+        (
+            ["Product,Price,From,Discount %", "Tea,5,10,0.5", "Tea,5,40,2", "Rice,2,,"],
+            [0.005, 0.02],
+        ),
+        (["Product,Price,Discount % 10+,Discount % 40+", "Tea,5,0.5,2", "Rice,2,,"], [0.005, 0.02]),
+        # A spreadsheet stores the cells 10% and 20% like this.
+        (["Product,Price,From,Discount %", "Tea,5,10,0.1", "Tea,5,40,0.2", "Rice,2,,"], [0.1, 0.2]),
+    ],
+)
+def test_plain_discounts_under_a_percent_sign_share_one_scale(game, lines, fractions):
+    breaks = [{"from": 10, "off": fractions[0]}, {"from": 40, "off": fractions[1]}]
+    assert_reads_as(game, lines, {"Tea": {"unit": 5, "price_breaks": breaks}, "Rice": {"unit": 2}})

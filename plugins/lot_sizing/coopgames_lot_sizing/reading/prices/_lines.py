@@ -8,6 +8,7 @@ prices or of discounts that hold from some quantity on, and a *quote* is one cel
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import attrs
 
@@ -31,6 +32,7 @@ from coopgames_lot_sizing.reading.prices._titles import (
 )
 from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates, vat_rate
 
+_PLAIN_NUMBER = re.compile(r"[\d.,]+")
 _PLAIN_NUMBER_FROM_ONE = re.compile(r"[1-9][\d.,]*")
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
 _ONE_IN_EVERY_BASIS = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
@@ -422,9 +424,24 @@ class Sheet:
         text = self._texts[tier.title][row]
         if not text:
             return math.nan
-        if "%" in tier.title and _PLAIN_NUMBER_FROM_ONE.fullmatch(text):  # there, 5 means 5%
+        may_be_percentage = "%" in tier.title and _PLAIN_NUMBER.fullmatch(text) is not None
+        if may_be_percentage and self._plain_discounts_are_percentages:
             text += "%"
         return fraction_off(self._cell_field(text, tier.title, row))
+
+    @cached_property
+    def _plain_discounts_are_percentages(self) -> bool:
+        """Whether any column of discounts with `%` in its title has a plain number of 1 or more.
+
+        If so, 5 means 5% and 0.5 means 0.5% in all such columns. Otherwise their numbers are
+        fractions, because a spreadsheet stores the cell 5% as 0.05.
+        """
+        for tier in self._columns.tiers:
+            if tier.is_discount and "%" in tier.title:
+                cells = self._texts[tier.title]
+                if any(_PLAIN_NUMBER_FROM_ONE.fullmatch(cell) for cell in cells):
+                    return True
+        return False
 
     def _tier_start(self, tier: Tier, row: int) -> Break | None:
         """The quantity from which the tier holds in this row, or None if none is given.
