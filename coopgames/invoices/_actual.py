@@ -204,27 +204,26 @@ def read_invoiced(actual: Actual, game: Game, in_month: Flags) -> float:
     return Field(amount, key="--invoiced", is_flag=True).number()
 
 
-def _sum_of_table(name: str, game: Game, in_month: Flags) -> float:
+def _sum_of_table(file_name: str, game: Game, in_month: Flags) -> float:
     """The sum of the column of amounts in a supplier's invoice, without its rows of totals.
 
     If it has a column of dates, only the rows of this month count. A note tells the user the sum.
     """
     options = TableOptions(user_can_give_flags=False)
-    grid = open_grid(name, options, topic="invoice")  # `topic` is the sheet to prefer
+    grid = open_grid(file_name, options, topic="invoice")  # `topic` is the sheet to prefer
     table = find_table(grid, options)
     roles = Roles(table, options)  # keeps track of what each column is found to hold
     roles.choose_optional("period")  # finds the column of dates, if there is one
     columns_without_role = roles.free()
     numeric_columns = [column for column in columns_without_role if holds_numbers(column)]
     amount_column = _choose_amount_column(roles, numeric_columns)
+    date_columns = roles.of("period")  # one or none
 
-    body = _without_total_rows(table, numeric_columns)
-    amounts = _amounts_in(body, amount_column)
-    if roles.of("period"):
-        (dates_in_body,) = body.columns_in_kept_rows(
-            roles.of("period")
-        )  # without the rows of totals
-        row_periods = _period_of_each_row(dates_in_body, game)
+    table_without_totals = _without_total_rows(table, numeric_columns)
+    amounts = _amounts_in(table_without_totals, amount_column)
+    if date_columns:
+        (dates,) = table_without_totals.columns_in_kept_rows(date_columns)
+        row_periods = _period_of_each_row(dates, game)
         amounts = amounts[in_month[row_periods]]
     if not len(amounts):
         raise InputError(f"{table.source}: no row is for this month. Give the amount instead.")

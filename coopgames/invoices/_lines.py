@@ -324,7 +324,7 @@ def _gross_values_of_goods(accounts: Sequence[Account]) -> _Weights:
 
 
 def _absolute_gross_amounts(accounts: Sequence[Account]) -> _Weights:
-    """By (player, rate of VAT), the cents with VAT that all the lines come to, without a sign."""
+    """The absolute gross total of each player's lines at each VAT rate, in cents."""
     amounts = {}
     for player, account in enumerate(accounts):
         for rate, net_cents in sorted(cents_by_rate(account.lines).items()):

@@ -144,7 +144,7 @@ def _add_upload_routes(app: Flask, store: UploadStore) -> None:
                 store.run(upload, action)
             except InputError as error:
                 # `part` is the section of the page to which the problem belongs.
-                upload.stop_worker(problem_of(error, part="game"))
+                upload.stop_and_show(problem_of(error, part="game"))
         return _redirect_to(upload, _anchor_to_show(upload))
 
 
@@ -157,7 +157,7 @@ def _add_progress_routes(app: Flask, store: UploadStore) -> None:
         upload = _upload_or_404(store, key)
         with store.lock:
             if upload.is_working:
-                upload.stop_worker(Problem("Cancelled. Your entries are kept."))
+                upload.stop_and_show(Problem("Cancelled. Your entries are kept."))
         return _redirect_to(upload, anchor="outcome")
 
     @app.get("/uploads/<key>/progress")
@@ -275,7 +275,7 @@ def _apply_form(upload: Upload) -> str:
     # Every action raises `run_count`, so another number means that the result has been replaced.
     if relies_on_shown_result and form.shown_run_number != str(upload.run_count):
         raise InputError("That result has been replaced. Show the bills, and try again.")
-    if _starts_a_new_split(form):
+    if not _continues_with_same_split(form):
         upload.entries.pop(RULE_BUTTON, None)  # forget which rule's button was pressed last
     upload.entries.update(form.entries)
     _store_sent_files(upload)
@@ -285,15 +285,9 @@ def _apply_form(upload: Upload) -> str:
     return _action_to_run(upload, form)
 
 
-def _starts_a_new_split(form: _SubmittedForm) -> bool:
-    """Whether the form asks for a new split, without naming a rule by that rule's button.
-
-    Answering a question, ordering, invoicing and moving to the next month all go on with the
-    present split.
-    """
-    if RULE_BUTTON in form.entries or form.answer is not None:
-        return False
-    return form.action not in (*PAPERWORK_ACTIONS, "next")
+def _continues_with_same_split(form: _SubmittedForm) -> bool:
+    """Whether the form answers a question, orders, invoices or moves to the next month."""
+    return form.answer is not None or form.action in (*PAPERWORK_ACTIONS, "next")
 
 
 def _action_to_run(upload: Upload, form: _SubmittedForm) -> str:
@@ -349,15 +343,22 @@ def _apply_answer_to_question(upload: Upload, answer: str) -> None:
         settings = settings_of(game_type)
     for assignment in answer.split(_ANSWER_SEPARATOR):
         name, _, value = assignment.partition("=")
-        # The name may have a prefix, as "split-where" has.
-        has_line_for_each_value = name.endswith(_SETTINGS_WITH_SEVERAL_VALUES)
         if name in settings and has_several_boxes(settings[name]):
             upload.entries |= answered_entries(settings[name], value, upload.entries)
-        elif has_line_for_each_value:
+        elif _has_line_for_each_value(name):
             earlier_lines = upload.entries.get(name, "")
             upload.entries[name] = f"{earlier_lines}\n{value}".strip()
         else:
             upload.entries[name] = value.strip()
+
+
+def _has_line_for_each_value(entry_name: str) -> bool:
+    """Whether the entry is for a setting with several values, which are typed one on each line.
+
+    Only the end of the name is compared: the setting "where" has the entry "where" for the main
+    table, and the entry "split-where" for an uploaded split.
+    """
+    return entry_name.endswith(_SETTINGS_WITH_SEVERAL_VALUES)
 
 
 def _start_page(error: str = "") -> str:

@@ -37,15 +37,15 @@ GAME_FILE = "game.toml"
 class Bundle:
     """All that a saved group is written from, apart from the result and the group's name.
 
-    `files` has the path of every uploaded file, by its name. `other_files` names those that the
-    result needs beside its main table.
+    `uploads` has the path of every uploaded file, by its name. `side_file_names` lists the uploads
+    that the result needs beside its main table.
     """
 
     game_type: GameType
     game_file_keys: Mapping[str, Any]
     panels: Mapping[str, Panel] | None
-    files: Mapping[str, Path]
-    other_files: Collection[str]
+    uploads: Mapping[str, Path]
+    side_file_names: Collection[str]
     command: str
     invoice_folder: Path
 
@@ -53,7 +53,7 @@ class Bundle:
         """Write the zip archive to `path`. `group` is the group's name."""
         tidy_path = path.with_suffix(".csv")  # a temporary file
         try:
-            keys, input_files = self._write_tidy_and_choose_inputs(tidy_path)
+            keys, input_files = self._keys_and_files_to_save(tidy_path)
             game_file = self._game_file_text(keys)
             with (
                 atomic_write(path) as file,
@@ -75,39 +75,41 @@ class Bundle:
         toml = tomli_w.dumps({"format": FORMAT, **keys})
         return f"# {printable(self.command)}\n{toml}"
 
-    def _write_tidy_and_choose_inputs(
-        self, tidy_path: Path
-    ) -> tuple[Mapping[str, Any], dict[str, Path]]:
-        """The keys of the game file to save, and the path of each file that goes with it, by name.
+    def _keys_and_files_to_save(self, tidy_path: Path) -> tuple[Mapping[str, Any], dict[str, Path]]:
+        """The keys of the game file to save, and the path of each file to save with it, by name.
 
-        The main table, if any, is written to `tidy_path` as a tidy table. The keys name that one if
-        it reads back exactly, and otherwise the user's own table, which is then saved too.
+        The main table, if any, is written to `tidy_path` as a tidy table. If the tidy table does
+        not read back exactly, the user's own table is saved too, and the game file uses that.
         """
-        files = {
-            name: path
-            for name, path in self.files.items()
-            if normalised_name(name) in self.other_files
-        }
+        files_to_save = self._side_files()
         table_key = self.game_type.table_key
         if not self.panels or not table_key:
-            return self.game_file_keys, files
+            return self.game_file_keys, files_to_save
 
         write_tidy(tidy_path, self.panels, with_skipped_periods=False)
         tidy_name = "tidy.csv"
-        while tidy_name in files:
+        while tidy_name in files_to_save:
             tidy_name = "_" + tidy_name
-        files[tidy_name] = tidy_path
+        files_to_save[tidy_name] = tidy_path
         first_panel = next(iter(self.panels.values()))
-        # Each candidate names the tidy table. A later one states more about how to read it.
-        for keys in self._candidate_keys(table_key, tidy_name, first_panel):
-            if _reads_as(self.panels, keys, files):
-                return keys, files
+        for keys in self._candidate_keys_for_tidy_table(table_key, tidy_name, first_panel):
+            if _reads_as(self.panels, keys, files_to_save):
+                return keys, files_to_save
 
         users_table = self.game_file_keys[table_key]
-        files[users_table] = self.files[normalised_name(Path(users_table).as_posix())]
-        return self.game_file_keys, files
+        upload_name = normalised_name(Path(users_table).as_posix())
+        files_to_save[users_table] = self.uploads[upload_name]
+        return self.game_file_keys, files_to_save
 
-    def _candidate_keys(
+    def _side_files(self) -> dict[str, Path]:
+        """The path of each upload that the result needs beside its main table, by name."""
+        return {
+            name: path
+            for name, path in self.uploads.items()
+            if normalised_name(name) in self.side_file_names
+        }
+
+    def _candidate_keys_for_tidy_table(
         self, table_key: str, tidy_name: str, panel: Panel
     ) -> Iterator[dict[str, Any]]:
         """Yield versions of the game file's keys for reading the tidy table, the simplest first.
@@ -132,12 +134,12 @@ class Bundle:
         """The game file's keys, without those that only say how to read the user's main table.
 
         The saved table is tidy, and needs no such settings. Three kinds stay: the game type's own
-        settings; `dates`, which other keys may use; and `decimal`, if there are other files.
+        settings; `dates`, which other keys may use; and `decimal`, if there are side files.
         """
         reading_settings = {setting.name for setting in TABLE_SETTINGS}
         still_needed = {setting.name for setting in self.game_type.settings}
         still_needed.add("dates")
-        if self.other_files:
+        if self.side_file_names:
             still_needed.add("decimal")
         obsolete = reading_settings - still_needed
         return {name: value for name, value in self.game_file_keys.items() if name not in obsolete}

@@ -49,8 +49,8 @@ class Status:
     report_stage: Callable[[str, Sequence[Sequence[str]]], None]
     part_for_errors: str = "table"
     """The part of the page in which an error is to be shown."""
-    source: Source | None = None
-    """The table that is being read, which is shown with an error."""
+    table_being_read: Source | None = None
+    """If an error arises, the page shows an excerpt of this table with the faulty cell marked."""
     totals: Sequence[Sequence[str]] = ()
     """The totals to show while the proof is under way."""
 
@@ -212,8 +212,7 @@ def _read_uploaded_split(
     status.begin("Reading the split, and finding the plan that it pays for")
     reading_settings = values_of(SPLIT_SETTINGS, entries, SPLIT_PREFIX)
     options = table_options(Field(reading_settings))
-    # If reading fails, the page shows an excerpt of `status.source` with the faulty cell marked.
-    status.source = Source(file_name, options, preferred_sheet="bills")
+    status.table_being_read = Source(file_name, options, preferred_sheet="bills")
     bills = read_split(game, file_name, options)
     split = agreed_split(game, bills, time_limit=seconds)  # the bills, with their plan
     flags = _flags({f"split_{name}": value for name, value in reading_settings.items()})

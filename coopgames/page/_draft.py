@@ -94,10 +94,8 @@ def _draft_of_game_file(file_name: str) -> Draft:
 
 
 def plain_values(document: Field) -> dict[str, Any]:
-    """The document as a dict of plain values, without the keys that have no value.
-
-    A value from the form is held as a `Field`, and is unwrapped here.
-    """
+    """The document as a dict of plain values, without the keys that have no value."""
+    # `document[key]` is a `Field`, whether the stored value is a plain value or a `Field` itself.
     fields = {key: document[key] for key in document.value}
     return {key: field.value for key, field in fields.items() if field.given}
 

@@ -169,15 +169,16 @@ def _value_of_single_box(setting: Setting, text: str, files: Collection[str]) ->
     return text
 
 
-def _table_or_list_of_tables(setting: Setting, rows: list[dict[str, str]]) -> Any:
-    """A table for each row of texts, or just the one table if the example is no list.
+def _table_or_list_of_tables(setting: Setting, filled_texts_by_row: list[dict[str, str]]) -> Any:
+    """A table for each row, or just the one table if the setting's example is no list.
 
-    A row with nothing but a product's name counts as empty. If all are empty, the result is None.
+    Each row has the texts of its filled boxes only, by part. A row with nothing but a product's
+    name counts as empty. If all rows are empty, the result is None.
     """
-    filled_rows = [row for row in rows if any(part != PRODUCT for part in row)]
-    if not filled_rows:
+    rows = [texts for texts in filled_texts_by_row if any(part != PRODUCT for part in texts)]
+    if not rows:
         return None
-    tables = [_table_from_texts(setting, row) for row in filled_rows]
+    tables = [_table_from_texts(setting, texts) for texts in rows]
     if isinstance(setting.example, list):
         return tables
     return tables[0]

@@ -9,6 +9,7 @@ such as a price list.
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
+from typing import Literal
 
 import attrs
 from markupsafe import Markup
@@ -21,7 +22,7 @@ from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
 from coopgames.hookspecs import GameType
 from coopgames.page._entries import PRODUCT, boxes, has_several_boxes, parts_of
-from coopgames.page._outcome import OPTION_PREFIX, SPLIT_PREFIX, Outcome
+from coopgames.page._outcome import OPTION_PREFIX, SPLIT_PREFIX, TIME_PREFIX, Outcome
 from coopgames.rules._rule import Rule
 from coopgames.settings._issuer import ISSUER
 from coopgames.settings._meters import METER_SETTINGS, ONLY_FOR_PANELS
@@ -38,6 +39,9 @@ _COLUMN_SETTINGS = ("player", "period", "quantity", "product", "scenario")
 _PAPERWORK_FLAG_LABELS = {"--invoiced": "The supplier's invoice", "--date": "Date on the documents"}
 """What the page calls the flags of invoices."""
 
+_Shape = Literal["text", "text_area", "choice", "column_title", "file", "box_rows", "issuer"]
+"""The kinds of control that the template `controls.html` draws."""
+
 
 @attrs.frozen
 class Box:
@@ -52,8 +56,7 @@ class Control:
     name: str
     label: str
     help: str
-    shape: str
-    """`line`, `lines`, `choice`, `column`, `file`, `parts` in rows, or parts as `fields`."""
+    shape: _Shape
     rows: Sequence[Sequence[Box]]
     choices: Sequence[str]
     has_preview: bool = False
@@ -80,16 +83,17 @@ class Form:
     split: Sequence[Control] = ()
     issuer: Sequence[Control] = ()
 
-    def linked(self, text: str, page_part: str = "game") -> Markup:
+    def linked(self, text: str, is_about_split: bool = False) -> Markup:
         """The text as HTML, in which each flag such as `--holding` is a link to its control.
 
-        `page_part` is where the text stands. A flag with no control stays text.
+        A flag with no control stays text. If `is_about_split`, a flag for reading a table links to
+        the control for the uploaded split, and not for the main table.
         """
         pieces = _FLAG_IN_TEXT.split(text)
         # The split leaves the flags' names at the odd positions.
         for position in range(1, len(pieces), 2):
             flag_name = pieces[position]
-            link = self._link(flag_name, page_part)
+            link = self._link(flag_name, is_about_split)
             if link is None:
                 pieces[position] = f"--{flag_name}"
             else:
@@ -97,58 +101,58 @@ class Form:
         return Markup().join(pieces)
 
     def error_html(
-        self, message: str, place: Place | None, detail: str, page_part: str = "game"
+        self, message: str, place: Place | None, detail: str, is_about_split: bool
     ) -> Markup:
         """An error's message as HTML, with links to the controls that it names.
 
         `message` is the `place` in words and then the `detail`. If the place is on the form, it is
-        named as the form names it, as in "Tiers, row 2: DETAIL".
+        named as the form names it, as in "Tiers, row 2: DETAIL". `is_about_split` says that the
+        error is in an uploaded split of the bills, which has its own controls.
         """
-        place_label = self._label_of_place(place, page_part)
+        place_label = self._label_of_place(place, is_about_split)
         if place_label is None:
-            return self.linked(message, page_part)
-        return Markup("{}: {}").format(place_label, self.linked(detail, page_part))
+            return self.linked(message, is_about_split)
+        return Markup("{}: {}").format(place_label, self.linked(detail, is_about_split))
 
-    def _label_of_place(self, place: Place | None, page_part: str) -> str | None:
+    def _label_of_place(self, place: Place | None, is_about_split: bool) -> str | None:
         """What the form calls the place of an error, or None if that is not on the form.
 
         For a setting, that is a link to its control and then the path within it: "Tiers, row 2".
-        `page_part` is the part of the page that shows the error, such as "split". It decides which
-        control is meant if two settings have the same name.
+        `is_about_split` says that the error is in an uploaded split, which has its own controls.
         """
         if not place or not place.key or place.file:
             return None
         setting_name, *path_within = place.key
         if place.is_flag:  # it names a command-line flag, as errors in orders and invoices do
             return _PAPERWORK_FLAG_LABELS.get(str(setting_name))
-        link = self._link(str(setting_name), page_part)
+        link = self._link(str(setting_name), is_about_split)
         if link is None:
             return None
         path_in_words = "".join(_step_in_words(step) for step in path_within)
         return Markup("{}{}").format(link, path_in_words)
 
-    def _link(self, setting_name: str, page_part: str) -> Markup | None:
+    def _link(self, setting_name: str, is_about_split: bool) -> Markup | None:
         """An HTML link to the setting's control, or None if the form has none.
 
-        `page_part` is the part of the page in which the link will stand.
+        If `is_about_split`, the controls for reading an uploaded split are preferred.
         """
-        control = self._controls_by_setting(page_part).get(setting_name.replace("-", "_"))
+        control = self._controls_by_setting(is_about_split).get(setting_name.replace("-", "_"))
         if control is None:
             return None
         return Markup('<a href="#{}">{}</a>').format(control.name, control.label)
 
-    def _controls_by_setting(self, page_part: str) -> dict[str, Control]:
-        """The controls that a text in this part of the page can name, by their setting's name.
+    def _controls_by_setting(self, is_about_split: bool) -> dict[str, Control]:
+        """The controls that a message can link to, by their setting's name.
 
-        Of two with one name, the later counts. So in the part "split", the settings for reading a
-        split take the place of those for the main table, which have the same names.
+        The settings for reading an uploaded split have the same names as those for the main table.
+        If `is_about_split`, the split's controls replace the main table's.
         """
         by_setting = {}
         game_controls = [*self.folded_away, *self.shown_at_once]
         for control in [*self.issuer, *self.options, *game_controls, *self.reading]:
             name = control.name.removeprefix(OPTION_PREFIX).replace("-", "_")
             by_setting[name] = control
-        if page_part == "split":
+        if is_about_split:
             for control in self.split:
                 by_setting[control.name.removeprefix(SPLIT_PREFIX)] = control
         return by_setting
@@ -178,8 +182,7 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -
     settings = _without_python_objects(settings_of(game_type).values())
     prefilled = _product_name_entries(settings, outcome)
     entries = {**prefilled, **entries}  # what the user typed wins
-    # If the user gave a side table, it replaces each grid that has no figures. The products' names
-    # are cleared from such a grid, so that it counts as empty and is folded away.
+    # A grid that a side table replaces is shown empty, without even the products' names.
     replaced_grids = _grids_replaced_by_file(game_type, entries)
     entries_to_show = _without_entries_of(replaced_grids, entries)
     maker = _ControlMaker(entries_to_show, outcome.settings_that_fit_no_box)
@@ -188,16 +191,23 @@ def form_of(outcome: Outcome, entries: Mapping[str, str], main_is_table: bool) -
     shows_main_table = main_is_table or outcome.table is not None
     game_settings = _game_settings(settings, game_type, shows_main_table)
     shown_at_once, folded_away = _game_controls(maker, game_settings, replaced_grids)
-    rule_options = _without_python_objects(registry().described_options().values())
-    option_controls = maker.controls(rule_options, prefix=OPTION_PREFIX)
     return Form(
         reading=maker.controls(_reading_settings(settings, game_type.reads_meters)),
         shown_at_once=shown_at_once,
         folded_away=folded_away,
-        options=option_controls + maker.controls([_TIME_LIMIT_SETTING], prefix="time-"),
+        options=_option_controls(maker),
         split=maker.controls(SPLIT_SETTINGS, prefix=SPLIT_PREFIX),
         issuer=maker.controls(setting for setting in settings if setting is ISSUER),
     )
+
+
+def _option_controls(maker: "_ControlMaker") -> list[Control]:
+    """The controls for the rules' options, and then for the time limit."""
+    rule_options = _without_python_objects(registry().described_options().values())
+    return [
+        *maker.controls(rule_options, prefix=OPTION_PREFIX),
+        *maker.controls([_TIME_LIMIT_SETTING], prefix=TIME_PREFIX),
+    ]
 
 
 def _game_controls(
@@ -336,7 +346,7 @@ class _ControlMaker:
         name = prefix + setting.name
         rows = self._rows_of_boxes(setting, prefix)
         first_box = rows[0][0]
-        shape = _shape(setting, prefix)
+        shape = _shape(setting, is_for_main_table=prefix == "")
         # A file that most users give, such as a price list, gets a preview of how it was read.
         is_commonly_given_file = shape == "file" and setting.usual
         return Control(
@@ -398,23 +408,19 @@ def _help(setting: Setting) -> str:
     return re.sub(r"as in '(.*)'$", r"as in \1", text)
 
 
-def _shape(setting: Setting, prefix: str) -> str:
-    """Which kind of control the template draws for a setting.
-
-    "parts" has rows with a box for each part, and "fields" has the details of the invoices' sender
-    (`ISSUER`). "lines" is a text area, and "column" is a line that suggests the main table's column
-    titles. `prefix` is blank for the settings of the game and its main table.
-    """
-    if setting is ISSUER:
-        return "fields"
+def _shape(setting: Setting, is_for_main_table: bool) -> _Shape:
+    """Which kind of control the template draws for a setting."""
+    if setting is ISSUER:  # the name, address and so on of the invoices' sender
+        return "issuer"
     if has_several_boxes(setting):
-        return "parts"
+        return "box_rows"
     if isinstance(setting.example, PurePath):
         return "file"
     if setting.choices:
         return "choice"
     if setting.kind == "names":
-        return "lines"
-    if not prefix and setting in TABLE_SETTINGS and setting.name in _COLUMN_SETTINGS:
-        return "column"
-    return "line"
+        return "text_area"
+    names_a_column = setting in TABLE_SETTINGS and setting.name in _COLUMN_SETTINGS
+    if names_a_column and is_for_main_table:
+        return "column_title"  # a box that suggests the main table's column titles
+    return "text"

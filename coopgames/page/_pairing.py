@@ -25,16 +25,13 @@ _LARGEST_LIST = 5 * 2**20  # bytes; a larger file is the table of amounts
 def pair_table_with_price_list(files: Mapping[str, Path]) -> tuple[str, dict[str, str]] | None:
     """The main table's name, and the form's entry that names the other file as the price list.
 
-    For example, ("demand.csv", {"prices": "list.csv"}). It is None unless there are two files, the
-    default game type takes a price list, and one file looks more like one than the other.
+    For example, ("demand.csv", {"prices": "list.csv"}). The result is None unless there are two
+    files, the default game type takes a price list, and one file stands out as the price list.
     """
     setting_name = _price_list_setting()
     if len(files) != 2 or setting_name is None:
         return None
-    with (
-        reading_only(files),
-        collecting_notes_silently(),
-    ):  # rehearsing keeps the readers' notes from the user
+    with reading_only(files), collecting_notes_silently():
         scores = {name: _price_list_score(name, path, setting_name) for name, path in files.items()}
     main_table, price_list = sorted(scores, key=lambda name: scores[name])
     if scores[main_table] == scores[price_list] or scores[price_list] <= 0:

@@ -1,8 +1,8 @@
 """How a game read its side tables: those beside the main one, such as a price list.
 
-While it loads, a game records events. A `TablePreview` is a table as it was read, an
-`SuggestedSettings` suggests values for settings, and a note is a remark on the input. The worker
-turns these into a view.
+While it loads, a game records events. A `TablePreview` is a table as it was read. An offer
+(`SuggestedSettings`) proposes values for settings, for the user to confirm. A note is a remark on
+the input. The worker turns these events into a view.
 """
 
 from collections.abc import Sequence
@@ -42,7 +42,8 @@ def _notes_on_side_tables(
 ) -> list[str]:
     """The notes whose place is a file, or a setting that names a side table, as sentences.
 
-    Left out are those `shown_elsewhere`, and those of offers, which have a view of their own.
+    The notes in `shown_elsewhere` are left out. So are notes that offer values for settings, since
+    the page shows those values as boxes to confirm.
     """
     # A place's key is the path to a value, which for a whole setting is just its name.
     side_table_keys = [(setting.name,) for setting in side_settings(game_type)]
@@ -69,8 +70,8 @@ def _before_last_preview(events: Sequence[object]) -> list[object]:
     return list(events[: positions[-1]])
 
 
-def settings_inferred_from_captions(events: Sequence[object]) -> dict[str, str]:
-    """The settings that the captions of a table gave."""
+def settings_inferred_from_table_titles(events: Sequence[object]) -> dict[str, str]:
+    """The settings that the user left out, and that the titles in a table settled."""
     return {event.setting: event.value for event in events if isinstance(event, InferredSetting)}
 
 

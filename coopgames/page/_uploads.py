@@ -176,7 +176,7 @@ class Upload:
         job = self.job
         if job and job.done():
             if job.exception():
-                self.stop_worker(Problem(_DIED))
+                self.stop_and_show(Problem(_DIED))
             else:
                 self._outcome = job.result()
                 self.job = None
@@ -210,13 +210,18 @@ class Upload:
         """
         self._outcome = attrs.evolve(self.outcome, report=None, problem=problem)
 
-    def stop_worker(self, problem: Problem | None = None) -> None:
-        """Kill the worker, if there is one, and show this problem in place of any report."""
+    def stop_worker(self) -> None:
+        """Kill the worker, if there is one, and drop the report."""
         worker = self.worker
         self.worker = None
         self.job = None
         if worker:
             worker.stop()
+        self.drop_report()
+
+    def stop_and_show(self, problem: Problem) -> None:
+        """Kill the worker, if there is one, and show this problem in place of any report."""
+        self.stop_worker()
         self.drop_report(problem)
 
 

@@ -32,7 +32,7 @@ from coopgames.page._form import side_settings
 from coopgames.page._messages import problem_of, without_folder
 from coopgames.page._outcome import PAPERWORK_ACTIONS, SPLIT, Outcome, Problem, Report, Request
 from coopgames.page._paperwork import STAGES, Paperwork
-from coopgames.page._side_tables import settings_inferred_from_captions, side_view
+from coopgames.page._side_tables import settings_inferred_from_table_titles, side_view
 from coopgames.page._views import MainTable, Source, read_meters, read_panels
 from coopgames.reports import _html
 from coopgames.rules._lift import version_for_game
@@ -54,6 +54,15 @@ class _LastResult:
     paperwork: Paperwork | None = None
 
 
+@attrs.frozen
+class _LastTable:
+    """The main table that was read last, so that it need not be read again."""
+
+    inputs: str
+    """The files and settings that it was read with, as one text."""
+    table: MainTable
+
+
 class Work:
     """Answers one upload's requests. It remembers its last table and its last result."""
 
@@ -61,10 +70,9 @@ class Work:
         """`report_stage` is called with each new stage's name, and any totals to show meanwhile."""
         self._report_stage = report_stage
         self._outcome = Outcome()
-        self._last_table_by_inputs: dict[str, MainTable] = {}
-        """At most one table, under a text of all the files and settings that it was read with."""
+        self._last_table: _LastTable | None = None
         self._last_result: _LastResult | None = None
-        # Nobody waits for a spare worker, so this is the time to load what is slow.
+        # A worker is started before it is needed, so slow imports here keep no user waiting.
         registry()  # the first call loads the plugins
         importlib.import_module("coopgames.reports._charts")
 
@@ -79,7 +87,7 @@ class Work:
                     self._forget_result()
                     self._read_and_compute(request, status)
             except Exception as error:
-                self._update_outcome(problem=_problem_with_sheet(error, request, status))
+                self._update_outcome(problem=_as_problem(error, request, status))
         return self._outcome
 
     def write(self, path: Path, group: str = "") -> Problem | None:
@@ -129,7 +137,6 @@ class Work:
         draft = Draft.of(request)
         self._show_game_file(draft)
         panels = self._read_and_show_main_table(draft, request, status)
-        status.source = None  # a later error is not to be shown with the main table
         if request.action != "read":
             status.part_for_errors = "game"
             self._compute_and_report(draft, panels, request, status)
@@ -191,17 +198,15 @@ class Work:
         How its side tables were read goes into the outcome, even if loading fails.
         """
         status.begin("Reading the costs")
-        document = draft.filled(request)
+        game_file = draft.filled(request)
         with recording_events() as events:
             try:
-                game = load(document)
+                game = load(game_file)
             finally:
                 # The main table's notes are shown with that table, and so not with the side tables.
-                main_table_notes = [
-                    note for table in self._last_table_by_inputs.values() for note in table.notes
-                ]
+                main_table_notes = self._last_table.table.notes if self._last_table else ()
                 self._update_outcome(side=side_view(events, draft.game_type, main_table_notes))
-        game_file_keys = plain_values(document) | settings_inferred_from_captions(events)
+        game_file_keys = plain_values(game_file) | settings_inferred_from_table_titles(events)
         return game, game_file_keys
 
     def _read_and_show_main_table(
@@ -212,43 +217,59 @@ class Work:
         It returns the panels by scenario, or None for meters and for a game without such a table.
         """
         game_type = draft.game_type
-        table_key = game_type.table_key or ""  # the game file's key that names the table
-        reading_keys = _keys_that_affect_reading(table_key)
-        document = draft.filled(request, only=reading_keys)
-        takes_a_table = game_type.reads_panel or game_type.reads_meters
-        # `is_table` is false if the key is missing, or if the game file lists the amounts itself.
-        if not takes_a_table or not document[table_key].is_table:
+        reading_keys = _keys_that_affect_reading(game_type)
+        game_file = draft.filled(request, only=reading_keys)
+        table_key = _key_of_main_table(game_file, game_type)
+        if table_key is None:
             return None
 
-        reading_values = [document[key].value for key in reading_keys]
+        reading_values = [game_file[key].value for key in reading_keys]
         inputs = repr([table_key, request.files, reading_values])
-        if inputs not in self._last_table_by_inputs:  # a cache of one table
-            table = _read_table_afresh(document, game_type, table_key, status)
-            self._last_table_by_inputs = {inputs: table}
-        table = self._last_table_by_inputs[inputs]
-        self._update_outcome(table=table.view)
-        return table.panels
+        if self._last_table is None or self._last_table.inputs != inputs:
+            table = _read_table_afresh(game_file, game_type, table_key, status)
+            self._last_table = _LastTable(inputs, table)
+        self._update_outcome(table=self._last_table.table.view)
+        return self._last_table.table.panels
 
 
-def _keys_that_affect_reading(table_key: str) -> list[str]:
+def _keys_that_affect_reading(game_type: GameType) -> list[str]:
     """The keys of a game file that say which table is the main one, and how to read it."""
-    return [table_key, "periods", "tree", *(setting.name for setting in READING_SETTINGS)]
+    keys = ["periods", "tree", *(setting.name for setting in READING_SETTINGS)]
+    if game_type.table_key:
+        keys.append(game_type.table_key)
+    return keys
+
+
+def _key_of_main_table(game_file: Field, game_type: GameType) -> str | None:
+    """The key under which the game file names its main table, or None if it names none.
+
+    A game file may list the amounts itself under that key. That is no table to read.
+    """
+    table_key = game_type.table_key
+    takes_a_table = game_type.reads_panel or game_type.reads_meters
+    if takes_a_table and table_key and game_file[table_key].is_table:
+        return table_key
+    return None
 
 
 def _read_table_afresh(
-    document: Field, game_type: GameType, table_key: str, status: Status
+    game_file: Field, game_type: GameType, table_key: str, status: Status
 ) -> MainTable:
-    """Read the table that the game file `document` names under `table_key`.
+    """Read the table that the game file names under `table_key`.
 
-    The table is noted in `status` first, so that an error can be shown with its cells.
+    If reading fails, `status` still has the table, so that the error is shown with its cells.
     """
     # The game type's own settings are about the game, even if a table option has the same name.
     game_setting_names = [setting.name for setting in game_type.settings]
-    options = table_options(document, own=game_setting_names)
-    status.source = Source(document[table_key].value, options, preferred_sheet=table_key)
+    options = table_options(game_file, own=game_setting_names)
+    source = Source(game_file[table_key].value, options, preferred_sheet=table_key)
+    status.table_being_read = source
     if game_type.reads_meters:
-        return read_meters(document, status.source)
-    return read_panels(document, status.source)
+        table = read_meters(game_file, source)
+    else:
+        table = read_panels(game_file, source)
+    status.table_being_read = None
+    return table
 
 
 def _names_a_side_table(draft: Draft, request: Request) -> bool:
@@ -267,8 +288,8 @@ def _copy_issuer_into_result(last_result: _LastResult, request: Request) -> None
     has_own_setting_of_that_name = settings_of(draft.game_type)[ISSUER.name] is not ISSUER
     if has_own_setting_of_that_name:
         return
-    document = draft.filled(request, only=[ISSUER.name])
-    issuer_field = document[ISSUER.name]
+    game_file = draft.filled(request, only=[ISSUER.name])
+    issuer_field = game_file[ISSUER.name]
     game = last_result.result.game
     game.provenance = attrs.evolve(game.provenance, issuer=read_issuer(issuer_field))
     keys = dict(last_result.bundle.game_file_keys)
@@ -287,7 +308,7 @@ def _bundle(
 ) -> Bundle:
     """What a saved group needs to give this result again: its keys, files and command."""
     files_read = computed.result.game.provenance.files
-    other_files = [normalised_name(path.as_posix()) for path in files_read]
+    side_file_names = [normalised_name(path.as_posix()) for path in files_read]
     table_key = draft.game_type.table_key
     if panels and table_key:
         # The main table is saved from the panels. Its file is still needed if another key names
@@ -295,27 +316,27 @@ def _bundle(
         main_table = game_file_values[table_key]
         times_named = list(game_file_values.values()).count(main_table)
         if times_named == 1:
-            other_files.remove(normalised_name(Path(main_table).as_posix()))
+            side_file_names.remove(normalised_name(Path(main_table).as_posix()))
     if computed.checks_uploaded_split:
-        other_files.append(request.entries[SPLIT])
+        side_file_names.append(request.entries[SPLIT])
     return Bundle(
         game_type=draft.game_type,
         game_file_keys=game_file_values,
         panels=panels,
-        files=request.files,
-        other_files=other_files,
+        uploads=request.files,
+        side_file_names=side_file_names,
         command=shlex.join(["coopgames", *computed.command_arguments]),
         invoice_folder=request.invoice_folder,
     )
 
 
-def _problem_with_sheet(error: Exception, request: Request, status: Status) -> Problem:
+def _as_problem(error: Exception, request: Request, status: Status) -> Problem:
     """The error as a problem. If it arose in a table, that is attached with the cell marked."""
     upload_folder = request.invoice_folder.parent
     problem = problem_of(error, part=status.part_for_errors, main_file=request.main)
     problem = without_folder(problem, upload_folder)  # the user is not shown the server's paths
     place = problem.place
-    source = status.source  # the table that was being read, if any
+    source = status.table_being_read
     if source is None and place.cell and place.file in request.files:
         source = Source(place.file, TableOptions(sheet=place.sheet))
     if source is None:
