@@ -38,8 +38,6 @@ from coopgames.stability._properties import Properties
 
 _MOST_PLAYERS = 25
 _MOST_PERIODS = 24
-# A sum of savings adds the errors of several bills and values, so it is allowed more than one.
-_TOLERANCES_IN_A_SUM = 10
 _MARKERS = "os^Dv<>P*Xhp"
 _UNIT_TRIANGLE = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 """The corners of an equilateral triangle, as [player, (x, y)]."""
@@ -238,6 +236,11 @@ class _SavingsPlane:
     def tolerance(self) -> float:
         return TOLERANCE * self.largest_value
 
+    @property
+    def tolerance_of_sum(self) -> float:
+        """A wider tolerance, since a sum of savings adds the errors of several bills and values."""
+        return 10 * self.tolerance
+
     def point_of(self, totals: Floats) -> Floats:
         """The (x, y) of a split. In `totals` the last axis is the player, and may follow others."""
         return self.savings(totals) @ _UNIT_TRIANGLE
@@ -245,7 +248,7 @@ class _SavingsPlane:
     def contains(self, totals: Floats) -> bool:
         """Whether the split with these players' totals saves about as much as the group does."""
         gap = abs(self.savings(totals).sum() - self.group_saving)
-        return bool(gap <= _TOLERANCES_IN_A_SUM * self.tolerance)
+        return bool(gap <= self.tolerance_of_sum)
 
     def savings(self, totals: Floats) -> Floats:
         """What each player saves with these totals. The last axis is the player."""

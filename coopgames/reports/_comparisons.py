@@ -29,7 +29,6 @@ from coopgames.stability._verdict import Stability, gain_bound_lines, no_split_l
 
 _MOST_FAILURES_NAMED = 4
 _PAPER_PLAYERS = 100
-_USUAL_ROUNDING = None  # as the `scale` of `format_money`: each amount is rounded by its own size
 _RULES_NAMED = 20  # in one note
 
 
@@ -192,7 +191,7 @@ def _one_note_per_remark(remarks: Iterable[tuple[str, str]]) -> list[str]:
 def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
     """Notes that say why no split of the game is stable, if any result's check has proved that.
 
-    The proofs are called obstacles. Those of a check that looked at every period are preferred.
+    Such a proof is called an obstacle. A check that looked at every period is preferred.
     """
     checks = [result.stability for result in results if result.stability.obstacles]
     if not checks:
@@ -201,9 +200,7 @@ def _no_stable_split_notes(results: Sequence[Allocation]) -> list[str]:
     if complete_checks:
         checks = complete_checks
     check = checks[0]
-    proof_and_remedy = no_split_lines(
-        check.obstacles, scale=_USUAL_ROUNDING, every_period=check.obstacles_complete
-    )
+    proof_and_remedy = no_split_lines(check.obstacles, every_period=check.obstacles_complete)
     return ["No split of this game is stable.", *proof_and_remedy]
 
 

@@ -44,8 +44,11 @@ def page(template: str, charts: Mapping[str, Any], **content: Any) -> str:
     return environment.get_template(template).render(charts=drawings, **content)
 
 
-def notebook_html(lines: list[str], tables: list[TextTable], after: list[str]) -> str:
-    return page("notebook.html", charts={}, lines=lines, tables=tables, after=after)
+def notebook_html(
+    *, lines_above: Sequence[str], tables: Sequence[TextTable] = (), lines_below: Sequence[str] = ()
+) -> str:
+    """The HTML that a notebook shows: some tables, with lines of text above and below."""
+    return page("notebook.html", charts={}, lines=lines_above, tables=tables, after=lines_below)
 
 
 def allocation_summary(result: Allocation) -> str:
@@ -53,9 +56,9 @@ def allocation_summary(result: Allocation) -> str:
     game = result.game
     first_players = range(len(game.players))[:_NOTEBOOK_ROWS]
     return notebook_html(
-        lines=[_tables.heading(game), _tables.rule_line(result), _tables.saving_line(result)],
+        lines_above=[_tables.heading(game), _tables.rule_line(result), _tables.saving_line(result)],
         tables=[_tables.players_table(result, first_players)],
-        after=[*_tables.warnings_and_notes(result), *_tables.verdict_lines(result)],
+        lines_below=[*_tables.warnings_and_notes(result), *_tables.verdict_lines(result)],
     )
 
 
@@ -67,7 +70,9 @@ def comparison_summary(game: Game, trials: Sequence[Trial]) -> str:
         tables.append(_comparisons.totals_table(game, results, _NOTEBOOK_ROWS))
     if not game.values_are_shares:
         tables.append(_comparisons.verdicts_table(trials))
-    return notebook_html([_tables.heading(game)], tables, after=_comparison_notes(trials))
+    return notebook_html(
+        lines_above=[_tables.heading(game)], tables=tables, lines_below=_comparison_notes(trials)
+    )
 
 
 def _comparison_notes(trials: Sequence[Trial]) -> list[str]:
@@ -133,7 +138,11 @@ def _statements(result: Allocation, shown: Sequence[int]) -> list[_Statement]:
 
 
 def _players_to_show(game: Game) -> list[int]:
-    """The indices of the players to list: a few in the game's order, or else the first by name."""
+    """The indices of the players to list.
+
+    A small game lists all its players, in the game's order. A larger game lists them sorted by
+    name, up to `_MOST_PLAYERS`.
+    """
     players = list(range(len(game.players)))
     if len(players) <= _MOST_PLAYERS_UNSORTED:
         return players

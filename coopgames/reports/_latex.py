@@ -41,9 +41,9 @@ class _TypeSize(NamedTuple):
 
 
 _TIGHT_COLUMNS = r"\setlength{\tabcolsep}{3pt}"
-_SMALL = _TypeSize(r"\small", character_width=4.8, column_margins=12)
-_FOOTNOTE = _TypeSize(r"\footnotesize" + _TIGHT_COLUMNS, character_width=4.25, column_margins=6)
-_SCRIPT = _TypeSize(r"\scriptsize" + _TIGHT_COLUMNS, character_width=3.9, column_margins=6)
+_LARGEST_TYPE = _TypeSize(r"\small", character_width=4.8, column_margins=12)
+_MIDDLE_TYPE = _TypeSize(r"\footnotesize" + _TIGHT_COLUMNS, character_width=4.25, column_margins=6)
+_SMALLEST_TYPE = _TypeSize(r"\scriptsize" + _TIGHT_COLUMNS, character_width=3.9, column_margins=6)
 
 
 def escaped(text: str) -> str:
@@ -94,15 +94,18 @@ def _hyphenated_words(text: str) -> str:
     return "-".join(re.findall("[a-z0-9]+", text.lower()))
 
 
-def _table_lines(caption: str, label: str, table: TextTable, rows: list[list[str]]) -> list[str]:
-    """The LaTeX lines of one table environment, with the table's headers and these rows.
+def _table_lines(
+    caption: str, label: str, table: TextTable, rows_on_page: list[list[str]]
+) -> list[str]:
+    """The LaTeX table environment for one page of `table`.
 
-    If the table is too wide even in the smallest type, each word of a header gets its own line.
+    The size of type is chosen for the whole table, so that all pages match. If the table is too
+    wide even in the smallest type, each word of a header gets its own line.
     """
     alignments = ""
     for column in range(len(table.headers)):
         alignments += "l" if column in table.text_columns else "r"
-    if _fits_the_line(table.headers, table.rows, _SCRIPT):
+    if _fits_the_line(table.headers, table.rows, _SMALLEST_TYPE):
         headers = [escaped(header) for header in table.headers]
         type_size = _largest_type_that_fits(table.headers, table.rows)
     else:
@@ -117,7 +120,7 @@ def _table_lines(caption: str, label: str, table: TextTable, rows: list[list[str
         rf"\begin{{tabular}}{{{alignments}}}",
         r"\toprule",
         _row_line(headers),
-        *_body_lines(table, rows),
+        *_body_lines(table, rows_on_page),
         r"\bottomrule",
         r"\end{tabular}",
         r"\end{table}",
@@ -162,7 +165,7 @@ def _cells_of(table: TextTable, row: list[str]) -> list[str]:
 
 def fits_a_page(table: TextTable) -> bool:
     """Whether it is narrow enough, in type that is still easy to read."""
-    return _fits_the_line(table.headers, table.rows, _FOOTNOTE)
+    return _fits_the_line(table.headers, table.rows, _MIDDLE_TYPE)
 
 
 def _fits_the_line(headers: list[str], rows: list[list[str]], size: _TypeSize) -> bool:
@@ -179,10 +182,10 @@ def _fits_the_line(headers: list[str], rows: list[list[str]], size: _TypeSize) -
 
 def _largest_type_that_fits(headers: list[str], rows: list[list[str]]) -> _TypeSize:
     """The largest size at which the table fits the line, or else the smallest size."""
-    for size in (_SMALL, _FOOTNOTE):
+    for size in (_LARGEST_TYPE, _MIDDLE_TYPE):
         if _fits_the_line(headers, rows, size):
             return size
-    return _SCRIPT
+    return _SMALLEST_TYPE
 
 
 def _row_line(cells: Sequence[str]) -> str:

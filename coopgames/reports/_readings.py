@@ -127,16 +127,17 @@ def _read_as(use: Use) -> str:
 
 
 def omitted_lines(reading: Reading) -> list[str]:
-    """A sentence for each kind of row that was left out, with the first rows' numbers.
+    """A sentence for each kind of row that was left out: "Left out 2 total rows: row 5, 9."
 
-    As text, an omission gives its count and its kind of rows.
+    Only the first few row numbers are listed.
     """
     lines = []
     for omission in reading.omitted:
         numbers = [str(row + 1) for row in omission.rows[:_MOST_ROW_NUMBERS]]
         if len(omission.rows) > _MOST_ROW_NUMBERS:
             numbers.append("…")
-        lines.append(f"Left out {omission}: row {', '.join(numbers)}.")
+        count_and_kind = str(omission)  # as in "2 total rows"
+        lines.append(f"Left out {count_and_kind}: row {', '.join(numbers)}.")
     return lines
 
 

@@ -121,7 +121,9 @@ def _invoice_rows(result: Allocation) -> Iterator[Row]:
             yield [period, name, amount]
 
 
-def _bound_columns_if_unproved(result: Allocation, saving_header: str) -> dict[str, Floats]:
+def _alone_and_saving_bounds_if_unproved(
+    result: Allocation, saving_header: str
+) -> dict[str, Floats]:
     """Columns with the least and the most of each value alone and saving; {} if all are proved."""
     if not np.isnan(result.alone).any():
         return {}
@@ -176,15 +178,19 @@ def _rows_from_columns(columns: Iterable[Sequence[Any]]) -> Iterator[Row]:
 
 
 def _summary_rows(result: Allocation) -> list[Row]:
-    """A header, and a row of figures for each player: its total, value alone, saving and so on."""
+    """A header, and a row of figures for each player, such as its total, value alone and saving.
+
+    If some value alone is unproved, further columns give bounds, such as "alone at least" and
+    "saves at most".
+    """
     game = result.game
     columns = _summary_columns(result)
     figures = np.array(list(columns.values()))  # [column, player]
     bound_columns: dict[str, Floats] = {}
     if not game.values_are_shares:
         figures = figures.round(2)
-        saving_header = _savings.verbs_of(game).saves
-        bound_columns = _bound_columns_if_unproved(result, saving_header)
+        saving_header = _savings.verbs_of(game).saves  # a word that suits costs or profits
+        bound_columns = _alone_and_saving_bounds_if_unproved(result, saving_header)
     headers = ["player", *columns, *bound_columns]
     number_columns = np.vstack([figures, *bound_columns.values()]).tolist()
     return [headers, *_rows_from_columns([game.players, *number_columns])]
@@ -249,7 +255,9 @@ def _rows_by_rule_and_player(game: Game, results: Sequence[Allocation]) -> Itera
         headers += ["alone", "saving"]
         if results:
             # The results share their values alone, so all have these columns or none does.
-            headers += _bound_columns_if_unproved(results[0], saving_header="saving").keys()
+            headers += _alone_and_saving_bounds_if_unproved(
+                results[0], saving_header="saving"
+            ).keys()
     yield headers
     for result in results:
         columns = [result.totals]
@@ -257,7 +265,7 @@ def _rows_by_rule_and_player(game: Game, results: Sequence[Allocation]) -> Itera
             columns += [
                 result.alone,
                 result.savings,
-                *_bound_columns_if_unproved(result, saving_header="saving").values(),
+                *_alone_and_saving_bounds_if_unproved(result, saving_header="saving").values(),
             ]
         figures_by_player = np.column_stack(columns).tolist()
         for name, figures in zip(game.players, figures_by_player, strict=True):

@@ -1,9 +1,9 @@
 """A study's summary as text and plain tables. What is not proved is blank, or says "at least".
 
 A summary row is a dict of statistics on one rule over many games. It has the columns of
-summary.csv, `IS_STATIC` and `ZERO_TOTAL_COUNT`. A section is the rows with the same `game` and
-`settings`. A split is a game in which the rule gave bills. A `Sweep` is the cells of one generator,
-and its axes are the keywords that vary.
+summary.csv, `ONE_PERIOD_KEY` and `ZERO_TOTAL_COUNT_KEY`. A section is the rows with the same `game`
+and `settings`. A split is a game in which the rule gave bills. A `Sweep` is the cells of one
+generator, and its axes are the keywords that vary.
 """
 
 import math
@@ -21,9 +21,9 @@ SummaryRow = dict[str, Any]
 """A row of a summary, or of the pairs."""
 SummaryRows = Sequence[SummaryRow]
 
-IS_STATIC = "is static"
+ONE_PERIOD_KEY = "is static"
 """A summary row's key for whether all its games have just one period."""
-ZERO_TOTAL_COUNT = "blocked with a total of 0"
+ZERO_TOTAL_COUNT_KEY = "blocked with a total of 0"
 """A summary row's key for how many blocked splits have no relative excess, as their total is 0."""
 
 _MOST_DECIMALS = 6
@@ -33,8 +33,8 @@ _MOST_DECIMALS = 6
 class Summary:
     """All that a study's tables and figures are made from."""
 
-    by_section: SummaryRows
-    """A row for each rule in each section. A game type's cells are pooled in one section."""
+    by_game: SummaryRows
+    """A row for each rule in each game type, sample, or cell of the user's own generator."""
     by_cell: SummaryRows
     pairs: SummaryRows
     """The rows of pairs.csv, which compare each rule with the rule `baseline`."""
@@ -46,35 +46,36 @@ class Summary:
 def legend(summary_rows: SummaryRows) -> str:
     """What the columns mean in the `section_tables` of these rows."""
     sentences = [
-        "Stable is the share of splits proved stable, with its 95% Wilson interval. Excess is what "
-        "the worst coalition gains, against the total, where one is found to block; it says "
-        "'at least' if a check did not finish.",
+        "'Stable' is the share of splits proved stable, with its 95% Wilson interval.",
+        "An excess is what the worst coalition gains, against the total, where one is found to "
+        "block; it says 'at least' if a check did not finish.",
         *zero_total_notes(summary_rows),
     ]
-    if not _are_static(summary_rows):
+    if not _all_have_one_period(summary_rows):
         sentences.append(
-            "Fails later is the share of splits in the static core that are unstable over time, "
+            "'Fails later' is the share of splits in the static core that are unstable over time, "
             "and is blank if a check left that open."
         )
-    sentences.append(
-        "Negative is the share with a negative bill. No split counts the instances where the rule "
-        "is undefined, failed or ran out of time. Values ms is the time spent on coalitions that "
-        "no earlier rule had valued, which ms leaves out."
-    )
+    sentences += [
+        "'Negative' is the share with a negative bill.",
+        "'No split' counts the instances where the rule is undefined, failed or ran out of time.",
+        "'ms' is the rule's time, without the time spent on valuing coalitions.",
+        "'Values ms' is the time spent on coalitions that no earlier rule had valued.",
+    ]
     return " ".join(sentences)
 
 
 def zero_total_notes(summary_rows: SummaryRows) -> list[str]:
     """A sentence that explains the star after an excess, or [] if none of these rows has one."""
-    most_left_out = max((row[ZERO_TOTAL_COUNT] for row in summary_rows), default=0)
+    most_left_out = max((row[ZERO_TOTAL_COUNT_KEY] for row in summary_rows), default=0)
     if not most_left_out:
         return []
     games = counted(most_left_out, "unstable game")
     return [f"Each excess with a star leaves out up to {games} with a total of 0."]
 
 
-def _are_static(summary_rows: SummaryRows) -> bool:
-    return all(row[IS_STATIC] for row in summary_rows)
+def _all_have_one_period(summary_rows: SummaryRows) -> bool:
+    return all(row[ONE_PERIOD_KEY] for row in summary_rows)
 
 
 def rows_by_section(summary_rows: SummaryRows) -> dict[str, list[SummaryRow]]:
@@ -109,7 +110,7 @@ def excess_text(row: SummaryRow, column: str, bound_prefix: str = "at least ") -
     A star follows if it leaves out games whose total is 0.
     """
     excess = row[column]
-    star = "*" if row[ZERO_TOTAL_COUNT] else ""
+    star = "*" if row[ZERO_TOTAL_COUNT_KEY] else ""
     if excess is None or not row["unfinished_checks"]:
         return percent_text(excess, decimals=1) + star
     rounded_down = math.floor(1000 * excess) / 1000
@@ -143,7 +144,7 @@ def _section_table(rows: SummaryRows) -> TextTable:
     """A row for each rule. Games of one period cannot fail later, so they lack that column."""
     cells_by_rule = [_summary_cells(row) for row in rows]
     headers = list(cells_by_rule[0])
-    if _are_static(rows):
+    if _all_have_one_period(rows):
         headers.remove("Fails later")
     return TextTable(headers, [[cells[header] for header in headers] for cells in cells_by_rule])
 

@@ -28,7 +28,7 @@ from coopgames.reports._figures import (
     short_label,
 )
 from coopgames.reports._studies import (
-    ZERO_TOTAL_COUNT,
+    ZERO_TOTAL_COUNT_KEY,
     Summary,
     SummaryRow,
     SummaryRows,
@@ -44,6 +44,8 @@ _LINE_STYLES = ("-", "--", ":", "-.")
 _LEGEND_COLUMNS = 3
 _TITLE_LETTERS = 28  # that fit on one line above the narrowest panel
 _LINE_HEIGHT = 0.19
+_ROW_MARGIN = 0.6  # above the first rule and below the last, in rows
+_FOOTNOTE_STAR = "*"  # refers to the note on games whose total is 0
 _MARGIN_LINES = 2.5  # of a panel, for its title and its ticks
 
 
@@ -61,9 +63,9 @@ class _Measure:
         """Whether the row's value is only a lower bound: an excess from an unfinished check."""
         return self.value_column == "mean_excess" and bool(row["unfinished_checks"])
 
-    def leaves_out_games(self, row: SummaryRow) -> bool:
+    def leaves_out_zero_total_games(self, row: SummaryRow) -> bool:
         """Whether the row's value is an excess that leaves out games whose total is 0."""
-        return self.value_column == "mean_excess" and bool(row[ZERO_TOTAL_COUNT])
+        return self.value_column == "mean_excess" and bool(row[ZERO_TOTAL_COUNT_KEY])
 
     @property
     def is_share(self) -> bool:
@@ -73,12 +75,12 @@ class _Measure:
 
 def study_charts(summary: Summary) -> dict[str, Chart]:
     """All of a study's figures, by name, such as "stable" and "stable-by-rent"."""
-    measures = _measures(summary.by_section, summary.metrics)
+    measures = _measures(summary.by_game, summary.metrics)
     charts = {}
     for name, planned in chart_plan(summary.metrics, summary.sweeps).items():
         measure = measures[planned.measure]
         if planned.keyword is None:
-            charts[name] = _rules_chart(summary.by_section, measure)
+            charts[name] = _rules_chart(summary.by_game, measure)
         else:
             charts[name] = _keyword_chart(summary.by_cell, measure, summary.sweeps, planned.keyword)
     return charts
@@ -192,15 +194,15 @@ def _draw_rules(axes: Axes, rows: SummaryRows, measure: _Measure) -> None:
         if value is None:
             _say_why_no_mark(axes, y, row, measure)
             continue
-        if measure.leaves_out_games(row):
-            _draw_star(axes, value, y)
+        if measure.leaves_out_zero_total_games(row):
+            _draw_footnote_star(axes, value, y)
         if measure.is_lower_bound(row):
             axes.plot(value, y, ">", markersize=5, markerfacecolor="white", **style)
         else:
             axes.plot(value, y, "o", markersize=4, **style)
     axes.set_yticks(range(len(rows)), [short_label(row["rule"], most=24) for row in rows])
-    # The limits are 0.6 beyond the outer rows, and reversed so that the first rule is on top.
-    axes.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    last_row = max(len(rows) - 1, 0)
+    axes.set_ylim(bottom=last_row + _ROW_MARGIN, top=-_ROW_MARGIN)  # the first rule is on top
     axes.xaxis.set_major_locator(MaxNLocator(nbins=4, steps=[1, 2, 2.5, 5, 10]))
     if measure.is_percent:
         axes.xaxis.set_major_formatter(PercentFormatter(1.0))
@@ -214,8 +216,8 @@ def _say_why_no_mark(axes: Axes, y: int, row: SummaryRow, measure: _Measure) -> 
     """Write in grey, at the left of line `y`, why the row has no value of the measure."""
     if row["stable_share"] is None:
         reason = "no split"
-    elif measure.leaves_out_games(row):
-        reason = "*"
+    elif measure.leaves_out_zero_total_games(row):
+        reason = _FOOTNOTE_STAR
     elif row["stable_share"] == 1 and measure.value_column == "mean_excess":
         reason = "always stable"
     else:
@@ -225,8 +227,8 @@ def _say_why_no_mark(axes: Axes, y: int, row: SummaryRow, measure: _Measure) -> 
     axes.text(0.03, y, reason, transform=transform, color=DARK_GREY, fontsize=8, va="center")
 
 
-def _draw_star(axes: Axes, x: float, y: float) -> None:
-    axes.annotate("*", (x, y), xytext=(3, 0), textcoords="offset points")
+def _draw_footnote_star(axes: Axes, x: float, y: float) -> None:
+    axes.annotate(_FOOTNOTE_STAR, (x, y), xytext=(3, 0), textcoords="offset points")
 
 
 class _KeywordPanel(NamedTuple):
@@ -411,8 +413,8 @@ def _draw_line(
             marker_style = style | {"marker": "^", "markersize": 5, "markerfacecolor": "white"}
         if not np.isnan(y):
             axes.plot(x, y, clip_on=False, **marker_style)
-            if measure.leaves_out_games(row):
-                _draw_star(axes, x, y)
+            if measure.leaves_out_zero_total_games(row):
+                _draw_footnote_star(axes, x, y)
 
 
 def _chart_width(column_count: int) -> float:
@@ -434,6 +436,6 @@ def _caption(measure: _Measure, rows: SummaryRows, panel_count: int) -> str:
     caption = measure.caption
     if panel_count > _MOST_PANELS:
         caption += f" (the first {_MOST_PANELS} of {panel_count})"
-    if any(measure.leaves_out_games(row) for row in rows):
+    if any(measure.leaves_out_zero_total_games(row) for row in rows):
         caption += "\n* Without the games whose total is 0"
     return caption

@@ -8,8 +8,7 @@ import attrs
 
 from coopgames.reports._html import page
 from coopgames.reports._studies import (
-    IS_STATIC,
-    ZERO_TOTAL_COUNT,
+    ONE_PERIOD_KEY,
     Summary,
     SummaryRow,
     SummaryRows,
@@ -51,22 +50,22 @@ def study_page(heading: str, summary: Summary) -> str:
         charts={},
         title="Rules across games",
         heading=heading,
-        bar_charts=_bar_charts(summary.by_section),
-        legend=legend(summary.by_section),
+        bar_charts=_bar_charts(summary.by_game),
+        legend=legend(summary.by_game),
         further_tables=further_tables(summary),
-        by_game=section_tables(summary.by_section),
+        by_game=section_tables(summary.by_game),
         by_cell=section_tables(summary.by_cell),
     )
 
 
 def _bar_charts(summary_rows: SummaryRows) -> list[tuple[str, str, dict[str, list["_Bar"]]]]:
-    """The title, caption and panels of each bar chart. Static games are not in "unstable later"."""
+    """The title, caption and panels of each bar chart that has any rows."""
     charts = []
     for statistic, (title, caption) in _CHARTS.items():
         rows = summary_rows
         sentences = [caption]
-        if statistic == "fails_later_share":
-            rows = [row for row in summary_rows if not row[IS_STATIC]]
+        if statistic == "fails_later_share":  # a game of one period cannot fail later
+            rows = [row for row in summary_rows if not row[ONE_PERIOD_KEY]]
         if statistic == "mean_excess":
             sentences += zero_total_notes(rows)
         if rows:
@@ -123,12 +122,12 @@ def _bar_text(row: SummaryRow, statistic: str) -> str:
     """The label of a bar: the value in the column `statistic`, or the reason that it has none."""
     if not has_splits(row):
         return "no split"
-    if statistic == "mean_excess" and row[ZERO_TOTAL_COUNT]:
-        return excess_text(row, statistic, bound_prefix="≥ ")
-    if row[statistic] is None:
-        return "unknown" if row["unfinished_checks"] else "none"
+    text_if_missing = "unknown" if row["unfinished_checks"] else "none"
     if statistic == "mean_excess":
-        return excess_text(row, statistic, bound_prefix="≥ ")
+        excess_label = excess_text(row, statistic, bound_prefix="≥ ")
+        return excess_label if excess_label else text_if_missing
+    if row[statistic] is None:
+        return text_if_missing
     if statistic == "mean_seconds":
         return f"{milliseconds_text(row, statistic)} ms"
     return percent_text(row[statistic])

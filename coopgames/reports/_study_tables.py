@@ -76,7 +76,10 @@ def _without_undefined_rules(group: _RowGroup) -> SummaryRows:
 
 
 def _stability_layout(summary_rows: SummaryRows, omits_rules: bool) -> _Layout:
-    """What the table of stability shows. If some rule failed to split a game, it says so too."""
+    """The caption and columns of the table of stability.
+
+    It gets a last column, "No split", if some rule failed to split a game.
+    """
     sentences = [
         "How often each rule is proved stable. Excess is the worst coalition's gain against the "
         "total, over the games in which one is found to block.",
@@ -85,17 +88,19 @@ def _stability_layout(summary_rows: SummaryRows, omits_rules: bool) -> _Layout:
     if omits_rules:
         sentences.append("A rule is left out where it is undefined in every game.")
     headers = ["Games", "Stable", "95% interval", "Mean excess", "Worst excess"]
-    if not any(games_without_split(row) for row in summary_rows):
-        return _Layout("stable", " ".join(sentences), headers, _stability_cells)
+    cells_of = _stability_cells
+    if any(games_without_split(row) for row in summary_rows):
+        headers.append("No split")
+        cells_of = _stability_cells_with_no_split_count
+        sentences.append(
+            "The column Games counts the games that the rule split. The last column counts the "
+            "other games, in which the rule is undefined, failed or ran out of time."
+        )
+    return _Layout(name="stable", caption=" ".join(sentences), headers=headers, cells_of=cells_of)
 
-    def cells_with_no_split_count(row: SummaryRow) -> list[str]:
-        return [*_stability_cells(row), f"{games_without_split(row):,}"]
 
-    sentences.append(
-        "Games counts those that the rule split. No split counts the other games, in which it is "
-        "undefined, failed or ran out of time."
-    )
-    return _Layout("stable", " ".join(sentences), [*headers, "No split"], cells_with_no_split_count)
+def _stability_cells_with_no_split_count(row: SummaryRow) -> list[str]:
+    return [*_stability_cells(row), f"{games_without_split(row):,}"]
 
 
 def further_tables(summary: Summary) -> list[PaperTable]:
@@ -122,21 +127,22 @@ def further_tables(summary: Summary) -> list[PaperTable]:
 
 
 def _summary_groups(summary: Summary) -> list[_RowGroup]:
-    """A group of the sections, and then a group of cells for each sweep that has axes.
+    """The rows for each table: an overview by game, then the cells of each sweep that has axes.
 
-    The first group leaves out a section that is just one cell of such a sweep.
+    If a sweep has a section for each cell, the overview would only repeat that sweep's table. So
+    the overview leaves such sweeps out.
     """
     sweeps = [sweep for sweep in summary.sweeps if sweep.axes]
-    unpooled_sweeps = [sweep for sweep in sweeps if not sweep.is_pooled]
-    sections = _rows_outside(unpooled_sweeps, summary.by_section)
-    return [_RowGroup(None, sections), *_sweep_groups(sweeps, summary.by_cell)]
+    sweeps_with_section_per_cell = [sweep for sweep in sweeps if not sweep.cells_share_a_section]
+    overview_rows = _rows_outside(sweeps_with_section_per_cell, summary.by_game)
+    return [_RowGroup(sweep=None, rows=overview_rows), *_sweep_groups(sweeps, summary.by_cell)]
 
 
 def _pair_groups(summary: Summary) -> list[_RowGroup]:
     """A group of pairs for each sweep that has axes, and before those a group of all others."""
     sweeps = [sweep for sweep in summary.sweeps if sweep.axes]
     other_pairs = _rows_outside(sweeps, summary.pairs)
-    return [_RowGroup(None, other_pairs), *_sweep_groups(sweeps, summary.pairs)]
+    return [_RowGroup(sweep=None, rows=other_pairs), *_sweep_groups(sweeps, summary.pairs)]
 
 
 def _rows_outside(sweeps: Sequence[Sweep], rows: SummaryRows) -> SummaryRows:

@@ -28,7 +28,7 @@ class Sweep:
     """The `game` of its rows in summary.csv."""
     keywords_by_cell: dict[str, dict[str, Any]]
     """The keywords of each cell, by the `settings` of its rows."""
-    is_pooled: bool = False
+    cells_share_a_section: bool = False
     """Whether the summary by game takes all its cells together, as it does for a game type."""
 
     @property

@@ -218,21 +218,23 @@ def players_table(result: Allocation, shown: Sequence[int]) -> TextTable:
 def _text_columns(
     result: Allocation, players: list[int], header: str, amounts: Floats
 ) -> dict[str, list[str]]:
-    """The cells, by header, that show one column's `amounts` for these players.
+    """One column of the players' table as text, by header. The savings get a second column, "%".
 
-    An unproved value alone or saving is shown as a range. The savings get a second column, "%".
+    Most columns show `amounts`. Values alone and savings are shown from their bounds instead,
+    so that an unproved figure appears as a range.
     """
     game = result.game
     scale = scale_of(game)
-    has_savings = not game.values_are_shares
-    if has_savings and header == "Alone":
-        alone_bounds = result.alone_bounds[players]
-        return {header: [format_money_range(least, most, scale) for least, most in alone_bounds]}
-    if has_savings and header == verbs_of(game).saves.capitalize():
-        return {
-            header: [saving_cell(bounds, scale) for bounds in result.saving_bounds[players]],
-            "%": percent_cells(game, result.alone_bounds[players], result.totals[players]),
-        }
+    if not game.values_are_shares:
+        savings_header = verbs_of(game).saves.capitalize()
+        if header == "Alone":
+            bounds = result.alone_bounds[players]
+            return {header: [format_money_range(least, most, scale) for least, most in bounds]}
+        if header == savings_header:
+            return {
+                header: [saving_cell(bounds, scale) for bounds in result.saving_bounds[players]],
+                "%": percent_cells(game, result.alone_bounds[players], result.totals[players]),
+            }
     if header == _STANDARD_ERROR_HEADER:  # too small to be rounded at the game's scale
         return {header: [format_money(amount) for amount in amounts]}
     return {header: [format_money(amount, scale) for amount in amounts]}
@@ -264,22 +266,20 @@ def cell_text(value: float | str) -> str:
 
 
 def plan_line(game: Game) -> str:
-    """A sentence that sums up the plan's flows, in one of two forms.
+    """A sentence that sums up the plan, in one of two forms.
 
     By totals: "The plan, in all: Bought 120 and Sold 30."
     By counts of periods: "The plan: Order in 3 of 12 periods."
-
-    Series of money and of prices count as flows here.
     """
-    flows = [series for series in game.plan() if series.measure not in ("level", "text")]
-    if game.scenario_tree.is_line and _totals_say_more_than_counts(flows):
+    shown_series = [series for series in game.plan() if series.measure not in ("level", "text")]
+    if game.scenario_tree.is_line and _totals_say_more_than_counts(shown_series):
         totals = [
             f"{printable(series.label)} {format_quantity(np.nansum(series.values))}"
-            for series in flows
+            for series in shown_series
         ]
         return f"The plan, in all: {join_names(totals, most=6)}."
     periods = counted(len(game.periods), period_noun(game))
-    return f"The plan: {join_names(_busy_period_counts(flows), most=6)} of {periods}."
+    return f"The plan: {join_names(_busy_period_counts(shown_series), most=6)} of {periods}."
 
 
 def _has_amount(series: Series) -> Flags:
@@ -287,27 +287,29 @@ def _has_amount(series: Series) -> Flags:
     return np.asarray(np.nan_to_num(series.values) != 0)
 
 
-def _totals_say_more_than_counts(flows: list[Series]) -> bool:
-    """Whether to sum up the plan by its flows' totals, and not by the periods in which they occur.
+def _totals_say_more_than_counts(shown_series: list[Series]) -> bool:
+    """Whether to word the plan as totals ("Bought 120") or as counts ("Bought in 6 of 6 periods").
 
-    A count of periods says nothing of a flow that never stops. But totals are given only for
-    several flows of goods, none of which belongs to a group.
+    A count tells little if a series has an amount in every period. Totals are then used, provided
+    that there are several series and all are flows without a group.
     """
-    are_all_plain = all(series.measure == "flow" and not series.group for series in flows)
-    one_never_stops = any(_has_amount(series).all() for series in flows)
-    return len(flows) > 1 and are_all_plain and one_never_stops
+    are_ungrouped_flows = all(
+        series.measure == "flow" and not series.group for series in shown_series
+    )
+    one_fills_every_period = any(_has_amount(series).all() for series in shown_series)
+    return len(shown_series) > 1 and are_ungrouped_flows and one_fills_every_period
 
 
-def _busy_period_counts(flows: list[Series]) -> list[str]:
-    """For each flow, the number of periods in which it is not 0, as in "Order (Flour) in 5".
+def _busy_period_counts(shown_series: list[Series]) -> list[str]:
+    """For each series, the number of periods in which it is not 0, as in "Order (Flour) in 5".
 
-    If many groups have a flow with the same label, they are counted together under that label.
+    If many groups have a series with the same label, these are counted together under that label.
     """
-    flows_by_label = defaultdict(list)
-    for series in flows:
-        flows_by_label[series.label].append(series)
+    series_by_label = defaultdict(list)
+    for series in shown_series:
+        series_by_label[series.label].append(series)
     counts = []
-    for label, same_label in flows_by_label.items():
+    for label, same_label in series_by_label.items():
         if len(same_label) > _MOST_GROUPS_NAMED:
             is_busy = np.any([_has_amount(series) for series in same_label], axis=0)
             counts.append(f"{printable(label)} in {np.count_nonzero(is_busy):,}")
@@ -358,6 +360,8 @@ def tree_table(game: Game) -> TextTable | None:
         return None
     scale = scale_of(game)
     plan = [series for series in game.plan() if series.measure != "text"]
+    probability_from_parent = tree.probabilities
+    probability_from_root = tree.chances
     rows = []
     for node, cost in enumerate(game.period_costs()):
         parent_name = ""
@@ -367,8 +371,8 @@ def tree_table(game: Game) -> TextTable | None:
             [
                 printable(tree.nodes[node]),
                 printable(parent_name),
-                probability_text(tree.probabilities[node]),  # from its parent
-                probability_text(tree.chances[node]),  # from the root
+                probability_text(probability_from_parent[node]),
+                probability_text(probability_from_root[node]),
                 *(cell_text(series.values[node]) for series in plan),
                 format_money(cost, scale),
             ]

@@ -172,7 +172,7 @@ def as_json(found: Blocking | Obstacle) -> dict[str, Any]:
 
 
 def no_split_lines(
-    obstacles: Sequence[Obstacle], scale: float | None, every_period: bool = True
+    obstacles: Sequence[Obstacle], scale: float | None = None, every_period: bool = True
 ) -> list[str]:
     """Two lines: why no split is stable, by the worst obstacle, and what would hold the group.
 

@@ -76,9 +76,14 @@ class Design:
             if not isinstance(cell, GeneratorCell | GridCell):
                 continue
             name = cell.title or cell.game
-            empty_sweep = Sweep(name, cell.game, {}, is_pooled=isinstance(cell, GridCell))
-            sweep = sweeps.setdefault((name, cell.game), empty_sweep)
-            sweep.keywords_by_cell[cell.label] = cell.settings
+            if (name, cell.game) not in sweeps:
+                # The summary has one section for a game type's whole grid, but a section for each
+                # cell of the user's own generator.
+                is_grid = isinstance(cell, GridCell)
+                sweeps[name, cell.game] = Sweep(
+                    name, cell.game, keywords_by_cell={}, cells_share_a_section=is_grid
+                )
+            sweeps[name, cell.game].keywords_by_cell[cell.label] = cell.settings
         return list(sweeps.values())
 
     @cached_property

@@ -72,8 +72,9 @@ class Ledger:
     """The rows and allocations of a study's folder. Opening deletes those that are out of date.
 
     `design` is the study as it is asked for now, and `_stored` is study.json as the last run left
-    it. `rows` has the rows by key. `_partial_rows` has, by key, the part of a row that is stored
-    with each allocation. A study's `version` is a text that the user changes along with their code.
+    it. `rows` has the rows by key. Each stored allocation carries a few columns of its row, and
+    `_allocation_rows` has these partial rows by key. A study's `version` is a text that the user
+    changes along with their code.
     """
 
     def __init__(self, folder: Path, design: Design) -> None:
@@ -93,11 +94,11 @@ class Ledger:
         self._columns = [*COLUMNS, *ADDED_COLUMNS, *design.metrics, *design.keywords]
         self._metrics_digest = digest_of(json.dumps(design.metrics))[:SHORT_DIGEST_LENGTH]
         # The game types, rules and metrics whose package has another version than in the last run.
-        self._upgraded_code = upgraded_code(self._stored.get("versions", {}))
+        self._labels_of_upgraded_code = upgraded_code(self._stored.get("versions", {}))
         self._game_digests: dict[str, str | None] = {}  # a cache
         self.allocations = Allocations(folder)
 
-        self.reload()  # this sets `rows` and `_partial_rows`
+        self.reload()  # this sets `rows` and `_allocation_rows`
         self._require_rows_of_this_study()
         self._drop_rows_and_allocations(reason_to_drop=self._why_compute_again)
         self._drop_rows(reason_to_drop=self._why_measure_again)
@@ -123,7 +124,7 @@ class Ledger:
         drop_torn_row(self._folder)
         rows = read_rows(self._folder)
         self.rows: dict[Key, Row] = {row_key(row): row for row in rows}
-        self._partial_rows = self.allocations.partial_rows()
+        self._allocation_rows = self.allocations.partial_rows()
         self._file_has_current_columns = bool(rows) and list(rows[0]) == self._columns
 
     def _require_rows_of_this_study(self) -> None:
@@ -158,7 +159,7 @@ class Ledger:
 
         In each, `game` is its cell's game type, or "" if the study no longer has that cell.
         """
-        rows_by_key = self._partial_rows | self.rows
+        rows_by_key = self._allocation_rows | self.rows
         stored_rows = []
         for row in rows_by_key.values():
             cell = self.cells.get(cell_key_of(row))
@@ -193,9 +194,9 @@ class Ledger:
     def _uses_upgraded_code(self, cell: Cell, rule_label: str) -> bool:
         """Whether this rule, or a game type of the cell, has a new version since the last run."""
         game_types = cell.game.split("+")  # a cell of files may mix types, as in "airport+voting"
-        code_used = {f"game {name}" for name in game_types}
-        code_used.add(f"rule {self.design.rule_by_label[rule_label].name}")
-        return bool(code_used & self._upgraded_code)
+        labels = {f"game {name}" for name in game_types}
+        labels.add(f"rule {self.design.rule_by_label[rule_label].name}")
+        return bool(labels & self._labels_of_upgraded_code)
 
     def _why_game_may_differ(self, stored_digest: str, current_digest: str | None) -> str:
         """The reason to doubt that a row is from today's game, or "" if there is none.
@@ -225,11 +226,16 @@ class Ledger:
             return ""
         if not has_proof_columns(row):
             return _REASON_PROOFS_NOT_STATED
-        is_upgraded = any(f"metric {name}" in self._upgraded_code for name in self.design.metrics)
         # The column `measured_by` has a digest of the list of metrics that the row was made with.
-        if is_upgraded or row["measured_by"] != self._metrics_digest:
+        has_other_metrics = row["measured_by"] != self._metrics_digest
+        if has_other_metrics or self._some_metric_has_new_version():
             return "the metrics changed"
         return ""
+
+    def _some_metric_has_new_version(self) -> bool:
+        """Whether the package of one of the study's metrics has changed since the last run."""
+        labels = {f"metric {name}" for name in self.design.metrics}
+        return bool(labels & self._labels_of_upgraded_code)
 
     def drop_changed(self, changes: Changes) -> None:
         """Delete the rows of each game type, rule or metric that now gives other results.
@@ -254,16 +260,17 @@ class Ledger:
 
     def _drop_rows_and_allocations(self, reason_to_drop: Callable[[Row], str]) -> None:
         """Delete each row for which `reason_to_drop` gives a reason, and its allocation too."""
-        outdated = _find_and_announce_outdated(self.stored_rows(), reason_to_drop)
-        if outdated & self._partial_rows.keys():
-            self._partial_rows = _without_keys(self._partial_rows, outdated)
-            self.allocations.keep_only(self._partial_rows.keys())
-        self._delete_rows(outdated)
+        outdated_keys = _find_and_announce_outdated(self.stored_rows(), reason_to_drop)
+        some_have_allocations = any(key in self._allocation_rows for key in outdated_keys)
+        if some_have_allocations:
+            self._allocation_rows = _without_keys(self._allocation_rows, outdated_keys)
+            self.allocations.keep_only(self._allocation_rows.keys())
+        self._delete_rows(outdated_keys)
 
     def _drop_rows(self, reason_to_drop: Callable[[Row], str]) -> None:
         """Delete each row for which `reason_to_drop` gives a reason, but keep its allocation."""
-        outdated = _find_and_announce_outdated(self.rows.values(), reason_to_drop)
-        self._delete_rows(outdated)
+        outdated_keys = _find_and_announce_outdated(self.rows.values(), reason_to_drop)
+        self._delete_rows(outdated_keys)
 
     def _delete_rows(self, keys: set[Key]) -> None:
         """Remove any rows with these keys from `rows` and from results.csv."""
@@ -276,7 +283,7 @@ class Ledger:
         self._file_has_current_columns = True
 
     def allocations_of(self, keys: set[Key]) -> dict[Key, Record]:
-        return self.allocations.read(keys & self._partial_rows.keys())
+        return self.allocations.read(keys & self._allocation_rows.keys())
 
     def reusable_allocations(self) -> dict[Key, Record]:
         """The stored allocations whose rows are missing, and can be rebuilt with no rule run.
@@ -284,9 +291,9 @@ class Ledger:
         One whose plan was not proved best is left out. The search may find another plan next time,
         and a metric would then see bills that do not belong to its game's plan.
         """
-        without_row = self._partial_rows.keys() - self.rows.keys()
+        without_row = self._allocation_rows.keys() - self.rows.keys()
         with_proved_plan = {
-            key for key in without_row if "plan" not in unfinished_parts(self._partial_rows[key])
+            key for key in without_row if "plan" not in unfinished_parts(self._allocation_rows[key])
         }
         return self.allocations_of(with_proved_plan)
 

@@ -193,10 +193,7 @@ def _same_verdict(old: Row, new: Row) -> bool:
 
 
 def _same_metrics(old: Row, new: Row, metrics: Sequence[str]) -> bool:
-    """Whether two rows agree in each metric that the old one has.
-
-    An allocation whose row is missing has no metrics to compare.
-    """
+    """Whether two rows agree in each metric that the old row has."""
     return all(_agree([old[name]], [new.get(name)]) for name in metrics if name in old)
 
 

@@ -74,8 +74,10 @@ class FileCell(Cell):
         return probe_digest(user_game.game, time_limit)
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
+        """Always refuse: a game file is exported only for a game that the study generated."""
+        name = self.game_by_instance[instance].name
         raise InputError(
-            f"{self.id_of(instance)} is your own game, {self.game_by_instance[instance].name}."
+            f"{self.id_of(instance)} is your own game, {name}. There is nothing to export."
         )
 
     def instance_columns(self, instance: int) -> Row:
@@ -122,18 +124,16 @@ def cells_of_many_files(entry: Field, entry_number: int) -> Iterator[Cell]:
     """Yield cells that each hold all the games under the entry's `files`, with patterns expanded.
 
     The entry's other keys are settings of the games, and may be lists. There is a cell for each
-    combination of their values. The setting `files` lists the paths. For a game from Python, which
-    has no path, it has the entry's number, as in "game 2".
+    combination of their values.
     """
     listed = axis_of(entry["files"])
     sources = [source for field in listed for source in _expand_pattern(field)]
-    listed_names = [_source_name(field, if_no_path=f"game {entry_number}") for field in listed]
-    distinct_names = list(dict.fromkeys(listed_names))
+    files_label = _files_label(listed, entry_number)
     axes = {name: axis_of(field) for name, field in _game_settings(entry, "files").items()}
     for settings in combinations(entry, axes):
         user_games = _load_sample(sources, settings)
         game_types = sorted({user_game.game.name for user_game in user_games})
-        shown_settings = {"files": ",".join(distinct_names)}
+        shown_settings = {"files": files_label}
         for name, field in settings.items():
             shown_settings[name] = field.value
         yield FileCell(
@@ -185,6 +185,13 @@ def _load_user_game(source: Field, name: str, settings: Mapping[str, Field]) -> 
 
 def _file_digests(game: Game) -> list[str]:
     return [digest_of(path.read_bytes()) for path in game.provenance.files]
+
+
+def _files_label(listed: list[Field], entry_number: int) -> str:
+    """The listed paths, each once: "a.toml,b.toml". A game with no path is called "game 2", say."""
+    names = [_source_name(field, if_no_path=f"game {entry_number}") for field in listed]
+    distinct_names = dict.fromkeys(names)
+    return ",".join(distinct_names)
 
 
 def _source_name(source: Field, if_no_path: str) -> str:

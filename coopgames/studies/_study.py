@@ -55,7 +55,7 @@ from coopgames.studies._summary import (
     paired_tests,
     published_columns,
     summary_by_cell,
-    summary_by_section,
+    summary_by_game,
 )
 from coopgames.studies._user_code import WhereCalled
 from coopgames.studies._versions import source_digests
@@ -93,20 +93,22 @@ class Study:
     _summary: _studies.Summary = attrs.field(kw_only=True)
 
     def __str__(self) -> str:
-        tables = _studies.section_tables(self._summary.by_section)
+        tables = _studies.section_tables(self._summary.by_game)
         table_texts = [f"{title}\n{table_as_text(table)}" for title, table in tables.items()]
-        legend = textwrap.fill(_studies.legend(self._summary.by_section), width=100)
+        legend = textwrap.fill(_studies.legend(self._summary.by_game), width=100)
         files = f"See {self.folder / REPORT}, and {RESULTS}, {TABLES} and the figures beside it."
         return paragraphs(_heading(self._design), *table_texts, legend, files)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        tables = _studies.section_tables(self._summary.by_section).items()
-        notes = _studies.zero_total_notes(self._summary.by_section)
-        sections = "".join(notebook_html([title], [table], []) for title, table in tables)
+        tables = _studies.section_tables(self._summary.by_game).items()
+        notes = _studies.zero_total_notes(self._summary.by_game)
+        sections = "".join(
+            notebook_html(lines_above=[title], tables=[table]) for title, table in tables
+        )
         if notes:
-            return sections + notebook_html(notes, [], [])
+            return sections + notebook_html(lines_above=notes)
         return sections
 
     def to_dict(self) -> dict[str, Any]:
@@ -223,7 +225,7 @@ def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) 
         row["value_seconds"] = str(seconds_by_key.get(row_key(row), ""))
     pairs = paired_tests(design, rows)
     summary = _studies.Summary(
-        by_section=summary_by_section(design, rows),
+        by_game=summary_by_game(design, rows),
         by_cell=summary_by_cell(design, rows),
         pairs=pairs,
         baseline=design.baseline,
@@ -232,7 +234,7 @@ def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) 
     )
     result = Study(
         folder=folder,
-        by_game=published_columns(summary.by_section),
+        by_game=published_columns(summary.by_game),
         by_cell=published_columns(summary.by_cell),
         design=design,
         pairs=pairs,

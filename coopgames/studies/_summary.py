@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopgames._support.tolerance import ROUNDING
-from coopgames.reports._studies import IS_STATIC, ZERO_TOTAL_COUNT
+from coopgames.reports._studies import ONE_PERIOD_KEY, ZERO_TOTAL_COUNT_KEY
 from coopgames.studies._cells import Cell
 from coopgames.studies._design import Design
 from coopgames.studies._rows import (
@@ -90,7 +90,10 @@ def _share_failing_later(splits: Rows) -> float | None:
 
 
 def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
-    """The summary columns for the rows of one rule, in the order of summary.csv."""
+    """The summary columns for the rows of one rule, in the order of summary.csv.
+
+    `ONE_PERIOD_KEY` is only for the reports, and is not written to that file.
+    """
     verdict_counts = Counter(row["verdict"] for row in rows)
     splits = [row for row in rows if row["verdict"] not in NO_SPLIT]
     has_negative_bills = [count > 0 for count in _numbers(splits, "negative_bills")]
@@ -111,21 +114,23 @@ def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
         "mean_value_seconds": _mean(_numbers(splits, "value_seconds")),
         "unfinished_checks": sum("check" in unfinished_parts(row) for row in splits),
         **_metric_columns(splits, metrics),
-        IS_STATIC: all(periods == 1 for periods in _numbers(rows, "periods")),
+        ONE_PERIOD_KEY: all(periods == 1 for periods in _numbers(rows, "periods")),
     }
 
 
 def _excess_columns(splits: Rows) -> dict[str, float | None]:
     """The mean and the largest relative excess, over the splits that some coalition blocks.
 
-    A game whose total is 0 has no relative excess. Such blocked splits are only counted.
+    A split is blocked if its excess is above 0. If the game's total is 0, the relative excess is
+    blank. Blocked splits of such games are only counted.
     """
-    relative_excesses = [excess for excess in _numbers(splits, "relative_excess") if excess]
-    without_relative_excess = [row for row in splits if not row["relative_excess"]]
+    blocked_excesses = [excess for excess in _numbers(splits, "relative_excess") if excess > 0]
+    splits_left_blank = [row for row in splits if row["relative_excess"] == ""]
+    blocked_with_zero_total = sum(excess > 0 for excess in _numbers(splits_left_blank, "excess"))
     return {
-        "mean_excess": _mean(relative_excesses),
-        "worst_excess": max(relative_excesses, default=None),
-        ZERO_TOTAL_COUNT: sum(excess > 0 for excess in _numbers(without_relative_excess, "excess")),
+        "mean_excess": _mean(blocked_excesses),
+        "worst_excess": max(blocked_excesses, default=None),
+        ZERO_TOTAL_COUNT_KEY: blocked_with_zero_total,
     }
 
 
@@ -143,7 +148,11 @@ def _static_core_columns(splits: Rows) -> dict[str, float | None]:
 def published_columns(summary_rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Copies of the rows with the columns of summary.csv, and not those that only reports use."""
     return [
-        {name: value for name, value in row.items() if name not in (IS_STATIC, ZERO_TOTAL_COUNT)}
+        {
+            name: value
+            for name, value in row.items()
+            if name not in (ONE_PERIOD_KEY, ZERO_TOTAL_COUNT_KEY)
+        }
         for row in summary_rows
     ]
 
@@ -178,7 +187,7 @@ def _by_cell_and_rule(rows: Rows) -> Mapping[tuple[str, str], list[dict[str, str
     return grouped
 
 
-def summary_by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
+def summary_by_game(design: Design, rows: Rows) -> list[dict[str, Any]]:
     """A summary row for each section and rule.
 
     A section pools the cells that reports show as one, such as all the cells of a game type.

@@ -65,6 +65,11 @@ class Task:
     """The parent's `source_digests`, if the worker may be on another machine."""
     parent_pid: int = attrs.field(factory=os.getpid)
 
+    @property
+    def is_on_cluster(self) -> bool:
+        """Whether a cluster's worker runs the task. No other task is given `code_digests`."""
+        return bool(self.code_digests)
+
 
 def run_task(task: Task) -> list[Outcome]:
     """Build the task's game, and give an outcome for each of its rules.
@@ -117,28 +122,29 @@ def _outcomes_of_failed_game(task: Task, common_columns: Row, error: Exception) 
 def _register_plugins_of_parent(task: Task) -> None:
     """Register in this worker the plugins that the parent process registered while it ran.
 
-    A cluster's worker outlives a run, so its plugins are replaced. A local worker serves one run.
-    It keeps any plugin that a generator's file has registered there, since only that copy refers
-    to the classes of the file as this worker ran it.
+    A cluster's worker may still have plugins from an earlier run, so these are replaced.
+    A local worker may have registered a plugin itself, by running the user's generator file. That
+    plugin is kept, because the parent's copy would not recognise this process's classes.
     """
-    is_on_cluster = bool(task.code_digests)  # only those workers are sent any
     for name, plugin in task.plugins.items():
-        if is_on_cluster or name not in registry().registered:
+        if task.is_on_cluster or name not in registry().registered:
             register(plugin, name)
 
 
 def _require_same_code_as_parent(task: Task) -> None:
-    """Raise an InputError if a package has other source code on this worker than in the parent.
+    """On a cluster, raise an InputError if a package's source code differs from the parent's.
 
-    The task has the parent's digest of each package, or none for a local worker. A match is
-    remembered, so that the files are not read again for every task.
+    A match is remembered, so that the files are not read again for every task.
     """
-    parent_digests = task.code_digests
-    if not parent_digests or parent_digests == _matched_digests:
+    parent_digests = task.code_digests  # by package
+    if not task.is_on_cluster or parent_digests == _matched_digests:
         return
-    for name, digest in source_digests().items():
-        if name in parent_digests and parent_digests[name] != digest:
-            raise InputError(f"its {name} is other code than here. Update and restart the workers.")
+    for package, digest in source_digests().items():
+        if package in parent_digests and parent_digests[package] != digest:
+            raise InputError(
+                f"The worker's code of {package} differs from the code that started the study. "
+                "Update and restart the workers."
+            )
     _matched_digests.clear()
     _matched_digests.update(parent_digests)
 

@@ -141,7 +141,7 @@ def _read_script(field: Field, path: Path) -> _Script:
 
 
 def _wrap_callable(field: Field, where_called: WhereCalled) -> UserFunction:
-    """Wrap a function that was passed from Python. Unless it is called "here", pickle it too."""
+    """Wrap a function that was passed from Python. Pickle it too, if workers will call it."""
     function = field.value
     inner = _without_partials(function)
     name = str(getattr(inner, "__name__", type(inner).__name__))
