@@ -13,7 +13,7 @@ import numpy as np
 from coopgames._support import limits
 from coopgames._support.text import printable
 from coopgames.games._game import Game
-from coopgames.reports import _comparisons, _savings, _tables
+from coopgames.reports import _comparisons, _plan_tables, _savings, _tables
 from coopgames.reports._statements import Statements
 from coopgames.reports._tables import TextTable
 from coopgames.results._allocation import Allocation
@@ -202,11 +202,11 @@ def allocation_page(result: Allocation) -> str:
         warnings=_tables.warnings_and_notes(result),
         noun=game.player_noun,
         players=players,
-        tree=_tables.tree_table(game),
+        tree=_plan_tables.tree_table(game),
         note_on_expected_values=_tables.NOTE_ON_EXPECTED_VALUES,
         close_up_caption=_close_up_caption(game),
-        plan_line=_tables.plan_line(game),
-        plan=_tables.plan_table(game, most_rows=None),
+        plan_line=_plan_tables.plan_line(game),
+        plan=_plan_tables.plan_table(game, most_rows=None),
         statements=statements,
         count_with_periods=count_with_periods,
         sources=_tables.source_lines(game),

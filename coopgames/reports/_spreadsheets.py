@@ -17,7 +17,7 @@ import numpy as np
 from coopgames._support.arrays import Floats
 from coopgames._support.progress import tell_user
 from coopgames.games._game import Game
-from coopgames.reports import _comparisons, _savings, _tables
+from coopgames.reports import _comparisons, _plan_tables, _savings, _tables
 from coopgames.reports._output import atomic_write
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
@@ -163,7 +163,7 @@ def write_invoices(path: Path, result: Allocation) -> None:
         _tables.rule_line(result),
         *_tables.warnings_and_notes(result),
     ]
-    tree = _tables.tree_table(game)
+    tree = _plan_tables.tree_table(game)
     if tree:
         sheets["Tree"] = [tree.headers, *tree.rows]
         last_sheet_lines.append(_tables.NOTE_ON_EXPECTED_VALUES)

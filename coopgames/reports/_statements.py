@@ -15,7 +15,8 @@ from coopgames._support.arrays import Floats
 from coopgames._support.text import format_money, format_quantity, printable
 from coopgames.games._game import period_noun
 from coopgames.games._series import Series
-from coopgames.reports._tables import TextTable, cell_text, scale_of
+from coopgames.reports._plan_tables import cell_text
+from coopgames.reports._tables import TextTable, scale_of
 from coopgames.results._allocation import Allocation
 
 

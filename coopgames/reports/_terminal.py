@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from coopgames._support.arrays import Floats
 from coopgames._support.text import counted, printable, shorten
 from coopgames.games._game import Game, period_noun
-from coopgames.reports import _comparisons, _tables
+from coopgames.reports import _comparisons, _plan_tables, _tables
 from coopgames.reports._tables import TextTable
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
@@ -82,7 +82,7 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
     most_rows = _limit_unless(everything, usual_rows)  # None for no limit
     first_players = range(len(game.players))[:most_rows]
     players = _tables.players_table(result, first_players)
-    plan = _tables.plan_table(game, most_rows, _limit_unless(everything, _MOST_PLAN_COLUMNS))
+    plan = _plan_tables.plan_table(game, most_rows, _limit_unless(everything, _MOST_PLAN_COLUMNS))
     parts = [
         f"{_tables.heading(game)}\n{_tables.rule_line(result)}",
         "\n".join(map(printable, game.summary())),
@@ -93,7 +93,7 @@ def allocation_text(result: Allocation, everything: bool = False) -> str:
         parts.append(table_as_text(_tables.bills_table(game, result.bills)))
     parts.append("\n".join(_tables.warnings(result)))
     if plan and plan.rows:
-        parts += [_tables.plan_line(game), table_as_text(plan, noun=period_noun(game))]
+        parts += [_plan_tables.plan_line(game), table_as_text(plan, noun=period_noun(game))]
     parts.append("\n".join(_tables.verdict_lines(result)))
     parts.append(_hints_on_what_is_left_out(game, players, plan))
     return paragraphs(*parts)

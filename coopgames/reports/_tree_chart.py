@@ -13,7 +13,8 @@ from coopgames._support.text import format_money, format_quantity
 from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 from coopgames.reports._figures import BLUE, DARK_GREY, GREY, Chart, new_chart, short_label
-from coopgames.reports._tables import probability_text, scale_of, series_title
+from coopgames.reports._plan_tables import probability_text
+from coopgames.reports._tables import scale_of, series_title
 from coopgames.results._allocation import Allocation
 
 _BUSY_BOX = "#dcedf9"
