@@ -310,10 +310,14 @@ def _write_rows(sheet: Any, rows: Iterable[Row], header_style: Any, number_style
 
 
 def write_text_cell(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    """Write a cell of an xlsxwriter sheet so that it stays text, whatever it starts with."""
+    """Write a cell of an xlsxwriter sheet so that it stays text. `style` is a format or None."""
     if text.startswith("<r>"):
         # xlsxwriter would copy this into the sheet as markup for rich text. As real rich text, in
         # the three pieces that it takes at least, it is escaped.
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+        pieces = [text[0], text[1], text[2:]]
+        if style is None:
+            sheet.write_rich_string(row, column, *pieces)
+        else:
+            sheet.write_rich_string(row, column, *pieces, style)
     else:
         sheet.write_string(row, column, text, style)

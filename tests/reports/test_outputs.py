@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 
@@ -6,6 +7,7 @@ import openpyxl
 import pytest
 
 from coopgames import InputError, Series, allocate, check, compare, load
+from coopgames.reports._spreadsheets import workbook
 from helpers import COSTS, THREE, TWO, large_spec
 
 NAMES = ["=1+1", "'=1+1", "+A", "-B", "@C", "a;=D", 'say "hi", 007', "007", "Total", "<r>x</r>"]
@@ -102,3 +104,12 @@ def test_two_levels_that_open_a_plan_get_different_colours(monkeypatch):
     monkeypatch.setattr(type(result.game), "plan", lambda game: plan)
     stock, backlog = result.charts()["plan"].axes[0].lines
     assert stock.get_color() != backlog.get_color()
+
+
+def test_a_text_that_looks_like_markup_keeps_its_cells_style():
+    content = workbook({"Sheet": [["<r>x</r>"], ["<r>y</r>"]]}, number_format="0")
+    cells = openpyxl.load_workbook(io.BytesIO(content)).active["A"]
+    assert [(cell.value, cell.font.b) for cell in cells] == [
+        ("<r>x</r>", True),
+        ("<r>y</r>", False),
+    ]
