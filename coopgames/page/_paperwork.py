@@ -171,7 +171,8 @@ class Paperwork:
         """Write the month's documents as drafts, and remember that these were shown."""
         from coopgames.invoices._documents import draft_files, rendered
 
-        self._last_draft = month
         files = rendered(draft_files(attrs.evolve(month, is_draft=True)))
         write_replaceable(request.papers_folder, files)
-        return Papers("invoices", heading, totals_table(month), list(files), month.warnings)
+        papers = Papers("invoices", heading, totals_table(month), list(files), month.warnings)
+        self._last_draft = month  # only now, since drafts that failed were never shown
+        return papers
