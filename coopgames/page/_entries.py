@@ -88,6 +88,11 @@ def has_several_boxes(setting: Setting) -> bool:
     return bool(parts_of(setting))
 
 
+def is_grid(setting: Setting) -> bool:
+    """Whether the setting has a row of boxes for each product."""
+    return _has_rows(setting) and PRODUCT in parts_of(setting)
+
+
 def boxes(
     setting: Setting, entries: Mapping[str, str], box_prefix: str = ""
 ) -> list[dict[str, str]]:
@@ -146,7 +151,10 @@ def value_of(
         return _none_if_empty(_tables_by_name(setting, rows))
     if _is_texts_by_name(setting):
         return _none_if_empty(_texts_by_name(setting, rows))
-    return _table_or_list_of_tables(setting, rows)
+    if isinstance(setting.example, list):
+        return _list_of_tables(setting, rows)
+    (only_row,) = rows
+    return _none_if_empty(_table_from_texts(setting, only_row))
 
 
 def _none_if_empty(values: dict[str, Any]) -> dict[str, Any] | None:
@@ -169,19 +177,16 @@ def _value_of_single_box(setting: Setting, text: str, files: Collection[str]) ->
     return text
 
 
-def _table_or_list_of_tables(setting: Setting, filled_texts_by_row: list[dict[str, str]]) -> Any:
-    """A table for each row, or just the one table if the setting's example is no list.
+def _list_of_tables(setting: Setting, filled_texts_by_row: list[dict[str, str]]) -> Any:
+    """A table for each row that is not empty, or None if all rows are.
 
     Each row has the texts of its filled boxes only, by part. A row with nothing but a product's
-    name counts as empty. If all rows are empty, the result is None.
+    name counts as empty.
     """
     rows = [texts for texts in filled_texts_by_row if any(part != PRODUCT for part in texts)]
     if not rows:
         return None
-    tables = [_table_from_texts(setting, texts) for texts in rows]
-    if isinstance(setting.example, list):
-        return tables
-    return tables[0]
+    return [_table_from_texts(setting, texts) for texts in rows]
 
 
 def _texts_by_name(setting: Setting, rows: list[dict[str, str]]) -> dict[str, Any]:
@@ -323,11 +328,27 @@ def answered_entries(setting: Setting, text: str, entries: Mapping[str, str]) ->
 
     They also blank every other box that the setting has among the present `entries`.
     """
-    answered = {box: "" for box in entries if box.startswith(f"{setting.name}.")}
-    new_entries = entries_of(setting, parse_flag(setting, [text]))
-    if new_entries:
-        answered.update(new_entries)
-    return answered
+    blanked = {box: "" for box in entries if box.startswith(f"{setting.name}.")}
+    value = parse_flag(setting, [text])
+    # A column's title such as 2026 or 5% needs quotes in its box, or it is read as a number.
+    for value_to_show in (value, _with_quoted_texts(value)):
+        new_entries = _unchecked_entries(setting, value_to_show)
+        if new_entries is not None and _reads_back(setting, new_entries, value):
+            return blanked | new_entries
+    raise Field(None, key=setting.name).error(
+        "that answer does not fit the form's boxes. Give it in a game file instead."
+    )
+
+
+def _with_quoted_texts(value: Any) -> Any:
+    """A table with quotes around each text but the product. Any other value is unchanged."""
+    if not isinstance(value, dict):
+        return value
+    table = dict(value)
+    for part, part_value in value.items():
+        if isinstance(part_value, str) and part != PRODUCT:  # the product's box is never parsed
+            table[part] = _inline_toml(part_value)
+    return table
 
 
 def _unchecked_entries(setting: Setting, value: Any) -> dict[str, str] | None:

@@ -21,7 +21,7 @@ from coopgames._support.text import shorten
 from coopgames.catalog._loading import settings_of
 from coopgames.catalog._registry import registry
 from coopgames.hookspecs import GameType
-from coopgames.page._entries import PRODUCT, boxes, has_several_boxes, parts_of
+from coopgames.page._entries import PRODUCT, boxes, has_several_boxes, is_grid, parts_of
 from coopgames.page._outcome import OPTION_PREFIX, SPLIT_PREFIX, TIME_PREFIX, Outcome
 from coopgames.rules._rule import Rule
 from coopgames.settings._issuer import ISSUER
@@ -259,7 +259,7 @@ def _grids_replaced_by_file(game_type: GameType, entries: Mapping[str, str]) -> 
     """The grids that are empty, if the user has given a side table in their place."""
     if not any(entries.get(setting.name) for setting in side_settings(game_type)):
         return []
-    grids = [setting for setting in game_type.settings if PRODUCT in parts_of(setting)]
+    grids = [setting for setting in game_type.settings if is_grid(setting)]
     return [grid for grid in grids if not _has_figures(grid, entries)]
 
 
@@ -316,7 +316,7 @@ def _product_name_entries(settings: Iterable[Setting], outcome: Outcome) -> dict
     """
     if outcome.table is None or len(outcome.table.products) > _MOST_ROWS:
         return {}
-    grids = [setting for setting in settings if PRODUCT in parts_of(setting)]
+    grids = [setting for setting in settings if is_grid(setting)]
     entries = {}
     for grid in grids:
         for row, product in enumerate(outcome.table.products, 1):

@@ -1,6 +1,7 @@
 """What is typed into the form's boxes."""
 
 import io
+import json
 
 import pytest
 from hypothesis import given
@@ -8,11 +9,12 @@ from hypothesis import strategies as st
 
 from coopgames import InputError, Setting
 from coopgames.page._computing import _time_limit
-from coopgames.page._entries import entries_of, value_of
+from coopgames.page._entries import answered_entries, entries_of, value_of
 from coopgames.page._uploads import Upload
 
 PLAIN = Setting("x")
 ROWS = Setting("x", example=[{"from": 1, "off": 0.1}])
+COLUMNS = Setting("x", example={"product": "Item", "price": "Net"})
 BY_NAME = Setting("x", example={"A": {"size": 1, "rate": 2}})
 
 
@@ -86,3 +88,25 @@ def test_a_second_invoice_of_one_name_leaves_the_first(tmp_path):
     with pytest.raises(InputError, match="another file has this name"):
         upload.add(name, io.BytesIO(b"second"))
     assert upload.files[name].read_bytes() == b"first"
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        {"price": "Trade"},
+        {"price": "2026"},
+        {"price": "5%"},
+        {"price": "1,000"},
+        {"price": "Net\u00a0price"},
+        {"product": "Item"},
+        {"product": "2025", "price": "2026"},
+    ],
+)
+def test_an_answer_that_names_a_column_is_kept_whatever_its_title(answer):
+    entries = answered_entries(COLUMNS, json.dumps(answer), {"x.price": "Old"})
+    assert value_of(COLUMNS, entries) == answer
+
+
+def test_an_answer_that_fits_no_box_is_refused():
+    with pytest.raises(InputError, match="does not fit the form's boxes"):
+        answered_entries(COLUMNS, json.dumps({"price": "long " * 200}), {})
