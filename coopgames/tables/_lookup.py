@@ -19,12 +19,12 @@ from coopgames._support.progress import tell_user
 from coopgames._support.text import did_you_mean, join_names, normalize_text, quoted
 from coopgames.tables.cells._calendar import match_periods
 from coopgames.tables.cells._numbers import read_numbers
-from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape._contents import holds_numbers
 from coopgames.tables.shape._roles import Roles
-from coopgames.tables.shape._rows import rows_with_wanted_values, total_rows
+from coopgames.tables.shape._rows import total_rows
 from coopgames.tables.shape._table import Table
+from coopgames.tables.shape._where import with_wanted_rows
 
 _OUTSIDE_HORIZON = -1  # in place of the position of a row whose period is not wanted
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -91,7 +91,7 @@ def read_lookup(
     is wanted and no header matches, the table's only unknown column of numbers is used.
     """
     roles = _assign_roles(table, options, keys, values, optional)
-    body = _wanted_rows(_without_total_rows(table, roles, keys), options)
+    body = with_wanted_rows(_without_total_rows(table, roles, keys), options)
     column_by_role = _columns_by_role(body, roles)
     _announce_reading(body, column_by_role, table.place)
 
@@ -128,15 +128,6 @@ def _array_with_numbers_at(numbers: Floats, positions: Integers, shape: tuple[in
     has_a_place = positions != _OUTSIDE_HORIZON
     array.flat[positions[has_a_place]] = numbers[has_a_place]
     return array
-
-
-def _wanted_rows(table: Table, options: TableOptions) -> Table:
-    """The rows that pass every `--where`."""
-    for title, value in options.where:
-        where_column = table.named(title, flag=flag_for("where"))
-        kept = rows_with_wanted_values(where_column, [value], table.place)
-        table = table.without(~kept, reason="unwanted")
-    return table
 
 
 def _announce_reading(body: Table, column_by_role: Mapping[str, Column], place: Place) -> None:

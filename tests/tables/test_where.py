@@ -2,6 +2,7 @@
 
 import pytest
 
+from coopgames.tables._lookup import read_lookup
 from coopgames.tables._records import Records
 from coopgames.tables.formats._grid import TableOptions
 from coopgames.tables.formats._sources import open_grid
@@ -18,3 +19,8 @@ def table(write):
 
 def test_records_keep_the_rows_with_either_value(table):
     assert Records(table, PAID_OR_DUE).numbers(["Amount"])[0].tolist() == [1, 2]
+
+
+def test_a_lookup_keeps_the_rows_with_either_value(table):
+    found = read_lookup(table, PAID_OR_DUE, {"player": ["A", "B"]}, {"bill": ["amount"]}, {})
+    assert found["bill"].tolist() == [1, 2]
