@@ -285,7 +285,7 @@ class Column:
     def take(self, positions: Integers) -> "Column":
         """The column of the entries at these positions, with only the distinct cells they use."""
         selection = self.take_keeping_cells(positions)
-        first_uses = first_positions(selection.codes, code_count=len(self.distinct_cells))
+        first_uses = sorted_first_positions(selection.codes, code_count=len(self.distinct_cells))
         used_codes = selection.codes[first_uses]  # in order of appearance
         new_code_of_old = np.zeros(len(self.distinct_cells), dtype=np.int32)
         new_code_of_old[used_codes] = np.arange(len(used_codes))
@@ -299,7 +299,7 @@ class Column:
         )
 
 
-def first_positions(codes: Integers, code_count: int) -> Integers:
+def sorted_first_positions(codes: Integers, code_count: int) -> Integers:
     """The positions at which a code first occurs, in rising order: 2 2 0 2 1 gives 0 2 4.
 
     All the codes are below `code_count`. This is quicker than `np.unique`, which sorts them all.

@@ -18,7 +18,7 @@ from coopgames.tables.meters._nem12 import is_nem12, nem12_as_table
 from coopgames.tables.meters._times import looks_dated
 from coopgames.tables.shape._header import filled_positions
 from coopgames.tables.shape._reading import Omission
-from coopgames.tables.shape._table import Table, find_table, with_shared_names_marked
+from coopgames.tables.shape._table import Table, find_table, with_duplicate_names_flagged
 
 _DATED_COLUMNS = 30  # the dates are looked for in this many columns from the left
 _CAPTION_COLUMNS = 3  # and a caption in this many
@@ -109,7 +109,7 @@ def _with_titles_joined(headed: HeadedTable) -> HeadedTable:
     for column in headed.table.columns:
         columns.append(attrs.evolve(column, title=" ".join(headed.labels(column))))
     # Each column has a flag for whether another has the same title. New titles need new flags.
-    columns = with_shared_names_marked(columns)
+    columns = with_duplicate_names_flagged(columns)
     return attrs.evolve(headed, table=attrs.evolve(headed.table, columns=columns))
 
 

@@ -24,8 +24,8 @@ from coopgames.tables.formats._grid import (
     TableOptions,
     as_text,
     column_letters,
-    first_positions,
     joint_codes,
+    sorted_first_positions,
 )
 from coopgames.tables.meters._entry_times import entry_times
 from coopgames.tables.meters._header import HeadedTable
@@ -318,8 +318,8 @@ def _number_keys(label_columns: list[Column], row_count: int) -> tuple[Integers,
     else:
         code_of_row = np.zeros(row_count, dtype=int)
     code_count = code_of_row.max() + 1
-    sorted_first_rows = first_positions(code_of_row, code_count)
-    codes_as_they_appear = code_of_row[sorted_first_rows]
+    first_rows = sorted_first_positions(code_of_row, code_count)
+    codes_as_they_appear = code_of_row[first_rows]
     key_of_code = np.zeros(code_count, dtype=int)
-    key_of_code[codes_as_they_appear] = np.arange(len(sorted_first_rows))
-    return key_of_code[code_of_row], sorted_first_rows
+    key_of_code[codes_as_they_appear] = np.arange(len(first_rows))
+    return key_of_code[code_of_row], first_rows

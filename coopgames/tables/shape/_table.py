@@ -161,7 +161,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     format_names_the_columns = grid.header_row_of_format is not None  # as a data frame does
     if format_names_the_columns:
         columns = _with_periods_added_if_only_amounts(columns, grid.place)
-    columns = with_shared_names_marked(columns)
+    columns = with_duplicate_names_flagged(columns)
 
     titles = [column.title for column in columns]
     table = Table(
@@ -178,7 +178,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     return _without_footnotes_and_empty_rows(table, is_empty_row)
 
 
-def with_shared_names_marked(columns: list[Column]) -> list[Column]:
+def with_duplicate_names_flagged(columns: list[Column]) -> list[Column]:
     """The columns, each knowing whether another of them has the same name."""
     name_counts = Counter(column.name for column in columns)
     return [
