@@ -407,12 +407,13 @@ def _check_all_series(game: Game) -> None:
     """Each method that returns a list of `Series` must give them the shape that it promises."""
     players = len(game.players)
     periods = len(game.periods)
-    equal_bills = np.tile(period_costs(game) / players, (players, 1))
+    any_bills = np.tile(period_costs(game) / players, (players, 1))
     _check_series(game, "plan", game.plan(), shape=(periods,))
     _check_series(game, "stated_costs", game.stated_costs(), shape=(periods,))
-    # `explain` gives the columns of the players' statements. Any bills will do to see their shape.
+    # `explain` gives the columns of the players' statements.
+    # The columns may depend on the rule, so a general rule is tried beside the game's own.
     for rule in (game.default_rule, "equal"):
-        _check_series(game, "explain", game.explain(rule, equal_bills), shape=(players, periods))
+        _check_series(game, "explain", game.explain(rule, any_bills), shape=(players, periods))
     close_up = game.close_up()  # part of the plan in finer steps, or None
     if close_up:
         _caption, step_labels, columns = close_up

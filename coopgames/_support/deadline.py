@@ -8,7 +8,7 @@ user gave a time limit or the work is part of a search.
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 import attrs
@@ -110,6 +110,11 @@ def under_time_limit(limit: float | None, at_least: float = GRACE_SECONDS) -> It
     )
     with _using_deadline(deadline):
         yield
+
+
+def under_strict_time_limit(limit: float) -> AbstractContextManager[None]:
+    """Like `under_time_limit`, but exact work gets no minimum of `GRACE_SECONDS`."""
+    return under_time_limit(limit, at_least=0.0)
 
 
 @contextmanager

@@ -62,7 +62,8 @@ def agreed_split(
     if isinstance(source, AgreedSplit):
         return source
     split = _read_bills_and_plan(game, source)
-    agreed = AgreedSplit(game, split.bills, split.rounded)  # `rounded`: invoices in whole cents
+    are_rounded_to_cents = split.rounded
+    agreed = AgreedSplit(game, split.bills, are_rounded_to_cents)
     with under_time_limit(time_limit):  # starts the clock
         if split.document is not None:  # the source is a result or a document, and may state a plan
             agreed = _along_stored_plan(
@@ -137,8 +138,11 @@ def _copy_name_and_provenance(game: Game, *, to: Game) -> None:
 def _as_full_bills_if_only_payments(split: AgreedSplit) -> AgreedSplit:
     """Return the split as full bills, if its amounts are only the payments to the supplier.
 
-    A full bill also has the member's "own" costs, such as holding stock, and lacks what was billed
-    "earlier". The change is kept only if it is what makes the amounts add up to the game's costs.
+        full bill = payment + "own" charges − "earlier" charges
+
+    An "own" charge is a cost that the member bears itself, such as holding stock. An "earlier"
+    charge is paid now but belongs to an earlier plan's bills, such as goods ordered last month.
+    The split is changed only if its amounts miss the game's costs and the full bills meet them.
     """
     game = split.game
     overrides_charges = type(game).charges is not Game.charges

@@ -22,14 +22,16 @@ from coopgames.games._queries import display_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
 from coopgames.rules._lift import Answer
-from coopgames.settings._splits import read_split
-from coopgames.stability._check import judge, with_caveats
+from coopgames.settings._splits import Split, read_split
+from coopgames.stability._check import judge, with_loading_warnings
 from coopgames.stability._consistency import require_consistent_if_testable
 from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan
 from coopgames.stability._obstacles import with_subsidies
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._grid import TableOptions
+
+_NO_RULE = "your own"  # shown in place of a rule's name, for a split that the user gave
 
 
 def _require_game(game: object) -> None:
@@ -119,6 +121,7 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     _require_game(game)
     given = agreed_split(game, split, time_limit)
     with under_time_limit(time_limit), recording_events() as events:
+        # The game may have several optimal plans. Follow the plan that the given bills pay for.
         game_along_plan = given.game_along_matching_plan()
         search = nearest_stable(game_along_plan, given.bills)
         # An obstacle proves that no stable split exists. Add the subsidy that would remove it.
@@ -127,25 +130,23 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
         return Repair(
             "impossible",
             obstacles=obstacles,
-            scale=display_scale(game_along_plan),  # for writing amounts that are not money
+            scale=display_scale(game_along_plan),
             obstacles_complete=search.obstacles_complete,
         )
     if search.reason or search.bills is None:  # a reason says why the search gave up
         return Repair("undecided", reason=search.reason)
     answer = Answer.of(search.bills, notes=(*given.notes, *notes_in(events)))
-    # The search has checked the bills that it found. Reuse its verdict, with the warnings from
-    # loading the game added. Given no verdict, the result would make its own check.
+    # The search's verdict is reused, so that the result need not check the bills again.
     verdict = None
     if search.stability:
-        verdict = with_caveats(game, search.stability)
+        verdict = with_loading_warnings(game, search.stability)
     result = Result(game_along_plan, "repair", answer, time_limit, verdict)
     changes = search.bills - given.bills
-    is_proved_nearest = search.nearest
-    return Repair("repaired", result, changes, nearest=is_proved_nearest)
+    return Repair("repaired", result, changes, nearest=search.is_proved_nearest)
 
 
 def as_result(
-    split: AgreedSplit, stability: Stability, time_limit: float | None, rule: str = "your own"
+    split: AgreedSplit, stability: Stability, time_limit: float | None, rule: str = _NO_RULE
 ) -> Result:
     """Wrap a given split and its verdict as a `Result`, which reports can show under `rule`."""
     with under_time_limit(time_limit):
@@ -163,9 +164,18 @@ def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Resu
     stored = read_split(game, path, TableOptions())
     split = agreed_split(game, stored, time_limit, require_stored_plan_to_fit=True)
     stability = check(game, split, time_limit=time_limit)
-    if stored.document is not None and stored.document["rule"].given:
-        return as_result(split, stability, time_limit, rule=stored.document["rule"].text())
-    return as_result(split, stability, time_limit)
+    return as_result(split, stability, time_limit, rule=_rule_name_of(stored))
+
+
+def _rule_name_of(stored: Split) -> str:
+    """Return the name of the rule that a stored result states, or else "your own"."""
+    if stored.document is None:  # the bills came from a table
+        return _NO_RULE
+    rule_field = stored.document["rule"]
+    is_rule_stated = rule_field.given
+    if is_rule_stated:
+        return rule_field.text()
+    return _NO_RULE
 
 
 def compare(

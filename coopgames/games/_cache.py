@@ -24,7 +24,7 @@ from coopgames._support.progress import tell_user
 from coopgames._support.text import join_names, quoted
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE
 from coopgames.games._coalitions import members_among
-from coopgames.games._spot_checks import telling_coalitions
+from coopgames.games._spot_checks import coalitions_to_spot_check
 
 _FORMAT = {"format": 1, "holds": "coalition values"}
 _FILE_START_BYTES = 80  # enough to hold the random `id`, which tells a file from its replacement
@@ -134,7 +134,7 @@ class Cache:
             self._require_matching_heading(lines.pop(0))
         sections = self._read_sections(lines)
         for section in sections:
-            for coalition in telling_coalitions(section):
+            for coalition in coalitions_to_spot_check(section):
                 self._require_same_value(coalition, section, fresh=self._compute(coalition))
         for section in sections:
             self.values.update(section)

@@ -94,11 +94,11 @@ def coalition_numbers_by_size(players: int) -> NDArray[np.intp]:
     >>> coalition_numbers_by_size(3).tolist()
     [0, 1, 2, 4, 3, 5, 6, 7]
     """
-    # Each coalition is sorted by the key 2^n · size − earliness. Its *earliness* is its number with
-    # the bits reversed, so that A outweighs all later players together. That is below 2^n, so it
-    # only breaks ties in size. The key is a sum of one term for each member.
-    earliness = 2 ** np.arange(players)[::-1]  # 4, 2, 1 for A, B, C
-    keys = subset_sums(2**players - earliness)
+    # Each player outweighs all later players together: A, B and C weigh 4, 2 and 1. So among
+    # coalitions of one size, the heaviest is the first in a dictionary.
+    player_weights = 2 ** np.arange(players)[::-1]
+    # A coalition's key is 2^n · its size − its weight. The weight is below 2^n, so size leads.
+    keys = subset_sums(2**players - player_weights)
     return np.argsort(keys)
 
 
@@ -139,12 +139,12 @@ def require_listable(players: int, cure: str = "Use fewer players.") -> None:
         )
 
 
-def coalition_ranges(players: int, rows: int = 1) -> Iterator[tuple[int, int]]:
+def coalition_ranges(players: int, values_per_coalition: int = 1) -> Iterator[tuple[int, int]]:
     """Yield consecutive half-open ranges (first, stop) that cover all coalitions' numbers.
 
     The size of a range is a power of two that divides its start. Ranges start small, so that a slow
-    game still meets its time limit, and double while the caller gets through them quickly. `rows`
-    is how many values the caller holds for each coalition, which limits that growth.
+    game still meets its time limit, and double while the caller gets through them quickly.
+    They stop growing when the caller's values for one range would no longer fit in the CPU's cache.
     """
     total = 2**players
     first = 0
@@ -158,6 +158,6 @@ def coalition_ranges(players: int, rows: int = 1) -> Iterator[tuple[int, int]]:
             was_quick = time.monotonic() - started < _BLOCK_SECONDS
             doubled = 2 * size
             divides_start = first % doubled == 0
-            fits_in_cache = doubled * rows <= _BLOCK_VALUES
+            fits_in_cache = doubled * values_per_coalition <= _BLOCK_VALUES
             if was_quick and divides_start and fits_in_cache:
                 size = doubled

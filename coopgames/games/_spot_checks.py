@@ -11,13 +11,14 @@ import numpy as np
 SPOT_CHECKS = 5
 
 
-def telling_coalitions(values: Mapping[int, float]) -> list[int]:
+def coalitions_to_spot_check(values: Mapping[int, float]) -> list[int]:
     """Choose `SPOT_CHECKS` of the coalitions in `values`, with sizes from largest to smallest.
 
     A large coalition tests the data of many players at once. Small ones are needed too. If a value
     is the maximum over the members, say, a large coalition hides changes to its lesser members.
 
-    >>> [f"{c:04b}" for c in telling_coalitions({c: c.bit_length() for c in range(1, 16)})]
+    >>> values = {c: c.bit_length() for c in range(1, 16)}
+    >>> [f"{c:04b}" for c in coalitions_to_spot_check(values)]
     ['1111', '0111', '0011', '1100', '0001']
     """
     if len(values) <= SPOT_CHECKS:

@@ -31,8 +31,8 @@ class Tree:
 
     `nodes` are labels, parents first. `parents` has the position of each node's parent, and
     `probabilities` the chance of reaching each node from it. The methods take and give nodes as
-    positions, and their arrays have the nodes along the last axis. `stated` says whether results
-    state the tree, which they do unless it was made by `line`.
+    positions, and their arrays have the nodes along the last axis. The argument `stated`, kept
+    as `_stated`, says whether results show the tree. It is False for a tree made by `line`.
 
     >>> high = {"after": "now", "probability": 0.25}
     >>> low = {"after": "now", "probability": 0.75}
@@ -82,7 +82,7 @@ class Tree:
             raise InputError(f"a tree has from 1 to {limits.PERIODS:,} nodes, not {len(table):,}.")
         nodes = tuple(table)
         parents = _parent_positions(table)
-        given = np.array([_probability(name, table[name]) for name in nodes])
+        given = np.array([_checked_probability(name, table[name]) for name in nodes])
         tree = Tree(nodes, parents, _normalised_among_siblings(nodes, parents, given))
         chances_from_root = tree.chances
         least_likely = chances_from_root.argmin()
@@ -154,7 +154,7 @@ class Tree:
         [[1], []]
         """
         children: list[list[int]] = [[] for _ in self.nodes]
-        for node, parent, _ in self._arcs:
+        for node, parent, _probability in self._arcs:
             children[parent].append(node)
         return children
 
@@ -176,7 +176,7 @@ class Tree:
         array([1. , 0.5, 0.5])
         """
         chances = [1.0]
-        for _, parent, probability in self._arcs:
+        for _node, parent, probability in self._arcs:
             chances.append(chances[parent] * probability)
         return np.array(chances)
 
@@ -214,8 +214,8 @@ class Tree:
         >>> Tree.line(["May", "June", "July"]).since(1).nodes
         ('June', 'July')
         """
-        kept = self.below(node)  # `node` itself, and then all nodes that may follow it
-        descendants = kept[1:]
+        descendants = self.below(node)[1:]  # without `node` itself
+        kept = np.append(node, descendants)
         # `kept` is sorted, so searching it turns an old position into the new one.
         renumbered_parents = np.searchsorted(kept, self.parents[descendants])
         parents = np.append(_NO_PARENT, renumbered_parents)
@@ -242,7 +242,7 @@ class Tree:
         if self.is_line:
             return np.cumsum(amounts, axis=-1)
         sums = _copy_with_nodes_first(amounts)
-        for node, parent, _ in self._arcs:
+        for node, parent, _probability in self._arcs:
             sums[node] += sums[parent]
         return sums.T  # with the nodes last again
 
@@ -372,9 +372,7 @@ def _normalised_among_siblings(nodes: Sequence[str], parents: Integers, given: F
     group_sums = np.bincount(sibling_group, weights=given)
     sibling_sums = group_sums[sibling_group]
     misses = np.abs(sibling_sums - 1)
-    wrong_nodes = np.flatnonzero(
-        misses > PROBABILITY_TOLERANCE
-    )  # more than typing few digits can explain
+    wrong_nodes = np.flatnonzero(misses > PROBABILITY_TOLERANCE)
     if wrong_nodes.size:
         node = wrong_nodes[0]
         if node == _ROOT:
@@ -388,7 +386,7 @@ def _normalised_among_siblings(nodes: Sequence[str], parents: Integers, given: F
     return np.where(is_only_rounding, given, given / sibling_sums)
 
 
-def _probability(name: str, entry: Mapping[str, Any]) -> float:
+def _checked_probability(name: str, entry: Mapping[str, Any]) -> float:
     """The probability in a node's entry, by default 1. It must be above 0 and at most 1."""
     probability = entry.get("probability", 1.0)
     is_valid = isinstance(probability, numbers.Real) and 0 < float(probability) <= 1

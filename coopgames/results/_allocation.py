@@ -258,8 +258,8 @@ class Allocation:
     def invoices(self) -> Floats:
         """The bills rounded to the cent, as players × periods.
 
-        Each period's add up to its total rounded to the cent, and rounding does not pile up over
-        time. Values that are not money, such as shares of power, are not rounded.
+        Each period's invoices add up to the period's total, rounded to the cent. Rounding errors do
+        not pile up over time. Values that are not money, such as shares of power, are not rounded.
 
         >>> from coopgames import allocate
         >>> allocate(TUGame.from_function("ABC", lambda names: 10), "equal").invoices.sum(axis=0)

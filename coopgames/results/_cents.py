@@ -56,11 +56,11 @@ def _period_totals_in_cents(exact_cents: Floats, costs: Floats) -> Floats:
 def _raised_on_a_line(fractions: Floats, spare_cents: Floats) -> Integers:
     """Return 1 for each bill [player, period] that is raised, and 0 for the others.
 
-    The fractions are cleared one binary digit at a time, from the lowest. Each bill that has the
-    digit gets two partners that have it too: one in the same period, and the same player's previous
-    or next such bill. Of any two partners, one goes up by the digit and the other goes down. So
-    every period keeps its sum, and a player's running error grows by at most that digit. In the end
-    each fraction is 0 or a whole cent.
+    The fractions of a cent are cleared one bit at a time, from the lowest bit. The bills that have
+    the bit are paired within each period, and also paired in time order within each player. In
+    every pair, one bill goes up by the bit's value and the other goes down. So every period keeps
+    its sum, and a player's running error grows by at most the bit's value. In the end each fraction
+    is 0 or a whole cent.
     """
     period_count = fractions.shape[1]
     exact_units = fractions * _UNITS_PER_CENT
@@ -69,13 +69,13 @@ def _raised_on_a_line(fractions: Floats, spare_cents: Floats) -> Integers:
     units = units.ravel()
     exact_units = exact_units.ravel()
     for bit in range(CENT_BITS):
-        digit = 1 << bit
-        cells = np.flatnonzero(units & digit)  # those that have this digit
+        bit_value = 1 << bit
+        cells = np.flatnonzero(units & bit_value)
         if cells.size:
             players, periods = np.divmod(cells, period_count)
             shortfalls = exact_units[cells] - units[cells]  # the underbilled should go up first
             goes_up = raise_one_of_each_pair(rows=players, columns=periods, priorities=shortfalls)
-            units[cells] += np.where(goes_up, digit, -digit)
+            units[cells] += np.where(goes_up, bit_value, -bit_value)
     return units.reshape(fractions.shape) // _UNITS_PER_CENT
 
 

@@ -7,7 +7,7 @@ may have several *versions* of one rule, for different classes of games.
 
 import json
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from coopgames._support import limits
-from coopgames._support.deadline import under_time_limit
+from coopgames._support.deadline import under_strict_time_limit, under_time_limit
 from coopgames._support.errors import InputError, NotSimple, OutOfTime, RuleError, TooManyPlayers
 from coopgames._support.progress import Progress
 from coopgames._support.records import notes_in, recording_events
@@ -132,13 +132,11 @@ def _apply_within_limit(
 ) -> Answer:
     """Return the answer of the rule of this name, with the notes that it gave on the way.
 
-    Elsewhere, exact work has no time limit by default, and gets some seconds of grace under a short
-    one. Here it gets neither favour, so that no rule holds up the others.
+    The time limit is strict, and applies by default too, so that no rule holds up the others.
     """
     if time_limit is None:
         time_limit = limits.SECONDS
-    no_grace_seconds = 0
-    with under_time_limit(time_limit, at_least=no_grace_seconds), recording_events() as events:
+    with under_strict_time_limit(time_limit), recording_events() as events:
         answer = apply_rule(registry().versions_or_refuse(rule), game, options)
     return attrs.evolve(answer, notes=notes_in(events))
 
@@ -161,18 +159,25 @@ def _failed_trial(choice: Choice, error: Exception, seconds: float) -> Trial:
     )
 
 
-def _named_choices(game: Game, entries: Any) -> dict[Choice, Rule | None]:
+def _as_list_of_entries(rules: Any) -> list[Any]:
+    """Return the user's argument `rules` as a list. It may be None, one entry, or several."""
+    if isinstance(rules, str | Mapping):
+        return [rules]
+    if np.iterable(rules):
+        return list(rules)
+    if not rules:
+        return []
+    raise InputError(
+        f"rules is a list of names, such as ['shapley', 'equal'], not {quoted(rules)}."
+    )
+
+
+def _versions_by_choice(game: Game, entries: Iterable[Any]) -> dict[Choice, Rule | None]:
     """Map each rule asked for to its version for this game, or to None if it has none.
 
-    An entry is a name, or a dict with `name` and options. `entries` is one of those, or a list.
-    A rule that is asked for twice with the same options is kept once.
+    An entry is a name, or a dict with `name` and options. A rule that is asked for twice with the
+    same options is kept once.
     """
-    if isinstance(entries, str | Mapping):
-        entries = [entries]
-    if not np.iterable(entries):
-        raise InputError(
-            f"rules is a list of names, such as ['shapley', 'equal'], not {quoted(entries)}."
-        )
     chosen_by_label = {}  # a label has the name and the options
     for entry in entries:
         if isinstance(entry, str):
@@ -184,14 +189,14 @@ def _named_choices(game: Game, entries: Any) -> dict[Choice, Rule | None]:
     return dict(chosen_by_label.values())
 
 
-def _all_usable_choices(game: Game, options: Mapping[str, Any]) -> dict[Choice, Rule | None]:
+def _usable_versions_by_choice(game: Game, options: Mapping[str, Any]) -> dict[Choice, Rule | None]:
     """Map every rule that applies, and has the options it needs, to its version for this game.
 
     Rules that are written for this type of game come before the general ones.
     """
     specific: dict[Choice, Rule | None] = {}
     general: dict[Choice, Rule | None] = {}
-    for choice, rule in _named_choices(game, registry().rule_names()).items():
+    for choice, rule in _versions_by_choice(game, registry().rule_names()).items():
         if rule is None or missing_options(rule, options):
             continue
         if is_general(rule):
@@ -239,26 +244,27 @@ def _refuse_self_contradicting_game(game: Game, time_limit: float | None) -> Non
 
 
 def try_rules(
-    game: Game, rules: Sequence[Any] | None, time_limit: float | None, options: Mapping[str, Any]
+    game: Game, rules: Any, time_limit: float | None, options: Mapping[str, Any]
 ) -> Iterator[Trial]:
     """Yield a trial of each of `rules`, or if none are named of every rule that suits the game.
 
+    `rules` is None, one entry, or a list of entries. An entry is a name, or a dict with options.
     Each of `options` goes to the rules that take it. All options are checked before any rule runs.
     """
     _refuse_self_contradicting_game(game, time_limit)
-    is_single_rule = isinstance(rules, str | Mapping)
-    were_named = is_single_rule or bool(rules)
+    entries = _as_list_of_entries(rules)
+    were_named = len(entries) > 0
     if were_named:
-        chosen = _named_choices(game, rules)
+        version_by_choice = _versions_by_choice(game, entries)
     else:
-        chosen = _all_usable_choices(game, options)
-    shared = _shared_options(chosen, options)
-    for choice, rule in chosen.items():
-        if rule is not None:  # None means that it has no version for this game
-            require_options(rule, {**shared[choice], **choice.own})
+        version_by_choice = _usable_versions_by_choice(game, options)
+    shared = _shared_options(version_by_choice, options)
+    for choice, version in version_by_choice.items():
+        if version is not None:  # None means that the rule has no version for this game
+            require_options(version, {**shared[choice], **choice.own})
     alone = ValuesAlone(game, time_limit)
-    with Progress("Rules", len(chosen)) as progress:
-        for choice in chosen:
+    with Progress("Rules", len(version_by_choice)) as progress:
+        for choice in version_by_choice:
             trial = try_rule(game, choice, time_limit, shared[choice], alone)
             # A voting index is `out_of_place` on a game that is no vote.
             suits_game = not trial.out_of_place

@@ -1,7 +1,6 @@
 """The Banzhaf value.
 
-An amount no larger than that is *dust*, and counts as 0. An `Annotated` holds the shares, and
-`beside` them further figures to report.
+An `Annotated` holds the shares, and in `beside` further figures to report.
 """
 
 import math

@@ -31,7 +31,7 @@ from coopgames.stability._sizes import advice_on_far_apart_values, smallest_valu
 from coopgames.stability._unfinished import best_shares_in_time
 
 _DWARFING_RATIO = 30  # values alone above this many totals leave too few digits for the shares
-_FIRST_LEVEL_ROW = 1  # row 0 of a `CoreProgram` makes the shares add up
+_FIRST_FREE_ROW = 1  # row 0 of a `CoreProgram` makes the shares add up
 
 
 def equal_profit(game: TUGame) -> Floats:
@@ -45,18 +45,20 @@ def equal_profit(game: TUGame) -> Floats:
     """
     alone = zero_if_rounding_error(game, game.alone())
     total = abs(whole_group_value_or_exact_zero(game))
-    _require_no_tiny_player(game, alone, total)
+    _require_no_tiny_player(game, total)
     return best_shares_in_time(game, partial(_least_spread_in_core, game, alone, total))
 
 
-def _require_no_tiny_player(game: TUGame, alone: Floats, total: float) -> None:
+def _require_no_tiny_player(game: TUGame, total: float) -> None:
     """Refuse a player whose stand-alone value is not 0, but is too small for the solver to see.
 
-    That is a value which is negligible beside both the largest of the values `alone` and the
-    `total`, |v(N)|. Either of the two may become the scale of the linear programs.
+    Such a value is negligible beside both the largest value alone and the `total`, |v(N)|. Either
+    of the two may become the scale of the linear programs.
     """
-    smallest_nonzero_alone = smallest_value(game.alone(), noise=rounding_error_of(game))
-    finer_scale = min(total, np.abs(alone).max())
+    alone = game.alone()
+    smallest_nonzero_alone = smallest_value(alone, noise=rounding_error_of(game))
+    largest_alone = np.abs(zero_if_rounding_error(game, alone)).max()
+    finer_scale = min(total, largest_alone)
     if smallest_nonzero_alone < TOLERANCE * finer_scale:
         advice = advice_on_far_apart_values(game)
         raise SolverError(f"the smallest player's saving is lost in rounding. {advice}")
@@ -65,17 +67,19 @@ def _require_no_tiny_player(game: TUGame, alone: Floats, total: float) -> None:
 def _least_spread_in_core(game: TUGame, alone: Floats, total: float, gains: Gains) -> Floats:
     """Return the equal profit shares, on the scale that keeps most digits. `total` is |v(N)|.
 
-    Savings are normally counted from the values `alone`. If those dwarf the total, subtracting
-    would lose the shares' digits, so savings are counted from a cost of 0 instead. That lowers
-    every relative saving by 1, which leaves the differences between them as they are.
+    A saving is normally the value `alone` less the share. If the values alone dwarf the total, that
+    subtraction loses the share's digits. The program then uses 0 − share as the saving. This lowers
+    every relative saving by 1, and so leaves their spread unchanged.
     """
     require_core(game, gains)
     alone_dwarfs_total = game.kind == "cost" and total > 0 and alone.sum() > _DWARFING_RATIO * total
     if alone_dwarfs_total and isinstance(gains, ListedGains):
-        with suppress(SolverError):  # if this fails, the usual scale is tried below
-            gains_from_zero = ListedGains.from_nothing(game)  # a saving is then minus the share
-            return _least_spread(gains_from_zero, _sizes(game, alone, scale=total))
-    return _least_spread(gains, _sizes(game, alone, scale=np.abs(alone).max()))
+        with suppress(SolverError):  # if this fails, the usual savings are tried below
+            gains_over_zero = ListedGains.over_zero(game)
+            sizes = _sizes(game, alone, scale=gains_over_zero.money_per_unit)
+            return _least_spread(gains_over_zero, sizes)
+    largest_alone = np.abs(alone).max()
+    return _least_spread(gains, _sizes(game, alone, scale=largest_alone))
 
 
 def _least_spread(gains: Gains, sizes: Floats) -> Floats:
@@ -93,39 +97,43 @@ def _least_spread(gains: Gains, sizes: Floats) -> Floats:
 class _RateProgram:
     """A linear program over the core, with three columns after those of the players' savings.
 
-    `highest` is above all rates and `lowest` is below them. `level` is below the rates of the
-    *free* players, whose savings tie-breaking has not fixed yet. Each free player has one *level
-    row*, level ≤ rate_i. Those rows stand together and in order, from `_FIRST_LEVEL_ROW` on.
+    The columns are `highest` ≥ every rate, `lowest` ≤ every rate, and `lowest_free` ≤ the rate of
+    every *free* player. A player is free until tie-breaking fixes its saving. Each free player has
+    one *free row*, lowest_free ≤ rate_i. These rows are consecutive, from `_FIRST_FREE_ROW` on.
     """
 
     def __init__(self, gains: Gains, sizes: Floats) -> None:
-        self._core = CoreProgram(gains, extra_column_count=3)  # `highest`, `lowest` and `level`
+        self._core = CoreProgram(gains, extra_column_count=3)
         self._sizes = sizes
         self._free_players = np.flatnonzero(sizes)
         self._highest_column = len(sizes)
         self._lowest_column = len(sizes) + 1
-        self._level_column = len(sizes) + 2
+        self._lowest_free_column = len(sizes) + 2
 
     def add_rate_rows(self) -> None:
-        """Add level ≤ rate_i, rate_i ≤ highest and lowest ≤ rate_i, for each player with a rate.
-
-        With x for one of those three columns, a row compares saving_i − size_i · x with 0. It is
-        divided by size_i if that is above 1, so that no coefficient is larger than 1.
-        """
+        """Add lowest_free ≤ rate_i, rate_i ≤ highest and lowest ≤ rate_i, for each rate."""
         players = self._free_players  # nobody is fixed yet, so these are all who have a rate
-        sizes = self._sizes[players]
-        row_divisors = np.maximum(sizes, 1.0)
-        # [row, 2]: the coefficient of the saving, and that of x.
-        coefficients = np.column_stack([1.0 / row_divisors, -sizes / row_divisors])
+        saving_coefficients, rate_coefficients = self._free_row_coefficients()
+        coefficients = np.column_stack([saving_coefficients, -rate_coefficients])
 
         def savings_and(column: int) -> Integers:
             """Return the two columns of each row: the player's saving, and `column`."""
             return np.column_stack([players, np.full(len(players), column)])
 
         program = self._core.program
-        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._level_column))
+        program.add_rows(coefficients, lower=0.0, columns=savings_and(self._lowest_free_column))
         program.add_rows(coefficients, upper=0.0, columns=savings_and(self._highest_column))
         program.add_rows(coefficients, lower=0.0, columns=savings_and(self._lowest_column))
+
+    def _free_row_coefficients(self) -> tuple[Floats, Floats]:
+        """Return a and b for each free player, whose rows compare a · saving − b · x with 0.
+
+        Here x is a column that bounds the rates. Since rate = saving / size, b / a is the player's
+        size. The larger of a and b is 1.
+        """
+        sizes = self._sizes[self._free_players]
+        row_divisors = np.maximum(sizes, 1.0)
+        return 1.0 / row_divisors, sizes / row_divisors
 
     def minimise_and_fix_spread(self) -> Floats:
         """Return a point with the least highest − lowest, and add a row that keeps it that low."""
@@ -144,9 +152,9 @@ class _RateProgram:
         `point` has the least spread already. If rounding stops the rounds early, the last point
         found is returned.
         """
-        minus_level = self._objective(level=-1)  # minimising this raises the level
+        minus_lowest_free = self._objective(lowest_free=-1)
         while len(self._free_players):
-            solution = self._core.minimise(minus_level)
+            solution = self._core.minimise(minus_lowest_free)
             if solution is None:
                 break
             point = solution.point
@@ -157,28 +165,27 @@ class _RateProgram:
         return point
 
     def _cannot_rise(self, duals: Floats) -> Flags:
-        """Return for each free player whether its level row binds in every optimum.
+        """Return for each free player whether its free row binds in every optimum.
 
         That is so if the row's dual value is positive, which means above `LEAST_BINDING_DUAL`.
         """
-        free = self._free_players
-        level_duals = duals[_FIRST_LEVEL_ROW : _FIRST_LEVEL_ROW + len(free)]
-        # To be comparable, the duals are scaled as if `level` had the coefficient 1 in every row.
-        # Its actual coefficient is the player's size, capped at 1.
-        scaled_duals = level_duals * np.minimum(self._sizes[free], 1.0)
+        free_row_duals = duals[_FIRST_FREE_ROW : _FIRST_FREE_ROW + len(self._free_players)]
+        # To be comparable, the duals are scaled as if `lowest_free` had the coefficient 1.
+        _, lowest_free_coefficients = self._free_row_coefficients()
+        scaled_duals = free_row_duals * lowest_free_coefficients
         return scaled_duals > LEAST_BINDING_DUAL
 
     def _fix_players(self, is_stuck: Flags, point: Floats) -> None:
-        """Keep the savings of these free players at `point` or above, and drop their level rows."""
+        """Keep the savings of these free players at `point` or above, and drop their free rows."""
         stuck_players = self._free_players[is_stuck]
         self._core.program.bound_columns(stuck_players, point[stuck_players], np.inf)
-        self._core.program.delete_rows(_FIRST_LEVEL_ROW + np.flatnonzero(is_stuck))
+        self._core.program.delete_rows(_FIRST_FREE_ROW + np.flatnonzero(is_stuck))
         self._free_players = self._free_players[~is_stuck]
 
-    def _objective(self, *, highest: int = 0, lowest: int = 0, level: int = 0) -> list[int]:
+    def _objective(self, *, highest: int = 0, lowest: int = 0, lowest_free: int = 0) -> list[int]:
         """Return the costs of all columns: 0 for the savings, and then the three given."""
         saving_costs = [0] * len(self._sizes)
-        return [*saving_costs, highest, lowest, level]
+        return [*saving_costs, highest, lowest, lowest_free]
 
 
 def _sizes(game: TUGame, alone: Floats, scale: float) -> Floats:

@@ -41,10 +41,9 @@ def happy_nucleolus(game: Game) -> Floats:
     array([45., 45., 45.])
     """
     static_rule = Rule("happy-nucleolus", _static_happy_nucleolus)
+    # In a dynamic game, `apply_rule` applies the static rule to every subgame.
     with recording_events() as events:
-        answer = apply_rule(
-            [static_rule], game, options={}
-        )  # to each subgame, if there are several
+        answer = apply_rule([static_rule], game, options={})
     bills = answer.exact_bills  # [player, period]
     ran_out_of_time = any(note.kind == "time" for note in notes_in(events))
     _give_notice_of_subsidies(game, bills, is_finished=not ran_out_of_time)

@@ -104,8 +104,8 @@ def apply_rule(rules: Sequence[Rule], game: Game, options: Mapping[str, Any]) ->
 
     1. A version of the rule that is written for this game is called on it.
     2. A version for its subgames is lifted.
-    3. A version that needs the structure of a single stage, which a sum of stages loses, splits
-       each stage on its own. A *stage* is the static game of one period of a `StagesGame`.
+    3. In a `StagesGame`, each period is a static game, called a *stage*. A version for the stages
+       splits each stage on its own.
 
     `closest_version` is None if no version is written for a game's class or a base class of it.
     `Answer.joined` makes one answer of the periods' answers, with `join` to combine their shares.

@@ -29,8 +29,8 @@ def modiclus(game: TUGame) -> Floats:
     profits = to_profit * game.values()
     cover = TUGame.from_values(_dual_cover(profits), "profit")
     cover.money_scale = game.money_scale  # so that the same amounts count as rounding error
-    # The LPs' unit of money must suit the smallest of the original players.
-    gains = ListedGains.over_alone(cover, player_sizes=game.alone())
+    # The LPs must be precise enough for the original players' values, however small.
+    gains = ListedGains.over_alone(cover, precise_enough_for=game.alone())
     cover_prenucleolus = minimise_excesses(gains, individually_rational=False)
     return to_profit * cover_prenucleolus[:players]
 

@@ -39,9 +39,8 @@ def _sums_over_components(values: Floats, neighbours: list[int]) -> Floats:
     """Return w(S) for every coalition S: the sum of `values` over the components of S."""
     reach = _reach_by_one_link(neighbours)
     sums = np.zeros(len(values))
-    for first, stop in coalition_ranges(
-        len(neighbours)
-    ):  # ranges that cover all coalitions' numbers
+    player_count = len(neighbours)
+    for first, stop in coalition_ranges(player_count):
         # Take one component at a time off every coalition, until all are empty and add v(∅) = 0.
         members_left = np.arange(first, stop, dtype=np.int32)
         while members_left.any():

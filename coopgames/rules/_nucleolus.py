@@ -142,9 +142,9 @@ def _coalitions_above_round_levels(
 ) -> Flags:
     """Return some coalitions whose excess at `point` passes a round's level, or none if none does.
 
-    A round's *lost directions* are the moves of the point that it ruled out by fixing coalitions.
-    A `Ceiling` is the claim that no excess passes the round's level, among the coalitions whose
-    sums those moves would change. One search finds coalitions that break any of these claims.
+    Each round claims that no coalition that it closed has an excess above the round's level. A
+    `Ceiling` states one such claim. It identifies the closed coalitions by `lost_directions`: their
+    sums change along one of these vectors. One search tests all the claims.
     """
     ceilings = []
     for level, lost_directions in rounds:

@@ -41,13 +41,19 @@ def proportional_nucleolus(game: TUGame) -> Floats:
     >>> proportional_nucleolus(TUGame.from_values([0, 100, 300, 200])).round(9)
     array([ 50., 150.])
     """
-    # All values must be proved positive. A search for the largest excess can find the least cost,
-    # but not the least profit. So a profit game is always listed, and so is a game that is small
-    # or has no prices, which are the linear bounds on its values that the search needs.
-    if game.kind == "cost" and is_searched_by_prices(game):
+    if _can_search_instead_of_listing(game):
         with suppress(_NeedsListing):
             return best_shares_in_time(game, partial(_by_search, game))
     return _by_listing(game)
+
+
+def _can_search_instead_of_listing(game: TUGame) -> bool:
+    """Whether the game has a search that can also prove all values positive, as the rule requires.
+
+    The search finds the largest excess. With shares of 0, a coalition's excess is minus its cost,
+    so the search finds the least cost. In a profit game it would find only the largest profit.
+    """
+    return game.kind == "cost" and is_searched_by_prices(game)
 
 
 def _by_listing(game: TUGame) -> Floats:
@@ -81,7 +87,7 @@ def _require_positive_values(game: TUGame, values: Floats) -> None:
     if is_not_positive.any():
         coalition = is_not_positive.argmax()
         members = members_of(coalition, len(game.players))
-        raise _not_positive_error(game, members, values[coalition])
+        raise _unusable_value_error(game, members, values[coalition])
 
 
 def _by_search(game: TUGame, gains: Gains) -> Floats:
@@ -109,10 +115,9 @@ def _by_search(game: TUGame, gains: Gains) -> Floats:
             is_too_small_to_divide_by = 1 + ratio <= SIGNIFICANT_FRACTION
             if is_too_small_to_divide_by:
                 raise _NeedsListing
-            scaled_shares = gains.shares_at(point) / (1 + ratio)
-            scaled_point = (scaled_shares - gains.alone) / gains.signed_unit
+            deflated_shares = gains.shares_at(point) / (1 + ratio)
             unweighted_level = 0.0
-            return scaled_point, unweighted_level
+            return gains.point_at(deflated_shares), unweighted_level
 
     return minimise_excesses(gains, individually_rational=False, program_class=Proportional)
 
@@ -125,7 +130,7 @@ def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
     total = float(whole_group_value(game))
     if total <= rounding_error_of(game):
         everyone = np.ones(len(game.players), dtype=bool)
-        raise _not_positive_error(game, everyone, total)
+        raise _unusable_value_error(game, everyone, total)
     tiny_cost = SIGNIFICANT_FRACTION * total  # the least amount that a search never overlooks
     cheap_coalitions = _search_for_costs_below(gains, tiny_cost)
     if not len(cheap_coalitions):
@@ -133,24 +138,28 @@ def _require_positive_costs(game: TUGame, gains: SearchedGains) -> None:
     costs = coalition_values(game, cheap_coalitions)
     if costs.min() > rounding_error_of(game):
         raise _NeedsListing
-    raise _not_positive_error(game, cheap_coalitions[costs.argmin()], float(costs.min()))
+    raise _unusable_value_error(game, cheap_coalitions[costs.argmin()], float(costs.min()))
 
 
 def _search_for_costs_below(gains: SearchedGains, cost: float) -> Flags:
     """Return some coalitions [coalition, player] that cost less than `cost`, if there are any.
 
-    If nobody pays anything, a coalition's excess is minus its cost. So they are those whose excess
-    at that point is above −`cost`.
+    If nobody pays anything, a coalition's excess is minus its cost. So the search asks for
+    coalitions whose excess is then above −`cost`.
     """
-    point_where_nobody_pays = -gains.alone / gains.signed_unit
+    point_where_nobody_pays = gains.point_at(shares=np.zeros(gains.player_count))
     scaled_cost = cost / gains.money_per_unit
     return gains.violated(point_where_nobody_pays, level=-scaled_cost)
 
 
-def _not_positive_error(game: TUGame, members: Flags, value: float) -> RuleError:
-    """The error for a coalition whose value is not positive, or too small beside the others."""
-    rounds_to_a_cent_or_more = value > CENT / 2
-    if rounds_to_a_cent_or_more:  # it is positive, but was taken for the others' rounding error
+def _unusable_value_error(game: TUGame, members: Flags, value: float) -> RuleError:
+    """Return the error for a coalition whose `value` is no more than the game's rounding error.
+
+    A value of over half a cent is real money, which the game's much larger values have swamped. It
+    gets a `SolverError`, a kind of `RuleError`. Any other value is reported as not positive.
+    """
+    is_real_money = value > CENT / 2
+    if is_real_money:
         advice = advice_on_far_apart_values(game)
         return SolverError(f"the smallest value is lost in rounding. {advice}")
     names = join_names(member_names(game, members))

@@ -19,4 +19,5 @@ def public_good(game: TUGame) -> Floats:
     """
     wins = winning_table(game)
     one_point_if_minimal = is_minimal_winning(wins).astype(float)
+    # Every member of a minimal winning coalition is critical, so every member gets the point.
     return normalised_sums_where_critical(wins, one_point_if_minimal)

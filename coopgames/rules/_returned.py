@@ -19,7 +19,6 @@ from coopgames.games._game import Game, TUGame
 from coopgames.games._queries import (
     rounding_error_of,
     whole_group_value_or_exact_zero,
-    zero_if_rounding_error,
 )
 from coopgames.rules._rule import Rule
 
@@ -95,14 +94,17 @@ def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
 
 
 def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
-    """Return the shares of a game with v(N) = 0, with tiny shares and a tiny sum made 0.
+    """Return the shares of a game with v(N) = 0, with each share and their sum made 0 if dust.
 
     A verdict's tolerance on the sum is a fraction of v(N), so here the sum must be exactly 0.
+
+    Dust is cleared in two passes. The first uses the rounding error of the game's total money. The
+    second also allows for that of the stand-alone values, which may be slow to compute.
     """
-    shares = zero_if_rounding_error(game, shares)
-    if not _has_negligible_share_or_sum(game, shares):  # a cheap test, before the costly one
+    shares = tiny_to_zero(shares, rounding_error_of(game))
+    if not _may_have_dust(game, shares):
         return shares
-    largest_dust = _largest_dust(game)
+    largest_dust = _largest_dust_given_values_alone(game)
     shares = tiny_to_zero(shares, largest_dust)
     sum_is_dust = abs(shares.sum()) <= largest_dust * shares.size  # each share may add its own
     if shares.any() and sum_is_dust:
@@ -110,14 +112,14 @@ def _clear_dust_for_total_of_zero(game: TUGame, shares: Floats) -> Floats:
     return shares
 
 
-def _has_negligible_share_or_sum(game: TUGame, shares: Floats) -> bool:
+def _may_have_dust(game: TUGame, shares: Floats) -> bool:
     """Whether a share, or the shares' sum, is not 0 but negligible beside the game's money."""
     sizes = np.abs(np.append(shares, shares.sum()))
     is_negligible = (sizes > 0) & (sizes <= TOLERANCE * game.money_scale)
     return bool(is_negligible.any())
 
 
-def _largest_dust(game: TUGame) -> float:
+def _largest_dust_given_values_alone(game: TUGame) -> float:
     """The largest amount that is both negligible and explained by rounding.
 
     A rule may have added up the stand-alone values, and lost the fraction `NOISE` of their sum.

@@ -125,13 +125,13 @@ def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
     early players' answers follow from its column sums, and the late ones' from its row sums. So
     only those sums are kept, and the matrix is never held whole.
     """
-    early_players = min(_MOST_EARLY_PLAYERS, len(game.players))
-    late_players = len(game.players) - early_players
+    early_count = min(_MOST_EARLY_PLAYERS, len(game.players))
+    late_count = len(game.players) - early_count
     # A row's weights, one for each column, depend only on how many late players it has.
-    weights_by_late_size = _row_weights(weight_by_size, early_players, late_players)
-    width = 2**early_players
+    weights_by_late_size = _weights_by_late_size(weight_by_size, early_count, late_count)
+    width = 2**early_count
     column_sums = np.zeros(width)
-    row_sums = np.zeros(2**late_players)
+    row_sums = np.zeros(2**late_count)
     for first_coalition, values in _values_in_pieces(game, width):  # each lies within one row
         row, first_column = divmod(first_coalition, width)
         columns = slice(first_column, first_column + len(values))
@@ -142,15 +142,17 @@ def _weighted_sums_by_member(game: TUGame, weight_by_size: Floats) -> Floats:
     return np.append(_sums_by_member(column_sums), _sums_by_member(row_sums))
 
 
-def _row_weights(weight_by_size: Floats, early_players: int, late_players: int) -> list[Floats]:
-    """Return `weight_by_size[|S|]` as [number of late members of S][early part of S].
+def _weights_by_late_size(
+    weight_by_size: Floats, early_count: int, late_count: int
+) -> list[Floats]:
+    """Return a table whose entry [k][E] is `weight_by_size[|E| + k]`.
 
-    The first `early_players` players are called *early*, and the other `late_players` *late*. The
-    *early part* of S is the coalition of its early members, given by its number.
+    The players are split into the first `early_count` and the last `late_count`. E is the number of
+    a coalition of early players, and k is how many late players join it.
     """
-    early_coalitions = np.arange(2**early_players)
+    early_coalitions = np.arange(2**early_count)
     early_sizes = np.bitwise_count(early_coalitions).astype(np.intp)
-    return [weight_by_size[late_size + early_sizes] for late_size in range(late_players + 1)]
+    return [weight_by_size[late_size + early_sizes] for late_size in range(late_count + 1)]
 
 
 def _values_in_pieces(game: TUGame, width: int) -> Iterator[tuple[int, Floats]]:

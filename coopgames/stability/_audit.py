@@ -78,11 +78,11 @@ class Audit:
         """For each period, the tighter of the two bounds, since both hold for subgroups."""
         return np.fmin(self.bounds, self.subgroup_bounds)
 
-    def bounds_beyond_blockers(self) -> Floats:
-        """For each period, a bound on the gains that the blockers found do not account for.
+    def bounds_with_settled_filled_in(self) -> Floats:
+        """For each period, a number b such that no gain exceeds max(b, the worst blocker's gain).
 
-        In a settled period no coalition gains more than the worst blocker. So a missing bound there
-        is given as 0, and the period's largest gain is at most max(bound, worst blocker's gain).
+        This is normally the period's entry in `bounds`. A settled period may lack a finite bound.
+        No coalition there gains more than the worst blocker, so b = 0 will do.
         """
         is_settled_without_bound = self.settled & (self.bounds == np.inf)
         return np.where(is_settled_without_bound, 0.0, self.bounds)
@@ -125,16 +125,20 @@ class Audit:
         self.bounds[period] = np.inf
         self.subgroup_bounds[period] = np.inf
 
-    @contextmanager
-    def trying(self, method: Method) -> Iterator[None]:
-        """Run the block as this method. If it runs out of time or fails, keep what it has found.
-
-        The error is swallowed, and `stopped_by` gets its reason. Listing and search get a hard
-        deadline: the user's time limit, or else the default one. A certificate gets none.
-        """
+    def trying(self, method: Method) -> AbstractContextManager[None]:
+        """Run the block as this method. If it runs out of time or fails, keep what it has found."""
         self.method = method
+        return self.recording_failure()
+
+    @contextmanager
+    def recording_failure(self) -> Iterator[None]:
+        """Swallow a time-out or a `RuleError` in the block, and put its reason in `stopped_by`.
+
+        If the current method is listing or search, the block gets a hard deadline: the user's time
+        limit, or else the default one. A certificate gets no deadline.
+        """
         try:
-            if method == "certificate":
+            if self.method == "certificate":
                 yield
             else:
                 with _hard_deadline():

@@ -124,8 +124,9 @@ def find_blocking(
 ) -> Audit:
     """Audit the bills: `run` looks for coalitions that gain more than the allowance.
 
-    The usual tolerance is a part of everyone's money. If that could hide a small player's gain, a
-    second, finer look is taken. Its audit is returned only if it finds a blocking coalition.
+    The usual tolerance is a fraction of the whole group's money, and could hide a small player's
+    gain. If there is such a player, a second audit is made with a finer tolerance. The second audit
+    is returned only if it finds a blocking coalition.
     """
     audit = new_audit(game, bills, allowance)
     run(audit)

@@ -22,6 +22,7 @@ from coopgames._support.programs.whole import integer_points_below
 from coopgames.stability._memberships import MembershipModel
 
 _MOST_CUT_OFF = 20  # coalitions that a model may wrongly suggest in one search
+_GAP_PER_TOLERANCE = 0.25  # small, so that the solver's absolute gap hardly weakens a proof
 
 
 @attrs.frozen(eq=False)
@@ -77,8 +78,8 @@ class CaseProgram:
         program = self._program.within(bounds)
         # The objective is offset − overshoot, so this asks for an overshoot above the tolerance.
         cutoff = self._offset - self._tolerance
-        # If no point is found, the proved overshoot is about the tolerance plus this gap.
-        gap = self._tolerance / 4
+        # Finding no point proves only that no overshoot is above tolerance + gap.
+        gap = _GAP_PER_TOLERANCE * self._tolerance
         found = integer_points_below(program, cutoff, deadline, gap)
         overshoot_bound = self._offset - found.bound
         if found.best is None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import time_left, under_time_limit
+from coopgames._support.deadline import time_left, under_strict_time_limit
 from coopgames._support.errors import RuleError
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE
 from coopgames.games._game import Game, coalition_values
@@ -122,9 +122,7 @@ def _spot_check(audit: Audit) -> None:
     if not cleared_periods or len(audit.game.players) == 1 or _TOO_SLOW_KEY in findings:
         return
     try:
-        # `under_time_limit` gives the samples a short time limit of their own. With `at_least=0.0`,
-        # it does not extend that to the usual minimum for work that has no partial answer.
-        with under_time_limit(_SAMPLE_SECONDS, at_least=0.0), suppress(RuleError):
+        with under_strict_time_limit(_SAMPLE_SECONDS), suppress(RuleError):
             for period, members in _samples(audit.shares, cleared_periods):
                 if not time_left():
                     raise TimeoutError
@@ -134,14 +132,17 @@ def _spot_check(audit: Audit) -> None:
 
 
 def _samples(shares: Floats, periods: list[int]) -> Iterator[tuple[int, Flags]]:
-    """Yield the first, the middle and the last of these periods, each with some single players."""
+    """Yield the first, the middle and the last of these periods, each with some single players.
+
+    The very first batch has just one player. The caller checks the time between batches, and so
+    can give up early on a slow game.
+    """
     first = periods[0]
     middle = periods[len(periods) // 2]
     last = periods[-1]
     for period in sorted({first, middle, last}):
         members = _single_players(shares[:, period])
         if period == first:
-            # One player by itself shows whether the rest would take too long.
             yield period, members[:1]
             yield period, members[1:]
         else:
@@ -149,13 +150,16 @@ def _samples(shares: Floats, periods: list[int]) -> Iterator[tuple[int, Flags]]:
 
 
 def _single_players(period_shares: Floats) -> Flags:
-    """A few one-player coalitions (rows × players), from the smallest share to the largest."""
+    """A few one-player coalitions (rows × players).
+
+    With the players ranked by the size of their shares, the sample is spread evenly over the ranks.
+    """
     player_count = len(period_shares)
     sample_size = min(player_count, _SAMPLED_PLAYERS)
-    even_ranks = np.linspace(0, player_count - 1, sample_size).round().astype(int)
+    sampled_ranks = np.linspace(0, player_count - 1, sample_size).round().astype(int)
     players_by_share = np.argsort(np.abs(period_shares), kind="stable")
     members = np.zeros((sample_size, player_count), dtype=bool)
-    members[np.arange(sample_size), players_by_share[even_ranks]] = True
+    members[np.arange(sample_size), players_by_share[sampled_ranks]] = True
     return members
 
 

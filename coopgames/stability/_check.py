@@ -73,7 +73,7 @@ def judge(
     stability = _judge_in_time(game, bills, method, time_limit, rounded)
     if time_limit is None:
         stability = _without_advice_on_limits(stability)
-    return with_caveats(game, stability)
+    return with_loading_warnings(game, stability)
 
 
 def _require_usable_method(game: Game, method: str) -> None:
@@ -177,7 +177,8 @@ def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
     audit.shares = exact.shares
     audit.tolerance = exact.tolerance
     audit.subgroup_bounds = exact.subgroup_bounds
-    audit.bounds = exact.bounds_beyond_blockers()
+    # `exact` may have settled a period without a bound. An infinite bound would read as unproved.
+    audit.bounds = exact.bounds_with_settled_filled_in()
 
 
 def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> Stability:
@@ -198,19 +199,23 @@ def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> 
     return attrs.evolve(stability, obstacles=obstacles, obstacles_complete=is_complete)
 
 
+def _is_quick_to_list(game: Game) -> bool:
+    """Whether the game has few players, and does not declare its values slow to compute."""
+    if len(game.players) > _MOST_PLAYERS_TO_LIST_SUBGROUPS:
+        return False
+    has_slow_values = subgame_of(game, start=0).prefers_search()
+    return not has_slow_values
+
+
 def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
     """An undecided verdict with bounds, for a game whose plan is not proved best.
 
     The whole group may gain from a better plan. Smaller coalitions can be bounded all the same.
     """
     audit = _audit_by_certificate(game, bills, rounded)
-    is_small = len(game.players) <= _MOST_PLAYERS_TO_LIST_SUBGROUPS
-    first_period = 0
-    # A subgame prefers a search if its values are too slow to list even for a few players.
-    is_quick_to_list = is_small and not subgame_of(game, first_period).prefers_search()
     if method == "exhaustive":
         list_subgroups(audit)
-    elif method == "auto" and is_quick_to_list:
+    elif method == "auto" and _is_quick_to_list(game):
         with for_at_most_seconds(_SUBGROUP_SECONDS, overrun=0.0):
             list_subgroups(audit)
     extend_bounds_to_whole_group(audit)
@@ -250,7 +255,7 @@ def _without_advice_on_limits(stability: Stability) -> Stability:
     return attrs.evolve(stability, notes=tuple(notes))
 
 
-def with_caveats(game: Game, stability: Stability) -> Stability:
+def with_loading_warnings(game: Game, stability: Stability) -> Stability:
     """The verdict with the doubts about the game's data added to its notes."""
     notes = [*stability.notes, *game.provenance.caveats]
     each_once = tuple(dict.fromkeys(notes))

@@ -49,7 +49,9 @@ class Ceiling:
 def overshoots(
     ceilings: Sequence[Ceiling], members: Flags, values: Floats, cost_sign: float
 ) -> Floats:
-    """For each coalition, the most by which its gain passes a ceiling, or −∞ if none is about it.
+    """For each coalition, the most by which its gain passes a ceiling.
+
+    A coalition that no ceiling covers gets −∞.
 
     `cost_sign` is 1 if the shares and `values` are costs, and −1 if they are profits.
     """

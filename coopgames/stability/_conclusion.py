@@ -1,10 +1,12 @@
 """Turns a finished audit, the search for blocking coalitions, into the verdict that users get.
 
 A coalition's "excess" is what it gains by leaving, and it "blocks" if that is positive. No
-coalition is reported until it has been valued again from the game's definition. The `bills` are
-players × periods, and `rounded` says that they were rounded to cents. The audit's shares may then
-have been moved in the players' favour, and that "forgiven" amount is added back to what is
-reported. An "obstacle" is a period whose core is empty.
+coalition is reported until it has been valued again from the game's definition. An "obstacle" is a
+period whose core is empty.
+
+The `bills` are players × periods, and `rounded` says that they were rounded to cents. The audit may
+then have worked on amounts that forgive each player its rounding. The "forgiven" money is the
+difference between those amounts and the `bills`. It is added back to every gain that is reported.
 """
 
 from collections.abc import Sequence
@@ -138,10 +140,10 @@ def _verified_gain(audit: Audit, period: int, members: Flags) -> float | None:
     """The gain of a coalition that was found to block, by the game's plain definition.
 
     This second valuation may differ a little from the first, so a gain above half the tolerance
-    confirms it. Otherwise, or if it times out or fails, the answer is None, and `audit.stopped_by`
-    says why.
+    confirms the finding. The answer is None if the gain is smaller, or if the valuation times out
+    or fails. `audit.stopped_by` then says why.
     """
-    with audit.trying(audit.method):  # which swallows those errors, and records their reason
+    with audit.recording_failure():
         gain = gain_of(audit.subgames[period], members, audit.shares[:, period])
         if gain > audit.tolerance[period] / 2:
             return gain

@@ -34,7 +34,7 @@ def core_level(gains: Gains) -> float:
     return max(least_core_level(gains), 0.0)
 
 
-def point_to_check(gains: Gains, program: RowProgram, solution: Solution) -> Floats:
+def central_optimum_if_searching(gains: Gains, program: RowProgram, solution: Solution) -> Floats:
     """The optimal point at which to look for violated coalitions.
 
     For a table it is the solver's own. A search is costly, so it gets the centre of all optimal
@@ -91,7 +91,8 @@ class CoreProgram:
         self.program.set_cost(costs)
         while True:
             solution = solution_or_raise(self.program.solve())
-            optimal_point = point_to_check(self._gains, self.program, solution)
+            # Any optimum will do. A central one makes a costly search for rows end sooner.
+            optimal_point = central_optimum_if_searching(self._gains, self.program, solution)
             has_new_rows = self.add_violated_rows(optimal_point)
             if not has_new_rows:
                 return solution.cost

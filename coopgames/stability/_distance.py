@@ -42,15 +42,15 @@ class DistanceProgram:
 
     def __init__(self, game: Game, bills: Floats, allowed_excess: Floats) -> None:
         self.allowed_excess = allowed_excess
-        self.has_broken_ties = True
-        """False if the last solve could not break its ties."""
+        self.tie_break_failed = False
+        """Whether the last solve failed to choose the evenest of the nearest bills."""
         self._tree = game.scenario_tree
         self._sign = cost_sign(game)
         self._given_bills = bills
         self._period_costs = period_costs(game)
         # For each period, the largest excess that counts as none.
         self._excess_tolerances = excess_tolerances(game, bills)
-        self._size_of_plan_cost = game.money_scale
+        self._money_scale = game.money_scale
         self._stake_of_tiny_player = least_stake_if_tiny(game, bills)
         """The smallest player's money if that is tiny beside the game's, and otherwise None."""
         self._unit = self._money_unit()
@@ -67,7 +67,7 @@ class DistanceProgram:
 
         That is the average cost per player, or a fraction of it if some player is tiny.
         """
-        total = self._size_of_plan_cost
+        total = self._money_scale
         if total == 0:
             total = float(np.abs(self._given_bills).sum()) or 1.0
         player_count = len(self._given_bills)
@@ -88,17 +88,17 @@ class DistanceProgram:
 
         # Each weight has a small floor, so that the solver still sees a change at an unlikely node.
         period_weights = np.maximum(self._tree.chances, _LEAST_WEIGHT)
-        self._money_moved_costs = np.zeros(column_count)
-        self._money_moved_costs[self._rise_columns] = period_weights
-        self._money_moved_costs[self._cut_columns] = period_weights
-        self._negative_part_costs = np.zeros(column_count)
-        self._negative_part_costs[self._negative_columns] = period_weights
+        self._money_moved_objective = np.zeros(column_count)
+        self._money_moved_objective[self._rise_columns] = period_weights
+        self._money_moved_objective[self._cut_columns] = period_weights
+        self._negative_part_objective = np.zeros(column_count)
+        self._negative_part_objective[self._negative_columns] = period_weights
 
         lower = np.zeros(column_count)
         lower[self._share_columns] = -np.inf
         upper = np.full(column_count, np.inf)
         upper[self._negative_columns] = 0.0
-        self._program = RowProgram(self._money_moved_costs, lower, upper)
+        self._program = RowProgram(self._money_moved_objective, lower, upper)
 
     def _add_bill_rows(self) -> None:
         """Add the rows that tie the shares to the bills, in batches whose rows are equally long."""
@@ -206,47 +206,52 @@ class DistanceProgram:
         return self._solve_with_negative_bills()
 
     def _solve_with_negative_bills(self) -> Floats | None:
-        """Make the negative bills least, and then the money moved. None if no bills fit."""
+        """The best bills if negative ones are allowed, or None if no bills fit even then.
+
+        First minimise how far the bills go below 0, then the money moved, and last break ties.
+        """
         program = self._program
         program.bound_columns(self._negative_columns.ravel(), 0.0, np.inf)
-        program.set_cost(self._negative_part_costs)
+        program.set_cost(self._negative_part_objective)
         least_negative = program.solve(time_left())
         if least_negative is None:
             return None
         with program.kept_optimal(least_negative):
-            program.set_cost(self._money_moved_costs)
-            return self._evenest_bills(solution_or_raise(program.solve(time_left())))
+            program.set_cost(self._money_moved_objective)
+            least_moved = solution_or_raise(program.solve(time_left()))
+            return self._evenest_bills(least_moved)
 
     def _evenest_bills(self, solution: Solution) -> Floats:
         """The bills with the least squared changes, among those that are as good as `solution`.
 
-        If the solver fails to find them, the bills of `solution` are used.
+        If the solver fails to find them, the bills of `solution` are used. Either way, the bills
+        are cleared of the solver's error, and then made to add up to each period's cost again.
         """
         with self._program.kept_optimal(solution):
-            weights = self._money_moved_costs  # which count each rise and cut, and nothing else
+            weights = self._money_moved_objective  # which count each rise and cut, and nothing else
             point = self._program.least_squares(weights, feasible=solution.point)
-        self.has_broken_ties = point is not None
+        self.tie_break_failed = point is None
         if point is None:
             point = solution.point
         self._warn_if_tiny_player_is_lost(point)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period
-        return self._adjusted_to_period_costs(self._snapped_to_given_or_zero(bills))
+        bills = self._without_solver_error(bills)
+        return self._adjusted_to_period_costs(bills)
 
     def _warn_if_tiny_player_is_lost(self, point: Floats) -> None:
         """Warn if the solver's error could swamp the money of the smallest player.
 
-        The solver's relative error is `GAP`. If the `point` changes no bill, it has no such error.
+        A `point` that moves no money gives back the given bills exactly, and needs no warning.
         """
         if self._stake_of_tiny_player is None:
             return
-        changes_some_bill = self._money_moved_costs @ point > GAP
-        if changes_some_bill:
-            warn_if_digits_are_lost(
-                self._stake_of_tiny_player, self._size_of_plan_cost, precision=GAP
-            )
+        solver_precision = GAP  # in the program's units, in which amounts are about 1
+        money_moved = self._money_moved_objective @ point
+        if money_moved > solver_precision:
+            warn_if_digits_are_lost(self._stake_of_tiny_player, self._money_scale, solver_precision)
 
-    def _snapped_to_given_or_zero(self, bills: Floats) -> Floats:
+    def _without_solver_error(self, bills: Floats) -> Floats:
         """The bills, each set to the given one or to 0 if it is within the solver's error of it."""
         solver_error = GAP * self._unit
         is_as_given = np.abs(bills - self._given_bills) <= solver_error

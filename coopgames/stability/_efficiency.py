@@ -67,8 +67,8 @@ def adds_up(game: Game, bills: Floats, rounded: bool) -> bool:
 def rounding_allowance(game: Game, bills: Floats, rounded: bool) -> Allowance:
     """The gain from leaving that rounding to cents could explain, in each period.
 
-    A coalition is allowed what rounding overbills the whole group from that period on, and each of
-    its members a cent or so.
+    Each coalition may gain as much as rounding overbilled the whole group from that period on. It
+    may also gain about a cent for each of its members.
     """
     if not rounded:
         return NO_ALLOWANCE
@@ -83,18 +83,19 @@ def rounding_allowance(game: Game, bills: Floats, rounded: bool) -> Allowance:
 def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | float:
     """The most by which rounding can move one player's bills from each period on.
 
-    `gaps` are the amounts by which each period's bills miss its cost.
+    `gaps` are the amounts by which each period's bills miss its cost. There are three cases:
+
+    1. On a scenario tree, the invoices that coopgames writes may each be off by a cent.
+    2. On a line of periods, their errors cancel, and a player's sum is off by about a cent in all.
+    3. On a line, bills that others rounded one by one may each be off by half a cent.
     """
     tree = game.scenario_tree
     period_count = len(gaps)
     if not tree.is_line:
-        # On a scenario tree, only each single bill is sure to be within a cent.
-        return tree.remaining(np.full(period_count, CENT))
-    # The invoices that coopgames writes keep a player's bills from any period on within about a
-    # cent of their exact sum.
+        cent_per_bill = np.full(period_count, CENT)
+        return tree.remaining(cent_per_bill)
     error_of_our_invoices = _invoice_rounding_error(period_count)
-    # Those invoices also add up to each period's cost, to half a cent. Bills with a larger gap were
-    # rounded one by one, so each may be off by half a cent.
+    # Our invoices miss a period's cost by half a cent at most, so a larger gap shows case 3.
     were_rounded_singly = (np.abs(gaps) > CENT / 2 + excess_tolerances(game, bills)).any()
     if not were_rounded_singly:
         return error_of_our_invoices

@@ -3,8 +3,8 @@
     excess = (R's bills from r on) − f_r(R),   or the opposite in a profit game.
 
 Coalitions are numbered so that bit i is player i. So 0 is the empty one, and 2^n − 1 the whole
-group. They are valued a "block" at a time: a range whose length is a power of two that divides its
-start.
+group. A "block" is a range of numbers from `coalition_ranges`. Its length is a power of two that
+divides its start.
 """
 
 import time
@@ -146,7 +146,7 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     listed_count = 0
     # `trying` catches a TimeoutError, so what was listed by then is still recorded below.
     with audit.trying("exhaustive"):
-        for first, stop in coalition_ranges(player_count, rows=values_per_coalition):
+        for first, stop in coalition_ranges(player_count, values_per_coalition):
             worst.add_block(first, stop)
             listed_count = stop
             forecast.record_block(first, stop)
@@ -161,7 +161,11 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
 
 
 def _record_full_listing(audit: Audit, worst: _WorstSoFar) -> None:
-    """Settle every period, given its worst subgroup and the whole group's excess."""
+    """Settle every period, and record its worst coalition as a blocker if that coalition blocks.
+
+    In a period where no subgroup blocks, `worst` has the empty coalition 0, with the tolerance as
+    its excess. So the whole group is the worst only if it really blocks. Coalition 0 is skipped.
+    """
     audit.settled[:] = True
     audit.subgroup_bounds = worst.subgroup_excesses
     audit.bounds = np.maximum(worst.subgroup_excesses, worst.whole_group_excesses)
@@ -194,7 +198,7 @@ def list_subgroups(audit: Audit) -> None:
 
 
 def _largest_subgroup_excess(audit: Audit, period: int) -> float:
-    """The period's largest excess, the whole group's aside, or 0 if none is positive."""
+    """The largest excess in this period of any coalition but the whole group, and at least 0."""
     player_count = len(audit.game.players)
     whole_group = 2**player_count - 1
     largest = 0.0

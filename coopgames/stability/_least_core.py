@@ -36,7 +36,7 @@ from coopgames.games._queries import (
 )
 from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._excess_program import ExcessProgram
-from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_only_own_search
+from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_search_but_no_prices
 from coopgames.stability._row_generation import Gains, gains_of
 from coopgames.stability._sizes import smallest_value
 from coopgames.stability._witness import verified_least_gain
@@ -80,7 +80,7 @@ def least_core_exact_if_empty(game: TUGame) -> LeastCore:
     That spares listing a large game whose only search is its own `search` method, which tells only
     of excesses above 0.
     """
-    if len(game.players) > QUICKLY_LISTED_PLAYERS and has_only_own_search(game):
+    if len(game.players) > QUICKLY_LISTED_PLAYERS and has_search_but_no_prices(game):
         return _by_own_search(game)
     return least_core(game)
 
@@ -93,7 +93,7 @@ def _by_own_search(game: TUGame) -> LeastCore:
     total = abs(whole_group_value_or_exact_zero(game))
     scale = total or game.money_scale or 1.0  # the first that is not 0
     unit = cost_sign(game) * scale  # negative for profits, which makes them costs
-    slack = static_excess_tolerance(game)  # the largest excess that counts as none
+    tolerance = static_excess_tolerance(game)  # the largest excess that counts as none
     program = _program_without_coalitions(game, unit)
     coalitions = np.eye(len(game.players), dtype=bool)
     _add_excess_rows(program, game, coalitions, unit)
@@ -102,11 +102,11 @@ def _by_own_search(game: TUGame) -> LeastCore:
         level = solution.cost * abs(unit)
         # The centre of the best splits is the least likely to be blocked.
         central_shares = program.centre_of_optima(solution)[:-1] * unit  # without ε
-        # The search gets half of the slack, so that its bound can come within the whole of it.
-        result = game.search(central_shares, slack / 2, time_left())
+        search_tolerance = tolerance / 2  # finer than the stopping test below, so that it can pass
+        result = game.search(central_shares, search_tolerance, time_left())
         if result is None:  # the game declines to search
             raise _failed_search_error(timed_out=False)
-        if result.bound <= level + slack:
+        if result.bound <= level + tolerance:
             break
         new_row = _new_coalition_or_raise(result, coalitions)[np.newaxis]
         _add_excess_rows(program, game, new_row, unit)
@@ -176,10 +176,14 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
 
 
 def _rounding_in_values(game: TUGame, members: Flags) -> float:
-    """The rounding error that the values of these coalitions, and of the single players, allow."""
-    of_coalitions = ROUNDING * np.abs(coalition_values(game, members)).sum()
-    of_single_players = NOISE * np.abs(game.alone()).sum()
-    return float(of_coalitions + of_single_players)
+    """How far rounding may have moved a least-core level that rests on these coalitions.
+
+    A coalition's value may come from a long calculation, so it gets the coarser `ROUNDING`. Turning
+    values into gains subtracts the values alone, which adds only the `NOISE` of plain arithmetic.
+    """
+    error_in_values = ROUNDING * np.abs(coalition_values(game, members)).sum()
+    error_in_subtracting_alone = NOISE * np.abs(game.alone()).sum()
+    return float(error_in_values + error_in_subtracting_alone)
 
 
 def _emptiness_slack(game: TUGame) -> float:

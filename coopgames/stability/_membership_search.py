@@ -68,7 +68,7 @@ class _Question:
 
     @property
     def proof_slack(self) -> float:
-        """A proof that no overshoot is above this is good enough for the answer "no"."""
+        """A little more than the tolerance. A proof may leave this much overshoot open."""
         return PROOF_FACTOR * self.tolerance
 
     def cases(self) -> Iterator[Case]:
@@ -86,9 +86,9 @@ class _Question:
 
 
 class _Branch(NamedTuple):
-    """The coalitions within the 2 × players bounds `memberships`, and their largest overshoot."""
+    """The coalitions within the `membership_bounds` (2 × players), and their largest overshoot."""
 
-    memberships: Floats
+    membership_bounds: Floats
     overshoot_bound: float
 
 
@@ -182,23 +182,24 @@ class MembershipSearch(CoalitionSearch):
         The steps are the coalitions valued so far, then LPs, and last the MILP. The LPs and the
         MILP value what they suggest, so the valued coalitions are looked at again after each.
         """
-        found = self._known_blocking(questions)
+        found = self._known_passing(questions)
         if len(found):
             return found
         open_cases = [self._cases_left_by_lps(question) for question in questions]
-        found = self._known_blocking(questions)
+        found = self._known_passing(questions)
         if len(found) or skip_milp:
             return found
-        # A lone question has all the ceilings, and so covers every group short of the whole.
+        # Callers give ceilings that together apply to every coalition but the whole group. If one
+        # question has all the ceilings, its MILP therefore bounds all those coalitions' gains.
         covers_all_subgroups = len(questions) == 1
         for question, cases in zip(questions, open_cases, strict=True):
             self._decide_by_milp(question, cases, covers_all_subgroups=covers_all_subgroups)
-            found = self._known_blocking([question])
+            found = self._known_passing([question])
             if len(found):
                 break
         return found
 
-    def _known_blocking(self, questions: list[_Question]) -> Flags:
+    def _known_passing(self, questions: list[_Question]) -> Flags:
         """The worst of the valued coalitions that pass a ceiling: up to 2n, for n players."""
         members = self.valued_coalitions()
         values = np.array(list(self._values.values()))
@@ -212,14 +213,15 @@ class MembershipSearch(CoalitionSearch):
 
     def _knows_passing_coalition(self, question: _Question) -> bool:
         """Whether a coalition that has been valued passes one of the question's ceilings."""
-        return len(self._known_blocking([question])) > 0
+        return len(self._known_passing([question])) > 0
 
     def _cases_left_by_lps(self, question: _Question) -> list[Case]:
         """The cases that no bound and no linear program clears.
 
-        On the way, it records the bound that it proves, and values the coalitions that an LP finds.
+        A bound on all gains clears a case if it passes the case's level by `proof_slack` at most.
+        The other cases get LPs of their own. The first LP's bound is kept for later searches.
         """
-        slack = question.proof_slack  # the overshoot that a proof may leave open
+        slack = question.proof_slack
         earlier_bound = self.bound(question.shares)  # on every gain, from earlier searches
         if earlier_bound <= question.lowest_level + slack:
             return []
@@ -233,64 +235,51 @@ class MembershipSearch(CoalitionSearch):
         cases_left = []
         for case in question.cases():
             is_doubtful = bound > case.level + slack
-            if is_doubtful and not self._try_to_clear(case, question.tolerance):
+            if is_doubtful and not self._try_to_clear(case, question):
                 cases_left.append(case)
         return cases_left
 
-    def _try_to_clear(self, case: Case, tolerance: float) -> bool:
-        """Whether a few LPs prove that no coalition of this case passes its level by `tolerance`.
+    def _try_to_clear(self, case: Case, question: _Question) -> bool:
+        """Whether a few LPs prove that no coalition of this case passes its level.
 
         This is a short depth-first branching, in which a branch is the bounds on the memberships.
-        It is dropped if its LP bounds the gain well enough, and is split otherwise.
+        A branch is dropped if its LP bounds the gain well enough, and is split otherwise. If an LP
+        gives a coalition that may pass, the coalition is valued and the case stays open.
         """
         branches = [self._model.free_memberships()]
         with self._relaxation.with_direction(case.direction):
             for _ in range(_LPS_PER_CASE):
                 branch = branches.pop()
                 relaxed = self._relaxation.solve(branch)
-                may_pass = relaxed.bound > case.level + tolerance
+                may_pass = relaxed.bound > case.level + question.tolerance
                 if may_pass:
-                    both_halves = self._split_or_value(branch, relaxed.memberships)
-                    if not both_halves:  # the LP failed, or its memberships were integral
+                    if relaxed.memberships is None:  # the LP failed
                         return False
-                    branches += both_halves
+                    if _is_integral(relaxed.memberships):
+                        coalition = relaxed.memberships > 0.5
+                        self._value_and_record(coalition[np.newaxis])
+                        return False
+                    branches += _split_on_most_fractional(branch, relaxed.memberships)
                 if not branches:
                     return True
         return False
-
-    def _split_or_value(self, branch: Floats, lp_memberships: Floats | None) -> list[Floats]:
-        """The halves of a branch, split on the most fractional membership in its LP's answer.
-
-        There are no halves if the LP gave no answer, or if its memberships are all 0 or 1. In the
-        second case they are a coalition, whose value is recorded.
-        """
-        if lp_memberships is None:
-            return []
-        nearest_coalition = lp_memberships > 0.5
-        fractions = np.abs(lp_memberships - nearest_coalition)
-        is_integral = fractions.max() <= FEASIBILITY_TOLERANCE
-        if is_integral:
-            self._value_and_record(nearest_coalition[np.newaxis])
-            return []
-        return _likelier_half_last(branch, int(fractions.argmax()), nearest_coalition)
 
     def _decide_by_milp(
         self, question: _Question, cases: list[Case], *, covers_all_subgroups: bool
     ) -> None:
         """Find and record a coalition of these cases that passes, or prove that there is none.
 
-        Raises TimeoutError if the MILP does neither. If the question covers every group short of
-        the whole, the proved bound holds for all of them, and is kept for later searches.
+        Raises TimeoutError if the MILP does neither. Pass `covers_all_subgroups` if the question is
+        about every coalition but the whole group. The proved bound is then kept for later searches.
         """
-        slack = question.proof_slack  # the overshoot that a proof may leave open
         outcome = _MilpOutcome(overshoot_bound=-np.inf, has_found_passing=False)
         if cases:
             outcome = self._search_by_milp(question, cases)
-        # The cases that LPs cleared earlier are proved only to within the slack.
-        overshoot_bound = max(outcome.overshoot_bound, slack)
         if covers_all_subgroups:
+            # The cases that LPs cleared earlier may still overshoot by `proof_slack`.
+            overshoot_bound = max(outcome.overshoot_bound, question.proof_slack)
             self._record_bound(question.shares, question.highest_level + overshoot_bound)
-        is_unproved = overshoot_bound > slack
+        is_unproved = outcome.overshoot_bound > question.proof_slack
         if is_unproved and not outcome.has_found_passing:
             raise TimeoutError
 
@@ -298,7 +287,9 @@ class MembershipSearch(CoalitionSearch):
         """Search these cases until a coalition really passes, none is left, or time runs out.
 
         The MILP suggests coalitions, and the game values them. The model may understate a cost, and
-        so suggest a coalition that does not pass. That answer is ruled out, and the search goes on.
+        so suggest a coalition that does not pass. Such a false answer is ruled out in one of two
+        ways. If it uses variables of a non-member, the branch is split on that "leaking" player.
+        Otherwise the coalition is cut off, and the same branch is solved again.
         """
         program = self._case_program(question, cases)
         deadline = time.monotonic() + seconds_until_timeout()
@@ -306,7 +297,7 @@ class MembershipSearch(CoalitionSearch):
         settled_bound = -np.inf  # on the coalitions that are in no open branch
         while branches:
             branch = branches.pop()
-            answer = program.solve(branch.memberships, deadline)
+            answer = program.solve(branch.membership_bounds, deadline)
             bound = min(branch.overshoot_bound, answer.overshoot_bound)
             if answer.finished and not answer.coalitions:
                 settled_bound = max(settled_bound, bound)
@@ -316,13 +307,14 @@ class MembershipSearch(CoalitionSearch):
             if has_found_passing or is_late:
                 open_bounds = [other.overshoot_bound for other in branches]
                 return _MilpOutcome(max(settled_bound, bound, *open_bounds), has_found_passing)
-            parts = self._split_on_absent_player(branch.memberships, answer)
-            if not parts:  # so the same branch is solved again, without the suggested coalition
+            next_bounds = self._split_on_leaking_player(branch.membership_bounds, answer)
+            if not next_bounds:
                 program.cut_off(answer.coalitions[0])
                 # The excluded coalition does not pass, so the tolerance bounds its overshoot.
                 settled_bound = max(settled_bound, question.tolerance)
-                parts = [branch.memberships]
-            branches += [_Branch(memberships, bound) for memberships in parts]
+                next_bounds = [branch.membership_bounds]
+            branches += [_Branch(membership_bounds, bound) for membership_bounds in next_bounds]
+        # A coalition that was valued before this search began may pass too.
         return _MilpOutcome(settled_bound, self._knows_passing_coalition(question))
 
     def _case_program(self, question: _Question, cases: list[Case]) -> CaseProgram:
@@ -340,29 +332,37 @@ class MembershipSearch(CoalitionSearch):
             self._value_and_record(distinct[:_VALUED_PER_MILP])
         return self._knows_passing_coalition(question)
 
-    def _split_on_absent_player(self, memberships: Floats, answer: CaseAnswer) -> list[Floats]:
-        """Split the bounds `memberships` on a non-member whose variables the answer uses.
+    def _split_on_leaking_player(
+        self, membership_bounds: Floats, answer: CaseAnswer
+    ) -> list[Floats]:
+        """Branch on a non-member whose variables the answer uses. The list is empty if none exists.
 
         Within the solver's tolerances, a membership that is nearly 0 can leave the player's
-        variables above 0, which understates the cost. Fixing the membership prevents that. So one
-        half has the player out, and the other half has the player in.
-
-        The list is empty if the answer uses no variable of a non-member.
+        variables above 0, which understates the cost. Fixing the membership prevents that. So the
+        first bounds returned have the player out, and the second have the player in.
         """
         assert answer.model_point is not None
         players = np.flatnonzero(self._model.absent_but_used(answer.model_point))
         if not players.size:
             return []
-        without_player, with_player = bounds_without_and_with(memberships, int(players[0]))
+        without_player, with_player = bounds_without_and_with(membership_bounds, int(players[0]))
         return [without_player, with_player]
 
 
-def _likelier_half_last(memberships: Floats, player: int, likely_members: Flags) -> list[Floats]:
-    """Split the bounds on the memberships into a half without the player and a half with it.
+def _is_integral(memberships: Floats) -> bool:
+    """Whether every membership is 0 or 1, to the solver's tolerance."""
+    nearest_coalition = memberships > 0.5
+    return bool(np.abs(memberships - nearest_coalition).max() <= FEASIBILITY_TOLERANCE)
 
-    The half that agrees with `likely_members` comes last, because the last is explored first.
+
+def _split_on_most_fractional(membership_bounds: Floats, memberships: Floats) -> list[Floats]:
+    """Split the bounds into a half without and a half with the most fractional player.
+
+    The half that is nearer to `memberships` comes last, because the last is explored first.
     """
-    without_player, with_player = bounds_without_and_with(memberships, player)
-    if likely_members[player]:
+    nearest_coalition = memberships > 0.5
+    player = int(np.abs(memberships - nearest_coalition).argmax())
+    without_player, with_player = bounds_without_and_with(membership_bounds, player)
+    if nearest_coalition[player]:
         return [without_player, with_player]
     return [with_player, without_player]

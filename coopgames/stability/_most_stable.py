@@ -31,9 +31,13 @@ _CAUSES: dict[Reason, str] = {
 def most_stable(game: Game, wanted: Floats) -> Floats:
     """The bills nearest to `wanted` that leave the least to gain.
 
-    Where that cannot be proved, a note says so. The game's safest bills are then the fallback, and
-    without those it raises. The exception is a time-out in a game that is "searched by prices": a
-    large one that offers prices, which bound every coalition's value. It gets the last bills tried.
+    If those bills cannot be proved, the first of these cases applies:
+
+    1. Time ran out in a large game that offers prices. The last bills tried are returned.
+    2. The game offers safest bills. They are the fallback.
+    3. Otherwise an error is raised.
+
+    In the first two cases, a note tells the user.
     """
     safest = game.safest_bills()
     outcome = _try_exactly(game, wanted, has_fallback=safest is not None)
@@ -41,12 +45,7 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
         return outcome.bills
     reason = outcome.reason or "solver"
     last_try = outcome.bills
-    # The subgame from the first period on is taken to show how all the subgames are searched.
-    if (
-        reason == "time"
-        and last_try is not None
-        and is_searched_by_prices(subgame_of(game, start=0))
-    ):
+    if reason == "time" and last_try is not None and _is_large_with_prices(game):
         cause = _CAUSES[reason]
         tell_user(f"{cause}, so this one holds only the groups that were found.", kind=reason)
         return last_try
@@ -65,6 +64,11 @@ def _fall_back_on_safest(game: Game, safest: Floats, reason: Reason) -> Floats:
     if game.plan_gap():  # a repair needs a plan that is proved best
         return safest
     return repair_heuristically(game, safest)
+
+
+def _is_large_with_prices(game: Game) -> bool:
+    """Whether the game's coalitions are searched by prices. The first subgame stands for all."""
+    return is_searched_by_prices(subgame_of(game, start=0))
 
 
 def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcome:

@@ -22,9 +22,9 @@ from coopgames.stability._verdict import Obstacle, way_to
 
 
 def cores_that_may_be_empty(game: Game, periods: Iterable[int]) -> Iterator[tuple[int, LeastCore]]:
-    """Yield each of these periods with its least core, unless the game certifies it as not empty.
+    """Yield (period, least core) for each period whose core the game does not certify as non-empty.
 
-    A core that is yielded may still turn out not to be empty. Its value may then be given as 0.
+    The least core's ε is exact if the core is empty. Otherwise a negative ε may be given as 0.
     """
     is_certified = _has_certified_core(game)
     for period in periods:

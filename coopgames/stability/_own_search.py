@@ -71,7 +71,7 @@ class OwnSearchGains(Gains):
         return float(scaled_gain - members @ point) * self.money_per_unit
 
 
-def has_only_own_search(game: TUGame) -> bool:
+def has_search_but_no_prices(game: TUGame) -> bool:
     """Whether it has a search but no prices."""
     return has_ability(game, Searches) and not has_ability(game, HasPrices)
 
@@ -81,6 +81,6 @@ def gains_for_core(game: TUGame) -> Gains:
 
     A game's own search will do there, since only excesses above 0 matter.
     """
-    if len(game.players) > QUICKLY_LISTED_PLAYERS and has_only_own_search(game):
+    if len(game.players) > QUICKLY_LISTED_PLAYERS and has_search_but_no_prices(game):
         return OwnSearchGains(game)
     return gains_of(game)

@@ -21,7 +21,7 @@ from coopgames.stability._blocking import find_blocking
 from coopgames.stability._certificate import certify
 from coopgames.stability._efficiency import find_imbalances
 from coopgames.stability._least_core import LeastCore, least_core, least_core_exact_if_empty
-from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_only_own_search
+from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_search_but_no_prices
 from coopgames.stability._search import offers_search
 from coopgames.stability._subsidy import Subsidy, least_subsidy
 from coopgames.stability._verdict import Reason, reason_for
@@ -59,8 +59,8 @@ class PeriodCores:
         players = len(subgame.players)
         if players > limits.SEARCHED_CORE_PLAYERS:
             return self._emptiness_only(period, why_no_value="size")
-        if players > limits.LISTED_PLAYERS and has_only_own_search(subgame):
-            # The game's own search gives the least-core value only if the core is empty.
+        if players > limits.LISTED_PLAYERS and has_search_but_no_prices(subgame):
+            # Such a search can decide emptiness. If the core is empty, it finds the value too.
             return self.emptiness_by_quickest_proof(period)
         try:
             if not offers_search(subgame):
@@ -79,7 +79,7 @@ class PeriodCores:
             return self.least_core_or_emptiness(period)
         if period in self._certified_periods:
             return _not_empty_without_value()
-        if players <= limits.SEARCHED_CORE_PLAYERS and has_only_own_search(subgame):
+        if players <= limits.SEARCHED_CORE_PLAYERS and has_search_but_no_prices(subgame):
             return self._emptiness_by_own_search(period)
         return self.least_core_or_emptiness(period)
 

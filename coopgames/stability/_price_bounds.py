@@ -65,10 +65,12 @@ class PriceBounds:
     def add_prices(self, constant: float, prices: Floats) -> None:
         """Keep the lower bound constant + prices(S) on the cost of every coalition S.
 
-        A price of −∞ says nothing of the coalitions with that player. It is raised to a finite one
-        that says nothing new either. The first price set has no such price.
+        A price of −∞ says nothing of the coalitions with that player. So every price is raised to
+        at least a finite stand-in, which is still too low to tighten any bound. The stand-in is
+        derived from the first price set. That set is the whole group's, and is always finite.
         """
-        if len(self._prices):
+        is_first_set = len(self._prices) == 0
+        if not is_first_set:
             prices = np.maximum(prices, self._stand_in_for_minus_infinity(constant, prices))
         self._constants = np.append(self._constants, constant)
         self._prices = np.vstack([self._prices, prices])
@@ -196,9 +198,18 @@ class PriceBounds:
 
         # Each random coalition takes in players with a chance of its own, so that all sizes occur.
         chances = self._random.random((_STARTS_OF_EACH_KIND, 1))
-        some_most_gaining = solved[self._draw_among_most_gaining(shares)]
-        at_random = self._random.random((_STARTS_OF_EACH_KIND, self._player_count)) < chances
-        return np.vstack([overcharged, latest, some_most_gaining, at_random])
+        return np.vstack(
+            [
+                overcharged,
+                latest,
+                solved[self._draw_among_most_gaining(shares)],
+                self._random_coalitions(chances),
+            ]
+        )
+
+    def _random_coalitions(self, chances: Floats) -> Flags:
+        """A coalition for each row of `chances`, which each player joins with that chance."""
+        return self._random.random((len(chances), self._player_count)) < chances
 
     def _draw_among_most_gaining(self, shares: Floats) -> Integers:
         """The positions, among the solved coalitions, of a random few of those that gain most."""
@@ -209,14 +220,17 @@ class PriceBounds:
     def by_milp(self, ceiling: Ceiling, tolerance: float, seconds: float) -> MilpAnswer:
         """Solve for the coalition with the largest bound, among those that the ceiling covers.
 
-        Only bounds above the ceiling's level less half the `tolerance` are searched for. Solved
-        coalitions whose cost the prices understate are left out, so the caller must check those.
+        A solved coalition is excluded if the prices put its cost noticeably below its known cost,
+        since it would be found again and again. The caller must check the solved coalitions itself.
         """
         money_unit = self._milp_money_unit(ceiling.shares, tolerance)
+        # The tolerance is shared among three sources of error.
         solver_gap = tolerance / 4
-        allowed_understatement = tolerance / 4
+        allowed_understatement = tolerance / 4  # of a solved coalition's cost, by the prices
+        margin_below_level = tolerance / 2  # the search ignores bounds that are further below
+
         program = self._milp(ceiling, money_unit, allowed_understatement)
-        harmless_bound = ceiling.level - tolerance / 2
+        harmless_bound = ceiling.level - margin_below_level
         # The program minimises minus the bound.
         program.search_only_below(-harmless_bound / money_unit)
         solution = program.solve_directly(seconds, gap=solver_gap / money_unit)

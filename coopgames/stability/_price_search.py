@@ -1,9 +1,10 @@
 """Searches a game that has prices for coalitions that gain more by leaving than is allowed.
 
 A "ceiling" has some shares, and the level that no coalition's gain may pass. Asking the game for a
-coalition's prices gives a lower bound on the cost of every coalition. A "candidate" is a coalition
-that might pass the ceiling, by the bounds so far. Only candidates are priced or solved, and each
-tightens the bounds, until one really passes or none is left.
+coalition's prices gives a "price set": a linear lower bound on the cost of every coalition. A
+"candidate" is a coalition that might pass the ceiling, by the bounds so far. Only candidates are
+priced or "solved", which means valued exactly. Each tightens the bounds, until one really passes or
+none is left.
 
 A ceiling "covers" every non-empty coalition, unless it has `directions`. Then it covers only those
 whose sum of shares would change along one of these vectors.
@@ -33,7 +34,7 @@ _MILP_TIME_GROWTH = 4  # after a MILP that found no candidate in its time
 
 
 class PriceSearch(CoalitionSearch):
-    """The search by prices. Its private methods take *scaled costs*.
+    """The search by prices. Its private methods work in *scaled costs*, except where noted.
 
     A share or a value becomes a scaled cost on division by `_signed_unit`, which is negative in a
     profit game. A gain keeps its sign in any game, and is divided by `_money_per_unit`.
@@ -107,11 +108,11 @@ class PriceSearch(CoalitionSearch):
         if answer.value is not None:
             self._keep_value(members, answer.value)
 
-    def _keep_value(self, members: Flags, value: float) -> None:
+    def _keep_value(self, members: Flags, value_in_money: float) -> None:
         """Keep a coalition's value, here and in the game's memory. A value already there wins."""
 
         def value_if_missing(_members: Flags) -> Floats:
-            return np.array([value])
+            return np.array([value_in_money])
 
         # The memory gives the value that it finds, and otherwise calls that function.
         remembered = memory_of(self._game).values(members[np.newaxis], value_if_missing)
@@ -165,7 +166,7 @@ class PriceSearch(CoalitionSearch):
         while not self._is_proved_by_one_price_set(ceiling):
             check_time()
             if self._player_count <= MOST_PLAYERS_IN_TABLE:
-                suggested = self._largest_bounds_in_table(ceiling)
+                suggested = self._suggestions_from_table(ceiling)
             else:
                 suggested = self._bounds.by_local_moves(
                     ceiling.shares, ceiling.level, ceiling.directions
@@ -178,13 +179,18 @@ class PriceSearch(CoalitionSearch):
                 return found
         return []
 
-    def _largest_bounds_in_table(self, ceiling: Ceiling) -> Flags:
-        """A few coalitions whose gain may pass the ceiling, from the table of all coalitions."""
+    def _suggestions_from_table(self, ceiling: Ceiling) -> Flags:
+        """A few coalitions whose gain may pass the ceiling, from the table of all coalitions.
+
+        A coalition's gain is at most its shares less the lower bound on its cost.
+        """
         negated_cost_bounds = self._bounds.table()
         if ceiling.directions is not None:
             negated_cost_bounds = _without_uncovered(negated_cost_bounds, ceiling.directions)
-        numbers = _largest_sums_above(negated_cost_bounds, ceiling.shares, ceiling.level)
-        return members_of(numbers, self._player_count)
+        coalition_numbers = _coalitions_with_gain_bound_above(
+            ceiling.level, ceiling.shares, negated_cost_bounds
+        )
+        return members_of(coalition_numbers, self._player_count)
 
     def _search_with_milp(self, ceiling: Ceiling, tolerance: float) -> list[Flags]:
         """Coalitions that pass the ceiling, found by mixed-integer programs over the prices.
@@ -194,7 +200,8 @@ class PriceSearch(CoalitionSearch):
         seconds = _FIRST_MILP_SECONDS
         while not self._is_proved_by_one_price_set(ceiling):
             check_time()
-            found = self._solved_coalitions_above(ceiling)  # which the MILP may leave out
+            # The MILP may exclude coalitions whose exact cost is known, so check those first.
+            found = self._solved_coalitions_passing(ceiling)
             if found:
                 return found
             candidates, is_proved = self._run_milp(ceiling, tolerance, seconds)
@@ -209,7 +216,7 @@ class PriceSearch(CoalitionSearch):
                 return found
         return []
 
-    def _solved_coalitions_above(self, ceiling: Ceiling) -> list[Flags]:
+    def _solved_coalitions_passing(self, ceiling: Ceiling) -> list[Flags]:
         """A few solved coalitions that pass the ceiling. Their costs are exact, so that is sure."""
         solved = self._bounds.solved()
         return self._candidates(solved[ceiling.covers(solved)], ceiling)
@@ -219,7 +226,8 @@ class PriceSearch(CoalitionSearch):
     ) -> tuple[list[Flags], bool]:
         """Solve one MILP. Returns its candidates, and whether it proves that there are none.
 
-        If the ceiling covers all coalitions, the bound that is proved is kept for later searches.
+        If the ceiling covers all coalitions, the proved bound on their gains is kept for later
+        searches. A proof also shows cost(S) ≥ shares(S) − bound, so the shares become a price set.
         """
         try:
             answer = self._bounds.by_milp(ceiling, tolerance, seconds)
@@ -264,7 +272,11 @@ def _without_uncovered(table: Floats, directions: FreeDirections) -> Floats:
     return covered_only
 
 
-def _largest_sums_above(table: Floats, shares: Floats, level: float) -> Integers:
-    """The indices of a few coalitions S with table[S] + shares(S) > level, the largest first."""
+def _coalitions_with_gain_bound_above(
+    level: float, shares: Floats, negated_cost_bounds: Floats
+) -> Integers:
+    """The numbers of a few coalitions S with shares(S) − cost bound(S) > level, largest first."""
     # `most_violated` tests table[S] − point(S) > margin + GAP.
-    return most_violated(table, point=-shares, margin=level - GAP, most=_MOST_CANDIDATES)
+    return most_violated(
+        negated_cost_bounds, point=-shares, margin=level - GAP, most=_MOST_CANDIDATES
+    )

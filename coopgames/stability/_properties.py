@@ -78,7 +78,7 @@ class Properties:
         """Limit the block to the shared time that is left, and deduct what it takes. No nesting."""
         started = time.monotonic()
         try:
-            # This sets a new deadline. With None, only searches have one: the default.
+            # `_seconds_left` is None if the user set no limit. Searches then get their default.
             with under_time_limit(self._seconds_left):
                 yield
         finally:
@@ -205,8 +205,9 @@ class Properties:
         for period, found in enumerate(self._all_cores):
             if not found.core.empty:
                 continue
-            without_subsidy = obstacle(self._game, period, found.core_with_proved_value)
-            obstacles.append(with_subsidy(without_subsidy, self._subsidy(period, found.core)))
+            core = found.core_with_proved_value  # the exact least-core value may be unknown
+            without_subsidy = obstacle(self._game, period, core)
+            obstacles.append(with_subsidy(without_subsidy, self._subsidy(period, core)))
         return tuple(obstacles)
 
     def _has_core_or_record_doubt(self, key: str) -> bool:
@@ -260,11 +261,13 @@ class Properties:
 
         Without that allowance, a core that has no interior may look empty by a rounding error.
         """
-        has_no_interior = self.least_core.value >= 0  # False if the value is negative or unknown
-        if not has_no_interior:
+        least_core_value = self.least_core.value
+        is_unknown = np.isnan(least_core_value)
+        has_interior = least_core_value < 0
+        if is_unknown or has_interior:
             return 0.0
-        # `core_level` solves the least-core LP, which needs rows for excesses below 0 too. The
-        # `search` method of a game, on which `OwnSearchGains` rest, finds only those above 0.
+        # `core_level` needs a search that also finds negative excesses. A game's own search finds
+        # only positive ones, so such a game has to do without the allowance.
         if isinstance(gains, OwnSearchGains):
             return 0.0
         return core_level(gains)

@@ -49,7 +49,7 @@ class RepairOutcome:
     obstacles: tuple[Obstacle, ...] = ()
     reason: Reason | None = None
     obstacles_complete: bool = True
-    nearest: bool = True
+    is_proved_nearest: bool = True
     """False if the bills hold, but time ran out before they were proved the nearest that do."""
 
 
@@ -104,8 +104,8 @@ def _repair_with_allowance(
 ) -> RepairOutcome:
     """Repair the bills, with each period's coalitions allowed to gain its `allowed_excess`.
 
-    The repaired bills may be unstable by up to that allowance. Unless `accept_unstable`, such bills
-    are not returned. The caller has found no core empty in that case, so the solver gets the blame.
+    With `accept_unstable`, the repaired bills may be unstable by up to that allowance. Without it,
+    the caller has checked that no core is empty. Unstable bills then mean that the solver failed.
     """
     solver_failure = RepairOutcome(reason="solver")
     outcome = _cut_until_stable(game, DistanceProgram(game, bills, allowed_excess))
@@ -149,7 +149,7 @@ def _blend_until_stable(
     for fraction in _BLEND_FRACTIONS:
         blended = last_try + fraction * (safest - last_try)
         with for_at_most_seconds(_TIME_SHARE_PER_TRY * time_left()):
-            audit = find_blocking(game, blended, run=partial(_find_cuts, by_listing=False))
+            audit = _audit_without_listing(game, blended)
         if audit.proves_stability:
             moved = game.scenario_tree.expected(np.abs(blended - given)).sum()
             moved_by_last_try = game.scenario_tree.expected(np.abs(last_try - given)).sum()
@@ -159,8 +159,13 @@ def _blend_until_stable(
                 f"{format_money(moved_by_last_try)}.",
                 kind="time",
             )
-            return RepairOutcome(blended, verdict_on(blended, audit), nearest=False)
+            return RepairOutcome(blended, verdict_on(blended, audit), is_proved_nearest=False)
     return RepairOutcome(last_try, reason="time")
+
+
+def _audit_without_listing(game: Game, bills: Floats) -> Audit:
+    """Audit the bills by certificate and search alone, for a game that is too large to list."""
+    return find_blocking(game, bills, run=partial(_find_cuts, by_listing=False))
 
 
 def repair_heuristically(game: Game, bills: Floats) -> Floats:
@@ -198,8 +203,7 @@ def _cut_until_stable(
         is_feasible = _add_player_bounds(game, program)
         if not is_feasible:
             return None
-    allowed_excess = _allowance_for_audit(game, program.allowed_excess)  # all 0 if negligible
-    allowance = Allowance(per_coalition=allowed_excess)
+    allowance = _allowance_for_audit(game, program.allowed_excess)
     bills = None
     with Progress("Repairing") as progress, suppress(TimeoutError):
         while True:
@@ -207,9 +211,8 @@ def _cut_until_stable(
             if bills is None:
                 return None
             audit = find_blocking(game, bills, run=find_cuts, allowance=allowance)
-            holds_within_allowance = audit.proves_stability
-            if holds_within_allowance:
-                return _proved_outcome(program, bills, audit, is_stable=not allowed_excess.any())
+            if audit.proves_stability:  # no coalition gains more than the allowance
+                return _proved_outcome(program, bills, audit, allowance)
             reason = _reason_to_stop(audit)
             if reason:
                 return RepairOutcome(bills, reason=reason)
@@ -231,7 +234,7 @@ def _reason_to_stop(audit: Audit) -> Reason | None:
     return None
 
 
-def _allowance_for_audit(game: Game, allowed_excess: Floats) -> Floats:
+def _allowance_for_audit(game: Game, allowed_excess: Floats) -> Allowance:
     """Each period's allowed excess, or all zeros if none is more than the usual tolerance.
 
     The audit then works to the usual tolerance, so that it can give the usual verdict.
@@ -241,24 +244,24 @@ def _allowance_for_audit(game: Game, allowed_excess: Floats) -> Floats:
     least_tolerance = excess_tolerances(game, zero_bills)
     is_negligible = allowed_excess <= least_tolerance + rounding_error_of(game)
     if is_negligible.all():
-        return np.zeros(len(allowed_excess))
-    return allowed_excess
+        return Allowance(per_coalition=np.zeros(len(allowed_excess)))
+    return Allowance(per_coalition=allowed_excess)
 
 
 def _proved_outcome(
-    program: DistanceProgram, bills: Floats, audit: Audit, is_stable: bool
+    program: DistanceProgram, bills: Floats, audit: Audit, allowance: Allowance
 ) -> RepairOutcome:
-    """The outcome for bills that passed their audit. The user is told if others may be as near.
+    """The outcome for bills under which no coalition gains more than the `allowance`.
 
-    They get a verdict if they are stable, and none if the audit allowed some gain.
+    The bills get a verdict only if the allowance is 0, since only then are they proved stable.
     """
-    if not program.has_broken_ties:
+    if program.tie_break_failed:
         tell_user(
             "the solver could not break a tie, so other splits may be as near.", kind="solver"
         )
-    if is_stable:
-        return RepairOutcome(bills, verdict_on(bills, audit))
-    return RepairOutcome(bills)
+    if np.any(allowance.per_coalition):
+        return RepairOutcome(bills)
+    return RepairOutcome(bills, verdict_on(bills, audit))
 
 
 def _add_player_bounds(game: Game, program: DistanceProgram) -> bool:

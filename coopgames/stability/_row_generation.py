@@ -11,7 +11,7 @@ A time limit with `overrun=0.0` stops its block at once, with no seconds of grac
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
@@ -64,6 +64,10 @@ class Gains(ABC):
         """The shares, in the game's own money, for a point in scaled gains."""
         return self.alone + self.signed_unit * point
 
+    def point_at(self, shares: Floats) -> Floats:
+        """The point in scaled gains for shares in the game's own money. It inverts `shares_at`."""
+        return (shares - self.alone) / self.signed_unit
+
     @abstractmethod
     def of_coalitions(self, members: Flags) -> Floats:
         """The gain of the coalition in each row."""
@@ -102,25 +106,27 @@ def _money_noise(game: TUGame, alone: Floats) -> float:
     return max(NOISE * float(np.abs(alone).sum()), rounding_error_of(game))
 
 
-def _first_above_noise(game: TUGame, amounts: Iterable[float], noise: float) -> float:
-    """The first of the `amounts` that is more than `noise`, or else the game's money scale."""
-    for amount in amounts:
-        if amount > noise:
-            return float(amount)
+def _gain_sign(game: TUGame) -> float:
+    """1 in a profit game, where a higher value is a gain, and −1 in a cost game."""
+    return -cost_sign(game)
+
+
+def _fallback_gain(game: TUGame) -> float:
+    """The amount that stands in for a typical gain, if every candidate is only rounding error."""
     return game.money_scale or 1.0
 
 
-def _scale_for(typical_gain: float, whole_group_size: float) -> float:
+def _scale_lowered_to_total(typical_gain: float, absolute_total: float) -> float:
     """The money that counts as a gain of 1. This is normally the `typical_gain`.
 
-    A verdict's tolerance is a fraction of `whole_group_size`, which is |v(N)|. If |v(N)| is below
-    the typical gain, the solver needs a finer unit to meet that tolerance. The scale is then
-    |v(N)|, unless the typical gain would become too many units.
+    A verdict's tolerance is a fraction of the `absolute_total`, |v(N)|. If |v(N)| is below the
+    typical gain, the solver needs a finer unit to meet that tolerance. The scale is then |v(N)|,
+    unless the typical gain would become too many units.
     """
-    if whole_group_size >= typical_gain:
+    if absolute_total >= typical_gain:
         return typical_gain
     lowest_scale = typical_gain / _LARGEST_AMOUNT_IN_UNITS
-    return max(whole_group_size, lowest_scale)
+    return max(absolute_total, lowest_scale)
 
 
 def _scale_from_whole_group(game: TUGame, total: float, gain: float, noise: float) -> float:
@@ -129,19 +135,23 @@ def _scale_from_whole_group(game: TUGame, total: float, gain: float, noise: floa
     `total` is v(N), and `noise` is the money that counts as rounding error.
     """
     least_typical_gain = abs(total) / _LARGEST_AMOUNT_IN_UNITS  # so that v(N) is not too many units
-    typical_gain = _first_above_noise(game, [max(abs(gain), least_typical_gain)], noise)
-    return _scale_for(typical_gain, whole_group_size=abs(total))
+    typical_gain = max(abs(gain), least_typical_gain)
+    if typical_gain <= noise:
+        typical_gain = _fallback_gain(game)
+    return _scale_lowered_to_total(typical_gain, absolute_total=abs(total))
 
 
-def _scale_fine_enough_for(smallest_player: float, scale: float, largest_amount: float) -> float:
-    """The `scale`, lowered if the solver's tolerance would blur the smallest player's value.
+def _scale_fine_enough_for(smallest_amount: float, scale: float, largest_amount: float) -> float:
+    """The `scale`, lowered if the solver's tolerance would blur the `smallest_amount`.
 
-    The tolerance must stay above the rounding error of the game's `largest_amount`. So the scale is
-    lowered only to a fixed fraction of that amount.
+    In money, the solver's tolerance is a fixed fraction of the scale. So a lower scale is more
+    precise. But the tolerance must stay above the rounding error of the `largest_amount`.
     """
-    if smallest_player < _SMALL_PLAYER_FRACTION * scale:
-        return min(scale, _LEAST_SCALE_FRACTION * largest_amount)
-    return scale
+    is_blurred = smallest_amount < _SMALL_PLAYER_FRACTION * scale
+    if not is_blurred:
+        return scale
+    finest_safe_scale = _LEAST_SCALE_FRACTION * largest_amount
+    return min(scale, finest_safe_scale)  # the scale is never raised
 
 
 def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
@@ -149,20 +159,18 @@ def _subtract_member_sums(table: Floats, amounts: Floats) -> None:
     # The table is viewed as a matrix, with some players in the row's index and the rest in the
     # column's. A sum over a coalition is then its row's sum plus its column's.
     matrix = as_matrix_of_halves(table)
-    row_sums, column_sums = subset_sums_of_halves(amounts)
-    matrix -= row_sums
-    matrix -= column_sums
+    sum_by_row, sum_by_column = subset_sums_of_halves(amounts)  # shapes (rows, 1) and (columns,)
+    matrix -= sum_by_row
+    matrix -= sum_by_column
 
 
-def _scale_of_table(
-    game: TUGame, differences: Floats, alone: Floats, total: float, noise: float
-) -> float:
-    """The money that counts as a gain of 1.
+def _typical_gain_in_table(game: TUGame, differences: Floats, alone: Floats, noise: float) -> float:
+    """A typical gain in money: the first of three candidates that is more than the `noise`.
 
     `differences` has each coalition's value less its members' values `alone`, with the whole group
-    last. `total` is |v(N)|, and `noise` is the money that counts as rounding error.
+    last. `noise` is the money that counts as rounding error.
     """
-    # Coalitions that lose a lot never bind, so they set the scale only if none gains.
+    # Coalitions that lose a lot never bind, so they count only if none gains.
     if game.kind == "cost":
         largest_gain = -differences.min()
     else:
@@ -171,9 +179,27 @@ def _scale_of_table(
     largest_that_may_bind = max(largest_gain, whole_group_difference)
     largest_gain_or_loss = np.abs(differences).max()
     size_alone = np.abs(alone).sum()  # for a game in which no coalition gains or loses
-    by_preference = [largest_that_may_bind, largest_gain_or_loss, size_alone]
-    typical_gain = _first_above_noise(game, by_preference, noise)
-    return _scale_for(typical_gain, whole_group_size=total)
+    for candidate in (largest_that_may_bind, largest_gain_or_loss, size_alone):
+        if candidate > noise:
+            return float(candidate)
+    return _fallback_gain(game)
+
+
+def _scale_of_table(
+    game: TUGame, differences: Floats, alone: Floats, absolute_total: float, small_amounts: Floats
+) -> float:
+    """The money that counts as a gain of 1. Warns if no scale suits all the `small_amounts`.
+
+    `differences` has each coalition's value less its members' values `alone`. The scale starts as a
+    typical gain. It is lowered to suit the `absolute_total`, |v(N)|, and then the `small_amounts`.
+    """
+    noise = _money_noise(game, alone)
+    typical_gain = _typical_gain_in_table(game, differences, alone, noise)
+    scale = _scale_lowered_to_total(typical_gain, absolute_total)
+    smallest_amount = smallest_value(small_amounts, noise)
+    warn_if_digits_are_lost(smallest_amount, scale, precision=NOISE)
+    largest_amount = max(scale, absolute_total, float(np.abs(alone).sum()))
+    return _scale_fine_enough_for(smallest_amount, scale, largest_amount)
 
 
 class ListedGains(Gains):
@@ -198,40 +224,37 @@ class ListedGains(Gains):
         self.table[-1] = -np.inf  # the whole group
 
     @classmethod
-    def over_alone(cls, game: TUGame, player_sizes: Floats | None = None) -> "ListedGains":
+    def over_alone(cls, game: TUGame, precise_enough_for: Floats | None = None) -> "ListedGains":
         """List what each coalition gains over its members alone.
 
-        The unit of money is chosen to suit the smallest of the `player_sizes`. By default these are
-        the values alone.
+        The unit of money is fine enough for the smallest of the amounts `precise_enough_for`. By
+        default these are the players' values alone.
         """
-        table = TUGame.values(game)  # a fresh array, whatever a subclass caches
+        values = TUGame.values(game)  # a fresh array, whatever a subclass caches
         single_players = 1 << np.arange(len(game.players))
-        alone = table[single_players]
-        total = abs(float(table[-1]))
-        noise = _money_noise(game, alone)
-        _subtract_member_sums(table, alone)  # now each entry is a value less the members' alone
-        scale = _scale_of_table(game, table, alone, total, noise)
+        alone = values[single_players]
+        absolute_total = abs(float(values[-1]))
+        if precise_enough_for is None:
+            precise_enough_for = alone
 
-        if player_sizes is None:
-            player_sizes = alone
-        smallest_player = smallest_value(player_sizes, noise)
-        warn_if_digits_are_lost(smallest_player, scale, precision=NOISE)
-        largest_amount = max(scale, total, float(np.abs(alone).sum()))
-        scale = _scale_fine_enough_for(smallest_player, scale, largest_amount)
-
-        table *= -cost_sign(game) / scale  # a lower cost is a gain
-        return cls(table, alone, signed_unit=-cost_sign(game) * scale, scaled_noise=noise / scale)
+        # The array may be huge, so the differences and then the gains overwrite the values.
+        _subtract_member_sums(values, alone)
+        differences = values
+        scale = _scale_of_table(game, differences, alone, absolute_total, precise_enough_for)
+        signed_unit = _gain_sign(game) * scale
+        gains = np.multiply(differences, 1 / signed_unit, out=differences)
+        return cls(gains, alone, signed_unit, scaled_noise=_money_noise(game, alone) / scale)
 
     @classmethod
-    def from_nothing(cls, game: TUGame) -> "ListedGains":
-        """List each coalition's gain over a share of 0, in multiples of the whole group's value.
+    def over_zero(cls, game: TUGame) -> "ListedGains":
+        """List the gains measured from 0, instead of from the members' values alone.
 
-        This is for games in which the players' stand-alone values dwarf the whole group's value.
-        Subtracting those, as `over_alone` does, would round away the digits of the shares.
+        The unit of money is |v(N)|. This is for games whose stand-alone values dwarf v(N).
+        Subtracting those values, as `over_alone` does, would round away the digits of the shares.
         """
         table = TUGame.values(game)  # a fresh array, whatever a subclass caches
         total = float(table[-1])
-        unit = -cost_sign(game) * abs(total)  # a lower cost is a gain
+        unit = _gain_sign(game) * abs(total)
         gains = np.maximum(table / unit, -_LARGEST_LOSS)  # a coalition with such a loss never binds
         return cls(
             gains, values_alone=np.zeros(len(game.players)), signed_unit=unit, scaled_noise=NOISE
@@ -260,17 +283,14 @@ class SearchedGains(Gains):
         noise = _money_noise(game, self.alone)
         total_less_alone = total - float(self.alone.sum())
         scale = _scale_from_whole_group(game, total, gain=total_less_alone, noise=noise)
-        self.signed_unit = (
-            -cost_sign(game) * scale
-        )  # negative for costs, where paying less is a gain
+        self.signed_unit = _gain_sign(game) * scale
         self.scaled_noise = noise / scale
         self.surplus = total_less_alone / self.signed_unit
         # The search is precise to the tiny fraction `GAP` of the total, or of the unit if larger.
         scaled_total = abs(total) / scale
         self._tolerance = GAP * max(1.0, scaled_total) + self.scaled_noise
-        # Each direction moves money from one player to another. That never changes the total, so
-        # a ceiling with these directions covers every non-empty coalition but the whole group.
-        self._directions_keeping_total = FreeDirections.keeping_total(self.player_count)
+        self._directions_covering_subgroups = FreeDirections.keeping_total(self.player_count)
+        """A ceiling with these covers every coalition but the empty one and the whole group."""
 
     def of_coalitions(self, members: Flags) -> Floats:
         return (self._search.values(members) - members @ self.alone) / self.signed_unit
@@ -286,7 +306,7 @@ class SearchedGains(Gains):
         return for_at_most_seconds(seconds, overrun=0.0)
 
     def violated(self, point: Floats, level: float) -> Flags:
-        return self.coalitions_passing([Ceiling(point, level, self._directions_keeping_total)])
+        return self.coalitions_passing([Ceiling(point, level, self._directions_covering_subgroups)])
 
     def coalitions_passing(self, ceilings: Sequence[Ceiling]) -> Flags:
         """Some coalitions, one in each row, whose excess at a ceiling's point passes its level.

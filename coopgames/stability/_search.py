@@ -50,16 +50,16 @@ def _suspects(game: TUGame, shares: Floats, tolerance: float) -> Flags | None:
     return game.suspects(shares)
 
 
-def _while_time_lasts(
-    audit: Audit, periods: list[int], label: str, seconds_after_finding: float
+def _periods_with_seconds_left(
+    audit: Audit, periods: list[int], seconds_after_finding: float, *, progress_label: str
 ) -> Iterator[tuple[int, float]]:
     """Yield each period with the seconds that are left, and raise TimeoutError when none are.
 
     Once the audit has a blocking coalition the verdict is known, so only `seconds_after_finding` go
-    to finding worse ones. `label` is for the progress bar.
+    to finding worse ones.
     """
     deadline = time.monotonic() + time_left()
-    with Progress(label, len(periods)) as progress:
+    with Progress(progress_label, len(periods)) as progress:
         for period in periods:
             if audit.blockers:
                 deadline = min(deadline, time.monotonic() + seconds_after_finding)
@@ -77,9 +77,11 @@ def guess_blockers(audit: Audit, seconds_after_finding: float = 1.0) -> None:
     coalition is known, only `seconds_after_finding` go to finding worse ones.
     """
     periods = audit.open_periods()
-    label = "Looking for a group that leaves"
+    turns = _periods_with_seconds_left(
+        audit, periods, seconds_after_finding, progress_label="Looking for a group that leaves"
+    )
     with audit.trying("search"):
-        for period, _ in _while_time_lasts(audit, periods, label, seconds_after_finding):
+        for period, _seconds_left in turns:
             subgame = audit.subgames[period]
             shares = audit.shares[:, period]
             suspects = _suspects(subgame, shares, audit.tolerance[period])
@@ -119,7 +121,9 @@ def search_exactly(audit: Audit, seconds_after_finding: float = 2.0) -> None:
         reverse=True,
     )
     fair_seconds = time_left() / max(len(periods), 1)
-    both_passes = _while_time_lasts(audit, [*periods, *periods], "Proving", seconds_after_finding)
+    both_passes = _periods_with_seconds_left(
+        audit, [*periods, *periods], seconds_after_finding, progress_label="Proving"
+    )
     with audit.trying("search"):
         for turn, (period, seconds_left) in enumerate(both_passes):
             if audit.settled[period]:
@@ -173,10 +177,11 @@ def _record_result(audit: Audit, period: int, result: SearchResult) -> None:
 def _ran_out_of_time(result: SearchResult, started: float, seconds: float) -> bool:
     """Whether a search, `started` then and given these `seconds`, stopped for lack of time.
 
-    If it does not say, that is assumed when less time was left than it had taken.
+    If the result does not say, a time-out is assumed when too little time is left to search again.
     """
     if result.timed_out is not None:
         return result.timed_out
     seconds_spent = time.monotonic() - started
     seconds_left = min(seconds - seconds_spent, time_left())
-    return seconds_left < max(seconds_spent, _LEAST_USEFUL_SECONDS)
+    seconds_to_search_again = max(seconds_spent, _LEAST_USEFUL_SECONDS)
+    return seconds_left < seconds_to_search_again

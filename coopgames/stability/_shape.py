@@ -25,6 +25,24 @@ from coopgames.games._game import TUGame, typical_size
 from coopgames.games._queries import member_names
 
 
+def _moebius_transform(table: Floats, player_count: int) -> Floats:
+    """A new table with Σ_{T⊆S} (−1)^{|S|−|T|} table[T] for each S, made one player at a time."""
+    transformed = table.copy()
+    for player in range(player_count):
+        without, with_player = without_and_with(transformed, player)
+        with_player -= without
+    return transformed
+
+
+def _sums_over_subsets(table: Floats, player_count: int) -> Floats:
+    """A new table with Σ_{T⊆S} table[T] for each S, made one player at a time."""
+    sums = table.copy()
+    for player in range(player_count):
+        without, with_player = without_and_with(sums, player)
+        with_player += without
+    return sums
+
+
 class Shape:
     """Lists a game's values once, and answers from them. Values within `_slack` count as equal."""
 
@@ -70,26 +88,17 @@ class Shape:
 
     def dividends(self) -> dict[tuple[str, ...], float]:
         """Harsanyi's d(S) = Σ_{T⊆S} (−1)^{|S|−|T|} v(T) where it is not 0, the smallest S first."""
-        # Take differences for one player after another, in place. The same sum of |v(T)| tells how
-        # much of a dividend could be rounding.
-        dividends = self._values.copy()
-        term_sizes = np.abs(self._values)
-        for player in range(self._player_count):
-            without, with_player = without_and_with(dividends, player)
-            with_player -= without
-            without, with_player = without_and_with(term_sizes, player)
-            with_player += without
+        dividends = _moebius_transform(self._values, self._player_count)
+        # A dividend's rounding error grows with Σ_{T⊆S} |v(T)|.
+        term_sizes = _sums_over_subsets(np.abs(self._values), self._player_count)
         is_nonzero = np.abs(dividends) > NOISE * term_sizes
-        player_count = self._player_count
-        order = coalition_numbers_by_size(
-            player_count
-        )  # the indices of all coalitions, the smallest first
-        return {
-            member_names(self._game, members_of(coalition, player_count)): float(
-                dividends[coalition]
-            )
-            for coalition in order[is_nonzero[order]]
-        }
+        coalitions_by_size = coalition_numbers_by_size(self._player_count)
+        nonzero_coalitions = coalitions_by_size[is_nonzero[coalitions_by_size]]
+        dividend_by_names = {}
+        for coalition in nonzero_coalitions:
+            names = member_names(self._game, members_of(coalition, self._player_count))
+            dividend_by_names[names] = float(dividends[coalition])
+        return dividend_by_names
 
     def null_players(self) -> tuple[str, ...]:
         """Those with v(S + i) = v(S) for every S."""

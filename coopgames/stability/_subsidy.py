@@ -21,7 +21,7 @@ from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, LEAST_BINDING_DU
 from coopgames.games._game import TUGame
 from coopgames.games._memory import memory_of
 from coopgames.games._queries import member_names
-from coopgames.stability._core import point_to_check
+from coopgames.stability._core import central_optimum_if_searching
 from coopgames.stability._least_core import exactly_balanced
 from coopgames.stability._own_search import gains_for_core
 from coopgames.stability._row_generation import Gains
@@ -83,8 +83,8 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         weights = solution.duals[1:]  # row 0 is the whole group's
         is_binding = weights > LEAST_BINDING_DUAL
         yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
-        # This is the solver's own point for a table, and the centre of the optima for a search.
-        optimal_point = point_to_check(gains, program, solution)
+        # Any optimum will do. A central one makes a costly search for rows end sooner.
+        optimal_point = central_optimum_if_searching(gains, program, solution)
         violated = gains.violated(optimal_point, level=0.0)
         is_new = [coalition.tobytes() not in seen for coalition in violated]
         new_members = violated[is_new]

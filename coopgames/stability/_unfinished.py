@@ -47,7 +47,7 @@ def best_shares_in_time(game: TUGame, rule: Callable[[Gains], Floats]) -> Floats
     time_share = _SEARCH_TIME_SHARE
     if position.later_period_count:
         time_share = _SEARCH_TIME_SHARE_IF_PERIODS_FOLLOW
-        _prepare_fallback_for_every_period(subgame=game)
+        _value_basic_coalitions_in_advance(subgame=game)
     with suppress(TimeoutError), gains.time_limited(time_share * time_left()):
         return rule(gains)
     return _shares_for_known_coalitions(game, rule, position)
@@ -72,12 +72,12 @@ def _shares_for_known_coalitions(
     return shares
 
 
-def _prepare_fallback_for_every_period(subgame: TUGame) -> None:
-    """In every period of the whole game, value the basic coalitions that any split needs.
+def _value_basic_coalitions_in_advance(subgame: TUGame) -> None:
+    """Value each single player, and all but that player, in the subgames that will be searched.
 
-    `subgame` belongs to a dynamic game. The bills need a split of every period's subgame, and the
-    first period's search might leave no time for the others. So this work is done once, before that
-    search, and only if that search may time out.
+    `subgame` belongs to a dynamic game. A period whose search times out falls back on a split from
+    these basic coalitions. The first period's search might leave no time to value them. So they are
+    valued once, before that search, and only if that search may time out.
     """
     whole_game = memory_of(subgame).whole_game
     is_first_period = subgame is subgame_of(whole_game, start=0)
@@ -86,7 +86,8 @@ def _prepare_fallback_for_every_period(subgame: TUGame) -> None:
     basic_coalitions = singles_and_their_complements(len(subgame.players))
     for start in range(len(whole_game.periods)):
         period_game = subgame_of(whole_game, start)
-        if is_searched_by_prices(period_game):  # its coalitions are found by a search, not listed
+        # Rules search a subgame only by prices. Any other subgame is listed, and needs no fallback.
+        if is_searched_by_prices(period_game):
             # An error comes again in that period's own turn, where it names the period.
             with suppress(RuleError):
                 search_of(period_game).values(basic_coalitions)  # which that search remembers

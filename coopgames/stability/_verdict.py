@@ -177,7 +177,7 @@ def no_split_lines(
     """Two lines: why no split is stable, by the worst obstacle, and what would hold the group.
 
     `obstacles` are the periods that are proved to have no stable split, in time order.
-    `every_period` says that no period was left unexamined.
+    `every_period` is False if further periods may be obstacles too.
     """
     worst = max(obstacles, key=lambda obstacle: obstacle.least_gain)
     gain = format_money(worst.least_gain, scale)
@@ -191,14 +191,14 @@ def no_split_lines(
     other_periods = [obstacle.period for obstacle in obstacles if obstacle is not worst]
     if other_periods:
         cause += f" Other periods like it: {join_names(other_periods, most=4)}."
-    return [cause, remedies(obstacles, scale, every_period)]
+    return [cause, remedies(obstacles, scale, all_periods_examined=every_period)]
 
 
-def remedies(obstacles: Sequence[Obstacle], scale: float | None, every_period: bool) -> str:
+def remedies(obstacles: Sequence[Obstacle], scale: float | None, all_periods_examined: bool) -> str:
     """Sentences on the exit fee, and on the outside subsidy, that would hold the group together.
 
-    `every_period` says that all periods were examined. If not, an unexamined one may need more, so
-    both amounts are given as "at least". So is the subsidy if an obstacle's least one is unproved.
+    Unless `all_periods_examined`, some other period may need more. Both amounts are then given as
+    "at least". The subsidy is also given as "at least" if some obstacle's least subsidy is unknown.
     """
     fee = max(obstacle.least_gain for obstacle in obstacles)
     costliest = max(obstacles, key=lambda obstacle: obstacle.subsidy_at_least)
@@ -206,7 +206,7 @@ def remedies(obstacles: Sequence[Obstacle], scale: float | None, every_period: b
     is_on_tree = bool(costliest.way)
     if is_on_tree:
         subsidy_bound += f", expected from the node {printable(costliest.period)} on"
-    if not every_period:
+    if not all_periods_examined:
         fee_bound = format_money_bound(fee, upper=False, scale=scale)
         return (
             f"It would take an exit fee of at least {fee_bound} "
@@ -389,7 +389,11 @@ class Stability:
         return lines
 
     def _undecided_lines(self) -> list[str]:
-        """The lines of an undecided verdict: what is open, and what is proved all the same."""
+        """The lines of an undecided verdict: what is open, and what is proved all the same.
+
+        The first line is a headline, which the caller puts after "Undecided: ". `subgroup_bound` is
+        the most that a coalition other than the whole group could gain, or None if not proved.
+        """
         if self.imbalances:
             unbalanced = f"The bills do not add up to our plan in {self._imbalances_in_words()}."
             return [_INCOMPLETE, unbalanced, *self._proved_periods_lines(), *gain_bound_lines(self)]

@@ -32,8 +32,10 @@ class _Constraints(NamedTuple):
 def core_vertices(gains: ListedGains) -> Floats:
     """The vertices (vertices × players) of a core that counts as not empty, in money.
 
-    They are in the order of the players' gains. Such a core may still be empty by a part of the
-    game's total, which can be far more than the slack. The least core then stands for it.
+    The rows are sorted by the first player's gain, then by the second's, and so on.
+
+    A core that is empty only within the verdict's tolerance counts as not empty, but may have no
+    vertices. The vertices of the least core are then given instead.
     """
     vertices = _vertices_at(gains, level=0.0)
     if not len(vertices):
@@ -110,7 +112,8 @@ def _edges(
 ) -> tuple[Integers, Integers]:
     """The two ends of each edge from one of `some` vertices to one of the `others`.
 
-    Two vertices span an edge if the constraints' `rows` that both lie on have the rank n − 1.
+    `rows` is the constraint matrix, and includes the equation for the total. Two vertices span an
+    edge if the constraints that are tight at both have rank n − 1.
     `tight` is vertices × constraints, with 1 where a vertex lies on a constraint.
     """
     players = rows.shape[1]

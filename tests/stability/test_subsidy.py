@@ -97,7 +97,7 @@ def test_an_unfinished_subsidy_is_a_bound(monkeypatch):
     def late(*_):
         raise TimeoutError
 
-    monkeypatch.setattr(_subsidy, "point_to_check", late)
+    monkeypatch.setattr(_subsidy, "central_optimum_if_searching", late)
     game = TUGame.from_values(PAIRS)
     found = coopgames.inspect(game)
     assert found.least_subsidy is None and found.undecided == {"least_subsidy": "time"}
