@@ -88,8 +88,8 @@ def _generated_json(
     name: str, generate: Callable[..., dict[str, Any]], seed: int, settings: dict[str, Any]
 ) -> str:
     """Return the game file that the generator of the game type `name` makes from this seed."""
+    keys = generate(np.random.default_rng(seed), **settings)
     try:
-        keys = generate(np.random.default_rng(seed), **settings)
         return json.dumps({"game": name, **keys})
     except TypeError as error:
         raise AssertionError(

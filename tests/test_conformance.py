@@ -95,6 +95,11 @@ def test_a_generator_that_ignores_its_seed_is_caught(plug, draw, lesson):
         check_game_type("broken")
 
 
+def test_a_misspelt_setting_is_not_blamed_on_what_the_generator_returns():
+    with pytest.raises(TypeError, match="playres"):
+        check_game_type("table", playres=3)
+
+
 def test_period_costs_may_be_a_plain_list():
     class Rent(DynamicGame):
         def period_costs(self):
