@@ -82,7 +82,11 @@ class Choice:
         else:
             options = {}
             name_field = field
-        name = name_field.text()
+        is_rule_itself = callable(name_field.value) or isinstance(name_field.value, Rule)
+        if is_rule_itself:
+            name = name_field.value  # the registry refuses it below, and says how to register it
+        else:
+            name = name_field.text()
         try:
             registry().versions_or_refuse(name)  # called only to refuse an unknown name
         except InputError as error:

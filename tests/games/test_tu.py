@@ -70,6 +70,12 @@ def test_a_first_try_is_told_what_to_give_instead():
         coopgames.allocate(TUGame.from_function("AB", len), lambda game: game.alone())
 
 
+@pytest.mark.parametrize("rules", [[len], ["equal", {"name": len}], [coopgames.Rule("mine", len)]])
+def test_compare_says_how_to_register_a_function_given_as_a_rule(rules):
+    with pytest.raises(InputError, match=r"coopgames\.register"):
+        coopgames.compare(TUGame.from_function("AB", len), rules=rules)
+
+
 def test_a_subclass_that_skips_our_init_is_told_to_call_it():
     class Static(TUGame):
         def __init__(self):
