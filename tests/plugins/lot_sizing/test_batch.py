@@ -31,7 +31,7 @@ def test_the_kernel_agrees_with_numpy_and_the_whole_dag(seed):
     start = int(rng.integers(len(game.periods)))
     rows = members(9) > 0
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_batch, "KERNEL_WORK", 0)
+        patch.setattr(_batch, "LEAST_WORK_FOR_KERNEL", 0)
         assert np.allclose(game.evaluate_subgames(256, 512), expected[:, 256:], rtol=1e-12)
         assert np.allclose(game.subgame(start).values(), expected[start], rtol=1e-12)
         assert np.allclose(game.subgame(start).evaluate(rows[5:]), expected[start, 5:], rtol=1e-12)

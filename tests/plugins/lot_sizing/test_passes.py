@@ -98,13 +98,13 @@ def claims_of(seed):
     unit = rng.choice([1, 0.1, 1 / 3, 1e9])
     terms = in_units_of(unit, costs, goods)
     passed = run_passes(*terms, needs[None] * unit, start_levels=start_levels[None] * unit)
-    assert (passed.values[0] <= true_costs + 1e-8).all(), seed
+    assert (passed.costs_to_go[0] <= true_costs + 1e-8).all(), seed
     assert passed.exact[0] or goods.case_size[0], seed
     if passed.exact[0]:
-        assert passed.values[0] == pytest.approx(true_costs, abs=1e-8), seed
+        assert passed.costs_to_go[0] == pytest.approx(true_costs, abs=1e-8), seed
 
     planned = run_passes(*terms, needs[None] * unit)
-    assert planned.values[0, 0] <= true_costs[0] + 1e-8, seed
+    assert planned.costs_to_go[0, 0] <= true_costs[0] + 1e-8, seed
     if true_costs[0] < np.inf:
         orders = (planned.orders[0] / unit).round(6)
         cost = checked_plan_cost(orders, dues, costs, goods, seed)

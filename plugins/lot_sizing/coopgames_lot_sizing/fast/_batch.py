@@ -3,7 +3,8 @@
 Small jobs run in numpy. Large ones go to the compiled kernel, which takes a second to load. It
 values a *block* of 64 coalitions at a time, each in one *lane*. Both are tested against the
 networkx definition. A `demand` here is periods × coalitions. `starts` are the periods in which the
-coalitions leave. This module reads a `Plan`, and changes only its `known_costs`.
+coalitions leave. The stock that the plan has in period t meets all demand before the period
+`first_period_beyond_stock[t]`. This module reads a `Plan`, and changes only its `known_costs`.
 """
 
 import math
@@ -17,7 +18,7 @@ from coopgames_lot_sizing._coalitions import members_of
 from coopgames_lot_sizing._costs import Costs, Floats, Integers, Tiers
 from coopgames_lot_sizing._plan import KnownCosts, Plan
 
-KERNEL_WORK = 3e7  # arcs in the whole job, above which the kernel repays loading it
+LEAST_WORK_FOR_KERNEL = 3e7  # possible orders in the whole job; less is quicker in numpy
 LANES = 64
 _ENTRIES_PER_CHUNK = 2**17  # entries of demand in one pass of numpy
 _MOST_BATCHES_KEPT = 8  # batches of coalitions
@@ -45,41 +46,48 @@ def backward_pass(costs: Costs, demand: Floats, start: int = 0) -> tuple[Floats,
     return to_go, heads
 
 
-def _in_numpy(costs: Costs, demand: Floats, first_uncovered: Integers, starts: range) -> Floats:
+def _least_costs_in_numpy(
+    costs: Costs, demand: Floats, first_period_beyond_stock: Integers, starts: range
+) -> Floats:
     """Starts × coalitions: the least cost from each start on, given the plan's stock.
 
-    The stock in a period meets all demand before `first_uncovered[period]`. While its stock lasts,
-    a coalition either orders early or waits for one period.
+    While its stock lasts, a coalition either orders early or waits for one period.
     """
     periods = len(demand)
-    to_go, _ = backward_pass(costs, demand, start=first_uncovered[starts[0]])
-    values = to_go[first_uncovered]  # periods × coalitions, so far without any early order
-    for period in reversed(_periods_to_value(starts, first_uncovered)):
-        stock_ends = first_uncovered[period]
+    to_go, _ = backward_pass(costs, demand, start=first_period_beyond_stock[starts[0]])
+    values = to_go[
+        first_period_beyond_stock
+    ]  # periods × coalitions, so far without any early order
+    for period in reversed(_periods_needing_values(starts, first_period_beyond_stock)):
+        stock_ends = first_period_beyond_stock[period]
         has_stock = stock_ends > period
         stock_lasts_to_the_end = stock_ends >= periods
         if not has_stock or stock_lasts_to_the_end:
             continue
-        has_stock_next_period = stock_ends > period + 1
-        if has_stock_next_period:
+        stock_lasts_beyond_this_period = stock_ends > period + 1
+        if stock_lasts_beyond_this_period:
             if_waiting = values[period + 1]
         else:
-            if_waiting = to_go[stock_ends]
+            # `values[period + 1]` may count on a later delivery of the plan, which a coalition
+            # that has left does not get.
+            if_waiting = to_go[period + 1]
         if_ordering = _cost_if_ordering_early(costs, demand, to_go, period, stock_ends)
         values[period] = np.minimum(if_ordering, if_waiting)
     return values[starts.start : starts.stop]
 
 
-def _periods_to_value(starts: range, first_uncovered: Integers) -> range:
+def _periods_needing_values(starts: range, first_period_beyond_stock: Integers) -> range:
     """The `starts`, and then the later periods that the last start's stock still covers.
 
-    A coalition with stock may wait, and then its cost is the next period's value. Here the stock
-    of the last start, period 1, runs out in period 4:
+    A coalition with stock may wait, and then its cost is the next period's value.
 
-    >>> _periods_to_value(range(0, 2), first_uncovered=np.array([0, 4, 4, 4, 4]))
+    In this example the last start is period 1. Its stock lasts through period 3, because
+    `first_period_beyond_stock[1]` is 4:
+
+    >>> _periods_needing_values(range(0, 2), first_period_beyond_stock=np.array([0, 4, 4, 4, 4]))
     range(0, 4)
     """
-    last_stock_ends = first_uncovered[starts[-1]]
+    last_stock_ends = first_period_beyond_stock[starts[-1]]
     return range(starts.start, max(starts.stop, last_stock_ends))
 
 
@@ -96,36 +104,40 @@ def _cost_if_ordering_early(
     return (order_costs + costs_afterwards).min(axis=0)
 
 
-def _kernel_pays(order_costs: object, coalition_count: int) -> TypeGuard[Tiers]:
-    """Whether the kernel can take these order costs, and the job repays loading the kernel.
+def _is_kernel_worthwhile(order_costs: object, coalition_count: int) -> TypeGuard[Tiers]:
+    """Whether the kernel can take these order costs, and saves more time than it takes to load.
 
     The kernel takes only `Tiers`, which are setups and unit prices with incremental discounts.
     """
     if not isinstance(order_costs, Tiers):
         return False
     periods, tiers = order_costs.unit_prices.shape
-    arcs = coalition_count * tiers * periods**2 / 2
-    return bool(arcs > KERNEL_WORK)
+    possible_orders = tiers * periods**2 / 2  # one for each tier and each run of periods
+    return bool(coalition_count * possible_orders > LEAST_WORK_FOR_KERNEL)
 
 
 def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
     """Starts × coalitions: the cost of ordering what the plan's stock leaves of `demand`."""
     costs = plan.product.costs
     _, coalition_count = demand.shape
-    if _kernel_pays(costs.order, coalition_count):
-        return _in_kernel(plan, costs.order, demand, starts)
+    if _is_kernel_worthwhile(costs.order, coalition_count):
+        return _least_costs_in_kernel(plan, costs.order, demand, starts)
     # numpy takes the coalitions in chunks, which keeps its arrays small.
     chunk_count = 1 + demand.size // _ENTRIES_PER_CHUNK
     chunks = np.array_split(demand, chunk_count, axis=1)
     return np.hstack(
-        [_in_numpy(costs, chunk, plan.first_period_beyond_stock, starts) for chunk in chunks]
+        [
+            _least_costs_in_numpy(costs, chunk, plan.first_period_beyond_stock, starts)
+            for chunk in chunks
+        ]
     )
 
 
-def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Floats:
-    """`demand_costs` by the kernel, which wants the coalitions in full blocks of `LANES`.
+def _least_costs_in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Floats:
+    """Starts × coalitions: the least cost of ordering what the plan's stock leaves of `demand`.
 
-    The last block is filled up with coalitions that have no demand, whose values are dropped.
+    The kernel needs full blocks. So the last block is padded with coalitions that have no demand,
+    and their costs are dropped from the result.
     """
     from coopgames_lot_sizing.fast import _kernel
 
@@ -133,15 +145,15 @@ def _in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Float
     block_count = math.ceil(coalition_count / LANES)
     padded = np.zeros((periods, block_count * LANES))
     padded[:, :coalition_count] = demand
-    lanes = padded.reshape(periods, block_count, LANES).swapaxes(0, 1)  # blocks × periods × lanes
+    by_block = padded.reshape(periods, block_count, LANES).swapaxes(0, 1)
+    periods_needing_values = _periods_needing_values(starts, plan.first_period_beyond_stock)
     values = _kernel.run(
         tiers,
         plan.product.costs.holding,
-        demand=_kernel.BlockDemand.without_offsets(lanes),
-        sunk=_kernel.SunkCosts.zeros(start_count=len(starts)),
-        first_uncovered=plan.first_period_beyond_stock,
+        demand=_kernel.BlockDemand.from_separate_blocks(by_block),
+        sunk_by_start=_kernel.SunkCosts.zeros(start_count=len(starts)),
         starts=starts,
-        valued_periods=_periods_to_value(starts, plan.first_period_beyond_stock),
+        first_period_beyond_stock=plan.first_period_beyond_stock[periods_needing_values],
     )
     return values[:, :coalition_count]
 
@@ -151,17 +163,19 @@ def remembered_costs(
 ) -> Floats:
     """`demand_costs` from one start, for the batch of coalitions that `key` stands for.
 
-    The `key` is the coalitions' membership flags as bytes, or a name for a small batch.
+    The `key` is the coalitions' membership flags as bytes, so its length grows with the batch. A
+    batch that is always small enough to keep may have any short key, such as b"alone".
 
     A rule may ask for the same coalitions in every period, and one pass answers for all periods.
     So when a batch comes back with another start, it is valued from every start, and kept in
-    `plan.known_costs`. A batch with a very long `key` is too large to keep, and is valued only from
-    `start`. `make_demand` is called only if something must be computed.
+    `plan.known_costs`. A batch that is too large to keep is valued only from `start`.
+    `make_demand` is called only if something must be computed.
     """
     periods = len(plan.orders)
     known = plan.known_costs.pop(key, KnownCosts(first_start=start, by_start=None))
     is_second_start = known.by_start is None and start != known.first_start
-    is_small_enough = len(key) * periods <= _LARGEST_REMEMBERED
+    membership_flag_count = len(key)
+    is_small_enough = membership_flag_count * periods <= _LARGEST_REMEMBERED
     if is_second_start and is_small_enough:
         known = known._replace(by_start=demand_costs(plan, make_demand(), range(periods)))
     _store_as_newest(plan.known_costs, key, known)
@@ -192,12 +206,13 @@ class _RangeSums(NamedTuple):
     by_lane: Floats
     """Periods × lanes."""
     by_block: Floats
-    """Blocks × periods."""
+    """Periods × blocks."""
 
     def by_coalition(self) -> Floats:
         """Periods × coalitions: the amounts written out, block after block."""
-        by_period_block_and_lane = self.by_block.T[:, :, None] + self.by_lane[:, None, :]
-        return by_period_block_and_lane.reshape(len(self.by_lane), -1)
+        periods = len(self.by_lane)
+        by_period_block_and_lane = self.by_block[:, :, None] + self.by_lane[:, None, :]
+        return by_period_block_and_lane.reshape(periods, -1)
 
 
 def _range_sums(amounts: Floats, first: int, last: int) -> _RangeSums:
@@ -211,7 +226,7 @@ def _range_sums(amounts: Floats, first: int, last: int) -> _RangeSums:
     block_starts = np.arange(first, last, LANES)
     lanes_by_periods = _members_sums(amounts, within_block)
     blocks_by_periods = _members_sums(amounts, block_starts)
-    return _RangeSums(by_lane=lanes_by_periods.T, by_block=blocks_by_periods)
+    return _RangeSums(by_lane=lanes_by_periods.T, by_block=blocks_by_periods.T)
 
 
 def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
@@ -229,23 +244,27 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     coalitions_in_game = 2 ** len(needs)
     order_costs = plan.product.costs.order
     has_full_blocks = last - first >= LANES
-    if has_full_blocks and _kernel_pays(order_costs, coalitions_in_game):
-        return _range_in_kernel(plan, order_costs, demand_sums, sunk_sums, starts)
+    if has_full_blocks and _is_kernel_worthwhile(order_costs, coalitions_in_game):
+        return _leaving_costs_in_kernel(plan, order_costs, demand_sums, sunk_sums, starts)
     return demand_costs(plan, demand_sums.by_coalition(), starts) + sunk_sums.by_coalition()
 
 
-def _range_in_kernel(
+def _leaving_costs_in_kernel(
     plan: Plan, tiers: Tiers, demand_sums: _RangeSums, sunk_sums: _RangeSums, starts: range
 ) -> Floats:
-    """`range_costs` by the kernel. Each block's part of a sum is the kernel's offset."""
+    """Starts × coalitions: the cost of leaving, for a range of coalitions in full blocks.
+
+    That is the least cost of ordering their demand, plus the cost of holding the stock that they
+    leave with. `demand_sums` has the demand, and `sunk_sums` has that holding cost.
+    """
     from coopgames_lot_sizing.fast import _kernel
 
+    periods_needing_values = _periods_needing_values(starts, plan.first_period_beyond_stock)
     return _kernel.run(
         tiers,
         plan.product.costs.holding,
-        demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.by_lane, demand_sums.by_block),
-        sunk=_kernel.SunkCosts(sunk_sums.by_lane, sunk_sums.by_block),
-        first_uncovered=plan.first_period_beyond_stock,
+        demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.by_lane, demand_sums.by_block.T),
+        sunk_by_start=_kernel.SunkCosts(sunk_sums.by_lane, sunk_sums.by_block.T),
         starts=starts,
-        valued_periods=_periods_to_value(starts, plan.first_period_beyond_stock),
+        first_period_beyond_stock=plan.first_period_beyond_stock[periods_needing_values],
     )

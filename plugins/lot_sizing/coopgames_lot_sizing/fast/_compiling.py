@@ -12,7 +12,7 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise. Wrappers would only slow the compiling.
-_PART_OPTIONS = {
+_HELPER_OPTIONS = {
     "fastmath": {"reassoc", "nsz"},
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -44,7 +44,7 @@ def compiled_helper(function: _Function) -> _Function:
     It suits a helper that is too large to gain from being inlined. Its sums may be reordered. Keep
     it in the kernel's file, which is all that numba's cache watches.
     """
-    return cast(_Function, numba.njit(**_PART_OPTIONS)(function))
+    return cast(_Function, numba.njit(**_HELPER_OPTIONS)(function))
 
 
 def compiled_kernel(function: _Function) -> _Function:

@@ -3,7 +3,7 @@
 It finds the cost to go F(j) = min over k > j of (one order in j for j..k−1) + F(k). A *block* is 64
 coalitions, each in one *lane* of the processor's vector instructions. Blocks are shared out among
 threads. There is no fast-math, and a block never depends on another, so the number of threads
-cannot change an answer. `_batch._in_numpy` is the plain twin, and only `_batch` calls this module.
+cannot change an answer. Only `_batch` calls this module, and it has a plain twin in numpy.
 
 The *sunk* costs are those of holding the stock that a coalition leaves with.
 
@@ -32,41 +32,47 @@ _index = np.uint64
 
 
 class BlockDemand(NamedTuple):
-    """The demand of coalitions in blocks of 64: that of a lane, plus an offset of the block.
+    """The demand of coalitions in blocks of 64, stored in two parts that blocks can share.
 
-    With S *sets* of lanes, block b has lanes[b % S] + offsets[b // S].
+    A *lane set* has one demand for each of the 64 lanes. A *common* demand is added to all lanes
+    alike. There is one block for each pair of a lane set and a common demand. With S lane sets,
+    block b has the demand lane_sets[b % S] + common[b // S].
     """
 
-    lanes: Floats
-    """Sets × periods × lanes."""
-    offsets: Floats
-    """Rows of offsets × periods."""
+    lane_sets: Floats
+    """Lane sets × periods × lanes."""
+    common: Floats
+    """Common demands × periods."""
 
     @classmethod
-    def without_offsets(cls, lanes: Floats) -> "BlockDemand":
-        """Blocks that each have a set of their own. `lanes` is blocks × periods × lanes."""
-        _, periods, _ = lanes.shape
-        return cls(lanes, offsets=np.zeros((1, periods)))
+    def from_separate_blocks(cls, by_block: Floats) -> "BlockDemand":
+        """Block b has just the demand `by_block[b]`, which is periods × lanes."""
+        _, periods, _ = by_block.shape
+        return cls(lane_sets=by_block, common=np.zeros((1, periods)))
 
     @classmethod
-    def with_shared_lanes(cls, lanes: Floats, offsets: Floats) -> "BlockDemand":
-        """Blocks that share periods × lanes of demand, and add blocks × periods of `offsets`."""
-        only_set = lanes[np.newaxis]
-        return cls(only_set, offsets)
+    def with_shared_lanes(cls, by_lane: Floats, by_block: Floats) -> "BlockDemand":
+        """In period t, lane i of block b has the demand `by_lane[t, i] + by_block[b, t]`."""
+        return cls(lane_sets=by_lane[np.newaxis], common=by_block)
+
+    @property
+    def block_count(self) -> int:
+        """The number of pairs of a lane set and a common demand."""
+        return len(self.lane_sets) * len(self.common)
 
 
 class SunkCosts(NamedTuple):
-    """What coalitions pay to hold their stock: the cost of a lane, plus an offset of the block."""
+    """What coalitions pay to hold their stock: a lane's cost, plus a cost common to the block."""
 
-    lanes: Floats
+    by_lane: Floats
     """Starts × lanes, the same for all blocks."""
-    offsets: Floats
-    """Rows of offsets × starts. A block has the same row here as in `BlockDemand.offsets`."""
+    common: Floats
+    """Common costs × starts. A block has the same row here as in `BlockDemand.common`."""
 
     @classmethod
     def zeros(cls, start_count: int) -> "SunkCosts":
-        """No sunk costs, for a demand that has a single row of offsets."""
-        return cls(lanes=np.zeros((start_count, _LANES)), offsets=np.zeros((1, start_count)))
+        """No sunk costs, for blocks that all have the same row of `BlockDemand.common`."""
+        return cls(by_lane=np.zeros((start_count, _LANES)), common=np.zeros((1, start_count)))
 
 
 class _Costs(NamedTuple):
@@ -86,10 +92,10 @@ class _Work(NamedTuple):
     """Flat, nodes × lanes: the cost to go F(j)."""
     best: Floats
     """Flat, 2 × lanes: the least cost from the current period, without stock and with it."""
-    spent: Floats
+    order_cost_so_far: Floats
     """By lane: the cost so far of the order that is being extended."""
-    unit_costs: Floats
-    """By period: the cost of a unit of that order, with its holding until then."""
+    order_unit_costs: Floats
+    """By period: a unit's price in the order being extended, with its holding until then."""
     least_demand: Floats
     """By period: a lower bound on every lane's demand from then on."""
 
@@ -99,17 +105,16 @@ def run(
     holding: Floats,
     *,
     demand: BlockDemand,
-    sunk: SunkCosts,
-    first_uncovered: Integers,
+    sunk_by_start: SunkCosts,
     starts: range,
-    valued_periods: range,
+    first_uncovered: Integers,
 ) -> Floats:
-    """Starts × coalitions: the least cost of `demand` from each start on, plus the `sunk` costs.
+    """Starts × coalitions: the least cost of `demand` from each start on, plus the sunk costs.
 
-    The plan's stock in period r meets all demand before period `first_uncovered[r]`. The
-    `valued_periods` are the `starts`, and the later periods whose values the starts depend on.
+    `first_uncovered` has an entry for each start, and for each later period that the last start's
+    stock covers. An entry is the first period whose demand is not met by the stock at that time.
     """
-    # The compiled code counts periods from the first start.
+    # The compiled code counts periods from the first start. The sunk costs already begin there.
     first_start = starts[0]
     costs = _Costs(
         setups=_contiguous_copy(tiers.setups[first_start:]),
@@ -117,19 +122,22 @@ def run(
         holding=_contiguous_copy(holding[first_start:]),
     )
     demand = BlockDemand(
-        lanes=_contiguous_copy(demand.lanes[:, first_start:]),
-        offsets=_contiguous_copy(demand.offsets[:, first_start:]),
+        lane_sets=_contiguous_copy(demand.lane_sets[:, first_start:]),
+        common=_contiguous_copy(demand.common[:, first_start:]),
     )
-    sunk = SunkCosts(_contiguous_copy(sunk.lanes), _contiguous_copy(sunk.offsets))
-    stock_ends = first_uncovered[valued_periods.start : valued_periods.stop] - first_start
-    return _value_in_threads(costs, demand, sunk, stock_ends.astype(np.int64), len(starts))
+    sunk = SunkCosts(
+        by_lane=_contiguous_copy(sunk_by_start.by_lane),
+        common=_contiguous_copy(sunk_by_start.common),
+    )
+    first_uncovered = (first_uncovered - first_start).astype(np.int64)
+    return _value_in_threads(costs, demand, sunk, first_uncovered, len(starts))
 
 
 def _value_in_threads(
-    costs: _Costs, demand: BlockDemand, sunk: SunkCosts, stock_ends: Integers, start_count: int
+    costs: _Costs, demand: BlockDemand, sunk: SunkCosts, first_uncovered: Integers, start_count: int
 ) -> Floats:
     """Starts × coalitions of values by `_value_blocks`, with the blocks shared among threads."""
-    block_count = len(demand.lanes) * len(demand.offsets)
+    block_count = demand.block_count
     values = np.empty((start_count, block_count * _LANES))
     # A task is a run of blocks. The threads share this iterator, and each takes the next task.
     first_blocks_of_tasks = iter(range(0, block_count, _BLOCKS_PER_TASK))
@@ -137,7 +145,7 @@ def _value_in_threads(
     def take_tasks() -> None:
         for begin in first_blocks_of_tasks:
             end = min(begin + _BLOCKS_PER_TASK, block_count)
-            _value_blocks(costs, demand, sunk, stock_ends, values, begin, end)
+            _value_blocks(costs, demand, sunk, first_uncovered, values, begin, end)
 
     helpers = 0
     if block_count > _BLOCKS_PER_TASK:
@@ -156,7 +164,7 @@ def _value_blocks(
     costs: _Costs,
     demand: BlockDemand,
     sunk: SunkCosts,
-    stock_ends: Integers,
+    first_uncovered: Integers,
     values: Floats,
     begin: int,
     end: int,
@@ -164,65 +172,78 @@ def _value_blocks(
     """Fill the columns of `values` for the blocks begin..end−1, by one backward pass for each.
 
     `values[j, c]` becomes coalition c's cost from period j on. Only the first few periods have a
-    row. `stock_ends[j]` is the first period that the plan's stock in period j does not cover.
-    Periods without an entry in `stock_ends` are treated as having no stock.
+    row. `first_uncovered[j]` is the first period that the plan's stock in period j does not cover.
+    Periods without an entry in `first_uncovered` are treated as having no stock.
 
-    A block's demand is one *set* of `demand.lanes`, plus one row of `demand.offsets`. Its sunk
-    costs are `sunk.lanes`, which all blocks share, plus the same row of `sunk.offsets`.
+    A block's demand is one of `demand.lane_sets`, plus one row of `demand.common` in every lane.
+    Its sunk costs are `sunk.by_lane`, plus the same row of `sunk.common`.
     """
-    set_count, periods, lanes = demand.lanes.shape
-    lane_count = _index(lanes)
+    set_count, periods, width = demand.lane_sets.shape
+    lane_count = _index(width)
     work = _new_work(periods)
-    smallest_lane = np.empty(periods)  # by period, the least demand of any lane in the current set
+    least_in_set = np.empty(periods)  # by period, the least demand in the current lane set
     for block in range(begin, end):
         lane_set = block % set_count
-        offset_row = block // set_count
+        common_row = block // set_count
         is_new_set = set_count > 1 or block == begin
+        if is_new_set:
+            _fill_least_over_lanes(least_in_set, demand.lane_sets[lane_set])
         work.best[:] = 0.0
         for j in range(periods - 1, -1, -1):
-            offset = demand.offsets[offset_row, j]
-            if is_new_set:
-                smallest_lane[j] = demand.lanes[lane_set, j].min()
-            # No lane needs less than this from j on, which lets long orders be ruled out in all.
-            work.least_demand[j] = work.least_demand[j + 1] + (smallest_lane[j] + offset)
-            _load_period(work, demand.lanes, lane_set, j, offset)
+            common_demand = demand.common[common_row, j]
+            work.least_demand[j] = work.least_demand[j + 1] + (least_in_set[j] + common_demand)
+            _load_period(work, demand.lane_sets, lane_set, j, common_demand)
 
-            first_uncovered = stock_ends[j] if j < len(stock_ends) else j
-            solved_row_start = _solve_period(costs, work, j, first_uncovered, lane_count)
+            first_needed = first_uncovered[j] if j < len(first_uncovered) else j
+            solved_row_start = _solve_period(costs, work, j, first_needed, lane_count)
             has_row = j < len(values)
             if has_row:
                 first_column = _index(block * _LANES)
-                sunk_offset = sunk.offsets[offset_row, j]
+                common_sunk_cost = sunk.common[common_row, j]
                 for lane in range(lane_count):
-                    sunk_cost = sunk.lanes[j, lane] + sunk_offset
+                    sunk_cost = sunk.by_lane[j, lane] + common_sunk_cost
                     values[j, first_column + lane] = work.best[solved_row_start + lane] + sunk_cost
 
 
 @compiled_inline
+def _fill_least_over_lanes(least: Floats, by_period_and_lane: Floats) -> None:
+    """`least[:] = by_period_and_lane.min(axis=1)`, as a loop, since numba's `min` takes no axis."""
+    for period in range(len(least)):
+        least[period] = by_period_and_lane[period].min()
+
+
+@compiled_inline
 def _new_work(periods: int) -> _Work:
-    """Working arrays for so many periods, with room for orders that run past the last."""
-    rows = periods + _PERIODS_AT_ONCE
+    """Working arrays for one block over so many periods.
+
+    The kernel extends an order by `_PERIODS_AT_ONCE` periods in each step, so the order may
+    overshoot the last period. The arrays are padded for that.
+    """
+    padded_periods = periods + _PERIODS_AT_ONCE
     return _Work(
-        demand=np.zeros(rows * _LANES),
-        to_go=np.zeros(rows * _LANES),
+        demand=np.zeros(padded_periods * _LANES),
+        to_go=np.zeros(padded_periods * _LANES),
         best=np.zeros(2 * _LANES),
-        spent=np.zeros(_LANES),  # by lane, on the order that is being extended
-        unit_costs=np.empty(rows + 1),  # by period, of that order with its holding
-        least_demand=np.zeros(periods + 1),  # of any lane, from each period on
+        order_cost_so_far=np.zeros(_LANES),
+        order_unit_costs=np.empty(padded_periods),
+        least_demand=np.zeros(periods + 1),  # the last entry is for the end of the horizon
     )
 
 
 @compiled_inline
-def _load_period(work: _Work, lanes: Floats, lane_set: int, j: int, offset: float) -> None:
-    """Set period j's demand to the set's lanes plus the offset, and reset the best costs.
+def _load_period(
+    work: _Work, lane_sets: Floats, lane_set: int, j: int, common_demand: float
+) -> None:
+    """Write each lane's demand in period j into `work`, and reset its best cost without stock.
 
-    `lanes` is sets × periods × lanes. The first row of `work.best` holds F(j + 1). A lane without
-    demand in j can just wait, and keeps that cost. Any other lane must order, so its cost becomes ∞
-    until an order is tried.
+    A lane's demand is `lane_sets[lane_set, j, lane]`, plus the `common_demand` of the whole block.
+
+    On entry, the first row of `work.best` holds F(j + 1). A lane without demand in j can wait, and
+    keeps that cost. Any other lane must order, so its cost becomes ∞ until an order is tried.
     """
     period_start = _index(j * _LANES)
-    for lane in range(_index(lanes.shape[2])):
-        needed = lanes[lane_set, j, lane] + offset
+    for lane in range(_index(lane_sets.shape[2])):
+        needed = lane_sets[lane_set, j, lane] + common_demand
         work.demand[period_start + lane] = needed
         work.best[lane] += 0.0 if needed == 0 else np.inf
 
@@ -231,11 +252,12 @@ def _load_period(work: _Work, lanes: Floats, lane_set: int, j: int, offset: floa
 def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane_count: Any) -> Any:
     """Find each lane's least cost from period j, and return where in `work.best` those costs start.
 
-    The row without stock gets F(j), which is also stored in `work.to_go`. If the plan has stock in
-    j, the row with stock gets the cost of the demand from `first_uncovered` on, and is the answer.
+    On entry, each row of `work.best` has the cost of ordering nothing in j. `_load_period` has set
+    the row without stock. The row with stock has the answer for j + 1, and is set here only if the
+    stock runs out by then. Each row is then lowered by the orders in j.
 
-    Before any order is tried, the row with stock must hold the cost of waiting for one period. If
-    the stock lasts beyond j + 1, the previous call, for j + 1, has left that cost in the row.
+    The row without stock becomes F(j), and is copied to `work.to_go`. If the plan has stock in j,
+    the answer is the row with stock, which orders for the demand from `first_uncovered` on.
     """
     without_stock = _index(0)  # where the two rows of `work.best` start
     with_stock = _index(_LANES)
@@ -250,8 +272,10 @@ def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane
     # The rows share a loop so that `_try_orders`, which is inlined, is compiled only once.
     row_count = 2 if has_stock else 1
     for row in range(row_count):
-        first_to_order_for = j if row == 0 else first_uncovered
-        _try_orders(costs, work, j, first_to_order_for, _index(row * _LANES))
+        is_row_with_stock = row == 1
+        first_needed = first_uncovered if is_row_with_stock else j
+        row_start = with_stock if is_row_with_stock else without_stock
+        _try_orders(costs, work, j, first_needed, row_start)
     _copy_lanes(
         lane_count, source=work.best, source_at=without_stock, into=work.to_go, into_at=this_period
     )
@@ -276,27 +300,24 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first_needed: int, best_row_
     unit of that order with its holding until period t.
     """
     setups, unit_prices, holding = costs
-    unit_costs = work.unit_costs
+    unit_costs = work.order_unit_costs
     periods = len(holding)
+    stock_lasts_to_the_end = first_needed >= periods
+    if stock_lasts_to_the_end:
+        return
+    is_early = first_needed > j
     holding_until_needed = 0.0
     for t in range(j, first_needed):
         holding_until_needed += holding[t]
-    tiers_to_try = (
-        setups.shape[1] if first_needed < periods else 0
-    )  # stock to the end needs no order
-    for tier in range(tiers_to_try):
+    for tier in range(setups.shape[1]):
         setup = setups[j, tier]
         unit_costs[first_needed] = unit_prices[j, tier] + holding_until_needed
-        is_early = first_needed > j
         saves_no_setup = setup >= setups[first_needed, tier]
-        if (
-            is_early
-            and saves_no_setup
-            and unit_costs[first_needed] >= unit_prices[first_needed, tier]
-        ):
-            continue  # neither the setup nor a unit is cheaper than when the stock runs out
+        saves_nothing_per_unit = unit_costs[first_needed] >= unit_prices[first_needed, tier]
+        if is_early and saves_no_setup and saves_nothing_per_unit:
+            continue  # it is no dearer to order when the stock runs out
         for k in range(first_needed, periods, _PERIODS_AT_ONCE):
-            if _second_order_pays(costs, work, first_needed, k, tier):
+            if _is_split_surely_cheaper(costs, work, first_needed, k, tier):
                 break
             for t in range(k, k + _PERIODS_AT_ONCE):
                 # The four may run past the last period, where there is no demand to hold for.
@@ -306,21 +327,25 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first_needed: int, best_row_
 
 
 @compiled_inline
-def _second_order_pays(costs: _Costs, work: _Work, first_needed: int, k: int, tier: int) -> bool:
-    """Whether it pays, in every lane, to split an order for the periods `first_needed` to k.
+def _is_split_surely_cheaper(
+    costs: _Costs, work: _Work, first_needed: int, k: int, tier: int
+) -> bool:
+    """Whether two orders are cheaper than one for the periods `first_needed` to k, in every lane.
 
-    An order in m pays if it saves more than its setup on the demand of m..k. `work.unit_costs[m]`
-    is a unit of the first order held until m, and `work.least_demand` sums the least demand of any
-    lane from each period on. Only three m are tried, so False proves nothing.
+    A second order in period m takes over the demand of m..k. It is cheaper if it saves more than
+    its setup on those units. Only three m are tried, so False proves nothing.
+
+    `work.order_unit_costs[m]` is the cost of a unit of the first order, held until m.
+    `work.least_demand[m]` is the sum, over the periods from m on, of the smallest lane's demand.
     """
     halfway = (first_needed + k + 1) // 2
     three_quarters = (first_needed + 3 * k + 3) // 4
-    pays = False
+    is_cheaper = False
     for m in (halfway, three_quarters, k):
-        saving_per_unit = work.unit_costs[m] - costs.unit_prices[m, tier]
+        saving_per_unit = work.order_unit_costs[m] - costs.unit_prices[m, tier]
         least_units = work.least_demand[m] - work.least_demand[k + 1]
-        pays |= saving_per_unit * least_units > costs.setups[m, tier]
-    return pays
+        is_cheaper |= saving_per_unit * least_units > costs.setups[m, tier]
+    return is_cheaper
 
 
 @compiled_inline
@@ -331,9 +356,9 @@ def _extend_by_four_periods(
 
     The order may end after each of the four. It then costs what it has so far, plus the cost to go
     from the next period. So far, a new order has cost its setup. One that an earlier call began has
-    cost `work.spent`, which is updated. `best_row_start` is where the row begins in `work.best`.
+    cost `work.order_cost_so_far`, which is updated. The row begins at `work.best[best_row_start]`.
     """
-    demand, to_go, best, spent, unit_costs, _ = work
+    demand, to_go, best, order_cost_so_far, unit_costs, _ = work
     width = _index(_LANES)
     unit_cost0 = unit_costs[k]
     unit_cost1 = unit_costs[k + 1]
@@ -346,12 +371,12 @@ def _extend_by_four_periods(
         at2 = at1 + width
         at3 = at2 + width
         at4 = at3 + width
-        so_far = setup if is_new_order else spent[lane]
+        so_far = setup if is_new_order else order_cost_so_far[lane]
         cost0 = so_far + unit_cost0 * demand[at0]
         cost1 = cost0 + unit_cost1 * demand[at1]
         cost2 = cost1 + unit_cost2 * demand[at2]
         cost3 = cost2 + unit_cost3 * demand[at3]
-        spent[lane] = cost3
+        order_cost_so_far[lane] = cost3
         ending_sooner = _smaller(cost0 + to_go[at1], cost1 + to_go[at2])
         ending_later = _smaller(cost2 + to_go[at3], cost3 + to_go[at4])
         at_best = best_row_start + lane

@@ -29,7 +29,8 @@ class Remembered:
     def values_of(self, members: Flags) -> list[Floats]:
         """For each coalition in `members`, which is coalitions × retailers, its values by period.
 
-        The arrays are the stored ones, so a change to one is remembered too.
+        The arrays are not copies, so a change to a stored array is remembered too. Once the memory
+        is full, new coalitions are not stored, and each call computes them afresh.
         """
         keys = [row.tobytes() for row in members]
         values_by_key = {key: self._known[key] for key in keys if key in self._known}

@@ -84,14 +84,16 @@ def _lowered_to_rise_by_holding(costs: Costs, demand: Floats, prices: Floats) ->
 def excess_bounds(plans: list[Plan], prices: list[Floats], shares: Floats) -> Floats:
     """For each period r, the most that any coalition can gain by leaving then.
 
-    `shares` is retailers × periods: the bills from each period on. Retailer i's floor is the cost
-    of holding its stock, plus Σ_{t≥τ} d_i^t·α_t, summed over the products. That sum prices its
-    needs from τ on, the first period that the plan's stock in r does not cover. At sound prices no
-    coalition pays less alone than its members' floors, so it gains at most
+    `shares` is retailers × periods: the bills from each period on. Let τ be the first period that
+    the plan's stock in r does not cover. Summed over the products,
+
+        floor[i, r] = the cost of holding retailer i's stock + Σ_{t≥τ} d_i^t·α_t.
+
+    At sound prices, no coalition pays less alone than its members' floors. So it gains at most
 
         Σ_i max(0, shares[i, r] − floor[i, r]) + the most that the prices could overcharge it.
     """
-    above_floors = shares.copy(order="F")
+    above_floors = shares.copy(order="F")  # stored by column, as it is updated a period at a time
     overcharges = np.zeros(shares.shape[1])
     for plan, product_prices in zip(plans, prices, strict=True):
         product = plan.product

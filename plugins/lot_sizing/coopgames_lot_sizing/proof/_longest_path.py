@@ -12,6 +12,7 @@ only arrays, with retailers last; `_search.py` makes them and does the branching
 stay in this one file, because numba's cache watches no other.
 
 Branching puts a retailer IN the group, so that it picks every arc, or OUT of it, or leaves it FREE.
+A discount *tier* is a setup with a unit price, and each order takes one tier.
 An arc with the tier `_WAIT` has no order, and only puts off the first one.
 
     spread     products × periods × retailers, adding up to each retailer's budget
@@ -20,7 +21,7 @@ An arc with the tier `_WAIT` has no order, and only puts off the first one.
     group      by retailer: 1 for a member, and 0 for the others
     floors     by retailer: the least that it counts for on an arc, which is −∞ if it is IN, or 0
     reach      by order and retailer: the retailer may pick the order's arcs up to this node
-    to_go      by node: the length of the best path from there to the last node
+    to_go      by node: the length of the longest path from there to the last node
 """
 
 from typing import NamedTuple
@@ -106,17 +107,24 @@ class _Scratch(NamedTuple):
 
 
 class _Descent(NamedTuple):
-    """The arrays of the subgradient steps. Each is (products · periods) × retailers."""
+    """The arrays of the subgradient steps.
+
+    `spread` and `picked` are products × periods × retailers. The other tables are *flat*: they have
+    one row for each pair of a product and a period, and a column for each retailer.
+    """
 
     spread: Floats
-    """A view of the spread, as `picked` is of the array of that name."""
     picked: Floats
+    flat_spread: Floats
+    """A view of `spread`."""
+    flat_picked: Floats
+    """A view of `picked`."""
     best_spread: Floats
     direction: Floats
-    weights: Floats
+    step_scales: Floats
     """How readily each part of a budget moves."""
-    normalised_weights: Floats
-    """The weights, scaled to add up to 1 for each retailer."""
+    scale_fractions: Floats
+    """The `step_scales`, divided by their sum for each retailer."""
 
 
 def bound_that_ends_search(best_excess: float, tolerance: float) -> float:
@@ -135,7 +143,7 @@ _compiled_bound_that_ends_search = compiled_inline(bound_that_ends_search)
 def tighten(
     problem: Problem,
     spread: Floats,
-    weights: Floats,
+    step_scales: Floats,
     states: Integers,
     best: BestGroups,
     scores: BranchingScores,
@@ -145,28 +153,38 @@ def tighten(
     """The least bound found in at most `passes` passes, for groups that agree with the `states`.
 
     A pass computes the bound at one spread. The passes stop early once no group can beat the
-    `best` ones. `weights` is (products · periods) × retailers, and a step's change to each entry
-    of the spread is multiplied by that entry's weight.
+    `best` ones. A step's change to each entry of the spread is multiplied by that entry of
+    `step_scales`, which is (products · periods) × retailers.
 
-    Three arguments change in place: `spread` ends where the bound was least, `best` gets the groups
-    that were found to gain most, and `scores` gets how undecided the passes were about each
-    retailer, for the choice of a branch.
+    Three arguments change in place:
+
+    - `spread` ends where the bound was least.
+    - `best` gets the groups that were found to gain most.
+    - `scores` sums up which arcs each retailer picked, for the choice of a branch.
     """
-    # The steps treat all products' periods alike, so they get views with a row for each of those.
-    flat_spread = spread.reshape(weights.shape)
+    descent = _new_descent(spread, step_scales)
+    floors = np.where(states == IN, -np.inf, 0.0)
+    retailers = _Retailers(budgets=descent.flat_spread.sum(axis=0), states=states, floors=floors)
+    return _descend(problem, retailers, descent, best, scores, float(tolerance), passes)
+
+
+def _new_descent(spread: Floats, step_scales: Floats) -> _Descent:
+    """The arrays for subgradient steps that change `spread` in place.
+
+    The steps treat all products and periods alike. So they work on *flat* views, which are
+    (products · periods) × retailers, as `step_scales` is.
+    """
+    flat_spread = spread.reshape(step_scales.shape)
     picked = np.zeros_like(spread)
-    descent = _Descent(
-        spread=flat_spread,
-        picked=picked.reshape(weights.shape),
+    return _Descent(
+        spread=spread,
+        picked=picked,
+        flat_spread=flat_spread,
+        flat_picked=picked.reshape(step_scales.shape),
         best_spread=flat_spread.copy(),
         direction=np.zeros_like(flat_spread),
-        weights=weights,
-        normalised_weights=weights / weights.sum(axis=0),
-    )
-    floors = np.where(states == IN, -np.inf, 0.0)
-    retailers = _Retailers(budgets=flat_spread.sum(axis=0), states=states, floors=floors)
-    return _descend(
-        problem, retailers, spread, picked, descent, best, scores, float(tolerance), passes
+        step_scales=step_scales,
+        scale_fractions=step_scales / step_scales.sum(axis=0),
     )
 
 
@@ -174,8 +192,6 @@ def tighten(
 def _descend(
     problem: Problem,
     retailers: _Retailers,
-    spread: Floats,
-    picked: Floats,
     descent: _Descent,
     best: BestGroups,
     scores: BranchingScores,
@@ -184,13 +200,16 @@ def _descend(
 ) -> float:
     """Compute the bound and take a subgradient step, up to `passes` times. Return the least bound.
 
-    A step has Polyak's length, stride · (bound − best excess) / ‖direction‖², where the norm is
-    weighted by `descent.weights`. The stride is halved when the bound stalls. The passes stop early
-    once no group can beat the `best`, or once the direction is 0 or the stride is too short.
+    A step has Polyak's size, stride · (bound − best excess) / ‖direction‖². The stride is halved
+    when the bound stalls. The passes stop early once no group can beat the `best`, or once the
+    direction is 0 or the stride is too short.
 
-    `descent.spread` and `descent.picked` are flat views of `spread` and `picked`. Each pass fills
-    `picked`, which gives the subgradient. At the end, `spread` is where the bound was least.
+    Each pass fills `picked`. The subgradient is `picked` less each retailer's weighted mean of it,
+    so that a step keeps the total of each budget. `flat_spread` and `flat_picked` are 2-D views of
+    `spread` and `picked`. At the end, `spread` is where the bound was least.
     """
+    spread = descent.spread
+    picked = descent.picked
     _, periods, retailer_count = spread.shape
     scratch = _empty_scratch(periods, retailer_count)
     mean_picked = np.empty(retailer_count)
@@ -203,7 +222,7 @@ def _descend(
         if bound < least_bound:
             least_bound = bound
             stalled_passes = 0
-            _copy(descent.best_spread, descent.spread)
+            _copy(descent.best_spread, descent.flat_spread)
         best_excess = _largest_excess(best.excesses)
         if least_bound <= _compiled_bound_that_ends_search(best_excess, tolerance):
             break
@@ -211,15 +230,15 @@ def _descend(
         if stalled_passes > _PATIENCE:
             stride /= 2
             stalled_passes = 0
-        _fill_weighted_means(mean_picked, descent.picked, descent.normalised_weights)
-        _update_direction(descent.direction, descent.picked, mean_picked)
+        _fill_weighted_means(mean_picked, descent.flat_picked, descent.scale_fractions)
+        _update_direction(descent.direction, descent.flat_picked, mean_picked)
         _add_to_branching_scores(scores, mean_picked)
-        squared_norm = _squared_norm(descent.direction, descent.weights)
+        squared_norm = _squared_norm(descent.direction, descent.step_scales)
         if squared_norm == 0 or stride < _SHORTEST_STRIDE:
             break
-        length = stride * (bound - best_excess) / squared_norm
-        _move(descent.spread, length, descent.weights, descent.direction)
-    _copy(descent.spread, descent.best_spread)
+        step_size = stride * (bound - best_excess) / squared_norm
+        _move(descent.flat_spread, step_size, descent.step_scales, descent.direction)
+    _copy(descent.flat_spread, descent.best_spread)
     return least_bound
 
 
@@ -282,12 +301,12 @@ def _fill_longest_path(
         # arc has the length −∞.
         _set_arc(path, j, j + 1, _FIRST_TIER)
         for tier in range(setups.shape[2]):
-            unit_cost = unit_prices[p, j, tier]  # with its holding until the arc's last period
+            price_with_holding = unit_prices[p, j, tier]
             last_node_by_retailer = reach[p, j, tier]
             _reset_gains(gains, retailers.states)  # to 0, or to −∞ for those who are OUT
             for k in range(j + 1, _largest_node(last_node_by_retailer) + 1):
-                _add_gains(gains, spread[k - 1], needs[p, k - 1], unit_cost)
-                unit_cost += holding[p, k - 1]
+                _add_gains(gains, spread[k - 1], needs[p, k - 1], price_with_holding)
+                price_with_holding += holding[p, k - 1]
                 gain = _total_gain(gains, retailers.floors, last_node_by_retailer, k)
                 length = gain - setups[p, j, tier] + to_go[k]
                 if length > to_go[j]:
@@ -322,10 +341,10 @@ def _largest_node(reach: Integers) -> int:
 
 
 @compiled_inline
-def _add_gains(gains: Floats, spread: Floats, needs: Floats, unit_cost: float) -> None:
+def _add_gains(gains: Floats, spread: Floats, needs: Floats, price_with_holding: float) -> None:
     """Extend an arc by one period: each retailer gains its spread there, less its needs' cost."""
     for i in range(len(gains)):
-        gains[i] += spread[i] - unit_cost * needs[i]
+        gains[i] += spread[i] - price_with_holding * needs[i]
 
 
 @compiled_helper
@@ -355,13 +374,12 @@ def _try_waiting(
     _reset_gains(gains, retailers.states)  # to 0, or to −∞ for those who are OUT
     reach = np.empty(retailer_count, dtype=np.int32)
     for i in range(retailer_count):
-        reach[i] = periods
+        reach[i] = periods  # so far it may pick every arc
     for k in range(1, periods + 1):
         for i in range(retailer_count):
             gains[i] += spread[k - 1, i]
-            # A retailer's first need cuts its reach to node 0, which bars it from the arc (0, k)
-            # and all longer ones.
-            reach[i] = reach[i] if needs[k - 1, i] == 0 else 0
+            if needs[k - 1, i] != 0:
+                reach[i] = 0  # so it may pick neither the arc (0, k) nor a longer one
         length = _total_gain(gains, retailers.floors, reach, k) + to_go[k]
         if length > to_go[0]:
             to_go[0] = length
@@ -418,16 +436,16 @@ def _fill_gains_and_add_costs(
     """
     is_waiting = tier == _WAIT
     priced_tier = _FIRST_TIER if is_waiting else tier  # without an order, any tier will do
-    unit_cost = problem.unit_prices[p, j, priced_tier]
+    price_with_holding = problem.unit_prices[p, j, priced_tier]
     _fill(gains, 0.0)
     for t in range(j, k):
         for i in range(len(gains)):
             need = problem.needs[p, t, i]
             is_unmet = is_waiting and need > 0
-            cost = np.inf if is_unmet else unit_cost * need
+            cost = np.inf if is_unmet else price_with_holding * need
             gains[i] += spread[t, i] - cost
             own_costs[i] += cost
-        unit_cost += problem.holding[p, t]
+        price_with_holding += problem.holding[p, t]
 
 
 @compiled_helper
@@ -440,16 +458,25 @@ def _add_own_costs(problem: Problem, p: int, path: _Path, own_costs: Floats) -> 
     j = 0
     while j < periods:
         k = path.heads[j]  # the path's arc from j is (j, k)
-        is_waiting = path.tiers[j] == _WAIT
-        tier = _FIRST_TIER if is_waiting else path.tiers[j]  # without an order, any tier will do
-        unit_cost = problem.unit_prices[p, j, tier]  # with its holding until t
-        for t in range(j, k):
-            for i in range(retailer_count):
-                need = problem.needs[p, t, i]
-                is_unmet = is_waiting and need > 0
-                own_costs[i] += np.inf if is_unmet else unit_cost * need
-            unit_cost += problem.holding[p, t]
+        tier = path.tiers[j]
+        if tier == _WAIT:
+            _set_infinite_if_in_need(own_costs, problem.needs[p, j:k])
+        else:
+            price_with_holding = problem.unit_prices[p, j, tier]
+            for t in range(j, k):
+                for i in range(retailer_count):
+                    own_costs[i] += price_with_holding * problem.needs[p, t, i]
+                price_with_holding += problem.holding[p, t]
         j = k
+
+
+@compiled_inline
+def _set_infinite_if_in_need(own_costs: Floats, needs: Floats) -> None:
+    """Set a retailer's cost to ∞ if it has any of these `needs`, which are periods × retailers."""
+    for t in range(len(needs)):
+        for i in range(len(own_costs)):
+            if needs[t, i] > 0:
+                own_costs[i] = np.inf
 
 
 @compiled_helper
@@ -459,24 +486,23 @@ def _fill_cheapest_path(problem: Problem, p: int, group: Floats, path: _Path) ->
     periods = needs.shape[1]
     demand = np.empty(periods)
     _fill_group_demand(demand, needs[p], group)
-    to_go = np.empty(periods + 1)  # the least cost from each node
-    to_go[periods] = 0.0
+    least_cost_from = np.empty(periods + 1)
+    least_cost_from[periods] = 0.0
     for j in range(periods - 1, -1, -1):
-        to_go[j] = np.inf
+        least_cost_from[j] = np.inf
         for tier in range(setups.shape[2]):
-            unit_cost = unit_prices[p, j, tier]  # with its holding until the arc's last period
+            price_with_holding = unit_prices[p, j, tier]
             arc_cost = setups[p, j, tier]
             for k in range(j + 1, periods + 1):
-                arc_cost += unit_cost * demand[k - 1]
-                unit_cost += holding[p, k - 1]
-                if arc_cost > to_go[j]:  # and a longer arc costs still more
+                arc_cost += price_with_holding * demand[k - 1]
+                price_with_holding += holding[p, k - 1]
+                if arc_cost > least_cost_from[j]:  # and a longer arc costs still more
                     break
-                if arc_cost + to_go[k] < to_go[j]:
-                    to_go[j] = arc_cost + to_go[k]
+                if arc_cost + least_cost_from[k] < least_cost_from[j]:
+                    least_cost_from[j] = arc_cost + least_cost_from[k]
                     _set_arc(path, j, k, tier)
     # The path so far orders in period 0. If the demand begins later, it may be cheaper to wait.
-    _put_off_first_order(demand, to_go, path)
-    return to_go[0]
+    return _put_off_first_order(demand, least_cost_from, path)
 
 
 @compiled_inline
@@ -489,17 +515,20 @@ def _fill_group_demand(demand: Floats, needs: Floats, group: Floats) -> None:
 
 
 @compiled_inline
-def _put_off_first_order(demand: Floats, to_go: Floats, path: _Path) -> None:
-    """Let the path wait through first periods without demand, as long as that costs no more.
+def _put_off_first_order(demand: Floats, least_cost_from: Floats, path: _Path) -> float:
+    """Let a group's cheapest plan begin by waiting, if that costs no more. Returns the plan's cost.
 
-    `to_go` is the least cost from each node, and its first entry is updated with the path.
+    `least_cost_from[k]` is the group's least cost from node k, with an order in k. The plan can
+    wait only through periods without `demand`. Its `path` is changed in place.
     """
+    least_cost = least_cost_from[0]
     for k in range(1, len(demand) + 1):
         if demand[k - 1] > 0:
             break
-        if to_go[k] <= to_go[0]:
-            to_go[0] = to_go[k]
+        if least_cost_from[k] <= least_cost:
+            least_cost = least_cost_from[k]
             _set_arc(path, 0, k, _WAIT)
+    return least_cost
 
 
 @compiled_helper
@@ -625,18 +654,21 @@ def _copy(target: Floats, source: Floats) -> None:
 
 
 @compiled_helper
-def _squared_norm(direction: Floats, weights: Floats) -> float:
-    """Σ weights · direction², over all entries."""
+def _squared_norm(direction: Floats, step_scales: Floats) -> float:
+    """Σ step_scales · direction², over all entries."""
     total = 0.0
-    for t in range(len(direction)):
+    for row in range(len(direction)):
         for i in range(direction.shape[1]):
-            total += weights[t, i] * direction[t, i] ** 2
+            total += step_scales[row, i] * direction[row, i] ** 2
     return total
 
 
 @compiled_helper
-def _move(spread: Floats, length: float, weights: Floats, direction: Floats) -> None:
-    """Take length · weights · direction off `spread`, in place."""
-    for t in range(len(spread)):
-        for i in range(spread.shape[1]):
-            spread[t, i] -= length * weights[t, i] * direction[t, i]
+def _move(flat_spread: Floats, step_size: float, step_scales: Floats, direction: Floats) -> None:
+    """`flat_spread -= step_size * step_scales * direction`, as loops.
+
+    Each table has a row for each pair of a product and a period, and a column for each retailer.
+    """
+    for row in range(len(flat_spread)):
+        for i in range(flat_spread.shape[1]):
+            flat_spread[row, i] -= step_size * step_scales[row, i] * direction[row, i]

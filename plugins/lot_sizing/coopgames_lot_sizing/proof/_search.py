@@ -18,7 +18,7 @@ This module turns plans into the arrays of `_longest_path.py`, and importing it 
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -60,18 +60,17 @@ class _Node(NamedTuple):
 
 def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
     """The arrays of the subgame from `start` on. A product with fewer tiers repeats its last."""
-    order_costs = [plan.product.costs.order for plan in plans]
-    # Only games whose order costs are all `Tiers` are searched, so this drops no product.
-    tiers = [order for order in order_costs if isinstance(order, Tiers)]
-    most_tiers = max(order.unit_prices.shape[1] for order in tiers)
+    # Only games whose order costs are all `Tiers` are searched.
+    tiered_costs = [cast(Tiers, plan.product.costs.order) for plan in plans]
+    most_tiers = max(costs.unit_prices.shape[1] for costs in tiered_costs)
 
     def widened(by_tier: Floats) -> Floats:
         """Periods from `start` × `most_tiers`, with the last tier repeated to fill the width."""
         columns = np.minimum(np.arange(most_tiers), by_tier.shape[1] - 1)
         return by_tier[start:].take(columns, axis=1)
 
-    setups = np.array([widened(order.setups) for order in tiers])
-    unit_prices = np.array([widened(order.unit_prices) for order in tiers])
+    setups = np.array([widened(costs.setups) for costs in tiered_costs])
+    unit_prices = np.array([widened(costs.unit_prices) for costs in tiered_costs])
     holding = np.array([plan.product.costs.holding[start:] for plan in plans])
     # The demand that is still to be ordered at `start`, as products × periods × retailers.
     needs = np.array([plan.needs_from(start)[:, start:].T for plan in plans], order="C")
@@ -83,18 +82,20 @@ def _problem_of(plans: Sequence[Plan], start: int) -> Problem:
 
 
 def _reaches_reused_from_period_0(plans: Sequence[Plan], start: int) -> list[Integers]:
-    """For each product, the reaches of the orders after the stock at `start` has run out.
+    """For each product, the reaches that the subgame from `start` shares with that from period 0.
 
-    From then on, the demand is the same as in the subgame from period 0, and so are the reaches.
-    Each array is those last periods × tiers × retailers. Its reaches are counted from `start`.
+    The stock at `start` runs out in some period. From that period on, both subgames have the same
+    demand, and so the same reaches. Each array is periods × tiers × retailers, for just those
+    periods. A reach is a period's number, and is shifted so that `start` is 0.
     """
     if plans[0] not in _REACHES_FROM_PERIOD_0:
         first_problem = _problem_of(plans, start=0)
         _REACHES_FROM_PERIOD_0.update(zip(plans, first_problem.reach, strict=True))
     reused = []
     for plan in plans:
-        stock_runs_out = plan.first_period_beyond_stock[start]
-        reused.append(_REACHES_FROM_PERIOD_0[plan][stock_runs_out:] - start)
+        first_shared_period = plan.first_period_beyond_stock[start]
+        shared_reaches = _REACHES_FROM_PERIOD_0[plan][first_shared_period:]
+        reused.append(shared_reaches - start)
     return reused
 
 

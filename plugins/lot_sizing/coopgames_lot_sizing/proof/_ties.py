@@ -38,13 +38,14 @@ class _OptimalArcs:
 
     def _arcs_from(self, node: int) -> list[Interval]:
         """The arcs that begin a shortest path from this node, each as (node, head)."""
-        cost_by_head = self._costs.intervals(self._demand, node) + self._to_go[node + 1 :]
+        heads = np.arange(node + 1, len(self._demand) + 1)
+        arc_costs = self._costs.intervals(self._demand, node)  # one for each head
+        is_optimal = arc_costs + self._to_go[heads] <= self._to_go[node] * (1 + GAP)
         # An arc that ends on periods without demand is the same plan as a shorter one.
-        ends_on_demand = self._demand[node + 1 :] > 0
-        is_distinct = np.append(True, ends_on_demand)  # the arc of one period always counts
-        is_optimal = cost_by_head <= self._to_go[node] * (1 + GAP)
-        heads = node + 1 + np.flatnonzero(is_optimal & is_distinct)
-        return [(node, head) for head in heads.tolist()]
+        ends_on_demand = self._demand[heads - 1] > 0
+        is_shortest_arc = heads == node + 1
+        is_distinct = ends_on_demand | is_shortest_arc
+        return [(node, head) for head in heads[is_optimal & is_distinct].tolist()]
 
     def _period_costs(self, arc: Interval) -> Floats:
         """The cost in each period of the arc: the holding, and in its first period the order too.
@@ -64,13 +65,14 @@ class _OptimalArcs:
 class _Matcher:
     """Finds the optimal arcs, one for each product, that cost a period's total together."""
 
-    def __init__(self, products: list[Product], costs: Floats, tolerance: Floats) -> None:
+    def __init__(self, products: list[Product], period_totals: Floats, tolerance: Floats) -> None:
         self._optimal_arcs_by_product = [_OptimalArcs(product) for product in products]
-        holding_opening_stock = sum(
-            product.opening_left.sum(axis=0) * product.costs.holding for product in products
-        )
-        self._target = costs - holding_opening_stock
-        """By period, what the arcs must cost together. No arc pays for the opening stock."""
+        holding_of_opening_stock = np.zeros(len(period_totals))
+        for product in products:
+            opening_stock_left = product.opening_left.sum(axis=0)  # by period, of all retailers
+            holding_of_opening_stock += opening_stock_left * product.costs.holding
+        # By period, what the arcs must cost together. No arc pays for the opening stock.
+        self._target = period_totals - holding_of_opening_stock
         self._tolerance = tolerance
         self._steps = itertools.count()
         """Counts the combinations of arcs that have been tried."""

@@ -53,7 +53,7 @@ class CoalitionPasses:
             for product in range(len(self.ownerships)):
                 distinct_buyers, row_of_coalition = _distinct_rows(members & self._buyers[product])
                 batches = self._passes_for_product(costs, product, distinct_buyers, pool)
-                values += np.vstack([batch.values for batch in batches])[row_of_coalition]
+                values += np.vstack([batch.costs_to_go for batch in batches])[row_of_coalition]
                 exact &= np.concatenate([batch.exact for batch in batches])[row_of_coalition]
         return values, exact
 

@@ -131,7 +131,7 @@ class Multipliers:
             min_charge=catalogue.min_charge * paid_part,
             unit_freight=catalogue.sizes[:, None] * self._freight_per_load,
         )
-        return costs.closed_in(
+        return costs.without_orders_where(
             catalogue.is_before_first_delivery
         )  # no orders where a product cannot come yet
 

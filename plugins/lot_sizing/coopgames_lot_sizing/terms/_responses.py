@@ -59,7 +59,7 @@ def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> O
         capacity=truck_room / room_per_unit,
         prepaid_room=np.maximum(room_left, 0.0) / room_per_unit,
     )
-    return costs.closed_in(catalogue.is_before_first_delivery)
+    return costs.without_orders_where(catalogue.is_before_first_delivery)
 
 
 def _offers_with_delivery_charge(

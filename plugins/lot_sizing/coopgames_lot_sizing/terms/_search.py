@@ -92,7 +92,7 @@ class PlanSearch:
 
     def _run_passes(self, costs: OrderCosts, goods: Goods, needs: Floats) -> PassResults:
         """Run the passes with no orders before the start, and count their work."""
-        results = run_passes(costs.closed_in(self._is_before_start), goods, needs)
+        results = run_passes(costs.without_orders_where(self._is_before_start), goods, needs)
         self.work += results.work
         return results
 
@@ -103,7 +103,7 @@ class PlanSearch:
         bound NaN, and adds nothing to the sum.
         """
         results = self._run_passes(costs, self._supplier.catalogue.goods, self._needs)
-        product_bounds = results.values[:, 0]  # from the first period on
+        product_bounds = results.costs_to_go[:, 0]  # from the first period on
         has_plan = np.isfinite(product_bounds)
         units = np.where(has_plan[:, None], results.orders, self._just_in_time)
         return units, float(np.nansum(product_bounds))
@@ -254,7 +254,7 @@ class PlanSearch:
             others = _as_if_placed(supplier, units, total_value=placed_value + values.sum(axis=0))
 
             own_catalogue = supplier.catalogue.of_product(product)
-            costs = joining_costs(supplier, own_catalogue, others).closed_in(closed)
+            costs = joining_costs(supplier, own_catalogue, others).without_orders_where(closed)
             best_orders = self._best_orders(costs, own_catalogue.goods, self._needs[product])
             units[product] = old_orders if best_orders is None else best_orders
             (values[product],) = own_catalogue.values(units[[product]])  # a table of one row
@@ -263,7 +263,7 @@ class PlanSearch:
     def _best_orders(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Floats | None:
         """One product's best orders for its `needs` by period, or None if no plan is found."""
         results = self._run_passes(costs, goods, needs[None])  # as a table of one row
-        (costs_to_go,) = results.values
+        (costs_to_go,) = results.costs_to_go
         if not np.isfinite(costs_to_go[0]):
             return None
         (orders,) = results.orders

@@ -62,7 +62,7 @@ class OrderCosts(NamedTuple):
             prepaid_room=zeros,
         )
 
-    def closed_in(self, closed: Flags) -> "OrderCosts":
+    def without_orders_where(self, closed: Flags) -> "OrderCosts":
         """A copy in which every offer is closed in the periods, or products × periods, flagged."""
         return self._replace(fixed=np.where(closed[..., None], np.inf, self.fixed))
 
@@ -87,5 +87,5 @@ class Results(NamedTuple):
     """[row, t] is a lower bound on the cost from period t on. It stays NaN if the pass gives up."""
     exact: Flags
     """Whether a row's bounds are its least costs."""
-    levels: Floats
+    plans: Floats
     """[row, t] is a plan's level after its order in t. It has no rows if no plans are wanted."""

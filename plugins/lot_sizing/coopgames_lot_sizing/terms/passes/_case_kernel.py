@@ -85,7 +85,7 @@ def sweep(
     need more than `most_cells` is skipped, and its results are left as they are.
     """
     periods = demands.start_levels.shape[1]
-    wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
+    wants_plans = len(results.plans) > 0  # a caller who wants no plans passes an empty array
     windows = _empty_windows(periods)
     storage = np.empty(0)  # shared by the rows, and enlarged when one needs more
     work = 0
@@ -117,7 +117,7 @@ def sweep(
         # This fills the table and the row's values, and returns whether they are exact.
         results.exact[row] = _pass_backwards(costs, goods, demands, row, table, results.values[row])
         if wants_plans:
-            _trace_plan(costs, product, table, results.levels[row])
+            _trace_plan(costs, product, table, results.plans[row])
     return work
 
 
@@ -139,18 +139,18 @@ def _pass_backwards(
     is_exact = True
     for t in range(len(values) - 1, -1, -1):
         low = lows[t]
-        levels = table.levels[low:]  # from here on, places count from the start of the window
+        window_levels = table.levels[low:]
         due = demands.needed_before[row, t + 1]  # the demand up to and including this period
 
         # After the order come this period's holding or lateness, and then the next period.
         after = table.after[offsets[t] : offsets[t + 1]]
         _copy(after, before[low : ends[t + 1]])
-        due_place = _place(lattice, due) - low
-        _add_keeping(
+        due_place_in_window = _place(lattice, due) - low
+        _add_holding_or_lateness(
             after,
-            levels,
+            window_levels,
             due,
-            due_place,
+            due_place_in_window,
             goods.holding[product, t],
             goods.lateness_cost[product, t],
         )
@@ -158,7 +158,7 @@ def _pass_backwards(
         offers = _offers_in(costs, product, t, lattice.case_size)
         stride = len(lattice.residues)
         before_in_window = before[low : ends[t]]
-        is_exact &= _fill_before(before_in_window, after, levels, stride, offers, scratch)
+        is_exact &= _fill_before(before_in_window, after, window_levels, stride, offers, scratch)
         values[t] = before[_place(lattice, demands.start_levels[row, t])]
     return is_exact
 
@@ -298,7 +298,7 @@ def _copy(target: Floats, source: Floats) -> None:
 
 
 @compiled_helper
-def _add_keeping(
+def _add_holding_or_lateness(
     after: Floats, levels: Floats, due: float, due_place: int, holding: float, lateness_cost: float
 ) -> None:
     """Add a period's lateness to `after` below the level `due`, and its holding above that level.
@@ -324,24 +324,27 @@ def _fill_before(
     `least_up_to`, the running minimum of after + unit_freight · level. The second term is taken off
     at the end. So the offers need only count cases. `scratch` is two rows of working space.
 
-    Returns whether the costs are exact. They are exact if throwing stock away never saves more than
-    the cost of one case, under each open offer.
+    Returns whether the costs are exact. The running minimum lets an order discard old stock, which
+    no real plan does. The costs are exact if that never saves more than the cost of one case.
     """
     least_up_to = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
-    most_saved = _fill_running_minimum(least_up_to, after, levels, offers.unit_freight)
+    most_saved_by_discarding = _fill_running_minimum_and_find_largest_rise(
+        least_up_to, after, levels, offers.unit_freight
+    )
     is_exact = True
     with_order = before  # the cost with an order is built up in the same array
     for i in range(len(before)):
         with_order[i] = np.inf
     for k in range(len(offers.fixed)):
-        if offers.fixed[k] < np.inf:
+        is_open = offers.fixed[k] < np.inf
+        if is_open:
             case_price = offers.rate[k] * offers.case_size
             offer = _Offer(
                 fixed=offers.fixed[k], case_price=case_price, min_charge=offers.min_charge[k]
             )
             _lower_by_offer(with_order, offer, stride, least_up_to, scratch[1])
             one_case_cost = offer.fixed + max(offer.case_price, offer.min_charge)
-            is_exact = is_exact and most_saved <= one_case_cost
+            is_exact = is_exact and most_saved_by_discarding <= one_case_cost
     for i in range(len(before)):
         freight_of_level_now = offers.unit_freight * levels[i]
         before[i] = min(with_order[i] - freight_of_level_now, after[i])
@@ -349,7 +352,7 @@ def _fill_before(
 
 
 @compiled_helper
-def _fill_running_minimum(
+def _fill_running_minimum_and_find_largest_rise(
     least_up_to: Floats, after: Floats, levels: Floats, unit_freight: float
 ) -> float:
     """Fill `least_up_to` with the running minimum of after + unit_freight · level.
@@ -372,35 +375,42 @@ def _fill_running_minimum(
 def _lower_by_offer(
     before: Floats, offer: _Offer, stride: int, least_up_to: Floats, scratch: Floats
 ) -> None:
-    """Lower each place's cost in `before` to that of ordering from there under this offer.
+    """Try the orders under this offer from each place, and keep the least cost in `before`.
 
     Under the offer, n cases cost fixed + max(min_charge, case_price · n). So an order either takes
     the cases that the minimum charge pays for anyway, or it takes more and pays the price for each.
     `least_up_to[i]` is the least cost to go at any place up to i, since an order need not take all
     that it pays for. `scratch` is working space.
-
-    Each kind of order is tried by `_lower_to_shifted(before, source, shift, extra)`, which lowers
-    before[i] to source[i + shift] + extra. An order that would pass the last place stops at the
-    last place.
     """
     place_count = len(least_up_to)
     cases_in_min_charge = _cases_within_min_charge(offer, place_count)
+    shift = cases_in_min_charge * stride
     if cases_in_min_charge:
-        _lower_to_shifted(
-            before, least_up_to, cases_in_min_charge * stride, offer.fixed + offer.min_charge
+        _lower_to_shifted(before, least_up_to, shift=shift, extra=offer.fixed + offer.min_charge)
+    min_charge_reaches_every_place = shift >= place_count
+    if not min_charge_reaches_every_place:
+        _try_orders_of_at_least(
+            cases_in_min_charge + 1, before, offer, stride, least_up_to, scratch
         )
-    min_charge_reaches_every_place = cases_in_min_charge * stride >= place_count
-    if min_charge_reaches_every_place:
-        return
 
-    # An order above the minimum charge buys the fewest cases that exceed it, and then any number
-    # more.
-    fewest_cases = cases_in_min_charge + 1
-    shift = fewest_cases * stride
-    first_place_reached = min(shift, place_count - 1)
+
+@compiled_inline
+def _try_orders_of_at_least(
+    cases: int, before: Floats, offer: _Offer, stride: int, least_up_to: Floats, scratch: Floats
+) -> None:
+    """Try the orders of so many `cases` or more from each place. Keep the least cost in `before`.
+
+    Each case costs the offer's `case_price`. `least_up_to[i]` is the least cost to go at any place
+    up to i. An order that would pass the last place stops there. `scratch` is working space.
+    """
+    place_count = len(least_up_to)
+    shift = cases * stride
+    lowest_place_reached = min(shift, place_count - 1)
     with_more = scratch[:place_count]  # the cost to go if any number of cases may still be added
-    _fill_with_more_cases(with_more, least_up_to, offer.case_price, stride, first_place_reached)
-    _lower_to_shifted(before, with_more, shift, offer.fixed + offer.case_price * fewest_cases)
+    _fill_with_more_cases(
+        with_more, least_up_to, offer.case_price, stride, fill_from=lowest_place_reached
+    )
+    _lower_to_shifted(before, with_more, shift=shift, extra=offer.fixed + offer.case_price * cases)
 
 
 @compiled_inline
@@ -413,9 +423,9 @@ def _cases_within_min_charge(offer: _Offer, most_cases: int) -> int:
 
 @compiled_inline
 def _fill_with_more_cases(
-    with_more: Floats, without_more: Floats, case_price: float, stride: int, first: int
+    with_more: Floats, without_more: Floats, case_price: float, stride: int, fill_from: int
 ) -> None:
-    """From place `first` on, fill in the cost to go if any number of cases may still be bought:
+    """From place `fill_from` on, fill in the cost to go if any number of cases may still be bought:
 
         with_more[i] = min(without_more[i], case_price + with_more[i + stride]).
 
@@ -423,10 +433,10 @@ def _fill_with_more_cases(
     """
     place_count = len(without_more)
     cost_at_last_place = without_more[place_count - 1]
-    first_without_room = max(place_count - stride, first)  # from here on, no whole case fits
+    first_without_room = max(place_count - stride, fill_from)  # from here on, no whole case fits
     for i in range(first_without_room, place_count):
         with_more[i] = min(without_more[i], case_price + cost_at_last_place)
-    for i in range(first_without_room - 1, first - 1, -1):  # the other places, downwards
+    for i in range(first_without_room - 1, fill_from - 1, -1):  # the other places, downwards
         place = np.uint64(i)  # unsigned, which spares the test for a negative index
         one_case_on = place + np.uint64(stride)
         with_more[place] = min(without_more[place], case_price + with_more[one_case_on])

@@ -64,17 +64,16 @@ def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> No
 def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float) -> None:
     """Fill in the two parallel lines that enclose the product's order cost in each period.
 
-    Their rate is the cheapest offer's price, plus `unit_freight`,
-    plus a unit's part of the fare of a full truck. The upper line also allows for a case and a
-    truck that are paid for and left nearly empty. The lower line allows for any negative fixed
-    cost, and for the `prepaid_room`: the units that travel free in trucks which other goods have
-    paid for.
+    Their slope is the lowest rate of an offer, plus `unit_freight`, plus a unit's part of the fare
+    of a full truck. The upper line also allows for a case and a truck that are paid for and left
+    nearly empty. The lower line allows for any negative fixed cost, and for the `prepaid_room`: the
+    units that travel free in trucks which other goods have paid for.
     """
     for t in range(len(lines.rate)):
         fixed = costs.fixed[product, t]
         offer_rates = costs.rate[product, t]
-        cheapest = _open_offer_of_least_rate(fixed, offer_rates)
-        if cheapest < 0:  # no order is taken in this period
+        lowest_rate_offer = _open_offer_of_least_rate(fixed, offer_rates)
+        if lowest_rate_offer < 0:  # no order is taken in this period
             lines.rate[t] = np.inf
             lines.below[t] = 0.0
             lines.above[t] = 0.0
@@ -82,13 +81,15 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float
         least_fixed = 0.0  # at most 0, since the lower line must hold for no order too
         for offer in range(len(fixed)):
             least_fixed = min(least_fixed, fixed[offer])
-        price = offer_rates[cheapest]
-        freight = costs.fare[product, t] / costs.capacity[product, t]
-        # The most that an order's goods and fixed cost can come to above price · x.
-        surcharge = _surcharge_bound(fixed, offer_rates, costs.min_charge[product, t], cheapest)
-        lines.rate[t] = price + costs.unit_freight[product, t] + freight
-        lines.below[t] = least_fixed - freight * costs.prepaid_room[product, t]
-        lines.above[t] = max(surcharge, 0.0) + price * case_size + costs.fare[product, t]
+        lowest_rate = offer_rates[lowest_rate_offer]
+        fare_per_unit = costs.fare[product, t] / costs.capacity[product, t]
+        # The most that an order's goods and fixed cost can come to above lowest_rate · x.
+        surcharge = _surcharge_bound(
+            fixed, offer_rates, costs.min_charge[product, t], lowest_rate_offer
+        )
+        lines.rate[t] = lowest_rate + costs.unit_freight[product, t] + fare_per_unit
+        lines.below[t] = least_fixed - fare_per_unit * costs.prepaid_room[product, t]
+        lines.above[t] = max(surcharge, 0.0) + lowest_rate * case_size + costs.fare[product, t]
 
 
 @compiled_inline
@@ -104,21 +105,23 @@ def _open_offer_of_least_rate(fixed: Floats, rate: Floats) -> int:
 
 
 @compiled_helper
-def _surcharge_bound(fixed: Floats, rate: Floats, min_charge: Floats, cheapest: int) -> float:
-    """An upper bound on the *surcharge*: what x units cost above rate[cheapest]·x, for any x.
+def _surcharge_bound(
+    fixed: Floats, rate: Floats, min_charge: Floats, lowest_rate_offer: int
+) -> float:
+    """An upper bound on the *surcharge*: what x units cost above x times the lowest rate.
 
     Each way to choose an offer for every x gives such a bound, and the smallest is returned. One
-    way is always to take the `cheapest` offer, whose surcharge is largest at x = 0. The other ways
-    take another offer for small orders.
+    way is always to take the `lowest_rate_offer`, whose surcharge is largest at x = 0. The other
+    ways take another offer for small orders, and switch once that offer's cost has risen too far.
     """
-    cheapest_at_zero = fixed[cheapest] + min_charge[cheapest]
-    bound = cheapest_at_zero
+    surcharge_at_zero = fixed[lowest_rate_offer] + min_charge[lowest_rate_offer]
+    bound = surcharge_at_zero
     for offer in range(len(fixed)):
-        may_suit_small_orders = fixed[offer] < cheapest_at_zero and rate[offer] > 0
-        if may_suit_small_orders:
-            bound = min(
-                bound, _peak_surcharge_with_switch(fixed, rate, min_charge, offer, cheapest)
-            )
+        may_start_cheaper = fixed[offer] < surcharge_at_zero
+        reaches_a_switch = rate[offer] > 0  # at the rate 0, its cost never rises
+        if may_start_cheaper and reaches_a_switch:
+            peak = _peak_surcharge_with_switch(fixed, rate, min_charge, offer, lowest_rate_offer)
+            bound = min(bound, peak)
     return bound
 
 

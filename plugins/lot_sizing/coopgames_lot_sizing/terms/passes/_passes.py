@@ -29,7 +29,7 @@ _NO_ROWS = np.empty(0, dtype=np.intp)
 class PassResults:
     """What the passes found. Each row is one demand for one product."""
 
-    values: Floats
+    costs_to_go: Floats
     """Rows × periods: a lower bound on the cost from each period on. NaN if the pass gave up."""
     exact: Flags
     """The rows whose bounds are their least costs."""
@@ -67,28 +67,31 @@ def run_passes(
     ...     shelf_life=np.array([2]),
     ... )
     >>> passed = run_passes(costs, goods, needs=np.array([[3.0, 4.0]]))
-    >>> float(passed.values[0, 0]), passed.orders.tolist()
+    >>> float(passed.costs_to_go[0, 0]), passed.orders.tolist()
     (20.0, [[3.0, 4.0]])
     """
     from coopgames_lot_sizing.terms.passes import _case_kernel, _piece_kernel
 
     batch = _Batch(goods, needs, products, start_levels)
     has_cases = (goods.case_size[batch.products] > 0) & batch.has_demand
-    cell_count = batch.fill_rows(
-        _case_kernel.sweep, _with_fares_per_unit(costs), has_cases, _MOST_CELLS
+    cells_visited = batch.run_kernel(
+        _case_kernel.sweep, _with_fares_per_unit(costs), is_chosen=has_cases, size_limit=_MOST_CELLS
     )
-    # The rows without cases, and those with too many cells, have no values yet.
-    costs_from_first_period = batch.values[:, 0]
-    is_left = np.isnan(costs_from_first_period)
-    piece_count = batch.fill_rows(_piece_kernel.sweep, costs, is_left, _MOST_PIECES)
+    is_unsolved = batch.unsolved_rows()  # those without cases, and those with too many cells
+    pieces_made = batch.run_kernel(
+        _piece_kernel.sweep, costs, is_chosen=is_unsolved, size_limit=_MOST_PIECES
+    )
 
     # A row with cases has only a lower bound if it was left to the piece kernel, which ignores
     # cases, or if it has trucks, which the case kernel charges by the unit.
     has_trucks = costs.fare.sum(axis=1)[batch.products] > 0
-    batch.exact[has_cases & (is_left | has_trucks)] = False
+    batch.exact[has_cases & (is_unsolved | has_trucks)] = False
     # The work is counted in cells. Each constant is the number of cells that would take as long.
     work = (
-        cell_count + _CELLS_PER_PIECE * piece_count + _CELLS_PER_ROW * len(needs) + _CELLS_PER_CALL
+        cells_visited
+        + _CELLS_PER_PIECE * pieces_made
+        + _CELLS_PER_ROW * len(needs)
+        + _CELLS_PER_CALL
     )
     return PassResults(batch.values, batch.exact, batch.orders(), work)
 
@@ -127,7 +130,7 @@ class _Batch:
         self.values[self.exact] = 0.0
         self.levels = np.zeros(needs.shape)
 
-    def fill_rows(
+    def run_kernel(
         self, kernel: Callable[..., int], costs: OrderCosts, is_chosen: Flags, size_limit: int
     ) -> int:
         """Run a kernel on the chosen rows and store its results. Returns the work that it did.
@@ -138,19 +141,23 @@ class _Batch:
         if not len(chosen):
             return 0
         demands = self._chosen_demands(costs, chosen)
-        # A kernel traces plans only if it gets rows of `levels` to write them in.
+        # A kernel traces plans only if it gets rows of `plans` to write them in.
         planned = chosen if self._wants_plans else _NO_ROWS
         # Indexing makes copies, which the kernel fills and which are then written back.
         results = Results(
             values=np.ascontiguousarray(self.values[chosen]),
             exact=self.exact[chosen],
-            levels=self.levels[planned],
+            plans=self.levels[planned],
         )
         work = kernel(costs, self._goods, demands, size_limit, results)
         self.values[chosen] = results.values
         self.exact[chosen] = results.exact
-        self.levels[planned] = results.levels
+        self.levels[planned] = results.plans
         return work
+
+    def unsolved_rows(self) -> Flags:
+        """Flag the rows whose cost from the first period on is still unknown."""
+        return np.isnan(self.values[:, 0])
 
     def orders(self) -> Floats:
         """Rows × periods: the plans' orders, which are the rises in their levels."""

@@ -27,6 +27,8 @@ _MOST_TRUCKS = 400  # in one order; beyond that a MILP is quicker
 _TOLERANCES_ABOVE_TOP = 100  # for which a function stays finite, in case a level rounds up
 START, VALUE, SLOPE = range(3)  # the rows of a function, which has a column for each piece
 END, FIXED, RATE = range(3)  # the columns of an order's cost, which has a row for each stretch
+_NUMBERS_PER_PIECE = 3
+_NUMBERS_PER_STRETCH = 3
 
 
 class _Function(NamedTuple):
@@ -86,7 +88,7 @@ class _Buffers(NamedTuple):
     queue: Integers
 
 
-class _Table(NamedTuple):
+class _ByPeriod(NamedTuple):
     """What a pass keeps of each period, from which a plan is traced."""
 
     stretches: Floats
@@ -106,11 +108,13 @@ def sweep(
     Each row of `demands` is one demand for one product, such as a coalition's. A pass gives up in
     the period in which a function outgrows `most_pieces`. The row's values for that period and the
     earlier ones are then left as they are.
+
+    `by_period` keeps each period's stretches and its function `after`, from which a plan is traced.
     """
     periods = demands.start_levels.shape[1]
-    wants_plans = len(results.levels) > 0  # plans go into `levels`, which else has no rows
+    wants_plans = len(results.plans) > 0  # a caller who wants no plans passes an empty array
     _, _, offer_count = costs.fixed.shape
-    table = _empty_table(periods, offer_count, most_pieces, wants_plans)
+    by_period = _empty_by_period(periods, offer_count, most_pieces, wants_plans)
     buffers = _empty_buffers(most_pieces)
     work = 0
     for row in range(len(demands.products)):
@@ -119,32 +123,34 @@ def sweep(
         if is_new_product:  # the rows of one product share its stretches
             for t in range(periods):
                 offers = _offers_in(costs, product, t)
-                _fill_stretches(table.stretches[t], offers, costs.unit_freight[product, t])
+                _fill_stretches(by_period.stretches[t], offers, costs.unit_freight[product, t])
 
         values = results.values[row]
         piece_count, is_finished = _pass_backwards(
-            costs, goods, demands, row, table, buffers, values
+            costs, goods, demands, row, by_period, buffers, values
         )
         work += piece_count
         results.exact[row] = is_finished
         if wants_plans and is_finished:
             whole_demand = demands.needed_before[row, periods]
             tolerance = ROUNDING * whole_demand
-            _trace_plan(costs, product, table, tolerance, results.levels[row])
+            _trace_plan(costs, product, by_period, tolerance, results.plans[row])
     return work
 
 
 @compiled_inline
-def _empty_table(periods: int, offer_count: int, most_pieces: int, wants_plans: bool) -> _Table:
-    """A table with room for every period's stretches, and for its pieces if plans are wanted."""
+def _empty_by_period(
+    periods: int, offer_count: int, most_pieces: int, wants_plans: bool
+) -> _ByPeriod:
+    """Room for every period's stretches, and for its pieces if plans are wanted."""
     own_stretches = 2 * offer_count  # each offer is flat, and then rises
     crossings = offer_count * (offer_count - 1)  # each pair of offers crosses at most twice
     to_spare = offer_count + 1
     most_stretches = own_stretches + crossings + to_spare
     kept_periods = periods if wants_plans else 1
-    return _Table(
-        stretches=np.empty((periods, most_stretches, 3)),  # END, FIXED and RATE
-        after=np.empty((kept_periods, 3, most_pieces)),  # START, VALUE and SLOPE
+    return _ByPeriod(
+        stretches=np.empty((periods, most_stretches, _NUMBERS_PER_STRETCH)),
+        after=np.empty((kept_periods, _NUMBERS_PER_PIECE, most_pieces)),
         piece_counts=np.zeros(periods, dtype=np.int64),
     )
 
@@ -153,9 +159,9 @@ def _empty_table(periods: int, offer_count: int, most_pieces: int, wants_plans: 
 def _empty_buffers(most_pieces: int) -> _Buffers:
     """Working arrays for functions of up to so many pieces."""
     return _Buffers(
-        before=np.empty((3, most_pieces)),
-        interim=np.empty((3, most_pieces)),
-        to_starts=np.empty((3, most_pieces)),
+        before=np.empty((_NUMBERS_PER_PIECE, most_pieces)),
+        interim=np.empty((_NUMBERS_PER_PIECE, most_pieces)),
+        to_starts=np.empty((_NUMBERS_PER_PIECE, most_pieces)),
         queue=np.empty(most_pieces, dtype=np.int64),
     )
 
@@ -180,44 +186,51 @@ def _pass_backwards(
     goods: Goods,
     demands: Demands,
     row: int,
-    table: _Table,
+    by_period: _ByPeriod,
     buffers: _Buffers,
     values: Floats,
 ) -> tuple[int, bool]:
-    """Fill `table.after`, and `values` with the row's cost from each period's starting level.
+    """Fill `by_period.after`, and `values` with the row's cost from each period's starting level.
 
-    Each period turns the next one's `buffers.before` into its own `after`, by adding its holding or
-    lateness, and that into its own `before`, by trying its orders. Returns the number of pieces in
-    all periods' `after`, and whether the pass finished.
+    Each period takes two steps:
+
+    1. Its `after` is the next period's `before`, plus this period's holding or lateness.
+    2. Its `before` is the least cost over its orders, and replaces `buffers.before`.
+
+    Returns the number of pieces in all periods' `after`, and whether the pass finished.
     """
     product = demands.products[row]
     needed_before = demands.needed_before[row]  # the demand before each period
     whole_demand = needed_before[-1]
     tolerance = ROUNDING * whole_demand
-    # Only a plan needs each period's `after`. Without one, all periods reuse the table's entry 0.
-    keeps_every_period = len(table.after) > 1
+    # Only a plan needs each period's `after`. Without one, all periods reuse entry 0.
+    keeps_every_period = len(by_period.after) > 1
     # In the end the whole demand must have been received, and then nothing more is paid.
     before_size = _append(buffers.before, size=0, start=whole_demand, value=0.0, slope=0.0)
     pieces_made = 0
     for t in range(len(values) - 1, -1, -1):
         holding = goods.holding[product, t]
         lateness_cost = goods.lateness_cost[product, t]
-        after = table.after[t if keeps_every_period else 0]
+        after = by_period.after[t if keeps_every_period else 0]
         # The levels after the order at which nothing is late, up to the highest of a best plan.
-        in_stock = _LevelRange(needed_before[t + 1], demands.highest_levels[row, t + 1], tolerance)
+        on_time_levels = _LevelRange(
+            needed_before[t + 1], demands.highest_levels[row, t + 1], tolerance
+        )
         next_before = _Function(buffers.before, before_size)
-        after_size = _write_with_keeping(next_before, holding, lateness_cost, in_stock, after)
+        after_size = _write_with_holding_or_lateness(
+            next_before, holding, lateness_cost, on_time_levels, after
+        )
         if after_size == _OVERFLOW:
             return pieces_made, False
-        table.piece_counts[t] = after_size
+        by_period.piece_counts[t] = after_size
 
         highest_level = demands.highest_levels[row, t]
-        level_range = _levels_before_order(
+        levels_before = _levels_before_order(
             needed_before[t], highest_level, lateness_cost, tolerance
         )
         truck = _truck_in(costs, product, t)
         before_size = _write_before_order(
-            _Function(after, after_size), table.stretches[t], truck, level_range, buffers
+            _Function(after, after_size), by_period.stretches[t], truck, levels_before, buffers
         )
         if before_size == _OVERFLOW:
             return pieces_made, False
@@ -243,14 +256,14 @@ def _levels_before_order(
 
 @compiled_inline
 def _trace_plan(
-    costs: OrderCosts, product: int, table: _Table, tolerance: float, plan: Floats
+    costs: OrderCosts, product: int, by_period: _ByPeriod, tolerance: float, plan: Floats
 ) -> None:
     """Fill `plan` with the level after each period's best order, starting from no units."""
     level = 0.0
     for t in range(len(plan)):
-        after = _Function(table.after[t], table.piece_counts[t])
+        after = _Function(by_period.after[t], by_period.piece_counts[t])
         truck = _truck_in(costs, product, t)
-        level = _best_level(after, table.stretches[t], truck, level, tolerance)
+        level = _best_level(after, by_period.stretches[t], truck, level, tolerance)
         plan[t] = level
 
 
@@ -439,12 +452,12 @@ def _cost_to_reach(pieces: Floats, piece: int, rate: float) -> float:
 
 
 @compiled_helper
-def _write_with_keeping(
-    later: _Function, holding: float, lateness_cost: float, in_stock: _LevelRange, out: Floats
+def _write_with_holding_or_lateness(
+    later: _Function, holding: float, lateness_cost: float, on_time_levels: _LevelRange, out: Floats
 ) -> int:
     """Write into `out` the next period's cost to go, plus this period's holding or lateness.
 
-    `in_stock` runs from the demand so far, `due`, to the highest level allowed, `top`:
+    The `on_time_levels` run from the demand so far, `due`, to the highest level allowed, `top`:
 
         out(X) = later(X) + lateness_cost · (due − X)    below `due`,
         out(X) = later(X) + holding · (X − due)     from there up to `top`, and ∞ beyond.
@@ -452,7 +465,9 @@ def _write_with_keeping(
     Returns the number of pieces written.
     """
     pieces, piece_count = later
-    due, top, tolerance = in_stock
+    due = on_time_levels.low
+    top = on_time_levels.high
+    tolerance = on_time_levels.tolerance
     size = 0
     for piece in range(piece_count):
         start = pieces[START, piece]
@@ -466,7 +481,8 @@ def _write_with_keeping(
             value = _value_at(pieces, piece, stocked_from) + holding * (stocked_from - due)
             size = _append(out, size, stocked_from, value, slope + holding)
 
-    # A piece must start at the top itself, because a best order may fill up to the shelf life.
+    # A best order may end exactly at the top. Orders are tried up to the starts of pieces, so a
+    # piece must start there.
     last = size - 1
     if size > 0 and out[START, last] < top - tolerance:
         size = _append_unmerged(out, size, top, _value_at(out, last, top), out[SLOPE, last])
@@ -535,24 +551,25 @@ def _fill_stretches(stretches: Floats, offers: _Offers, unit_freight: float) -> 
     """
     fixed, rate, min_charge = offers
     offer = _cheapest_for_small_order(offers)
-    amount = 0.0  # where the previous stretch ends
+    start = 0.0
     for stretch in range(len(stretches)):
         stretches[stretch, FIXED] = fixed[offer]
         stretches[stretch, RATE] = unit_freight
-        if rate[offer] == 0 or fixed[offer] == np.inf:  # flat for ever
+        is_flat_for_ever = rate[offer] == 0 or fixed[offer] == np.inf
+        is_below_min_charge = rate[offer] * start < min_charge[offer] * (1 - NOISE)
+        if is_flat_for_ever:
             stretches[stretch, FIXED] += min_charge[offer]
-            amount = np.inf
-        elif rate[offer] * amount < min_charge[offer] * (
-            1 - NOISE
-        ):  # flat until the minimum charge is used up
+            end = np.inf
+        elif is_below_min_charge:  # flat until the minimum charge is used up
             stretches[stretch, FIXED] += min_charge[offer]
-            amount = min_charge[offer] / rate[offer]
+            end = min_charge[offer] / rate[offer]
         else:  # rising, until another offer is cheaper
             stretches[stretch, RATE] += rate[offer]
-            offer, amount = _next_offer(offers, offer, amount)
-        stretches[stretch, END] = amount
-        if amount == np.inf:
+            offer, end = _next_offer(offers, offer, start)
+        stretches[stretch, END] = end
+        if end == np.inf:
             return
+        start = end
 
 
 @compiled_helper
@@ -566,10 +583,7 @@ def _write_before_order(
     the period can begin, and `truck.prepaid_room` is the units that fit in trucks which are paid
     for already.
     """
-    nothing = _Function(after.pieces, 0)  # ∞ everywhere, so a minimum with it is a copy
-    size = _write_minimum(
-        after, nothing, shift=0.0, extra=0.0, level_range=level_range, out=buffers.before
-    )
+    size = _write_copy(after, level_range, buffers.before)
     all_offers_are_closed = stretches[0, FIXED] == np.inf
     if all_offers_are_closed:
         return size
@@ -578,23 +592,35 @@ def _write_before_order(
     if largest_order > _MOST_TRUCKS * truck.capacity:
         return _OVERFLOW  # there are too many ranges to try, so the pass gives up as if out of room
 
-    low = 0.0
+    fewest_units = 0.0
     stretch = 0
     extra_trucks = 0
     units_that_fit = truck.prepaid_room  # the room left in other goods' trucks
-    while low < largest_order and size != _OVERFLOW:
-        while stretches[stretch, END] <= low:
+    while fewest_units < largest_order and size != _OVERFLOW:
+        while stretches[stretch, END] <= fewest_units:
             stretch += 1
-        if units_that_fit <= low:
+        if units_that_fit <= fewest_units:
             extra_trucks += 1
             units_that_fit = truck.prepaid_room + extra_trucks * truck.capacity
-        high = min(stretches[stretch, END], units_that_fit, largest_order)
+        most_units = min(stretches[stretch, END], units_that_fit, largest_order)
         fixed = stretches[stretch, FIXED] + extra_trucks * truck.fare
-        orders = _OrderRange(low, high, fixed, stretches[stretch, RATE])
-        ends_on_breakpoint = high != largest_order  # so a stretch ends there, or a truck is full
-        size = _lower_by_orders(buffers, size, after, orders, level_range, ends_on_breakpoint)
-        low = high
+        orders = _OrderRange(fewest_units, most_units, fixed, stretches[stretch, RATE])
+        may_order_most_units = most_units != largest_order  # which leads to an infinite `after`
+        size = _lower_by_orders(buffers, size, after, orders, level_range, may_order_most_units)
+        fewest_units = most_units
     return size
+
+
+@compiled_inline
+def _write_copy(function: _Function, level_range: _LevelRange, out: Floats) -> int:
+    """Write the `function` into `out`, for the levels in `level_range`. Returns the size of `out`.
+
+    The copy is made as the minimum with a function of no pieces, which is ∞ everywhere.
+    """
+    infinite = _Function(function.pieces, 0)
+    return _write_minimum(
+        function, infinite, shift=0.0, extra=0.0, level_range=level_range, out=out
+    )
 
 
 @compiled_inline
@@ -604,17 +630,15 @@ def _lower_by_orders(
     after: _Function,
     orders: _OrderRange,
     level_range: _LevelRange,
-    ends_on_breakpoint: bool,
+    tries_largest_order: bool,
 ) -> int:
     """Replace `buffers.before` by its minimum with the cost to go by any of these `orders`.
 
     `buffers.before` has `size` pieces, and its new number of pieces is returned. It is written for
     the levels in `level_range`.
 
-    The orders' cost is one line, so a best one either ends on the start of a piece of `after`, or
-    is the largest of the range. The first kind is always tried. The largest is tried only if the
-    range `ends_on_breakpoint`, that is where the order's cost bends or jumps. Any other range ends
-    with an order so large that it leads to a level at which `after` is infinite.
+    The orders' cost is one line. So a best order either ends on the start of a piece of `after`, or
+    is the largest order, of `orders.high` units.
     """
     # interim(X) = min(before(X), the cost to go by the best order from X to a piece's start)
     before = _Function(buffers.before, size)
@@ -624,16 +648,16 @@ def _lower_by_orders(
         before, to_starts, shift=0.0, extra=0.0, level_range=level_range, out=buffers.interim
     )
     interim = _Function(buffers.interim, interim_size)
+    if not tries_largest_order:
+        return _write_copy(interim, level_range, buffers.before)
 
-    # before(X) = min(interim(X), after(X + the largest order) + its cost). If that order is not
-    # tried, a function of no pieces takes the place of `after`: it is ∞, and lowers nothing.
-    after_largest = _Function(after.pieces, after.size if ends_on_breakpoint else 0)
-    largest_cost = orders.fixed + orders.rate * orders.high
+    # before(X) = min(interim(X), after(X + the largest order) + the cost of that order)
+    order_cost = orders.fixed + orders.rate * orders.high
     return _write_minimum(
         interim,
-        after_largest,
+        after,
         shift=orders.high,
-        extra=largest_cost,
+        extra=order_cost,
         level_range=level_range,
         out=buffers.before,
     )
