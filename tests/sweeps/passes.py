@@ -106,7 +106,7 @@ def least_cost(supplier, needs, start):
         else:
             program.row([(1, comes), (-1, charged)], upper=0)
         program.row(load, upper=1e-7 - supplier.placed.load[j])
-        if supplier.placed.comes[j]:
+        if supplier.placed.has_goods[j]:
             program.row([(1, comes)], lower=1)
             topped_up = max(placed, least)
             free = max(topped_up, supplier.free_delivery)
@@ -170,7 +170,7 @@ def _claims(seed):
     if not isinstance(game, TermsGame):
         return Counter()
     result = coopgames.allocate(game, "safest")
-    claims = Counter({"games with goods placed": int(game.supplier.placed.comes.any())})
+    claims = Counter({"games with goods placed": int(game.supplier.placed.has_goods.any())})
 
     assert game.supplier.can_deliver(game._orders.units, game._needs, 1e-9), seed
     everyone = np.ones(len(SHOPS), dtype=bool)

@@ -96,7 +96,7 @@ class _Work(NamedTuple):
     """By lane: the cost so far of the order that is being extended."""
     order_unit_costs: Floats
     """By period: a unit's price in the order being extended, with its holding until then."""
-    least_demand: Floats
+    least_demand_from: Floats
     """By period: a lower bound on every lane's demand from then on."""
 
 
@@ -191,7 +191,9 @@ def _value_blocks(
         work.best[:] = 0.0
         for j in range(periods - 1, -1, -1):
             common_demand = demand.common[common_row, j]
-            work.least_demand[j] = work.least_demand[j + 1] + (least_in_set[j] + common_demand)
+            work.least_demand_from[j] = work.least_demand_from[j + 1] + (
+                least_in_set[j] + common_demand
+            )
             _load_period(work, demand.lane_sets, lane_set, j, common_demand)
 
             first_needed = first_uncovered[j] if j < len(first_uncovered) else j
@@ -226,7 +228,7 @@ def _new_work(periods: int) -> _Work:
         best=np.zeros(2 * _LANES),
         order_cost_so_far=np.zeros(_LANES),
         order_unit_costs=np.empty(padded_periods),
-        least_demand=np.zeros(periods + 1),  # the last entry is for the end of the horizon
+        least_demand_from=np.zeros(periods + 1),  # the last entry is for the end of the horizon
     )
 
 
@@ -336,14 +338,15 @@ def _is_split_surely_cheaper(
     its setup on those units. Only three m are tried, so False proves nothing.
 
     `work.order_unit_costs[m]` is the cost of a unit of the first order, held until m.
-    `work.least_demand[m]` is the sum, over the periods from m on, of the smallest lane's demand.
+    `work.least_demand_from[m]` takes the smallest demand of a lane in each period, and sums those
+    from period m on.
     """
     halfway = (first_needed + k + 1) // 2
     three_quarters = (first_needed + 3 * k + 3) // 4
     is_cheaper = False
     for m in (halfway, three_quarters, k):
         saving_per_unit = work.order_unit_costs[m] - costs.unit_prices[m, tier]
-        least_units = work.least_demand[m] - work.least_demand[k + 1]
+        least_units = work.least_demand_from[m] - work.least_demand_from[k + 1]
         is_cheaper |= saving_per_unit * least_units > costs.setups[m, tier]
     return is_cheaper
 

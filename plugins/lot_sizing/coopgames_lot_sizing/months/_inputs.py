@@ -68,8 +68,8 @@ class Inputs:
         if self.supplier is not None:
             # By period: whether a placed delivery `comes`, its `value`, and its `load` in trucks.
             placed = self.supplier.placed
-            if placed.comes.any():
-                placed_table = np.array([placed.comes, placed.value, placed.load], dtype=float)
+            if placed.has_goods.any():
+                placed_table = np.array([placed.has_goods, placed.value, placed.load], dtype=float)
                 digest.update(placed_table.tobytes())
         return digest.hexdigest()
 

@@ -39,9 +39,7 @@ class Catalogue:
         """The catalogue of these tariffs, of which there is one for each product."""
         periods = len(tariffs[0].holding)
         setups = np.array([tariff.tiers.base_setups for tariff in tariffs], dtype=float)
-        offers_by_product = [
-            tariff.offers_by_period for tariff in tariffs
-        ]  # arrays of periods × offers
+        offers_by_product = [tariff.offers_by_period for tariff in tariffs]
         most_offers = max(offers.rate.shape[1] for offers in offers_by_product)
         shape = (len(tariffs), periods, most_offers)
         fixed = np.full(shape, np.inf)
@@ -57,9 +55,7 @@ class Catalogue:
 
         sizes = np.array([tariff.size for tariff in tariffs], dtype=float)  # room in a truck
         first_deliveries = np.array([tariff.first_delivery for tariff in tariffs])
-        is_before_first_delivery = (
-            np.arange(periods) < first_deliveries[:, None]
-        )  # nothing can be delivered yet
+        is_before_first_delivery = np.arange(periods) < first_deliveries[:, None]
         goods = _goods_of(tariffs, periods)  # cases, holding, lateness and shelf lives
         return cls(setups, fixed, rate, min_charge, sizes, is_before_first_delivery, goods)
 
@@ -80,15 +76,15 @@ class Catalogue:
     def values(self, orders: Floats, periods: slice = slice(None)) -> Floats:
         """The value of each order's goods, for products × periods of units.
 
-        `periods` says which periods the columns are. If it is just one, every column is another
-        candidate for that period's delivery.
+        The columns of `orders` are the `periods`. With a slice of one period, `orders` may have any
+        number of columns, and each column is valued at that period's prices.
         """
         case = self.goods.case_size[:, None]
         has_cases = case > 0
         # The tolerance keeps a rounding error from starting another case.
         cases = np.ceil(orders / np.where(has_cases, case, 1.0) * (1 - TOLERANCE))
         units_paid_for = np.where(has_cases, cases * case, orders)
-        # These two are products × periods × offers.
+        # These two are products × columns × offers.
         at_rate = self.rate[:, periods] * units_paid_for[:, :, None]
         quotes = self.fixed[:, periods] + np.maximum(self.min_charge[:, periods], at_rate)
         return quotes.min(axis=2) * (orders > 0)

@@ -36,9 +36,14 @@ from coopgames_lot_sizing.terms._lower_bounds import MOST_PLAYERS, LowerBounds
 from coopgames_lot_sizing.terms._ownership import Ownership
 from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, Orders, Planner, rough_effort
 from coopgames_lot_sizing.terms._price_program import dual_prices
-from coopgames_lot_sizing.terms._prices import Prices, price_overcharges
+from coopgames_lot_sizing.terms._prices import Prices, overcharges_by_delivery
 from coopgames_lot_sizing.terms._purchases import purchases_of, shared_charges_of
-from coopgames_lot_sizing.terms._rules import bills, dual_price, pro_rata, pro_rata_unit_prices
+from coopgames_lot_sizing.terms._rules import (
+    bills,
+    dual_price_charges,
+    pro_rata_charges,
+    pro_rata_unit_prices,
+)
 from coopgames_lot_sizing.terms._safest import safest_split
 from coopgames_lot_sizing.terms._subgames import SearchedSubgame, Subgame
 from coopgames_lot_sizing.terms._supplier import Supplier
@@ -101,9 +106,9 @@ class TermsGame(GroupGame):
         period's *overcharge* is the most by which a coalition's floors can exceed its true cost.
         """
         pairs = zip(self._ownership_by_product, self._prices.unit_prices, strict=True)
-        floors = total(ownership.share_floors(prices) for ownership, prices in pairs)
-        overcharges_by_delivery = price_overcharges(self._needs, self._prices)
-        return ShareBounds(floors, from_then_on(overcharges_by_delivery))
+        floors = total(ownership.costs_to_go_at_prices(prices) for ownership, prices in pairs)
+        overcharges = overcharges_by_delivery(self._needs, self._prices)
+        return ShareBounds(floors, from_then_on(overcharges))
 
     @cached_property
     def _passes(self) -> CoalitionPasses:
@@ -145,10 +150,11 @@ class TermsGame(GroupGame):
 
     @cached_property
     def is_slow_to_list(self) -> bool:
-        """Whether it is better to clear coalitions by bounds than to value them one by one.
+        """Whether valuing every coalition is slow enough that lower bounds should be tried first.
 
-        Where passes cannot give exact values, each takes the solver, so only a very small group is
-        quick. Passes are always quick under simple terms. Under others, their work is estimated.
+        If backward passes cannot give exact values, each coalition needs the solver. Then only a
+        tiny group is quick. Passes are always quick for a supplier without extra terms, such as
+        cases. With extra terms, the passes' work is estimated.
         """
         supplier = self.supplier
         if not supplier.suits_passes:
@@ -159,29 +165,32 @@ class TermsGame(GroupGame):
         return _listing.are_passes_slow(self._passes, len(self.players))
 
     @property
-    def _cannot_list_in_time(self) -> bool:
-        """Whether the coalitions can be valued in time neither by passes nor by the solver."""
+    def _is_too_large_to_list(self) -> bool:
+        """Whether listing the coalitions is not just slow, but out of reach even for the solver."""
         return self.is_slow_to_list and not self._solver_can_list
 
     @cached_property
     def default_rule(self) -> str:  # type: ignore[override]
-        """The name of the rule to use when none is asked for.
+        """The name of the rule to use when none is asked for. The first case that applies decides:
 
-        It is dual-price if the prices prove those bills stable. That is tried only under concave
-        costs, or if the coalitions cannot be valued in time. Otherwise it is most-stable if they
-        can be valued in time, and safest, or a simpler rule with the same bills, if they cannot.
+        1. `dual-price`, if the prices prove its bills stable. This is tried only under concave
+           costs, or if the game is too large to list.
+        2. `safest`, if the game is too large to list. If a simpler rule gives the same bills, that
+           rule is named instead.
+        3. `most-stable`.
         """
-        is_worth_trying_prices = self._cannot_list_in_time or self.supplier.is_concave
+        is_worth_trying_prices = self._is_too_large_to_list or self.supplier.is_concave
         if is_worth_trying_prices and self._prices_prove_stable(self.dual_price()):
             return "dual-price"
-        if self._cannot_list_in_time:
+        if self._is_too_large_to_list:
             return self._simplest_name_for_safest()
         return "most-stable"
 
     def _prices_prove_stable(self, bills: Floats) -> bool:
         """Whether the prices alone show that no coalition gains by leaving under these bills."""
         shares = from_then_on(bills)
-        return self._is_only_rounding(self.excess_bounds(shares), shares)
+        most_gains = self._price_bounds.excess_bounds(shares)
+        return self._is_only_rounding(most_gains, shares)
 
     def _simplest_name_for_safest(self) -> str:
         """The name of a simpler rule that gives exactly the safest bills, or else "safest"."""
@@ -206,10 +215,9 @@ class TermsGame(GroupGame):
         if not self._orders.gap:
             return 0.0
         priced_needs, overcharge = self._price_bounds.from_first_period()
-        # The whole group pays at least the sum of its `priced_needs`, less the `overcharge`.
-        above_priced_needs = self.period_costs().sum() - priced_needs.sum()
-        above_prices = above_priced_needs + overcharge
-        gap = float(min(self._orders.gap, above_prices))
+        lower_bound = priced_needs.sum() - overcharge
+        gap_by_prices = self.period_costs().sum() - lower_bound
+        gap = float(min(self._orders.gap, gap_by_prices))
         if gap > TOLERANCE * self._orders.cost:
             return gap
         return 0.0
@@ -222,12 +230,12 @@ class TermsGame(GroupGame):
     def subgame(self, start: int) -> TUGame:
         """The static game of the coalitions that leave in period `start`.
 
-        A group that could be listed, but only slowly, gets a subgame with a search. A larger group
-        is too large for the search as well, and relies on the bounds from prices.
+        The subgame gets a search if its coalitions are slow to list, and few enough to search. All
+        other groups get the plain `Subgame`: those that are quick to list, and the very large ones.
         """
         start = Field(start, "start").integer(0, len(self.periods) - 1)
-        could_be_listed = len(self.players) <= _listing.MOST_LISTED_PLAYERS
-        if could_be_listed and self.is_slow_to_list:
+        is_small_enough_to_search = len(self.players) <= _listing.MOST_LISTED_PLAYERS
+        if is_small_enough_to_search and self.is_slow_to_list:
             return SearchedSubgame(self, start)
         return Subgame(self, start)
 
@@ -249,16 +257,19 @@ class TermsGame(GroupGame):
         return self._price_bounds.excess_bounds(shares)
 
     def subgroup_bounds(self, shares: Floats) -> Floats | None:
-        """By period, the most that a coalition short of the whole group gains under the `shares`.
+        """By period, an upper bound on the gain from leaving of any coalition but the whole group.
 
         `shares` is retailers × periods, from each period on. The result is None if there is no
         table of lower bounds, or if listing the coalitions is quick.
+
+        The call tightens that table in place. It works harder if the game is too large to list at
+        all, since only the bounds can then prove the shares stable.
         """
         if not (self.has_lower_bounds and self.is_slow_to_list):
             return None
         bounds = self.lower_bounds
         bounds.tighten_where_gaining(shares)
-        if self._cannot_list_in_time and self._bounds_allow_a_gain(shares):
+        if self._is_too_large_to_list and self._bounds_allow_a_gain(shares):
             self._tighten_bounds_further()
         return bounds.largest_gains(shares)
 
@@ -272,16 +283,13 @@ class TermsGame(GroupGame):
 
     def pro_rata(self) -> Floats:
         """Retailers × periods of bills, when every unit of an order costs the same."""
-        return bills(
-            self._ownership_by_product, pro_rata(self.supplier, self._ownership_by_product)
-        )
+        charges = pro_rata_charges(self.supplier, self._ownership_by_product)
+        return bills(self._ownership_by_product, charges)
 
     def dual_price(self) -> Floats:
         """Retailers × periods of bills, when units are charged at the dual prices."""
-        return bills(
-            self._ownership_by_product,
-            dual_price(self.supplier, self._ownership_by_product, self._prices),
-        )
+        charges = dual_price_charges(self.supplier, self._ownership_by_product, self._prices)
+        return bills(self._ownership_by_product, charges)
 
     def safest(self) -> Floats:
         """Retailers × periods: the bills under which bounds prove the least gain from leaving.
@@ -308,7 +316,7 @@ class TermsGame(GroupGame):
         They are those of the rule `safest` if the coalitions cannot be valued in time, and
         otherwise the dual-price ones.
         """
-        if self._cannot_list_in_time:
+        if self._is_too_large_to_list:
             return self.safest()
         return self.dual_price()
 
@@ -322,19 +330,24 @@ class TermsGame(GroupGame):
         has_other_total = abs(costs.sum() - our_costs.sum()) > tolerance.sum()
         if is_our_plan or has_other_total:
             return
-        avoidable_costs = costs - self._unavoidable_keeping_by_period()
+        # The search for a plan counts only the costs that new orders can change.
+        avoidable_costs = costs - self._unavoidable_holding_and_lateness()
         orders = best_orders_costing(
-            self._planner, self._needs, self._orders.cost, avoidable_costs, tolerance
+            self._planner,
+            self._needs,
+            best_cost=self._orders.cost,
+            costs=avoidable_costs,
+            tolerance=tolerance,
         )
         if orders is not None:
             yield self._game_following(orders)
 
-    def _unavoidable_keeping_by_period(self) -> Floats:
-        """By period, the group's holding and lateness that no new order can change."""
-        by_retailer_and_period = [
-            ownership.unavoidable_keeping for ownership in self._ownership_by_product
-        ]
-        return total(keeping.sum(axis=0) for keeping in by_retailer_and_period)
+    def _unavoidable_holding_and_lateness(self) -> Floats:
+        """By period, the group's cost of the holding and lateness that no new order can change."""
+        return total(
+            ownership.unavoidable_keeping.sum(axis=0)  # over the retailers
+            for ownership in self._ownership_by_product
+        )
 
     def _game_following(self, orders: Orders) -> Self:
         """The same game, following these orders."""
@@ -359,7 +372,8 @@ class TermsGame(GroupGame):
     def search_for_saving(self) -> float:
         """Plan again, and return what a cheaper plan would save, or 0 if none is found.
 
-        The game keeps its own plan either way. If no plan is cheaper, `_orders` gets the new gap.
+        The game keeps its own plan either way. If no plan is cheaper, the search has still proved a
+        lower bound on the cost, and our plan's gap is measured anew from that bound.
         """
         if not self.plan_gap():
             return 0.0
@@ -369,7 +383,9 @@ class TermsGame(GroupGame):
         if saving > TOLERANCE * ours.cost:
             return saving
         proved_bound = best.cost - best.gap
-        self._orders = self._planner.priced_orders(ours.units, self._needs, proved_bound)
+        self._orders = self._planner.priced_orders(
+            ours.units, self._needs, lower_bound=proved_bound
+        )
         return 0.0
 
     def alone_bounds(self) -> Floats:
@@ -414,15 +430,17 @@ class TermsGame(GroupGame):
     ) -> list[tuple[Product, Floats]]:
         """Each product that these arguments of `cost` ask for, with the coalition's demand for it.
 
-        That is all products if there is no `product` and no `stock`, and otherwise just one.
+        A named `product` is the only one. With no name and no `stock`, all products are meant. A
+        `stock` without a name is for the game's only product, and is an error if there are several.
         """
         wants_all_products = product is None and not stock
         if wants_all_products and len(self._products) > 1:
             return [
                 self._demand_of(coalition, start, stock, entry.name) for entry in self._products
             ]
-        name_if_given = product or None  # without a name, the game's only product is meant
-        return [self._demand_of(coalition, start, stock, name_if_given)]
+        if product == "":  # an empty name counts as none
+            product = None
+        return [self._demand_of(coalition, start, stock, product)]
 
     def graph(self, *arguments: Any, **keywords: Any) -> Any:
         """Always raises InputError, since this game has no graph of orders."""
@@ -441,7 +459,10 @@ class TermsGame(GroupGame):
         return _statements.plan_series(self.supplier, self._ownership_by_product)
 
     def details(self) -> dict[str, Any]:
-        """A result's details: the plan and its prices, its gap, its order dates and its account."""
+        """A result's details: the plan and its prices, its gap, and the dates by which to order.
+
+        They also have the *account*, which says what is ordered, delivered, owed and paid.
+        """
         details = _statements.details(
             self.players, self.supplier, self._ownership_by_product, self._prices
         )
@@ -451,9 +472,12 @@ class TermsGame(GroupGame):
         return details
 
     def _dual_shares(self) -> list[Floats]:
-        """For each product, retailers × periods of dual-price shares of its orders, at least 0."""
-        shares = dual_price(self.supplier, self._ownership_by_product, self._prices)
-        return [np.maximum(product_shares, 0.0) for product_shares in shares]
+        """For each product, retailers × periods: what `dual-price` charges for each delivery.
+
+        A negative charge counts as 0.
+        """
+        by_product = dual_price_charges(self.supplier, self._ownership_by_product, self._prices)
+        return [np.maximum(charges, 0.0) for charges in by_product]
 
     def stated_costs(self) -> Sequence[Series]:
         """The columns that state the products' costs, the supplier's terms and the lead times."""

@@ -94,22 +94,21 @@ class LowerBounds:
     def __init__(
         self,
         passes: CoalitionPasses,
-        values: Values,
+        coalition_planner: Values,
         price_bounds: ShareBounds,
         group_cost_to_go: Floats,
     ) -> None:
         self._passes = passes
-        self._values = values  # makes a coalition's own plans, where the passes are not enough
-        retailers = len(price_bounds.floors)
-        self._whole_group = 2**retailers - 1
-        self.members: Flags = members_of(np.arange(2**retailers), retailers)
+        self._coalition_planner = coalition_planner
+        retailer_sizes, _ = price_bounds.from_first_period()  # what each one's stock and needs cost
+        retailer_count = len(retailer_sizes)
+        self._whole_group = 2**retailer_count - 1
+        self.members: Flags = members_of(np.arange(2**retailer_count), retailer_count)
         self.table = _bounds_from_prices(self.members, price_bounds)
         self.table[self._whole_group] = group_cost_to_go
         self._rounding_error = NOISE * np.abs(group_cost_to_go).max()
 
-        # Each relaxation after the first is tuned to the demand of one typical group. A retailer's
-        # size is what all its stock and needs cost, from period 0 on.
-        retailer_sizes = price_bounds.floors[:, 0]
+        # Each relaxation after the first is tuned to the demand of one typical group.
         self._typical_groups = _typical_groups(retailer_sizes)
         self._relaxations: dict[int, _Relaxation | None] = {}  # those made so far, by number
         self._next_relaxation = np.zeros(len(self.table), dtype=int)
@@ -124,8 +123,8 @@ class LowerBounds:
 
         `shares` is retailers × periods: what each is billed from that period on.
         """
-        smaller = slice(self._whole_group)
-        return (self.members[smaller] @ shares - self.table[smaller]).max(axis=0)
+        gains = self.members[:-1] @ shares - self.table[:-1]  # the last row is the whole group's
+        return gains.max(axis=0)
 
     def tighten_where_gaining(
         self, shares: Floats, periods: slice = slice(None), margin: float = 0.0
@@ -234,7 +233,9 @@ class LowerBounds:
         self, coalition: int, period: int, seconds: float, effort: Effort
     ) -> None:
         """Plan for one coalition from one period. Store the bound proved and the plan's cost."""
-        least, most = self._values.bounds(self.members[coalition], period, seconds, effort)
+        least, most = self._coalition_planner.bounds(
+            self.members[coalition], period, seconds, effort
+        )
         best_bound = max(self.table[coalition, period], least)
         # Rounding must not leave a lower bound above the cost of a real plan.
         self.table[coalition, period] = min(best_bound, most)
@@ -250,21 +251,21 @@ class LowerBounds:
         return bool(gap <= self._rounding_error)
 
     def find_worst_coalition(
-        self, shares: Floats, period: int, tolerance: float, seconds: float, most_plans: float
+        self, shares: Floats, period: int, tolerance: float, seconds: float, rough_plan_limit: float
     ) -> SearchResult:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
         `shares` is what each retailer is billed from then on. The coalition that may gain most gets
         its bound raised, again and again, until its gain is known exactly or no coalition may gain.
-        `most_plans` limits the number of rough plans, and may be ∞. The whole group's plan must be
-        a best one.
+        Once passes do not help, a bound is raised by planning for that coalition. At most
+        `rough_plan_limit` rough plans are made. The whole group's plan must be a best one.
 
-        The result has a bound on every coalition's gain. It has the members of a coalition only if
-        that one is proved to gain so much.
+        The result has a bound on every coalition's gain. It names a coalition only if that
+        coalition is proved to gain exactly the bound.
         """
-        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=most_plans)
+        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=rough_plan_limit)
         self.tighten_where_gaining(shares[:, None], slice(period, period + 1))
-        # The whole group's entry is the cost of its best plan, so it needs no other.
+        # The whole group's entry is the cost of its best plan, so it needs no further plan.
         self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
         billed = self.members @ shares
         while True:
@@ -278,11 +279,11 @@ class LowerBounds:
             # A known plan that costs less than the bills proves a gain, though not its full size.
             is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
             may_plan_exactly = is_sure_to_gain or user_allows_long_run()
-            has_planned = self._tighten_within_budget(coalition, period, budget, may_plan_exactly)
-            if not has_planned:
+            got_a_plan = self._plan_within_budget(coalition, period, budget, may_plan_exactly)
+            if not got_a_plan:
                 return SearchResult(members=None, bound=gain, timed_out=True)
 
-    def _tighten_within_budget(
+    def _plan_within_budget(
         self, coalition: int, period: int, budget: _Budget, may_plan_exactly: bool
     ) -> bool:
         """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.

@@ -74,7 +74,7 @@ class Thresholds:
 class _Deliveries(NamedTuple):
     """What a plan's deliveries hold, which gives the direction of a subgradient step."""
 
-    bears_fixed_part: Flags
+    is_ordering: Flags
     """(Products + 1) × periods, with the placed goods in the last row."""
     new_value: Floats
     """By period, the value of the new goods."""
@@ -91,8 +91,8 @@ class Multipliers:
 
     supplier: Supplier
     thresholds: Thresholds
-    for_delivery: Floats
-    for_trucks: Floats
+    delivery_setups: Floats
+    truck_setups: Floats
 
     @classmethod
     def none(cls, supplier: Supplier) -> "Multipliers":
@@ -103,25 +103,26 @@ class Multipliers:
     @cached_property
     def _freight_per_load(self) -> Floats:
         """By period, θ·f for one unit of load: the part of the fare that no setup covers."""
-        by_load = self.supplier.truck_cost - self.for_trucks.sum(axis=0)
+        by_load = self.supplier.truck_cost - self.truck_setups.sum(axis=0)
         return by_load / self.supplier.truck_capacity
 
     @property
     def are_all_zero(self) -> bool:
         """Whether no setups are shared out at all."""
-        return not (self.for_delivery.any() or self.for_trucks.any())
+        return not (self.delivery_setups.any() or self.truck_setups.any())
 
     def order_costs(self) -> OrderCosts:
         """Each product's costs of ordering by itself under these multipliers.
 
-        It pays its own setup and its multipliers, its goods less the rebate, and freight by room.
+        An order pays the product's own setup and its multipliers. It also pays for its goods less
+        the rebate, and freight for the space that its units take in a truck.
         """
         catalogue = self.supplier.catalogue
-        rebates = self.thresholds.rebates(self.for_delivery.sum(axis=0))
+        rebates = self.thresholds.rebates(self.delivery_setups.sum(axis=0))
         paid_part = 1 - rebates[:, None]  # periods × 1, for every offer alike
-        for_delivery = self.for_delivery[_PRODUCT_ROWS]
-        for_trucks = self.for_trucks[_PRODUCT_ROWS]
-        setups = catalogue.setups + for_delivery + for_trucks
+        delivery_setups = self.delivery_setups[_PRODUCT_ROWS]
+        truck_setups = self.truck_setups[_PRODUCT_ROWS]
+        setups = catalogue.setups + delivery_setups + truck_setups
         # An offer that a product lacks has an infinite fixed cost, and ∞ · 0 would be NaN.
         is_offered = catalogue.fixed < np.inf
         fixed = np.where(is_offered, catalogue.fixed, 0.0) * paid_part + setups[:, :, None]
@@ -131,15 +132,14 @@ class Multipliers:
             min_charge=catalogue.min_charge * paid_part,
             unit_freight=catalogue.sizes[:, None] * self._freight_per_load,
         )
-        return costs.without_orders_where(
-            catalogue.is_before_first_delivery
-        )  # no orders where a product cannot come yet
+        return costs.without_orders_where(catalogue.is_before_first_delivery)
 
     def costs_of_placed_goods(self) -> Floats:
         """By period, what the placed goods add to the bound, less the charges paid for them."""
         placed = self.supplier.placed
-        setups = (self.for_delivery[_PLACED_ROW] + self.for_trucks[_PLACED_ROW]) * placed.comes
-        return setups + self._freight_per_load * placed.load - self.supplier.prepaid(placed)
+        setups = self.delivery_setups[_PLACED_ROW] + self.truck_setups[_PLACED_ROW]
+        freight = self._freight_per_load * placed.load
+        return setups * placed.has_goods + freight - self.supplier.prepaid(placed)
 
     def after_step(self, orders: Floats, gain: float) -> "Multipliers | None":
         """New multipliers, by a subgradient step that aims to raise the bound by `gain`.
@@ -152,82 +152,82 @@ class Multipliers:
         rise. So a trial step measures the net move, and the real step is lengthened to make up.
         """
         deliveries = _deliveries_of(orders, self.supplier)
-        order_count = max(int(deliveries.bears_fixed_part.sum()), 1)
+        # Each order is a 1 in the step's direction, so their count is its squared length.
+        order_count = max(int(deliveries.is_ordering.sum()), 1)
         trial_size = gain / order_count
         trial = self._stepped(deliveries, trial_size)
-        squared_distance = np.square(trial.for_delivery - self.for_delivery).sum()
-        squared_distance += np.square(trial.for_trucks - self.for_trucks).sum()
+        squared_distance = np.square(trial.delivery_setups - self.delivery_setups).sum()
+        squared_distance += np.square(trial.truck_setups - self.truck_setups).sum()
         if not squared_distance:
             return None
-        # The trial raises the bound by about squared_distance / trial_size. The step is lengthened
-        # by the ratio of the wanted `gain` to that rise.
+        # The trial raises the bound by about trial_rise = squared_distance / trial_size, so the
+        # step is lengthened by gain / trial_rise.
         lengthening = min(gain * trial_size / squared_distance, _MOST_LENGTHENING)
         return self._stepped(deliveries, trial_size * lengthening)
 
     def _stepped(self, deliveries: _Deliveries, size: float) -> "Multipliers":
         """The multipliers after one subgradient step of this size.
 
-        The step first raises the setups of the products that order. Higher setups mean a larger
-        rebate on the goods and less freight on the load, and both of those lower the bound. So the
-        step then lowers all setups of a period, by more if the delivery is larger.
+        The delivery's setups and the trucks' setups each take a step of their own.
         """
-        rise = size * deliveries.bears_fixed_part
-        for_delivery = self._lowered_for_rebate(
-            self.for_delivery + rise, value_times_step=size * deliveries.new_value
+        return attrs.evolve(
+            self,
+            delivery_setups=self._stepped_delivery_setups(deliveries, step_size=size),
+            truck_setups=self._stepped_truck_setups(deliveries, step_size=size),
         )
-        for_trucks = self._lowered_for_freight(
-            self.for_trucks + rise, load_times_step=size * deliveries.load
-        )
-        return attrs.evolve(self, for_delivery=for_delivery, for_trucks=for_trucks)
 
-    def _lowered_for_freight(self, setups: Floats, load_times_step: Floats) -> Floats:
-        """Finish a subgradient step on the trucks' `setups`, which are (products + 1) × periods.
+    def _stepped_truck_setups(self, deliveries: _Deliveries, step_size: float) -> Floats:
+        """The trucks' setups after one subgradient step, as (products + 1) × periods.
 
-        All setups of a period are lowered by one amount, the *cut*, but not below 0.
+        A period's setups add up to (1 − θ)·f, so higher setups leave less freight θ·f on the load.
+        The bound's slope in a setup is thus 1 if the product orders, less the load in full trucks:
 
-        The setups add up to (1 − θ)·f. So raising a setup by 1 lowers θ·f by 1, and lowers the
-        bound by the delivery's load in full trucks. The cut is therefore that load times the size
-        of the step. The cut is made larger if the setups' sum would still exceed the fare f.
+            new setup = max(0, setup + step_size · is_ordering − cut),  cut = step_size · load.
+
+        The cut is made larger if the setups' sum would still exceed the fare f.
         """
-        least_cut = _common_cut(setups, total=self.supplier.truck_cost)
-        cut = np.maximum(load_times_step, least_cut)
-        return np.maximum(setups - cut, 0.0)
+        raised = self.truck_setups + step_size * deliveries.is_ordering
+        cut_to_fare = _common_cut(raised, total=self.supplier.truck_cost)
+        cut = np.maximum(step_size * deliveries.load, cut_to_fare)
+        return np.maximum(raised - cut, 0.0)
 
-    def _lowered_for_rebate(self, setups: Floats, value_times_step: Floats) -> Floats:
-        """Finish a subgradient step on the delivery's `setups`, which are (products + 1) × periods.
+    def _stepped_delivery_setups(self, deliveries: _Deliveries, step_size: float) -> Floats:
+        """The delivery's setups after one subgradient step, as (products + 1) × periods.
 
-        All setups of a period are lowered by one amount, the *cut*, but not below 0.
+            new setup = max(0, setup + step_size · is_ordering − cut).
 
-        The setups add up to a(μ). So raising a setup by 1 raises the rebate μ by 1/F below the
-        kink, and by 1/M above it. With goods of the value V, the bound then loses V/F or V/M. The
-        cut is that loss times the size of the step, for the side of the kink on which the setups'
-        sum ends. If neither side fits, the cut brings the sum exactly to the kink. One clip covers
-        all three cases. The cut is made larger if the sum would still exceed a(1).
+        A period's setups add up to a(μ), so higher setups mean a larger rebate μ on the new goods'
+        value V. The *cut* accounts for that rebate. It depends on where the new setups' sum lies:
+
+        - Below the kink, a(μ) has the slope F, and the cut is step_size · V / F.
+        - Above the kink, a(μ) has the slope M, and the cut is step_size · V / M.
+        - Otherwise the cut lies between those two, and brings the sum exactly to the kink.
+
+        The cut is made larger if the sum would still exceed a(1).
         """
         thresholds = self.thresholds
-        loss_below_kink = _ratio_or_zero(value_times_step, thresholds.free)
-        has_minimum = thresholds.minimum > 0
-        loss_above_kink = np.where(
-            has_minimum, _ratio_or_zero(value_times_step, thresholds.minimum), np.inf
-        )
-        cut_to_kink = _common_cut(setups, total=thresholds.charge_at_kink)
-        best_cut = np.clip(cut_to_kink, loss_below_kink, loss_above_kink)
-        least_cut = _common_cut(setups, total=thresholds.charge_at_full_rebate)
-        cut = np.maximum(best_cut, least_cut)
-        return np.maximum(setups - cut, 0.0)
+        raised = self.delivery_setups + step_size * deliveries.is_ordering
+        step_times_value = step_size * deliveries.new_value
+        cut_if_below_kink = _ratio_or_zero(step_times_value, thresholds.free)
+        cut_if_above_kink = _ratio_or_zero(step_times_value, thresholds.minimum)
+        cut_if_above_kink[thresholds.minimum == 0] = np.inf  # a(μ) never rises above the kink
+        cut_to_kink = _common_cut(raised, total=thresholds.charge_at_kink)
+        best_cut = np.clip(cut_to_kink, cut_if_below_kink, cut_if_above_kink)
+        least_cut = _common_cut(raised, total=thresholds.charge_at_full_rebate)
+        return np.maximum(raised - np.maximum(best_cut, least_cut), 0.0)
 
 
 def _deliveries_of(orders: Floats, supplier: Supplier) -> _Deliveries:
     """What the deliveries hold, for products × periods of new orders.
 
-    The products that order in a period bear the fixed parts of that delivery's charges. A delivery
-    with placed goods comes in any case, so there the placed goods bear the fixed parts alone. They
-    are the last row of `bears_fixed_part`.
+    The products that count as ordering bear the fixed parts of a delivery's charges. A delivery
+    with placed goods comes in any case, so there only the placed goods count as ordering. They are
+    the last row of `is_ordering`.
     """
     placed = supplier.placed
-    is_new_order = (orders > 0) & ~placed.comes
+    is_new_order = (orders > 0) & ~placed.has_goods
     return _Deliveries(
-        bears_fixed_part=np.vstack([is_new_order, placed.comes]),
+        is_ordering=np.vstack([is_new_order, placed.has_goods]),
         new_value=supplier.catalogue.values(orders).sum(axis=0),
         load=(placed.load + supplier.catalogue.sizes @ orders) / supplier.truck_capacity,
     )

@@ -41,16 +41,20 @@ class Ownership:
     orders: Floats
     """The group's delivery in each period."""
 
+    @property
+    def _period_count(self) -> int:
+        return len(self.orders)
+
     @cached_property
     def _due_periods(self) -> Integers:
         """The period in which each column of the queue is due. Overdue ones count as period 0."""
-        overdue_columns = self.product.cover.queue.shape[1] - len(self.orders)
-        return np.maximum(np.arange(-overdue_columns, len(self.orders)), 0)
+        overdue_count = self.product.cover.queue.shape[1] - self._period_count
+        return np.maximum(np.arange(-overdue_count, self._period_count), 0)
 
     @cached_property
-    def _is_due(self) -> Flags:
+    def _is_already_due(self) -> Flags:
         """[t, c] says whether column c is due by the end of period t."""
-        return self._due_periods <= np.arange(len(self.orders))[:, None]
+        return self._due_periods <= np.arange(self._period_count)[:, None]
 
     @cached_property
     def _part_received(self) -> Floats:
@@ -98,39 +102,38 @@ class Ownership:
         """`_carrying`, with 0 for the ∞ of a forbidden delay, so that 0 units of it cost 0."""
         return np.nan_to_num(self._carrying, posinf=0.0)
 
-    def _summed_over_queue(self, per_unit: Floats) -> Floats:
+    def _times_retailers_demand(self, per_unit: Floats) -> Floats:
         """Retailers × periods: Σ_c queue[i, c] · per_unit[t, c], over the queue's columns c."""
         return self.product.cover.queue @ per_unit.T
 
     @cached_property
     def received_before(self) -> Floats:
         """The units that each retailer has received from the plan before each period."""
-        return self._summed_over_queue(self._part_received_by_start)
+        return self._times_retailers_demand(self._part_received_by_start)
 
     @cached_property
     def bought(self) -> Floats:
         """Each retailer's units in each period's delivery."""
-        return self._summed_over_queue(self._part_delivered)
+        return self._times_retailers_demand(self._part_delivered)
 
     @cached_property
     def stock(self) -> Floats:
-        """Each retailer's closing stock in each period: what came early, and `opening_left`.
+        """Each retailer's closing stock in each period.
 
-        That is what remains of its opening stock and of the orders of earlier plans.
+        That is what this plan has delivered early, plus what remains of the retailer's opening
+        stock and of earlier plans' orders.
         """
-        part_early = np.where(self._is_due, 0.0, self._part_received_by_end)  # periods × columns
-        return self._summed_over_queue(part_early) + self.product.opening_left
+        # As periods × columns.
+        part_early = np.where(self._is_already_due, 0.0, self._part_received_by_end)
+        return self._times_retailers_demand(part_early) + self.product.opening_left
 
     @cached_property
     def late(self) -> Floats:
         """Each retailer's backlog at the end of each period."""
-        part_missing = np.where(
-            self._is_due, 1 - self._part_received_by_end, 0.0
-        )  # periods × columns
-        unavoidable_backlog = (
-            self.product.cover.late
-        )  # it waits for units that were ordered earlier
-        return self._summed_over_queue(part_missing) + unavoidable_backlog
+        # As periods × columns.
+        part_missing = np.where(self._is_already_due, 1 - self._part_received_by_end, 0.0)
+        unavoidable_backlog = self.product.cover.late  # it waits for an earlier plan's orders
+        return self._times_retailers_demand(part_missing) + unavoidable_backlog
 
     @property
     def holding_costs(self) -> Floats:
@@ -174,12 +177,13 @@ class Ownership:
     def _needs_not_received(self, members: Floats, start: int) -> Floats:
         """By period, the needs of a group that have not come before `start`.
 
-        `members` has a 1 for each retailer in the group and a 0 for the others.
+        `members` has a 1 for each retailer in the group and a 0 for the others. Overdue needs count
+        as the first period's.
         """
         queue = members @ self.product.cover.queue
-        not_received = queue * (1 - self._part_received[start])
-        (needs,) = by_period(not_received[None], len(self.orders))  # as a table of one row
-        return needs
+        needs_by_column = queue * (1 - self._part_received[start])
+        table_of_one_row = needs_by_column[np.newaxis]
+        return by_period(table_of_one_row, self._period_count)[0]
 
     def left_to_order(self, members: Floats, start: int) -> Remainder:
         """A group's needs if it leaves at `start`, and the cost of holding what it has by then.
@@ -199,21 +203,21 @@ class Ownership:
         holding = received[is_due_later] @ holding_until_due
         return Remainder(needs, float(holding))
 
-    def share_floors(self, prices: Floats) -> Floats:
+    def costs_to_go_at_prices(self, prices: Floats) -> Floats:
         """Retailers × periods: what each one's needs cost from that period on, at these `prices`.
 
         A unit that has come costs its holding until it is due. One that has not costs the price of
-        its period, less the lateness paid for it so far. The holding and lateness that no
-        order can change are added.
+        its period, less the lateness paid for it so far. The holding and lateness that no order can
+        change are added.
         """
         # These arrays are periods × columns of the queue.
         carrying = self._finite_carrying  # a unit's holding until it is due, or its lateness since
-        holding_ahead = np.where(self._is_due, 0.0, carrying)
-        lateness_paid = np.where(self._is_due, carrying, 0.0)
+        holding_ahead = np.where(self._is_already_due, 0.0, carrying)
+        lateness_paid = np.where(self._is_already_due, carrying, 0.0)
         part_received = self._part_received_by_start
         price_left = prices[self._due_periods] - lateness_paid
         per_unit = part_received * holding_ahead + (1 - part_received) * price_left
-        return self._summed_over_queue(per_unit) + self.unavoidable_costs_to_go
+        return self._times_retailers_demand(per_unit) + self.unavoidable_costs_to_go
 
     def at_prices(self, prices: Floats) -> Floats:
         """Retailers × periods: each one's units in each delivery, valued at these `prices`.
@@ -221,9 +225,10 @@ class Ownership:
         A unit has the price of the period in which it is due, less its holding or lateness, which
         is billed apart. That is never below 0.
         """
-        # [j, c] is about a unit of column c that comes in period j.
+        # These arrays are delivery periods × columns of the queue.
         net_prices = np.maximum(prices[self._due_periods] - self._carrying, 0.0)
-        return self._summed_over_queue(self._part_delivered * net_prices)
+        value_delivered_per_unit = self._part_delivered * net_prices
+        return self._times_retailers_demand(value_delivered_per_unit)
 
     def mean_cost_with_carrying(self, unit_costs: Floats) -> Floats:
         """By period, the mean cost of a unit of its needs, with that unit's holding or lateness.
@@ -241,11 +246,11 @@ class Ownership:
 
         Overdue columns count as the first period's, whose mean is then weighted by their units.
         """
-        overdue_columns = len(mean_by_column) - len(self.orders)
-        means = mean_by_column[overdue_columns:].copy()
+        overdue_count = len(mean_by_column) - self._period_count
+        means = mean_by_column[overdue_count:].copy()
         is_due_first = self._due_periods == 0
         units_due_first = self.product.cover.queue[:, is_due_first].sum(axis=0)
-        if overdue_columns and units_due_first.any():
+        if overdue_count and units_due_first.any():
             means[0] = np.average(mean_by_column[is_due_first], weights=units_due_first)
         return means
 

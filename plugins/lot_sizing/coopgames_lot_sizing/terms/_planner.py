@@ -86,7 +86,8 @@ def _narrow_gap_by_passes(search: PlanSearch, work: float) -> None:
     Raising the lower bound gets all the `work`. The stages before and after it only look for a
     cheaper plan, and get a quarter and a half as much.
     """
-    search.improve(search.units, work / 4)
+    best_plan_so_far = search.units
+    search.improve(best_plan_so_far, work / 4)
     search.tighten_bound(work, improving_every=_STEPS_BETWEEN_IMPROVEMENTS)
     search.move_deliveries(work / 2)
 
@@ -97,14 +98,16 @@ class Planner:
 
     supplier: Supplier
 
-    def priced_orders(self, units: Floats, needs: Floats, bound: float | None = None) -> Orders:
-        """These `units` as `Orders`, with their cost and their gap above a proved lower `bound`.
+    def priced_orders(
+        self, units: Floats, needs: Floats, lower_bound: float | None = None
+    ) -> Orders:
+        """These `units` as `Orders`, with their cost and their gap above a proved `lower_bound`.
 
-        The gap is 0 if it is within the tolerance, or if no `bound` is given.
+        The gap is 0 if it is within the tolerance, or if no `lower_bound` is given.
         """
         cost = float(self.supplier.period_costs(units, needs).sum())
-        if bound is not None and cost - bound > TOLERANCE * cost:
-            return Orders(units, cost, cost - bound)
+        if lower_bound is not None and cost - lower_bound > TOLERANCE * cost:
+            return Orders(units, cost, cost - lower_bound)
         return Orders(units, cost)
 
     def suits_solver(self, needs: Floats, start: int, plan_count: int = 1) -> bool:
@@ -191,11 +194,11 @@ class Planner:
     ) -> Literal["proved", "stopped", "failed"]:
         """Solve the MILP, and update the search's plan and bound with what it finds.
 
-        The outcome is "stopped" if time ran out. It is "failed" if the solver found no plan, or
-        kept finishing with a bound below the plan's true cost. Such a bound is not used.
+        The outcome is "proved" if the bound meets the plan's cost, and "stopped" if time ran out.
+        It is "failed" if the solver found no plan, or if it called its plan best on every try and
+        yet left a gap. Such a gap shows numerical trouble, so that try's bound is not trusted.
         """
         deadline = time.monotonic() + seconds
-        # The solver's money is scaled by the best plan known, so a second try is a finer one.
         for _ in range(_SOLVER_TRIES):
             try:
                 seconds_left = deadline - time.monotonic()
@@ -209,7 +212,10 @@ class Planner:
             if not solved.finished:
                 search.bound = max(search.bound, solved.bound)
                 return "stopped"
-            if search.cost - solved.bound <= TOLERANCE * search.cost:
+            closes_gap = search.cost - solved.bound <= TOLERANCE * search.cost
+            if closes_gap:
                 search.bound = max(search.bound, solved.bound)
                 return "proved"
+            # Try again. The program scales its money by `search.cost`, so a cheaper plan from this
+            # try makes the next try more precise.
         return "failed"

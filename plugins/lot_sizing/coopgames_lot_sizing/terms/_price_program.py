@@ -4,13 +4,17 @@ Prices are *sound* if no group can pay less than its demand at those prices. The
 are those that the rule `pro-rata` charges. For one product with the needs d_t, where a unit that is
 delivered in j for period t has the holding or lateness c_jt, the variables are
 
-    α_t = pro_rata_t + more_t − less_t   the prices
-    a_j, b_j                         the line a + b·x below each tier's cost
-    above_jt                         what α charges for d_t above its variable cost from j
-    part_j                           the product's part of the fixed costs of delivery j
+    rise_t, cut_t   what all of d_t is charged above, or below, its pro-rata price
+    a_j, b_j        the `intercept` and `slope` of the line a + b·x below each tier's cost
+    above_jt        what d_t is charged above its variable cost from j
+    part_j          the product's part of the fixed costs of delivery j
 
-and θ_j is the part of a truck's fare F that goes by load. A *corner* is an order size at which the
-cost bends or ends, so a line that is below the cost at each corner is below it everywhere.
+and θ_j is the part of a truck's fare F that goes by load. The price of a unit is
+
+    α_t = pro_rata_t + (rise_t − cut_t) / d_t.
+
+A *corner* is an order size at which the cost bends or ends, so a line that is below the cost at
+each corner is below it everywhere.
 Prices and needs are products × periods, and c_jt is a tariff's `carrying[j, t]`.
 """
 
@@ -31,9 +35,8 @@ from coopgames_lot_sizing.terms._prices import (
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._tariff import Tariff
 
-_COST_OF_CHANGE = (
-    1e-4  # the weight of staying near the pro-rata prices, too small to cost any total
-)
+# The weight of staying near the pro-rata prices. It is too small to lower the total charged.
+_COST_OF_CHANGE = 1e-4
 _MARKUPS_TO_TIGHT_CAP = 3.0  # the first try keeps prices within this many times the usual markup
 _LARGEST_QUICK_PROGRAM = 30_000  # products × periods²
 
@@ -147,8 +150,18 @@ def _line_limits(tariff: Tariff, largest_order: float) -> _LineLimits:
     prices = tariff.tiers.unit_prices  # periods × tiers
     amounts, costs = corners(tariff, largest_order)  # periods × corners × tiers
     if tariff.is_concave:
-        return _LineLimits(prices, prices, amounts[:, :1], costs[:, :1])
-    return _LineLimits(np.zeros(prices.shape), np.full(prices.shape, np.inf), amounts, costs)
+        return _LineLimits(
+            least_slopes=prices,
+            most_slopes=prices,
+            corner_amounts=amounts[:, :1],
+            corner_costs=costs[:, :1],
+        )
+    return _LineLimits(
+        least_slopes=np.zeros(prices.shape),
+        most_slopes=np.full(prices.shape, np.inf),
+        corner_amounts=amounts,
+        corner_costs=costs,
+    )
 
 
 class _PriceProgram:
@@ -176,41 +189,47 @@ class _PriceProgram:
         self._freight = unit_freight_in_full_truck(supplier)
         self._model = TimedModel(seconds)
 
-        self._more, self._less = self._add_price_changes()
-        self._part_by_load = self._model.variables(
-            "by load", cost=np.zeros(needs.shape[1]), upper=1
-        )
-        """θ by period."""
-        self._parts = self._model.variables("part", cost=np.zeros(needs.shape))
+        # The numbers of the model's variables.
+        self._rises, self._cuts = self._add_price_changes()
+        self._fare_fraction_by_load, self._fixed_cost_parts = self._add_shared_cost_variables()
         self._limit_parts_of_deliveries()
         self._slopes = [self._add_product(k) for k in range(len(needs))]
-        """For each product, b as periods × tiers."""
 
     def _add_price_changes(self) -> tuple[Integers, Integers]:
-        """Add the variables `more` and `less`, as money for a period's whole need, and return them.
+        """Add the variables rise_t and cut_t of all products, and return them.
 
-        They keep each price between 0 and its cap. The program minimises Σ (less − more), so it
-        charges the most, plus a slight cost for each change from the pro-rata prices.
+        Each is a change in a price, times the period's need. Their limits keep each price between 0
+        and its cap. The program minimises Σ (cut − rise), so that it charges the most. Each change
+        also has a slight cost, which keeps the prices near the pro-rata ones.
         """
         ones = np.ones(self._needs.shape)
-        most_more = (self._caps - self._pro_rata_prices) * self._needs / self._money_unit
-        most_less = self._pro_rata_prices * self._needs / self._money_unit
-        more = self._model.variables("more", (_COST_OF_CHANGE - 1) * ones, upper=most_more)
-        less = self._model.variables("less", (_COST_OF_CHANGE + 1) * ones, upper=most_less)
-        return more, less
+        largest_rise = (self._caps - self._pro_rata_prices) * self._needs / self._money_unit
+        largest_cut = self._pro_rata_prices * self._needs / self._money_unit
+        rises = self._model.variables("rise", (_COST_OF_CHANGE - 1) * ones, upper=largest_rise)
+        cuts = self._model.variables("cut", (_COST_OF_CHANGE + 1) * ones, upper=largest_cut)
+        return rises, cuts
+
+    def _add_shared_cost_variables(self) -> tuple[Integers, Integers]:
+        """Add and return θ_j by period, and part_j as products × periods. Neither has a cost."""
+        products, periods = self._needs.shape
+        fare_fractions = self._model.variables("by load", cost=np.zeros(periods), upper=1)
+        fixed_cost_parts = self._model.variables("part", cost=np.zeros((products, periods)))
+        return fare_fractions, fixed_cost_parts
 
     def _limit_parts_of_deliveries(self) -> None:
         """Σ_k part_kj ≤ joint_setup_j + (1 − θ_j)·F_j, over the products k."""
         fares = self._supplier.truck_cost / self._money_unit
         fixed_costs = self._supplier.joint_setup / self._money_unit + fares
-        terms: Terms = [(1, self._parts.T), (fares, self._part_by_load)]
+        terms: Terms = [(1, self._fixed_cost_parts.T), (fares, self._fare_fraction_by_load)]
         self._model.rows(name="delivery", terms=terms, upper=fixed_costs)
 
     def _add_product(self, k: int) -> Integers:
         """Add the variables and rows of product `k`. Returns its slopes b, as periods × tiers.
 
-        In each tier, the line a + b·x must be below the cost. What the prices charge above the
-        variable costs must then fit within a and the product's part of the delivery.
+        For each tier and each delivery j, the rows say two things:
+
+            intercept_j + slope_j · x ≤ the cost of x units,
+            Σ_t above_jt ≤ intercept_j + part_j.
         """
         tariff = self._supplier.tariffs[k]
         limits = _line_limits(tariff, largest_order=float(self._needs[k].sum()))
@@ -232,11 +251,12 @@ class _PriceProgram:
         return slopes
 
     def _where_price_may_exceed_cost(self, k: int, least_slopes: Floats) -> Flags:
-        """[j, t] says whether product k's price α_t may exceed a unit's variable cost from j.
+        """Flag, as deliveries × periods, where product k's price may exceed a unit's variable cost.
 
-        Only there is a variable above_jt needed. `least_slopes` is the least b_j of each delivery.
+        That cost is the slope of the delivery's cost line, which is at least `least_slopes`, plus
+        the unit's holding or lateness. A price is at most its cap.
         """
-        # [j, t] is c_jt, or ∞ if delivery j cannot serve period t.
+        # A unit's holding or lateness. It is ∞ where the delivery cannot serve the period.
         carrying = self._supplier.tariffs[k].carrying_if_deliverable
         least_variable_costs = carrying + least_slopes[:, None]
         return (least_variable_costs < self._caps[k]) & (self._needs[k] > 0)
@@ -255,14 +275,13 @@ class _PriceProgram:
     def _add_charges_above(self, k: int, slope_per_lot: Integers, may_exceed: Flags) -> Integers:
         """Add above_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k.
 
-        It is added only where `may_exceed[j, t]`: α_t may exceed the variable cost from j. With α
-        written out, and `more` and `less` in money, the row is
+        Only the pairs (j, t) that `may_exceed` flags get a variable and a row. With α written out,
+        the row is
 
-            above_jt − more_t + less_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(pro_rata_t − c_jt).
+            above_jt − rise_t + cut_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(pro_rata_t − c_jt).
 
-        `slope_per_lot` has the variables b_j, in the solver's money for a lot, so d_t·b_j takes d_t
-        in lots. `_part_by_load` has θ_j. Returns the new variables `above` as a table like
-        `may_exceed`.
+        The variable b_j is a price per lot, so its coefficient is the need in lots. Returns the new
+        variables as a table shaped like `may_exceed`.
         """
         delivered_in, needed_in = np.nonzero(may_exceed)
         units = self._needs[k, needed_in]
@@ -271,10 +290,10 @@ class _PriceProgram:
         above = self._model.variables("above", cost=np.zeros(len(delivered_in)))
         terms: Terms = [
             (1, above),
-            (-1, self._more[k, needed_in]),
-            (1, self._less[k, needed_in]),
+            (-1, self._rises[k, needed_in]),
+            (1, self._cuts[k, needed_in]),
             (need_in_lots, slope_per_lot[delivered_in]),
-            (freight_of_need, self._part_by_load[delivered_in]),
+            (freight_of_need, self._fare_fraction_by_load[delivered_in]),
         ]
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
         margins = self._pro_rata_prices[k, needed_in] - carrying
@@ -282,16 +301,19 @@ class _PriceProgram:
         return as_table(above, may_exceed)
 
     def _require_within_fixed_costs(
-        self, k: int, above: Integers, may_exceed: Flags, intercept: Integers
+        self, k: int, above_variables: Integers, has_variable: Flags, intercept_variables: Integers
     ) -> None:
         """Add the row Σ_t above_jt ≤ a_j + part_j for product k and each delivery j.
 
-        `intercept` has the variables a_j. The model sums a term over its second axis, which is t.
-
-        `above[j, t]` is a variable only where `may_exceed[j, t]`, so `may_exceed` is its
-        coefficient, 1 or 0.
+        `above_variables` is deliveries × periods, and the model sums a term over its second axis.
+        Only the cells that `has_variable` flags hold a variable.
         """
-        terms: Terms = [(may_exceed, above), (-1, intercept), (-1, self._parts[k])]
+        coefficients = np.where(has_variable, 1.0, 0.0)
+        terms: Terms = [
+            (coefficients, above_variables),
+            (-1, intercept_variables),
+            (-1, self._fixed_cost_parts[k]),
+        ]
         self._model.rows(name="order", terms=terms, upper=0)
 
     def solve(self, seconds: float) -> Prices | None:
@@ -300,12 +322,12 @@ class _PriceProgram:
         if solution is None:
             return None
         point = solution.point
-        changes = (point[self._more] - point[self._less]) * self._money_unit
+        changes = (point[self._rises] - point[self._cuts]) * self._money_unit
         # Each change is money for a period's whole need, and each slope is for a typical lot.
         unit_prices = self._pro_rata_prices + changes / np.where(self._needs > 0, self._needs, 1.0)
         slopes = [
             point[columns] * self._money_unit / lot
             for columns, lot in zip(self._slopes, self._lots, strict=True)
         ]
-        part_by_load = np.clip(point[self._part_by_load], 0.0, 1.0)  # θ
+        part_by_load = np.clip(point[self._fare_fraction_by_load], 0.0, 1.0)  # θ
         return Prices(unit_prices, slopes, part_by_load, self._supplier)

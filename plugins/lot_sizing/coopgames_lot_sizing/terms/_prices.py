@@ -37,8 +37,12 @@ class Prices:
 def corners(tariff: Tariff, largest_order: float) -> tuple[Floats, Floats]:
     """The amounts at which a line below an order's cost may touch it, and the costs there.
 
-    An offer costs fixed + rate · max(x, min_units), so its corners are at 0, at `min_units` and at
-    the largest order. Both arrays are periods × corners × tiers, with three corners for each break.
+    A *tier* is an incremental discount, and a *break* is an all-units discount. Under one tier and
+    one break, x units cost fixed + rate · max(x, min_units). That cost has three corners: at 0, at
+    `min_units` and at the largest order.
+
+    Each tier gets a line of its own, which must be below the cost under every break. So both arrays
+    are periods × corners × tiers, and a tier's corners are those of all the breaks.
     """
     fixed, rate, min_units = tariff.offers  # periods × breaks × tiers
     at_zero = np.zeros(min_units.shape)
@@ -55,25 +59,26 @@ def unit_freight_in_full_truck(supplier: Supplier) -> Floats:
     return supplier.sizes[:, None] * supplier.truck_cost / supplier.truck_capacity
 
 
-def price_overcharges(needs: Floats, prices: Prices) -> Floats:
+def overcharges_by_delivery(needs: Floats, prices: Prices) -> Floats:
     """How far the prices could overcharge any group for a delivery in each period; 0 if sound.
 
-    That is what the products' prices charge beyond their own lines, less the fixed costs that the
-    products share: the joint setup, and the part of a fare that does not go by load.
+    Each product's prices may charge more than its own costs, which are its line a + b·x, holding
+    and freight. The result is the sum of those excesses, less the fixed costs that the products
+    share: the joint setup, and the part of a fare that does not go by load.
     """
     supplier = prices.supplier
     # `prices.part_by_load` is θ, and `prices.slopes` has each product's b.
     unit_freight = unit_freight_in_full_truck(supplier) * prices.part_by_load
-    beyond_lines = np.zeros(needs.shape[1])
+    above_product_costs = np.zeros(needs.shape[1])
     for k, tariff in enumerate(supplier.tariffs):
-        beyond_lines += _charged_beyond_lines(
+        above_product_costs += _charged_above_product_cost(
             tariff, needs[k], prices.unit_prices[k], prices.slopes[k], unit_freight[k]
         )
     shared_fixed_costs = supplier.joint_setup + (1 - prices.part_by_load) * supplier.truck_cost
-    return np.maximum(beyond_lines - shared_fixed_costs, 0.0)
+    return np.maximum(above_product_costs - shared_fixed_costs, 0.0)
 
 
-def _charged_beyond_lines(
+def _charged_above_product_cost(
     tariff: Tariff, needs: Floats, prices: Floats, slopes: Floats, unit_freight: Floats
 ) -> Floats:
     """For each delivery j, what one product's prices charge beyond the line below its cost.
@@ -145,12 +150,12 @@ class _Ascent:
         self, supplier: Supplier, needs: Floats, unit_costs: Floats, fixed_costs: Floats
     ) -> None:
         self._needs = needs
-        # [k, j, t] is a unit's holding or lateness, or ∞ if delivery j cannot serve period t.
-        keeping = np.array([tariff.carrying_if_deliverable for tariff in supplier.tariffs])
-        self._variable_costs = keeping + unit_costs[:, :, None]
-        """[k, j, t] is the cost of a unit of product k that is delivered in j for period t."""
+        # [k, j, t] is about a unit of product k that is delivered in j for period t. Its carrying
+        # cost is its holding or lateness, or ∞ if delivery j cannot serve period t.
+        carrying_costs = np.array([tariff.carrying_if_deliverable for tariff in supplier.tariffs])
+        self._variable_costs = carrying_costs + unit_costs[:, :, None]
+        # [k, j] is what the prices have not used up yet. The given array is lowered in place.
         self._fixed_costs_left = fixed_costs
-        """[k, j] is what the prices have not used up yet. The given array is lowered in place."""
         # Each price starts at the least variable cost, where it uses up no fixed costs yet.
         least_variable_costs = self._variable_costs.min(axis=1)  # over the deliveries
         self._can_be_served = least_variable_costs < np.inf

@@ -1,7 +1,7 @@
 """One product's true costs of ordering, when the orders of all the others are given.
 
 An *offer* is one way to be charged: x units cost fixed + max(min_charge, rate · x). `others` has,
-by period, the other orders' `value`, their `load` on the trucks, and whether anything `comes`. A
+by period, the other orders' `value`, their `load` on the trucks, and the flag `has_goods`. A
 period is *closed* to a product that cannot be delivered in it.
 """
 
@@ -74,7 +74,9 @@ def _offers_with_delivery_charge(
     in all. So each offer pays K and has a minimum charge that reaches M. If delivery can be free,
     the offer has a twin that pays no K and has a minimum charge that reaches F.
     """
-    already_charged = supplier.charge_at_value(supplier.joint_setup, others.value) * others.comes
+    already_charged = (
+        supplier.charge_at_value(supplier.joint_setup, others.value) * others.has_goods
+    )
     # The order takes over the delivery's whole charge, so what the others paid is taken off.
     net_setups = catalogue.setups - already_charged  # products × periods
     # The offers' arrays are products × periods × offers. Setups are the same for every offer.

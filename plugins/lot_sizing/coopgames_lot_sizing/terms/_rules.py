@@ -36,8 +36,11 @@ def _unit_costs(supplier: Supplier, ownerships: Sequence[Ownership]) -> Floats:
     return _safe_ratio(goods_and_setups, orders) + delivery_per_unit
 
 
-def pro_rata(supplier: Supplier, ownerships: Sequence[Ownership]) -> list[Floats]:
-    """For each product, retailers × periods: the shares of its orders if all units cost alike."""
+def pro_rata_charges(supplier: Supplier, ownerships: Sequence[Ownership]) -> list[Floats]:
+    """For each product, retailers × periods: the money that each pays for its part of an order.
+
+    All of a product's units in one delivery cost the same.
+    """
     pairs = zip(ownerships, _unit_costs(supplier, ownerships), strict=True)
     return [ownership.bought * unit_costs for ownership, unit_costs in pairs]
 
@@ -56,28 +59,32 @@ def pro_rata_unit_prices(supplier: Supplier, ownerships: Sequence[Ownership]) ->
     )
 
 
-def dual_price(supplier: Supplier, ownerships: Sequence[Ownership], prices: Prices) -> list[Floats]:
-    """For each product, retailers × periods: the shares of its orders at these dual prices.
+def dual_price_charges(
+    supplier: Supplier, ownerships: Sequence[Ownership], prices: Prices
+) -> list[Floats]:
+    """For each product, retailers × periods: what each pays for its units at these dual prices.
 
     What the prices leave of a delivery's cost is shared as under `pro-rata`. Where they charge more
     than it costs, they are scaled down.
     """
-    shares_at_prices = []
+    charges_at_prices = []
     for ownership, product_prices in zip(ownerships, prices.unit_prices, strict=True):
-        shares_at_prices.append(ownership.at_prices(product_prices))
+        charges_at_prices.append(ownership.at_prices(product_prices))
     # These four are by period.
     costs = supplier.delivery_costs(group_orders(ownerships))
-    charged = total(shares_at_prices).sum(axis=0)
+    charged = total(charges_at_prices).sum(axis=0)
     uncharged_part = _safe_ratio(np.maximum(costs - charged, 0), costs)
     scale = np.minimum(_safe_ratio(costs, charged), 1)
 
-    shares: list[Floats] = []
-    for at_prices, by_volume in zip(shares_at_prices, pro_rata(supplier, ownerships), strict=True):
-        shares.append(scale * at_prices + uncharged_part * by_volume)
-    return shares
+    charges: list[Floats] = []
+    for at_prices, by_volume in zip(
+        charges_at_prices, pro_rata_charges(supplier, ownerships), strict=True
+    ):
+        charges.append(scale * at_prices + uncharged_part * by_volume)
+    return charges
 
 
-def bills(ownerships: Sequence[Ownership], shares: Sequence[Floats]) -> Floats:
-    """Retailers × periods: the `shares` of all products' orders, plus own holding and lateness."""
+def bills(ownerships: Sequence[Ownership], charges: Sequence[Floats]) -> Floats:
+    """Retailers × periods: the `charges` of all products' orders, plus own holding and lateness."""
     keeping_costs = [ownership.keeping_costs for ownership in ownerships]
-    return total([*shares, *keeping_costs])
+    return total([*charges, *keeping_costs])

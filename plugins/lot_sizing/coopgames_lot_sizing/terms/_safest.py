@@ -48,7 +48,9 @@ class _GameOfBounds(DynamicGame):
 
 
 def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats | None:
-    """The bills with the least proved gain in each period, and of those the nearest to `usual`.
+    """The bills that minimise, in each period, the upper bound on any coalition's gain by leaving.
+
+    Of all such bills, the result is the nearest to `usual`.
 
     `usual` is the bills of a simple rule, such as pro-rata, as retailers × periods.
     `is_buying[i, t]` says whether retailer i gets any new units from period t on. A retailer who
@@ -58,7 +60,7 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
     bounds.tighten_where_gaining(usual_shares)
     limits = _Limits(bounds, usual_shares, is_buying)
     # Coalitions × periods: what the usual bills charge above the most that each may be billed.
-    gains = bounds.members @ usual_shares - limits.table()
+    gains = bounds.members @ usual_shares - limits.most_billable()
     if (gains <= TOLERANCE * usual_shares.sum(axis=0)).all():
         return usual
     return _nearest_within_limits(usual, limits, bounds)
@@ -68,27 +70,27 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
     """The bills nearest to `usual` that keep within the limits, or None if none are found in time.
 
     The `limits` are read from the `bounds`, so a higher bound loosens a limit. The first rounds
-    tighten the bounds that stand in the way. If that finds no bills, the remaining rounds allow the
-    gains that no bills can avoid.
+    look for bills and then tighten the bounds that matter. Bills are final once no bound near them
+    can be tightened. Without final bills, the remaining rounds allow the gains that no bills avoid.
     """
     margin = TOLERANCE * np.abs(usual).sum()  # an amount of money that covers rounding errors
-    rounds_left = _ROUNDS_TO_TIGHTEN_BOUNDS + _ROUNDS_TO_ALLOW_GAINS
-    for _ in range(_ROUNDS_TO_TIGHTEN_BOUNDS):
-        rounds_left -= 1
+    for rounds_used in range(1, _ROUNDS_TO_TIGHTEN_BOUNDS + 1):
         bills, obstacles = _bills_or_obstacles(usual, limits)
         if bills is not None:
             # Tighter bounds on the groups within `margin` of their limits may allow nearer bills.
             has_tightened = bounds.tighten_where_gaining(from_then_on(bills), margin=margin)
             if not has_tightened:
                 return bills
-        elif not obstacles:  # time ran out
+            continue
+        if not obstacles:  # time ran out
             return None
-        else:
-            has_tightened = _tighten_obstacle_bounds(bounds, obstacles, limits.buyers)
-            if not has_tightened:
-                limits.allow_gains_of(obstacles, margin)
-                break
-    return _nearest_with_allowed_gains(usual, limits, margin, rounds_left)
+        has_tightened = _tighten_obstacle_bounds(bounds, obstacles, limits.buyer_mask_by_period)
+        if not has_tightened:
+            limits.allow_gains_of(obstacles, margin)
+            unused_rounds = _ROUNDS_TO_TIGHTEN_BOUNDS - rounds_used
+            rounds = unused_rounds + _ROUNDS_TO_ALLOW_GAINS
+            return _nearest_with_allowed_gains(usual, limits, margin, rounds)
+    return _nearest_with_allowed_gains(usual, limits, margin, _ROUNDS_TO_ALLOW_GAINS)
 
 
 def _nearest_with_allowed_gains(
@@ -113,7 +115,7 @@ def _bills_or_obstacles(usual: Floats, limits: "_Limits") -> tuple[Floats | None
 
     If time runs out, there are neither bills nor obstacles.
     """
-    game = _GameOfBounds(limits.table(), period_costs=usual.sum(axis=0))
+    game = _GameOfBounds(limits.most_billable(), period_costs=usual.sum(axis=0))
     repaired = repair(game, usual, time_limit=time_left())
     if repaired.result is None:
         return None, repaired.obstacles
@@ -129,7 +131,7 @@ class _Limits:
         self._usual_shares = usual_shares
         retailers, periods = usual_shares.shape
         retailer_bits = 1 << np.arange(retailers)
-        self.buyers: Integers = retailer_bits @ is_buying
+        self.buyer_mask_by_period: Integers = retailer_bits @ is_buying
         """For each period, the coalition of those who get anything new from then on."""
         self.allowed_gains = np.zeros(periods)
         """By period, the gain that no bills can rule out."""
@@ -139,24 +141,26 @@ class _Limits:
         for obstacle in obstacles:
             self.allowed_gains[_period_of(obstacle)] += obstacle.least_gain + margin
 
-    def table(self) -> Floats:
-        """Coalitions × periods of limits.
+    def most_billable(self) -> Floats:
+        """Coalitions × periods: the most that each coalition may be billed from each period on.
 
         A limit is the lower bound of the coalition's buyers, plus the allowed gain, plus the usual
-        shares of its other members. A coalition with none or all of the buyers is limited to its
-        usual shares. Otherwise the gap between the plan's cost and its lower bound would be billed
-        to the retailers who buy nothing.
+        shares of its other members.
+
+        As an exception, a coalition with none or all of the buyers is limited to its usual shares.
+        Without this exception, all the buyers together could be billed only their lower bound. The
+        rest of the plan's cost would then fall on the retailers who buy nothing.
         """
         # `members` is coalitions × retailers of flags, so this sums each coalition's usual shares.
         usual = self._bounds.members @ self._usual_shares
         coalitions = np.arange(len(usual))[:, None]
         # Each coalition splits into two in each period. These are their numbers.
-        buying_members = coalitions & self.buyers
-        other_members = coalitions & ~self.buyers
+        buying_members = coalitions & self.buyer_mask_by_period
+        other_members = coalitions & ~self.buyer_mask_by_period
         bound_of_buyers = np.take_along_axis(self._bounds.table, buying_members, axis=0)
         shares_of_others = np.take_along_axis(usual, other_members, axis=0)
         limits = bound_of_buyers + self.allowed_gains + shares_of_others
-        has_none_or_all = (buying_members == 0) | (buying_members == self.buyers)
+        has_none_or_all = (buying_members == 0) | (buying_members == self.buyer_mask_by_period)
         return np.where(has_none_or_all, usual, limits)
 
 

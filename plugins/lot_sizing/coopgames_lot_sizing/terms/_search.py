@@ -8,7 +8,6 @@ The search stops after a fixed amount of *work*, counted in the passes' steps, s
 on any machine. Only a time limit that passes can stop it sooner.
 """
 
-import itertools
 import time
 
 import numpy as np
@@ -26,10 +25,6 @@ _STALLED_STEPS_TO_SHORTEN = 5  # steps without a better bound, after which steps
 _STEP_FACTOR_WHEN_STALLED = 0.6
 _SHORTEST_STEP = 1e-3
 _WORK_TO_PRICE_AN_ORDER = 30  # for each product and period, in the passes' measure of work
-# By how many periods a delivery is moved. Its old date is closed, so a move by 0 drops it.
-_DROP = 0
-_SOONER = -1
-_LATER = 1
 
 
 class PlanSearch:
@@ -99,8 +94,8 @@ class PlanSearch:
     def _plan_each_product(self, costs: OrderCosts) -> tuple[Floats, float]:
         """Each product's best orders at these costs, and a lower bound on what they all cost.
 
-        A product whose pass finds no plan gets its needs just in time. A pass that gave up has the
-        bound NaN, and adds nothing to the sum.
+        A product's bound is ∞ if it has no possible plan, and NaN if its pass gave up. In both
+        cases the product gets its needs just in time. A NaN adds nothing to the sum.
         """
         results = self._run_passes(costs, self._supplier.catalogue.goods, self._needs)
         product_bounds = results.costs_to_go[:, 0]  # from the first period on
@@ -119,7 +114,7 @@ class PlanSearch:
         if is_too_late or self.relative_gap == 0:
             return
         if self._supplier.couples_products:
-            self._try_multipliers(self.multipliers)
+            self._try_and_record_best(self.multipliers)
         else:
             self._plan_separately()
         if self.relative_gap > TOLERANCE and not self._is_out_of_time:
@@ -133,8 +128,12 @@ class PlanSearch:
         units, self.bound = self._plan_each_product(standalone_order_costs(self._supplier))
         self.keep_if_cheapest(units)
 
-    def _try_multipliers(self, multipliers: Multipliers) -> tuple[Floats, float]:
-        """The plan and the lower bound under these multipliers. Each is kept if it is the best."""
+    def _try_and_record_best(self, multipliers: Multipliers) -> tuple[Floats, float]:
+        """Return the plan and the lower bound under these multipliers.
+
+        The plan replaces `self.units` if it is cheaper. The bound replaces `self.bound` if it is
+        higher.
+        """
         units, bound = self._plan_each_product(multipliers.order_costs())
         # Goods that an earlier plan has ordered have multipliers too, and so a part of the bound.
         bound += float(multipliers.costs_of_placed_goods()[self._start :].sum())
@@ -144,20 +143,20 @@ class PlanSearch:
         self.keep_if_cheapest(units)
         return units, bound
 
-    def tighten_bound(self, work: float, improving_every: int = 0) -> None:
-        """Raise the lower bound by subgradient steps on the multipliers, within so much `work`.
+    def tighten_bound(self, work_budget: float, improving_every: int = 0) -> None:
+        """Raise the lower bound by subgradient steps on the multipliers, within a budget of work.
 
-        Each step aims at a part of the gap, which shrinks when the bound stalls. The plan of every
-        `improving_every`-th step is improved too, unless that is 0.
+        Each step aims to close a part of the gap. That part shrinks when the bound stalls. The plan
+        of every `improving_every`-th step is improved too, unless `improving_every` is 0.
         """
-        work_limit = self.work + work
+        work_limit = self.work + work_budget
         multipliers = self.multipliers
         part_of_gap = 1.0
         highest_bound = -np.inf
         steps = 0
         stalled = 0  # steps since the bound last rose
         while not self.is_done and self.work < work_limit and part_of_gap > _SHORTEST_STEP:
-            units, bound = self._try_multipliers(multipliers)  # each is kept if it is the best
+            units, bound = self._try_and_record_best(multipliers)
             steps += 1
             stalled += 1
             if bound > highest_bound:
@@ -172,27 +171,30 @@ class PlanSearch:
                 return
             multipliers = next_multipliers
 
-    def improve(self, units: Floats, work: float) -> None:
+    def improve(self, units: Floats, work_budget: float) -> None:
         """From this plan, let each product in turn take its best orders given the others.
 
-        Such rounds are repeated until a plan recurs. A round after the `work` is spent changes
+        Such rounds are repeated until a plan recurs. A round after the budget is spent changes
         nothing, so its plan recurs at once. A plan that is the cheapest so far is kept.
         """
-        work_limit = self.work + work
-        placed_value = self._supplier.placed.value
+        work_limit = self.work + work_budget
+        worth_already_ordered = self._supplier.placed.value
         while not self.is_done and units.tobytes() not in self._plans_improved_from:
             self._plans_improved_from.add(units.tobytes())
             units = self._best_responses(
-                units, work_limit, closed=self._is_before_start, placed_value=placed_value
+                units,
+                work_limit,
+                closed=self._is_before_start,
+                worth_already_ordered=worth_already_ordered,
             )
             self.keep_if_cheapest(units)
 
-    def move_deliveries(self, work: float) -> None:
+    def move_deliveries(self, work_budget: float) -> None:
         """Try the best plan without each of its deliveries, or with it a period sooner or later.
 
-        A cheaper plan replaces it. That is repeated until none is found, or the `work` is done.
+        A cheaper plan replaces it. That is repeated until none is found, or the budget is spent.
         """
-        work_limit = self.work + work
+        work_limit = self.work + work_budget
         # A moved delivery is treated as if it held goods of this value, which meets any minimum
         # value and gets any free delivery.
         ample_value = self._value_past_all_thresholds()
@@ -200,12 +202,12 @@ class PlanSearch:
         cost_before = np.inf
         while self.cost < cost_before:
             cost_before = self.cost
-            for date, shift in itertools.product(periods, (_DROP, _SOONER, _LATER)):
-                if self.is_done or self.work >= work_limit:
-                    return
-                if self.units[:, date].any():
-                    new_date = date + shift  # _DROP is 0, and the same date drops the delivery
-                    self._try_moving(date, new_date, ample_value, work_limit)
+            for date in periods:
+                for new_date in (None, date - 1, date + 1):  # None drops the delivery
+                    if self.is_done or self.work >= work_limit:
+                        return
+                    if self.units[:, date].any():
+                        self._try_moving(date, new_date, ample_value, work_limit)
 
     def _value_past_all_thresholds(self) -> Floats:
         """By period, a value of goods that is sure to meet the minimum and to get free delivery.
@@ -218,46 +220,50 @@ class PlanSearch:
         return self._supplier.placed.value + self.cost + shortfalls.minimum + to_free
 
     def _try_moving(
-        self, old_date: int, new_date: int, ample_value: Floats, work_limit: float
+        self, old_date: int, new_date: int | None, ample_value: Floats, work_limit: float
     ) -> None:
         """Try the best plan with its delivery of `old_date` moved to `new_date`.
 
         A product that moved alone would bear the new date's whole delivery charge, so replanning
         one product at a time can miss the move. Here each is replanned as if the old date were
         closed, and as if the new date already had goods of the `ample_value`, which meets every
-        threshold. That plan is then improved at the true costs. If the dates are the same, that
-        date stays closed, and the delivery is just dropped.
+        threshold. That plan is then improved at the true costs. If `new_date` is None, the delivery
+        is just dropped.
         """
         periods = np.arange(self._needs.shape[1])
         closed = self._is_before_start | (periods == old_date)
-        pretended_value = np.where(periods == new_date, ample_value, self._supplier.placed.value)
+        pretended_value = self._supplier.placed.value
+        if new_date is not None:
+            pretended_value = np.where(periods == new_date, ample_value, pretended_value)
         moved = self._best_responses(self.units, work_limit, closed, pretended_value)
         self.improve(moved, work_limit - self.work)
 
     def _best_responses(
-        self, units: Floats, work_limit: float, closed: Flags, placed_value: Floats
+        self, units: Floats, work_limit: float, closed: Flags, worth_already_ordered: Floats
     ) -> Floats:
         """A copy of the plan in which each product in turn takes its best orders, given the others.
 
-        No product orders in a `closed` period, and each delivery counts as holding goods of the
-        `placed_value` already. It stops early once the work done reaches `work_limit`.
+        No product orders in a `closed` period. `worth_already_ordered` is by period: the money's
+        worth of goods that count towards each delivery's thresholds, besides the plan's own. The
+        round stops early once the work done reaches `work_limit`.
         """
         supplier = self._supplier
         units = units.copy()
-        values = supplier.catalogue.values(units)  # products × periods, kept in step with `units`
+        order_worths = supplier.catalogue.values(units)  # kept in step with `units`
         for product in np.flatnonzero(self._needs.any(axis=1)).tolist():
             if self.is_done or self.work >= work_limit:
                 break
             old_orders = units[product].copy()
             units[product] = 0.0
-            values[product] = 0.0
-            others = _as_if_placed(supplier, units, total_value=placed_value + values.sum(axis=0))
+            order_worths[product] = 0.0
+            worth_of_others = worth_already_ordered + order_worths.sum(axis=0)
+            others = _as_already_ordered(supplier, units, total_value=worth_of_others)
 
             own_catalogue = supplier.catalogue.of_product(product)
             costs = joining_costs(supplier, own_catalogue, others).without_orders_where(closed)
             best_orders = self._best_orders(costs, own_catalogue.goods, self._needs[product])
             units[product] = old_orders if best_orders is None else best_orders
-            (values[product],) = own_catalogue.values(units[[product]])  # a table of one row
+            (order_worths[product],) = own_catalogue.values(units[[product]])  # a table of one row
         return units
 
     def _best_orders(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Floats | None:
@@ -270,14 +276,14 @@ class PlanSearch:
         return orders
 
 
-def _as_if_placed(supplier: Supplier, units: Floats, total_value: Floats) -> Placed:
+def _as_already_ordered(supplier: Supplier, units: Floats, total_value: Floats) -> Placed:
     """The goods that an earlier plan has placed, as if these `units` had been placed too.
 
     `units` is products × periods. `total_value` is by period, and already includes the value of the
     earlier plan's goods. A delivery with a value counts as coming, even without units.
     """
     return Placed(
-        comes=supplier.placed.comes | units.any(axis=0) | (total_value > 0),
+        has_goods=supplier.placed.has_goods | units.any(axis=0) | (total_value > 0),
         value=total_value,
         load=supplier.placed.load + supplier.sizes @ units,
     )

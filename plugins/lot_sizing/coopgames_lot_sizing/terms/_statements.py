@@ -22,7 +22,7 @@ from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing._statements import Labeller
 from coopgames_lot_sizing.terms._ownership import Ownership, group_orders
 from coopgames_lot_sizing.terms._prices import Prices
-from coopgames_lot_sizing.terms._rules import dual_price, pro_rata
+from coopgames_lot_sizing.terms._rules import dual_price_charges, pro_rata_charges
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._tariff import Tariff
 
@@ -37,9 +37,10 @@ def surplus_units(ownership: Ownership) -> Floats:
 
 
 def _units_paid_for(ownership: Ownership) -> Floats:
-    """By period, a product's order in whole cases, or the least that its offer charges for.
+    """By period, the units of a product that are paid for.
 
-    An order takes the cheapest offer, and of tied ones the first.
+    That is the order rounded up to whole cases, and at least the minimum of the order's offer. An
+    order takes the cheapest offer, and of tied ones the first.
     """
     tariff = ownership.tariff
     orders = ownership.orders
@@ -245,9 +246,9 @@ def statement_columns(
     # For each product, retailers × periods of shares of its orders, if the rule sets a price.
     shares: Sequence[Floats | None] = [None] * len(ownerships)
     if rule == "pro-rata":
-        shares = pro_rata(supplier, ownerships)
+        shares = pro_rata_charges(supplier, ownerships)
     elif rule == "dual-price":
-        shares = dual_price(supplier, ownerships, prices)
+        shares = dual_price_charges(supplier, ownerships, prices)
 
     columns = []
     for ownership, product_shares in zip(ownerships, shares, strict=True):

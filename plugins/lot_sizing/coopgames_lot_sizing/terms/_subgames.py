@@ -49,10 +49,11 @@ class Subgame(TUGame):
     def excess_bounds(self, shares: Floats) -> Floats:
         """An array of one number: the most that any coalition can gain against the `shares`.
 
-        They are retailers × 1. The game's method bounds all periods at once, with these shares in
-        each, and only the start's bound is kept.
+        `shares` is retailers × 1.
         """
-        return self._game.excess_bounds(shares)[[self._start]]
+        # The game bounds all periods at once, and only the start's bound is kept.
+        shares_in_every_period = np.broadcast_to(shares, (len(shares), len(self._game.periods)))
+        return self._game.excess_bounds(shares_in_every_period)[[self._start]]
 
 
 class SearchedSubgame(Subgame):
@@ -72,18 +73,24 @@ class SearchedSubgame(Subgame):
 
         That takes lower bounds and a plan that is proved best. Without them, the search counts as
         timed out. It then names no coalition, and gives only the bound from `excess_bounds`.
+
+        The search may raise a coalition's bound by a *rough* plan: one made with little effort.
         """
         game = self._game
         if game.has_lower_bounds and not game.plan_gap():  # no gap: the plan is proved best
             return game.lower_bounds.find_worst_coalition(
-                shares, self._start, tolerance, seconds, most_plans=_most_rough_plans(game)
+                shares,
+                self._start,
+                tolerance,
+                seconds,
+                rough_plan_limit=_limit_on_rough_plans(game),
             )
         shares_as_column = shares[:, None]
         (most_gain,) = self.excess_bounds(shares_as_column)
         return SearchResult(members=None, bound=float(most_gain), timed_out=True)
 
 
-def _most_rough_plans(game: "TermsGame") -> float:
+def _limit_on_rough_plans(game: "TermsGame") -> float:
     """How many coalitions a search may plan for with limited effort, to raise their lower bounds.
 
     There is no limit if the game suits the MILP solver, or if the user has raised the time limit.

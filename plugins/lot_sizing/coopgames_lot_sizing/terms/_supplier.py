@@ -4,8 +4,8 @@ A delivery costs its goods, each product's setup, the *delivery charge* and its 
 charge is the joint setup, with whatever tops the goods up to a minimum value or to free delivery.
 *Placed* goods were ordered by an earlier plan. `orders` are always products × periods of units.
 
-`placed.comes` flags the periods that have placed goods, and `prepaid` is the delivery charge and
-the trucks that were paid for them. A tariff's `backlog` is None if its product may not be late.
+`prepaid` is the delivery charge and the trucks that were paid for the placed goods. A tariff's
+`backlog` is None if its product may not be late.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from coopgames_lot_sizing.terms._tariff import Tariff
 class Placed:
     """What an earlier plan has ordered for each period's delivery, and paid the charges for."""
 
-    comes: Flags
+    has_goods: Flags
     """Whether anything is placed for the period."""
     value: Floats
     load: Floats
@@ -42,8 +42,8 @@ class Placed:
 
     def from_period(self, first: int) -> "Placed":
         """The same, with nothing placed before period `first`."""
-        comes = self.comes & (np.arange(len(self.comes)) >= first)
-        return Placed(comes, self.value * comes, self.load * comes)
+        has_goods = self.has_goods & (np.arange(len(self.has_goods)) >= first)
+        return Placed(has_goods, self.value * has_goods, self.load * has_goods)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -135,7 +135,7 @@ class Supplier:
 
     def _charges_paid_for(self, placed: Placed) -> Floats:
         """By period, the delivery charge of the placed goods on their own."""
-        return self.charge_at_value(self.joint_setup, placed.value) * placed.comes
+        return self.charge_at_value(self.joint_setup, placed.value) * placed.has_goods
 
     def goods_costs(self, orders: Floats) -> Floats:
         """Products × periods: the value of each order's goods, plus its product's own setup."""
@@ -157,9 +157,10 @@ class Supplier:
         return np.minimum(with_setup, top_up_to_free)
 
     def delivery_charges_beyond_prepaid(self, orders: Floats) -> Floats:
-        """By period, what products × periods of orders add to the delivery charge.
+        """By period, what the `orders` add to the delivery charge.
 
-        It is negative where an order makes up a value that placed orders were topped up to.
+        The result can be negative. An earlier plan may have paid a top-up to reach the minimum
+        value, and new goods make that top-up needless.
         """
         value = self.catalogue.values(orders).sum(axis=0)
         charges = self.charge_at_value(self.joint_setup, self.placed.value + value)
@@ -168,8 +169,9 @@ class Supplier:
     def delivery_costs(self, orders: Floats, periods: slice = slice(None)) -> Floats:
         """What each delivery costs in all, for products × periods of units.
 
-        What was paid for placed goods is not counted again. `periods` says which periods the
-        columns are. If it is just one, every column is another candidate for that delivery.
+        What was paid for placed goods is not counted again. The columns of `orders` are the
+        `periods`. With a slice of one period, `orders` may have any number of columns, and each
+        column is priced as another delivery in that period.
         """
         value = self.catalogue.values(orders, periods).sum(axis=0)
         setups = (self.catalogue.setups[:, periods] * (orders > 0)).sum(axis=0)
@@ -208,40 +210,34 @@ class Supplier:
     def relaxations(self) -> list["Supplier"]:
         """Suppliers who never charge more than this one, and do not look at a delivery's value.
 
-        With free delivery from F, a joint setup K has two lower bounds, and each gives a supplier.
-        One is 0. The other is K·(1 − value/F), which is K with the part K/F off all goods.
+        With free delivery from F, a delivery pays the joint setup K or tops up to F. Let C be
+        min(K, F). Then the charge has two lower bounds, and each gives a supplier. One is 0. The
+        other is C·(1 − value/F): a setup of C, with a discount of C/F on all goods.
         """
-        plain = self._without_placed_or_thresholds()
         if self.free_delivery == np.inf:
-            return [plain]
-        joint_setup = np.minimum(plain.joint_setup, self.free_delivery)
-        part_off = joint_setup / (self.free_delivery or 1.0)  # if F is 0, so is the setup
-        with_cheaper_goods = plain.with_prices_scaled(1 - part_off)
-        return [
-            attrs.evolve(plain, joint_setup=0 * joint_setup),
-            attrs.evolve(with_cheaper_goods, joint_setup=joint_setup),
-        ]
+            return [self._without_placed_or_thresholds(self.joint_setup)]
+        capped_setup = np.minimum(self.joint_setup, self.free_delivery)
+        without_setup = self._without_placed_or_thresholds(np.zeros_like(capped_setup))
+        with_setup = self._without_placed_or_thresholds(capped_setup)
+        discount = with_setup.joint_setup / (self.free_delivery or 1.0)  # if F is 0, so is C
+        return [without_setup, with_setup.with_prices_scaled(1 - discount)]
 
-    def _without_placed_or_thresholds(self) -> "Supplier":
-        """This supplier with no placed goods, no minimum value and no free delivery.
+    def _without_placed_or_thresholds(self, joint_setup: Floats) -> "Supplier":
+        """A supplier with this `joint_setup`, and no placed goods, minimum value or free delivery.
 
-        The result never charges more, with one exception: it charges the joint setup where this
-        supplier would deliver for free. The caller must lower the joint setup to make up for that.
+        In a period with placed goods, the new supplier gives an order every saving that it could
+        get from joining those goods:
 
-        An order that joins a placed delivery may need no further charge or truck, so both are 0 in
-        those periods. If a charge was paid for that delivery, more goods may lower the charge by
-        reaching a threshold. That saving may cancel their price, so goods are free in such a
-        period.
+        - The order pays no joint setup and no truck.
+        - Its goods are free, if they could lower a paid charge by reaching a threshold.
         """
-        is_new = ~self.placed.comes
-        joint_setup = np.where(is_new, self.joint_setup, 0.0)
-        truck_cost = np.where(is_new, self.truck_cost, 0.0)
-        # The thresholds and the placed goods are left at their defaults, which are none.
+        joint_setup = np.where(self.placed.has_goods, 0.0, joint_setup)
+        truck_cost = np.where(self.placed.has_goods, 0.0, self.truck_cost)
         plain = Supplier(self.tariffs, joint_setup, self.truck_capacity, truck_cost)
-        may_be_free = self._charges_paid_for(self.placed) > 0  # by period
-        if self.has_value_thresholds and may_be_free.any():
-            part_of_price = np.where(may_be_free, 0.0, 1.0)
-            return plain.with_prices_scaled(part_of_price)
+        has_paid_charge = self._charges_paid_for(self.placed) > 0  # by period
+        if self.has_value_thresholds and has_paid_charge.any():
+            price_factors = np.where(has_paid_charge, 0.0, 1.0)
+            return plain.with_prices_scaled(price_factors)
         return plain
 
     def with_prices_scaled(self, factors: Floats) -> "Supplier":

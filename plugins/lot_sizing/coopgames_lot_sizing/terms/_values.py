@@ -1,4 +1,4 @@
-"""What each coalition would pay if it left in each period. Every value is worked out once.
+"""What each coalition would pay if it left in each period. Values are kept while memory lasts.
 
 Under simple terms, one backward pass for each product gives a coalition's values from all periods.
 Otherwise a value needs a plan of its own, and is stored as NaN until it has been proved. An
@@ -64,7 +64,7 @@ class Values:
         needs, sunk_cost = self._needs_and_sunk_cost(members, start)
         least, most = self._planner.cost_bounds(needs, start, seconds, effort)
         if least == most:
-            stored_values[start] = sunk_cost + most  # this writes into the remembered array
+            stored_values[start] = sunk_cost + most  # remembered, unless the store is full
         return CostBounds(sunk_cost + least, sunk_cost + most)
 
     def _needs_and_sunk_cost(self, members: Flags, start: int) -> tuple[Floats, float]:
@@ -108,8 +108,8 @@ class Values:
         for_each_in_threads(fill_cell, missing_cells, _THREADS)
         return values
 
-    def _known_alone(self, retailers: Integers, start: int) -> Floats:
-        """What each of these retailers pays by itself from `start` on. NaN if that takes a plan."""
+    def _known_costs_alone(self, retailers: Integers, start: int) -> Floats:
+        """What each of these retailers pays by itself from `start` on. NaN if not yet proved."""
         everyone = np.arange(self._retailer_count)
         singletons = retailers[:, None] == everyone  # a coalition of one in each row
         return np.array([values[start] for values in self._remembered.values_of(singletons)])
@@ -131,7 +131,7 @@ class Values:
 
         for first in range(0, count, BATCH):
             retailers = np.arange(first, min(first + BATCH, count))
-            known = self._known_alone(retailers, start)
+            known = self._known_costs_alone(retailers, start)
             bounds[retailers] = known[:, None]  # as both the least and the most
             need_plans = retailers[np.isnan(known)].tolist()
             for_each_in_threads(fill_by_plan, need_plans, _THREADS)

@@ -18,7 +18,7 @@ from coopgames import TOLERANCE
 from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.terms._model import Terms
 from coopgames_lot_sizing.terms._supplier import Placed, Supplier
-from coopgames_lot_sizing.terms.milp._money import WHOLE_UNIT_CAP, MoneyModel
+from coopgames_lot_sizing.terms.milp._money import INTEGER_COEFFICIENT_CAP, MoneyModel
 
 
 class DeliveryPart:
@@ -39,14 +39,13 @@ class DeliveryPart:
             supplier.truck_cost, upper=np.inf, whole=has_fares
         )
 
-    def add_rows(self, amounts: Integers, lots: Floats) -> None:
+    def add_rows(self, lot_counts: Integers, units_per_lot: Floats) -> None:
         """Add the rows for the supplier's charges, thresholds and trucks.
 
-        `amounts` is products × periods: the variables for what is delivered. Each counts in lots,
-        and `lots` has the units in each product's lot.
+        `lot_counts` is products × periods: the variables for the lots that are delivered.
         """
         supplier = self._supplier
-        if self._placed.comes.any():
+        if self._placed.has_goods.any():
             self._require_placed_deliveries()
         if supplier.has_value_thresholds:
             self._add_top_ups()
@@ -55,36 +54,37 @@ class DeliveryPart:
             self._require_delivery_if_charged()
             self._require_charge_or_free_value()
         if supplier.truck_cost.any():
-            self._require_room_in_trucks(amounts, lots)
+            self._require_room_in_trucks(lot_counts, units_per_lot)
             self._require_truck_for_each_delivery()
 
     def _add_top_ups(self) -> None:
-        """Add top_up_j. One unit of it costs one `money_unit`, and counts as that much value."""
+        """Add top_up_j, and count it towards the value of delivery j.
+
+        The solver counts both top-ups and values in units of `money_unit`.
+        """
         periods = len(self.comes)
-        top_ups = self._model.add_spending_variables(
-            np.full(periods, self._model.money_unit), upper=np.inf
-        )
-        coefficient = 1
-        self._model.value_with_top_up.append((coefficient, top_ups))
+        cost_of_one_unit = np.full(periods, self._model.money_unit)  # in the user's money
+        top_ups = self._model.add_spending_variables(cost_of_one_unit, upper=np.inf)
+        self._model.delivery_value_terms.append((1, top_ups))
 
     def _require_placed_deliveries(self) -> None:
         """comes_j = 1, wherever goods are placed."""
-        self._model.rows("placed", [(1, self.comes[self._placed.comes])], lower=1)
+        self._model.rows("placed", [(1, self.comes[self._placed.has_goods])], lower=1)
 
-    def _capped_value_lacking(self, threshold: float) -> Floats:
+    def _value_missing_to(self, threshold: float) -> Floats:
         """By period, the value that the placed goods lack of a threshold, in the solver's money.
 
-        It is capped like the cost of a whole variable.
+        The result multiplies a binary variable, so it is capped to suit the solver. A lower
+        threshold only makes deliveries cheaper, so the solver's lower bound still holds.
         """
-        return np.clip(
-            (threshold - self._placed.value) / self._model.money_unit, 0.0, WHOLE_UNIT_CAP
-        )
+        missing = (threshold - self._placed.value) / self._model.money_unit
+        return np.clip(missing, 0.0, INTEGER_COEFFICIENT_CAP)
 
     def _require_minimum_value(self) -> None:
         """value_j + top_up_j ≥ (M − the placed goods' value) · comes_j."""
-        minimum = self._capped_value_lacking(self._supplier.minimum_value)
+        minimum = self._value_missing_to(self._supplier.minimum_value)
         self._model.rows(
-            "minimum", [*self._model.value_with_top_up, (-minimum, self.comes)], lower=0
+            "minimum", [*self._model.delivery_value_terms, (-minimum, self.comes)], lower=0
         )
 
     def _require_delivery_if_charged(self) -> None:
@@ -97,24 +97,25 @@ class DeliveryPart:
         So a delivery that is not charged must reach F. The placed goods' value is first
         subtracted from both M and F.
         """
-        minimum = self._capped_value_lacking(self._supplier.minimum_value)
-        free = np.maximum(self._capped_value_lacking(self._supplier.free_delivery), minimum)
+        minimum = self._value_missing_to(self._supplier.minimum_value)
+        free = np.maximum(self._value_missing_to(self._supplier.free_delivery), minimum)
         threshold: Terms = [(-free, self.comes), (free - minimum, self._charged)]
-        self._model.rows("free", [*self._model.value_with_top_up, *threshold], lower=0)
+        self._model.rows("free", [*self._model.delivery_value_terms, *threshold], lower=0)
 
-    def _require_room_in_trucks(self, amounts: Integers, lots: Floats) -> None:
-        """placed_j + Σ_k size_k · amount_kj ≤ capacity_j · trucks_j, wherever trucks cost money.
+    def _require_room_in_trucks(self, lot_counts: Integers, units_per_lot: Floats) -> None:
+        """placed_j + Σ_k size_k · units_per_lot_k · lot_counts_kj ≤ capacity_j · trucks_j.
 
-        The variables `amounts[k, j]` count product k in lots of `lots[k]` units.
+        `lot_counts[k, j]` is the variable for the lots of product k in delivery j. Only periods in
+        which trucks cost money get a row.
         """
         supplier = self._supplier
         has_fare = supplier.truck_cost > 0
         capacity = supplier.truck_capacity[has_fare]
         # The rows are divided by the capacity, so that they count trucks.
-        trucks_per_lot = supplier.sizes * lots / capacity[:, None]  # periods × products
+        trucks_per_lot = supplier.sizes * units_per_lot / capacity[:, None]  # periods × products
         # The tolerance keeps a rounding error in the placed load from starting another truck.
         placed_trucks = self._placed.load[has_fare] / capacity * (1 - TOLERANCE)
-        terms: Terms = [(trucks_per_lot, amounts.T[has_fare]), (-1, self._trucks[has_fare])]
+        terms: Terms = [(trucks_per_lot, lot_counts.T[has_fare]), (-1, self._trucks[has_fare])]
         self._model.rows("load", terms, upper=-placed_trucks)
 
     def _require_truck_for_each_delivery(self) -> None:

@@ -7,9 +7,10 @@ from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.terms._model import Terms, TimedModel
 
 _SCALED_KNOWN_COST = 1e4  # what a known plan costs in the solver's money
-COST_CAP = 1e5 * _SCALED_KNOWN_COST  # costs are cut to this, which can only lower the bound
-# A whole unit that costs more than a known plan is never bought.
-WHOLE_UNIT_CAP = 2 * _SCALED_KNOWN_COST
+# Costs are cut to these caps, which can only lower the bound.
+CONTINUOUS_COEFFICIENT_CAP = 1e5 * _SCALED_KNOWN_COST
+# An integer variable is at least 1 if it is used, so above a known plan's cost it is never used.
+INTEGER_COEFFICIENT_CAP = 2 * _SCALED_KNOWN_COST
 SOLVER_GAP = _SCALED_KNOWN_COST * ROUNDING  # a rounding error in the cost of a plan
 
 
@@ -24,7 +25,7 @@ class MoneyModel(TimedModel):
         self.money_unit = (known_cost or 1.0) / _SCALED_KNOWN_COST
         self.spending: Terms = []
         """Each period's cost, apart from holding and lateness."""
-        self.value_with_top_up: Terms = []
+        self.delivery_value_terms: Terms = []
         """Each delivery's value of new goods, plus any money paid only to reach a threshold."""
 
     def scaled_and_capped(self, costs: Floats, cap: float) -> Floats:
@@ -40,7 +41,7 @@ class MoneyModel(TimedModel):
         Their costs are scaled and capped for the solver, and count towards each period's spending.
         They lie between 0 and `upper`, and with `whole` they are integers.
         """
-        cap = WHOLE_UNIT_CAP if whole else COST_CAP
+        cap = INTEGER_COEFFICIENT_CAP if whole else CONTINUOUS_COEFFICIENT_CAP
         scaled = self.scaled_and_capped(costs, cap)
         columns = self.variables(name="spending", cost=scaled, upper=upper, whole=whole)
         self.spending.append((scaled, columns))

@@ -19,7 +19,11 @@ from coopgames_lot_sizing._costs import Flags, Floats, Integers
 from coopgames_lot_sizing.terms._model import Terms, as_table
 from coopgames_lot_sizing.terms._supplier import Supplier
 from coopgames_lot_sizing.terms._tariff import Offers, Tariff
-from coopgames_lot_sizing.terms.milp._money import COST_CAP, WHOLE_UNIT_CAP, MoneyModel
+from coopgames_lot_sizing.terms.milp._money import (
+    CONTINUOUS_COEFFICIENT_CAP,
+    INTEGER_COEFFICIENT_CAP,
+    MoneyModel,
+)
 
 
 def useful_sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int) -> Flags:
@@ -89,15 +93,14 @@ class ProductPart:
     def _count_towards_delivery_value(self, pack_prices: Floats) -> None:
         """Add all that the offers charge, except the setup, to each delivery's value of goods.
 
-        `pack_prices` is periods × offers. `taken` is 0 or 1, so its value gets the low cap for a
-        whole unit. `paid` may be a small fraction, so its value gets the high cap.
+        `pack_prices` is periods × offers.
         """
         model = self._model
         fixed_value = self._offers.fixed - self._tariff.tiers.base_setups[:, None]
-        value_if_taken = model.scaled_and_capped(fixed_value, cap=WHOLE_UNIT_CAP)
-        value_per_pack = model.scaled_and_capped(pack_prices, cap=COST_CAP)
-        model.value_with_top_up.append((value_if_taken, self._taken))
-        model.value_with_top_up.append((value_per_pack, self._paid))
+        value_if_taken = model.scaled_and_capped(fixed_value, cap=INTEGER_COEFFICIENT_CAP)
+        value_per_pack = model.scaled_and_capped(pack_prices, cap=CONTINUOUS_COEFFICIENT_CAP)
+        model.delivery_value_terms.append((value_if_taken, self._taken))
+        model.delivery_value_terms.append((value_per_pack, self._paid))
 
     def _add_fractions(self) -> Integers:
         """Add one offer's variables fraction_jt, and return them as a table like `sources`.
@@ -106,7 +109,9 @@ class ProductPart:
         """
         delivered_in, needed_in = np.nonzero(self._sources)
         carrying = self._tariff.carrying[delivered_in, needed_in]
-        costs = self._model.scaled_and_capped(carrying * self._needs[needed_in], cap=COST_CAP)
+        costs = self._model.scaled_and_capped(
+            carrying * self._needs[needed_in], cap=CONTINUOUS_COEFFICIENT_CAP
+        )
         return as_table(self._model.variables(name="fraction", cost=costs, upper=1), self._sources)
 
     def add_rows(self, comes: Integers) -> None:
@@ -127,9 +132,9 @@ class ProductPart:
     def _require_needs_met(self) -> None:
         """Σ_jo fraction_jot = 1, wherever d_t > 0."""
         has_need = self._needs > 0
-        # Transposed to [t, j], for one row for each t. A cell that is no source gets the weight 0.
-        is_source = self._sources.T[has_need]
-        terms = [(is_source, fractions.T[has_need]) for fractions in self._fractions]
+        # Each row is about one t, so the tables are transposed to [t, j].
+        coefficients = np.where(self._sources.T[has_need], 1.0, 0.0)
+        terms = [(coefficients, fractions.T[has_need]) for fractions in self._fractions]
         self._model.rows("demand", terms, lower=1, upper=1)
 
     def _define_amounts(self) -> None:
