@@ -107,12 +107,12 @@ def run(
     demand: BlockDemand,
     sunk_by_start: SunkCosts,
     starts: range,
-    first_uncovered: Integers,
+    first_period_beyond_stock: Integers,
 ) -> Floats:
     """Starts × coalitions: the least cost of `demand` from each start on, plus the sunk costs.
 
-    `first_uncovered` has an entry for each start, and for each later period that the last start's
-    stock covers. An entry is the first period whose demand is not met by the stock at that time.
+    `first_period_beyond_stock` has an entry for each start, and for each later period that the last
+    start's stock covers. The stock at that time meets all demand before the entry's period.
     """
     # The compiled code counts periods from the first start. The sunk costs already begin there.
     first_start = starts[0]
@@ -129,12 +129,16 @@ def run(
         by_lane=_contiguous_copy(sunk_by_start.by_lane),
         common=_contiguous_copy(sunk_by_start.common),
     )
-    first_uncovered = (first_uncovered - first_start).astype(np.int64)
-    return _value_in_threads(costs, demand, sunk, first_uncovered, len(starts))
+    first_period_beyond_stock = (first_period_beyond_stock - first_start).astype(np.int64)
+    return _value_in_threads(costs, demand, sunk, first_period_beyond_stock, len(starts))
 
 
 def _value_in_threads(
-    costs: _Costs, demand: BlockDemand, sunk: SunkCosts, first_uncovered: Integers, start_count: int
+    costs: _Costs,
+    demand: BlockDemand,
+    sunk: SunkCosts,
+    first_period_beyond_stock: Integers,
+    start_count: int,
 ) -> Floats:
     """Starts × coalitions of values by `_value_blocks`, with the blocks shared among threads."""
     block_count = demand.block_count
@@ -145,7 +149,7 @@ def _value_in_threads(
     def take_tasks() -> None:
         for begin in first_blocks_of_tasks:
             end = min(begin + _BLOCKS_PER_TASK, block_count)
-            _value_blocks(costs, demand, sunk, first_uncovered, values, begin, end)
+            _value_blocks(costs, demand, sunk, first_period_beyond_stock, values, begin, end)
 
     helpers = 0
     if block_count > _BLOCKS_PER_TASK:
@@ -164,7 +168,7 @@ def _value_blocks(
     costs: _Costs,
     demand: BlockDemand,
     sunk: SunkCosts,
-    first_uncovered: Integers,
+    first_period_beyond_stock: Integers,
     values: Floats,
     begin: int,
     end: int,
@@ -172,8 +176,8 @@ def _value_blocks(
     """Fill the columns of `values` for the blocks begin..end−1, by one backward pass for each.
 
     `values[j, c]` becomes coalition c's cost from period j on. Only the first few periods have a
-    row. `first_uncovered[j]` is the first period that the plan's stock in period j does not cover.
-    Periods without an entry in `first_uncovered` are treated as having no stock.
+    row. The plan's stock in period j meets all demand before `first_period_beyond_stock[j]`.
+    Periods without an entry in that array are treated as having no stock.
 
     A block's demand is one of `demand.lane_sets`, plus one row of `demand.common` in every lane.
     Its sunk costs are `sunk.by_lane`, plus the same row of `sunk.common`.
@@ -196,7 +200,9 @@ def _value_blocks(
             )
             _load_period(work, demand.lane_sets, lane_set, j, common_demand)
 
-            first_needed = first_uncovered[j] if j < len(first_uncovered) else j
+            first_needed = j
+            if j < len(first_period_beyond_stock):
+                first_needed = first_period_beyond_stock[j]
             solved_row_start = _solve_period(costs, work, j, first_needed, lane_count)
             has_row = j < len(values)
             if has_row:
@@ -251,7 +257,9 @@ def _load_period(
 
 
 @compiled_inline
-def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane_count: Any) -> Any:
+def _solve_period(
+    costs: _Costs, work: _Work, j: int, first_period_beyond_stock: int, lane_count: Any
+) -> Any:
     """Find each lane's least cost from period j, and return where in `work.best` those costs start.
 
     On entry, each row of `work.best` has the cost of ordering nothing in j. `_load_period` has set
@@ -259,14 +267,14 @@ def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane
     stock runs out by then. Each row is then lowered by the orders in j.
 
     The row without stock becomes F(j), and is copied to `work.to_go`. If the plan has stock in j,
-    the answer is the row with stock, which orders for the demand from `first_uncovered` on.
+    the answer is the row with stock, which orders only for the demand beyond that stock.
     """
     without_stock = _index(0)  # where the two rows of `work.best` start
     with_stock = _index(_LANES)
     this_period = _index(j * _LANES)  # where F(j) and F(j + 1) start in `work.to_go`
     next_period = this_period + _index(_LANES)
-    has_stock = first_uncovered > j
-    if first_uncovered == j + 1:  # the stock runs out after j, so waiting costs F(j + 1)
+    has_stock = first_period_beyond_stock > j
+    if first_period_beyond_stock == j + 1:  # the stock runs out after j, so waiting costs F(j + 1)
         _copy_lanes(
             lane_count, source=work.to_go, source_at=next_period, into=work.best, into_at=with_stock
         )
@@ -275,7 +283,7 @@ def _solve_period(costs: _Costs, work: _Work, j: int, first_uncovered: int, lane
     row_count = 2 if has_stock else 1
     for row in range(row_count):
         is_row_with_stock = row == 1
-        first_needed = first_uncovered if is_row_with_stock else j
+        first_needed = first_period_beyond_stock if is_row_with_stock else j
         row_start = with_stock if is_row_with_stock else without_stock
         _try_orders(costs, work, j, first_needed, row_start)
     _copy_lanes(
