@@ -55,6 +55,22 @@ def rows_from_each_period(amounts: Floats) -> Floats:
     return np.where(_upper_triangle(len(amounts)), amounts, 0.0)
 
 
+def summed_between(rates: Floats) -> Floats:
+    """[j, t] is rates[j] + … + rates[t − 1], which is 0 for t ≤ j.
+
+    Each row is summed afresh, so one prohibitive period cannot spoil the others' precision.
+
+    >>> summed_between(np.array([1.0, 2.0, 4.0])).tolist()
+    [[0.0, 1.0, 3.0], [0.0, 0.0, 2.0], [0.0, 0.0, 0.0]]
+    """
+    periods = len(rates)
+    sums = np.zeros((periods, periods))
+    rates_from_j = rows_from_each_period(rates)
+    # Column t stops before rates[t], so the sums are shifted by one column.
+    np.cumsum(rates_from_j[:, :-1], axis=1, out=sums[:, 1:])
+    return sums
+
+
 @attrs.frozen(eq=False)
 class Tiers:
     """c_t(x) = the least of setups[t, m] + unit_prices[t, m]·x over the tiers m, for x > 0."""
@@ -202,16 +218,8 @@ class Costs:
 
     @cached_property
     def carrying(self) -> Floats:
-        """[j, t] is the cost of holding a unit from period j until t, for t ≥ j.
-
-        Each row is summed afresh, so one prohibitive period cannot spoil the others' precision.
-        """
-        periods = len(self.holding)
-        costs = np.zeros((periods, periods))
-        holding_from_j = rows_from_each_period(self.holding)  # [j, t] is h_t, or 0 if t < j
-        # costs[j, t] = h_j + … + h_{t−1}. The sums go straight into `costs`, to save a copy.
-        np.cumsum(holding_from_j[:, :-1], axis=1, out=costs[:, 1:])
-        return costs
+        """[j, t] is the cost of holding a unit from period j until t, for t ≥ j."""
+        return summed_between(self.holding)
 
     def arcs(self, demand: Floats) -> Floats:
         """(1a) for every interval: [j, t] is one order in j for the demand of j..t, for t ≥ j."""

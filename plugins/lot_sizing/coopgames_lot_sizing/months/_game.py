@@ -249,7 +249,7 @@ class GroupGame(LotSizingGame):
             columns.append(Series("Order by", texts, measure="text", group=name))
         return columns
 
-    def _lead_details(self) -> dict[str, Any]:
+    def _order_date_details(self) -> dict[str, Any]:
         """The keys of `details` on order dates and lead times. Empty if there are no lead times.
 
         Where lead times differ, a later game may take over only some products of a delivery. For
@@ -268,18 +268,18 @@ class GroupGame(LotSizingGame):
             details = {"order_by": deadlines, "lead_time": lead_times}
         lead_times_differ = len(set(self.books.lead_times)) > 1
         if lead_times_differ:
-            shares_by_product = self._dual_shares()  # each is retailers × periods
+            shares_by_product = self._dual_price_charges_by_product()  # each is retailers × periods
             details["shares"] = Labeller(self.players, product_names).by_player(shares_by_product)
         return details
 
-    def _dual_shares(self) -> list[Floats]:
+    def _dual_price_charges_by_product(self) -> list[Floats]:
         """For each product, the retailers × periods that the rule `dual-price` bills for it."""
         return [dual_price(plan) for plan in self._plans]
 
     def details(self) -> dict[str, Any]:
         """What a result stores of the plan, with all that a later game needs to go on from it."""
         units_and_money = account_details(self.books, self.purchases(), self.period_costs())
-        return super().details() | units_and_money | self._lead_details()
+        return super().details() | units_and_money | self._order_date_details()
 
     def _lead_series(self) -> list[Series]:
         """A column with each product's lead time, or none if there are no lead times."""

@@ -215,8 +215,9 @@ class TermsGame(GroupGame):
         if not self._orders.gap:
             return 0.0
         priced_needs, overcharge = self._price_bounds.from_first_period()
-        lower_bound = priced_needs.sum() - overcharge
-        gap_by_prices = self.period_costs().sum() - lower_bound
+        cost_above_priced_needs = self.period_costs().sum() - priced_needs.sum()
+        # A better plan may cost up to `overcharge` below the priced needs, which widens the gap.
+        gap_by_prices = cost_above_priced_needs + overcharge
         gap = float(min(self._orders.gap, gap_by_prices))
         if gap > TOLERANCE * self._orders.cost:
             return gap
@@ -467,11 +468,11 @@ class TermsGame(GroupGame):
             self.players, self.supplier, self._ownership_by_product, self._prices
         )
         details["plan_gap"] = self.plan_gap()
-        details.update(self._lead_details())
+        details.update(self._order_date_details())
         details.update(account_details(self.books, self.purchases(), self.period_costs()))
         return details
 
-    def _dual_shares(self) -> list[Floats]:
+    def _dual_price_charges_by_product(self) -> list[Floats]:
         """For each product, retailers × periods: what `dual-price` charges for each delivery.
 
         A negative charge counts as 0.

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from coopgames import TOLERANCE
-from coopgames_lot_sizing._costs import Costs, Floats, Tiers
+from coopgames_lot_sizing._costs import Floats, Tiers, summed_between
 
 
 class Offers(NamedTuple):
@@ -97,12 +97,12 @@ class Tariff:
 
         It is infinite for j > t if nothing may be late.
         """
-        holding = Costs(self.tiers, self.holding).carrying  # [j, t] is h_j + … + h_{t−1}
+        holding = summed_between(self.holding)  # [j, t] is h_j + … + h_{t−1}
         is_late = np.tri(len(holding), k=-1, dtype=bool)  # j > t
         if self.backlog is None:
             return np.where(is_late, np.inf, holding)
         # Being late from t until j adds up just as holding from t until j would.
-        lateness = Costs(self.tiers, self.backlog).carrying.T
+        lateness = summed_between(self.backlog).T
         return np.where(is_late, lateness, holding)
 
     @cached_property
