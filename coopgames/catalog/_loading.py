@@ -163,7 +163,7 @@ def _unknown_setting_error(name: str, game_type: GameType, is_flag: bool) -> Inp
     )
 
 
-def game_types_that_fit_a_table(settings: Mapping[str, Any]) -> list[GameType]:
+def best_game_types_for_a_table(settings: Mapping[str, Any]) -> list[GameType]:
     """Return the game types that a bare table may be meant for, given these settings.
 
     Two tests narrow them down: a type should know every setting given, and be given every setting
@@ -269,7 +269,7 @@ def _game_type_for_table(chosen_type: Field, settings: Mapping[str, Any], label:
     """
     if chosen_type.given:
         return read_game_type(chosen_type, among=_table_readers())
-    candidates = game_types_that_fit_a_table(settings)
+    candidates = best_game_types_for_a_table(settings)
     if not candidates:
         problem = "no installed plugin reads bare tables. Write a game file."
         raise InputError(problem, place=Place(label))

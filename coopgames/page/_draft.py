@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from coopgames._support.errors import InputError
-from coopgames.catalog._loading import game_types_that_fit_a_table, require_format, settings_of
+from coopgames.catalog._loading import best_game_types_for_a_table, require_format, settings_of
 from coopgames.catalog._registry import registry
 from coopgames.catalog._tables import meter_game_for
 from coopgames.hookspecs import GameType
@@ -114,7 +114,7 @@ def _game_type_for_table(request: Request) -> GameType:
     meter_game = meter_game_for(request.main)
     if meter_game:
         return meter_game
-    game_types = game_types_that_fit_a_table(settings={})
+    game_types = best_game_types_for_a_table(settings={})
     if not game_types:
         raise InputError(f"{request.main}: no installed plugin reads tables. Write a game file.")
     for game_type in game_types:

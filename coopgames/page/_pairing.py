@@ -8,7 +8,7 @@ from pathlib import Path
 
 from coopgames._support.errors import InputError
 from coopgames._support.progress import collecting_notes_silently
-from coopgames.catalog._loading import game_types_that_fit_a_table
+from coopgames.catalog._loading import best_game_types_for_a_table
 from coopgames.page._form import side_settings
 from coopgames.tables._records import HEADER_WORDS, Records
 from coopgames.tables.cells._stamps import are_periods
@@ -45,7 +45,7 @@ def _price_list_setting() -> str | None:
     That is the first type that reads a table of amounts. None if there is no such type or setting.
     """
     game_types = [
-        game_type for game_type in game_types_that_fit_a_table(settings={}) if game_type.reads_panel
+        game_type for game_type in best_game_types_for_a_table(settings={}) if game_type.reads_panel
     ]
     if not game_types:
         return None
