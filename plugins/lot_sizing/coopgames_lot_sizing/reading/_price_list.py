@@ -16,11 +16,12 @@ from coopgames import Field, Panel, Records, Setting
 from coopgames_lot_sizing.reading.prices._columns import Columns
 from coopgames_lot_sizing.reading.prices._footnotes import offer_terms
 from coopgames_lot_sizing.reading.prices._items import Items, read_items
-from coopgames_lot_sizing.reading.prices._lines import Line, Sheet, fraction_off
+from coopgames_lot_sizing.reading.prices._lines import Line, Sheet
 from coopgames_lot_sizing.reading.prices._names import listed_names, normalized
 from coopgames_lot_sizing.reading.prices._packs import COUNTED_IN
 from coopgames_lot_sizing.reading.prices._pool import ROLES
 from coopgames_lot_sizing.reading.prices._preview import show_prices
+from coopgames_lot_sizing.reading.prices._quotes import fraction_off
 from coopgames_lot_sizing.reading.prices._roles import find_columns
 from coopgames_lot_sizing.reading.prices._titles import HEADER_WORDS, KG, PACK, UNIT
 

@@ -8,7 +8,6 @@ prices or of discounts that hold from some quantity on, and a *quote* is one cel
 import math
 import re
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import attrs
 
@@ -21,6 +20,13 @@ from coopgames_lot_sizing.reading.prices._packs import (
     read_bases,
     size_of,
 )
+from coopgames_lot_sizing.reading.prices._quotes import (
+    Quote,
+    fraction_off,
+    is_plain_number_under_percent,
+    later_prices_as_discounts,
+    omit_percent_sign,
+)
 from coopgames_lot_sizing.reading.prices._shelf_life import ShelfLife, days_in_unit, shelf_life_in
 from coopgames_lot_sizing.reading.prices._titles import (
     KG,
@@ -32,12 +38,9 @@ from coopgames_lot_sizing.reading.prices._titles import (
 )
 from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates, vat_rate
 
-_PLAIN_NUMBER = re.compile(r"[\d.,]+")
-_PLAIN_NUMBER_FROM_ONE = re.compile(r"[1-9][\d.,]*")
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
 _ONE_IN_EVERY_BASIS = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
-_LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
 
 
 @attrs.frozen
@@ -48,31 +51,6 @@ class Line:
     """By the name of a product's key, such as `unit`."""
     breaks: Sequence[Field] = ()
     """Each has the value `{"from": ..., "off": ...}`."""
-
-
-@attrs.frozen
-class _Quote:
-    """A price or a discount that holds from a quantity on, and the cell that it came from."""
-
-    start: float
-    """The quantity, in the forecast's units."""
-    value: float
-    """The price as listed, or the fraction off."""
-    title: str
-    row: int
-
-
-def fraction_off(field: Field) -> float:
-    """A discount as a fraction: 0.05 for `5%`, `-5%` or `0.05`. A plain `5` is refused."""
-    match = re.fullmatch(r"-?(\d*[.,]?\d+) ?(%?)", field.text())
-    if match:
-        digits, percent_sign = match.groups()
-        number = float(digits.replace(",", "."))
-        if percent_sign:
-            return number / 100
-        if number < 1:
-            return number
-    raise field.error(f"{field.text()!r} is no clear discount. Write it as 5% or as 0.05.")
 
 
 class Sheet:
@@ -104,6 +82,8 @@ class Sheet:
         self._texts = {title: table.texts(title) for title in columns.used_titles()}
         self._numbers = self._read_numbers()
         self._refuse_unreadable_prices(needed_rows)
+        discount_titles = [tier.title for tier in columns.tiers if tier.is_discount]
+        self._discounts_omit_percent_sign = omit_percent_sign(table, discount_titles)
         self._pack_sizes = self._read_pack_sizes()
         self.bases = read_bases(settings, panel, columns, self._pack_sizes)
 
@@ -329,7 +309,7 @@ class Sheet:
         discounts = self._quotes(product, is_discount=True)
         keys = {}
         if prices:
-            discounts += self._later_prices_as_discounts(prices)
+            discounts += later_prices_as_discounts(prices, self._table)
             keys = self._unit_price_and_minimum_order_keys(product, prices[0])
         breaks = [
             self._cell_field({"from": quote.start, "off": quote.value}, quote.title, quote.row)
@@ -337,7 +317,7 @@ class Sheet:
         ]
         return Line(keys, breaks)
 
-    def _unit_price_and_minimum_order_keys(self, product: str, base: _Quote) -> dict[str, Field]:
+    def _unit_price_and_minimum_order_keys(self, product: str, base: Quote) -> dict[str, Field]:
         """The key `unit`, before VAT and in the forecast's units, from the product's first price.
 
         If that price holds only from some quantity on, the key `minimum_order` has that quantity,
@@ -354,7 +334,7 @@ class Sheet:
             keys["minimum_order"] = self._cell_field(base.start, base.title, base.row)
         return keys
 
-    def _quotes(self, product: str, is_discount: bool) -> list[_Quote]:
+    def _quotes(self, product: str, is_discount: bool) -> list[Quote]:
         """The product's discounts if `is_discount`, and else its prices, by rising quantity."""
         tiers = [tier for tier in self._columns.tiers if tier.is_discount == is_discount]
         quotes = []
@@ -368,20 +348,20 @@ class Sheet:
                     quotes.append(quote)
         return sorted(quotes, key=lambda quote: quote.start)
 
-    def _base_quote(self, product: str, tier: Tier, row: int) -> _Quote | None:
+    def _base_quote(self, product: str, tier: Tier, row: int) -> Quote | None:
         """This row's quote in the column of the base price, or None if its cell is blank."""
         value = self._price_or_discount(tier, row)
         start = self._tier_start(tier, row)
         if math.isnan(value):
             return None
         if start is None:
-            return _Quote(_ANY_ORDER, value, tier.title, row)
+            return Quote(_ANY_ORDER, value, tier.title, row)
         is_price_from_first_unit = start.quantity <= 1 and not tier.is_discount
         if is_price_from_first_unit:
-            return _Quote(_ANY_ORDER, value, tier.title, row)
-        return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
+            return Quote(_ANY_ORDER, value, tier.title, row)
+        return Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
-    def _break_quote(self, product: str, tier: Tier, row: int) -> _Quote | None:
+    def _break_quote(self, product: str, tier: Tier, row: int) -> Quote | None:
         """This row's quote in the column of a break, or None if the row has no such break.
 
         The break's quantity is in the tier's title, or else in a column of its own. A row that
@@ -401,8 +381,8 @@ class Sheet:
         is_price = not tier.is_discount
         quantity_is_in_title = not tier.has_start_column
         if is_price and quantity_is_in_title and start.quantity <= 1:  # such as the column `1-9`
-            return _Quote(_ANY_ORDER, value, tier.title, row)
-        return _Quote(self._in_forecast_units(start, product), value, tier.title, row)
+            return Quote(_ANY_ORDER, value, tier.title, row)
+        return Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
     def _in_forecast_units(self, start: Break, product: str) -> float:
         """The quantity at which a break starts, converted to the units of the forecast.
@@ -424,24 +404,9 @@ class Sheet:
         text = self._texts[tier.title][row]
         if not text:
             return math.nan
-        may_be_percentage = "%" in tier.title and _PLAIN_NUMBER.fullmatch(text) is not None
-        if may_be_percentage and self._plain_discounts_are_percentages:
+        if self._discounts_omit_percent_sign and is_plain_number_under_percent(text, tier.title):
             text += "%"
         return fraction_off(self._cell_field(text, tier.title, row))
-
-    @cached_property
-    def _plain_discounts_are_percentages(self) -> bool:
-        """Whether any column of discounts with `%` in its title has a plain number of 1 or more.
-
-        If so, 5 means 5% and 0.5 means 0.5% in all such columns. Otherwise their numbers are
-        fractions, because a spreadsheet stores the cell 5% as 0.05.
-        """
-        for tier in self._columns.tiers:
-            if tier.is_discount and "%" in tier.title:
-                cells = self._texts[tier.title]
-                if any(_PLAIN_NUMBER_FROM_ONE.fullmatch(cell) for cell in cells):
-                    return True
-        return False
 
     def _tier_start(self, tier: Tier, row: int) -> Break | None:
         """The quantity from which the tier holds in this row, or None if none is given.
@@ -462,36 +427,3 @@ class Sheet:
             problem = f"{text!r} is no clear quantity. Write it as 10, 10+ or 10-39."
             raise self._table.error(start_title, row, problem)
         return start
-
-    def _later_prices_as_discounts(self, prices: Sequence[_Quote]) -> list[_Quote]:
-        """Each price after the first as a fraction off the first. A repeated price is skipped."""
-        base = prices[0]
-        previous = base
-        discounts = []
-        for quote in prices[1:]:
-            if quote.value == previous.value:
-                continue
-            self._require_likely_break(quote, previous, base.value)
-            discounts.append(attrs.evolve(quote, value=1 - quote.value / base.value))
-            previous = quote
-        return discounts
-
-    def _require_likely_break(self, quote: _Quote, previous: _Quote, base_price: float) -> None:
-        """Refuse a price unless it is for a new quantity, and plausibly lower than the previous.
-
-        A quote's `value` is its price, and its `start` the quantity from which that holds.
-        """
-        if quote.start == previous.start:
-            problem = (
-                "this product's rows disagree. Keep one, or give the quantity from which each "
-                "price holds in a column 'From'."
-            )
-            raise self._table.error(quote.title, quote.row, problem)
-        lowest_likely_price = _LOWEST_BREAK_RATIO * base_price
-        if not lowest_likely_price <= quote.value < previous.value:
-            problem = (
-                f"{quote.value:g} under {quote.title!r} is no likely price after "
-                f"{previous.value:g}. Correct it; or if these are discounts, head them so; or "
-                "leave out the breaks with --price-columns '{ breaks = \"none\" }'."
-            )
-            raise self._table.error(quote.title, quote.row, problem)
