@@ -373,3 +373,12 @@ def test_a_shelf_life_in_weeks_needs_periods_that_are_named_as_weeks(game, write
 def test_plain_discounts_under_a_percent_sign_share_one_scale(game, lines, fractions):
     breaks = [{"from": 10, "off": fractions[0]}, {"from": 40, "off": fractions[1]}]
     assert_reads_as(game, lines, {"Tea": {"unit": 5, "price_breaks": breaks}, "Rice": {"unit": 2}})
+
+
+def test_a_fraction_under_a_percent_sign_gets_a_note(game):
+    def notes_for(discount):
+        return notes(game(["Product,Price,From,Discount %", f"Tea,5,10,{discount}", "Rice,2,,"]))
+
+    assert "read 0.5 under 'Discount %' as 50% off" in notes_for("0.5")
+    assert "% off" not in notes_for("0.5%")
+    assert "% off" not in notes_for("5")

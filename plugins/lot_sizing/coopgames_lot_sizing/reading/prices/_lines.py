@@ -404,9 +404,17 @@ class Sheet:
         text = self._texts[tier.title][row]
         if not text:
             return math.nan
-        if self._discounts_omit_percent_sign and is_plain_number_under_percent(text, tier.title):
-            text += "%"
-        return fraction_off(self._cell_field(text, tier.title, row))
+        lacks_percent_sign = is_plain_number_under_percent(text, tier.title)
+        if lacks_percent_sign and self._discounts_omit_percent_sign:
+            return fraction_off(self._cell_field(f"{text}%", tier.title, row))
+        fraction = fraction_off(self._cell_field(text, tier.title, row))
+        if lacks_percent_sign and fraction > 0:
+            # A spreadsheet stores the cell 5% as 0.05, but a person may type 0.5 for 0.5%.
+            self._table.notice(
+                f"read {text} under {tier.title!r} as {100 * fraction:g}% off. "
+                f"If it means {text}%, write it with the sign."
+            )
+        return fraction
 
     def _tier_start(self, tier: Tier, row: int) -> Break | None:
         """The quantity from which the tier holds in this row, or None if none is given.
