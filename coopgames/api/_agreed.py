@@ -38,7 +38,7 @@ class AgreedSplit:
     rounded: bool
     notes: tuple[Note, ...] = ()
 
-    def game_along_matching_plan(self) -> Game:
+    def game_along_plan_that_bills_pay(self) -> Game:
         """Return the game along an optimal plan whose period costs the bills pay.
 
         If there is no such plan, or the search for one fails, the game is returned as it is.
@@ -51,7 +51,7 @@ class AgreedSplit:
         return self.game
 
 
-def agreed_split(
+def split_with_plan(
     game: Game, source: Any, time_limit: float | None, require_stored_plan_to_fit: bool = False
 ) -> AgreedSplit:
     """Return the split in `source`, which is anything that `check` takes, with its plan.

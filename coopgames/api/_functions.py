@@ -1,7 +1,7 @@
 """The library's main functions. Each starts the clock, and leaves the work to the layers below.
 
-A *split* is bills [player, period]. `agreed_split` reads a given one, together with the game along
-the plan that those bills pay for.
+A *split* is bills [player, period]. `split_with_plan` reads a given one, together with the game
+along the plan that those bills pay for.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from coopgames._support.deadline import under_time_limit
 from coopgames._support.errors import InputError
 from coopgames._support.records import notes_in, recording_events
 from coopgames._support.text import quoted
-from coopgames.api._agreed import AgreedSplit, agreed_split
+from coopgames.api._agreed import AgreedSplit, split_with_plan
 from coopgames.api._results import Comparison, Inspection, Repair, Result
 from coopgames.games._game import Game
 from coopgames.games._queries import display_scale
@@ -101,7 +101,7 @@ def check(
     ('unstable', ('A',), 1.0)
     """
     _require_game(game)
-    given = agreed_split(game, split, time_limit)
+    given = split_with_plan(game, split, time_limit)
     if rounded is None:
         rounded = given.rounded
     stability = judge(given.game, given.bills, method, time_limit, rounded)
@@ -119,10 +119,10 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
     ('repaired', array([4., 4.]))
     """
     _require_game(game)
-    given = agreed_split(game, split, time_limit)
+    given = split_with_plan(game, split, time_limit)
     with under_time_limit(time_limit), recording_events() as events:
         # The game may have several optimal plans. Follow the plan that the given bills pay for.
-        game_along_plan = given.game_along_matching_plan()
+        game_along_plan = given.game_along_plan_that_bills_pay()
         search = nearest_stable(game_along_plan, given.bills)
         # An obstacle proves that no stable split exists. Add the subsidy that would remove it.
         obstacles = with_subsidies(game_along_plan, search.obstacles)
@@ -150,7 +150,7 @@ def as_result(
 ) -> Result:
     """Wrap a given split and its verdict as a `Result`, which reports can show under `rule`."""
     with under_time_limit(time_limit):
-        game_along_plan = split.game_along_matching_plan()
+        game_along_plan = split.game_along_plan_that_bills_pay()
     answer = Answer.of(split.bills)  # as if a rule had given them
     return Result(game_along_plan, rule, answer, time_limit, stability)
 
@@ -162,7 +162,7 @@ def saved_result(game: Game, path: str | Path, time_limit: float | None) -> Resu
     is refused.
     """
     stored = read_split(game, path, TableOptions())
-    split = agreed_split(game, stored, time_limit, require_stored_plan_to_fit=True)
+    split = split_with_plan(game, stored, time_limit, require_stored_plan_to_fit=True)
     stability = check(game, split, time_limit=time_limit)
     return as_result(split, stability, time_limit, rule=_rule_name_of(stored))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from coopgames._support.errors import Doubt
 from coopgames._support.setting import flag
-from coopgames.api._agreed import AgreedSplit, agreed_split
+from coopgames.api._agreed import AgreedSplit, split_with_plan
 from coopgames.api._functions import as_result, check, repair
 from coopgames.api._results import Repair
 from coopgames.cli import _shared
@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
         _output_paths(options), inputs=[*game.provenance.files, options.split]
     )
     split_as_read = _read_split(game, options)
-    split = agreed_split(game, split_as_read, options.time_limit)  # the bills, with their plan
+    split = split_with_plan(game, split_as_read, options.time_limit)
     stability = check(game, split, options.method, time_limit=options.time_limit)
 
     if options.out:

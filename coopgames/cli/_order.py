@@ -6,7 +6,7 @@ from pathlib import Path
 
 from coopgames._support.progress import tell_user
 from coopgames._support.text import counted
-from coopgames.api._agreed import agreed_split
+from coopgames.api._agreed import split_with_plan
 from coopgames.api._functions import allocate
 from coopgames.cli import _shared
 from coopgames.games._abilities import Charge
@@ -54,10 +54,10 @@ def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge
     that no longer fits the game's inputs raises InputError.
     """
     if options.split:
-        split = agreed_split(
+        split = split_with_plan(
             game, options.split, options.time_limit, require_stored_plan_to_fit=True
         )
-        game_along_plan = split.game_along_matching_plan()
+        game_along_plan = split.game_along_plan_that_bills_pay()
         # Only the goods in the charges matter for an order, so the rule's name is left blank.
         return game_along_plan.charges_in("", split.bills)
     result = allocate(game, time_limit=options.time_limit)

@@ -14,7 +14,7 @@ import attrs
 from coopgames._support.errors import InputError
 from coopgames._support.setting import flag
 from coopgames._support.text import format_money, printable
-from coopgames.api._agreed import AgreedSplit, agreed_split
+from coopgames.api._agreed import AgreedSplit, split_with_plan
 from coopgames.api._functions import allocate, as_result, check, compare, repair, saved_result
 from coopgames.api._results import Comparison, Result
 from coopgames.catalog._registry import registry
@@ -214,7 +214,7 @@ def _read_uploaded_split(
     options = table_options(Field(reading_settings))
     status.table_being_read = Source(file_name, options, preferred_sheet="bills")
     bills = read_split(game, file_name, options)
-    split = agreed_split(game, bills, time_limit=seconds)  # the bills, with their plan
+    split = split_with_plan(game, bills, time_limit=seconds)
     flags = _flags({f"split_{name}": value for name, value in reading_settings.items()})
     return split, ["check", GAME_FILE, f"./{file_name}", *flags]
 

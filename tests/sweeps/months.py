@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 import coopgames
-from coopgames.api._agreed import agreed_split
+from coopgames.api._agreed import split_with_plan
 
 SHARE = 0.02
 SHOPS = "ABC"
@@ -197,7 +197,7 @@ def claims_of(seed):
     paid, units, own = account([(single, settings["periods"])])
     assert_supplier_is_paid(settings, paid, units)
 
-    reopened = agreed_split(
+    reopened = split_with_plan(
         coopgames.load(settings), stored(single), None, require_stored_plan_to_fit=True
     )
     assert reopened.game.details()["bought"].keys() == single.details["bought"].keys()
