@@ -30,7 +30,7 @@ from coopgames_lot_sizing.months._books import Books, account_details
 from coopgames_lot_sizing.months._following import PLAN_TOLERANCE
 from coopgames_lot_sizing.months._game import GroupGame
 from coopgames_lot_sizing.proof._certificate import ShareBounds
-from coopgames_lot_sizing.terms import _listing, _statements
+from coopgames_lot_sizing.terms import _listing, _rules, _statements
 from coopgames_lot_sizing.terms._coalition_passes import CoalitionPasses
 from coopgames_lot_sizing.terms._lower_bounds import MOST_PLAYERS, LowerBounds
 from coopgames_lot_sizing.terms._ownership import Ownership
@@ -38,12 +38,6 @@ from coopgames_lot_sizing.terms._planner import EXACT_EFFORT, Orders, Planner, r
 from coopgames_lot_sizing.terms._price_program import dual_prices
 from coopgames_lot_sizing.terms._prices import Prices, overcharges_by_delivery
 from coopgames_lot_sizing.terms._purchases import purchases_of, shared_charges_of
-from coopgames_lot_sizing.terms._rules import (
-    bills,
-    dual_price_charges,
-    pro_rata_charges,
-    pro_rata_unit_prices,
-)
 from coopgames_lot_sizing.terms._safest import safest_split
 from coopgames_lot_sizing.terms._subgames import SearchedSubgame, Subgame
 from coopgames_lot_sizing.terms._supplier import Supplier
@@ -94,7 +88,7 @@ class TermsGame(GroupGame):
         They recover as much of the plan's cost as possible. Of all such prices, they are the
         nearest to the pro-rata prices.
         """
-        pro_rata_prices = pro_rata_unit_prices(self.supplier, self._ownership_by_product)
+        pro_rata_prices = _rules.pro_rata_unit_prices(self.supplier, self._ownership_by_product)
         seconds = max(time_left() / 2, _LEAST_SECONDS_FOR_PRICES)
         return dual_prices(self.supplier, self._needs, pro_rata_prices, self._orders.cost, seconds)
 
@@ -284,13 +278,13 @@ class TermsGame(GroupGame):
 
     def pro_rata(self) -> Floats:
         """Retailers × periods of bills, when every unit of an order costs the same."""
-        charges = pro_rata_charges(self.supplier, self._ownership_by_product)
-        return bills(self._ownership_by_product, charges)
+        charges = _rules.pro_rata_charges(self.supplier, self._ownership_by_product)
+        return _rules.bills(self._ownership_by_product, charges)
 
     def dual_price(self) -> Floats:
         """Retailers × periods of bills, when units are charged at the dual prices."""
-        charges = dual_price_charges(self.supplier, self._ownership_by_product, self._prices)
-        return bills(self._ownership_by_product, charges)
+        charges = _rules.dual_price_charges(self.supplier, self._ownership_by_product, self._prices)
+        return _rules.bills(self._ownership_by_product, charges)
 
     def safest(self) -> Floats:
         """Retailers × periods: the bills under which bounds prove the least gain from leaving.
@@ -333,12 +327,9 @@ class TermsGame(GroupGame):
             return
         # The search for a plan counts only the costs that new orders can change.
         avoidable_costs = costs - self._unavoidable_holding_and_lateness()
+        best_cost = self._orders.cost
         orders = best_orders_costing(
-            self._planner,
-            self._needs,
-            best_cost=self._orders.cost,
-            costs=avoidable_costs,
-            tolerance=tolerance,
+            self._planner, self._needs, best_cost, costs=avoidable_costs, tolerance=tolerance
         )
         if orders is not None:
             yield self._game_following(orders)
@@ -477,7 +468,9 @@ class TermsGame(GroupGame):
 
         A negative charge counts as 0.
         """
-        by_product = dual_price_charges(self.supplier, self._ownership_by_product, self._prices)
+        by_product = _rules.dual_price_charges(
+            self.supplier, self._ownership_by_product, self._prices
+        )
         return [np.maximum(charges, 0.0) for charges in by_product]
 
     def stated_costs(self) -> Sequence[Series]:
