@@ -5,7 +5,7 @@ A `Field` is a value from the file, and `field.error` makes an error that names 
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,6 @@ from coopgames.hookspecs import Metric
 from coopgames.reports._sweeps import Sweep
 from coopgames.results._comparison import Choice
 from coopgames.rules._lift import require_options
-from coopgames.rules._rule import Rule
 from coopgames.settings._fields import Field
 from coopgames.studies._cells import Cell
 from coopgames.studies._generators import GeneratorCell, Generators
@@ -236,7 +235,6 @@ def _read_choice(field: Field) -> Choice:
 
     Several rules may share a name, and the options need to fit only one of them.
     """
-    _refuse_function_as_rule(field)
     choice = Choice.read(field)
     errors = []
     for rule in registry().versions_or_refuse(choice.name):
@@ -248,13 +246,3 @@ def _read_choice(field: Field) -> Choice:
         else:
             return choice
     raise field.error(str(errors[0]))
-
-
-def _refuse_function_as_rule(field: Field) -> None:
-    """If a function or a `Rule` stands in place of a rule's name, say how to register it."""
-    name = field["name"].value if isinstance(field.value, Mapping) else field.value
-    if callable(name) or isinstance(name, Rule):
-        try:
-            registry().versions_or_refuse(name)  # its refusal has the advice
-        except InputError as error:
-            raise field.error(str(error)) from None
