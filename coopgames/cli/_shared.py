@@ -125,7 +125,7 @@ def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
 
     A flag that is a rule's option too is marked as `spare`, so that a game may ignore it.
     """
-    rule_option_names = getattr(options, "rule_options", ())  # not every command has rules
+    rule_option_names = getattr(options, "declared_rule_options", ())  # not every command has any
     typed = {}
     for attribute, texts in vars(options).items():
         if attribute.startswith(_SETTING_PREFIX) and texts:
