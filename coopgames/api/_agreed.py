@@ -19,6 +19,7 @@ from coopgames.results._allocation import NEEDS_MORE_TIME, Allocation
 from coopgames.settings._fields import Field
 from coopgames.settings._splits import Split, read_split
 from coopgames.stability._efficiency import adds_up, matching_plans
+from coopgames.stability._kept_plan import mark_plan_as_stored
 from coopgames.tables.formats._grid import TableOptions
 
 _NOTE_ON_ADDED_OWN_COSTS = Note(
@@ -126,6 +127,7 @@ def _along_stored_plan(
     if game_along_plan is None:
         return split
     _copy_name_and_provenance(split.game, to=game_along_plan)
+    mark_plan_as_stored(game_along_plan)
     return attrs.evolve(split, game=game_along_plan)
 
 

@@ -171,7 +171,7 @@ class Plans(Protocol):
     def plan_gap(self) -> float:
         """Return how much better the best plan might be, if time ran out in the search for it.
 
-        It is 0 for a plan that is proved best. Otherwise no verdict is given.
+        It is 0 for a plan that is proved best. Otherwise no split is called stable.
 
         >>> from coopgames import TUGame
         >>> TUGame.from_values({"A": 4, "B": 6, "A,B": 8}).plan_gap()

@@ -117,6 +117,15 @@ class ModelSubgame(TUGame):
     def prices(self, members: Flags) -> Prices:
         return self.solved.prices_of(self._node, members)
 
+    def search_plan(self, members: Flags, seconds: float) -> tuple[Floats, float]:
+        """Return the coalition's best plan found in `seconds`, and that plan's gap."""
+        solution = self.solved.solve(self._node, members, whole_numbers=True, seconds=seconds)
+        return solution.point, solution.gap
+
+    def value_of_plan(self, members: Flags, plan: Floats) -> float:
+        """Return the value of a coalition's plan, or raise SolverError if the model forbids it."""
+        return self.solved.sense * self.solved.solver(self._node).cost_of_plan(members, plan)
+
     def has_whole_numbers(self) -> bool:
         return self.solved.has_whole_numbers(self._node)
 

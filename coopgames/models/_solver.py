@@ -24,6 +24,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats, tiny_to_zero
 from coopgames._support.deadline import time_left
 from coopgames._support.errors import InputError, SolverError
+from coopgames._support.programs import checks
 from coopgames._support.programs.linear import runaway_column, solve_linear, unmet_row
 from coopgames._support.programs.program import (
     Program,
@@ -36,7 +37,14 @@ from coopgames._support.programs.ties import evenest_point
 from coopgames._support.programs.warm import WarmSolver
 from coopgames._support.programs.whole import solve_integer, solve_integer_without_heuristics
 from coopgames._support.text import join_names, quoted
-from coopgames._support.tolerance import GAP, MACHINE_EPSILON, NOISE, ROUNDING, SIGNIFICANT_FRACTION
+from coopgames._support.tolerance import (
+    FEASIBILITY_TOLERANCE,
+    GAP,
+    MACHINE_EPSILON,
+    NOISE,
+    ROUNDING,
+    SIGNIFICANT_FRACTION,
+)
 from coopgames.games._game import typical_size
 from coopgames.models._form import Form
 from coopgames.models._memberships import membership_model
@@ -184,6 +192,23 @@ class Solver:
         else:
             solve = partial(solve_integer_without_heuristics, quick_lp_solver=from_last_basis)
         return self._solve_or_explain(members, solve)
+
+    def cost_of_plan(self, members: Flags, plan: Floats) -> float:
+        """Return the cost of a coalition's plan, or raise SolverError if the plan is infeasible."""
+        program = self.program(members)
+        dust = self.zero_tolerance(plan)
+        allowed_by_bounds = FEASIBILITY_TOLERANCE * np.abs(plan) + dust
+        meets_bounds = checks.outside(plan, program.bounds) <= allowed_by_bounds
+        term_sizes = program.weights.sizes_by_row @ np.abs(plan)
+        allowed_by_rows = FEASIBILITY_TOLERANCE * term_sizes + program.noise + dust
+        row_values = program.weights.by_row @ plan
+        meets_rows = checks.outside(row_values, program.limits) <= allowed_by_rows
+        whole_numbers = plan[program.is_integer]
+        is_whole = whole_numbers == np.round(whole_numbers)
+        if not (meets_bounds.all() and meets_rows.all() and is_whole.all()):
+            raise self.unconfirmed_error(members)
+        fixed_cost = self.form.z_of(members) @ self.form.fixed_costs.sum(axis=1)
+        return float(program.cost @ plan + fixed_cost)
 
     def evenest_plan(self, best: Solution) -> Floats:
         """Of the whole group's plans that tie with `best`, return that of least sum of squares.

@@ -32,7 +32,7 @@ from coopgames.reports._savings import (
 )
 from coopgames.results._allocation import Allocation
 from coopgames.rules._lift import closest_version
-from coopgames.stability._verdict import unproved_plan_in_words
+from coopgames.stability._kept_plan import unproved_plan_in_words
 
 NOTE_ON_EXPECTED_VALUES = "Totals are expected values, and everyone is taken to be neutral to risk."
 _STANDARD_ERROR_HEADER = "Standard error"

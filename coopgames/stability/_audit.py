@@ -28,6 +28,8 @@ class Blocker(NamedTuple):
 
     excess: float
     members: Flags
+    plan: Floats | None = None
+    """If given, the excess is the gain under this plan, which may not be the coalition's best."""
 
 
 def _hard_deadline() -> AbstractContextManager[None]:
@@ -109,8 +111,10 @@ class Audit:
         """The excess of each of these coalitions, whose `values` f_r(R) are given."""
         return cost_sign(self.game) * (members @ self.shares[:, period] - values)
 
-    def add_blocker(self, period: int, excess: float, members: Flags) -> None:
-        self.blockers.setdefault(period, []).append(Blocker(float(excess), members))
+    def add_blocker(
+        self, period: int, excess: float, members: Flags, plan: Floats | None = None
+    ) -> None:
+        self.blockers.setdefault(period, []).append(Blocker(float(excess), members, plan))
 
     def add_those_that_block(self, period: int, members: Flags) -> None:
         """Value these coalitions in the period's subgame, and record those that block."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from coopgames._support import limits
 from coopgames._support.arrays import Floats
-from coopgames._support.deadline import for_at_most_seconds, under_time_limit
+from coopgames._support.deadline import for_at_most_seconds, time_left, under_time_limit
 from coopgames._support.errors import InputError, SolverError
 from coopgames._support.records import Note
 from coopgames._support.text import did_you_mean, quoted
@@ -30,11 +30,20 @@ from coopgames.games._queries import subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._blocking import find_blocking, new_audit, run_methods
 from coopgames.stability._certificate import certify, extend_bounds_to_whole_group
-from coopgames.stability._conclusion import undecided_verdict, verdict_on
+from coopgames.stability._conclusion import (
+    undecided_verdict,
+    verdict_if_blocked_at_start,
+    verdict_on,
+)
 from coopgames.stability._consistency import require_consistent
 from coopgames.stability._efficiency import find_imbalances, matching_plans, rounding_allowance
 from coopgames.stability._exhaustive import list_subgroups
-from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan
+from coopgames.stability._kept_plan import (
+    is_plan_stored,
+    unproved_plan_with_advice,
+    warn_if_more_time_cannot_improve_plan,
+)
+from coopgames.stability._leaving_plans import search_leaving_plans
 from coopgames.stability._obstacles import find_obstacles
 from coopgames.stability._search import offers_search
 from coopgames.stability._verdict import (
@@ -42,13 +51,13 @@ from coopgames.stability._verdict import (
     Reason,
     Stability,
     reason_for,
-    unproved_plan_in_words,
 )
 
 METHODS = ("auto", "certificate", "exhaustive", "search")
 _OBSTACLE_SECONDS = 10.0
 _MOST_PLAYERS_TO_LIST_SUBGROUPS = 12  # where the plan is not proved best
 _SUBGROUP_SECONDS = 2.0
+_SUBGROUPS_TIMED_OUT = "Time ran out in the search for a group that gains: raise --time-limit here."
 _WHY_WITHOUT_ADVICE: dict[Reason, str] = {
     "time": "The search stopped before it had settled every group.",
     "size": "There are too many members to check every group.",
@@ -208,20 +217,36 @@ def _is_quick_to_list(game: Game) -> bool:
 
 
 def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) -> Stability:
-    """An undecided verdict with bounds, for a game whose plan is not proved best.
+    """The verdict for a game whose plan is not proved best. It is never stable.
 
-    The whole group may gain from a better plan. Smaller coalitions can be bounded all the same.
+    It is unstable if a subgroup blocks in the first period. Otherwise it is undecided, with bounds,
+    because the whole group may gain from a better plan.
     """
     audit = _audit_by_certificate(game, bills, rounded)
-    if method == "exhaustive":
-        list_subgroups(audit)
-    elif method == "auto" and _is_quick_to_list(game):
-        with for_at_most_seconds(_SUBGROUP_SECONDS, overrun=0.0):
-            list_subgroups(audit)
+    audit.blockers.clear()  # those of a spot check, which may rest on the plan
+    has_search_timed_out = _examine_subgroups(audit, method)
     extend_bounds_to_whole_group(audit)
-    explanation = f"{unproved_plan_in_words(game)} Raise --time-limit to go further."
+    unstable = verdict_if_blocked_at_start(bills, audit, rounded)
+    if unstable is not None:
+        return unstable
+    explanation = unproved_plan_with_advice(game)
+    if has_search_timed_out and is_plan_stored(game):  # other plans have this advice already
+        explanation += f" {_SUBGROUPS_TIMED_OUT}"
     stability = undecided_verdict(bills, audit, rounded, "time", explanation)
     return attrs.evolve(stability, plan_gap=game.plan_gap())
+
+
+def _examine_subgroups(audit: Audit, method: str) -> bool:
+    """Look for subgroups that block, and bound their gains. Return whether time ran out."""
+    if method == "certificate":
+        return False
+    search_leaving_plans(audit)
+    if method == "exhaustive":
+        list_subgroups(audit)
+    elif method == "auto" and not audit.blockers and _is_quick_to_list(audit.game):
+        with for_at_most_seconds(_SUBGROUP_SECONDS, overrun=0.0):
+            list_subgroups(audit)
+    return audit.stopped_by == "time" and not time_left()
 
 
 def _audit_by_certificate(game: Game, bills: Floats, rounded: bool) -> Audit:

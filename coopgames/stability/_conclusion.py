@@ -12,15 +12,16 @@ difference between those amounts and the `bills`. It is added back to every gain
 from collections.abc import Sequence
 from contextlib import suppress
 
+import attrs
 import numpy as np
 
-from coopgames._support.arrays import Flags, Floats
+from coopgames._support.arrays import Floats
 from coopgames._support.deadline import GRACE_SECONDS, time_left, under_time_limit
 from coopgames._support.errors import SolverError
 from coopgames._support.records import Note
 from coopgames.games._game import Game, period_noun
 from coopgames.games._queries import display_scale, member_names
-from coopgames.stability._audit import Audit
+from coopgames.stability._audit import Audit, Blocker
 from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._efficiency import find_imbalances
 from coopgames.stability._verdict import (
@@ -32,7 +33,7 @@ from coopgames.stability._verdict import (
     Verdict,
     way_to,
 )
-from coopgames.stability._witness import gain_of
+from coopgames.stability._witness import gain_by_plan, gain_of
 
 _FAILED_VERIFICATION_NOTE = Note(
     "The game gave two different values for one coalition, so nothing rests on either.", "solver"
@@ -40,6 +41,7 @@ _FAILED_VERIFICATION_NOTE = Note(
 _FALSE_CERTIFICATE_NOTE = Note(
     "A coalition's value contradicts the game's certificate, so nothing rests on that.", "solver"
 )
+_LEAST_GAIN_NOTE = Note("That gain comes from a plan found for the group. Its best may gain more.")
 
 
 def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
@@ -86,6 +88,23 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
     )
 
 
+def verdict_if_blocked_at_start(bills: Floats, audit: Audit, rounded: bool) -> Stability | None:
+    """The unstable verdict if a verified coalition blocks in the first period, or else None.
+
+    Such a verdict holds along every plan of the whole group. So it lists no imbalances.
+    """
+    if 0 not in audit.blockers:
+        return None
+    audit.settled[0] = audit.bounds[0] <= audit.largest_gain_found(0) + audit.tolerance[0]
+    stability = verdict_on(bills, audit, rounded)
+    if not stability.blocking:
+        return None
+    notes = stability.notes
+    if audit.worst_blocker(0).plan is not None and not audit.settled[0]:
+        notes = (_LEAST_GAIN_NOTE, *notes)
+    return attrs.evolve(stability, imbalances=(), notes=notes)
+
+
 def undecided_verdict(
     bills: Floats, audit: Audit, rounded: bool, reason: Reason, explanation: str
 ) -> Stability:
@@ -124,8 +143,9 @@ def _verified_blockers(audit: Audit, bills: Floats) -> dict[int, Blocking]:
     true_shares = game.scenario_tree.remaining(bills)
     verified = {}
     for period in sorted(audit.blockers):
-        members = audit.worst_blocker(period).members
-        gain = _verified_gain(audit, period, members)
+        blocker = audit.worst_blocker(period)
+        members = blocker.members
+        gain = _verified_gain(audit, period, blocker)
         if gain is None:
             continue
         forgiven = np.abs(true_shares[members, period] - audit.shares[members, period]).sum()
@@ -136,15 +156,20 @@ def _verified_blockers(audit: Audit, bills: Floats) -> dict[int, Blocking]:
     return verified
 
 
-def _verified_gain(audit: Audit, period: int, members: Flags) -> float | None:
+def _verified_gain(audit: Audit, period: int, blocker: Blocker) -> float | None:
     """The gain of a coalition that was found to block, by the game's plain definition.
 
     This second valuation may differ a little from the first, so a gain above half the tolerance
     confirms the finding. The answer is None if the gain is smaller, or if the valuation times out
     or fails. `audit.stopped_by` then says why.
     """
+    subgame = audit.subgames[period]
+    shares = audit.shares[:, period]
     with audit.recording_failure():
-        gain = gain_of(audit.subgames[period], members, audit.shares[:, period])
+        if blocker.plan is None:
+            gain = gain_of(subgame, blocker.members, shares)
+        else:
+            gain = gain_by_plan(subgame, blocker.members, shares, blocker.plan)
         if gain > audit.tolerance[period] / 2:
             return gain
         audit.stopped_by = "solver"

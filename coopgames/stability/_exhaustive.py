@@ -189,7 +189,8 @@ def list_subgroups(audit: Audit) -> None:
     """Set the audit's bounds on all coalitions but the whole group, whose value may be unknown.
 
     Only periods whose bound is still above the tolerance are listed. Late ones come first, as they
-    are the quickest.
+    are the quickest. A subgroup that blocks in the first period becomes a blocker. Later periods
+    get no blockers, since their subgames depend on the whole group's plan.
     """
     periods = audit.periods_in_which_subgroups_may_gain()
     with audit.trying("exhaustive"):
@@ -208,5 +209,9 @@ def _largest_subgroup_excess(audit: Audit, period: int) -> float:
         stop = min(first + _SUBGROUPS_AT_ONCE, whole_group)
         members = members_of(np.arange(first, stop), player_count)
         values = coalition_values(audit.subgames[period], members)
-        largest = max(largest, float(audit.excesses(period, members, values).max()))
+        excesses = audit.excesses(period, members, values)
+        worst = excesses.argmax()
+        if period == 0 and excesses[worst] > audit.tolerance[period]:
+            audit.add_blocker(period, excesses[worst], members[worst])
+        largest = max(largest, float(excesses[worst]))
     return largest

@@ -22,7 +22,10 @@ from coopgames.games._game import Game
 from coopgames.games._queries import subgame_of
 from coopgames.stability._consistency import require_consistent
 from coopgames.stability._core import core_level, core_ranges
-from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan
+from coopgames.stability._kept_plan import (
+    unproved_plan_with_advice,
+    warn_if_more_time_cannot_improve_plan,
+)
 from coopgames.stability._least_core import LeastCore
 from coopgames.stability._obstacles import obstacle, with_subsidy
 from coopgames.stability._own_search import OwnSearchGains, gains_for_core
@@ -31,7 +34,7 @@ from coopgames.stability._row_generation import Gains, ListedGains
 from coopgames.stability._search import offers_search
 from coopgames.stability._shape import Shape
 from coopgames.stability._subsidy import Subsidy, least_subsidy
-from coopgames.stability._verdict import Obstacle, Reason, reason_for, unproved_plan_in_words
+from coopgames.stability._verdict import Obstacle, Reason, reason_for
 from coopgames.stability._vertices import core_vertices
 
 _Answer = TypeVar("_Answer")
@@ -386,7 +389,7 @@ def _require_proved_plan_and_consistency(game: Game, time_limit: float | None) -
     with under_time_limit(time_limit):
         if game.plan_gap():  # the plan is not proved best
             warn_if_more_time_cannot_improve_plan(game, time_limit)
-            raise OutOfTime(f"{unproved_plan_in_words(game)} Raise --time-limit to go further.")
+            raise OutOfTime(unproved_plan_with_advice(game))
         require_consistent(game)
 
 

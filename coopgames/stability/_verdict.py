@@ -17,7 +17,6 @@ from coopgames._support.errors import OutOfTime, TooManyPlayers
 from coopgames._support.text import counted, format_money, format_money_bound, join_names, printable
 from coopgames._support.tolerance import ROUNDING
 from coopgames.games._game import Game
-from coopgames.games._queries import display_scale
 
 Verdict = Literal["stable", "unstable", "undecided"]
 
@@ -61,16 +60,6 @@ def reason_for(error: Exception) -> Reason:
     if isinstance(error, TooManyPlayers):
         return "size"
     return "solver"
-
-
-def unproved_plan_in_words(game: Game) -> str:
-    """Two sentences that say that the plan is not proved best, and how far off it may be."""
-    stopped = "Time ran out before the plan was proved best."
-    gap = game.plan_gap()
-    if math.isinf(gap):
-        return f"{stopped} Nothing is proved of how much better another may be."
-    most = format_money_bound(gap, upper=True, scale=display_scale(game))
-    return f"{stopped} Another may be better by up to {most}."
 
 
 def way_to(game: Game, period: int) -> tuple[str, ...]:

@@ -1,16 +1,42 @@
 """The verifier. Nothing is said against a split or a game until it has passed here.
 
-It uses only `value`, the game's plain definition, and nothing of the code that found the claim.
+It uses only the game's plain definition, `value` or `value_of_plan`, and nothing of the code that
+found the claim.
 """
 
 from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
 from coopgames._support.tolerance import ROUNDING, TOLERANCE
+from coopgames.games._abilities import Prices
 from coopgames.games._game import TUGame
 from coopgames.games._queries import cost_sign, member_names, rounding_error_of
+
+
+@runtime_checkable
+class HasCoalitionPlans(Protocol):
+    """A static game or subgame that can show a coalition's plan before proving the plan best."""
+
+    is_exact: bool
+    """Whether the game really allows these plans. If not, they prove nothing."""
+
+    def prices(self, members: Flags) -> Prices: ...
+
+    def search_plan(self, members: Flags, seconds: float) -> tuple[Floats, float]:
+        """The best plan found in `seconds`, and its gap. Raises TimeoutError if none is found."""
+
+    def value_of_plan(self, members: Flags, plan: Floats) -> float:
+        """The plan's value. Raises SolverError unless the coalition can carry the plan out."""
+
+
+def gain_by_plan(subgame: TUGame, members: Flags, shares: Floats, plan: Floats) -> float:
+    """What the coalition gains by leaving with this plan. Its excess is at least that."""
+    assert isinstance(subgame, HasCoalitionPlans)
+    value = subgame.value_of_plan(members, plan)
+    return float(cost_sign(subgame) * (shares[members].sum() - value))
 
 
 def gain_of(subgame: TUGame, members: Flags, shares: Floats) -> float:

@@ -1,0 +1,117 @@
+"""Looks for a subgroup that blocks in the first period, without proving the subgroup's value.
+
+A subgroup is any coalition but the whole group. It blocks if some plan of its own is better than
+its bills. That plan need not be the subgroup's best, which may take far longer to prove. The first
+period's subgame does not depend on the whole group's plan, so that plan may be unproved too.
+"""
+
+import numpy as np
+
+from coopgames._support.arrays import Flags, Floats
+from coopgames._support.deadline import for_at_most_seconds, time_left
+from coopgames._support.progress import Progress
+from coopgames.games._coalitions import members_of
+from coopgames.games._queries import cost_sign
+from coopgames.stability._audit import Audit
+from coopgames.stability._certificate import is_contradicted
+from coopgames.stability._witness import HasCoalitionPlans, gain_by_plan
+
+_MOST_PLAYERS_FOR_ALL_SUBGROUPS = 14
+_MOST_PLAYERS_TO_SEARCH = 2_000  # the candidates take n² flags
+_FIRST_SECONDS_PER_PLAN = 3.0
+_SECONDS_AFTER_FINDING = 5.0  # for finding a subgroup that gains more
+
+
+def search_leaving_plans(audit: Audit) -> None:
+    """Add the subgroups that have a verified better plan to the audit's first period.
+
+    A blocker's excess is then the least that it gains. A game without such plans is left alone.
+    """
+    subgame = audit.subgames[0]
+    if not isinstance(subgame, HasCoalitionPlans) or not subgame.is_exact:
+        return
+    if not 1 < len(audit.game.players) <= _MOST_PLAYERS_TO_SEARCH:
+        return
+    if 0 not in audit.periods_in_which_subgroups_may_gain() or is_contradicted(audit.game):
+        return
+    search = _PlanSearch(audit, subgame)
+    with audit.trying("search"), Progress("Looking for a group that leaves", 1):
+        search.run()
+    if search.has_all_subgroups:
+        audit.subgroup_bounds[0] = min(audit.subgroup_bounds[0], search.gain_bounds.max())
+
+
+class _PlanSearch:
+    """Tries the candidate subgroups, starting with the one that may gain most."""
+
+    def __init__(self, audit: Audit, subgame: HasCoalitionPlans) -> None:
+        self._audit = audit
+        self._subgame = subgame
+        self._shares = audit.shares[:, 0]
+        player_count = len(self._shares)
+        self.has_all_subgroups = player_count <= _MOST_PLAYERS_FOR_ALL_SUBGROUPS
+        if self.has_all_subgroups:
+            self._candidates = members_of(np.arange(1, 2**player_count - 1), player_count)
+        else:
+            single_players = np.eye(player_count, dtype=bool)
+            all_but_one = ~single_players
+            self._candidates = np.vstack([all_but_one, single_players])
+        self.gain_bounds: Floats = np.full(len(self._candidates), np.inf)
+        """For each candidate, the most that it can gain."""
+        self._is_priced = np.zeros(len(self._candidates), dtype=bool)
+        self._plan_searches = np.zeros(len(self._candidates), dtype=int)
+        """For each candidate, how often a plan was searched for."""
+        self._is_solved = np.zeros(len(self._candidates), dtype=bool)
+
+    def run(self) -> None:
+        """Search until no candidate is open, or shortly after one blocks. Time may run out."""
+        whole_group = np.ones(len(self._shares), dtype=bool)
+        self._bound_by_prices_of(whole_group)
+        while self._is_open().any() and not self._audit.blockers:
+            self._examine_next()
+        with for_at_most_seconds(_SECONDS_AFTER_FINDING):
+            while self._is_open().any():
+                self._examine_next()
+
+    def _is_open(self) -> Flags:
+        """For each candidate, whether it may still gain more than the worst blocker found."""
+        gain_to_beat = self._audit.largest_gain_found(0) + self._audit.tolerance[0]
+        return (self.gain_bounds > gain_to_beat) & ~self._is_solved
+
+    def _examine_next(self) -> None:
+        """Price the most promising open candidate, and search for its plan if it stays open.
+
+        No candidate gets a second search before all open candidates have had one.
+        """
+        if not time_left():
+            raise TimeoutError
+        rows = np.flatnonzero(self._is_open())
+        searches = self._plan_searches[rows]
+        rows = rows[searches == searches.min()]
+        row = int(rows[self.gain_bounds[rows].argmax()])
+        if not self._is_priced[row]:
+            self._bound_by_prices_of(self._candidates[row])
+            self._is_priced[row] = True
+        if self._is_open()[row]:
+            self._search_plan(row)
+
+    def _bound_by_prices_of(self, members: Flags) -> None:
+        """Tighten every candidate's bound by this coalition's prices."""
+        prices = self._subgame.prices(members)
+        overpaid = self._candidates @ (self._shares - prices.prices) - prices.constant
+        self.gain_bounds = np.fmin(self.gain_bounds, cost_sign(self._audit.game) * overpaid)
+
+    def _search_plan(self, row: int) -> None:
+        """Search for a candidate's plan, twice as long as last time. Record it if it blocks."""
+        members = self._candidates[row]
+        seconds = _FIRST_SECONDS_PER_PLAN * 2.0 ** self._plan_searches[row]
+        self._plan_searches[row] += 1
+        try:
+            plan, gap = self._subgame.search_plan(members, min(seconds, time_left()))
+        except TimeoutError:  # no plan yet
+            return
+        gain = gain_by_plan(self._audit.subgames[0], members, self._shares, plan)
+        self.gain_bounds[row] = min(self.gain_bounds[row], gain + gap)
+        self._is_solved[row] = gap == 0
+        if gain > self._audit.tolerance[0]:
+            self._audit.add_blocker(0, gain, members, plan)
