@@ -106,7 +106,11 @@ def test_a_plan_that_is_not_the_best_is_kept_and_not_solved_again(cli, write, mo
     hurried.write("agreed.json")
     assert hurried.game.plan_gap() > 0
     old = check(load(CASES), as_released(stored(hurried)))
-    assert (old.verdict, old.imbalances) == ("undecided", ())
+    assert (old.verdict, old.imbalances) == ("unstable", ())
+    [leaver] = old.worst.coalition
+    position = hurried.game.players.index(leaver)
+    overpaid = hurried.totals[position] - load(CASES).alone()[position]
+    assert old.worst.excess == pytest.approx(overpaid)
 
     plan = Planner.best
 
