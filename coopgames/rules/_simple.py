@@ -65,7 +65,9 @@ def weighted(game: TUGame, weights: Any) -> Floats:
     numbers = finite_floats(weights, "The weights")
     has_one_for_each_player = numbers.shape == (len(game.players),)
     if not has_one_for_each_player or numbers.min() < 0 or not numbers.any():
-        raise InputError("weights has a number from 0 up for each player, and not all are 0.")
+        raise InputError(
+            "In weights: give each player a number from 0 up, and at least one above 0."
+        )
     return whole_group_value(game) * (numbers / numbers.sum())
 
 
