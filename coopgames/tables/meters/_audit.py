@@ -212,8 +212,11 @@ def ask_about_uncounted_own_use(
 ) -> None:
     """Ask whether to take an unbilled column such as `Self-consumption` off a member's load.
 
-    A member that exports draws nothing from the grid. So if its load stays above 0 in those steps,
-    the load evidently includes its own use: the solar power that the member uses itself.
+    Own use is the solar power that a member uses itself. A member that exports draws nothing from
+    the grid. So a load that stays above 0 during export probably includes own use.
+
+    Generation is subtracted from the load. So the answer that takes own use off the load names the
+    own-use column as generation, together with the export columns.
     """
     all_measures = [channel.measure for channel in all_channels]
     own_use_measures = [measure for measure in all_measures if says_own_use(measure)]
@@ -228,16 +231,16 @@ def ask_about_uncounted_own_use(
         f"{quoted(load.measure)} of {quoted(load.member)} goes on while it exports, "
         f"so it may include {quoted(own_use_measure)}."
     )
-    # The setting must list all the generation, and generation = export + own use.
     export_measures = distinct(export.measure for export in exports)
-    settings = [("generation_column", measure) for measure in [*export_measures, own_use_measure]]
-    taking_off = [Choice(f"Take {quoted(own_use_measure)} off it", settings)]
+    generation_measures = [*export_measures, own_use_measure]
+    settings = [("generation_column", measure) for measure in generation_measures]
+    take_own_use_off = Choice(f"Take {quoted(own_use_measure)} off it", settings)
     place = series.layout.table.place
     ask(
         name="net",
         problem=problem,
         go_on="It is all from the grid",
-        choices=taking_off,
+        choices=[take_own_use_off],
         options=options.table,
         place=place,
     )
@@ -355,13 +358,13 @@ def ask_about_loads_like_generation(series: Series, energy: Energy, options: Met
 def _name_for_settings(channel: Channel, series: Series) -> str | None:
     """The name by which a setting such as `--load-column` can pick this channel, or None.
 
-    It is the column's title if each member has its own columns, and otherwise the member's name.
+    The name is the column's title if each member has its own columns, and otherwise the member's
+    name. A member's name cannot pick a channel if the member has several channels.
     """
     if channel.has_member_from_header:
         name = series.layout.sources[channel.source].title
     else:
         name = channel.member
-    # Settings refuse some names. In `time, home, meter A, meter B`, a home's name would be unclear.
     if not channel.is_picked_by(name):
         return None
     return name

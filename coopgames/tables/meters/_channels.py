@@ -24,8 +24,8 @@ from coopgames.tables.meters._units import (
     unit_in_remarks,
 )
 from coopgames.tables.meters._words import (
-    DRAWING_ROLES,
-    FEEDING_ROLES,
+    EXPORT_OR_GENERATION,
+    IMPORT_LOAD_OR_NET,
     NON_ENERGY_ROLES,
     OTHER,
     UNKNOWN,
@@ -156,8 +156,8 @@ class _ChannelLabeller:
         """The labeller for a table whose header gives these channels, one for each source."""
         roles = [channel.role for channel in header_channels]
         energy_column_count = sum(role not in NON_ENERGY_ROLES for role in roles)
-        has_load = any(role in DRAWING_ROLES for role in roles)
-        has_generation = any(role in FEEDING_ROLES for role in roles)
+        has_load = any(role in IMPORT_LOAD_OR_NET for role in roles)
+        has_generation = any(role in EXPORT_OR_GENERATION for role in roles)
         return cls(
             labels=layout.labels,
             has_one_energy_column=energy_column_count == 1,
@@ -166,21 +166,22 @@ class _ChannelLabeller:
         )
 
     def with_labels(self, channel: Channel, row: int) -> Channel:
-        """The channel with `row`'s kind of reading, such as `Import`, and a unit if it lacks one.
+        """Return a copy of the channel, completed from the labels in `row`.
 
-        `labels.kind`, `labels.member` and `labels.unit` are the columns that hold those labels.
-        Each is None if the table has no such column.
-
-        In a table like `time, meter, kWh`, nothing says which meter is generation. So the user may
-        pick a channel by its member's name, as in `--generation-column Roof`.
+        The copy gets the row's kind of reading, such as `Import`. If the channel has no unit, the
+        copy gets the row's unit, or else the unit that is stated above the table.
         """
-        labels = self.labels
-        if labels.kind:
-            channel = self._with_kind(channel, _text_in_row(labels.kind, row))
-        elif labels.member and self.has_one_energy_column and channel.role == UNKNOWN:
+        kind_column = self.labels.kind
+        member_column = self.labels.member
+        unit_column = self.labels.unit
+        if kind_column:
+            channel = self._with_kind(channel, _text_in_row(kind_column, row))
+        elif member_column and self.has_one_energy_column and channel.role == UNKNOWN:
+            # With only the columns `time, meter, kWh`, nothing says which meter is generation.
+            # So the user may name the member, as in `--generation-column Roof`.
             channel = _selectable_by_member_name(channel)
-        if labels.unit and not channel.unit:
-            channel = _with_unit_of_row(channel, labels.unit, row)
+        if unit_column and not channel.unit:
+            channel = _with_unit_of_row(channel, unit_column, row)
         if self.unit_above_table and not channel.unit:
             channel = attrs.evolve(channel, unit=self.unit_above_table)
         return channel

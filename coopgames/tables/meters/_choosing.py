@@ -29,7 +29,7 @@ from coopgames.tables.meters._title_headings import EVERYONE
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
     EXPORT,
-    FEEDING_ROLES,
+    EXPORT_OR_GENERATION,
     GENERATION,
     IMPORT,
     LOAD,
@@ -111,7 +111,7 @@ def _without_forecasts(
 
 def _ask_about_forecast(forecast: Channel, options: MeterOptions, place: Place) -> None:
     """Ask whether to bill a forecast, unless the user has named other columns for its side."""
-    if forecast.role in FEEDING_ROLES:
+    if forecast.role in EXPORT_OR_GENERATION:
         setting = _GENERATION_SETTING
         named_columns = options.generation_column
     else:
@@ -198,7 +198,7 @@ def _choose_loads_and_generation(
     user_said_no_load = NONE in options.load_column
     user_said_no_generation = NONE in options.generation_column
     if user_said_no_generation:  # then generation must not sway the choice of the load either
-        candidates = [channel for channel in candidates if channel.role not in FEEDING_ROLES]
+        candidates = [channel for channel in candidates if channel.role not in EXPORT_OR_GENERATION]
 
     if not loads and not user_said_no_load:
         loads = _choose_loads(candidates, named_generation=generation, place=place)
@@ -222,7 +222,9 @@ def _choose_loads(
 ) -> list[Channel]:
     """The candidates that are the member's load. Raises Doubt if that is not clear.
 
-    The load should pair with the generation that the user named or, if none, with any candidate.
+    Import is preferred beside export, and load beside generation. `named_generation` has the
+    channels that the user named as generation. If the user named none, the export or generation is
+    looked for among the `candidates`.
     """
     if named_generation:
         partner_roles = _roles_of(named_generation)
@@ -232,7 +234,7 @@ def _choose_loads(
     has_words_of_both_sides = MIXED in _roles_of(loads)
     if _is_one_measure(loads) and not has_words_of_both_sides:
         return loads
-    member_generates = any(role in FEEDING_ROLES for role in partner_roles)
+    member_generates = any(role in EXPORT_OR_GENERATION for role in partner_roles)
     raise _column_question(_LOAD_SETTING, loads, place, member_generates=member_generates)
 
 
@@ -291,7 +293,7 @@ def _likely_generation(candidates: list[Channel], load_roles: set[str]) -> list[
         return _with_role(candidates, EXPORT)
     if load_roles == {LOAD} and GENERATION in roles:
         return _with_role(candidates, GENERATION)
-    return _with_role(candidates, *FEEDING_ROLES)
+    return _with_role(candidates, *EXPORT_OR_GENERATION)
 
 
 def _is_one_measure(channels: list[Channel]) -> bool:

@@ -110,11 +110,11 @@ def _with_sparse_readings_spread(series: Series, units: list[str], options: Mete
             _ask_whether_to_spread(series, channel, minutes_apart, options, second_reading)
             has_asked = True
         span_starts = _first_steps_of_spans(series, read_steps, stride)
-        amounts_per_step = values[channel, read_steps]
-        if (
-            units[channel] in KWH_PER_ENERGY_UNIT
-        ):  # energy is divided, while power holds in each step
-            amounts_per_step = amounts_per_step / stride
+        readings = values[channel, read_steps]
+        if units[channel] in KWH_PER_ENERGY_UNIT:
+            amounts_per_step = readings / stride
+        else:  # a reading of power holds in each step
+            amounts_per_step = readings
         _fill_spans_in_place(values[channel], span_starts, stride, amounts_per_step)
     return values
 
@@ -160,10 +160,11 @@ def _readings_end_their_spans(series: Series, first_read_step: int, stride: int)
     if not is_at_a_round_time:
         # A reading at 0:45 ends its hour if it stands in step 3, 7, 11 or so on.
         return first_read_step % stride == last_step_of_span
-    # A reading at 1:00 usually starts its hour. There are two exceptions.
-    if _why_times_are_step_ends(series) is not None:
-        return True
-    return first_read_step == last_step_of_span  # the table starts 0:15, 0:30, 0:45, 1:00
+    # A reading at 1:00 starts its hour, unless there is a sign that it ends the hour before.
+    times_are_step_ends = _why_times_are_step_ends(series) is not None
+    # The table starts with blanks at 0:15, 0:30 and 0:45, which the reading at 1:00 would cover.
+    ends_first_span_of_table = first_read_step == last_step_of_span
+    return times_are_step_ends or ends_first_span_of_table
 
 
 def _fill_spans_in_place(

@@ -2,7 +2,7 @@
 
 import re
 
-from coopgames.tables.meters._words import FEEDING_ROLES, is_nameless, role_of
+from coopgames.tables.meters._words import EXPORT_OR_GENERATION, is_nameless, role_of
 
 _APPLIANCES = (
     r"ev|e.auto|car|charger|wallbox|heat.?pump|hp|wp|heating|hot.water|boiler|battery"
@@ -33,7 +33,7 @@ def is_equipment(text: str) -> bool:
     >>> [is_equipment(text) for text in ("EV charger", "PV", "Inverter 2", "Car Wash")]
     [True, True, True, False]
     """
-    if role_of(text) in FEEDING_ROLES and is_nameless(text):
+    if role_of(text) in EXPORT_OR_GENERATION and is_nameless(text):
         return True
     rest = _PLANT.sub("", _APPLIANCE.sub("", text))
     mentions_equipment = rest != text

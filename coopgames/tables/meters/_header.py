@@ -95,7 +95,8 @@ def _with_header_rows(
 def _omissions_with_remark_rows(table: Table, remark_rows: list[int]) -> tuple[Omission, ...]:
     """The table's record of omitted rows, with only the `remark_rows` listed as above the table.
 
-    The old record also lists the upper rows of a header that has several rows.
+    `table` was read as if its header had one row. So `table.omitted` wrongly lists the header's
+    upper rows as above the table, and that entry is replaced.
     """
     omitted = [omission for omission in table.omitted if omission.reason != _ABOVE_THE_TABLE]
     if remark_rows:
@@ -160,19 +161,19 @@ def _find_first_reading_row(head: list[list[Cell]]) -> int | None:
     date_column = max(date_count_of_column, key=lambda column: date_count_of_column[column])
     is_dated = [date_column in columns for columns in dated_columns_by_row]
     first = min(row for row in reading_rows if is_dated[row])
-    while first > 0 and is_dated[first - 1] and not _has_caption(head[first - 1]):
+    while first > 0 and is_dated[first - 1] and not _has_caption_with_colon(head[first - 1]):
         first -= 1
     return first
 
 
-def _has_caption(row: list[Cell]) -> bool:
+def _has_caption_with_colon(row: list[Cell]) -> bool:
     """Whether one of the row's first cells ends in a colon, as `Exported:` does."""
     return any(as_text(cell).endswith(":") for cell in row[:_CAPTION_COLUMNS])
 
 
 def _is_reading_row(row: list[Cell]) -> bool:
     """Whether the row has an amount, and no caption such as `Exported:`."""
-    return any(_is_amount(cell) for cell in row) and not _has_caption(row)
+    return any(_is_amount(cell) for cell in row) and not _has_caption_with_colon(row)
 
 
 def _is_amount(cell: Cell) -> bool:
@@ -227,8 +228,10 @@ def _extends_header(
         # A row of units may be sparse, if there is a row above it for the titles.
         has_row_above = row > 0
         return has_row_above or not is_sparse
-    if label_count == 1:  # it may be a remark such as `Exported: 3 May`
-        return not is_sparse and not _has_caption(head[row])
+    if label_count == 1:
+        # A lone label is a remark, unless there are only one or two columns for it to head.
+        has_few_reading_columns = reading_column_count <= 2
+        return has_few_reading_columns and not _has_caption_with_colon(head[row])
     if is_sparse:  # each label may span a block, as names above `Import, Export, Import, Export` do
         row_below = head[header_rows[0]]
         return _has_repeated_label(row_below)
@@ -238,7 +241,8 @@ def _extends_header(
 def _holds_statistics(row: list[Cell]) -> bool:
     """Whether a row has figures such as sums: after its first cell all numbers, some with decimals.
 
-    Whole numbers alone may be meters' codes, and a day's worth like 0.25 or 13.30 may be times.
+    Two kinds of numeric row are not statistics. A row of whole numbers may have meters' codes.
+    A long row such as 13.00, 13.15, 13.30 may have the times of a day.
     """
     texts = _filled_texts(row[1:])
     has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts)

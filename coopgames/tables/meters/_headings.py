@@ -37,7 +37,7 @@ from coopgames.tables.meters._units import (
 )
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
-    FEEDING_ROLES,
+    EXPORT_OR_GENERATION,
     UNKNOWN,
     is_nameless,
     is_titled_like_an_id,
@@ -110,7 +110,7 @@ def _columns_are_one_meter(layout: Layout) -> bool:
     if not named:
         return True
     # A shared roof or a total needs no name, but a load among members' loads does.
-    not_generation = [title for title in nameless if role_of(title) not in FEEDING_ROLES]
+    not_generation = [title for title in nameless if role_of(title) not in EXPORT_OR_GENERATION]
     nameless_loads = [title for title in not_generation if not says_total(title)]
     if nameless_loads:
         raise _layout_question(titles, nameless_loads, named, layout.table.place)

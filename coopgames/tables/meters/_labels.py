@@ -16,7 +16,6 @@ from coopgames.tables.formats._grid import (
     Column,
     TableOptions,
     as_text,
-    differs_from_final_with_key,
     joint_codes,
 )
 from coopgames.tables.meters._header import HeadedTable
@@ -30,6 +29,7 @@ from coopgames.tables.meters._words import (
     says_direction,
     suggests_members,
 )
+from coopgames.tables.shape._contents import varies_within
 from coopgames.tables.shape._rows import filled_down
 
 _MOST_KINDS = 30
@@ -52,10 +52,10 @@ class Labels:
     @property
     def columns(self) -> list[Column]:
         """All the label columns that the table has."""
-        return _not_none(self.member, *self.meters, self.kind, self.unit)
+        return _existing_columns(self.member, *self.meters, self.kind, self.unit)
 
 
-def _not_none(*columns: Column | None) -> list[Column]:
+def _existing_columns(*columns: Column | None) -> list[Column]:
     """Those of the columns that are not None."""
     return [column for column in columns if column is not None]
 
@@ -96,9 +96,9 @@ def _holds_whole_numbers(column: Column) -> bool:
 class LabelFinder:
     """Finds the columns that say whose reading a row has, and of what.
 
-    `candidates` are the columns that are not times, and `numeric` those of them that hold numbers.
-    `row_times` has each row's time as a code from 0 up. Where titles do not help, label columns
-    are known by this: together with the time, they identify a row.
+    `headed` is the table with its header rows. `candidates` are the columns that are not times, and
+    `numeric` are the candidates that hold numbers. `row_times` has each row's time as a code from
+    0 up. Where titles do not help, the label columns are those that, with the time, identify a row.
     """
 
     headed: HeadedTable
@@ -111,19 +111,21 @@ class LabelFinder:
         """The columns of the member, its meters, the kind of reading and the unit, if any.
 
         Of the columns that are titled like members, such as `Customer` and `Meter ID`, one has the
-        members. The others may tell a member's meters apart. The kind's column has texts such as
-        `Import` and `Export`, or else a few codes such as `A` and `B`.
+        members. Each of the others may have the kinds of reading, or else tell a member's meters
+        apart. The kinds are texts such as `Import` and `Export`, or codes such as `A` and `B`.
         """
         unit = self._find_unit_column()
         titled_as_members = self._columns_titled_as_members(except_for=unit)
         member = self._find_member_column(titled_as_members, unit, options)
 
-        kind_candidates = self._kind_candidates(titled_as_members, taken=_not_none(member, unit))
+        kind_candidates = self._columns_with_kinds(except_for=_existing_columns(member, unit))
+        kind_candidates = _without_likely_member_columns(kind_candidates, titled_as_members)
         meter_candidates = [column for column in titled_as_members if column not in kind_candidates]
         meters = _meter_columns(meter_candidates, member)
         kind = self._choose_kind_column(kind_candidates, member)
         if kind is None:
-            kind = self._find_coded_kind_column(known_labels=_not_none(member, *meters, unit))
+            known_labels = _existing_columns(member, *meters, unit)
+            kind = self._find_coded_kind_column(known_labels)
         return _as_text_with_members_filled_down(Labels(member, tuple(meters), kind, unit))
 
     @property
@@ -170,9 +172,13 @@ class LabelFinder:
             return self._likeliest_member_column(titled_as_members)
         if options.player:  # it names a header row, so no column is guessed from its cells
             return None
-        kind_candidates = self._kind_candidates(titled_as_members=[], taken=_not_none(unit))
-        likely_kind = kind_candidates[0] if kind_candidates else None
-        return self._find_untitled_member_column(known_labels=_not_none(unit, likely_kind))
+        return self._find_untitled_member_column(known_labels=self._unit_and_likely_kind(unit))
+
+    def _unit_and_likely_kind(self, unit: Column | None) -> list[Column]:
+        """The `unit` column and the first column with texts like `Import`, where each exists."""
+        unit_columns = _existing_columns(unit)
+        kind_columns = self._columns_with_kinds(except_for=unit_columns)
+        return unit_columns + kind_columns[:1]
 
     def _columns_titled_as_members(self, except_for: Column | None) -> list[Column]:
         """The columns with a title such as `Customer` or `Meter ID`, and cells that suit it.
@@ -243,21 +249,10 @@ class LabelFinder:
             place=table.place,
         )
 
-    def _kind_candidates(
-        self, titled_as_members: list[Column], taken: list[Column]
-    ) -> list[Column]:
-        """The columns, other than those `taken`, whose texts are like `Import` and `Export`.
-
-        One that is titled like a column of members counts only if it has very few distinct texts.
-        """
-        found = []
-        for column in self._text_columns:
-            if column in taken or not _holds_kinds(column):
-                continue
-            has_very_few = len(column.distinct_cells) <= _MOST_KINDS_UNDER_MEMBER_TITLE
-            if has_very_few or column not in titled_as_members:
-                found.append(column)
-        return found
+    def _columns_with_kinds(self, except_for: list[Column]) -> list[Column]:
+        """The columns whose texts are kinds of reading, such as `Import` and `Export`."""
+        others = [column for column in self._text_columns if column not in except_for]
+        return [column for column in others if _holds_kinds(column)]
 
     def _choose_kind_column(
         self, kind_candidates: list[Column], member: Column | None
@@ -304,6 +299,21 @@ class LabelFinder:
         return column in self._text_columns or _holds_id_numbers(column)
 
 
+def _without_likely_member_columns(
+    columns: list[Column], titled_as_members: list[Column]
+) -> list[Column]:
+    """The `columns`, less each that is titled like members and has more than a few distinct texts.
+
+    A column `Name` with only `Import` and `Export` is kept. One with a dozen texts is dropped.
+    """
+    kept = []
+    for column in columns:
+        has_few_texts = len(column.distinct_cells) <= _MOST_KINDS_UNDER_MEMBER_TITLE
+        if has_few_texts or column not in titled_as_members:
+            kept.append(column)
+    return kept
+
+
 def _as_text_with_members_filled_down(labels: Labels) -> Labels:
     """The labels with member, meters and kind as text, and each blank member filled from above."""
     member = labels.member
@@ -328,12 +338,13 @@ def _match_one_to_one(columns: list[Column]) -> bool:
 
 
 def _varies_within_a_member(column: Column, member: Column | None) -> bool:
-    """Whether two rows of one member differ in `column`. With no `member` column, all are one's."""
+    """Whether two rows of one member differ in `column`.
+
+    If there is no `member` column, all rows belong to one member.
+    """
     if member is None:
         return len(column.distinct_cells) > 1
-    # For each row, whether its cell differs from the one in the last row of the same member.
-    differs = differs_from_final_with_key(keys=member.codes, column=column)
-    return bool(differs.any())
+    return varies_within(column, groups=member.codes)
 
 
 def _meter_columns(candidates: list[Column], member: Column | None) -> list[Column]:

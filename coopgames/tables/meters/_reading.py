@@ -1,9 +1,10 @@
 """A meter table, read from its file to each member's kWh, with a report of how it was read.
 
-A channel is one series of a member's readings, and comes from a source, which is a column. Its
-measure is what the table calls it. `series.channels` are those that are billed, each with the role
-LOAD or GENERATION, and `energy.kwh` has a row of kWh by step for each. A `Reading` is the record
-of what each column was used for.
+A channel is one series of a member's readings, and comes from a source. A source is one column
+or, if the header has the times, all the columns under those times. A channel's measure is what the
+table calls it. `series.channels` are the channels that are billed, each with the role LOAD or
+GENERATION, and `energy.kwh` has a row of kWh by step for each. A `Reading` is the record of what
+each column was used for.
 """
 
 from typing import Any
@@ -214,12 +215,12 @@ def _describe_reading(all_channels: list[Channel], series: Series, prices: Price
     layout = series.layout
     table = layout.table
     role_of_column = _roles_of_time_and_label_columns(layout)
-    role_of_column.update(_by_column(_roles_of_used_sources(series, prices), layout))
+    role_of_column.update(_spread_over_columns(_roles_of_used_sources(series, prices), layout))
     reason_of_source = {
         channel.source: _REASON_LEFT_OUT.get(channel.role, "not counted")
         for channel in all_channels
     }
-    reason_of_column = _by_column(reason_of_source, layout)
+    reason_of_column = _spread_over_columns(reason_of_source, layout)
 
     uses = []
     for column in table.columns:
@@ -239,8 +240,8 @@ def _describe_reading(all_channels: list[Channel], series: Series, prices: Price
     )
 
 
-def _by_column(text_of_source: dict[int, str], layout: Layout) -> dict[int, str]:
-    """From a text for each source's number to the same text for each of its columns' numbers."""
+def _spread_over_columns(text_of_source: dict[int, str], layout: Layout) -> dict[int, str]:
+    """Give each column the text of its source. The result is keyed by the column's position."""
     text_of_column = {}
     for source_number, text in text_of_source.items():
         for column in layout.sources[source_number].columns:

@@ -42,18 +42,19 @@ _LABEL_COLUMNS = 100
 _LABEL_LENGTH_LIMIT = 200
 _CLOCK_COLUMNS = 30
 _SHARE_OF_EVEN_GAPS = 0.8
+_PREFERRED_SHEET_NAME = "meters"
 
 
 def holds_meters(source: Any, options: TableOptions) -> bool:
     """Whether the file or frame, or any sheet of it, is a table of meter readings.
 
-    One that cannot be read is not.
+    A file that cannot be read gives False.
     """
     try:
-        grid = open_grid(source, options, topic="meters")
-    except Doubt as sheet_question:
-        sheets = [_value_set_by(answer) for answer in sheet_question.answers]
-        return any(holds_meters(source, attrs.evolve(options, sheet=name)) for name in sheets)
+        grid = open_grid(source, options, _PREFERRED_SHEET_NAME)
+    except Doubt as which_sheet:  # several sheets could be meant, and each answer names one
+        sheet_names = [_setting_value_of(answer) for answer in which_sheet.answers]
+        return any(holds_meters(source, attrs.evolve(options, sheet=name)) for name in sheet_names)
     except InputError:
         return False
     try:
@@ -62,7 +63,7 @@ def holds_meters(source: Any, options: TableOptions) -> bool:
         return False
 
 
-def _value_set_by(answer: Choice) -> str:
+def _setting_value_of(answer: Choice) -> str:
     """The value that an answer gives to its one setting."""
     _, value = answer.settings[0]
     return value
@@ -129,7 +130,7 @@ def _likely_timing(table: Table, options: TableOptions) -> Timing:
     try:
         return find_timing(table, options)
     except Doubt as column_question:
-        title = _value_set_by(column_question.answers[0])
+        title = _setting_value_of(column_question.answers[0])
         return find_timing(table, attrs.evolve(options, period=(title,)))
 
 

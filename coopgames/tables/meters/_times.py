@@ -132,7 +132,7 @@ def read_times(days: Column, clocks: Column | None, date_order: str | None) -> T
     date_texts, clock_matches = _split_dates_from_clocks(days)
     midnights = _read_midnights(days.relabelled(date_texts), date_order)
     if clocks is None:
-        times_of_day = _read_times_of_day(days, clock_matches, is_required=False)
+        times_of_day = _read_times_of_day(days, clock_matches, raise_if_no_time=False)
     else:
         times_of_day = read_clocks(clocks)
     return Times(local=midnights + times_of_day.local, utc_offset=times_of_day.utc_offset)
@@ -165,9 +165,9 @@ def _read_iso_times(column: Column) -> Integers | None:
 
 
 def read_clocks(column: Column) -> Times:
-    """Each entry's time of day."""
+    """Each entry's time of day. A span such as `14:00-14:30` gives its start."""
     matches = [_CLOCK.search(_start_of_span(as_text(cell))) for cell in column.distinct_list()]
-    return _read_times_of_day(column, matches, is_required=True)
+    return _read_times_of_day(column, matches, raise_if_no_time=True)
 
 
 def _with_numeric_times_as_text(column: Column) -> Column:
@@ -265,18 +265,18 @@ def _not_a_date_message(cell: Cell) -> str:
 
 
 def _read_times_of_day(
-    column: Column, matches: list[re.Match[str] | None], *, is_required: bool
+    column: Column, matches: list[re.Match[str] | None], *, raise_if_no_time: bool
 ) -> Times:
     """Each entry's minute of the day and its offset from UTC.
 
     `matches` has the `_CLOCK` match of each distinct cell. A cell without one is at midnight, or
-    is an InputError if a time `is_required`. An impossible time such as 25:00 is always an error.
+    is an InputError with `raise_if_no_time`. An impossible time such as 25:00 is always an error.
     """
     minutes = []
     for code, match in enumerate(matches):
         if match:
             minute = _minute_of_day(match)
-        elif is_required:
+        elif raise_if_no_time:
             minute = None
         else:
             minute = 0

@@ -65,16 +65,25 @@ def headings_of_member_columns(
 ) -> list[Heading]:
     """A heading for each title, where every title has its member's name in it.
 
-    Two kinds of title would be misread alone, so they are settled first. The member `B1` would be
-    taken for a meter's export channel. The member in `Day import` would be taken for a register.
+    Two kinds of name are recognised first, by comparing the titles:
+
+    - A member's code, such as `B1` beside `A1`. Usually `B1` means a meter's export channel.
+    - A name that is also a word for a register, such as the surname Day in `Day import` beside
+      `Birch import`. The shared ending `import` shows that both titles start with a name.
     """
-    heading_of_title = {}
-    for title in find_member_codes(titles):
-        heading_of_title[title] = Heading(measure=title, member=without_unit(title), role=LOAD)
+    heading_of_title = _headings_of_member_codes(titles)
     heading_of_title.update(headings_from_shared_endings(titles))
     other_titles = [title for title in titles if title not in heading_of_title]
     heading_of_title.update(_headings_by_title(other_titles, place, options))
     return [heading_of_title[title] for title in titles]
+
+
+def _headings_of_member_codes(titles: list[str]) -> dict[str, Heading]:
+    """By title, the heading of each column that is titled by a member's code. Each is a load."""
+    return {
+        title: Heading(measure=title, member=without_unit(title), role=LOAD)
+        for title in find_member_codes(titles)
+    }
 
 
 def find_member_codes(titles: list[str]) -> list[str]:
@@ -111,14 +120,16 @@ def _start_is_a_member(
 ) -> bool:
     """Whether `start`, which is `title` without its measure, is a member's whole name.
 
+    Other titles have a member's name before the same measure, so `start` is probably a name too.
     `start_counts` says how many titles have each start. `registers` are the starts that are one
     member's registers, such as `Oak day` and `Oak night`.
     """
     all_starts = start_counts.keys()
     if any(_is_name_plus_word(start, name=shorter) for shorter in all_starts):
         return False  # `Oak heating` beside `Oak` is no member of its own
-    would_be_misread_alone = is_nameless(title) or role_of(title) in PRICE_ROLES
-    if would_be_misread_alone:  # `Day import` as a bare measure, or `Price import` as a price
+    # The surnames in `Day import` and `Price import` look like a register and a price.
+    name_looks_like_a_measure = is_nameless(title) or role_of(title) in PRICE_ROLES
+    if name_looks_like_a_measure:
         return True
     start_recurs = start_counts[start] > 1  # as in `Net Ltd import` and `Net Ltd export`
     return start_recurs and start not in registers

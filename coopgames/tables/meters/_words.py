@@ -32,9 +32,9 @@ MIXED = "mixed"  # it has words of both sides, as `PV consumption` does
 PART = "part"  # of another column
 OTHER = "other"  # no energy at all
 
-DRAWING_ROLES = (LOAD, IMPORT, NET)
-FEEDING_ROLES = (GENERATION, EXPORT)
-ENERGY_ROLES = (*DRAWING_ROLES, *FEEDING_ROLES)
+IMPORT_LOAD_OR_NET = (LOAD, IMPORT, NET)
+EXPORT_OR_GENERATION = (GENERATION, EXPORT)
+ENERGY_ROLES = (*IMPORT_LOAD_OR_NET, *EXPORT_OR_GENERATION)
 PRICE_ROLES = (PRICE, SELLING_PRICE)
 NON_ENERGY_ROLES = (OTHER, *PRICE_ROLES)
 
@@ -243,7 +243,7 @@ def _is_price(text: str, words: list[str]) -> bool:
     has_energy_unit = bool(unit_in(text))
     if has_currency(text):  # `EUR/kWh` and `Price (EUR)` are prices, but `Cost (EUR)` is not
         return has_energy_unit or has_price_word
-    # `Import rate 1 (kWh)` is the energy of a register, but `price_kwh` is a price.
+    # `rate` is a price word, but in `Import rate 1 (kWh)` it names one of the meter's registers.
     is_register = has_energy_unit and bool(_REGISTER.search(text))
     return has_price_word and not is_register
 
