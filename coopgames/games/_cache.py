@@ -132,32 +132,32 @@ class Cache:
         is_start_of_file = self._bytes_read == 0
         if is_start_of_file:
             self._require_matching_heading(lines.pop(0))
-        sections = self._read_sections(lines)
-        for section in sections:
-            for coalition in coalitions_to_spot_check(section):
-                self._require_same_value(coalition, section, fresh=self._compute(coalition))
-        for section in sections:
-            self.values.update(section)
+        values_by_writer = self._read_values_by_writer(lines)
+        for values in values_by_writer:
+            for coalition in coalitions_to_spot_check(values):
+                self._require_same_value(coalition, values, fresh=self._compute(coalition))
+        for values in values_by_writer:
+            self.values.update(values)
 
-    def _read_sections(self, lines: list[str]) -> list[Values]:
-        """Return the values in `lines`, in sections. Each further heading starts a new section.
+    def _read_values_by_writer(self, lines: list[str]) -> list[Values]:
+        """Return the values in `lines`, with one dict for each game or process that wrote them.
 
-        Sections come from different writers, so each needs its own spot check.
+        A further heading marks where the next writer starts. Each writer needs its own spot check.
         """
         coalition_count = 2 ** len(self._players)
-        sections: list[Values] = [{}]
+        values_by_writer: list[Values] = [{}]
         for line in lines:
             is_heading = line.startswith("{") and line.endswith("}")
             if is_heading:
                 self._require_matching_heading(line)
-                sections.append({})
+                values_by_writer.append({})
                 continue
             with suppress(ValueError, TypeError):  # a run that was killed may leave half a line
                 hexadecimal, value = json.loads(line)
                 coalition = int(hexadecimal, 16)
                 if 0 < coalition < coalition_count and math.isfinite(value):
-                    sections[-1][coalition] = float(value)
-        return sections
+                    values_by_writer[-1][coalition] = float(value)
+        return values_by_writer
 
     def _require_matching_heading(self, line: str) -> None:
         """Refuse a heading of another format, or with other players, kind or version."""

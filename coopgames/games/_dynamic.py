@@ -109,10 +109,10 @@ class StagesGame(DynamicGame):
     """One static game in each period. All money is present value.
 
     `stages` have the same players and kind. With a `tree`, there is one for each of its nodes.
-    `discount` is one factor, or one for each stage. A stage's money is multiplied by its own factor
-    and by those of the stages before it, but never by the first stage's. `weights[r]` is that
-    product for stage r. A stage may list the players in its own order, and `player_indices[r]` has
-    their positions in `players`.
+    `discount` is one factor, or one for each stage. The money of stage r is multiplied by
+    `weights[r]`. The first weight is 1. Each later stage's weight is its own factor times the
+    weight of the stage before it. A stage may list the players in its own order, and
+    `player_indices[r]` has their positions in `players`.
 
     >>> stage = TUGame.from_values({"A": 100, "B": 110, "A,B": 130})
     >>> StagesGame([stage, stage], discount=0.5).period_costs()

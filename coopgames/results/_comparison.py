@@ -262,14 +262,15 @@ def try_rules(
         version_by_choice = _versions_by_choice(game, entries)
     else:
         version_by_choice = _usable_versions_by_choice(game, options)
-    shared = _shared_options(version_by_choice, options)
+    shared_options_by_choice = _shared_options(version_by_choice, options)
     for choice, version in version_by_choice.items():
         if version is not None:  # None means that the rule has no version for this game
-            require_options(version, {**shared[choice], **choice.own})
-    alone = ValuesAlone(game, time_limit)
+            require_options(version, {**shared_options_by_choice[choice], **choice.own})
+    stand_alone_values = ValuesAlone(game, time_limit)  # computed at most once, for all the rules
     with Progress("Rules", len(version_by_choice)) as progress:
         for choice in version_by_choice:
-            trial = try_rule(game, choice, time_limit, shared[choice], alone)
+            shared_options = shared_options_by_choice[choice]
+            trial = try_rule(game, choice, time_limit, shared_options, stand_alone_values)
             # A voting index is `out_of_place` on a game that is no vote.
             suits_game = not trial.out_of_place
             if were_named or suits_game:

@@ -33,9 +33,10 @@ def banzhaf(game: TUGame) -> Annotated:
     negligible_sum = TOLERANCE * np.abs(raw).sum() + rounding_error_of(game)
     if abs(raw.sum()) > negligible_sum:
         return Annotated(total * (raw / raw.sum()), beside={"raw": raw})
-    # The raw values add up to 0. They can stand as they are only if the total is 0 too.
-    rounding_error = NOISE * np.abs(game.alone()).sum()
-    if abs(total) <= rounding_error:
+    # The raw values add up to 0. They can stand as they are only if the total is negligible
+    # too, compared with the players' values alone.
+    negligible_total = NOISE * np.abs(game.alone()).sum()
+    if abs(total) <= negligible_total:
         return Annotated(raw, beside={"raw": raw})
     raise RuleError("the raw Banzhaf values add up to 0, so they cannot be scaled.")
 

@@ -100,12 +100,18 @@ class _RateProgram:
     The columns are `highest` ≥ every rate, `lowest` ≤ every rate, and `lowest_free` ≤ the rate of
     every *free* player. A player is free until tie-breaking fixes its saving. Each free player has
     one *free row*, lowest_free ≤ rate_i. These rows are consecutive, from `_FIRST_FREE_ROW` on.
+
+    A row that compares rate_i with a column is stored as (saving_i − size_i · column), divided by
+    max(size_i, 1). So no coefficient is larger than 1.
     """
 
     def __init__(self, gains: Gains, sizes: Floats) -> None:
         self._core = CoreProgram(gains, extra_column_count=3)
         self._sizes = sizes
         self._free_players = np.flatnonzero(sizes)
+        row_divisors = np.maximum(sizes, 1.0)
+        self._saving_coefficients = 1.0 / row_divisors  # by player
+        self._size_coefficients = sizes / row_divisors  # by player
         self._highest_column = len(sizes)
         self._lowest_column = len(sizes) + 1
         self._lowest_free_column = len(sizes) + 2
@@ -113,8 +119,9 @@ class _RateProgram:
     def add_rate_rows(self) -> None:
         """Add lowest_free ≤ rate_i, rate_i ≤ highest and lowest ≤ rate_i, for each rate."""
         players = self._free_players  # nobody is fixed yet, so these are all who have a rate
-        saving_coefficients, rate_coefficients = self._free_row_coefficients()
-        coefficients = np.column_stack([saving_coefficients, -rate_coefficients])
+        coefficients = np.column_stack(
+            [self._saving_coefficients[players], -self._size_coefficients[players]]
+        )
 
         def savings_and(column: int) -> Integers:
             """Return the two columns of each row: the player's saving, and `column`."""
@@ -124,16 +131,6 @@ class _RateProgram:
         program.add_rows(coefficients, lower=0.0, columns=savings_and(self._lowest_free_column))
         program.add_rows(coefficients, upper=0.0, columns=savings_and(self._highest_column))
         program.add_rows(coefficients, lower=0.0, columns=savings_and(self._lowest_column))
-
-    def _free_row_coefficients(self) -> tuple[Floats, Floats]:
-        """Return a and b for each free player, whose rows compare a · saving − b · x with 0.
-
-        Here x is a column that bounds the rates. Since rate = saving / size, b / a is the player's
-        size. The larger of a and b is 1.
-        """
-        sizes = self._sizes[self._free_players]
-        row_divisors = np.maximum(sizes, 1.0)
-        return 1.0 / row_divisors, sizes / row_divisors
 
     def minimise_and_fix_spread(self) -> Floats:
         """Return a point with the least highest − lowest, and add a row that keeps it that low."""
@@ -170,10 +167,10 @@ class _RateProgram:
         That is so if the row's dual value is positive, which means above `LEAST_BINDING_DUAL`.
         """
         free_row_duals = duals[_FIRST_FREE_ROW : _FIRST_FREE_ROW + len(self._free_players)]
-        # To be comparable, the duals are scaled as if `lowest_free` had the coefficient 1.
-        _, lowest_free_coefficients = self._free_row_coefficients()
-        scaled_duals = free_row_duals * lowest_free_coefficients
-        return scaled_duals > LEAST_BINDING_DUAL
+        # A stored row is (rate_i − lowest_free) times the player's size coefficient. Multiplying
+        # its dual by that coefficient gives the dual of the plain row lowest_free ≤ rate_i.
+        plain_row_duals = free_row_duals * self._size_coefficients[self._free_players]
+        return plain_row_duals > LEAST_BINDING_DUAL
 
     def _fix_players(self, is_stuck: Flags, point: Floats) -> None:
         """Keep the savings of these free players at `point` or above, and drop their free rows."""

@@ -140,11 +140,11 @@ def _union(coalitions: Flags, others: Flags) -> Flags:
 def _coalitions_above_round_levels(
     gains: SearchedGains, program: ExcessProgram, point: Floats, rounds: list[_Round]
 ) -> Flags:
-    """Return some coalitions whose excess at `point` passes a round's level, or none if none does.
+    """Return some coalitions whose excess at `point` is above their round's level, if any exist.
 
-    Each round claims that no coalition that it closed has an excess above the round's level. A
-    `Ceiling` states one such claim. It identifies the closed coalitions by `lost_directions`: their
-    sums change along one of these vectors. One search tests all the claims.
+    A coalition's round is the one after which it is no longer open. A `Ceiling` states one round's
+    limit on the excesses. A round's `lost_directions` are the moves of the point that the round
+    ruled out. The limit covers each coalition whose sum one of those moves would change.
     """
     ceilings = []
     for level, lost_directions in rounds:

@@ -1,7 +1,7 @@
 """The Owen value, for players who come in unions."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,15 +31,19 @@ class _BlocGame(TUGame):
         return coalition_values(self._game, players_in_coalition)
 
 
-def owen(game: TUGame, unions: Any) -> Floats:
+def owen(game: TUGame, unions: Sequence[Sequence[str]]) -> Floats:
     """What a player adds, averaged over the orders that keep each union together.
 
-    Within a union it is the Shapley value of w(T) = Σ_R p_R · (v(R + T) − v(R)). Here T is a set of
-    its members, and R a set of other unions. p_R is the chance that just those come before it,
-    which for r of the other m − 1 is r!(m−1−r)!/m!. A player in no union is one by itself.
+    `unions` has a list of players' names for each union. A player in no union is a union by itself.
 
-    >>> majority = TUGame.from_values([0, 0, 0, 1, 0, 1, 1, 1], kind="profit")
-    >>> owen(majority, [[1, 2]]).round(9) + 0  # adding 0 turns −0 into 0
+    A union's members get the Shapley value of w(T) = Σ_R p_R · (v(R + T) − v(R)). Here T is a set
+    of the members, and R is a set of other unions. p_R is the chance that exactly the unions in R
+    come earlier. With m unions in all, and r in R, p_R = r!(m−1−r)!/m!.
+
+    >>> majority = TUGame.from_values(
+    ...     {"A": 0, "B": 0, "C": 0, "A,B": 1, "A,C": 1, "B,C": 1, "A,B,C": 1}, kind="profit"
+    ... )
+    >>> owen(majority, [["A", "B"]]).round(9) + 0  # adding 0 turns −0 into 0
     array([0.5, 0.5, 0. ])
     """
     all_unions = _all_unions(game, unions)
@@ -82,7 +86,7 @@ def _values_with_other_unions(
     return values.reshape(2 ** len(other_unions), 2 ** len(union))
 
 
-def _all_unions(game: TUGame, unions: Any) -> list[list[int]]:
+def _all_unions(game: TUGame, unions: Sequence[Sequence[str]]) -> list[list[int]]:
     """Return the players' positions in each of the `unions`, and then each other player alone."""
     groups = [group for group in read_groups_of_positions(game, "unions", unions) if group]
     mentions = Counter(player for group in groups for player in group)
