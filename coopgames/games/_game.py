@@ -395,7 +395,7 @@ def coalition_values(game: TUGame, members: Flags) -> Floats:
     """
 
     def compute(rows: Flags) -> Floats:
-        with memory_of(game).budget.timing():
+        with memory_of(game).budget.recording_evaluation_time():
             return checked_values(game, game.evaluate(rows), shape=(len(rows),))
 
     if isinstance(game, TableGame):  # it holds all of its values anyway
@@ -429,7 +429,7 @@ def _compute_and_keep_blocks(game: TUGame) -> Iterator[tuple[int, Floats]]:
     if table_bytes <= memory.budget.bytes_left:
         table = np.empty(coalition_count)
     for first, stop in coalition_ranges(len(game.players)):
-        with memory.budget.timing():
+        with memory.budget.recording_evaluation_time():
             block = checked_values(game, game.evaluate_range(first, stop), shape=(stop - first,))
         if table is not None:
             table[first:stop] = block

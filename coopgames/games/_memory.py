@@ -34,7 +34,7 @@ class Budget:
     seconds: float = 0.0
 
     @contextmanager
-    def timing(self) -> Iterator[None]:
+    def recording_evaluation_time(self) -> Iterator[None]:
         """Add the time spent inside to `seconds`. Where timings nest, only the outer one counts."""
         before = self.seconds
         started = time.perf_counter()

@@ -151,7 +151,7 @@ def _coalitions_above_round_levels(
         # The program may weight its excesses. The search cannot, so the claim is restated.
         unweighted_point, unweighted_level = program.unweighted(point, level)
         ceilings.append(Ceiling(unweighted_point, unweighted_level, lost_directions))
-    return gains.coalitions_passing(ceilings)
+    return gains.coalitions_exceeding(ceilings)
 
 
 def _solve_level_by_level(

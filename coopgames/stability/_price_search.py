@@ -99,7 +99,7 @@ class PriceSearch(CoalitionSearch):
     def _fetch_prices(self, members: Flags) -> None:
         """Ask the game for a coalition's prices and keep them, with its value if that comes too."""
         memory = memory_of(self._game)
-        with memory.budget.timing():  # which keeps track of how slow the game is
+        with memory.budget.recording_evaluation_time():
             answer = self._game.prices(members)
         scaled_prices = self._checked_prices(answer, members)
         assert answer is not None  # that check has refused None

@@ -306,9 +306,10 @@ class SearchedGains(Gains):
         return for_at_most_seconds(seconds, overrun=0.0)
 
     def violated(self, point: Floats, level: float) -> Flags:
-        return self.coalitions_passing([Ceiling(point, level, self._directions_covering_subgroups)])
+        ceiling = Ceiling(point, level, self._directions_covering_subgroups)
+        return self.coalitions_exceeding([ceiling])
 
-    def coalitions_passing(self, ceilings: Sequence[Ceiling]) -> Flags:
+    def coalitions_exceeding(self, ceilings: Sequence[Ceiling]) -> Flags:
         """Some coalitions, one in each row, whose excess at a ceiling's point passes its level.
 
         The caller's LP may violate rows that it already has by up to `FEASIBILITY_TOLERANCE`. If

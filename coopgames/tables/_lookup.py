@@ -24,7 +24,7 @@ from coopgames.tables.shape._contents import holds_numbers
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._rows import total_rows
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._where import with_wanted_rows
+from coopgames.tables.shape._where import rows_matching_where
 
 _OUTSIDE_HORIZON = -1  # in place of the position of a row whose period is not wanted
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -91,7 +91,7 @@ def read_lookup(
     is wanted and no header matches, the table's only unknown column of numbers is used.
     """
     roles = _assign_roles(table, options, keys, values, optional)
-    body = with_wanted_rows(_without_total_rows(table, roles, keys), options)
+    body = rows_matching_where(_without_total_rows(table, roles, keys), options)
     column_by_role = _columns_by_role(body, roles)
     _announce_reading(body, column_by_role, table.place)
 

@@ -24,7 +24,7 @@ from coopgames.tables.formats._grid import Cell, Column, TableOptions, as_text
 from coopgames.tables.meters._times import read_times
 from coopgames.tables.shape._contents import texts_of
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._where import with_wanted_rows
+from coopgames.tables.shape._where import rows_matching_where
 from coopgames.tables.shape._words import (
     MONEY_WORDS,
     ROLE_WORDS,
@@ -64,7 +64,7 @@ class Records:
 
     def __init__(self, table: Table, options: TableOptions) -> None:
         """Keep the rows of `table` that match the `--where` in `options`."""
-        table = with_wanted_rows(table, options)
+        table = rows_matching_where(table, options)
         self._table = table
         self._options = options
         self.source = table.source

@@ -103,14 +103,14 @@ def test_a_search_that_fails_hands_over_to_the_prices(by_memberships, monkeypatc
 @pytest.mark.parametrize("rule", ["nucleolus", "variance-least-core"])
 def test_an_unfinished_rule_states_its_proved_gap(rule, by_memberships, monkeypatch):
     asked = itertools.count()
-    passing = SearchedGains.coalitions_passing
+    passing = SearchedGains.coalitions_exceeding
 
     def late_at_first(gains, ceilings):
         if not next(asked):
             raise TimeoutError
         return passing(gains, ceilings)
 
-    monkeypatch.setattr(SearchedGains, "coalitions_passing", late_at_first)
+    monkeypatch.setattr(SearchedGains, "coalitions_exceeding", late_at_first)
     game, table = drawn(whole_numbers.workshops, 2, 6)
     result = coopgames.allocate(game, rule)
     worst = coopgames.check(table, result.allocation).blocking[0].excess

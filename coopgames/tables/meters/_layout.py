@@ -46,7 +46,7 @@ from coopgames.tables.meters._words import (
 from coopgames.tables.shape._contents import holds_numbers
 from coopgames.tables.shape._rows import rows_with_value
 from coopgames.tables.shape._table import Table
-from coopgames.tables.shape._where import with_wanted_rows
+from coopgames.tables.shape._where import rows_matching_where
 
 _MOST_COMMODITIES = 4  # distinct cells in a column that tells gas from electricity
 _SAMPLE_SIZE = 20
@@ -180,7 +180,7 @@ def _filled_non_time_columns(table: Table, timing: Timing) -> list[Column]:
 
 def _wanted_rows(table: Table, options: TableOptions) -> Table:
     """The table with only the rows that match `--where`, less those that match `--skip`."""
-    table = with_wanted_rows(table, options)
+    table = rows_matching_where(table, options)
     for title, value in options.skip:
         column = table.named(title, "--skip")
         is_skipped = rows_with_value(column, value, setting="skip")

@@ -17,7 +17,7 @@ def wanted_values_by_title(options: TableOptions) -> dict[str, list[str]]:
     return wanted
 
 
-def with_wanted_rows(table: Table, options: TableOptions) -> Table:
+def rows_matching_where(table: Table, options: TableOptions) -> Table:
     """The table with only the rows that `--where` keeps."""
     for title, values in wanted_values_by_title(options).items():
         column = table.named(title, flag=flag_for("where"))
