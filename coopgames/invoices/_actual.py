@@ -35,8 +35,8 @@ from coopgames.tables.shape._table import Table, find_table
 
 UNLISTED = ("planned", "nothing")
 _AMOUNT_WORDS = ("amount", "total", "invoiced", "due", "value", "betrag", "montant", "importe")
-# Like 1234.5 or 1,234.50, where the point can only be a decimal point.
-_AMOUNT_WITH_DECIMAL_POINT = re.compile(r"\d+(\.\d\d?)?|\d{1,3}(,\d{3})+\.\d\d")
+# Like 1234, 1234.5 or 1,234.50. A point in these can only be a decimal point.
+_PLAIN_AMOUNT = re.compile(r"\d+(\.\d\d?)?|\d{1,3}(,\d{3})+\.\d\d")
 
 
 @attrs.frozen
@@ -198,7 +198,7 @@ def read_invoiced(actual: Actual, game: Game, in_month: Flags) -> float:
     if actual.invoiced_is_file or extension.isalpha():
         return _sum_of_table(typed, game, in_month)
     amount: float | str = typed
-    if _AMOUNT_WITH_DECIMAL_POINT.fullmatch(typed):  # such as "1234.5" or "1,234.50"
+    if _PLAIN_AMOUNT.fullmatch(typed):  # such as "1234", "1234.5" or "1,234.50"
         amount = float(typed.replace(",", ""))  # any commas only separate thousands
     # `Field` checks the number. It accepts other text only with a currency sign, as in "£2.50".
     return Field(amount, key="--invoiced", is_flag=True).number()
