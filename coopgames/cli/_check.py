@@ -11,7 +11,7 @@ from coopgames._support.setting import flag
 from coopgames.api._agreed import AgreedSplit, split_with_plan
 from coopgames.api._functions import as_result, check, repair
 from coopgames.api._results import Repair
-from coopgames.cli import _shared
+from coopgames.cli import _hints, _shared
 from coopgames.games._game import Game
 from coopgames.reports._tables import warnings
 from coopgames.reports._terminal import changes_text, paragraphs
@@ -54,7 +54,8 @@ def run(options: argparse.Namespace) -> int:
     _shared.require_writable_outputs(
         _output_paths(options), inputs=[*game.provenance.files, options.split]
     )
-    split_as_read = _read_split(game, options)
+    with _hints.suggesting_forgotten_flags(game, options):
+        split_as_read = _read_split(game, options)
     split = split_with_plan(game, split_as_read, options.time_limit)
     stability = check(game, split, options.method, time_limit=options.time_limit)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from coopgames._support.progress import tell_user
 from coopgames._support.text import counted, printable
 from coopgames.api._functions import allocate, saved_result
-from coopgames.cli import _shared
+from coopgames.cli import _hints, _shared
 from coopgames.games._game import Game
 from coopgames.invoices._actual import UNLISTED, Actual, read_date
 from coopgames.invoices._invoice import Month
@@ -91,7 +91,8 @@ def run(options: argparse.Namespace) -> int:
 def _result_to_invoice(game: Game, options: argparse.Namespace) -> Allocation:
     """The bills that were agreed in the file `--split`, or else new ones by `--rule`."""
     if options.split:
-        return saved_result(game, options.split, options.time_limit)
+        with _hints.suggesting_forgotten_flags(game, options):
+            return saved_result(game, options.split, options.time_limit)
     rule_options = _shared.rule_options(options, game)
     return allocate(game, options.rule, time_limit=options.time_limit, **rule_options)
 

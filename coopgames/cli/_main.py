@@ -24,6 +24,7 @@ from coopgames.cli import (
     _allocate,
     _check,
     _compare,
+    _hints,
     _inspect,
     _invoice,
     _order,
@@ -150,7 +151,7 @@ def _run_with_questions(arguments: list[str]) -> int:
     while True:
         options = _parse([*arguments, *answer_flags])
         try:
-            with showing_progress():
+            with _hints.recognising_price_list(options), showing_progress():
                 status: int = options.run(options)  # the `run` of the chosen subcommand
         except Doubt as doubt:
             answer_flags += _ask_or_raise(doubt, options)

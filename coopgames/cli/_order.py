@@ -8,7 +8,7 @@ from coopgames._support.progress import tell_user
 from coopgames._support.text import counted
 from coopgames.api._agreed import split_with_plan
 from coopgames.api._functions import allocate
-from coopgames.cli import _shared
+from coopgames.cli import _hints, _shared
 from coopgames.games._abilities import Charge
 from coopgames.games._game import Game
 from coopgames.invoices._order import order_for, period_named
@@ -54,9 +54,10 @@ def _charges_of_plan(game: Game, options: argparse.Namespace) -> Sequence[Charge
     that no longer fits the game's inputs raises InputError.
     """
     if options.split:
-        split = split_with_plan(
-            game, options.split, options.time_limit, require_stored_plan_to_fit=True
-        )
+        with _hints.suggesting_forgotten_flags(game, options):
+            split = split_with_plan(
+                game, options.split, options.time_limit, require_stored_plan_to_fit=True
+            )
         game_along_plan = split.game_along_plan_that_bills_pay()
         # Only the goods in the charges matter for an order, so the rule's name is left blank.
         return game_along_plan.charges_in("", split.bills)

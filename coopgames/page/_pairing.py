@@ -20,6 +20,7 @@ from coopgames.tables.shape._named_header import find_list
 from coopgames.tables.shape._words import ROLE_WORDS, consists_of
 
 _LARGEST_LIST = 5 * 2**20  # bytes; a larger file is the table of amounts
+_HIGHEST_SCORE = 3  # of `_price_list_score`
 
 
 def pair_table_with_price_list(files: Mapping[str, Path]) -> tuple[str, dict[str, str]] | None:
@@ -37,6 +38,18 @@ def pair_table_with_price_list(files: Mapping[str, Path]) -> tuple[str, dict[str
     if scores[main_table] == scores[price_list] or scores[price_list] <= 0:
         return None
     return main_table, {setting_name: price_list}
+
+
+def price_list_setting_for(path: Path) -> str | None:
+    """The name of the setting that takes a price list, if this file has every sign of being one."""
+    setting_name = _price_list_setting()
+    if setting_name is None or not path.is_file():
+        return None
+    with reading_only({path.name: path}), collecting_notes_silently():
+        score = _price_list_score(path.name, path, setting_name)
+    if score < _HIGHEST_SCORE:
+        return None
+    return setting_name
 
 
 def _price_list_setting() -> str | None:
