@@ -394,6 +394,8 @@ def _check_reports(game: Game) -> None:
     if not all(isinstance(line, str) for line in game.summary()):
         raise _wrong_answer_failure(game, "summary", "a list of lines")
     _check_charges(game)
+    if not isinstance(game.note_on_bills(), str | None):
+        raise _wrong_answer_failure(game, "note_on_bills", "a text or None")
     game.closing_note(0)  # for the first player; it only must not raise
     details = game.details()
     try:

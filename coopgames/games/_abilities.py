@@ -93,6 +93,10 @@ class Charge:
     """By period, the units of the order, if the group pays for more than it takes."""
     article: str = attrs.field(default="", kw_only=True)
     """The supplier's number for the product."""
+    case_size: float = attrs.field(default=0.0, kw_only=True)
+    """The units in one of the supplier's cases, or 0 if the product is sold loose."""
+    unit_name: str = attrs.field(default="", kw_only=True)
+    """What one unit is, such as "kg"."""
     order_by: Sequence[str | None] = attrs.field(default=(), kw_only=True)
     """By period, when the order must be placed."""
 
@@ -375,6 +379,22 @@ class Invoices(Protocol):
         0.2
         """
         return self.charges(rule)
+
+    def note_on_bills(self) -> str | None:
+        """Return a remark on what the bills include or leave out, or None.
+
+        Reports show it beside the bills, and invoices show it under the total.
+
+        >>> from coopgames import TUGame
+        >>> class PerHead(TUGame):
+        ...     def evaluate(self, members):
+        ...         return 5.0 * members.sum(axis=1)
+        ...     def note_on_bills(self):
+        ...         return "The bills include the booking fee."
+        >>> PerHead("AB").note_on_bills()
+        'The bills include the booking fee.'
+        """
+        return None
 
     def closing_note(self, player: int) -> str | None:
         """Return a remark on what a player who has left the group takes along, or None.

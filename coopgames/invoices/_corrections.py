@@ -9,7 +9,14 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from coopgames.invoices._invoice import DECIMALS_KEPT, Invoice, Line, Month, taxes_of
+from coopgames.invoices._invoice import (
+    BALANCING_AMOUNT,
+    DECIMALS_KEPT,
+    Invoice,
+    Line,
+    Month,
+    taxes_of,
+)
 from coopgames.invoices._layout import format_cents
 
 
@@ -126,7 +133,12 @@ def _added_up_by_item(lines: Sequence[Line]) -> list[Line]:
 
 
 def _item_key(line: Line) -> Line:
-    """What the line is for, as a key: the line without its amount, quantity and article."""
+    """What the line is for, as a key: the line without its amount, quantity and article.
+
+    All balancing lines are one item, whichever reason their labels give.
+    """
+    if line.label.startswith(BALANCING_AMOUNT):
+        line = attrs.evolve(line, label=BALANCING_AMOUNT)
     return attrs.evolve(line, cents=0, quantity=None, article="")
 
 

@@ -28,8 +28,9 @@ _PRICE = Column("Price", "price")
 _AMOUNT = Column("Amount", "money")
 _VAT_RATE = Column("VAT", "rate")
 _ARTICLE = Column("Article")
+_UNIT = Column("Unit")
 _LINE_COLUMNS = (Column("Item"), Column("Period"), _QUANTITY, _PRICE, _AMOUNT, _VAT_RATE, _ARTICLE)
-_OPTIONAL_COLUMNS = (_VAT_RATE, _ARTICLE)
+_OPTIONAL_COLUMNS = (_VAT_RATE, _ARTICLE, _UNIT)
 _SUFFIX_LENGTH = 6  # how many characters of a digest tell two similar file names apart
 
 
@@ -95,7 +96,7 @@ def _facts_with_values(facts: dict[str, object]) -> list[tuple[str, str]]:
 
 
 def _without_unused_columns(table: Table) -> Table:
-    """The table without its columns for VAT and for article numbers, if they are empty."""
+    """The table without its columns for VAT, article numbers and units, if they are empty."""
     kept_positions = []
     for position, column in enumerate(table.columns):
         if column not in _OPTIONAL_COLUMNS or any(row[position] for row in table.rows):
@@ -215,7 +216,7 @@ def _totals_by_member(month: Month) -> Table:
             ]
         )
     columns = [Column("Member"), *money_columns, Column("Number")]
-    return Table(columns, rows, totals=[["Due to the supplier", month.cents / 100]])
+    return Table(columns, rows, totals=[[month.total_label, month.cents / 100]])
 
 
 def _all_lines(month: Month) -> Table:
@@ -287,17 +288,20 @@ def _order_document(order: Order) -> Document:
 
 def _order_table(order: Order, mark_placed_lines: bool) -> Table:
     """A row for each line of the order, then any delivery charges, and the totals."""
-    columns = (Column("Product"), _ARTICLE, _QUANTITY, _PRICE, _AMOUNT, _VAT_RATE)
+    columns = (Column("Product"), _ARTICLE, _QUANTITY, _UNIT, _PRICE, _AMOUNT, _VAT_RATE)
     rows: list[list[Value]] = []
     for line in order.lines:
         product = line.product
         if line.is_placed and mark_placed_lines:
             product += " (ordered earlier)"
-        figures = [line.quantity, line.price, line.cents / 100, line.vat_rate]
-        rows.append([product, line.article, *figures])
+        sold = line.as_sold
+        amount = line.cents / 100
+        rows.append(
+            [product, line.article, sold.quantity, sold.unit, sold.price, amount, line.vat_rate]
+        )
     if order.delivery_cents:
         charges = order.delivery_cents / 100
-        rows.append(["Delivery and other charges", "", None, None, charges, None])
+        rows.append(["Delivery and other charges", "", None, "", None, charges, None])
     totals = _total_rows(order.taxes, amount_position=columns.index(_AMOUNT))
     return _without_unused_columns(Table(columns, rows, totals))
 
@@ -313,6 +317,8 @@ def _packing_overview(order: Order) -> Document:
     remarks = []
     if any(line.spare for line in order.lines):
         remarks.append("Spare units are paid for only to fill a case or reach a price.")
+    if any(line.as_sold.quantity != line.quantity for line in order.lines):
+        remarks.append("This list counts single units. The order to the supplier counts cases.")
     subject = order.issuer.name or "All members"
     title = f"Packing list for {order.period}"
     return Document(title, subject, sender=[], facts=[], tables=[table], remarks=remarks)

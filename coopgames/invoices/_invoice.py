@@ -15,6 +15,8 @@ from coopgames.invoices._periods import Period
 
 DECIMALS_KEPT = 6
 """Units and prices are rounded to so many decimals, which clears a solver's rounding errors."""
+BALANCING_AMOUNT = "Balancing amount"
+"""The start of every balancing line's label, in stored invoices too."""
 
 
 @attrs.frozen
@@ -147,10 +149,19 @@ class Month:
     """The credit and debit notes of the latest correction."""
     in_whole_packs: bool = True
     """False if it was first issued with the plan's fractions. Its corrections then keep to them."""
+    has_goods: bool = True
+    """Whether the invoices are for goods, which the group buys from one supplier."""
+
+    @property
+    def total_label(self) -> str:
+        """What the sum of the invoices is called."""
+        if self.has_goods:
+            return "Due to the supplier"
+        return "Total of all invoices"
 
     @property
     def cents(self) -> int:
-        """What is due to the supplier, which is the sum of the invoices."""
+        """The sum of the invoices."""
         return sum(invoice.cents for invoice in self.invoices)
 
     @property

@@ -24,12 +24,11 @@ from coopgames.games._abilities import Charge
 from coopgames.games._game import Game
 from coopgames.games._queries import cost_sign
 from coopgames.invoices._actual import Actual, read_delivered
-from coopgames.invoices._invoice import DECIMALS_KEPT, Line, cents_by_rate
+from coopgames.invoices._invoice import BALANCING_AMOUNT, DECIMALS_KEPT, Line, cents_by_rate
 from coopgames.results._cents import round_to_cents
 
-_BALANCE_LABEL = (
-    "Balancing amount: the group's way of splitting shares its savings over all periods"
-)
+_BALANCE_LABEL = f"{BALANCING_AMOUNT}, to reach your agreed share"
+_PACKS_LABEL = f"{BALANCING_AMOUNT} for packing in whole units"
 _ROUNDING_LABEL = "Rounding to whole cents"
 _REMAINDER_LABEL = "Share of the rest of the difference from the supplier's invoice"
 _PAID_ON_TOP = ("earlier", "extra", "balancing")
@@ -70,13 +69,17 @@ def planned_lines(
     """
     lines_by_player: list[list[Line]] = [[] for _ in game.players]
     itemised = np.zeros(len(game.players))  # what each player's lines come to, before rounding
+    added_by_packs = np.zeros(len(game.players))  # the part of that which the plan does not have
     for charge in charges:
         if charge.kind in PAID_TO_SUPPLIER:
             amounts = cost_of_whole_packs(charge)
             itemised += amounts[:, in_month].sum(axis=1)
+            added_by_packs += (amounts - charge.amounts)[:, in_month].sum(axis=1)
             for player, lines in enumerate(lines_by_player):
                 lines += _lines_of(charge, amounts, game, player, in_month)
-    _append_balancing_lines(lines_by_player, itemised, _amounts_due(game, bills, charges, in_month))
+    due = _amounts_due(game, bills, charges, in_month)
+    labels = list(map(_balancing_label, due - itemised, added_by_packs))
+    _append_balancing_lines(lines_by_player, due, labels)
     return lines_by_player
 
 
@@ -94,22 +97,29 @@ def _amounts_due(game: Game, bills: Floats, charges: Sequence[Charge], in_month:
     return due
 
 
+def _balancing_label(missing: float, added_by_packs: float) -> str:
+    """The label that says why a player's lines, before rounding, are `missing` this amount."""
+    if abs(missing) < CENT / 2:
+        return _ROUNDING_LABEL
+    only_takes_back_packs = abs(missing + added_by_packs) < CENT / 2
+    if only_takes_back_packs:
+        return _PACKS_LABEL
+    return _BALANCE_LABEL
+
+
 def _append_balancing_lines(
-    lines_by_player: Sequence[list[Line]], itemised: Floats, due: Floats
+    lines_by_player: Sequence[list[Line]], due: Floats, labels: Sequence[str]
 ) -> None:
     """Append a line for each player whose lines do not come to what is `due`, in whole cents.
 
-    `itemised` is what its lines came to before they were rounded. If that is within half a cent of
-    what is due, the new line is labelled as rounding.
+    `labels` has the label of each player's new line.
     """
     vat_rate = _balancing_rate(lines_by_player)
     due_cents = whole_cents(due)
     for player, lines in enumerate(lines_by_player):
         missing_cents = due_cents[player] - sum(line.cents for line in lines)
         if missing_cents:
-            is_only_rounding = abs(due[player] - itemised[player]) < CENT / 2
-            label = _ROUNDING_LABEL if is_only_rounding else _BALANCE_LABEL
-            lines.append(Line(label, missing_cents, vat_rate=vat_rate))
+            lines.append(Line(labels[player], missing_cents, vat_rate=vat_rate))
 
 
 def cost_of_whole_packs(charge: Charge) -> Floats:
@@ -250,9 +260,14 @@ class Account:
     vat: Counter[float]
 
     @property
+    def net_cents(self) -> int:
+        """The total before VAT."""
+        return sum(line.cents for line in self.lines)
+
+    @property
     def cents(self) -> int:
         """The total with VAT."""
-        return sum(line.cents for line in self.lines) + sum(self.vat.values())
+        return self.net_cents + sum(self.vat.values())
 
 
 def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:

@@ -24,7 +24,7 @@ from coopgames.invoices._lines import (
     with_vat,
 )
 from coopgames.invoices._periods import periods_in, periods_of
-from coopgames.invoices._remarks import remarks_on_charges, remarks_on_total
+from coopgames.invoices._remarks import remarks_on_charges, remarks_on_plan, remarks_on_total
 from coopgames.results._allocation import Allocation
 from coopgames.stability._efficiency import find_imbalances
 
@@ -59,6 +59,8 @@ def bill_month(billing: Billing, basis: Basis = "packs") -> Month:
     charges = _charges_to_bill(result, basis)
     planned_accounts = with_vat(planned_lines(game, result.bills, charges, in_month))
 
+    has_goods = any(charge.kind == "goods" for charge in charges)
+
     accounts = planned_accounts
     if actual.delivered:  # the name of a table of deliveries, or blank
         extra_lines = delivery_difference_lines(game, charges, in_month, actual)
@@ -68,7 +70,6 @@ def bill_month(billing: Billing, basis: Basis = "packs") -> Month:
         invoiced = read_invoiced(actual, game, in_month)
         expected = sum(account.cents for account in accounts) / 100
         warnings = _warnings_on_gap(invoiced, expected)
-        has_goods = any(charge.kind == "goods" for charge in charges)
         accounts = with_remainder(accounts, invoiced, has_goods)
 
     return Month(
@@ -79,6 +80,7 @@ def bill_month(billing: Billing, basis: Basis = "packs") -> Month:
         issuer=game.provenance.issuer,
         warnings=warnings,
         in_whole_packs=basis == "packs",
+        has_goods=has_goods,
     )
 
 
@@ -104,9 +106,9 @@ def _invoices(
     invoices = []
     for player, account in enumerate(accounts):
         planned_cents = planned_accounts[player].cents
-        has_vat = any(account.vat.values())
         remarks = remarks_on_charges(charges, player, in_month)
-        remarks += remarks_on_total(result, player, account.cents, planned_cents, has_vat)
+        remarks += remarks_on_total(result, account.cents, planned_cents)
+        remarks += remarks_on_plan(result, charges, player, planned_accounts[player])
         has_left_the_group = game.closing_note(player) is not None
         invoice = Invoice(
             member=game.players[player],

@@ -18,11 +18,21 @@ from coopgames.games._abilities import Charge
 from coopgames.games._game import Game
 from coopgames.games._provenance import Issuer
 from coopgames.invoices._invoice import DECIMALS_KEPT, Tax, Taxed
+from coopgames.invoices._layout import as_written
 from coopgames.invoices._lines import PAID_TO_SUPPLIER, cost_of_whole_packs, handed_out
 from coopgames.invoices._periods import require_paperwork
 from coopgames.settings._fields import Field
 
 _MOST_PERIODS_OFFERED = 12
+
+
+@attrs.frozen
+class AsSold:
+    """A quantity as the supplier counts it: 120 units at 3 may be 10 of "case of 12" at 36."""
+
+    quantity: float
+    unit: str
+    price: float
 
 
 @attrs.frozen
@@ -41,6 +51,7 @@ class OrderLine:
     """Whether an earlier plan has ordered it already."""
     packing: Mapping[str, float]
     """The units of each member that gets any."""
+    as_sold: AsSold
 
     @property
     def spare(self) -> float:
@@ -59,6 +70,7 @@ class OrderLine:
             "spare": self.spare,
             "order_by": self.order_by,
             "placed": self.is_placed,
+            "as_sold": attrs.asdict(self.as_sold),
         }
 
 
@@ -199,7 +211,23 @@ def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
         order_by=order_by,
         is_placed=goods.kind == "earlier",  # an earlier plan has ordered it
         packing=packing,
+        as_sold=_as_sold(goods, quantity, price),
     )
+
+
+def _as_sold(goods: Charge, units: float, unit_price: float) -> AsSold:
+    """The units as a number of cases, if the goods come in cases and the units fill whole ones.
+
+    An order that was placed earlier may not fill whole cases. It is then stated in units.
+    """
+    if not goods.case_size:
+        return AsSold(units, goods.unit_name, round(unit_price, DECIMALS_KEPT))
+    cases = _rounded_units(units / goods.case_size)
+    if cases != round(cases):
+        return AsSold(units, goods.unit_name or "single unit", round(unit_price, DECIMALS_KEPT))
+    contents = f"{as_written(goods.case_size, 'units')} {goods.unit_name}".strip()
+    case_price = round(unit_price * goods.case_size, DECIMALS_KEPT)
+    return AsSold(cases, f"case of {contents}", case_price)
 
 
 def _order_taxes(charges: Sequence[Charge], lines: Sequence[OrderLine], period: int) -> list[Tax]:

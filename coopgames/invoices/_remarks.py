@@ -12,8 +12,10 @@ from coopgames._support.arrays import Flags
 from coopgames._support.text import format_money, format_money_bound, format_money_range
 from coopgames._support.tolerance import CENT
 from coopgames.games._abilities import Charge
+from coopgames.games._queries import cost_sign
 from coopgames.invoices._invoice import DECIMALS_KEPT
 from coopgames.invoices._layout import format_cents
+from coopgames.invoices._lines import Account
 from coopgames.results._allocation import Allocation
 from coopgames.stability._verdict import Stability
 
@@ -24,6 +26,7 @@ _VERDICTS = {
 }
 _SCALE_FOR_TWO_DECIMALS = 1.0
 """The `scale` at which an amount is written with two decimals, however small it is."""
+_MOST_ROUNDING = 1.5 * CENT  # a cent for the member, and half a cent for the sum of all invoices
 _ABOUT_THE_PLAN_ONLY = "That is about the plan, not about what was really delivered or invoiced."
 _REMARK_ON_PACKING = (
     "Goods are packed in whole units. Where the plan gives you a fraction more or less, the "
@@ -57,14 +60,8 @@ def _is_packed_unlike_the_plan(charge: Charge, player: int, in_month: Flags) -> 
     return bool(np.round(differences, DECIMALS_KEPT).any())
 
 
-def remarks_on_total(
-    result: Allocation, player: int, cents: int, planned_cents: int, has_vat: bool
-) -> list[str]:
-    """Sentences on a player's total of `cents`: its gap from the plan, its saving and the verdict.
-
-    The verdict says whether anyone could gain by leaving. For a member who has left the group, a
-    closing note takes the place of the saving and the verdict.
-    """
+def remarks_on_total(result: Allocation, cents: int, planned_cents: int) -> list[str]:
+    """Sentences on a total of `cents`: its gap from the plan, any doubts, and who owes it."""
     game = result.game
     remarks = []
     if cents != planned_cents:
@@ -75,15 +72,34 @@ def remarks_on_total(
         remarks.append("The organiser went on although the reading of the data was in doubt.")
     if cents < 0:
         remarks.append("The group owes you this amount.")
+    return remarks
 
+
+def remarks_on_plan(
+    result: Allocation, charges: Sequence[Charge], player: int, planned: Account
+) -> list[str]:
+    """Sentences on what the bills include, on the player's saving, and on the verdict.
+
+    `planned` is the player's invoice by the plan alone. A member who has left the group gets only
+    a closing note.
+    """
+    game = result.game
     closing_note = game.closing_note(player)
     if closing_note:
-        return [*remarks, closing_note]
-    saving = _saving_phrase(result, player)
+        return [closing_note]
+    remarks = []
+    note_on_bills = game.note_on_bills()
+    if note_on_bills:
+        remarks.append(note_on_bills)
+    saving = _saving_phrase(result, player, planned.net_cents)
     if saving:
-        basis = f"By the plan for {game.periods[0]} to {game.periods[-1]}"
-        if has_vat:
+        basis = f"By the plan for {game.periods[0]}"
+        if len(game.periods) > 1:
+            basis += f" to {game.periods[-1]}"
+        if any(planned.vat.values()):
             basis += " and before VAT"
+        if any(charge.kind == "own" for charge in charges):  # such as holding, paid to nobody
+            saving += ", with your own costs"
         remarks.append(f"{basis}, you {saving}.")
     remarks.append(f"{_verdict_sentence(result.stability)} {_ABOUT_THE_PLAN_ONLY}")
     return remarks
@@ -104,17 +120,33 @@ def _verdict_sentence(stability: Stability) -> str:
     return f"It is proved that no member or smaller group could gain more than {most} by leaving."
 
 
-def _saving_phrase(result: Allocation, player: int) -> str:
+def _added_by_rounding(result: Allocation, player: int, invoiced_cents: int) -> float:
+    """What rounding to cents adds to a player's payment, if the invoice is for its whole total.
+
+    It is 0 for an invoice that is for some other amount, such as one month of several.
+    """
+    exact_payment = cost_sign(result.game) * float(result.totals[player])
+    difference = invoiced_cents / 100 - exact_payment
+    if CENT / 2 <= abs(difference) < _MOST_ROUNDING:
+        return difference
+    return 0.0
+
+
+def _saving_phrase(result: Allocation, player: int, invoiced_cents: int) -> str:
     """The words after "you" on what a member saves or loses against going alone.
 
-    The phrase ends with the member's total in the group, against its total alone. Both include its
-    "own costs", such as holding, which are paid to nobody and so are on no invoice.
+    The phrase ends with the member's total in the group, against its total alone. If the invoice
+    is for that whole total, the figures follow the invoice's rounding.
 
     The saving may be known only between bounds. The phrase then starts with "save at least" or
     "lose at least", and the bound nearer to 0. It is blank if the bounds prove neither a saving nor
     a loss of at least a cent.
     """
-    least_saving, most_saving = result.saving_bounds[player]
+    rounding = _added_by_rounding(result, player, invoiced_cents)
+    is_saving_tiny = np.abs(result.saving_bounds[player]).max() < _MOST_ROUNDING
+    if rounding and is_saving_tiny:
+        return "do as well as by going alone, apart from rounding"
+    least_saving, most_saving = result.saving_bounds[player] - rounding
     is_known_exactly = least_saving == most_saving
     surely_saves = least_saving >= CENT
     surely_loses = most_saving <= -CENT
@@ -132,5 +164,6 @@ def _saving_phrase(result: Allocation, player: int) -> str:
         alone = format_money_range(least_alone, most_alone, scale=_SCALE_FOR_TWO_DECIMALS)
     else:
         return ""
-    together = format_money(result.totals[player], scale=_SCALE_FOR_TWO_DECIMALS)
-    return f"{verb} {amount} against going alone: {together} against {alone}, with your own costs"
+    total = result.totals[player] + cost_sign(result.game) * rounding
+    together = format_money(total, scale=_SCALE_FOR_TWO_DECIMALS)
+    return f"{verb} {amount} against going alone: {together} against {alone}"

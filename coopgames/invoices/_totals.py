@@ -11,7 +11,7 @@ def totals_table(month: Month) -> TextTable:
     """A row for each member's invoice, and a last one for their sum."""
     invoices = month.invoices
     members = [printable(invoice.member) for invoice in invoices]
-    columns = {"Member": [*members, "Due to the supplier"]}
+    columns = {"Member": [*members, month.total_label]}
     if any(invoice.number for invoice in invoices):
         numbers = [printable(invoice.number or "") for invoice in invoices]
         columns["Invoice"] = [*numbers, ""]
@@ -45,8 +45,11 @@ def order_table(order: Order) -> TextTable:
         product = line.product
         if line.article:
             product += f" ({line.article})"
-        figures = [as_written(line.quantity, "units"), as_written(line.price, "price")]
-        rows.append([printable(product), *figures, format_cents(line.cents)])
+        quantity = as_written(line.as_sold.quantity, "units")
+        if line.as_sold.unit:
+            quantity += f" x {printable(line.as_sold.unit)}"  # such as "10 x case of 12"
+        price = as_written(line.as_sold.price, "price")
+        rows.append([printable(product), quantity, price, format_cents(line.cents)])
     if order.delivery_cents:
         rows.append(["Delivery and other charges", "", "", format_cents(order.delivery_cents)])
     if order.vat_cents:

@@ -226,7 +226,7 @@ def comparison_page(game: Game, trials: Sequence[Trial]) -> str:
     tables_by_player = []
     if results:
         # The line is about the whole group's saving, so one rule's result speaks for all.
-        saving_line = _tables.saving_line(results[0])
+        saving_line = " ".join([_tables.saving_line(results[0]), *_tables.notes_on_bills(game)])
         totals = _comparisons.totals_table(game, results, _MOST_PLAYERS)
         savings = _comparisons.savings_table(game, results, _MOST_PLAYERS)
         tables_by_player = [totals.transposed(), savings.transposed()]

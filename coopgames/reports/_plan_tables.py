@@ -112,6 +112,7 @@ def plan_table(
         rows=rows,
         omitted=len(busy_periods) - len(rows),
         text_columns=text_columns,
+        omitted_columns=len(columns) - len(shown),
     )
 
 

@@ -47,6 +47,7 @@ class TextTable:
     omitted: int = 0
     text_columns: Sequence[int] = (0,)
     """The indices of the columns of words, which are set flush left. The others hold numbers."""
+    omitted_columns: int = 0
 
     def transposed(self) -> "TextTable":
         """The table with rows and columns swapped, so that its first column gives the headers."""
@@ -129,10 +130,18 @@ def _amounts_noun(game: Game) -> str:
     return "shares" if game.values_are_shares else "bills"
 
 
+def notes_on_bills(game: Game) -> list[str]:
+    """The game's remark on what its bills include or leave out, as one line or none."""
+    note = game.note_on_bills()
+    if note:
+        return [printable(note)]
+    return []
+
+
 def warnings(result: Allocation) -> list[str]:
-    """What a reader must know of the bills: an unproved plan, sampling errors, negative bills."""
+    """What a reader must know of the bills: their scope, any doubts, and any negative ones."""
     game = result.game
-    lines = []
+    lines = notes_on_bills(game)
     # An unproved plan is normally mentioned in the verdict, but a game of shares shows no verdict.
     if game.values_are_shares and game.plan_gap():  # the gap is 0 if the plan is proved best
         lines.append(unproved_plan_in_words(game))

@@ -35,7 +35,7 @@ def _display_width(text: str) -> int:
 def table_as_text(table: TextTable, noun: str = "row", widest_cell: int = _WIDEST_CELL) -> str:
     """The table in aligned columns, with each cell cut to `widest_cell` characters.
 
-    A last line counts any omitted rows, and `noun` is what it calls one.
+    Last lines count any omitted rows and columns. `noun` is what a row is called.
     """
     headers = [shorten(cell, widest_cell) for cell in table.headers]
     rows = [[shorten(cell, widest_cell) for cell in row] for row in table.rows]
@@ -44,6 +44,8 @@ def table_as_text(table: TextTable, noun: str = "row", widest_cell: int = _WIDES
     lines = [_aligned_line(row, widths, table.text_columns) for row in [headers, underline, *rows]]
     if table.omitted:
         lines.append(f"... and {counted(table.omitted, f'more {noun}')}")
+    if table.omitted_columns:
+        lines.append(f"... and {counted(table.omitted_columns, 'more column')}")
     return "\n".join(lines)
 
 
@@ -104,9 +106,11 @@ def _bills_fit_on_screen(game: Game) -> bool:
 
 
 def _hints_on_what_is_left_out(game: Game, players: TextTable, plan: TextTable | None) -> str:
-    """Which flags show the rows and the bills that were left out; blank if none were."""
+    """Which flags show the rows, columns and bills that were left out; blank if none were."""
     hints = []
-    if players.omitted or (plan and plan.omitted):
+    if plan and plan.rows and plan.omitted_columns:
+        hints.append("--all prints every row and column.")
+    elif players.omitted or (plan and plan.omitted):
         hints.append("--all prints every row.")
     if len(game.periods) > 1 and not _bills_fit_on_screen(game):
         hints.append("--out bills.xlsx writes every bill, and --out report.html a report.")
@@ -128,6 +132,7 @@ def comparison_text(game: Game, trials: Sequence[Trial], everything: bool = Fals
         parts += [table_as_text(_comparisons.verdicts_table(trials)), notes]
         if results:
             parts.append(_tables.saving_line(results[0]))
+            parts += _tables.notes_on_bills(game)
             totals = _comparisons.totals_table(game, results, most_players)
             savings = _comparisons.savings_table(game, results, most_players)
             parts.append(_render_in_parts(totals, game.player_noun))

@@ -1,11 +1,13 @@
 """Orders, whole packs, VAT, drafts and corrections, against figures worked out by hand."""
 
 import re
+from pathlib import Path
 
 import openpyxl
 import pypdf
 import pytest
 
+from helpers import EXAMPLES
 from sweeps.packs import claims_of
 
 WEEKS = ["2027-01-25", "2027-02-01", "2027-02-08"]
@@ -211,3 +213,87 @@ def test_any_game_gets_an_issuer_numbers_and_corrections(invoice, cli, write):
     assert by_member(cli(*command, "--invoiced", "5", "--correct"), "total", "notes") == [-1, -4]
     assert re.search("Credit note.*Club", text_of("out/1 B credit note 1.pdf"), re.S)
     assert "nothing to order" in cli("order", "club.json", "--period", "1", "--out", "out").err
+
+
+@pytest.mark.parametrize(
+    ("counted_in", "demand", "pack", "unit"),
+    [
+        ("units", 115, "12 x 500 g", "case of 12"),
+        ("kg", 58, "12 x 500 g", "case of 6 kg"),
+        ("kg", 58, "12 x 500ml", "case of 6 L"),
+        ("packs", 10, "12 x 500 g", "pack (12 x 500 g)"),
+    ],
+)
+def test_an_order_counts_what_the_supplier_sells(
+    order, write, folder, counted_in, demand, pack, unit
+):
+    write("list.csv", f"Code,Description,Pack size,Case price\nF-1,flour,{pack},38.08\n")
+    game = {"game": "lot-sizing", "periods": WEEKS[:1], "demand": {"Ash": {"flour": [demand]}}}
+    game |= {"prices": "list.csv", "counted_in": counted_in, "holding": 1, "joint_setup": 5}
+    (line,) = order(game, WEEKS[0]).json["lines"]
+    assert line["as_sold"] == {"quantity": 10, "unit": unit, "price": 38.08}
+    assert line["amount"] == 380.8
+    printed = " ".join(text_of(folder / "out" / f"order {WEEKS[0]}.pdf").split())
+    assert f"10 {unit} 38.08 380.80" in printed
+
+
+def test_a_correction_does_not_cancel_a_balancing_line_for_its_label(invoice, folder):
+    label = "Balancing amount for packing in whole units"
+    assert invoice(COFFEE).json["invoices"]["Ash"]["lines"][-1]["label"] == label
+    record = folder / "out" / ".issued 2027-01"
+    record.write_text(record.read_text().replace(label, "Balancing amount: in older words"))
+    assert invoice(COFFEE).status == 0
+    note = invoice(COFFEE, "--invoiced", "102", "--correct").json["notes"]["Ash"]
+    assert [line["amount"] for line in note["lines"]] == [1]
+
+
+def test_an_invoice_for_the_whole_plan_quotes_its_own_rounded_total(invoice):
+    demand = {"Ash": [1], "Birch": [1], "Cedar": [1]}
+    game = {"game": "lot-sizing", "periods": ["2027-01"], "demand": demand}
+    invoices = invoice(game | {"setup": 100, "holding": 1}).json["invoices"].values()
+    assert sorted(own["total"] for own in invoices) == [33.33, 33.33, 33.34]
+    for own in invoices:
+        saving = f"{100 - own['total']:.2f} against going alone: {own['total']} against 100.00"
+        assert own["remarks"][0].startswith(f"By the plan for 2027-01, you save {saving}")
+
+
+def test_a_second_month_names_its_placed_orders_and_any_forgotten_flags(cli, write):
+    write("game.json", COFFEE | {"lead_time": 1})
+    cli("allocate", "game.json", "--out", "january.json")
+    flags = ["--first-period", WEEKS[1], "--today", "2027-01-31"]
+    flags += ["--opening-stock", "january.json", "--on-order", "january.json"]
+    note = "Orders that were placed earlier"
+    assert note in cli("allocate", "game.json", *flags, "--out", "february.json").out
+    invoice = ["invoice", "game.json", "--split", "february.json", "--month", "2027-02"]
+    assert note in cli(*invoice, "--out", "out", "--draft", "--json", *flags).out
+    order = ["order", "game.json", "--split", "february.json", "--period", WEEKS[1]]
+    for run in (
+        cli(*invoice, "--out", "out"),
+        cli(*order, "--out", "out"),
+        cli("check", "game.json", "february.json"),
+    ):
+        assert run.status == 2 and "--opening-stock" in run.err and "--today" in run.err
+
+
+@pytest.mark.parametrize("command", ["read", "allocate"])
+def test_a_price_list_in_place_of_the_forecast_is_recognised(cli, write, command):
+    write(
+        "list.csv",
+        "Code,Description,Pack size,Case price\nFL-A,flour,6 x 1 kg,38\nRY-B,rye,5 kg,20\n",
+    )
+    for price_list in ("list.csv", str(EXAMPLES / "wholesaler.csv")):
+        run = cli(command, price_list)
+        assert run.status == 2 and "looks like a price list" in run.err and "--prices" in run.err
+
+
+def test_a_plan_says_how_many_columns_the_terminal_leaves_out(cli, write):
+    demand = {"Ash": {product: [1] for product in "abcdefgh"}}
+    write("game.json", {"game": "lot-sizing", "demand": demand, "setup": 1, "holding": 1})
+    assert "... and 2 more columns" in cli("allocate", "game.json").out
+    assert "more columns" not in cli("allocate", "game.json", "--all").out
+
+
+def test_energy_invoices_warn_against_paying_twice(cli):
+    run = cli("invoice", str(EXAMPLES / "street.toml"), "--month", "2027-06", "--out", "out")
+    assert "Total of all invoices" in run.out and "the supplier" not in run.out
+    assert "must not also pay" in " ".join(text_of(next(Path("out").glob("*.pdf"))).split())

@@ -180,6 +180,14 @@ class EnergyGame(DynamicGame):
             charges.append(Charge("Your battery's credit", credits, kind="included"))
         return charges
 
+    def note_on_bills(self) -> str:
+        """A warning against paying twice for energy from the grid."""
+        return (
+            "The amounts include energy from and to the grid, which the group is to settle with "
+            "each member's supplier. A member who pays the group must not also pay its supplier "
+            "for that energy. Standing charges are not included."
+        )
+
     def close_up(self) -> tuple[str, Sequence[str], Sequence[Series]]:
         """A chart of the day with the most trade inside the group: caption, times and lines."""
         clock = self.community.meters.clock

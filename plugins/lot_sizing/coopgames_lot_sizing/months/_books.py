@@ -27,6 +27,7 @@ class Paperwork:
 
     vat: Sequence[float]
     articles: Sequence[str]
+    unit_names: Sequence[str]
     delivery_vat: float
 
 
@@ -62,9 +63,10 @@ class Books:
 
     @paperwork.default
     def _default_paperwork(self) -> Paperwork:
-        """No VAT and no article numbers."""
+        """No VAT, no article numbers and no names of units."""
         count = len(self.inputs.products)
-        return Paperwork(vat=[0.0] * count, articles=[""] * count, delivery_vat=0.0)
+        blanks = [""] * count
+        return Paperwork(vat=[0.0] * count, articles=blanks, unit_names=blanks, delivery_vat=0.0)
 
     @physical.default
     def _default_physical(self) -> Sequence[Product]:

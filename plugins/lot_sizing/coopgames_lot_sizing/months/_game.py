@@ -209,6 +209,15 @@ class GroupGame(LotSizingGame):
         stated = invoiced_charges(self.books, purchases, delivery, self._order_deadlines())
         return [*stated, holding_and_lateness_charge(purchases)]
 
+    def note_on_bills(self) -> str | None:
+        """A remark that the bills leave out orders that were placed earlier, if there are any."""
+        if all(charge.quantities is None for charge in self.books.earlier_charges):
+            return None
+        return (
+            "Orders that were placed earlier are invoiced when they come. They are left out of "
+            "the comparison with going alone, on both sides."
+        )
+
     def closing_note(self, player: int) -> str | None:
         """The sentence for the last invoice of a retailer who has left the group, or None."""
         return closing_note(self.books.physical, player)

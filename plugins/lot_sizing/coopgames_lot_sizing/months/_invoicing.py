@@ -141,6 +141,8 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
         paid_for=ordered_units,
         vat=books.paperwork.vat[product_index],
         article=books.paperwork.articles[product_index],
+        case_size=_case_size(books, product_index),
+        unit_name=books.paperwork.unit_names[product_index],
     )
     return _ProductOrders(
         goods=ordered_goods,
@@ -148,6 +150,13 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
         rounding_cost=shares_of_price * added_by_rounding,
         goods_value=paid_before_rounding * goods.prices,
     )
+
+
+def _case_size(books: Books, product_index: int) -> float:
+    """The units in one case of the product, or 0 if it is sold loose."""
+    if books.inputs.supplier is None:
+        return 0.0
+    return books.inputs.supplier.tariffs[product_index].case
 
 
 def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:

@@ -27,7 +27,7 @@ _TERM_HEADERS = {
 }
 _TERM_KEYS = ("lead_time", "backlog", "minimum_order", "price_breaks", "size", "case", "shelf_life")
 _COST_KEYS = (*_COST_HEADERS, "discounts", "order_cost")
-_PAPERWORK_KEYS = ("vat", "article")
+_PAPERWORK_KEYS = ("vat", "article", "unit_name")
 _DELIVERY_KEYS = ("truck", "joint_setup", "free_delivery", "minimum_value")
 _MOST_TIERS = 50
 

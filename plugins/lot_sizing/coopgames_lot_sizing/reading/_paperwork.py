@@ -1,4 +1,4 @@
-"""The keys that only invoices and orders read: VAT and article numbers. They change no cost."""
+"""The keys that only invoices and orders read: VAT, article numbers and the names of units."""
 
 from collections.abc import Sequence
 
@@ -26,9 +26,10 @@ PAPERWORK_SETTINGS = [
 
 
 def read_paperwork(settings_by_product: Sequence[ProductSettings]) -> Paperwork:
-    """Each product's rate of VAT and article number, and the rate of VAT on delivery."""
+    """Each product's rate of VAT, article number and name of a unit, and the VAT on delivery."""
     return Paperwork(
         vat=[vat_rate(settings["vat"]) for settings in settings_by_product],
         articles=[settings["article"].text(default="") for settings in settings_by_product],
+        unit_names=[settings["unit_name"].text(default="") for settings in settings_by_product],
         delivery_vat=vat_rate(settings_by_product[0].shared_settings["delivery_vat"]),
     )

@@ -267,7 +267,7 @@ def _merge_lines(lines: Sequence[Line]) -> dict[str, Field]:
         breaks += line.breaks
         for key, field in line.keys.items():
             first_field = keys.setdefault(key, field)  # the first line that has a key gives it
-            is_numeric = key not in ("product", "article")
+            is_numeric = key not in ("product", "article", "unit_name")
             if is_numeric and first_field.number() != field.number():
                 raise field.error(
                     "this product's rows disagree. For a lower price, give a discount."

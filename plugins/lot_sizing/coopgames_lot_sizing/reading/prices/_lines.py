@@ -40,6 +40,7 @@ from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates,
 
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
 _ONE_IN_EVERY_BASIS = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
+_VOLUME = re.compile(r"(?<![a-z])([mcd]?l|ltrs?|lit(re|er)s?)\b", re.IGNORECASE)  # as in 6 x 750ml
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
 
 
@@ -250,14 +251,30 @@ class Sheet:
         row_lines = [Line(self._keys_besides_prices(product, row)) for row in rows]
         return [self._price_line(product), *row_lines]
 
+    def _unit_name(self, pack_as_listed: str) -> str:
+        """What an order calls one of the forecast's units. Blank if the forecast counts pieces."""
+        is_sold_loose = pack_as_listed == "0"
+        if is_sold_loose:
+            return ""
+        if self.bases.forecast == PACK:
+            return f"pack ({pack_as_listed})"
+        if self.bases.forecast != KG:
+            return ""
+        if _VOLUME.search(pack_as_listed):
+            return "L"
+        return "kg"
+
     def _keys_besides_prices(self, product: str, row: int) -> dict[str, Field]:
-        """The keys besides prices that one row gives: case, shelf life, VAT and article number.
+        """The keys besides prices that one row gives: case, unit, shelf life, VAT and article.
 
         `case` is how many of the forecast's units a pack holds. A forecast in packs needs none.
         """
         columns = self._columns
         keys = {}
         has_pack_size = columns.pack and self._texts[columns.pack][row]
+        if has_pack_size:
+            unit_name = self._unit_name(self._texts[columns.pack][row])
+            keys["unit_name"] = self._cell_field(unit_name, columns.pack, row)
         if has_pack_size and self.bases.forecast != PACK:
             keys["case"] = self._cell_field(self._case_size(product, row), columns.pack, row)
         if columns.shelf_life and self._texts[columns.shelf_life][row]:
