@@ -45,13 +45,13 @@ class FlagText:
     """What was typed after a flag. Its meaning waits until the game type is known."""
 
     texts: list[str]
-    spare: bool = False
-    """Whether it is a rule's option too, so that a game need not have it."""
+    is_also_rule_option: bool = False
+    """If so, a game that has no such setting ignores the flag."""
 
 
 def _is_flag_of_a_rule(value: Any) -> bool:
     """Whether it is a typed flag that is a rule's option too, so that a game may ignore it."""
-    return isinstance(value, FlagText) and value.spare
+    return isinstance(value, FlagText) and value.is_also_rule_option
 
 
 def settings_of(game_type: GameType) -> dict[str, Setting]:
@@ -117,7 +117,7 @@ def with_settings_applied(
 
     If the game type reads a table, the result also carries the options for reading it.
     """
-    declared = settings_of(game_type)
+    declared = settings_of(game_type)  # its own settings, and common ones such as table options
     # Any game file may also name its game type and the version of its file format.
     fields = document.entries(allowed={"game", "format", *declared})
     for name, value in settings.items():
@@ -126,8 +126,11 @@ def with_settings_applied(
         if name in declared:
             if value is not None:
                 fields[name] = _field_for_setting(declared[name], value)
-        elif not _is_flag_of_a_rule(value):  # a rule's flag arrives as a marked `FlagText`
-            raise _unknown_setting_error(name, game_type, is_flag=isinstance(value, FlagText))
+            continue
+        was_typed_as_flag = isinstance(value, FlagText)
+        is_meant_for_a_rule = was_typed_as_flag and value.is_also_rule_option
+        if not is_meant_for_a_rule:
+            raise _unknown_setting_error(name, game_type, is_flag=was_typed_as_flag)
     merged = attrs.evolve(document, value=fields)
     if not game_type.table_key:
         return merged

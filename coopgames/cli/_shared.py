@@ -123,14 +123,14 @@ def _add_setting_flag(group: argparse._ArgumentGroup, setting: Setting) -> None:
 def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
     """What was typed after each flag of `add_settings`, by the name of its setting.
 
-    A flag that is a rule's option too is marked as `spare`, so that a game may ignore it.
+    A flag that is a rule's option too is marked as such, so that a game may ignore it.
     """
     rule_option_names = getattr(options, "declared_rule_options", ())  # not every command has any
     typed = {}
     for attribute, texts in vars(options).items():
         if attribute.startswith(_SETTING_PREFIX) and texts:
             name = attribute.removeprefix(_SETTING_PREFIX)
-            typed[name] = FlagText(texts, spare=name in rule_option_names)
+            typed[name] = FlagText(texts, is_also_rule_option=name in rule_option_names)
     return typed
 
 
