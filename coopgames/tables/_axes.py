@@ -39,8 +39,8 @@ class Axes:
     shape: tuple[int, int, int]
     player_of_entry: Integers
     period_of_entry: Integers
-    sum_index_of_entry: Integers
-    """The index of the sum that each entry is added to, in the flattened array."""
+    flat_index_of_entry: Integers
+    """Each entry's index in the flattened array. Several entries may have the same index."""
 
 
 def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptions) -> Axes:
@@ -60,9 +60,9 @@ def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptio
     # `calendar.positions` has the period of each distinct cell in the column of periods.
     period_of_entry = calendar.positions[entries.periods.column.codes]
     layer_of_entry = scenario_of_entry * len(products) + product_of_entry
-    # Flattened, the array has one run of periods for each layer and player in turn.
-    run_of_entry = layer_of_entry * len(players) + player_of_entry
-    sum_index_of_entry = run_of_entry * period_count + period_of_entry
+    # The flat index of [layer, player, period], as `np.ravel_multi_index` would give it.
+    layer_and_player = layer_of_entry * len(players) + player_of_entry
+    flat_index_of_entry = layer_and_player * period_count + period_of_entry
     return Axes(
         scenarios,
         products,
@@ -71,7 +71,7 @@ def axes_of(entries: Entries, periods: Sequence[str] | None, options: TableOptio
         shape,
         player_of_entry,
         period_of_entry,
-        sum_index_of_entry,
+        flat_index_of_entry,
     )
 
 

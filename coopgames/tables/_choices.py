@@ -73,7 +73,6 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
     tester = _ChoiceTester(table, options, read)
     questions = []
     for question in doubt.questions_with_answers:
-        # A question shows its `answers` at once, and has less likely ones on request in `more`.
         choices = tester.likeliest_first([*question.answers, *question.less_likely_answers])
         trials = tester.try_all(tester.without_far_fetched(choices))
         error = tester.unavoidable_error(trials)
@@ -81,8 +80,8 @@ def with_tried_choices(doubt: Doubt, table: Table, options: TableOptions, read: 
             return error
         tried = [trial.choice for trial in trials]
         untried = [choice for choice in choices if choice not in tried]
-        shown, more = shown_and_more(tester.ranked(trials), untried)
-        questions.append(question.offering(shown, more))
+        answers, less_likely_answers = shown_and_more(tester.ranked(trials), untried)
+        questions.append(question.offering(answers, less_likely_answers))
     is_a_single_question = doubt.questions_with_answers == [doubt]
     if is_a_single_question:
         return questions[0]
@@ -227,7 +226,7 @@ class _ChoiceTester:
         )
         return has_guessed or not self._has_all_rows
 
-    def _is_a_typing_error(self, trial: _Trial, error: InputError) -> bool:
+    def _is_due_to_a_mistyped_cell(self, trial: _Trial, error: InputError) -> bool:
         """Whether the chosen column suits its role but for a cell, which the user can correct."""
         setting, value = trial.choice.settings[0]
         column = self._column_named(setting, value)
@@ -238,12 +237,13 @@ class _ChoiceTester:
         return setting == "quantity" and holds_numbers(column)
 
     def _cannot_work(self, trial: _Trial) -> bool:
-        """Whether it ended in an error that neither a wrong guess nor a typing error explains."""
+        """Whether it ended in an error that neither a wrong guess nor a mistyped cell explains."""
         error = trial.error
         if error is None:
             return False
         return not (
-            self._may_be_a_wrong_guess(trial, error) or self._is_a_typing_error(trial, error)
+            self._may_be_a_wrong_guess(trial, error)
+            or self._is_due_to_a_mistyped_cell(trial, error)
         )
 
     def unavoidable_error(self, trials: list[_Trial]) -> InputError | None:
@@ -279,12 +279,13 @@ class _ChoiceTester:
         """A score to sort trials by, lowest first.
 
         It is the number of signs plus the penalty of the chosen column, with 1 more for a guess
-        about subtotals and 1 more for an error that is no typing error.
+        about subtotals and 1 more for an error. An error at a mistyped cell costs nothing, since
+        the choice may still be right.
         """
         penalty = trial.signs + self._column_penalty(trial.choice)
         if any(setting == "subtotals" for setting, _ in trial.guesses):
             penalty += 1
-        if trial.error and not self._is_a_typing_error(trial, trial.error):
+        if trial.error and not self._is_due_to_a_mistyped_cell(trial, trial.error):
             penalty += 1
         return penalty
 

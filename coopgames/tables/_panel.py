@@ -191,11 +191,11 @@ def _checked_sums(entries: Entries, axes: Axes, options: TableOptions) -> Floats
     """
     _ask_about_names_under_subtotals(entries, options)
     require_whole_scenarios(entries, axes.calendar)
-    values = add_up(entries, axes.sum_index_of_entry, math.prod(axes.shape), options).reshape(
+    values = add_up(entries, axes.flat_index_of_entry, math.prod(axes.shape), options).reshape(
         axes.shape
     )
     _audit_rows(entries, axes, options)
-    remove_negative_sums_in_place(entries, axes.sum_index_of_entry, values, options)
+    remove_negative_sums_in_place(entries, axes.flat_index_of_entry, values, options)
     return values
 
 
@@ -263,7 +263,7 @@ def _audit_rows(entries: Entries, axes: Axes, options: TableOptions) -> None:
     period_of_entry = axes.period_of_entry
     period_count = len(axes.calendar.labels)
     _columns.ask_about_unused_dates(entries, period_of_entry, options)
-    _single_sales.ask_about_measures_as_players(entries, period_of_entry, options)
+    _single_sales.ask_if_table_lists_single_sales(entries, period_of_entry, options)
     _codes.ask_about_codes_as_amounts(entries, player_of_entry, options)
     _codes.ask_about_unused_code_columns(entries, period_of_entry, options)
     _labels.ask_about_counts_as_products(entries, options)
@@ -271,7 +271,7 @@ def _audit_rows(entries: Entries, axes: Axes, options: TableOptions) -> None:
     _kinds.ask_about_rows_that_are_no_demand(entries, period_of_entry, options)
     player_and_period = player_of_entry * period_count + period_of_entry  # one number for each pair
     _labels.ask_about_totals_among_labels(entries, player_and_period, options)
-    _columns.ask_about_rows_summed_together(entries, axes.sum_index_of_entry, options)
+    _columns.ask_about_rows_summed_together(entries, axes.flat_index_of_entry, options)
     _codes.ask_about_single_periods(entries, player_of_entry, period_of_entry, options)
 
 

@@ -37,6 +37,7 @@ from coopgames.tables.shape._contents import (
     column_likeness_to_periods,
     count_combinations,
     has_repeated_values,
+    holds_calendar_part,
     holds_date_part_other_than_year,
     holds_dates,
     holds_numbers,
@@ -105,7 +106,7 @@ def _adjacent_blocks(columns: list[Column]) -> list[list[Column]]:
 def _has_labels_and_amounts(columns: list[Column]) -> bool:
     """Whether, of the columns that are not empty, some hold amounts and some do not."""
     filled = [column for column in columns if not is_empty(column)]
-    are_amounts = [holds_numbers(column) and not calendar_part(column) for column in filled]
+    are_amounts = [holds_numbers(column) and not holds_calendar_part(column) for column in filled]
     return any(are_amounts) and not all(are_amounts)
 
 

@@ -17,8 +17,8 @@ from coopgames._support.arrays import Integers
 from coopgames.tables.formats._grid import Column, differs_from_final_with_key
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._contents import (
-    calendar_part,
     codes_as_column,
+    holds_calendar_part,
     holds_dates,
     sampled_texts,
     texts_of,
@@ -129,7 +129,9 @@ def _may_hold_document_numbers(column: Column) -> bool:
     if len(numbers) < _SHARE_OF_NUMBERED * len(column.sample()):
         return False
     prefixes = set(map(_prefix_of, numbers))
-    return len(prefixes) <= MOST_SERIES and not holds_dates(column) and not calendar_part(column)
+    return (
+        len(prefixes) <= MOST_SERIES and not holds_dates(column) and not holds_calendar_part(column)
+    )
 
 
 def _sampled_document_numbers(column: Column) -> list[str]:

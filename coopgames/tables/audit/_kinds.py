@@ -34,7 +34,7 @@ from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape import _kind_words as kind_words
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
-    calendar_part,
+    holds_calendar_part,
     holds_dates,
     holds_numbers,
     sampled_texts,
@@ -241,7 +241,7 @@ def _may_hold_kinds(column: Column, entries: Entries) -> bool:
     parts of dates never count.
     """
     labels = sampled_texts(column)
-    if kind_words.names_payments(labels) or calendar_part(column) or holds_dates(column):
+    if kind_words.names_payments(labels) or holds_calendar_part(column) or holds_dates(column):
         return False
     if kind_words.is_movement_header(column.title):
         row_count = entries.row_count

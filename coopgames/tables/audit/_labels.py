@@ -155,7 +155,7 @@ def _ends_of_runs_that_reach(numbers: Floats, target: float) -> list[int]:
 def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: TableOptions) -> None:
     """Ask about a product or unused label whose rows are the sum of the rows beside them.
 
-    `slots` has a number for each entry, which entries share if they have one player and one period.
+    `slots` has a number for each entry. Entries of the same player and period have the same number.
     """
     columns = entries.unused_columns()
     if entries.products:
@@ -167,7 +167,7 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
         label = as_text(column.distinct_cells[label_index])
         is_unused_column = column is not entries.products
         if is_unused_column and is_total(label, others=column.distinct_texts()):
-            continue  # an earlier step has left out the rows that an unused column calls `Total`
+            continue  # the step that adds up the entries skips those marked like `Total`
         problem = (
             f"the rows that {quoted(column.name)} marks {quoted(label)} are the sum of its "
             "other rows, so they may be totals that are counted twice."
@@ -280,8 +280,7 @@ def _is_set_apart(code: int, labels: list[str], entries: Entries) -> bool:
         return True
     if entries.reading.layout == DOWN:
         return False  # the players are columns, so a name has no row
-    player_of_row = entries.players.codes[: entries.row_count]  # the first column's entries
-    row = int(np.argmax(player_of_row == code))
+    row = entries.first_row_of_player(code)
     if row == 0:
         return True
     follows_a_gap = entries.sheet_rows[row] > entries.sheet_rows[row - 1] + 1
@@ -353,7 +352,10 @@ def _each_period_lists_most_products(products: Column, entries: Entries) -> bool
 
 
 def _could_be_counts(column: Column) -> bool:
-    """Whether it has several small whole numbers, and nothing else."""
+    """Whether the column has only whole numbers, several of them, and none above `_LARGEST_COUNT`.
+
+    Negative numbers of any size are allowed. They may count returns, and are unlikely as codes.
+    """
     if not 2 <= len(column.distinct_cells) <= _LARGEST_COUNT or not holds_numbers(column):
         return False
     numbers = np.array([as_number(cell) for cell in column.distinct_list()])

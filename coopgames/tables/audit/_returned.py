@@ -1,5 +1,7 @@
 """Finding a column that counts the units which came back or were cancelled, beside those sold.
 
+Only long tables are checked. A long table has a row for each player and period.
+
 This module changes nothing, and only asks. The answer is the setting `returns`. `ask` raises a
 question for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
 """
@@ -22,8 +24,8 @@ COUNT_KEYWORD = "count"  # as the value of `returns`, for a column whose numbers
 def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
     """Ask whether to take an unused column of returned units off the quantity of a long table.
 
-    A long table has a row for each player and period. It does not ask if the quantity is net
-    or is itself the returns, nor about a column that `--where`, `--skip` or `--returns` names.
+    Nothing is asked if the quantity is net of returns, or if the quantity is itself the returns.
+    Columns that `--where`, `--skip` or `--returns` names are passed over.
 
     The user answers yes with `--returns COLUMN=count`, which says that the column's numbers count
     the returns, or no with `--accept returned`.
@@ -61,13 +63,17 @@ def _may_count_returns_in_quantity(column: Column, quantity_title: str) -> bool:
 def _counts_returns(column: Column) -> bool:
     """Whether the column is headed like returned units, and has numbers that count them.
 
-    Under a header like `Returned`, ones and zeros may just say yes or no for whole rows. There it
-    takes a larger number.
+    Under a header like `Returned`, ones and zeros may just say yes or no for whole rows. Such a
+    column is accepted only if some number is above 1.
     """
     if not (is_returned_units_header(column.title) and holds_numbers(column)):
         return False
     magnitudes = {abs(as_number(cell)) for cell in column.distinct_list()}
-    may_head_yes_or_no = kind_of_ticked_rows(column.title) is not None
-    if may_head_yes_or_no:
+    if _may_head_yes_or_no(column.title):
         return any(magnitude > 1 for magnitude in magnitudes)
     return any(magnitude > 0 for magnitude in magnitudes)
+
+
+def _may_head_yes_or_no(title: str) -> bool:
+    """Whether a header suits a column of ticks, as `Cancelled` and `Is return` do."""
+    return kind_of_ticked_rows(title) is not None

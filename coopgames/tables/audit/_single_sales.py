@@ -16,7 +16,7 @@ from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import Column, TableOptions, joint_codes
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
-    calendar_part,
+    holds_calendar_part,
     holds_dates,
     holds_numbers,
     sampled_texts,
@@ -25,24 +25,25 @@ from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN
 
 _FEWEST_COUNTED_ROWS = 30  # fewer amounts may rise by 1 by chance
-_SHARE_OF_DISTINCT_ROWS = 0.9
+_LEAST_SHARE_OF_DISTINCT_ROWS = 0.9
 
 
-def ask_about_measures_as_players(
+def ask_if_table_lists_single_sales(
     entries: Entries, period_of_entry: Integers, options: TableOptions
 ) -> None:
-    """Ask if the columns taken for players are rather the figures in a list of single sales.
+    """Ask whether a table that was read with a column for each player is really a list of sales.
 
-    It does not ask if the user has given the layout.
+    In a list of sales, columns like `Receipt` and `Amount` can be mistaken for players. Nothing is
+    asked if the user has given the layout.
     """
     if entries.reading.layout != DOWN or options.layout:
         return
-    sign = _sign_of_single_sales(entries, period_count=len(np.unique(period_of_entry)))
-    if sign is None:
+    reason = _reason_to_suspect_single_sales(entries, period_count=len(np.unique(period_of_entry)))
+    if reason is None:
         return
     names = quoted_few(sampled_texts(entries.players))
     problem = (
-        f"the columns {names} were taken for players, but {sign}, so they may be figures of one "
+        f"the columns {names} were taken for players, but {reason}, so they may be figures of one "
         "sale."
     )
     choices = [choice("layout", "long", "The players are named in a column")]
@@ -57,11 +58,11 @@ def ask_about_measures_as_players(
     )
 
 
-def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
+def _reason_to_suspect_single_sales(entries: Entries, period_count: int) -> str | None:
     """A reason to think that the rows of a `DOWN` table are single sales, or None if there is none.
 
-    The reason is a phrase for a message. A true `DOWN` table would have one row for each period and
-    product.
+    A true `DOWN` table would have one row for each period and product. The reason completes the
+    message "the columns A and B were taken for players, but ...".
     """
     row_count = entries.row_count
     for column in entries.unused_columns():
@@ -72,7 +73,7 @@ def _sign_of_single_sales(entries: Entries, period_count: int) -> str | None:
         return f"{quoted(products.name)} names each row"
     if _first_amount_column_counts_rows(entries):
         return "the first counts the rows"
-    if _count_distinct_rows(entries) < _SHARE_OF_DISTINCT_ROWS * row_count:
+    if _many_rows_repeat_their_labels(entries):
         return "the same periods come again"
     return None
 
@@ -103,8 +104,8 @@ def _first_amount_column_counts_rows(entries: Entries) -> bool:
     return bool((np.diff(first_column) == 1).all())
 
 
-def _count_distinct_rows(entries: Entries) -> int:
-    """How many rows of a `DOWN` table differ in their period, product, scenario or other labels."""
+def _many_rows_repeat_their_labels(entries: Entries) -> bool:
+    """Whether many rows of a `DOWN` table have the same period and other labels as another row."""
     labels = [
         entries.periods.column,
         *entries.unused_columns(),
@@ -114,7 +115,8 @@ def _count_distinct_rows(entries: Entries) -> int:
     key_of_entry = joint_codes([column for column in labels if column is not None])
     # The entries of the first column of amounts come first, and cover each row once.
     key_of_row = key_of_entry[: entries.row_count]
-    return len(np.unique(key_of_row))
+    distinct_row_count = len(np.unique(key_of_row))
+    return distinct_row_count < _LEAST_SHARE_OF_DISTINCT_ROWS * entries.row_count
 
 
 def _looks_like_customer_names(column: Column, row_count: int, period_count: int) -> bool:
@@ -123,10 +125,10 @@ def _looks_like_customer_names(column: Column, row_count: int, period_count: int
     The names must recur, but too seldom for each name to have a row in every period. `column` has a
     cell for each entry, and its first `row_count` entries are the table's rows.
     """
-    if holds_numbers(column) or calendar_part(column) or holds_dates(column):
+    if holds_numbers(column) or holds_calendar_part(column) or holds_dates(column):
         return False
-    code_of_row = column.codes[:row_count]
-    is_same_in_all_rows = (code_of_row == 0).all()  # 0 is the code of the first row's value
+    name_of_row = column.codes[:row_count]
+    is_same_in_all_rows = (name_of_row == name_of_row[0]).all()
     if is_same_in_all_rows:
         return False
     name_count = len(column.distinct_cells)

@@ -24,7 +24,7 @@ from coopgames.tables.shape._subtotals import (
     SAFETY_MARGIN_BITS,
     SMALLEST_ROUNDED_TOTAL,
     common_step,
-    totals_in_independent_periods,
+    totals_in_informative_periods,
 )
 
 _TOTAL_CANDIDATE_COUNT = 5  # only the largest players are tried as totals
@@ -63,18 +63,18 @@ def ask_about_sums_of_others(
 def _may_be_the_grand_total(
     total_player: int, parts: list[int], names: Sequence[str], amounts: Floats
 ) -> bool:
-    """Whether the `total_player`, the sum of the players `parts`, may be the total of all.
+    """Whether the `total_player`, which is the sum of the players `parts`, may be the total of all.
 
-    The remaining players would then be within those parts, as shops are within regions. It must
-    have `total` in its name, come last but not straight after a part, and be no smaller than the
-    remaining players together in any period.
+    For example, the names are North, Oak, Elm, South, Ash, Total, and the `parts` are North and
+    South. The remaining players are shops within those regions, so their sum cannot exceed Total.
     """
     is_named_total = "total" in names[total_player].casefold()
     is_last = total_player == len(names) - 1
-    follows_a_part = (total_player - 1) in parts
+    # Straight after one of its parts, it is more likely the subtotal of the last few names.
+    may_be_last_subtotal = (total_player - 1) in parts
     remaining = np.delete(amounts, [total_player, *parts], axis=0)
     covers_the_remaining = bool((remaining.sum(axis=0) <= amounts[total_player]).all())
-    return is_named_total and is_last and not follows_a_part and covers_the_remaining
+    return is_named_total and is_last and covers_the_remaining and not may_be_last_subtotal
 
 
 def _is_too_large_to_ask_about(members: list[str], names: Sequence[str]) -> bool:
@@ -200,15 +200,18 @@ def _bits_of_evidence(parts: Floats, total: Floats) -> float:
     """In bits, how unlikely it is that the parts add up to the total by chance; 0 if they do not.
 
     `parts` is indexed [part, period], and `total` by period. A total t that is matched to within a
-    resolution r could have had about t / r values. So each period is worth log2(t / r) bits, and
-    at most `MOST_BITS_A_PERIOD`. The resolution is the parts' greatest common divisor, plus the
+    resolution r could have had about t / r values. So a period is worth log2(t / r) bits, and at
+    most `MOST_BITS_A_PERIOD`. The resolution is the parts' greatest common divisor, plus the
     largest gap between their sum and the total.
+
+    Only informative periods are counted. A period is not informative if just one part has an
+    amount, or if the period only scales an earlier one, as 2 + 4 = 6 scales 1 + 2 = 3.
     """
     gaps = np.abs(parts.sum(axis=0) - total)
     if len(parts) < 2 or (gaps > _allowed_gaps(total, part_count=len(parts))).any():
         return 0.0
     resolution = common_step(parts) + gaps.max()
-    possible_value_counts = totals_in_independent_periods(parts, total) / resolution
+    possible_value_counts = totals_in_informative_periods(parts, total) / resolution
     return float(np.log2(possible_value_counts).clip(0, MOST_BITS_A_PERIOD).sum())
 
 

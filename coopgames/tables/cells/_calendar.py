@@ -135,7 +135,7 @@ def _grouped_into(bucket: str, cell_stamps: list[Stamp], column: Column) -> list
     if scale != "day":
         example = quoted(column.cell(0))
         problem = f"--bucket groups dates, and {example} is not one. Leave out --bucket."
-        raise column.error(code=0, problem=problem)
+        raise column.error_at_first_cell(problem)
     if bucket == "month":
         return [Stamp("month", _month_of(stamp.tick)) for stamp in cell_stamps]
     return [Stamp("day", _monday_of(_week_of(stamp.tick))) for stamp in cell_stamps]

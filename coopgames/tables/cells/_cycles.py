@@ -183,8 +183,7 @@ def ticks_without_years(
     A label's tick is its number, plus the length of a year if it falls after New Year. So Nov,
     Dec, Jan get 11, 12, 13. `cell_stamps` has the stamp of each distinct cell.
     """
-    first = cell_stamps[0]
-    are_months = first.scale == "month name"
+    are_months = cell_stamps[0].scale == "month name"
     numbers = [stamp.tick for stamp in cell_stamps]
     if are_months:
         numbers = [number + 1 for number in numbers]  # so that January is 1
@@ -194,22 +193,34 @@ def ticks_without_years(
         start = _starting_number(column, numbers, cycle, player_of_entry)
         # A number below the starting one lies in the next year.
         ticks = [number + cycle.length if number < start else number for number in numbers]
+    return ticks, _tick_labeller(column, ticks, cell_stamps[0], cycle.length)
 
+
+def _tick_labeller(
+    column: Column, ticks: list[int], first_stamp: Stamp, periods_per_year: int
+) -> Callable[[int], str]:
+    """Return a function that gives the label of any tick, such as `Jan` for 13.
+
+    `ticks` has the tick of each distinct cell of the `column`. `periods_per_year` is 0 if the
+    labels never start again.
+    """
     texts = [as_text(cell) for cell in column.distinct_list()]
-    write_label = _label_writer(texts, first)
+    write_label = _label_writer(texts, first_stamp)
+    are_plain_numbers = first_stamp.scale != "month name" and not first_stamp.word
     typed_labels = {}
-    if are_months or first.word:  # plain numbers are written afresh, so that 1.0 becomes 1
+    if not are_plain_numbers:  # plain numbers are written afresh, so that 1.0 becomes 1
         typed_labels = dict(zip(ticks, texts, strict=True))
 
     def label(tick: int) -> str:
         """The label as it was typed, or one in the same style if the period is not listed."""
         if tick in typed_labels:
             return typed_labels[tick]
-        if tick > cycle.length:  # it lies after New Year; without a cycle, this takes off 0
-            return write_label(tick - cycle.length)
+        is_after_new_year = periods_per_year > 0 and tick > periods_per_year
+        if is_after_new_year:
+            return write_label(tick - periods_per_year)
         return write_label(tick)
 
-    return ticks, label
+    return label
 
 
 def _label_writer(texts: list[str], example: Stamp) -> Callable[[int], str]:
@@ -255,11 +266,8 @@ def _starting_number(
             return first
         return smallest
     if _may_cross_new_year(listed, cycle):
-        raise column.error(
-            code=0,  # no one label is at fault, so it points at the first
-            problem=(
-                "these periods may run past New Year. Add the years, or put the rows in time order."
-            ),
+        raise column.error_at_first_cell(
+            "these periods may run past New Year. Add the years, or put the rows in time order."
         )
     return smallest
 

@@ -258,9 +258,11 @@ def _not_a_number(column: Column, code: int) -> InputError:
 
 
 def _infer_or_ask_decimal_mark(
-    columns: Sequence[Column], both_readings: list[Floats], separator: str | None
+    columns: Sequence[Column], both_readings: list[Floats], csv_delimiter: str | None
 ) -> int:
-    """The decimal mark of these columns, `_POINT` or `_COMMA`. `both_readings` goes by column.
+    """The decimal mark of these columns, `_POINT` or `_COMMA`.
+
+    `both_readings` has an array for each column, with the numbers indexed [distinct cell, mark].
 
     Each distinct cell that fits only one mark votes for it. Without votes it is the point, but if
     the mark matters for some cell, the user is asked or told.
@@ -272,20 +274,20 @@ def _infer_or_ask_decimal_mark(
     ambiguous = []
     for column, both in zip(columns, both_readings, strict=True):
         differs = np.abs(both[:, _POINT] - both[:, _COMMA]) > 0  # False for a blank's NaN
-        ambiguous += [(column, code) for code in np.flatnonzero(differs).tolist()]
+        ambiguous += [(column, cell_index) for cell_index in np.flatnonzero(differs).tolist()]
     if ambiguous:
-        _ask_or_note_the_mark(ambiguous, columns, separator)
+        _ask_or_note_the_mark(ambiguous, columns, csv_delimiter)
     return _POINT
 
 
 def _ask_or_note_the_mark(
-    ambiguous: list[tuple[Column, int]], columns: Sequence[Column], separator: str | None
+    ambiguous: list[tuple[Column, int]], columns: Sequence[Column], csv_delimiter: str | None
 ) -> None:
     """Ask for the decimal mark of cells like 1.234, or note that they are read with a point.
 
-    `ambiguous` has the column and code of each such cell. A file whose `separator` is a comma or a
-    tab most likely has decimal points. There a note is enough, unless the points seem to separate
-    thousands.
+    `ambiguous` gives each such cell by its column and its index among the distinct cells. A file
+    whose `csv_delimiter` is a comma or a tab most likely has decimal points. For such a file a note
+    is enough, unless the points seem to separate thousands.
     """
     texts = [str(column.distinct_cells[code]) for column, code in ambiguous]
     first_column, first_code = ambiguous[0]
@@ -295,7 +297,7 @@ def _ask_or_note_the_mark(
     flag = flag_for("decimal")
 
     points_separate_thousands = _points_seem_to_separate_thousands(texts, columns)
-    if separator in (",", "\t") and not points_separate_thousands:
+    if csv_delimiter in (",", "\t") and not points_separate_thousands:
         tell_user(f"read {example} as {with_point:g}; {flag} changes that.", place=place)
         return
     answers = [("decimal", "point"), ("decimal", "comma")]

@@ -255,8 +255,10 @@ def _labels_from_numbers(
     """Make a label for each distinct period, from its year, month and so on.
 
     `numbers` maps each unit to a list with a number for each period, and `parts` to its column.
-    The units must be a year with one other, or a year, month and day. For errors, `place_of`
-    gives the place of the period at a position in those lists.
+    For errors, `place_of` gives the place of the period at a position in those lists.
+
+    The units must be a year with one other, or a year, month and day. Days without a month arrive
+    as the unit `period`, since they just count through the year.
     """
     if numbers.keys() == {"year", "month", "day"}:
         dates = zip(numbers["year"], numbers["month"], numbers["day"], strict=True)

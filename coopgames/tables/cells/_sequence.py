@@ -269,4 +269,6 @@ def _unit_after_the_year(column: Column, numbers: list[int]) -> str:
         return "week"
     if highest == 12:
         return "month"
-    raise column.error(0, f"{numbers[0]} could be a month or a week. Write it as in 2024-01.")
+    raise column.error_at_first_cell(
+        f"{numbers[0]} could be a month or a week. Write it as in 2024-01."
+    )

@@ -155,6 +155,11 @@ def stamps_of_all(cells: Iterable[Cell]) -> list[Stamp] | None:
     return found
 
 
+def parses_as_period(cell: Cell) -> bool:
+    """Whether a label can be read as a period, as a date, `Jan`, `Week 9` and `7` can."""
+    return any(stamps(cell))
+
+
 def is_day(cell: Cell) -> bool:
     """Whether it is a date, in either order of day and month."""
     return any(stamp and stamp.scale == "day" for stamp in stamps(cell))
@@ -331,6 +336,11 @@ def _likeness_to_a_period(cell: Cell) -> int:
     if stamp.word:  # such as 'Store 7'
         return WORD_AND_NUMBER
     return PLAIN_NUMBER
+
+
+def most_parse_as_periods(cells: list[Cell]) -> bool:
+    """Whether most of these cells are periods, plain numbers, or numbered labels like `Round 7`."""
+    return likeness_to_periods(cells) != NO_PERIOD
 
 
 def could_be_periods(cells: list[Cell]) -> bool:

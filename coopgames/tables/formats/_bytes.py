@@ -45,8 +45,11 @@ def reading_only(files: Mapping[str, Path]) -> Iterator[None]:
 
 
 def _file_to_open(path: Path) -> Path:
-    """The file to open for a path: itself, or inside `reading_only` the one that it stands for."""
-    files = _readable_files.get()
+    """The file to open for a path, which is normally the path itself.
+
+    While the web page limits reading to uploaded files, it is the upload that has this name.
+    """
+    files = _readable_files.get()  # None unless reading is limited
     if files is None:
         return path
     name = normalize_text(str(path))

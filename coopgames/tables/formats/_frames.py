@@ -64,9 +64,10 @@ def _positions_in(distinct: Any, texts: Any) -> Integers:
 
 
 def _parse_numerals(texts: Any) -> Numerals:
-    """A polars series of texts like `12` or `1.250`, with their values for either decimal mark.
+    """Parse a polars series of texts twice: with a decimal point, and with a decimal comma.
 
-    If the mark is a comma, a point can only group thousands: `1.250` is 1250, and `1.25` is NaN.
+    Each text must be blank or a numeral with no comma and at most one point, like `12` or `1.250`.
+    If the mark is a comma, the point can only group thousands: `1.250` is 1250, and `1.25` is NaN.
     """
     if_mark_is_point = texts.cast(float, strict=False).to_numpy()
     has_a_point = texts.str.contains(".", literal=True).to_numpy()

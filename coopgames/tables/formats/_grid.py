@@ -270,6 +270,10 @@ class Column:
         """An InputError at the first entry that holds the distinct cell `code`."""
         return InputError(problem, place=self.place_of_code(code))
 
+    def error_at_first_cell(self, problem: str) -> InputError:
+        """An InputError about the column as a whole, which points at its first cell."""
+        return self.error(0, problem)
+
     def take_keeping_cells(self, positions: Integers) -> "Column":
         """The column of the entries at these `positions`, which may repeat.
 
@@ -369,16 +373,16 @@ class Grid:
         """Whether `head` is known to have every row. A data frame's head has only the titles."""
         return not self.is_data_frame and len(self.head) < HEAD_ROWS
 
-    def with_quick_number_reader(self, decimal: str | None) -> "Grid":
+    def with_quick_number_reader(self, decimal_mark: str | None) -> "Grid":
         """The same grid, whose `columns_from` first tries `quick_columns_from`.
 
-        It is for a reader that needs only the values of numbers, and not how they are spelt. The
-        `distinct_cells` of a column that is read the quick way are not distinct.
+        The quick way gives only the values of numbers, and not how they are spelt. It also does not
+        merge equal numbers, so the same number may occur twice in a column's `distinct_cells`.
         """
 
         def columns_from(first_row: int) -> list[Column]:
             if self.quick_columns_from is not None:
-                columns = self.quick_columns_from(first_row, decimal)
+                columns = self.quick_columns_from(first_row, decimal_mark)
                 if columns:
                     return columns
             return self.columns_from(first_row)

@@ -226,8 +226,8 @@ class _OdsCells:
     _rows: range = range(0)
     _columns: range = range(0)
     _filled_width: int = 0
-    _fault: str = ""
-    """That of the current cell, or '' if it has none."""
+    _suspected_fault: str = ""
+    """The fault that the current cell's opening tag suggests, or '' if it suggests none."""
 
     def start(self, tag: str, attributes: _Attributes) -> None:
         """Move on to the next sheet, rows or cells."""
@@ -251,33 +251,33 @@ class _OdsCells:
             self._start_cell(value_types, has_formula="formula" in plain_attributes)
 
     def _start_cell(self, value_types: set[str], has_formula: bool) -> None:
-        """Note a new cell's fault and, unless it is blank, check the sheet's size up to it."""
+        """Note a new cell's suspected fault. Unless the cell is blank, check the sheet's size."""
         if "error" in value_types:
-            self._fault = "#ERROR"
+            self._suspected_fault = "#ERROR"
         elif has_formula and not value_types:
-            self._fault = UNCALCULATED
+            self._suspected_fault = UNCALCULATED
         else:
-            self._fault = ""
+            self._suspected_fault = ""
         if value_types or has_formula:
             self._filled_width = max(self._filled_width, self._columns.stop)
             require_within_cell_limit(self._rows.stop, self._filled_width, Place(self.source))
 
     def end(self, tag: str, text: str) -> None:
-        """Update the current cell's fault from a `p` tag, or record the fault when the cell closes.
+        """Revise the current cell's suspected fault at a `p` tag, or record it at the cell's end.
 
         A `p` tag holds the cell's saved result. One cell may be repeated over several rows and
         columns, and the fault is recorded at each position.
         """
-        if not self._fault:
+        if not self._suspected_fault:
             return
-        if tag == "p" and self._fault == UNCALCULATED:
-            self._fault = ""  # a result was saved, so the formula was calculated
+        if tag == "p" and self._suspected_fault == UNCALCULATED:
+            self._suspected_fault = ""  # a result was saved, so the formula was calculated
         elif tag == "p" and text.startswith("#"):
-            self._fault = text  # the exact error, such as #DIV/0!
+            self._suspected_fault = text  # the exact error, such as #DIV/0!
         elif tag.endswith("table-cell"):
             for row in self._rows:
                 for column in self._columns:
-                    self._sheet_faults[row, column] = self._fault
+                    self._sheet_faults[row, column] = self._suspected_fault
 
 
 def ods_faults(content: bytes, source: str) -> dict[str, Faults]:

@@ -26,7 +26,7 @@ from coopgames.tables.shape._rows import (
     column_of_headings,
     fill_blocks,
     filled_down,
-    filled_if_rows_continue,
+    filled_within_orders,
     heading_rows,
     rows_with_value,
     rows_with_wanted_values,
@@ -114,15 +114,16 @@ def _sum_of_cells(columns: Sequence[Column], rows: Sequence[int]) -> float:
 def _sums_stated_by_rows(amounts: list[Column], is_total_row: Flags) -> list[float]:
     """The figures that may be the table's grand total, each summed over the `amounts` columns.
 
-    They are the first and the last row, if those are totals. In that case, the sum of all the
-    rows of totals is a candidate too, since they may be subtotals.
+    The first row is a candidate if it is a total, and so is the last row. If either is a total, the
+    sum of all rows of totals is a candidate too, since those rows may be subtotals.
     """
     last_row = len(is_total_row) - 1
     candidates = []
     for row in (0, last_row):
         if is_total_row[row]:
             candidates.append(_sum_of_cells(amounts, [row]))
-    if candidates and 1 < is_total_row.sum() <= _MOST_TOTAL_ROWS_ADDED:
+    starts_or_ends_with_total = bool(candidates)
+    if starts_or_ends_with_total and 1 < is_total_row.sum() <= _MOST_TOTAL_ROWS_ADDED:
         rows_of_totals = np.flatnonzero(is_total_row).tolist()
         candidates.append(_sum_of_cells(amounts, rows_of_totals))
     return candidates
@@ -159,7 +160,7 @@ def _column_to_filter_by(table: Table, title: str, labels: list[Column], setting
     row above. For example, an order's status may be typed only in the order's first line.
     """
     column = table.named(title, flag=flag_for(setting))
-    return filled_if_rows_continue(column, table.columns_in_kept_rows(labels))
+    return filled_within_orders(column, table.columns_in_kept_rows(labels))
 
 
 def _without_blanks(table: Table, column: Column, role: str, roles: Roles) -> Table:
@@ -233,10 +234,14 @@ def _doubt_about_blanks(table: Table, column: Column, role: str, roles: Roles) -
 def _likeliest_treatment(table: Table, lacks_label: Flags, role: str) -> str:
     """The treatment that most likely suits the rows that lack the label of a `role`.
 
-    Rows that repeat the order number above them take the label from above too. Rows with no player
-    or no date cannot be billed, and so are dropped. Any other rows are kept.
+    If the rows are further lines of an order, they take the label from the row above. Otherwise,
+    rows with no player or no date are dropped, as they cannot be billed. Any other rows are kept.
     """
-    if any(_repeats_only_in_unlabelled_rows(column, lacks_label) for column in table.columns):
+    # A column that repeats the cell above in just these rows is taken for the order numbers.
+    rows_continue_orders = any(
+        _repeats_only_in_unlabelled_rows(column, lacks_label) for column in table.columns
+    )
+    if rows_continue_orders:
         return _FILL_FROM_ABOVE
     if role == "player":
         return _DROP_ROW

@@ -6,8 +6,8 @@ against the column adds 1, and a mere preference adds less.
 
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
-    calendar_part,
     has_fractions,
+    holds_calendar_part,
     holds_dates,
     holds_numbers,
     holds_periods,
@@ -100,7 +100,7 @@ def _penalty_as_names(column: Column) -> float:
         _hardly_repeats(column),
         is_numeric and (has_fractions(column) or is_headed_as_amount),
         is_numeric and not is_headed_as_code,
-        holds_dates(column) or bool(calendar_part(column)),
+        holds_dates(column) or holds_calendar_part(column),
         _holds_yes_or_no(column),
         is_kind_header(title)
         or is_staff_or_payment_header(title)
@@ -153,7 +153,7 @@ def _penalty_as_quantities(column: Column) -> float:
         _is_constant(column),
     ]
     penalty = sum(signs_against)
-    if names_a_code(column.title) or calendar_part(column):
+    if names_a_code(column.title) or holds_calendar_part(column):
         penalty += 2  # such numbers are labels
     hints_of_money = [has_fractions(column), has_word(column.title, MAYBE_MONEY_WORDS)]
     return penalty + 0.2 * sum(hints_of_money)
@@ -163,7 +163,7 @@ def _penalty_as_periods(column: Column) -> float:
     """How much speaks against the column's holding the periods. 0 is the best score."""
     is_headed_as_period = has_word(column.title, ROLE_WORDS["period"])
     has_one_value = len(column.distinct_cells) == 1
-    is_only_part_of_a_date = bool(calendar_part(column))
+    is_only_part_of_a_date = holds_calendar_part(column)
     signs_against = [
         not holds_periods(column),
         not (is_headed_as_period or holds_dates(column)),

@@ -233,7 +233,7 @@ def holds_order_line_numbers(column: Column) -> bool:
 
 
 @_cached_per_column
-def holds_measures(column: Column) -> bool:
+def holds_measure_names(column: Column) -> bool:
     """Whether the column says what each row measures (`Units`, `Value`) or its version (`Plan`).
 
     Either its header says so, as `Metric` does, or its labels name measures.
@@ -269,6 +269,11 @@ def calendar_part(column: Column) -> str | None:
     That is `year`, `quarter`, `month`, `week`, `day`, `period` (a fiscal one), `weekday` or `time`.
     """
     return _calendar_part_of(column.title, tuple(_sample_without_totals(column)))
+
+
+def holds_calendar_part(column: Column) -> bool:
+    """Whether the column has just one part of each date, such as the year or the month."""
+    return calendar_part(column) is not None
 
 
 def is_time_or_weekday(column: Column) -> bool:

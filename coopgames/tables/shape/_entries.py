@@ -64,6 +64,12 @@ class Entries:
         """How many rows of data the table has."""
         return len(self.sheet_rows)
 
+    def first_row_of_player(self, player_code: int) -> int:
+        """The first row that names this player, in a table that has its players in a column."""
+        # The entries run down each column of amounts in turn, so the first ones cover every row.
+        player_of_row = self.players.codes[: self.row_count]
+        return int(np.argmax(player_of_row == player_code))
+
 
 def read_entries(table: Table, options: TableOptions, known: KnownLabels) -> Entries:
     """Choose the layout and the roles, keep the rows of data, and list their entries.

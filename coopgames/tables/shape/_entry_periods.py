@@ -20,8 +20,8 @@ from coopgames.tables.cells._parts import Periods, combine, time_unit_number, ti
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._block import AmountBlock
 from coopgames.tables.shape._contents import (
-    calendar_part,
     has_repeated_values,
+    holds_calendar_part,
     holds_periods,
 )
 from coopgames.tables.shape._periods import counts_weeks_of_the_year, units_of
@@ -30,35 +30,29 @@ from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._table import Table
 
 
-def _years_never_go_back(level: Column) -> bool:
-    """Whether the labels of a header row, read as years, never fall from left to right.
+def _has_years_out_of_order(level: Column) -> bool:
+    """Whether a header row has a year that is followed by an earlier year.
 
-    A label that is no year counts as the year 0, so a row without any years passes.
+    A label that is no year counts as the year 0. So the result is False for a row without years.
     """
     years = []
     for cell in level.sample():
         year = time_unit_number("year", cell)
         years.append(0 if year is None else year)
-    return years == sorted(years)
+    return years != sorted(years)
 
 
 def _adds_to_the_period(level: Column, main_level: Column) -> bool:
     """Whether the header row `level` is needed to make the periods, as years above months are.
 
-    If the main row has whole periods, such as dates, only a row of years that are out of order is
-    needed, to sort the periods. Otherwise any row about time is needed.
+    If the main row has whole periods, such as dates, it needs no other row. The exception is a row
+    of years that are out of order, which is used to sort the periods.
     """
-    main_has_whole_periods = holds_periods(main_level) and not _holds_part_of_a_date(main_level)
-    main_row_suffices = main_has_whole_periods and _years_never_go_back(level)
-    if main_row_suffices:
+    main_has_whole_periods = holds_periods(main_level) and not holds_calendar_part(main_level)
+    if main_has_whole_periods and not _has_years_out_of_order(level):
         return False
     shows_time_units = all(time_unit_shown(cell) for cell in level.sample())
-    return shows_time_units or _holds_part_of_a_date(level) or holds_periods(level)
-
-
-def _holds_part_of_a_date(level: Column) -> bool:
-    """Whether a header row has just one piece of each date, such as the year or the month."""
-    return calendar_part(level) is not None
+    return shows_time_units or holds_calendar_part(level) or holds_periods(level)
 
 
 def periods_in_header(

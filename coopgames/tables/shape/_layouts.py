@@ -22,13 +22,13 @@ from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, are_periods,
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions
 from coopgames.tables.shape._contents import (
-    calendar_part,
     column_likeness_to_periods,
     count_combinations,
     has_unheaded_numbers,
+    holds_calendar_part,
     holds_date_part_other_than_year,
     holds_dates,
-    holds_measures,
+    holds_measure_names,
     holds_numbers,
     is_empty,
 )
@@ -173,27 +173,34 @@ def _doubt_about_the_layout(table: Table, layouts: list[str]) -> Doubt:
 def _suggested_layouts(roles: Roles, known: KnownLabels) -> list[str]:
     """The layouts that the user's options, the known labels and the header speak for.
 
-    Mostly it turns on where the periods are: in the headers of columns, or in a column's cells.
+    If the user's options and the known players do not decide, the place of the periods does.
+    """
+    titled_as_periods = _columns_with_plausible_period_titles(roles, known)
+    if _named_columns_imply_long(roles, titled_as_periods):
+        return [LONG]
+    if _has_known_players_on_top(roles.table.columns, known):
+        return [DOWN]
+    return _layouts_by_place_of_periods(roles, titled_as_periods, known)
+
+
+def _layouts_by_place_of_periods(
+    roles: Roles, titled_as_periods: list[Column], known: KnownLabels
+) -> list[str]:
+    """The layouts that suit the place of the periods: in the header, or in a column's cells.
+
+    `titled_as_periods` are the columns with a title that could be a period, such as `Jan` or `7`.
     """
     columns = roles.table.columns
-    columns_with_period_titles = _columns_with_plausible_period_titles(roles, known)
-    if _named_columns_imply_long(roles, columns_with_period_titles):
-        return [LONG]
-    if _has_known_players_on_top(columns, known):
-        return [DOWN]
-
-    columns_with_period_cells = _columns_whose_cells_may_be_periods(
-        roles, columns_with_period_titles, known
-    )
-    header_has_many_periods = _half_of_amount_columns_have_period_titles(
-        columns_with_period_titles, columns
-    )
-    if header_has_many_periods and not columns_with_period_cells:
-        return _across_or_down(roles, columns_with_period_titles, known)
-    if _header_surely_has_the_periods(columns_with_period_titles, columns_with_period_cells):
+    date_columns = _columns_whose_cells_may_be_periods(roles, titled_as_periods, known)
+    header_has_many_periods = _half_of_amount_columns_have_period_titles(titled_as_periods, columns)
+    if header_has_many_periods and not date_columns:
+        # Titles like 1, 2, 3 could also be numbered players, with the periods in the first column.
+        return _across_or_down(roles, titled_as_periods, known)
+    # Even beside a column of dates, titles like Jan and Feb can only be the periods.
+    if _header_surely_has_the_periods(titled_as_periods, date_columns):
         return [ACROSS]
-    if columns_with_period_cells:
-        return _long_or_down(roles, columns_with_period_cells)
+    if date_columns:
+        return _long_or_down(roles, date_columns)
     guessed_period_column = max(columns[:2], key=column_likeness_to_periods)
     return _long_or_down(roles, [guessed_period_column])
 
@@ -235,7 +242,7 @@ def _named_columns_imply_long(roles: Roles, columns_with_period_titles: list[Col
     if not (roles.of("player") and named_periods):
         return False
     only_completes_the_header = len(columns_with_period_titles) > 1 and all(
-        map(calendar_part, named_periods)
+        map(holds_calendar_part, named_periods)
     )
     return not only_completes_the_header
 
@@ -263,7 +270,7 @@ def _columns_whose_cells_may_be_periods(
         ]
     if headed_as_dates:
         return headed_as_dates
-    date_parts = [column for column in columns if column.title and calendar_part(column)]
+    date_parts = [column for column in columns if column.title and holds_calendar_part(column)]
     if date_parts:
         return date_parts
     if columns_with_period_titles:
@@ -305,9 +312,7 @@ def _across_or_down(
     header_has_known_periods = any(
         column.title in known.periods for column in columns_with_period_titles
     )
-    players_are_in_a_column = bool(
-        roles.candidates_by_header("player")
-    )  # so they are not in the header
+    players_are_in_a_column = bool(roles.candidates_by_header("player"))
     if players_are_in_a_column or header_has_known_periods:
         return [ACROSS]
     first_column = table.columns[0]
@@ -348,8 +353,9 @@ def _long_or_down(roles: Roles, columns_with_period_cells: list[Column]) -> list
     """
     products = roles.candidates_by_header("product")
     period_and_product = _likeliest_period_columns(roles, columns_with_period_cells) + products
-    others = _group_other_columns(roles, period_and_product)
-    periods_repeat = _periods_repeat(period_and_product, others.measures_and_scenarios)
+    others = _group_other_columns(roles, period_and_product)  # into three separate groups
+    # A period that has one row of `Plan` and one of `Actual` does not count as repeated.
+    periods_repeat = _periods_repeat(period_and_product, also_matching=others.row_kinds)
 
     # A column of text may name the players, or only hold remarks beside the players' columns.
     if others.texts:
@@ -386,8 +392,8 @@ def _likeliest_period_columns(
 class _OtherColumns(NamedTuple):
     """The columns that hold neither periods nor products, by what they do hold."""
 
-    measures_and_scenarios: list[Column]
-    """Columns with labels like `Units` or `Forecast`, and the column of scenarios."""
+    row_kinds: list[Column]
+    """Columns that say what kind of figure a row has: `Units`, `Forecast`, or a scenario."""
     numbers: list[Column]
     texts: list[Column]
     """Columns of any other text."""
@@ -398,12 +404,12 @@ def _group_other_columns(roles: Roles, keys: list[Column]) -> _OtherColumns:
 
     Parts of the date, numbers without a header and empty columns are left out.
     """
-    others = _OtherColumns(measures_and_scenarios=[], numbers=[], texts=[])
+    others = _OtherColumns(row_kinds=[], numbers=[], texts=[])
     for column in roles.table.columns:
-        if column in keys or calendar_part(column) or has_unheaded_numbers(column):
+        if column in keys or holds_calendar_part(column) or has_unheaded_numbers(column):
             continue
-        if holds_measures(column) or column in roles.of("scenario"):
-            others.measures_and_scenarios.append(column)
+        if holds_measure_names(column) or column in roles.of("scenario"):
+            others.row_kinds.append(column)
         elif holds_numbers(column):
             others.numbers.append(column)
         elif not is_empty(column):
@@ -411,14 +417,14 @@ def _group_other_columns(roles: Roles, keys: list[Column]) -> _OtherColumns:
     return others
 
 
-def _periods_repeat(period_and_product: list[Column], measures_and_scenarios: list[Column]) -> bool:
-    """Whether two rows agree in all these columns.
+def _periods_repeat(period_and_product: list[Column], also_matching: list[Column]) -> bool:
+    """Whether two rows agree in `period_and_product`, and in the columns `also_matching`.
 
     It is False if `period_and_product` has several columns and one has blanks. Such a column has
     its label only once for a block of rows, so the rows only seem to agree.
     """
     if len(period_and_product) > 1 and any(column.blanks().any() for column in period_and_product):
         return False
-    columns = period_and_product + measures_and_scenarios
+    columns = period_and_product + also_matching
     row_count = len(columns[0].codes)
     return count_combinations(columns) < row_count

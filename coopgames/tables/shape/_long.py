@@ -15,11 +15,11 @@ from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, stamp_of
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
-    calendar_part,
     column_likeness_to_periods,
     has_repeated_values,
     has_unheaded_numbers,
-    holds_measures,
+    holds_calendar_part,
+    holds_measure_names,
     holds_numbers,
     holds_periods,
     is_empty,
@@ -115,7 +115,7 @@ def _spare_columns(roles: Roles) -> list[Column]:
     return [
         column
         for column in roles.free()
-        if not (column in claimed or calendar_part(column) or has_unheaded_numbers(column))
+        if not (column in claimed or holds_calendar_part(column) or has_unheaded_numbers(column))
     ]
 
 
@@ -165,7 +165,7 @@ def _player_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> lis
 
 def _could_identify_anyone(column: Column) -> bool:
     """Whether the column has cells, and they are neither measures nor kinds of movement."""
-    return not (is_empty(column) or holds_measures(column) or is_movement_header(column.title))
+    return not (is_empty(column) or holds_measure_names(column) or is_movement_header(column.title))
 
 
 def _could_number_players(roles: Roles, column: Column) -> bool:
@@ -218,47 +218,44 @@ def _is_a_version(column: Column) -> bool:
 
 
 def _best_demand_columns(
-    roles: Roles, headed: list[Column], other_numbers: list[Column]
+    roles: Roles, headed_as_quantity: list[Column], other_numbers: list[Column]
 ) -> list[Column]:
-    """The best candidates for the demand, from the columns `headed` as a quantity and the others.
+    """The best candidates for the demand. If several are returned, the user will be asked.
 
-    Columns that are about neither money nor stock are preferred. If several are returned, the user
-    will be asked. `roles.prefer(role, best, candidates)` returns `best`, or all the candidates if
-    `best` is empty. It records the candidates that lose, so that the user is told of them.
+    Columns that are about neither money nor stock are preferred.
     """
     others_without_money = [column for column in other_numbers if not _surely_holds_money(column)]
-    if not headed:
+    if not headed_as_quantity:
         return roles.prefer("quantity", others_without_money, other_numbers)
-    demand_columns = [column for column in headed if not _is_money_or_stock(column)]
-    if demand_columns:
-        best, rivals = _best_and_rivals(demand_columns, other_numbers)
-        return roles.prefer("quantity", best, headed + rivals)
+    if not all(map(_is_money_or_stock, headed_as_quantity)):
+        return _prefer_units_to_sales(roles, headed_as_quantity, other_numbers)
 
-    # From here on, every headed column is like 'Sales $' or 'Units in stock'.
-    another_column_may_be_demand = bool(others_without_money)
-    if another_column_may_be_demand:
-        return headed + other_numbers  # none is clearly best, so the user chooses among all
-    return roles.prefer("quantity", headed, headed + other_numbers)  # as a last resort
+    # Every header for a quantity is like 'Sales $' or 'Units in stock'.
+    all_candidates = headed_as_quantity + other_numbers
+    if others_without_money:
+        return all_candidates  # none is clearly best, so the user chooses among all
+    return roles.prefer("quantity", headed_as_quantity, all_candidates)  # as a last resort
 
 
-def _best_and_rivals(
-    demand_columns: list[Column], other_numbers: list[Column]
-) -> tuple[list[Column], list[Column]]:
-    """Return the best candidates for the quantity, and the `other_numbers` to tell the user of.
+def _prefer_units_to_sales(
+    roles: Roles, headed_as_quantity: list[Column], other_numbers: list[Column]
+) -> list[Column]:
+    """The best of the columns `headed_as_quantity`, leaving out those about money or stock.
 
-    `demand_columns` are headed as a quantity. A *version* is one of several columns for the same
-    figure, such as `Budget`, `Forecast` and `Actual`.
+    A header like `Qty` beats one like `Sales`. The columns that the user may have meant instead
+    are recorded in `roles`.
     """
+    demand_columns = [column for column in headed_as_quantity if not _is_money_or_stock(column)]
     has_units_column = any(map(_is_in_units, demand_columns))
-    if has_units_column:  # 'Qty' beats 'Sales'
+    if has_units_column:
         best = [column for column in demand_columns if not _header_may_mean_money(column)]
         rivals = [column for column in other_numbers if _is_worth_mentioning_beside_units(column)]
     else:  # 'Sales' may mean money, so any other number could be the units
         best = demand_columns
         rivals = other_numbers
-    # If one version is among the best, the other versions are just as good.
+    # If `Forecast` is among the best, then `Budget` and `Actual` are just as good.
     best = _with_sibling_versions(best, demand_columns + other_numbers)
-    return best, rivals
+    return roles.prefer("quantity", best, headed_as_quantity + rivals)
 
 
 def _is_worth_mentioning_beside_units(column: Column) -> bool:

@@ -85,7 +85,7 @@ def units_of(columns: list[Column]) -> dict[str, Column]:
         unit = _unit_of(column, follows_a_month)
         if unit in column_by_unit:
             problem = f"the {unit} is given twice. Keep one, or name it with {flag_for('period')}."
-            raise column.error(0, problem)
+            raise column.error_at_first_cell(problem)
         column_by_unit[unit] = column
     if column_by_unit.keys() == {"year", "day"}:  # without a month, days just count through a year
         column_by_unit["period"] = column_by_unit.pop("day")
@@ -95,7 +95,8 @@ def units_of(columns: list[Column]) -> dict[str, Column]:
 def _unit_of(column: Column, follows_a_month: bool) -> str:
     """The unit of time that a column gives, such as `year`, `month` or `year-month`.
 
-    Where nothing tells, it is `day` if it follows a month, and otherwise `period`.
+    If neither the header nor the cells show a unit, the unit is `day` for a column that follows a
+    column of months, and otherwise `period`.
     """
     part = calendar_part(column)
     if part:
@@ -106,7 +107,8 @@ def _unit_of(column: Column, follows_a_month: bool) -> str:
         if shown_unit:
             return shown_unit
     if _periods_include_their_year(column):
-        # Only months like 2026-03 can be completed by another column. Others are refused later.
+        # The cells are assumed to be months like 2026-03, which a column of days may follow.
+        # If they are weeks or quarters, the error comes later, when the cells are read.
         return "year-month"
     return "day" if follows_a_month else "period"
 

@@ -20,8 +20,8 @@ from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape._asking import ask, quoted_few
 from coopgames.tables.shape._contents import (
-    calendar_part,
-    holds_measures,
+    holds_calendar_part,
+    holds_measure_names,
     holds_numbers,
     sampled_texts,
     varies_within,
@@ -105,7 +105,7 @@ def _check_and_note_repeats(
     ]
     # Text is a label, and so are numbers that are a part of the date, such as years.
     label_columns = [
-        column for column in differing if not holds_numbers(column) or calendar_part(column)
+        column for column in differing if not holds_numbers(column) or holds_calendar_part(column)
     ]
     if not label_columns:
         _ask_about_unexplained_repeats(entries, options)
@@ -161,9 +161,9 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
 
 
 def _ask_if_headers_are_measures(headers: Column, options: TableOptions) -> None:
-    """Ask if several `headers` that were taken for players look like measures, as `Plan` does.
+    """Raise a `Doubt` if several supposed players in `headers` look like measures, such as `Plan`.
 
-    It does not if the user has named the players' column or the layout.
+    Nothing is raised if the user has named the players' column or the layout.
     """
     if options.player or options.layout:
         return
@@ -217,7 +217,7 @@ def _mixes_units(column: Column, entries: Entries) -> bool:
 
 def _ask_if_column_holds_measures(column: Column, options: TableOptions) -> None:
     """Ask which label to keep, if the column has labels like Units and Value or Plan and Actual."""
-    if holds_measures(column):
+    if holds_measure_names(column):
         _ask_to_keep_one(column, "and these may be measures or versions of one figure", options)
 
 

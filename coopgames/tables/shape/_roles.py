@@ -15,10 +15,10 @@ from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._asking import shown_and_more
 from coopgames.tables.shape._candidates import role_penalty
 from coopgames.tables.shape._contents import (
-    calendar_part,
     column_likeness_to_periods,
+    holds_calendar_part,
     holds_dates,
-    holds_measures,
+    holds_measure_names,
     holds_numbers,
     holds_order_line_numbers,
     is_empty,
@@ -44,11 +44,12 @@ def _has_misleading_header(column: Column, role: str) -> bool:
     title = column.title
     if role == "quantity":
         is_a_price = has_separate_word(title, ("price", "cost"))  # 'Unit price'
-        names_units = holds_measures(column) and not holds_numbers(column)  # 'Unit', of kg and l
-        return is_a_price or names_units
+        # A column headed 'Unit' may have words like 'kg' and 'litres', and no amounts.
+        lists_units = holds_measure_names(column) and not holds_numbers(column)
+        return is_a_price or lists_units
     if role not in ("player", "product"):
         return False
-    if calendar_part(column) or is_money(title):  # 'Month name', 'Item price'
+    if holds_calendar_part(column) or is_money(title):  # 'Month name', 'Item price'
         return True
     if role == "player":
         return has_separate_word(title, ROLE_WORDS["product"])  # 'Product name'

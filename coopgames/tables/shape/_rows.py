@@ -93,12 +93,12 @@ def _note_filling(column: Column, name: str) -> None:
     tell_user(f"a blank under {quoted(name)} repeats the label above it.", place=place)
 
 
-def filled_if_rows_continue(column: Column, labels: Sequence[Column]) -> Column:
-    """Return the column with its blanks filled from above, if each such row continues the last.
+def filled_within_orders(column: Column, labels: Sequence[Column]) -> Column:
+    """Return the column with its blanks filled from above, if they are all within orders.
 
-    That suits an order whose status is typed only in its first line. If any blank is in a row that
-    does not continue the one above, the column is returned unchanged. The user gets a note of any
-    filling.
+    An order may take several rows, and have its status typed only in the first. A row seems to
+    continue an order if it mostly has the same `labels`, such as player and date, as the row above.
+    If any blank is in another kind of row, nothing is filled. The user gets a note of any filling.
     """
     blanks = column.blanks()
     if not blanks.any() or blanks[0]:  # a blank in the first row has no cell above it

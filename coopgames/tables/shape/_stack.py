@@ -13,12 +13,11 @@ import attrs
 from coopgames.tables.cells._numbers import is_number, is_unit, stands_for_a_number
 from coopgames.tables.cells._parts import time_unit_number, time_unit_shown
 from coopgames.tables.cells._stamps import (
-    NO_PERIOD,
     UNIT_OF,
     are_periods,
     could_be_periods,
-    likeness_to_periods,
-    stamps,
+    most_parse_as_periods,
+    parses_as_period,
 )
 from coopgames.tables.formats._grid import Cell, as_text
 from coopgames.tables.shape._words import (
@@ -175,11 +174,11 @@ class _HeaderFinder:
     def _has_period_labels(self, row: int) -> bool:
         """Whether most of the row's labels are periods or parts of a date, such as years.
 
-        After a corner like `Week`, plain numbers count too.
+        After a corner like `Week`, anything that parses as a period is enough, even a plain `7`.
         """
         labels = self._labels(row)
         corner_names_time = names_a_unit_of_time(self._corner(row).rstrip(":"))
-        if corner_names_time and likeness_to_periods(labels) != NO_PERIOD:
+        if corner_names_time and most_parse_as_periods(labels):
             return True
         return sum(map(_is_period_or_part_of_a_date, labels)) > len(labels) / 2
 
@@ -190,28 +189,28 @@ class _HeaderFinder:
     def _has_only_measures(self, row: int) -> bool:
         return all(map(is_measure, self._labels(row)))
 
-    def _corner_names_no_player(self, row: int) -> bool:
-        """Whether the row's corner is blank, or just a word for players such as `Store`."""
+    def _may_start_with_a_player(self, row: int) -> bool:
+        """Whether the row's corner could be a player's name. A blank or `Store` could not."""
         corner = self._corner(row)
-        return not corner or consists_of(corner, ROLE_WORDS["player"])
+        return bool(corner) and not consists_of(corner, ROLE_WORDS["player"])
 
     def _period_row_above(self, row: int) -> int | None:
         """If this row is really a player's amounts, the row of periods just above it; else None.
 
         Gaps in a row of periods can make the first player's row, such as `Oak, 5, 3`, the widest.
         """
-        if self._corner_names_no_player(row) or self._has_period_labels(row):
+        if not self._may_start_with_a_player(row) or self._has_period_labels(row):
             return None
         cells = self._labels(row)
         if not all(map(stands_for_a_number, cells)):
             return None
         filled_rows_upwards = [above for above in reversed(range(row)) if any(self._rows[above])]
         for above in filled_rows_upwards[:2]:  # a row of units may lie between
-            if self._could_head_amounts_with_periods(above, amount_count=len(cells)):
+            if self._could_be_period_header(above, amount_count=len(cells)):
                 return above
         return None
 
-    def _could_head_amounts_with_periods(self, row: int, amount_count: int) -> bool:
+    def _could_be_period_header(self, row: int, amount_count: int) -> bool:
         """Whether the row could be the header of periods over a row with `amount_count` amounts.
 
         It must have labels for more than half of them. These must be periods, or else a different
@@ -248,7 +247,7 @@ class _HeaderFinder:
         labels_below = self._labels(row + 1)
         if _has_repeats(labels_below) or self._has_only_measures(row):
             return True
-        return self._has_period_labels(row) and likeness_to_periods(labels_below) != NO_PERIOD
+        return self._has_period_labels(row) and most_parse_as_periods(labels_below)
 
     def _last_header_row(self) -> int:
         """The last row of the header, found by walking down from the header's widest row."""
@@ -277,8 +276,7 @@ class _HeaderFinder:
         if not rows_below or not self._may_be_header_row(rows_below[0]):
             return last_header_row  # there is no block of notes
         for row in rows_below:
-            starts_with_a_period = any(stamps(self._first_cell(row)))
-            if starts_with_a_period:
+            if parses_as_period(self._first_cell(row)):
                 break
             adjoins_the_header = row == last_header_row + 1
             has_only_words = not any(map(is_number, self._labels(row)))
@@ -310,7 +308,7 @@ class _HeaderFinder:
         row_above = self._row_filled_rightwards(row - 1)
         labels_above = [row_above[column] for column in self._numeric_columns]
         a_label_above_spans_columns = _has_repeats(labels_above)
-        return self._corner_names_no_player(row) and a_label_above_spans_columns
+        return a_label_above_spans_columns and not self._may_start_with_a_player(row)
 
     def _is_note(self, row: int) -> bool:
         """Whether a row with text in the columns of numbers is a note rather than data.
@@ -396,9 +394,7 @@ class _HeaderFinder:
     def _title_from_own_cells(self, column: int, header_rows: range, main_row: int) -> Cell:
         """A column's lowest filled cell in the header, leaving out any notes below; '' if none.
 
-        It is '' too if that cell is the name of the main row. In `Month, Jan, Feb` above
-        `Oak, 5, 3`, the word `Month` is no title for the column of shops. It does stay the title
-        of a column whose own data are periods.
+        The result is '' too if that cell only describes the periods beside it.
         """
         # The main row may be above or below the widest. Header rows under both give no titles.
         last_row_of_titles = max(main_row, self._widest)
@@ -406,10 +402,20 @@ class _HeaderFinder:
         for row in range(header_rows.start, last_row_of_titles + 1):
             if self._rows[row][column] != "":
                 title = self._rows[row][column]
-        may_name_the_main_row = self._has_period_labels(main_row) and names_a_unit_of_time(title)
-        if may_name_the_main_row and not are_periods(self._data_by_column[column]):
+        if self._only_describes_period_labels(title, column, main_row):
             return ""
         return title
+
+    def _only_describes_period_labels(self, title: Cell, column: int, main_row: int) -> bool:
+        """Whether `title` is about the periods in the main row, and not about its own `column`.
+
+        In `Month, Jan, Feb` above `Oak, 5, 3`, the word `Month` describes Jan and Feb. It is no
+        title for the column of shops.
+        """
+        if not (self._has_period_labels(main_row) and names_a_unit_of_time(title)):
+            return False
+        column_holds_periods = are_periods(self._data_by_column[column])
+        return not column_holds_periods
 
     def _is_under_a_merged_label(self, column: int, lower_rows: range) -> bool:
         """Whether the main row's label to the left of this column is merged over it too.

@@ -32,6 +32,7 @@ _PERIODS_IN_QUICK_TEST = 12
 _LARGEST_EXACT_AMOUNT = 1e15  # its hundredths still fit a 64-bit integer
 # With sections of one member, a row that just equals its neighbour closes a section too early.
 _FEWEST_MEMBERS_TO_TRY = (2, 1)
+_NO_RUN = -1  # in place of the row at which a run of rows starts
 
 
 @attrs.frozen
@@ -122,23 +123,23 @@ def _start_of_matching_run(prefix_sums: list[float], target: float) -> int | Non
 def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
     """Whether any row, in `order`, could be the sum of a run of rows just before it.
 
-    This quick test spares most tables the full search. Fingerprints give each row the one run
-    that could match, and that run is then compared with the row in the first few periods.
+    This quick test spares most tables the full search. Fingerprints give each row at most one run
+    that could match. That run is compared with the row in the first few periods.
     """
     run_starts = _starts_of_runs_adding_up_to_rows(_fingerprints(amounts)[order])
-    has_run = run_starts >= 0
-    running_totals = _running_totals(amounts[order, :_PERIODS_IN_QUICK_TEST])  # starts with zeros
-    # The arrays below are indexed [row, period].
-    total_before_run = running_totals[run_starts]
-    total_before_row = running_totals[:-1]
-    total_after_row = running_totals[1:]
+    rows_with_a_run = np.flatnonzero(run_starts != _NO_RUN)
+    sum_of_first_rows = _running_totals(amounts[order, :_PERIODS_IN_QUICK_TEST])  # [count, period]
+    # The arrays below are indexed [row with a run, period].
+    total_before_run = sum_of_first_rows[run_starts[rows_with_a_run]]
+    total_before_row = sum_of_first_rows[rows_with_a_run]
+    total_after_row = sum_of_first_rows[rows_with_a_run + 1]
     run_sums = total_before_row - total_before_run
     row_amounts = total_after_row - total_before_row
     rounding_in_table = RELATIVE_ROUNDING * row_amounts  # a subtotal may be shown rounded
     float_error = TOLERANCE * total_after_row  # it grows with the running total
     allowed_gaps = rounding_in_table + float_error
     row_matches_its_run = (np.abs(run_sums - row_amounts) <= allowed_gaps).all(axis=1)
-    return bool((has_run & row_matches_its_run).any())
+    return bool(row_matches_its_run.any())
 
 
 def _running_totals(amounts: Floats) -> Floats:
@@ -150,8 +151,8 @@ def _running_totals(amounts: Floats) -> Floats:
 def _starts_of_runs_adding_up_to_rows(fingerprints: Floats) -> Integers:
     """For each row, the start of the shortest run just before it that reaches its fingerprint.
 
-    The run's fingerprints may fall short by a rounding error. It is -1 if even all the rows before
-    it are too small.
+    The run's fingerprints may fall short by a rounding error. The start is `_NO_RUN`, which is -1,
+    if all the earlier rows together are too small.
 
     >>> _starts_of_runs_adding_up_to_rows(np.array([9.0, 2.0, 3.0, 5.0])).tolist()
     [-1, 0, 0, 1]
@@ -169,7 +170,7 @@ def _has_several_parts(parts: Floats) -> Flags:
     return has_several
 
 
-def totals_in_independent_periods(parts: Floats, total: Floats) -> Floats:
+def totals_in_informative_periods(parts: Floats, total: Floats) -> Floats:
     """The amounts of `total` in those periods where matching the `parts` is separate evidence.
 
     `parts` is indexed [row, period]. A period counts only if two parts or more are positive in it.
@@ -177,7 +178,7 @@ def totals_in_independent_periods(parts: Floats, total: Floats) -> Floats:
     after 1 + 2 = 3, it is no surprise that 2 + 4 = 6.
 
     >>> parts = np.array([[1.0, 2, 5, 0], [2, 4, 2, 9]])
-    >>> totals_in_independent_periods(parts, total=np.array([3.0, 6, 7, 9]))
+    >>> totals_in_informative_periods(parts, total=np.array([3.0, 6, 7, 9]))
     array([3., 7.])
     """
     has_several_parts = _has_several_parts(parts)
@@ -213,13 +214,16 @@ def _bits_of_evidence(amounts: Floats, subtotal: int, members: list[int]) -> flo
         return 0.0  # two players often have the same demand
     parts = amounts[members]
     step = common_step(parts[:, _has_several_parts(parts)])
-    totals = totals_in_independent_periods(parts, amounts[subtotal])
+    totals = totals_in_informative_periods(parts, amounts[subtotal])
     possible_value_counts = totals / step
     return float(np.log2(possible_value_counts).clip(0, MOST_BITS_A_PERIOD).sum())
 
 
 def _is_stated(amount: float, stated_totals: Sequence[float]) -> bool:
-    """Whether the amount is one of the totals that the table states, up to rounding."""
+    """Whether the amount is one of the totals that the table states, up to rounding.
+
+    The `amount` is a sum of demands after returns have been settled, so it is never negative.
+    """
     float_error = TOLERANCE * amount
     may_be_shown_rounded = amount > _SMALLEST_ROUNDED_GRAND_TOTAL  # small totals are shown exactly
     rounding_in_table = RELATIVE_ROUNDING * amount if may_be_shown_rounded else 0.0

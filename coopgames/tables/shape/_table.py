@@ -125,13 +125,13 @@ def titled(title: str, columns: Sequence[Column]) -> list[Column]:
     loose_matches = [column for column in columns if "".join(words(column.title)) == bare_title]
     if loose_matches:
         return loose_matches
-    in_the_sheet = [column for column in columns if _is_in_the_sheet(column)]
+    in_the_sheet = [column for column in columns if not _was_added_by_reader(column)]
     return [column for column in in_the_sheet if column.name_by_position == title.strip()]
 
 
-def _is_in_the_sheet(column: Column) -> bool:
-    """False for a column that was made up, such as the periods 1, 2, 3 added to a data frame."""
-    return column.position >= 0
+def _was_added_by_reader(column: Column) -> bool:
+    """Whether the sheet lacks this column, as with the periods 1, 2, 3 added to a data frame."""
+    return column.position < 0
 
 
 def is_named_in(settings: Iterable[tuple[str, str]], column: Column) -> bool:
@@ -163,13 +163,10 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
         columns = _with_periods_added_if_only_amounts(columns, grid.place)
     columns = with_duplicate_names_flagged(columns)
 
-    titles = [column.title for column in columns]
     table = Table(
         grid,
         columns,
-        main_header_row=_header_row_as_column(
-            titles, header.corner, header.main, columns, grid.place
-        ),
+        main_header_row=_main_header_row(header, columns, grid.place),
         other_header_rows=_other_header_rows(header, columns, grid.place),
         header_rows=header.rows,
         sheet_rows=np.arange(first_data_row, first_data_row + height, dtype=np.int32),
@@ -184,6 +181,13 @@ def with_duplicate_names_flagged(columns: list[Column]) -> list[Column]:
     return [
         attrs.evolve(column, shares_its_name=name_counts[column.name] > 1) for column in columns
     ]
+
+
+def _main_header_row(header: Header, columns: list[Column], sheet: Place) -> Column:
+    """The header's row of titles, as a column with a cell for each of `columns`."""
+    titles = [column.title for column in columns]
+    row_name = header.corner  # such as `Month`, before the titles Jan and Feb
+    return _header_row_as_column(titles, row_name, row=header.main, columns=columns, sheet=sheet)
 
 
 def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> list[Column]:
@@ -288,8 +292,9 @@ def _header_row_as_column(
     def place(index: int) -> Place:
         """Where the cell over `columns[index]` is in the sheet."""
         column = columns[index]
-        sheet_column = column.position if _is_in_the_sheet(column) else 0
-        return attrs.evolve(sheet, cell=(row, sheet_column))
+        if _was_added_by_reader(column):  # the sheet has no such cell, so point at the row's start
+            return attrs.evolve(sheet, cell=(row, 0))
+        return attrs.evolve(sheet, cell=(row, column.position))
 
     return attrs.evolve(Column.of(cells), title=name, place=place, position=row)
 

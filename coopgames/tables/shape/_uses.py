@@ -8,7 +8,7 @@ import attrs
 
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._contents import (
-    calendar_part,
+    holds_calendar_part,
     holds_numbers,
     is_empty,
 )
@@ -57,7 +57,7 @@ def _setting_that_names(column: Column, roles: Roles) -> str | None:
 
 def _contents_in_words(column: Column) -> str:
     """The words that tell the user what a column without a role holds."""
-    if calendar_part(column):
+    if holds_calendar_part(column):
         return "a part of the date"
     if holds_numbers(column):
         return "other numbers"

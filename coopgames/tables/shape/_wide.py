@@ -12,14 +12,20 @@ from collections.abc import Collection
 from coopgames._support.errors import Doubt, InputError
 from coopgames.tables.cells._numbers import is_unit, stands_for_a_number, unit_after
 from coopgames.tables.cells._parts import time_unit_number, time_unit_shown
-from coopgames.tables.cells._stamps import WORD_AND_NUMBER, could_be_periods, stamp_of, stamps
+from coopgames.tables.cells._stamps import (
+    WORD_AND_NUMBER,
+    could_be_periods,
+    parses_as_period,
+    stamp_of,
+)
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column
 from coopgames.tables.shape._contents import (
     calendar_part,
     column_likeness_to_periods,
+    holds_calendar_part,
     holds_dates,
-    holds_measures,
+    holds_measure_names,
     holds_numbers,
     holds_periods,
     is_empty,
@@ -103,7 +109,7 @@ def _is_a_period(title: str) -> bool:
     """Whether a header is a period, alone or with a measure as in `Jan Units`."""
     label, measure = split_measure(title)
     is_period_with_measure = bool(measure) and could_be_periods([label])
-    is_period = is_period_with_measure or any(stamps(title))
+    is_period = is_period_with_measure or parses_as_period(title)
     return is_period and not is_total(title)
 
 
@@ -129,28 +135,36 @@ def assign_across_roles(roles: Roles, known_periods: Collection[str]) -> None:
 
     `known_periods` are the labels of the periods, if a game has fixed them.
     """
-    columns_with_period_titles = find_columns_with_period_titles(roles, known_periods)
-    roles.choose_optional("product")
-    _choose_player_column(roles, columns_with_period_titles)
-    # The players or products may have taken one of those columns.
+    _choose_product_and_player_columns(roles, known_periods)
     columns_with_period_titles = find_columns_with_period_titles(roles, known_periods)
     if not columns_with_period_titles:
         second_title = roles.table.main_header_row.place(1)  # where the first period would be
         raise InputError(
             "found no periods in the header. Write them as in 1, 2, 3.", place=second_title
         )
-    if not roles.of("period"):  # a column of years, say, may go with months in the header
+    # Here the role `period` is for a column with the rest of the date, such as the year.
+    if not roles.of("period"):
         roles.give("period", _columns_completing_the_header(roles, columns_with_period_titles))
+    _assign_amounts_under_periods(roles, columns_with_period_titles)
+    _require_amounts(roles)
 
+
+def _choose_product_and_player_columns(roles: Roles, known_periods: Collection[str]) -> None:
+    """Assign the roles `product` and `player`, in a table with a column for each period."""
+    columns_with_period_titles = find_columns_with_period_titles(roles, known_periods)
+    roles.choose_optional("product")
+    _choose_player_column(roles, columns_with_period_titles)
+
+
+def _assign_amounts_under_periods(roles: Roles, columns_with_period_titles: list[Column]) -> None:
+    """Give the role `amounts` to each period's column, and mark totals and averages as left out."""
     quarter_sums = _quarters_beside_their_months(roles.table, columns_with_period_titles)
     for column in roles.free():
+        has_period_title = column in columns_with_period_titles
         if column in quarter_sums or _heads_a_summary(column.title):
             roles.why_left_out[column] = _REASON_SUMMARY
-        elif column in columns_with_period_titles or _may_be_a_misspelt_period(
-            column, columns_with_period_titles
-        ):
+        elif has_period_title or _may_be_a_misspelt_period(column, columns_with_period_titles):
             roles.give("amounts", [column])
-    _require_amounts(roles)
 
 
 def _heads_a_summary(title: str) -> bool:
@@ -195,7 +209,9 @@ def _columns_completing_the_header(
     varying = [column for column in others if len(column.sample()) > 1]
     if all(time_unit_shown(column.title) == "year" for column in columns_with_period_titles):
         return [
-            column for column in varying if calendar_part(column) and not is_time_or_weekday(column)
+            column
+            for column in varying
+            if holds_calendar_part(column) and not is_time_or_weekday(column)
         ]
     return [column for column in varying if calendar_part(column) in ("year", "month")]
 
@@ -308,7 +324,7 @@ def _could_label_rows(column: Column, columns_with_period_titles: list[Column]) 
     """Whether a column has cells, and they are no period's amounts, date parts or measures."""
     if column in columns_with_period_titles and holds_numbers(column):
         return False
-    return not (is_empty(column) or calendar_part(column) or holds_measures(column))
+    return not (is_empty(column) or holds_calendar_part(column) or holds_measure_names(column))
 
 
 def _has_digits(column: Column) -> bool:
@@ -332,7 +348,7 @@ def assign_down_roles(
             roles.give("amounts", [column])
         elif is_total(column.title, others=titles):
             roles.why_left_out[column] = _REASON_SUMMARY
-        elif calendar_part(column):
+        elif holds_calendar_part(column):
             roles.why_left_out[column] = "a part of the date"
         elif _could_be_a_players_amounts(column):
             roles.give("amounts", [column])
@@ -345,9 +361,11 @@ def _choose_period_columns(
 ) -> list[Column]:
     """The columns that make the period in a table with a column for each player.
 
-    They are found by their headers, or else guessed. It raises a `Doubt` if the first has another
-    role already, or if the guess looks like a player's amounts. But if the game has already fixed
-    its periods, their labels may look like anything, and so the guess is trusted.
+    The columns are found by their headers, or else guessed. A `Doubt` is raised if the first chosen
+    column has another role already.
+
+    A `Doubt` is also raised if a guessed column looks like a player's amounts. That check is
+    skipped if `game_has_periods`, since a game's own labels for its periods may look like anything.
     """
     by_header = period_columns(roles, allow_any_dates=False)
     chosen = [column for column in by_header if column.title not in known_players]
