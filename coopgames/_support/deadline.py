@@ -121,7 +121,8 @@ def under_strict_time_limit(limit: float) -> AbstractContextManager[None]:
 def for_at_most_seconds(seconds: float, overrun: float = GRACE_SECONDS) -> Iterator[None]:
     """Give the block at most `seconds` of the time that is left.
 
-    Exact work in it may go on for `overrun` seconds more, but not past its own earlier deadline.
+    Exact work in the block may go on for `overrun` seconds more, but never past the enclosing
+    block's deadline for exact work.
     """
     searches_end = time.monotonic() + min(seconds, time_left())
     outer_exact_end = time.monotonic() + seconds_until_timeout()

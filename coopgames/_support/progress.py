@@ -22,7 +22,7 @@ _REDRAW_SECONDS_ON_TERMINAL = 0.2
 _REDRAW_SECONDS_IN_LOG = 5
 
 _may_show_progress: ContextVar[bool] = ContextVar("shown", default=False)
-_is_rehearsal: ContextVar[bool] = ContextVar("is_rehearsal", default=False)
+_is_silent_trial: ContextVar[bool] = ContextVar("is_silent_trial", default=False)
 Watcher = Callable[[str, int, int | None], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
@@ -30,14 +30,14 @@ _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 def tell_user(
     problem: str, caveat: bool = False, *, kind: NoteKind = "choice", place: Place | None = None
 ) -> None:
-    """Record a `Note` for the user, and log it as a warning, except during a silent trial run.
+    """Record a `Note` for the user. Unless this is a silent trial run, log it as a warning too.
 
     `caveat=True` is short for `kind="caveat"`.
     """
     if caveat:
         kind = "caveat"
     note = Note(problem, kind, place)
-    if not _is_rehearsal.get():
+    if not _is_silent_trial.get():
         LOGGER.warning("%s", note)
     record_event(note)
 
@@ -45,12 +45,12 @@ def tell_user(
 @contextmanager
 def collecting_notes_silently() -> Iterator[list[object]]:
     """For a trial run: yield a list that collects the block's events, and show the user no note."""
-    token = _is_rehearsal.set(True)
+    token = _is_silent_trial.set(True)
     try:
         with recording_events(passed_on=False) as events:
             yield events
     finally:
-        _is_rehearsal.reset(token)
+        _is_silent_trial.reset(token)
 
 
 @contextmanager

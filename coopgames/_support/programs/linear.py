@@ -283,7 +283,10 @@ class _Corrector:
 
     Its columns are a step for each free (not fixed) variable, and then a step for each row's value.
     Its rows say that weights·(variable steps) − (row steps) = 0. A variable's step costs its
-    reduced cost, and a row's step its dual. Each column has a unit that brings the weights near 1.
+    reduced cost, and a row's step its dual.
+
+    The solver sees scaled numbers. `_variable_units` and `_row_units` are fixed, and bring the
+    weights near 1. Each solve also divides all amounts by one unit, and all money by another.
     """
 
     def __init__(self, program: Program, deadline: float) -> None:
@@ -347,28 +350,34 @@ class _Corrector:
         uncapped_costs = self._step_costs(answer.duals) / money_unit
         costs = np.clip(uncapped_costs, -_LARGEST_SCALED_NUMBER, _LARGEST_SCALED_NUMBER)
         near_limits = checks.without_far_ends(limits, _LARGEST_SCALED_NUMBER)
-        found = self._cheapest_steps(costs, near_limits)
-        if found is None and (near_limits != limits).any():  # a far limit may be needed after all
-            found = self._cheapest_steps(costs, limits)
-        if found is None:
+        steps = self._cheapest_steps(costs, near_limits)
+        if steps is None and (near_limits != limits).any():  # a far limit may be needed after all
+            steps = self._cheapest_steps(costs, limits)
+        if steps is None:
             return None
-        point = self._after_steps(answer.point, found.point, limits, amount_unit)
-        duals = _add_steps(answer.duals, found.duals * money_unit / self._row_units)
-        return Answer(point, duals)
+        return Answer(
+            point=self._point_after_steps(answer.point, steps.point, limits, amount_unit),
+            duals=self._duals_after_steps(answer.duals, steps.duals, money_unit),
+        )
 
-    def _after_steps(
-        self, point: Floats, steps: Floats, step_limits: Floats, amount_unit: float
+    def _duals_after_steps(self, duals: Floats, scaled_steps: Floats, money_unit: float) -> Floats:
+        """The duals, moved by the step program's duals. A dual is money per unit of its row."""
+        changes = scaled_steps * money_unit / self._row_units
+        return _add_and_snap_to_zero(duals, changes)
+
+    def _point_after_steps(
+        self, point: Floats, scaled_steps: Floats, step_limits: Floats, amount_unit: float
     ) -> Floats:
-        """A copy of the point, moved by the solver's `steps`, which are in `amount_unit`s.
+        """A copy of the point, moved by the solver's scaled steps.
 
         A variable whose step is at one of its limits lands exactly on that bound, with no rounding.
         """
-        variable_steps = steps[: self._free_count]
+        variable_steps = scaled_steps[: self._free_count]
+        changes = variable_steps * amount_unit * self._variable_units
+        moved = _add_and_snap_to_zero(point[self._is_free], changes)
+
         least_steps, largest_steps = step_limits[:, : self._free_count]
         lower, upper = self._program.bounds[:, self._is_free]
-        moved = _add_steps(
-            point[self._is_free], variable_steps * amount_unit * self._variable_units
-        )
         moved = np.where(variable_steps == least_steps, lower, moved)
         moved = np.where(variable_steps == largest_steps, upper, moved)
         new_point = point.copy()
@@ -410,7 +419,7 @@ def _beside_minus_identity(entries: Entries, shape: tuple[int, int]) -> Any:
     return sparse.csr_array((weights, (rows, columns)), (row_count, column_count + row_count))
 
 
-def _add_steps(values: Floats, steps: Floats) -> Floats:
+def _add_and_snap_to_zero(values: Floats, steps: Floats) -> Floats:
     """Values plus steps, with 0 where a step cancels its value but for rounding.
 
     If that remainder was real, the next round of correction finds it again.

@@ -98,6 +98,10 @@ class Program:
         """The same program with other bounds on its variables."""
         return attrs.evolve(self, bounds=bounds)
 
+    def with_integers_fixed_at(self, point: Floats) -> "Program":
+        """The same program with both bounds of each integer variable at its value in `point`."""
+        return self.within(np.where(self.is_integer, point, self.bounds))
+
     def with_rows(self, weights: Any, limits: Floats, noise: Floats) -> "Program":
         """The program with further rows, which have these sparse `weights`, limits and noise."""
         noise_by_row = np.broadcast_to(self.noise, self.row_count)

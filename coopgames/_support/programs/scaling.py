@@ -40,7 +40,7 @@ class _ScaledRows(NamedTuple):
 
     weights: Any
     limits: Floats
-    weight_ratio_by_column: Floats
+    spread_by_column: Floats
 
 
 class _ScaledCosts(NamedTuple):
@@ -113,7 +113,7 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, cost_scale: float
     rows = _scaled_rows(program, column_units, is_fixed)
     objective = _scaled_costs(program, column_units, is_fixed, bounds, cost_scale)
 
-    largest_spread = rows.weight_ratio_by_column.max(initial=0.0)
+    largest_spread = rows.spread_by_column.max(initial=0.0)
     largest_value = np.abs(relaxed_point / column_units)[~is_fixed].max(initial=0.0)
     is_moderate = largest_spread <= _MOST_SPREAD and largest_value <= _LARGEST_VALUE
     # The constant is −∞ if a variable with a capped cost has no bound in its cheaper direction.
@@ -124,23 +124,21 @@ def scaled_for_solver(program: Program, relaxed_point: Floats, cost_scale: float
 def _scaled_rows(program: Program, column_units: Floats, is_fixed: Flags) -> _ScaledRows:
     """The rows in these column units, each divided by about its smallest weight.
 
-    The terms of the fixed variables are moved into the limits. Each row has a largest size, far
-    above its smallest weight. Larger weights are capped, and larger limits are left out.
+    The terms of the fixed variables are moved into the limits. Each row gets a cap, far above
+    its smallest weight. A weight beyond the cap is clipped, and a limit beyond the cap is left out.
     """
     entries = _free_entries_in_units(program, column_units, is_fixed)
     least_in_row = _least_weights(program, entries)
     row_units = _nearest_power_of_unit_base(least_in_row)
-    largest_sizes = _MOST_SPREAD * least_in_row
+    cap_by_row = _MOST_SPREAD * least_in_row
 
-    capped_weights = _capped_weights(entries, largest_sizes) / row_units[entries.rows]
+    capped_weights = _capped_weights(entries, cap_by_row) / row_units[entries.rows]
     shape = (program.row_count, len(column_units))
     limits = _limits_without_fixed_terms(program, is_fixed)
     return _ScaledRows(
         weights=sparse.csr_array((capped_weights, (entries.rows, entries.columns)), shape),
-        limits=without_far_ends(limits, reach=largest_sizes) / row_units,
-        weight_ratio_by_column=_column_spreads(
-            entries, least_in_row, column_count=len(column_units)
-        ),
+        limits=without_far_ends(limits, reach=cap_by_row) / row_units,
+        spread_by_column=_column_spreads(entries, least_in_row, column_count=len(column_units)),
     )
 
 

@@ -46,7 +46,10 @@ def tightened(program: Program, most_cost: float) -> Program:
 
 
 def _signs_and_upper_limits(program: Program) -> tuple[Floats, Floats]:
-    """For each row, the factor 1 or −1 that makes it a ≤ row, and the limit that it then has."""
+    """For each row, the factor 1 or −1 that makes it a ≤ row, and the limit that it then has.
+
+    A row with both limits gives only its upper one. The big Ms of such a row are never tightened.
+    """
     lower_limits, upper_limits = program.limits
     has_upper_limit = np.isfinite(upper_limits)
     signs = np.where(has_upper_limit, 1.0, -1.0)

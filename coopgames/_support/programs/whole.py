@@ -118,6 +118,9 @@ class _BranchAndBound:
 
     A node is "settled" once it is proved to hold no point that is better than the best so far, or
     than the cutoff. HiGHS solves each node as a MILP, and mostly settles the first.
+
+    The cutoff comes from an optional `CutoffQuery`, an object that holds the cost to beat and
+    collects the points that HiGHS meets.
     """
 
     def __init__(
@@ -243,7 +246,7 @@ class _BranchAndBound:
             has_found_better_point = self._best is not best_before
             if not has_found_better_point:
                 break
-        self._split(node, relaxed_point, scaled.rows.weight_ratio_by_column)
+        self._split(node, relaxed_point, scaled.rows.spread_by_column)
 
     def _scaled_form(self, node: Program, relaxed_point: Floats) -> ScaledProgram:
         """The node, scaled for HiGHS, with big Ms tightened if there is a cost to beat.
@@ -273,7 +276,7 @@ class _BranchAndBound:
         else:
             gap = np.inf  # so that HiGHS stops at its first point
         try:
-            found = scaled.solve(self._deadline, gap, self._cutoff_query)
+            found = scaled.solve(self._deadline, gap, query=self._cutoff_query)
         except SolverError:
             return False
         if found is None:
@@ -312,15 +315,15 @@ class _BranchAndBound:
         """Whether there is a best point so far, and it lies within the node's bounds."""
         return self._best is not None and not checks.outside(self._best.point, node.bounds).any()
 
-    def _checked_completion(self, point: Floats) -> Floats | None:
+    def _checked_completion(self, rounded_point: Floats) -> Floats | None:
         """The best feasible point that has this point's whole numbers, or None if none is found.
 
         The continuous variables are solved for again. The given point stays if it is feasible and
         just as good.
         """
         program = self._program
-        point = program.clipped(point)
-        with_whole_fixed = program.within(np.where(program.is_integer, point, program.bounds))
+        point = program.clipped(rounded_point)
+        with_whole_fixed = program.with_integers_fixed_at(point)
         solved_again = None
         # This has no deadline: a point found at the last moment is worth one more linear program.
         with suppress(TimeoutError, Unconfirmed):
