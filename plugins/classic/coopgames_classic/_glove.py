@@ -71,8 +71,9 @@ def generate(rng: np.random.Generator, players: int = 4, left: float = 0.5) -> d
     Two of the gloves are always a left and a right one, so that there is a pair.
     """
     one_pair = [True, False]
+    # One draw for each player is two too many, but a seed must keep giving the same game.
     drawn_at_random = rng.random(players) < left
-    unshuffled = np.append(one_pair, drawn_at_random)[:players]  # the last two draws go unused
+    unshuffled = np.append(one_pair, drawn_at_random)[:players]
     is_left = rng.permutation(unshuffled)
     names = np.array([f"P{i + 1}" for i in range(players)])
     price = round(float(rng.uniform(5, 15)), 2)

@@ -84,15 +84,17 @@ def generate(
     together: float = 0.3,
     markup: float = 1.0,
 ) -> dict[str, Any]:
-    """Return the keys of a random game with lognormal demand, and `periods` scenarios.
+    """Return the keys of a random game with lognormal demand.
 
+    `periods` is the number of scenarios. The name is the one that other games' generators use.
     `unequal` is the standard deviation of the log of the stores' sizes. `together` is the
     correlation of their log demands. A unit short costs 1 + `markup` times as much as a unit.
     """
     if not 0 <= together <= 1 or markup < 0:
         raise ValueError("together is a fraction from 0 to 1, and markup starts at 0")
-    common_shocks = rng.normal(size=periods)
-    store_shocks = rng.normal(size=(players, periods))
+    scenario_count = periods
+    common_shocks = rng.normal(size=scenario_count)
+    store_shocks = rng.normal(size=(players, scenario_count))
     shocks = np.sqrt(together) * common_shocks + np.sqrt(1 - together) * store_shocks
     median_size = 20
     store_sizes = median_size * rng.lognormal(0, unequal, (players, 1))

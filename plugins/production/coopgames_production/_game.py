@@ -20,7 +20,12 @@ import coopgames
 from coopgames import GAP, NOISE, DynamicGame, Field, Series, TUGame
 from coopgames_production._prices import owen_shares, owned_stock, price_faults
 from coopgames_production._problem import Floats, Problem
-from coopgames_production._program import CoalitionSolver, Optimum, optimum, plan_costing
+from coopgames_production._program import (
+    CoalitionSolver,
+    Optimum,
+    cheapest_plan_with_period_costs,
+    optimum,
+)
 from coopgames_production._proof import Plan, Prices
 
 _SAFE_FRACTION = 0.99  # a tied plan must stay within the tolerance, in spite of rounding
@@ -106,7 +111,7 @@ class ProductionGame(DynamicGame):
         no_slack = 0.0 * tolerance
         slack_with_room_for_rounding = _SAFE_FRACTION * tolerance
         for slack in (no_slack, slack_with_room_for_rounding):
-            plan = plan_costing(self._problem, costs, slack)
+            plan = cheapest_plan_with_period_costs(self._problem, costs, slack)
             if plan is not None and self._is_as_cheap(plan):
                 yield ProductionGame(self.players, self._problem, plan)
                 return

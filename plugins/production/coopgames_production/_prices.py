@@ -108,6 +108,12 @@ def price_faults(problem: Problem, prices: Prices) -> Floats:
     return problem.tree.remaining(product_faults.sum(axis=0) + resource_faults.sum(axis=0))
 
 
+def _expected_rise(problem: Problem, prices: Floats) -> Floats:
+    """Return E[π_next] − π as products × periods, where π_next is 0 after a last period."""
+    expected_fall = problem.tree.instalments(prices)  # π − E[π_next]
+    return -expected_fall
+
+
 def _violations_per_unit(problem: Problem, prices: Prices) -> Floats:
     """Return by how much π breaks its three dual constraints in all, as products × periods.
 
@@ -116,10 +122,8 @@ def _violations_per_unit(problem: Problem, prices: Prices) -> Floats:
     """
     over_making = prices.demand - problem.uses.T @ prices.resources - problem.cost
     over_buying = prices.demand - problem.outside  # `outside` is the price of buying in
-    expected_rise = -problem.tree.instalments(prices.demand)  # `instalments` gives π − E[π_next]
-    over_holding = expected_rise - problem.holding
-    must_end_without_stock = problem.whole_game_is_line  # on a tree, a leaf may keep some
-    if must_end_without_stock:
+    over_holding = _expected_rise(problem, prices.demand) - problem.holding
+    if problem.must_end_without_stock:  # then the last period has no holding constraint
         over_holding[:, -1] = 0.0
     violations: Floats = np.maximum([over_making, over_buying, over_holding], 0.0).sum(axis=0)
     return violations

@@ -42,6 +42,11 @@ class Problem:
     def _tree_is_line(self) -> bool:
         return self.tree.is_line
 
+    @property
+    def must_end_without_stock(self) -> bool:
+        """Whether the last period may keep no stock. A leaf of a scenario tree may keep some."""
+        return self.whole_game_is_line
+
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:
         """The whole group's demand and supply."""

@@ -217,7 +217,7 @@ class ScaledProgram:
             weights_by_period, lower / self.money_unit, upper / self.money_unit, variables_by_period
         )
 
-    def limits(self, demand: Floats, supply: Floats) -> Floats:
+    def right_hand_sides(self, demand: Floats, supply: Floats) -> Floats:
         """Return the rows' scaled right sides as a flat vector, or one such for each coalition.
 
         For several, `demand` and `supply` have the coalitions as a first axis.
@@ -305,7 +305,7 @@ def optimum(
     proved = None
     for common_scale in (False, True):
         scaled = ScaledProgram(problem, demand, supply, common_scale=common_scale)
-        answer = scaled.solve(scaled.program(), scaled.limits(demand, supply))
+        answer = scaled.solve(scaled.program(), scaled.right_hand_sides(demand, supply))
         if answer is None:
             continue
         plan, prices = scaled.feasible_answer(answer, demand, supply)
@@ -386,7 +386,7 @@ class CoalitionSolver:
         demand *= is_beyond_rounding
         supply = _summed_over_members(members, self._problem.supply)
 
-        answers = self._solve_each(self._scaled.limits(demand, supply))
+        answers = self._solve_each(self._scaled.right_hand_sides(demand, supply))
         plans, prices = self._scaled.feasible_answer(answers, demand, supply)
         costs_from_each_period_on = proved_costs(self._problem, plans, prices, demand, supply)
         costs_from_start = costs_from_each_period_on[:, 0]  # NaN where the proof fails
@@ -420,7 +420,7 @@ def _summed_over_members(members: Floats, amounts: Floats) -> Floats:
     return np.einsum("ci,ipt->cpt", members, amounts)
 
 
-def plan_costing(problem: Problem, costs: Floats, slack: Floats) -> Plan | None:
+def cheapest_plan_with_period_costs(problem: Problem, costs: Floats, slack: Floats) -> Plan | None:
     """Return the group's cheapest plan with period costs within `slack` of `costs`, or None."""
     demand, supply = problem.totals
     expected_total = float(problem.tree.expected(np.abs(costs)))
@@ -428,7 +428,7 @@ def plan_costing(problem: Problem, costs: Floats, slack: Floats) -> Plan | None:
     program = scaled.program()
 
     scaled.add_period_cost_rows(program, lower=costs - slack, upper=costs + slack)
-    answer = scaled.solve(program, scaled.limits(demand, supply))
+    answer = scaled.solve(program, scaled.right_hand_sides(demand, supply))
     if answer is None:
         return None
     plan, _prices = scaled.feasible_answer(answer, demand, supply)  # mended, and in real units
