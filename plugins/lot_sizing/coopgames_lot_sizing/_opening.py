@@ -160,13 +160,15 @@ def _demand_waiting_for_own_units(
     """The demand that is late at the end of each period, but that units already on order will meet.
 
     Before the period of the first delivery, this is all the unmet demand less the queue so far.
-    From that period on it is 0. `queue_until_delivery` has a column for each overdue period before
-    the game, and then for the periods 0..`delivery_period`.
+    From that period on it is 0. The last column of `queue_until_delivery` is `delivery_period`.
+    The first columns may be periods before the game.
     """
-    overdue_columns = queue_until_delivery.shape[1] - (delivery_period + 1)
-    queued_so_far = np.cumsum(queue_until_delivery, axis=1)[:, overdue_columns:]
+    queued_so_far = np.cumsum(queue_until_delivery[:, :-1], axis=1)
+    column_of_period_0 = queued_so_far.shape[1] - delivery_period
+    # The next four are retailers × the game's periods before the delivery.
+    queued = queued_so_far[:, column_of_period_0:]
     unmet = usage.backlog_until_first_delivery[:, :delivery_period]
-    not_queued = unmet - queued_so_far[:, :delivery_period]
+    not_queued = unmet - queued
     is_rounding_error = not_queued <= TOLERANCE * unmet
     late = np.zeros(usage.left.shape)
     late[:, :delivery_period] = np.where(is_rounding_error, 0.0, not_queued)

@@ -114,15 +114,14 @@ class Plan:
         The cost runs from period r until that stock is used up. It is the first term of (1a).
         """
         holding = self.product.costs.holding
-        # Begin with each period's own holding cost, and add that of the interval's later periods.
-        costs = self._closing_stock_from_orders * holding
+        costs = self._closing_stock_from_orders * holding  # so far, of each period alone
         for order_period, period_after in self.intervals:
-            last_period = period_after - 1
-            for t in reversed(range(order_period + 1, last_period)):
-                costs[:, t] += costs[:, t + 1]
+            later_periods = slice(order_period + 1, period_after)
+            costs[:, later_periods] = from_then_on(costs[:, later_periods])
             costs[:, order_period] = 0.0  # this period starts before the order has come
         if self.product.starts_with_stock:
-            costs += from_then_on(self.product.opening_left * holding)
+            opening_stock_left = self.product.opening_left  # at the end of each period
+            costs += from_then_on(opening_stock_left * holding)
         return costs
 
     def needs_from(self, start: int) -> Floats:

@@ -16,10 +16,10 @@ from coopgames_lot_sizing._costs import Costs, Floats, Integers
 
 
 def dual_prices(costs: Costs, demand: Floats) -> Floats:
-    """The flattest optimal solution of (2) with α_t + h_t ≥ α_{t+1}. NaN where demand is 0.
+    """An optimal solution α of (2) with α_t + h_t ≥ α_{t+1}. NaN where demand is 0.
 
-    For j from last to first, every later price α_t is capped at λ + H_jt, with λ as large as the
-    constraints (2b) that start at j allow. Period j itself gets the price λ.
+    The prices are as even as possible once holding costs are taken off. In the example, a setup of
+    100 is spread over 30 units, and each period adds a holding cost of 1.
 
     >>> from coopgames_lot_sizing._costs import Tiers
     >>> costs = Costs(Tiers.of(np.full(3, 100.0), np.zeros(3), []), np.ones(3))
@@ -36,13 +36,14 @@ def dual_prices(costs: Costs, demand: Floats) -> Floats:
 def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
     """The dual price of each of the `priced_periods`, which are all the periods with demand.
 
-    For each order period j, from last to first, every later price α_t is capped at λ + H_jt. The
-    `cap` λ is the largest that the constraints (2b) from j allow. If j has demand, α_j becomes λ.
+    The order periods j are taken from last to first. Each step finds the largest `cap` λ that the
+    constraints (2b) from j allow. It lowers each later price α_t to at most λ + H_jt, and then sets
+    α_j = λ if j has demand.
     """
     # Each array of `intervals` has a row for each period j, and a column for each priced period.
     intervals = _intervals_ending_in(priced_periods, costs, demand)
     priced_demand = demand[priced_periods]
-    prices = np.zeros(len(priced_periods))
+    prices = np.zeros(len(priced_periods))  # placeholders, until the step of each period
     order_periods = np.arange(priced_periods[-1] + 1)
     priced_count_before = np.searchsorted(priced_periods, order_periods).tolist()
 
@@ -52,7 +53,7 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
         holding = intervals.holding[j, first:]  # H_jt
         cap = _largest_cap(
             demand=priced_demand[first:],
-            net_prices=prices_from_j - holding,  # α_j is still 0, and has no effect on the cap
+            net_prices=prices_from_j - holding,
             quantities=intervals.quantities[j, first:],
             order_costs=intervals.order_costs[j, first:],
             least_unit_costs=intervals.least_unit_costs[j, first:],
@@ -125,6 +126,8 @@ def _largest_cap(
     `caps[m]` is the largest such λ. Every `caps[m]` is feasible, because capping at λ charges no
     more than this replacement does. Net prices never rise with t, so the best cap is itself such a
     replacement for some m. Hence the best cap is the largest of `caps`. This takes O(T).
+
+    The net price of j itself cancels in charged[m] − charged[k], so it may be a placeholder.
     """
     charged = (demand * net_prices).cumsum()
     slack = order_costs - charged

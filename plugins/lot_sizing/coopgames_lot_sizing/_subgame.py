@@ -21,10 +21,18 @@ from coopgames_lot_sizing.proof import _certificate
 if TYPE_CHECKING:
     from coopgames_lot_sizing.proof._search import Search
 
+_ALONE_CACHE_KEY = b"alone"
+
 
 def _pooled_needs(plan: Plan, weights: Floats) -> Floats:
     """Periods × coalitions: the members' needs, for coalitions × retailers of zeros and ones."""
     return np.einsum("ci,it->ct", weights, plan.product.needs).T
+
+
+def _ordering_costs_alone(plan: Plan, start: int) -> Floats:
+    """What each retailer by itself pays from period `start` on, to order what its stock lacks."""
+    needs = plan.product.needs.T  # periods × retailers
+    return remembered_costs(plan, key=_ALONE_CACHE_KEY, make_demand=lambda: needs, start=start)
 
 
 class Subgame(TUGame):
@@ -74,12 +82,7 @@ class Subgame(TUGame):
 
     def alone(self) -> Floats:
         """`value` for each retailer by itself."""
-        ordering = []
-        for plan in self._plans:
-            # Each retailer is a coalition, so the demand is the needs as periods × retailers.
-            make_demand = partial(np.transpose, plan.product.needs)
-            costs = remembered_costs(plan, key=b"alone", make_demand=make_demand, start=self._start)
-            ordering.append(costs)
+        ordering = [_ordering_costs_alone(plan, self._start) for plan in self._plans]
         return self._sunk_costs() + total(ordering)
 
     def excess_bounds(self, shares: Floats) -> Floats:
@@ -97,7 +100,7 @@ class Subgame(TUGame):
 class TieredSubgame(Subgame):
     """A subgame with setups, unit prices and discounts, in which groups can be searched for."""
 
-    _last_bounded_shares = b""
+    _last_shares_as_bytes = b""
     """The bytes of the last shares that `suspects` was given."""
     _last_bound = np.inf
     """An upper bound on every group's gain against those shares."""
@@ -118,7 +121,7 @@ class TieredSubgame(Subgame):
         tolerance = TOLERANCE * float(np.abs(shares).sum())
         budgets = shares - self._sunk_costs()  # what is left to pay for orders
         groups, bound = self._new_search().suspects(budgets, tolerance)
-        self._last_bounded_shares = shares.tobytes()
+        self._last_shares_as_bytes = shares.tobytes()
         self._last_bound = bound
         if bound <= tolerance:
             return groups
@@ -130,9 +133,14 @@ class TieredSubgame(Subgame):
 
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The group that gains most by leaving, and a bound on the gain of every group."""
-        # The method `suspects()` keeps its last bound, which may already prove the shares stable.
-        is_already_bounded = self._last_bounded_shares == shares.tobytes()
-        if is_already_bounded and self._last_bound <= tolerance:
-            return SearchResult(None, max(self._last_bound, 0.0))
+        known_bound = self._cached_gain_bound(shares)
+        if known_bound <= tolerance:  # the shares are proved stable already
+            return SearchResult(None, max(known_bound, 0.0))
         budgets = shares - self._sunk_costs()
         return self._new_search().run(budgets, tolerance, seconds)
+
+    def _cached_gain_bound(self, shares: Floats) -> float:
+        """The bound from the last call of `suspects` if it had these shares, or else infinity."""
+        if shares.tobytes() == self._last_shares_as_bytes:
+            return self._last_bound
+        return np.inf

@@ -44,12 +44,11 @@ class Balance:
         return self.stock - self.overdue.sum(axis=-1)
 
 
-def periods_before(record: Record, periods: Sequence[str]) -> int:
-    """Return n such that the later game takes over the stock at the end of `record.periods[n − 1]`.
+def count_periods_passed(record: Record, periods: Sequence[str]) -> int:
+    """How many of the result's periods have passed when a later game with these `periods` starts.
 
-    `periods` are the later game's. On a line, n is the number of the result's periods that have
-    passed. On a scenario tree, `record.periods[n − 1]` is the parent of the starting node. If both
-    games start in the same period, n is 0.
+    The later game takes over the stock at the end of the last period that has passed. On a scenario
+    tree that period is the parent of the starting node, so the count ends at the parent.
     """
     start = None
     if record.periods:
@@ -66,8 +65,8 @@ def periods_before(record: Record, periods: Sequence[str]) -> int:
         raise record.result["tree"].error(
             "the stock depends on the scenario. Start in one of its nodes."
         )
-    parent = int(tree.parents[start])
-    return parent + 1
+    last_passed = int(tree.parents[start])
+    return last_passed + 1
 
 
 def balance_after(record: Record, periods_passed: int) -> Balance:
@@ -153,7 +152,7 @@ def had_whole_demand(record: Record) -> Flags:
 
 def _opening_balance(record: Record) -> Balance:
     """The stock, its ages if recorded, and the overdue demand that the result started with."""
-    stock = record.by_player("opening_stock", entry_shape=())  # products × retailers: no periods
+    stock = record.number_by_player("opening_stock")  # products × retailers
     balance = Balance.of_stock(stock)
     if record["opening_lots"].given:
         balance = attrs.evolve(balance, lots=record.by_age("opening_lots"))
@@ -174,7 +173,7 @@ def reconstruct_overdue_demand(record: Record, periods_passed: int, past_demand:
     Results of an older format do not list these units as late. They are the part of `past_demand`
     that stock and older orders did not cover. Both arrays are products × retailers × past periods.
     """
-    opening_stock = record.by_player("opening_stock", entry_shape=())  # it has no axis of periods
+    opening_stock = record.number_by_player("opening_stock")
     arrived = record.by_player("on_order")[..., :periods_passed].sum(axis=-1)
     supply = opening_stock + arrived  # products × retailers, as are the next
     wanted = past_demand.sum(axis=-1)

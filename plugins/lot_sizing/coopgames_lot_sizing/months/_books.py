@@ -58,7 +58,7 @@ class Books:
     payers_left_out: Sequence[str] = ()
     """Retailers who have a part in those orders, and whom the user has left out of the game."""
     paperwork: Paperwork = attrs.field()
-    physical: Sequence[Product] = attrs.field()
+    physical_products: Sequence[Product] = attrs.field()
     """The products with the opening that the retailers really have, after whole packs."""
 
     @paperwork.default
@@ -68,7 +68,7 @@ class Books:
         blanks = [""] * count
         return Paperwork(vat=[0.0] * count, articles=blanks, unit_names=blanks, delivery_vat=0.0)
 
-    @physical.default
+    @physical_products.default
     def _default_physical(self) -> Sequence[Product]:
         """The retailers have just what the plan gave them."""
         return self.inputs.products
@@ -76,19 +76,18 @@ class Books:
     def packs(self, product_index: int, purchase: Purchase) -> Packs:
         """What each retailer is handed of one product, and then holds or is owed.
 
-        If demand is in whole units, the orders are packed anew in two cases: the plan gives
-        retailers fractions, or earlier packs left them with other stock than the plan assumes.
-        Otherwise everything is handed out as planned.
+        The plan assumes the opening stock of `purchase.product`. Earlier packs may have left the
+        retailers with another, which the `physical` product has. If demand is in whole units, the
+        orders are packed anew when the two differ, or when the plan gives retailers fractions.
         """
         planned = purchase.product
-        physical = self.physical[product_index]  # with the opening that retailers really have
-        has_other_stock = physical.opening is not planned.opening
-        really_stocked = physical if has_other_stock else planned
-        needs_packing = has_other_stock or not is_whole(purchase.bought)
-        if needs_packing and has_whole_demand(really_stocked):
-            group_orders = purchase.bought.sum(axis=0)
-            return pack(planned, really_stocked, group_orders, self.inputs.players)
-        return Packs(planned, purchase.bought, purchase.stock, purchase.late)
+        physical = self.physical_products[product_index]
+        opens_as_planned = physical.opening is planned.opening  # an unchanged opening is not copied
+        can_follow_plan = opens_as_planned and is_whole(purchase.bought)
+        if can_follow_plan or not has_whole_demand(physical):
+            return Packs(planned, purchase.bought, purchase.stock, purchase.late)
+        group_orders = purchase.bought.sum(axis=0)
+        return pack(planned, physical, group_orders, self.inputs.players)
 
     def earlier_payments(self) -> Floats | float:
         """Retailers × periods: what is to be paid for orders placed earlier, or 0 if none."""
@@ -123,10 +122,15 @@ def account_details(
 def _placed_order_details(
     labeller: Labeller, books: Books, products: Sequence[Product]
 ) -> dict[str, Any]:
-    """The keys of `details` on orders that were placed before this game. Most games have none."""
+    """The keys of `details` on orders that were placed before this game. Most games have none.
+
+    Any game with lead times can open with such orders. It always has `on_order` and `earlier`, even
+    if they are empty, so its results have the same keys from one month to the next.
+    """
     details: dict[str, Any] = {}
     has_units_on_order = any(product.on_order.any() for product in products)
-    if books.lead_times or books.earlier_charges or has_units_on_order:
+    has_earlier_orders = bool(books.earlier_charges) or has_units_on_order
+    if has_earlier_orders or books.lead_times:
         details["on_order"] = labeller.by_player([product.on_order for product in products])
         details["earlier"] = [_stored_fields(charge) for charge in books.earlier_charges]
     if books.placed_value is not None and books.placed_value.any():

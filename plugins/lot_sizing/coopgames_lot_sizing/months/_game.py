@@ -220,7 +220,7 @@ class GroupGame(LotSizingGame):
 
     def closing_note(self, player: int) -> str | None:
         """The sentence for the last invoice of a retailer who has left the group, or None."""
-        return closing_note(self.books.physical, player)
+        return closing_note(self.books.physical_products, player)
 
     def _period_label(self, period: int) -> str:
         """The label of a period, whose number is negative if it lies before the first."""

@@ -63,14 +63,14 @@ class Inputs:
             opening = product.opening
             digest.update(f"{opening.first_delivery_period};".encode())
             stock_column = opening.stock[:, None]
-            for table in (stock_column, opening.lots, opening.overdue, opening.on_order):
+            stock_by_age = opening.lots
+            for table in (stock_column, stock_by_age, opening.overdue, opening.on_order):
                 digest.update(self._bytes_of_table(table) + b";")
         if self.supplier is not None:
-            # By period: whether a placed delivery `comes`, its `value`, and its `load` in trucks.
-            placed = self.supplier.placed
-            if placed.has_goods.any():
-                placed_table = np.array([placed.has_goods, placed.value, placed.load], dtype=float)
-                digest.update(placed_table.tobytes())
+            deliveries = self.supplier.placed  # its arrays are by period
+            if deliveries.has_goods.any():
+                rows = [deliveries.has_goods, deliveries.value, deliveries.load]
+                digest.update(np.array(rows, dtype=float).tobytes())
         return digest.hexdigest()
 
     def to_dict(self) -> dict[str, Any]:

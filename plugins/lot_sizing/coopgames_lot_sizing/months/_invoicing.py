@@ -29,9 +29,9 @@ class _ProductOrders:
 
     goods: Charge
     surplus_cost: Floats
-    """For the units that are paid for and not handed out."""
+    """Price × (units ordered − units handed out)."""
     rounding_cost: Floats
-    """What rounding the orders up to whole units adds to the plan."""
+    """Price × (units ordered − units that the plan pays for)."""
     goods_value: Floats
     """By period, the value of all the units that the plan pays for, before any rounding up."""
 
@@ -50,17 +50,14 @@ def invoiced_charges(
     new_orders = []
     earlier_orders = []
     for product_index, purchase in enumerate(purchases):
-        goods = _new_goods(books, product_index, purchase)
-        goods = attrs.evolve(goods, order_by=order_by.get(purchase.product.name, ()))
+        dates = order_by.get(purchase.product.name, ())
+        goods = attrs.evolve(_new_goods(books, product_index, purchase), order_by=dates)
         new_orders.append(_orders_in_whole_units(books, product_index, goods))
-        for earlier_goods in _placed_goods(books, product_index, goods.product):
-            earlier_orders.append(_orders_in_whole_units(books, product_index, earlier_goods))
+        earlier_orders += _earlier_orders(books, product_index, name_on_invoices=goods.product)
 
     charges = _goods_and_surplus(new_orders)
     charges.append(attrs.evolve(delivery, vat=books.paperwork.delivery_vat))
-    if books.earlier_charges:
-        charges += _goods_and_surplus(earlier_orders)
-        charges += _remaining_earlier_charges(books, earlier_orders)
+    charges += _charges_for_earlier_orders(books, earlier_orders)
     rounding = total(order.rounding_cost for order in new_orders + earlier_orders)
     charges.append(Charge(_ROUNDED_UP_LABEL, rounding, kind="extra"))  # paid on top of the bills
     return charges
@@ -84,11 +81,15 @@ def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
     return attrs.evolve(goods_charge(purchase), packed=packed, paid_for=paid_for)
 
 
-def _placed_goods(books: Books, product_index: int, product_name: str) -> Iterator[Charge]:
-    """Yield the charges for earlier plans' orders of one product, with `packed` and `paid_for`."""
+def _earlier_orders(
+    books: Books, product_index: int, name_on_invoices: str
+) -> Iterator[_ProductOrders]:
+    """Yield the orders of one product that earlier plans have placed."""
     for charge in books.earlier_charges:
-        if charge.quantities is not None and charge.product == product_name:
-            yield _with_packed_and_paid_for(charge, books, product_index)
+        is_for_goods = charge.quantities is not None
+        if is_for_goods and charge.product == name_on_invoices:
+            goods = _with_packed_and_paid_for(charge, books, product_index)
+            yield _orders_in_whole_units(books, product_index, goods)
 
 
 def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) -> Charge:
@@ -99,7 +100,7 @@ def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) 
     period in which this charge is for all that comes. Elsewhere the charge's quantities are used.
     """
     assert charge.quantities is not None
-    product_as_packed = books.physical[product_index]
+    product_as_packed = books.physical_products[product_index]
     packed_units_coming = product_as_packed.on_order  # retailers × periods
     charged_units = charge.quantities.sum(axis=0)  # by period, as are the next two
     differs_only_by_rounding = np.abs(packed_units_coming.sum(axis=0) - charged_units) < 1
@@ -115,12 +116,10 @@ def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) 
 
 
 def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _ProductOrders:
-    """One product's `goods` as they are ordered, with VAT, and the cost of their surplus.
+    """One product's `goods` as they are ordered, with VAT, and the costs of surplus and rounding.
 
-    If demand is whole, each order is rounded up to whole units. None is rounded down, since it
-    might then miss a price or free delivery. `rounding_cost` is what the rounding adds to the
-    plan's cost, and is a part of `surplus_cost` unless the added units are handed out. Retailers
-    share each cost as they share the order.
+    If demand is whole, each order is rounded up to whole units. An order that was rounded down
+    might miss a price or free delivery. Retailers share each cost as they share the order.
     """
     assert goods.quantities is not None and goods.prices is not None
     assert goods.packed is not None and goods.paid_for is not None
@@ -128,7 +127,7 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
     paid_before_rounding = goods.paid_for
     handed_out = goods.packed.sum(axis=0)
     ordered_units = paid_before_rounding
-    if has_whole_demand(books.physical[product_index]):
+    if has_whole_demand(books.physical_products[product_index]):
         ordered_units = rounded_up(np.maximum(paid_before_rounding, handed_out))
     surplus_units = ordered_units - handed_out
     added_by_rounding = ordered_units - paid_before_rounding
@@ -175,17 +174,17 @@ def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:
     return charges
 
 
-def _remaining_earlier_charges(
+def _charges_for_earlier_orders(
     books: Books, placed_orders: Sequence[_ProductOrders]
 ) -> list[Charge]:
-    """The two charges that bring each retailer's payment for earlier orders to what was agreed.
+    """The charges for orders of earlier plans. They add up to what each retailer agreed to pay.
 
-    The first is for delivery: all that the group agreed to pay beyond the goods, shared by units.
-    The second is whatever is left, which the retailers pay one another.
+    After goods and surplus comes delivery: all that the group agreed to pay beyond the goods,
+    shared by units. The last charge is whatever is left, which the retailers pay one another.
     """
-    agreed_payments = total(
-        charge.amounts for charge in books.earlier_charges
-    )  # retailers × periods
+    if not books.earlier_charges:
+        return []
+    agreed_payments = total(charge.amounts for charge in books.earlier_charges)
     delivery_shares = _earlier_delivery_shares(agreed_payments, placed_orders)
     goods_and_surplus = np.zeros(agreed_payments.shape)
     for order in placed_orders:
@@ -193,6 +192,7 @@ def _remaining_earlier_charges(
     left_over = agreed_payments - goods_and_surplus - delivery_shares
     delivery_vat = books.paperwork.delivery_vat
     return [
+        *_goods_and_surplus(placed_orders),
         Charge(AGREED_SHARE_LABEL, delivery_shares, kind="earlier", vat=delivery_vat),
         Charge("As agreed earlier", left_over, kind="balancing"),
     ]

@@ -35,8 +35,10 @@ class PlacedOrders:
     """Products × periods."""
     value: Floats
     """By period, the value of `bought`, with any units that are paid for and not taken."""
-    payments: Floats
-    """Retailers × periods. Of a delivery that is placed in part, only their proportions count."""
+    closed_payments: Floats
+    """Retailers × periods of the agreed payments for closed deliveries, and 0 in other periods."""
+    partial_weights: Floats
+    """Retailers × periods of the weights that share partial deliveries, and 0 in other periods."""
     is_partial: Flags
     """By period, whether the delivery is placed for some of its products only."""
     older_charges: Sequence[Charge]
@@ -71,10 +73,14 @@ class PlacedOrders:
                 units[names.index(charge.product)] += charge.quantities.sum(axis=0)
         return units
 
+    def is_paying(self) -> Flags:
+        """Retailers × periods: whether the retailer has a part in a closed or partial delivery."""
+        return np.logical_or(self.closed_payments, self.partial_weights)
+
     def involves_retailer(self) -> Flags:
         """For each retailer, whether anything is to come for it, or to be paid by it."""
         gets_units = self.units.any(axis=(0, 2))  # over products and periods
-        pays = self.payments.any(axis=1)
+        pays = self.is_paying().any(axis=1)
         for charge in self.older_charges:
             pays |= charge.amounts.any(axis=1)
         return np.asarray(gets_units | pays)
@@ -82,13 +88,12 @@ class PlacedOrders:
     def charges(self, fixed_costs: Floats) -> list[Charge]:
         """The charges for each product's goods, for the rest of what is paid, and for older orders.
 
-        A closed delivery is paid as agreed in `self.payments`. A partial delivery costs the `value`
-        of its goods plus its `fixed_costs`, both by period, and that cost is shared in proportion
-        to `self.payments`. Empty charges are left out.
+        A closed delivery is paid as agreed. A partial delivery costs the `value` of its goods plus
+        its `fixed_costs`, both by period. Empty charges are left out.
         """
         cost_if_partial = self.value + fixed_costs
-        payments_if_partial = fractions_by_period(self.payments) * cost_if_partial
-        payments_due = np.where(self.is_partial, payments_if_partial, self.payments)
+        payments_if_partial = fractions_by_period(self.partial_weights) * cost_if_partial
+        payments_due = np.where(self.is_partial, payments_if_partial, self.closed_payments)
 
         goods_charges = self._goods_charges()
         cost_of_goods = sum(charge.amounts for charge in goods_charges)
@@ -127,21 +132,22 @@ def placed_orders(record: Record, today: Field, periods: Sequence[str]) -> Place
 
 def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
     """What the result has placed by `today`, with arrays over the result's own periods."""
-    # `bought` is products × retailers × periods, and `is_closed` and `is_partial` are by period.
-    # The other arrays are products × periods.
-    is_past_deadline = _is_past_deadline(record, today)
-    bought = record.by_player("bought")
+    is_past_deadline = _is_past_deadline(record, today)  # products × periods
+    bought = record.by_player("bought")  # products × retailers × periods
     orders = record.by_product("orders")
     prices = record.unit_prices()
     is_closed, is_partial = _closed_and_partial(record, is_past_deadline, is_ordered=orders > 0)
     surplus = record.by_product("surplus")  # units that are paid for and not taken
     newly_placed_units = (orders + surplus) * is_past_deadline  # 0 where the order is still open
+    agreed_payments = _agreed_payments(record)
+    weights = _weights_of_placed_part(record, agreed_payments, is_past_deadline)
     return PlacedOrders(
         products=record.products,
         bought=bought * is_past_deadline[:, None, :],
         prices=prices,
         value=(prices * newly_placed_units).sum(axis=0),
-        payments=_payments_or_weights(record, is_past_deadline, is_closed, is_partial),
+        closed_payments=np.where(is_closed, agreed_payments, 0.0),
+        partial_weights=np.where(is_partial, weights, 0.0),
         is_partial=is_partial,
         older_units=record.by_player("on_order"),
         older_charges=record.earlier_charges(),
@@ -169,26 +175,10 @@ def _closed_and_partial(
     return np.asarray(is_closed), np.asarray(is_partial)
 
 
-def _payments_or_weights(
-    record: Record, is_past_deadline: Flags, is_closed: Flags, is_partial: Flags
-) -> Floats:
-    """Retailers × periods: payments for the closed deliveries, and weights for the partial ones.
-
-    In a period whose delivery is closed, each retailer pays what was agreed. The cost of a partial
-    delivery is not known yet, and will be shared by the weights. All other periods have zeros.
-    `is_past_deadline` is products × periods, and the other two flags are by period.
-    """
-    agreed = _agreed_payments(record)
-    payments = np.where(is_closed, agreed, 0.0)
-    weights = _weights_of_placed_part(record, agreed, is_past_deadline)
-    payments[:, is_partial] = weights[:, is_partial]
-    return payments
-
-
 def _has_activity(placed: PlacedOrders) -> Flags:
     """By period, whether any units come or any money is paid."""
     units_come = placed.units.any(axis=(0, 1))  # over products and retailers
-    money_is_paid = placed.payments.any(axis=0)  # over retailers
+    money_is_paid = placed.is_paying().any(axis=0)  # over retailers
     for charge in placed.older_charges:
         money_is_paid |= charge.amounts.any(axis=0)
     return np.asarray(units_come | money_is_paid)
@@ -205,7 +195,8 @@ def _moved_to_games_periods(placed: PlacedOrders, period_map: Floats) -> PlacedO
         older_units=placed.older_units @ period_map,
         prices=placed.prices @ period_map,
         value=placed.value @ period_map,
-        payments=placed.payments @ period_map,
+        closed_payments=placed.closed_payments @ period_map,
+        partial_weights=placed.partial_weights @ period_map,
         is_partial=(placed.is_partial @ period_map) > 0,
         older_charges=[_moved_charge(charge, period_map) for charge in placed.older_charges],
         older_value=placed.older_value @ period_map,

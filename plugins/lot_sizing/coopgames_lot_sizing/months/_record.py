@@ -97,13 +97,16 @@ class Record:
         entries = [self._product_part(field.value, product) for product in self.products]
         return _checked_array(field, entries, (len(self.periods),))
 
-    def by_player(self, key: str, entry_shape: tuple[int, ...] | None = None) -> Floats:
-        """The numbers under this key of `details`, as products × players × periods.
+    def by_player(self, key: str) -> Floats:
+        """The numbers under this key of `details`, as products × players × periods."""
+        return self._entries_by_player(key, entry_shape=(len(self.periods),))
 
-        If an entry is not a list by period, give its `entry_shape`: `()` for a single number.
-        """
-        if entry_shape is None:
-            entry_shape = (len(self.periods),)
+    def number_by_player(self, key: str) -> Floats:
+        """The single numbers under this key of `details`, as products × players."""
+        return self._entries_by_player(key, entry_shape=())
+
+    def _entries_by_player(self, key: str, entry_shape: tuple[int, ...]) -> Floats:
+        """The numbers under this key of `details`, as products × players × `entry_shape`."""
         field = self[key]
         entries = [
             self._product_part(_entry_or_none(field.value, player), product)
@@ -116,15 +119,11 @@ class Record:
     def by_age(self, key: str) -> Floats:
         """The numbers under this key of `details`, as products × players × ages.
 
-        There are as many ages as the first list under the key is long, and none if it has no list.
+        The ages are the periods in which stock came, or in which overdue demand was due, the oldest
+        first. A key that the result lacks gives an array with no ages.
         """
-        first_entry = self[key].value
-        while isinstance(first_entry, Mapping) and first_entry:  # past the player and the product
-            first_entry = next(iter(first_entry.values()))
-        age_count = 0
-        if isinstance(first_entry, list):
-            age_count = len(first_entry)
-        return self.by_player(key, entry_shape=(age_count,))
+        age_count = _length_of_first_list(self[key].value)
+        return self._entries_by_player(key, entry_shape=(age_count,))
 
     def money_by_player(self, field: Field) -> Floats:
         """Players × periods of money, from a part of the result that has a list for each player."""
@@ -186,8 +185,8 @@ class Record:
     def _read_charge(self, line: Field) -> Charge:
         """One of the result's stored charges for earlier orders, with rows for `self.players`.
 
-        A charge for goods has quantities and prices too. It names its product only if the result is
-        for a single product, and the later game has a name for that product.
+        A charge for goods has quantities and prices too. A result for a single product stores no
+        product name, so the charge gets the name in `self.products`.
         """
         stored_players = [field.text() for field in self.result["players"].elements()]
         label = line["label"].text()
@@ -284,6 +283,19 @@ def _entry_or_none(value: Any, key: str) -> Any:
     if isinstance(value, Mapping):
         return value.get(key)
     return None
+
+
+def _length_of_first_list(value: Any) -> int:
+    """The length of the first list inside nested mappings, or 0 if the first entry is no list.
+
+    >>> _length_of_first_list({"Oak": {"Tea": [4, 0, 1]}})
+    3
+    """
+    while isinstance(value, Mapping) and value:
+        value = next(iter(value.values()))
+    if isinstance(value, list):
+        return len(value)
+    return 0
 
 
 def _checked_array(

@@ -19,8 +19,8 @@ from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing.months._balance import (
     Balance,
     balance_after,
+    count_periods_passed,
     may_have_unlisted_overdue_demand,
-    periods_before,
     reconstruct_overdue_demand,
 )
 from coopgames_lot_sizing.months._placed import PlacedOrders, placed_orders
@@ -59,6 +59,11 @@ class Account:
         """The result that gave the stock, or else the orders. `records` must not be empty."""
         return self.records[0]
 
+    @property
+    def records_whole_packs(self) -> bool:
+        """Whether an earlier result says which whole packs were really handed out."""
+        return self.packed_units is not None
+
     def in_whole_packs(self) -> "Account":
         """This account with the balance and the units on order that were really handed out."""
         packed = self.packed_units
@@ -80,7 +85,7 @@ class _EarlierResult:
     @cached_property
     def periods_passed(self) -> int:
         """How many of the result's periods lie before the game's first."""
-        return periods_before(self.record, self._periods)
+        return count_periods_passed(self.record, self._periods)
 
     @cached_property
     def balance(self) -> Balance:
@@ -91,6 +96,15 @@ class _EarlierResult:
     def placed(self) -> PlacedOrders:
         """The result's orders that are placed by today, and come in the game's periods."""
         return placed_orders(self.record, self._today, self._periods)
+
+    @property
+    def tells_placed_orders(self) -> bool:
+        """Whether the result says who `bought` what, and has the dates to `order_by`."""
+        return self.record["bought"].given and self.record["order_by"].given
+
+    def notice(self, message: str) -> None:
+        """Give the user a note that names this result as its place."""
+        self.record.result.notice(message)
 
     def aligned_to(self, panel: Panel) -> "_EarlierResult":
         """The same result, read for the panel's products and retailers."""
@@ -124,12 +138,12 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
         panel = _with_rows_for_balance(panel, stock_result)
 
     balance = _read_balance(settings["opening_stock"], stock_result, panel, whole_forecast)
-    on_order, placed = _read_on_order(settings["on_order"], order_result, panel)
+    units_on_order, priced_orders = _read_on_order(settings["on_order"], order_result, panel)
     _note_what_is_left_out(settings, stock_result, order_result, panel)
 
     records = _distinct_records(stock_result, order_result)
     calendar = _calendar_periods(whole_forecast, records)  # with earlier periods, where known
-    account = Account(panel, balance, on_order, placed, records, calendar)
+    account = Account(panel, balance, units_on_order, priced_orders, records, calendar)
     some_result_has_whole_packs = any(record["packs"].given for record in records)
     if some_result_has_whole_packs:
         packed_units = _packed_units(account, stock_result, order_result)
@@ -405,16 +419,13 @@ def _note_what_is_left_out(
         _note_late_units_left_out(order_result.record, first_period=panel.periods[0])
 
 
-def _note_orders_left_out(result: _EarlierResult) -> None:
+def _note_orders_left_out(earlier: _EarlierResult) -> None:
     """Note the units that the result has on order, for a user who took over only its stock."""
-    record = result.record
-    says_who_ordered = record["bought"].given
-    tells_placed_orders = says_who_ordered and record["order_by"].given  # the dates to order by
-    if not tells_placed_orders:
+    if not earlier.tells_placed_orders:
         return
-    units = result.placed.units.sum()
+    units = earlier.placed.units.sum()
     if units:
-        record.result.notice(
+        earlier.notice(
             f"by this result {units:,g} units are on order, and they are left out. To take them "
             "over, give this result as --on-order too."
         )

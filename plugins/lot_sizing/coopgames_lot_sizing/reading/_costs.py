@@ -6,6 +6,7 @@ price list, and the *shared* setting that holds for all products.
 """
 
 import os
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -134,9 +135,7 @@ def read_product_settings(settings: Field, panel: Panel) -> list[ProductSettings
     if settings["products"].given:
         _check_own_entries(settings["products"], panel)
     price_list = read_price_list(settings, panel)
-    has_price_for_all = settings["unit"].given or "unit" in costs_table
-    if not has_price_for_all:
-        _require_no_missing_price(settings, panel, price_list)
+    _require_no_missing_price(settings, panel, costs_table, price_list)
     return [
         ProductSettings(settings, panel, index, costs_table, price_list_keys)
         for index, price_list_keys in enumerate(price_list)
@@ -144,13 +143,18 @@ def read_product_settings(settings: Field, panel: Panel) -> list[ProductSettings
 
 
 def _require_no_missing_price(
-    settings: Field, panel: Panel, price_list: list[dict[str, Field]]
+    settings: Field,
+    panel: Panel,
+    costs_table: Mapping[str, Floats],
+    price_list: list[dict[str, Field]],
 ) -> None:
-    """Raise InputError if the list prices some products, while another has no price of its own.
+    """Raise InputError if the list prices some products, while another has no price from anywhere.
 
-    `price_list` has the keys that the list gives each product.
+    `price_list` has the keys that the list gives each product. A price has the key "unit".
     """
-    if not any("unit" in keys for keys in price_list):
+    has_price_for_all = settings["unit"].given or "unit" in costs_table
+    list_has_prices = any("unit" in keys for keys in price_list)
+    if has_price_for_all or not list_has_prices:
         return
     for name, keys in zip(panel.products, price_list, strict=True):
         has_price = "unit" in keys or settings["products"][name]["unit"].given

@@ -30,7 +30,7 @@ def check_handover(settings: Field, forecast: Panel, account: Account, in_game: 
     if account.placed is None:
         return
     order_record = account.records[-1]  # the result that the placed orders come from
-    if account.placed.payments.any():
+    if account.placed.is_paying().any():
         _require_bills_to_add_up(order_record)
     if not settings["opening_stock"].given:
         _note_stock_left_out(order_record, account.panel.periods)
@@ -93,8 +93,10 @@ def _first_unbalanced_period(record: Record, bills: Floats, total_cost: float) -
 def _period_cost_bounds(record: Record) -> tuple[Floats, Floats]:
     """The least and the most that the result's plan costs in each period.
 
-    A result of an older format does not state those costs. A period then costs at least its goods
-    and its keeping (holding and lateness), and without an order it costs no more than its keeping.
+    A result of an older format does not state those costs, so they are bounded. *Keeping* is the
+    cost of holding and lateness. A period with no order costs at most its keeping. A period costs
+    at least its goods and its keeping, unless an earlier order arrives in it: new goods may lift
+    that order to free delivery, and the plan is credited with the saving.
     """
     if record["period_costs"].given:
         costs = record.money_by_period("period_costs")
@@ -102,10 +104,9 @@ def _period_cost_bounds(record: Record) -> tuple[Floats, Floats]:
     keeping = record.money_by_player(record["keeping"]).sum(axis=0)  # over the retailers
     orders = record.by_product("orders")  # products × periods
     goods = (orders * record.unit_prices()).sum(axis=0)
-    # Goods that join a placed delivery may save its charge, and so cost less than their value.
     on_order = record.by_player("on_order")  # products × retailers × periods
-    has_placed_delivery = on_order.any(axis=(0, 1))
-    least = np.where(has_placed_delivery, -np.inf, keeping + goods)
+    earlier_order_arrives = on_order.any(axis=(0, 1))
+    least = np.where(earlier_order_arrives, -np.inf, keeping + goods)
     has_order = orders.any(axis=0)
     most = np.where(has_order, np.inf, keeping)
     return least, most

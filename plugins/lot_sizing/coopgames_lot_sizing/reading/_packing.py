@@ -27,26 +27,28 @@ _SETTLEMENT_LABEL = "For earlier deliveries, which were packed in whole units"
 
 
 @attrs.frozen(eq=False)
-class ProductVersions:
+class PlannedAndPhysical:
     """One product in two versions: with the planned opening, and with the physical opening."""
 
     planned: Product
     physical: Product
-    owed: Floats | None = None
-    """What each retailer pays the others to settle its fractions."""
+    payments_for_fractions: Floats | None = None
+    """What each retailer pays the others, negative if it is paid. None if nothing is settled."""
 
 
 def read_product_versions(
     settings_by_product: Sequence[ProductSettings], account: Account, in_game: Flags
-) -> list[ProductVersions]:
-    """Each product with its planned and with its physical opening. The user gets notes on them."""
+) -> list[PlannedAndPhysical]:
+    """Each product with its planned and with its physical opening. The user gets notes on them.
+
+    The `account` is what the game takes over at its start, from earlier results or from the user.
+    """
     planned_products = [
         read_product(settings, account, in_game) for settings in settings_by_product
     ]
-    if account.packed_units is None:
-        versions_by_product = _versions_without_packs(
-            planned_products, account, settings_by_product[0].panel.players
-        )
+    if not account.records_whole_packs:
+        players = settings_by_product[0].panel.players  # the same for every product
+        versions_by_product = _versions_by_rounding(planned_products, account, players)
     else:
         physical_account = account.in_whole_packs()
         versions_by_product = []
@@ -60,7 +62,7 @@ def read_product_versions(
 
 def _versions_from_packs(
     settings: ProductSettings, planned: Product, physical_account: Account, in_game: Flags
-) -> ProductVersions:
+) -> PlannedAndPhysical:
     """One product's versions, where the account has what was really handed out in whole packs.
 
     If the differences from the plan even out, the planned opening stays. Otherwise the physical
@@ -69,7 +71,7 @@ def _versions_from_packs(
     """
     physical = attrs.evolve(planned, opening=read_opening(settings, physical_account, in_game))
     if evens_out(planned, physical):
-        return ProductVersions(planned=planned, physical=physical)
+        return PlannedAndPhysical(planned=planned, physical=physical)
 
     ahead = units_ahead(planned.opening, physical.opening)  # by retailer; negative if behind
     some_got_more = (ahead > DUST).any()  # by more than a rounding error
@@ -78,7 +80,7 @@ def _versions_from_packs(
     if some_got_more and some_got_less:
         # By retailer, the money that it pays the others; negative if it is paid.
         owed = _units_owed_to_others(ahead) * _mean_price(physical_account, planned.name)
-    return ProductVersions(planned=physical, physical=physical, owed=owed)
+    return PlannedAndPhysical(planned=physical, physical=physical, payments_for_fractions=owed)
 
 
 def _units_owed_to_others(units_ahead_of_plan: Floats) -> Floats:
@@ -108,17 +110,17 @@ def _mean_price(account: Account, product: str) -> float:
     return float(np.average(prices, weights=orders))
 
 
-def _versions_without_packs(
+def _versions_by_rounding(
     products: Sequence[Product], account: Account, players: Sequence[str]
-) -> list[ProductVersions]:
-    """Each product's two versions, where no earlier result records whole packs.
+) -> list[PlannedAndPhysical]:
+    """Each product's two versions, for an account that has no record of whole packs.
 
-    The planned opening always stays, so that plans made from such a result do not change. For a
-    product whose demand in the earlier result was in whole units, the physical opening is the
-    planned opening rounded. For any other product, the two openings are the same.
+    If the account comes from an earlier result in which a product's demand was whole, the physical
+    opening is the planned opening rounded. Otherwise the two openings are the same. The planned
+    opening is never changed, so that the bills stay as they were agreed.
     """
     if not account.records:
-        return [ProductVersions(planned=product, physical=product) for product in products]
+        return [PlannedAndPhysical(planned=product, physical=product) for product in products]
     record = account.main_record
     record = record.for_names([product.name for product in products], record.players)
     versions_by_product = []
@@ -126,7 +128,7 @@ def _versions_without_packs(
         physical = planned
         if was_whole:
             physical = _with_opening_rounded(planned, players)
-        versions_by_product.append(ProductVersions(planned, physical))
+        versions_by_product.append(PlannedAndPhysical(planned, physical))
     return versions_by_product
 
 
@@ -139,18 +141,19 @@ def _with_opening_rounded(product: Product, players: Sequence[str]) -> Product:
     return attrs.evolve(product, opening=opening)
 
 
-def settlement_charges(versions_by_product: Sequence[ProductVersions]) -> list[Charge]:
-    """The charge by which retailers settle their fractions, in the first period. It adds up to 0.
+def pack_fraction_charges(versions_by_product: Sequence[PlannedAndPhysical]) -> list[Charge]:
+    """The charge for the fractions of packs that retailers got above or below an earlier plan.
 
-    The list is empty if nobody owes anything.
+    The retailers pay one another, in the first period. The list is empty if nobody owes anything.
     """
-    # `owed` is what each retailer pays the others; it is negative for one that is paid.
-    owed_by_product = [
-        versions.owed for versions in versions_by_product if versions.owed is not None
+    payments_by_product = [
+        versions.payments_for_fractions
+        for versions in versions_by_product
+        if versions.payments_for_fractions is not None
     ]
-    if not owed_by_product:
+    if not payments_by_product:
         return []
     amounts = np.zeros(versions_by_product[0].planned.forecast.shape)  # retailers × periods
-    amounts[:, 0] = np.sum(owed_by_product, axis=0)
+    amounts[:, 0] = np.sum(payments_by_product, axis=0)
     # A charge of the kind "earlier" is paid on top of this game's bills.
     return [Charge(_SETTLEMENT_LABEL, amounts, kind="earlier")]

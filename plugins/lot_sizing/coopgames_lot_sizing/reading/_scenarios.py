@@ -36,7 +36,7 @@ class DemandTree:
     tree: Tree
     demand: Floats
     """Products × retailers × nodes."""
-    periods: Sequence[int]
+    period_of_node: Sequence[int]
     """The period whose costs each node has; −1 for a root that comes before the first."""
 
 
@@ -208,7 +208,7 @@ def _costs_at_nodes(settings: ProductSettings, demand_tree: DemandTree) -> Costs
 
     A root that was added before the first period has the prices of period 0, and no holding.
     """
-    is_added_root = np.array(demand_tree.periods) == _BEFORE_THE_FIRST
-    cost_periods = np.where(is_added_root, 0, demand_tree.periods).tolist()
+    is_added_root = np.array(demand_tree.period_of_node) == _BEFORE_THE_FIRST
+    cost_periods = np.where(is_added_root, 0, demand_tree.period_of_node).tolist()
     costs = at_nodes(read_costs(settings), cost_periods)
     return Costs(costs.order, np.where(is_added_root, 0.0, costs.holding))

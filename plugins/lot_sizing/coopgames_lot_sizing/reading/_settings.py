@@ -14,13 +14,18 @@ import numpy as np
 
 from coopgames import Field, Game, Panel, Setting, Tree
 from coopgames_lot_sizing._costs import Flags
+from coopgames_lot_sizing.months._books import Books
 from coopgames_lot_sizing.months._following import continue_agreed_plan
 from coopgames_lot_sizing.months._game import GroupGame
 from coopgames_lot_sizing.reading._account import Account, read_account, select_rows
 from coopgames_lot_sizing.reading._costs import ProductSettings, read_product_settings
 from coopgames_lot_sizing.reading._handover import check_handover, payers_left_out
 from coopgames_lot_sizing.reading._orders import ORDER_SETTINGS
-from coopgames_lot_sizing.reading._packing import read_product_versions, settlement_charges
+from coopgames_lot_sizing.reading._packing import (
+    PlannedAndPhysical,
+    pack_fraction_charges,
+    read_product_versions,
+)
 from coopgames_lot_sizing.reading._paperwork import PAPERWORK_SETTINGS, read_paperwork
 from coopgames_lot_sizing.reading._price_list import PRICE_SETTINGS
 from coopgames_lot_sizing.reading._scenarios import (
@@ -127,10 +132,10 @@ def _game_on_scenarios(
 def _game_on_given_tree(
     settings_by_product: list[ProductSettings], tree: Tree, account: Account, in_game: Flags
 ) -> Game:
-    """The game on the user's own tree. The forecast has one column for each node, in order."""
-    demand = _with_overdue_in_first_period(settings_by_product[0].panel, account, in_game).values
-    forecast_column_of_node = range(len(tree.nodes))
-    demand_tree = DemandTree(tree, demand, periods=forecast_column_of_node)
+    """The game on the user's own tree. The forecast and the costs have a period for each node."""
+    forecast = settings_by_product[0].panel  # all products share this one panel
+    demand = _with_overdue_in_first_period(forecast, account, in_game).values
+    demand_tree = DemandTree(tree, demand, period_of_node=range(len(tree.nodes)))
     return tree_game(settings_by_product, account.balance.stock[:, in_game], demand_tree)
 
 
@@ -141,29 +146,33 @@ def _game_on_one_forecast(
 
     The books have what earlier plans hand on, and what invoices need. If nothing has changed since
     one of the earlier results, the game keeps the plan and the bills of the first such result.
-
-    A plan may leave a retailer 2.5 bags where it really got 3 whole ones. So each product has two
-    versions, with the `planned` and with the `physical` opening stock. `account.placed` is the
-    orders that earlier plans placed and that are still to come, or None.
     """
     versions_by_product = read_product_versions(settings_by_product, account, in_game)
     products = [versions.planned for versions in versions_by_product]
     game = game_with_terms(settings_by_product, products, account.placed, in_game)
 
-    # The books already have the charges for the placed orders. The rest is added here.
-    charges_for_pack_fractions = settlement_charges(versions_by_product)
     placed_units = None
-    if account.placed is not None:
+    if account.placed is not None:  # the orders of earlier plans that are still to come
         placed_units = account.placed.units_paid_for
     game.books = attrs.evolve(
-        game.books,
-        earlier_charges=[*game.books.earlier_charges, *charges_for_pack_fractions],
+        _with_whole_packs(game.books, versions_by_product),
         placed_units_paid_for=placed_units,
         payers_left_out=payers_left_out(account, in_game),
         paperwork=read_paperwork(settings_by_product),
-        physical=[versions.physical for versions in versions_by_product],
     )
     return _along_first_unchanged_plan(game, account)
+
+
+def _with_whole_packs(books: Books, versions_by_product: Sequence[PlannedAndPhysical]) -> Books:
+    """The books with the stock that retailers really have, and any charge for the difference.
+
+    An earlier plan may have billed a retailer for 2.5 bags, where the retailer got 3 whole bags.
+    """
+    return attrs.evolve(
+        books,
+        physical_products=[versions.physical for versions in versions_by_product],
+        earlier_charges=[*books.earlier_charges, *pack_fraction_charges(versions_by_product)],
+    )
 
 
 def _along_first_unchanged_plan(game: GroupGame, account: Account) -> GroupGame:

@@ -158,12 +158,8 @@ def _fixed_costs(
     setup_costs = _setup_costs(placed, products)
     if supplier is None:
         return setup_costs
-    older_deliveries = Placed.of(
-        placed.group_units_of_older_orders, placed.older_value, supplier.sizes
-    )
-    all_deliveries = _placed_deliveries(supplier, placed)
-    delivery_and_trucks_for_all = supplier.prepaid(all_deliveries)
-    delivery_and_trucks_for_older = supplier.prepaid(older_deliveries)
+    delivery_and_trucks_for_all = supplier.prepaid(_placed_deliveries(supplier, placed))
+    delivery_and_trucks_for_older = supplier.prepaid(_older_deliveries(supplier, placed))
     return setup_costs + delivery_and_trucks_for_all - delivery_and_trucks_for_older
 
 
@@ -180,6 +176,13 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
         if isinstance(order_cost, Tiers):  # periods × tiers, of which the first has no discount
             setup_costs += order_cost.setups[:, 0] * has_order
     return setup_costs
+
+
+def _older_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
+    """By period, the delivery of only those orders that the earlier plan had itself taken over."""
+    units = placed.group_units_of_older_orders
+    truck_room_per_unit = supplier.sizes  # by product
+    return Placed.of(units, value=placed.older_value, sizes=truck_room_per_unit)
 
 
 def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:

@@ -24,6 +24,13 @@ class Tier:
     is_discount: bool = False
 
     @property
+    def start_quantity(self) -> float:
+        """The quantity at which the tier starts by its title, or 1 if the title names none."""
+        if isinstance(self.start, Break):
+            return self.start.quantity
+        return 1.0
+
+    @property
     def has_start_column(self) -> bool:
         """Whether the quantity is given for each row, in a column of its own."""
         return isinstance(self.start, str)

@@ -25,7 +25,7 @@ from coopgames_lot_sizing.reading.prices._quotes import (
     fraction_off,
     is_plain_number_under_percent,
     later_prices_as_discounts,
-    omit_percent_sign,
+    plain_discounts_are_percentages,
 )
 from coopgames_lot_sizing.reading.prices._shelf_life import ShelfLife, days_in_unit, shelf_life_in
 from coopgames_lot_sizing.reading.prices._titles import (
@@ -84,7 +84,9 @@ class Sheet:
         self._numbers = self._read_numbers()
         self._refuse_unreadable_prices(needed_rows)
         discount_titles = [tier.title for tier in columns.tiers if tier.is_discount]
-        self._discounts_omit_percent_sign = omit_percent_sign(table, discount_titles)
+        self._plain_discounts_are_percentages = plain_discounts_are_percentages(
+            table, discount_titles
+        )
         self._pack_sizes = self._read_pack_sizes()
         self.bases = read_bases(settings, panel, columns, self._pack_sizes)
 
@@ -422,7 +424,7 @@ class Sheet:
         if not text:
             return math.nan
         lacks_percent_sign = is_plain_number_under_percent(text, tier.title)
-        if lacks_percent_sign and self._discounts_omit_percent_sign:
+        if lacks_percent_sign and self._plain_discounts_are_percentages:
             return fraction_off(self._cell_field(f"{text}%", tier.title, row))
         fraction = fraction_off(self._cell_field(text, tier.title, row))
         if lacks_percent_sign and fraction > 0:

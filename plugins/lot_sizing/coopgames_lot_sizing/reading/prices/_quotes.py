@@ -45,7 +45,7 @@ def is_plain_number_under_percent(text: str, title: str) -> bool:
     return "%" in title and _PLAIN_NUMBER.fullmatch(text) is not None
 
 
-def omit_percent_sign(table: Records, discount_titles: Sequence[str]) -> bool:
+def plain_discounts_are_percentages(table: Records, discount_titles: Sequence[str]) -> bool:
     """Whether plain numbers under titles such as `Discount %` are percentages, and not fractions.
 
     They are percentages if any of them is 1 or more. Then 5 means 5%, and 0.5 means 0.5%.

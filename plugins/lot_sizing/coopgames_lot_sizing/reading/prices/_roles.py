@@ -36,13 +36,13 @@ _WORDS_FOR_AMOUNT_OF_VAT = (
 )
 
 
-def find_columns(table: Records, price_columns: Field, products: Sequence[str]) -> Columns:
+def find_columns(table: Records, column_choices: Field, products: Sequence[str]) -> Columns:
     """Give each role its column. Asks if the list has neither prices nor other terms.
 
-    `price_columns` is the setting in which the user may choose the column for a role, and
+    `column_choices` is the setting in which the user may choose the column for a role, and
     `products` are the names in the forecast.
     """
-    pool = ColumnPool(table, price_columns)
+    pool = ColumnPool(table, column_choices)
     product = _take_product_column(pool, products)
     shelf_life = pool.take_or_ask("shelf_life", pool.free_titles_with(title_words.LIFE_WORDS))
     tiers = take_tiers(pool)
@@ -53,10 +53,11 @@ def find_columns(table: Records, price_columns: Field, products: Sequence[str]) 
         article = product
     pack, inner_pack = _choose_pack_columns(pool, price)
 
-    # A list of only cases, discounts or shelf lives goes with prices that are given elsewhere.
-    has_terms = tiers or shelf_life or (pack and pool.is_mostly_numbers(pack))
+    # A list may lack prices if it has discounts, case sizes or shelf lives.
+    has_prices_or_discounts = bool(tiers)
+    is_useful = has_prices_or_discounts or shelf_life or (pack and pool.is_mostly_numbers(pack))
     # A user who has chosen the column of prices, even as "none", is not asked for it again.
-    if not has_terms and "price" not in pool.user_choices:
+    if not is_useful and "price" not in pool.user_choices:
         raise pool.question_for_missing("price")
     return Columns(product, price, tiers, pack, inner_pack, article, vat, shelf_life)
 

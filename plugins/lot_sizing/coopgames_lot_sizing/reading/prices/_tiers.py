@@ -60,7 +60,8 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
     base_start = None
     if may_have_row_for_each_break:
         base_start = _take_start_column_for_base_price(pool, unpaired_starts, base_title)
-    titled_breaks = _tiers_above_one_unit(base_title, titled_tiers)
+    # The base price takes the place of a titled tier that starts at one unit, such as `1-9`.
+    titled_breaks = _breaks_after_base_price(base_title, titled_tiers)
     return [Tier(base_title, base_start), *titled_breaks, *paired_tiers, *remaining_discounts]
 
 
@@ -73,9 +74,9 @@ def _take_titled_tiers(pool: ColumnPool) -> list[Tier]:
     for title, start in _breaks_by_title(pool.free_titles).items():
         pool.take(title)
         tiers.append(Tier(title, start, is_discount=_holds_discounts(pool, title)))
-    tiers.sort(key=lambda tier: (tier.is_discount, _titled_quantity(tier)))
+    tiers.sort(key=lambda tier: (tier.is_discount, tier.start_quantity))
     if pool.user_choices.get("breaks") == NO_COLUMN:
-        return [tier for tier in tiers if _titled_quantity(tier) <= 1]
+        return [tier for tier in tiers if tier.start_quantity <= 1]
     return tiers
 
 
@@ -215,7 +216,7 @@ def _take_base_price(
     The title is then blank, unless the user has chosen a column.
     """
     titled_prices = [tier for tier in titled_tiers if not tier.is_discount]
-    covers_smallest_order = any(_titled_quantity(tier) <= 1 for tier in titled_prices)
+    covers_smallest_order = any(tier.start_quantity <= 1 for tier in titled_prices)
     if covers_smallest_order:
         return pool.take_first("price", candidates=[])  # which takes only the user's choice
     return pool.take_or_ask("price", _likeliest_base_prices(pool, price_titles))
@@ -291,12 +292,12 @@ def _has_row_per_break(pool: ColumnPool, start_title: str, price_title: str) -> 
     return False
 
 
-def _tiers_above_one_unit(base_title: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
+def _breaks_after_base_price(base_title: str, titled_tiers: Sequence[Tier]) -> list[Tier]:
     """The tiers that start above one unit, and so are breaks after the column `base_title`.
 
     Those that include VAT are left out, unless the base price includes it too.
     """
-    breaks = [tier for tier in titled_tiers if _titled_quantity(tier) > 1]
+    breaks = [tier for tier in titled_tiers if tier.start_quantity > 1]
     if title_words.INCLUDES_VAT.search(base_title):
         return breaks
     return [tier for tier in breaks if not title_words.INCLUDES_VAT.search(tier.title)]
@@ -326,13 +327,6 @@ def _are_column_numbers(numbers: set[float]) -> bool:
     """
     last_when_counting = len(numbers) + 1
     return all(number <= last_when_counting for number in numbers)
-
-
-def _titled_quantity(tier: Tier) -> float:
-    """The quantity that the tier's title names, or 1 if it names none."""
-    if isinstance(tier.start, Break):
-        return tier.start.quantity
-    return 1.0
 
 
 def _belong_together(start_title: str, price_title: str) -> bool:

@@ -122,13 +122,13 @@ def _are_codes(title: str, numbers: set[float]) -> bool:
     return are_small_integers or are_titled_as_codes
 
 
-def _are_plausible_rates(numbers: set[float]) -> bool:
+def _are_plausible_rates(nonzero_numbers: set[float]) -> bool:
     """Whether these are few, and all fractions such as 0.2 or all percentages such as 5.5."""
-    if len(numbers) > _MOST_RATES:
+    if len(nonzero_numbers) > _MOST_RATES:
         return False
-    are_fractions = all(100 * number <= _HIGHEST_PERCENT for number in numbers)
-    are_in_percent_range = all(1 <= number <= _HIGHEST_PERCENT for number in numbers)
-    have_one_decimal_at_most = all(round(number, 1) == number for number in numbers)
+    are_fractions = all(100 * number <= _HIGHEST_PERCENT for number in nonzero_numbers)
+    are_in_percent_range = all(1 <= number <= _HIGHEST_PERCENT for number in nonzero_numbers)
+    have_one_decimal_at_most = all(round(number, 1) == number for number in nonzero_numbers)
     return are_fractions or (are_in_percent_range and have_one_decimal_at_most)
 
 
