@@ -225,6 +225,12 @@ def test_a_pack_size_whose_numbers_do_not_multiply_is_refused(game, size):
         game(lines, counted_in="units", priced_per="pack")
 
 
+def test_an_unclear_pack_size_is_reported_in_the_row_that_has_it(game):
+    lines = ["Product,Pack size,Min qty,Price", "Tea,,1,60", "Tea,6 max 12,10,54", "Rice,4 x 1,1,8"]
+    with pytest.raises(InputError, match="cell B3: '6 max 12'"):
+        game(lines, counted_in="units", priced_per="pack")
+
+
 @pytest.mark.parametrize("size", ["2x6", "2 x 6", "2pkx6", "2/6", "box of 12", "2 boxes of 6"])
 def test_the_counts_in_a_pack_size_multiply(game, size):
     lines = ["Product,Pack size,Price", f"Tea,{size},60", "Rice,4 x 1,8"]

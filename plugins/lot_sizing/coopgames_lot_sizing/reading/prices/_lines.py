@@ -232,10 +232,10 @@ class Sheet:
                 "the list counts in other units than the forecast, and does not say what a pack "
                 "holds. Give it a column 'Pack size'."
             )
-        text = self.first_text(title, product)
-        first_row = self._rows_by_product[product][0]
-        problem = f"{text!r} is no clear size. Write it as 12, 16 kg or 6 x 1 L."
-        return self._table.error(title, first_row, problem)
+        row = self._first_filled_row(title, product)
+        assert row is not None, "a blank size is not unclear: it means that there is no pack"
+        problem = f"{self._texts[title][row]!r} is no clear size. Write it as 12, 16 kg or 6 x 1 L."
+        return self._table.error(title, row, problem)
 
     def _vat_rate(self, product: str) -> float:
         """The product's rate of VAT: the list's, else its own setting, else the shared one."""
