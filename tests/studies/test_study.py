@@ -133,6 +133,7 @@ def test_intervals_agree_with_scipy(successes):
         ({"games": [LOTS | {"player": 3}]}, "Did you mean 'players'"),
         ({"games": [LOTS | {"players": [3, 0]}]}, r"players\[2\]: expected a whole number"),
         ({"games": [LOTS | {"lumpy": 2}]}, "lumpy=2.0.*fractions"),
+        ({"games": [LOTS | {"lumpy": 1}]}, "lumpy must be below 1"),
     ],
 )
 def test_a_bad_study_is_refused_before_anything_is_written(folder, change, message):

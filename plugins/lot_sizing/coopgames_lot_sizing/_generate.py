@@ -43,7 +43,9 @@ def generate(
     truck, minimum, breaks and backlog joined by '+'; `branches` makes the periods a tree.
     """
     if not (0 <= lumpy < 1 and 0 <= seasons <= 1 and 0 <= moving_costs <= 1):
-        raise ValueError("lumpy, seasons and moving_costs are fractions from 0 to 1")
+        raise ValueError(
+            "lumpy, seasons and moving_costs are fractions from 0 to 1, and lumpy must be below 1"
+        )
     if not 0 <= discounts <= 10:
         raise ValueError("discounts is a number of tiers from 0 to 10")
     tree = Tree.random(rng, periods, branches)
