@@ -122,7 +122,9 @@ def build(settings: Field) -> SpanningTreeGame:
     graph = _read_graph(settings["edges"])
     player_count = len(graph) - 1
     if not 1 <= player_count <= _MOST_PLAYERS:
-        raise settings["edges"].error(f"a game needs between 1 and {_MOST_PLAYERS:,} players, besides the source.")
+        raise settings["edges"].error(
+            f"a game needs between 1 and {_MOST_PLAYERS:,} players, besides the source."
+        )
     source = settings["source"].text(allowed=graph)
     unlinked = list(nx.non_neighbors(graph, source))
     if unlinked:

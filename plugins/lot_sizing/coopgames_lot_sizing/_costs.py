@@ -241,7 +241,7 @@ class Costs:
 
     def _new_table(self, demand: Floats) -> ArcTable:
         """Every interval's units, order cost and whole cost, for a demand by period."""
-        later_demand = rows_from_each_period(demand)
+        later_demand = rows_from_each_period(demand)  # [j, t] is d[t] for t ≥ j, and else 0
         quantities = later_demand.cumsum(axis=1)
         order_periods = np.arange(len(demand))[:, None]
         order_costs = self.order(order_periods, quantities)

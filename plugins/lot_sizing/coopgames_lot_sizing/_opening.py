@@ -73,7 +73,7 @@ class Cover:
 class _Usage(NamedTuple):
     """How the retailers fare on their own units alone."""
 
-    backlog_until_first_delivery: Floats
+    backlog_through_first_delivery: Floats
     """All the demand that is unmet so far, in each period up to and including that delivery's."""
     shortages_after_first_delivery: Floats
     """For each later period, the part of its own demand that is unmet."""
@@ -127,7 +127,7 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
         needs, left = use_stock(forecast, opening.stock)
         return Cover(queue=needs, left=left, late=np.broadcast_to(0.0, forecast.shape))
     usage = _use_own_units(forecast, opening)
-    unmet_at_delivery = usage.backlog_until_first_delivery[:, -1]  # by retailer
+    unmet_at_delivery = usage.backlog_through_first_delivery[:, -1]  # by retailer
     queue_until_delivery = _queue_until_first_delivery(forecast, opening, unmet_at_delivery)
     late = _demand_waiting_for_own_units(usage, queue_until_delivery, opening.first_delivery_period)
     queue = np.hstack([queue_until_delivery, usage.shortages_after_first_delivery])
@@ -167,7 +167,7 @@ def _demand_waiting_for_own_units(
     column_of_period_0 = queued_so_far.shape[1] - delivery_period
     # The next four are retailers × the game's periods before the delivery.
     queued = queued_so_far[:, column_of_period_0:]
-    unmet = usage.backlog_until_first_delivery[:, :delivery_period]
+    unmet = usage.backlog_through_first_delivery[:, :delivery_period]
     not_queued = unmet - queued
     is_rounding_error = not_queued <= TOLERANCE * unmet
     late = np.zeros(usage.left.shape)
@@ -178,8 +178,9 @@ def _demand_waiting_for_own_units(
 def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     """Meet the demand period by period from the opening stock and the units on order.
 
-    Demand that is unmet before the first delivery is due again in the next period. Demand that is
-    unmet from then on is left to the new orders.
+    Demand that is unmet before the first delivery is due again in the next period. So the last
+    column of `backlog_through_first_delivery`, which is the delivery's own period, has all the
+    backlog that new orders must meet. Later shortages are not carried on: new orders meet them too.
     """
     arrivals = opening.arrivals(periods=forecast.shape[1])
     stock = opening.stock
@@ -208,7 +209,7 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
 
     period_after_delivery = opening.first_delivery_period + 1
     return _Usage(
-        backlog_until_first_delivery=unmet[:, :period_after_delivery],
+        backlog_through_first_delivery=unmet[:, :period_after_delivery],
         shortages_after_first_delivery=unmet[:, period_after_delivery:],
         left=left,
         spoiled=spoiled,

@@ -48,7 +48,7 @@ def invoiced_charges(
     them. By product, `order_by` has the date by which each period's order must be placed.
     """
     new_orders = []
-    earlier_orders = []
+    earlier_orders: list[_ProductOrders] = []
     for product_index, purchase in enumerate(purchases):
         dates = order_by.get(purchase.product.name, ())
         goods = attrs.evolve(_new_goods(books, product_index, purchase), order_by=dates)

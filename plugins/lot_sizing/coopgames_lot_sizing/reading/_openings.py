@@ -170,7 +170,8 @@ def _note_late_start(settings: ProductSettings, product: Product) -> None:
     waiting = _amounts_as_text(settings.panel.players, _units_waiting_for_first_delivery(product))
     settings.shared_settings["today"].notice(
         f"nothing new can arrive before {first_label}. Any earlier demand"
-        f"{settings.for_product_text} that stock cannot meet comes late, in that delivery: {waiting}."
+        f"{settings.for_product_text} that stock cannot meet comes late, in that delivery: "
+        f"{waiting}."
     )
 
 

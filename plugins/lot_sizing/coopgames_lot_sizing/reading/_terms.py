@@ -118,22 +118,29 @@ def _note_unlike_lead_times(settings: Field, supplier: Supplier, lead_times: lis
         )
 
 
+def _settings_that_need_a_supplier(
+    settings_by_product: list[ProductSettings], products: list[Product]
+) -> list[str]:
+    """The names of the given settings that only a game with a `Supplier` can follow.
+
+    A lead time alone needs no supplier, as it only dates the orders. The setting `today` needs a
+    supplier if it leaves too little time for a delivery in the first period.
+    """
+    names = []
+    for term in TERM_SETTINGS:
+        is_given = any(settings.has(term.name) for settings in settings_by_product)
+        if is_given and term.name != "lead_time":
+            names.append(term.name)
+    if any(product.opening.first_delivery_period > 0 for product in products):
+        names.append("today")
+    return names
+
+
 def _supplier_if_needed(
     settings_by_product: list[ProductSettings], products: list[Product]
 ) -> Supplier | None:
-    """The supplier, or None if no term is given and every product can come from the start.
-
-    A lead time alone needs none: it only dates the orders.
-    """
-    terms_in_use = []
-    for term in TERM_SETTINGS:
-        if term.name != "lead_time" and any(
-            settings.has(term.name) for settings in settings_by_product
-        ):
-            terms_in_use.append(term.name)
-    # A first delivery that must wait counts as a term too. A message calls it `today`.
-    if any(product.opening.first_delivery_period > 0 for product in products):
-        terms_in_use.append("today")
+    """The supplier, or None if no term is given and every product can come from the start."""
+    terms_in_use = _settings_that_need_a_supplier(settings_by_product, products)
     if not terms_in_use:
         return None
     # The cost of an order is either `Tiers` of setups and prices, or the user's Python function.

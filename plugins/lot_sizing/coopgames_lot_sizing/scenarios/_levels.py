@@ -87,13 +87,15 @@ def expected_costs(tree: Tree, costs: Costs, needs: Floats, stock: Floats) -> Fl
     return values
 
 
-def _falling_levels(levels_on_arrival: Floats, due: Floats) -> tuple[Floats, Integers]:
+def _falling_levels(
+    levels_on_arrival: Floats, levels_after_order: Floats
+) -> tuple[Floats, Integers]:
     """Sort each group's levels: those on arrival at a node, and those that an order may reach.
 
     Both arguments are nodes × groups. Returns the table of levels × groups, with each column
     falling. Also returns, as nodes × groups, the row of that table which has the level on arrival.
     """
-    levels = np.vstack([levels_on_arrival, due])
+    levels = np.vstack([levels_on_arrival, levels_after_order])
     old_rows = np.argsort(-levels, axis=0, kind="stable")
     new_rows = np.argsort(old_rows, axis=0)  # the inverse of that permutation
     arrival_rows = new_rows[: len(levels_on_arrival)]
