@@ -54,11 +54,10 @@ def _least_costs_in_numpy(
     While its stock lasts, a coalition either orders early or waits for one period.
     """
     periods = len(demand)
-    to_go, _ = backward_pass(costs, demand, start=first_period_beyond_stock[starts[0]])
-    values = to_go[
-        first_period_beyond_stock
-    ]  # periods × coalitions, so far without any early order
-    for period in reversed(_periods_needing_values(starts, first_period_beyond_stock)):
+    cost_without_stock, _ = backward_pass(costs, demand, start=first_period_beyond_stock[starts[0]])
+    # Both tables are periods × coalitions. At first, nobody orders before the stock runs out.
+    cost_with_stock = cost_without_stock[first_period_beyond_stock]
+    for period in reversed(_starts_and_waiting_periods(starts, first_period_beyond_stock)):
         stock_ends = first_period_beyond_stock[period]
         has_stock = stock_ends > period
         stock_lasts_to_the_end = stock_ends >= periods
@@ -66,25 +65,26 @@ def _least_costs_in_numpy(
             continue
         stock_lasts_beyond_this_period = stock_ends > period + 1
         if stock_lasts_beyond_this_period:
-            if_waiting = values[period + 1]
+            if_waiting = cost_with_stock[period + 1]
         else:
-            # `values[period + 1]` may count on a later delivery of the plan, which a coalition
-            # that has left does not get.
-            if_waiting = to_go[period + 1]
-        if_ordering = _cost_if_ordering_early(costs, demand, to_go, period, stock_ends)
-        values[period] = np.minimum(if_ordering, if_waiting)
-    return values[starts.start : starts.stop]
+            # The plan's stock in the next period may come from a later delivery. A coalition that
+            # has left does not get that delivery.
+            if_waiting = cost_without_stock[period + 1]
+        if_ordering = _cost_if_ordering_early(costs, demand, cost_without_stock, period, stock_ends)
+        cost_with_stock[period] = np.minimum(if_ordering, if_waiting)
+    return cost_with_stock[starts.start : starts.stop]
 
 
-def _periods_needing_values(starts: range, first_period_beyond_stock: Integers) -> range:
+def _starts_and_waiting_periods(starts: range, first_period_beyond_stock: Integers) -> range:
     """The `starts`, and then the later periods that the last start's stock still covers.
 
-    A coalition with stock may wait, and then its cost is the next period's value.
+    A coalition with stock may wait, and then it pays its cost from the next period on.
 
     In this example the last start is period 1. Its stock lasts through period 3, because
     `first_period_beyond_stock[1]` is 4:
 
-    >>> _periods_needing_values(range(0, 2), first_period_beyond_stock=np.array([0, 4, 4, 4, 4]))
+    >>> first_period_beyond_stock = np.array([0, 4, 4, 4, 4])
+    >>> _starts_and_waiting_periods(range(0, 2), first_period_beyond_stock)
     range(0, 4)
     """
     last_stock_ends = first_period_beyond_stock[starts[-1]]
@@ -92,15 +92,15 @@ def _periods_needing_values(starts: range, first_period_beyond_stock: Integers) 
 
 
 def _cost_if_ordering_early(
-    costs: Costs, demand: Floats, to_go: Floats, period: int, stock_ends: int
+    costs: Costs, demand: Floats, cost_without_stock: Floats, period: int, stock_ends: int
 ) -> Floats:
     """By coalition, the least cost if an order in `period` meets the demand from `stock_ends` on.
 
-    `to_go` is periods × coalitions: the least cost from each period on, without stock.
+    `cost_without_stock` is periods × coalitions: the least cost from each period on.
     """
     # In row m of both tables, the order meets the demand of stock_ends..stock_ends + m.
     order_costs = costs.intervals(demand, period, stock_ends)
-    costs_afterwards = to_go[stock_ends + 1 :]
+    costs_afterwards = cost_without_stock[stock_ends + 1 :]
     return (order_costs + costs_afterwards).min(axis=0)
 
 
@@ -117,7 +117,10 @@ def _is_kernel_worthwhile(order_costs: object, coalition_count: int) -> TypeGuar
 
 
 def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
-    """Starts × coalitions: the cost of ordering what the plan's stock leaves of `demand`."""
+    """Starts × coalitions: the least order and holding cost of meeting `demand`.
+
+    Only the demand that the plan's stock does not cover is counted.
+    """
     costs = plan.product.costs
     _, coalition_count = demand.shape
     if _is_kernel_worthwhile(costs.order, coalition_count):
@@ -134,7 +137,7 @@ def demand_costs(plan: Plan, demand: Floats, starts: range) -> Floats:
 
 
 def _least_costs_in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: range) -> Floats:
-    """Starts × coalitions: the least cost of ordering what the plan's stock leaves of `demand`.
+    """`demand_costs` by the compiled kernel, as starts × coalitions.
 
     The kernel needs full blocks. So the last block is padded with coalitions that have no demand,
     and their costs are dropped from the result.
@@ -146,16 +149,25 @@ def _least_costs_in_kernel(plan: Plan, tiers: Tiers, demand: Floats, starts: ran
     padded = np.zeros((periods, block_count * LANES))
     padded[:, :coalition_count] = demand
     by_block = padded.reshape(periods, block_count, LANES).swapaxes(0, 1)
-    periods_needing_values = _periods_needing_values(starts, plan.first_period_beyond_stock)
-    values = _kernel.run(
+    padded_costs = _kernel.run(
         tiers,
         plan.product.costs.holding,
         demand=_kernel.BlockDemand.from_separate_blocks(by_block),
         sunk_by_start=_kernel.SunkCosts.zeros(start_count=len(starts)),
         starts=starts,
-        first_period_beyond_stock=plan.first_period_beyond_stock[periods_needing_values],
+        first_period_beyond_stock=plan.first_period_beyond_stock,
     )
-    return values[:, :coalition_count]
+    return padded_costs[:, :coalition_count]
+
+
+def _is_too_large_to_keep(plan: Plan, key: bytes) -> bool:
+    """Whether a batch's costs from every period would take too much memory.
+
+    A batch of arbitrary coalitions has their membership flags as its key, so a long key means a
+    large batch. The batch of the single retailers has a short key, and is always kept.
+    """
+    periods = len(plan.orders)
+    return len(key) * periods > _LARGEST_REMEMBERED
 
 
 def remembered_costs(
@@ -163,20 +175,14 @@ def remembered_costs(
 ) -> Floats:
     """`demand_costs` from one start, for the batch of coalitions that `key` stands for.
 
-    The `key` is the coalitions' membership flags as bytes, so its length grows with the batch. A
-    batch that is always small enough to keep may have any short key, such as b"alone".
-
-    A rule may ask for the same coalitions in every period, and one pass answers for all periods.
-    So when a batch comes back with another start, it is valued from every start, and kept in
-    `plan.known_costs`. A batch that is too large to keep is valued only from `start`.
-    `make_demand` is called only if something must be computed.
+    A rule may ask for the same coalitions in every period, and one pass answers for all periods. So
+    when a batch comes back with another start, its costs from every start are computed and kept in
+    `plan.known_costs`. `make_demand` is called only if something must be computed.
     """
     periods = len(plan.orders)
     known = plan.known_costs.pop(key, KnownCosts(first_start=start, by_start=None))
     is_second_start = known.by_start is None and start != known.first_start
-    membership_flag_count = len(key)
-    is_small_enough = membership_flag_count * periods <= _LARGEST_REMEMBERED
-    if is_second_start and is_small_enough:
+    if is_second_start and not _is_too_large_to_keep(plan, key):
         known = known._replace(by_start=demand_costs(plan, make_demand(), range(periods)))
     _store_as_newest(plan.known_costs, key, known)
 
@@ -255,16 +261,17 @@ def _leaving_costs_in_kernel(
     """Starts × coalitions: the cost of leaving, for a range of coalitions in full blocks.
 
     That is the least cost of ordering their demand, plus the cost of holding the stock that they
-    leave with. `demand_sums` has the demand, and `sunk_sums` has that holding cost.
+    leave with. `demand_sums` has the demand, and `sunk_sums` has that holding cost. In both, a
+    coalition's amount is its lane's part plus its block's part. The kernel takes the blocks' parts
+    transposed, with a row for each block.
     """
     from coopgames_lot_sizing.fast import _kernel
 
-    periods_needing_values = _periods_needing_values(starts, plan.first_period_beyond_stock)
     return _kernel.run(
         tiers,
         plan.product.costs.holding,
         demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.by_lane, demand_sums.by_block.T),
         sunk_by_start=_kernel.SunkCosts(sunk_sums.by_lane, sunk_sums.by_block.T),
         starts=starts,
-        first_period_beyond_stock=plan.first_period_beyond_stock[periods_needing_values],
+        first_period_beyond_stock=plan.first_period_beyond_stock,
     )

@@ -5,7 +5,8 @@ coalitions, each in one *lane* of the processor's vector instructions. Blocks ar
 threads. There is no fast-math, and a block never depends on another, so the number of threads
 cannot change an answer. Only `_batch` calls this module, and it has a plain twin in numpy.
 
-The *sunk* costs are those of holding the stock that a coalition leaves with.
+The *sunk* costs are those of holding the stock that a coalition leaves with. A *start* is a period
+in which coalitions leave. A discount *tier* is a setup with a unit price. An order takes one tier.
 
 The working arrays of `_Work` are flat: row j of a table of rows × lanes starts at position j·64.
 `work.best` has two rows: the least cost so far from the current period, without stock and with it.
@@ -34,13 +35,13 @@ _index = np.uint64
 class BlockDemand(NamedTuple):
     """The demand of coalitions in blocks of 64, stored in two parts that blocks can share.
 
-    A *lane set* has one demand for each of the 64 lanes. A *common* demand is added to all lanes
-    alike. There is one block for each pair of a lane set and a common demand. With S lane sets,
-    block b has the demand lane_sets[b % S] + common[b // S].
+    Each of the `lane_tables` has a demand for every period and lane. A *common* demand is added to
+    all lanes alike. There is one block for each pair of a lane table and a common demand. With S
+    tables, block b has the demand lane_tables[b % S] + common[b // S].
     """
 
-    lane_sets: Floats
-    """Lane sets × periods × lanes."""
+    lane_tables: Floats
+    """Tables × periods × lanes."""
     common: Floats
     """Common demands × periods."""
 
@@ -48,17 +49,17 @@ class BlockDemand(NamedTuple):
     def from_separate_blocks(cls, by_block: Floats) -> "BlockDemand":
         """Block b has just the demand `by_block[b]`, which is periods × lanes."""
         _, periods, _ = by_block.shape
-        return cls(lane_sets=by_block, common=np.zeros((1, periods)))
+        return cls(lane_tables=by_block, common=np.zeros((1, periods)))
 
     @classmethod
     def with_shared_lanes(cls, by_lane: Floats, by_block: Floats) -> "BlockDemand":
         """In period t, lane i of block b has the demand `by_lane[t, i] + by_block[b, t]`."""
-        return cls(lane_sets=by_lane[np.newaxis], common=by_block)
+        return cls(lane_tables=by_lane[np.newaxis], common=by_block)
 
     @property
     def block_count(self) -> int:
-        """The number of pairs of a lane set and a common demand."""
-        return len(self.lane_sets) * len(self.common)
+        """The number of pairs of a lane table and a common demand."""
+        return len(self.lane_tables) * len(self.common)
 
 
 class SunkCosts(NamedTuple):
@@ -111,8 +112,7 @@ def run(
 ) -> Floats:
     """Starts × coalitions: the least cost of `demand` from each start on, plus the sunk costs.
 
-    `first_period_beyond_stock` has an entry for each start, and for each later period that the last
-    start's stock covers. The stock at that time meets all demand before the entry's period.
+    The plan's stock in period t meets all demand before the period `first_period_beyond_stock[t]`.
     """
     # The compiled code counts periods from the first start. The sunk costs already begin there.
     first_start = starts[0]
@@ -122,15 +122,17 @@ def run(
         holding=_contiguous_copy(holding[first_start:]),
     )
     demand = BlockDemand(
-        lane_sets=_contiguous_copy(demand.lane_sets[:, first_start:]),
+        lane_tables=_contiguous_copy(demand.lane_tables[:, first_start:]),
         common=_contiguous_copy(demand.common[:, first_start:]),
     )
     sunk = SunkCosts(
         by_lane=_contiguous_copy(sunk_by_start.by_lane),
         common=_contiguous_copy(sunk_by_start.common),
     )
-    first_period_beyond_stock = (first_period_beyond_stock - first_start).astype(np.int64)
-    return _value_in_threads(costs, demand, sunk, first_period_beyond_stock, len(starts))
+    # The stock matters in each start, and for as long as the last start's stock lasts.
+    stop = max(starts.stop, first_period_beyond_stock[starts[-1]])
+    stock_ends = (first_period_beyond_stock[first_start:stop] - first_start).astype(np.int64)
+    return _value_in_threads(costs, demand, sunk, stock_ends, start_count=len(starts))
 
 
 def _value_in_threads(
@@ -140,7 +142,11 @@ def _value_in_threads(
     first_period_beyond_stock: Integers,
     start_count: int,
 ) -> Floats:
-    """Starts × coalitions of values by `_value_blocks`, with the blocks shared among threads."""
+    """Run `_value_blocks` on all blocks, which are shared among threads.
+
+    Entry [j, c] of the result is coalition c's cost from period j on, for the first `start_count`
+    periods.
+    """
     block_count = demand.block_count
     values = np.empty((start_count, block_count * _LANES))
     # A task is a run of blocks. The threads share this iterator, and each takes the next task.
@@ -175,42 +181,46 @@ def _value_blocks(
 ) -> None:
     """Fill the columns of `values` for the blocks begin..end−1, by one backward pass for each.
 
-    `values[j, c]` becomes coalition c's cost from period j on. Only the first few periods have a
-    row. The plan's stock in period j meets all demand before `first_period_beyond_stock[j]`.
-    Periods without an entry in that array are treated as having no stock.
+    `values[j, c]` becomes coalition c's cost from period j on, for each j < len(values). The plan's
+    stock in period j meets all demand before `first_period_beyond_stock[j]`. Periods past the end
+    of that array have no stock.
 
-    A block's demand is one of `demand.lane_sets`, plus one row of `demand.common` in every lane.
-    Its sunk costs are `sunk.by_lane`, plus the same row of `sunk.common`.
+    To save memory, blocks share the parts of their demand and of their sunk costs:
+
+        demand in j    = demand.lane_tables[table_index, j, lane] + demand.common[common_index, j]
+        sunk cost in j = sunk.by_lane[j, lane] + sunk.common[common_index, j]
     """
-    set_count, periods, width = demand.lane_sets.shape
+    table_count, periods, width = demand.lane_tables.shape
     lane_count = _index(width)
     work = _new_work(periods)
-    least_in_set = np.empty(periods)  # by period, the least demand in the current lane set
+    least_in_table = np.empty(periods)  # by period, the least demand in the current table
     for block in range(begin, end):
-        lane_set = block % set_count
-        common_row = block // set_count
-        is_new_set = set_count > 1 or block == begin
-        if is_new_set:
-            _fill_least_over_lanes(least_in_set, demand.lane_sets[lane_set])
+        table_index = block % table_count
+        common_index = block // table_count
+        # With several tables, each block has another table than the block before.
+        is_new_table = table_count > 1 or block == begin
+        if is_new_table:
+            _fill_least_over_lanes(least_in_table, demand.lane_tables[table_index])
         work.best[:] = 0.0
         for j in range(periods - 1, -1, -1):
-            common_demand = demand.common[common_row, j]
+            common_demand = demand.common[common_index, j]
             work.least_demand_from[j] = work.least_demand_from[j + 1] + (
-                least_in_set[j] + common_demand
+                least_in_table[j] + common_demand
             )
-            _load_period(work, demand.lane_sets, lane_set, j, common_demand)
+            _load_period(work, demand.lane_tables, table_index, j, common_demand)
 
             first_needed = j
             if j < len(first_period_beyond_stock):
                 first_needed = first_period_beyond_stock[j]
-            solved_row_start = _solve_period(costs, work, j, first_needed, lane_count)
-            has_row = j < len(values)
-            if has_row:
+            # The lanes' least costs from period j will be at `work.best[answer_at:]`.
+            answer_at = _solve_period(costs, work, j, first_needed, lane_count)
+            is_period_wanted = j < len(values)
+            if is_period_wanted:
                 first_column = _index(block * _LANES)
-                common_sunk_cost = sunk.common[common_row, j]
+                common_sunk_cost = sunk.common[common_index, j]
                 for lane in range(lane_count):
                     sunk_cost = sunk.by_lane[j, lane] + common_sunk_cost
-                    values[j, first_column + lane] = work.best[solved_row_start + lane] + sunk_cost
+                    values[j, first_column + lane] = work.best[answer_at + lane] + sunk_cost
 
 
 @compiled_inline
@@ -240,18 +250,19 @@ def _new_work(periods: int) -> _Work:
 
 @compiled_inline
 def _load_period(
-    work: _Work, lane_sets: Floats, lane_set: int, j: int, common_demand: float
+    work: _Work, lane_tables: Floats, table_index: int, j: int, common_demand: float
 ) -> None:
     """Write each lane's demand in period j into `work`, and reset its best cost without stock.
 
-    A lane's demand is `lane_sets[lane_set, j, lane]`, plus the `common_demand` of the whole block.
+    `lane_tables` is tables × periods × 64 lanes, and this block uses the table `table_index`. The
+    `common_demand` comes from the retailers who are in all 64 coalitions of the block.
 
     On entry, the first row of `work.best` holds F(j + 1). A lane without demand in j can wait, and
     keeps that cost. Any other lane must order, so its cost becomes ∞ until an order is tried.
     """
     period_start = _index(j * _LANES)
-    for lane in range(_index(lane_sets.shape[2])):
-        needed = lane_sets[lane_set, j, lane] + common_demand
+    for lane in range(_index(lane_tables.shape[2])):
+        needed = lane_tables[table_index, j, lane] + common_demand
         work.demand[period_start + lane] = needed
         work.best[lane] += 0.0 if needed == 0 else np.inf
 
@@ -262,12 +273,14 @@ def _solve_period(
 ) -> Any:
     """Find each lane's least cost from period j, and return where in `work.best` those costs start.
 
-    On entry, each row of `work.best` has the cost of ordering nothing in j. `_load_period` has set
-    the row without stock. The row with stock has the answer for j + 1, and is set here only if the
-    stock runs out by then. Each row is then lowered by the orders in j.
+    Each row of `work.best` starts from the cost of ordering nothing in j:
 
-    The row without stock becomes F(j), and is copied to `work.to_go`. If the plan has stock in j,
-    the answer is the row with stock, which orders only for the demand beyond that stock.
+    - Without stock, the caller has put that cost into the row.
+    - With stock that runs out after j, that cost is F(j + 1).
+    - With stock that lasts longer, that cost is still in the row from period j + 1.
+
+    The orders in j then lower each row. The row without stock becomes F(j), and is copied to
+    `work.to_go`. The answer is the row with stock if the plan has stock in j, and otherwise F(j).
     """
     without_stock = _index(0)  # where the two rows of `work.best` start
     with_stock = _index(_LANES)
@@ -305,12 +318,12 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first_needed: int, best_row_
 
     The row begins at the position `best_row_start`. Stock meets any demand before `first_needed`.
 
-    For each tier, the order is extended by four periods at a time. That stops once splitting it
-    into two orders is known to be cheaper in every lane. `unit_costs[t]` is kept as the cost of a
-    unit of that order with its holding until period t.
+    For each tier, the order is extended by one chunk of four periods at a time. The extension stops
+    once two orders are known to be cheaper in every lane. `unit_costs[t]` is the price of a unit of
+    the order, plus its holding until period t.
     """
     setups, unit_prices, holding = costs
-    unit_costs = work.order_unit_costs
+    unit_costs = work.order_unit_costs  # both helpers below read this array through `work`
     periods = len(holding)
     stock_lasts_to_the_end = first_needed >= periods
     if stock_lasts_to_the_end:
@@ -326,14 +339,14 @@ def _try_orders(costs: _Costs, work: _Work, j: int, first_needed: int, best_row_
         saves_nothing_per_unit = unit_costs[first_needed] >= unit_prices[first_needed, tier]
         if is_early and saves_no_setup and saves_nothing_per_unit:
             continue  # it is no dearer to order when the stock runs out
-        for k in range(first_needed, periods, _PERIODS_AT_ONCE):
-            if _is_split_surely_cheaper(costs, work, first_needed, k, tier):
+        for chunk_start in range(first_needed, periods, _PERIODS_AT_ONCE):
+            if _is_split_surely_cheaper(costs, work, first_needed, chunk_start, tier):
                 break
-            for t in range(k, k + _PERIODS_AT_ONCE):
+            for t in range(chunk_start, chunk_start + _PERIODS_AT_ONCE):
                 # The four may run past the last period, where there is no demand to hold for.
                 unit_costs[t + 1] = unit_costs[t] + holding[min(t, periods - 1)]
-            is_new_order = k == first_needed
-            _extend_by_four_periods(work, k, is_new_order, setup, best_row_start)
+            is_new_order = chunk_start == first_needed
+            _extend_by_four_periods(work, chunk_start, is_new_order, setup, best_row_start)
 
 
 @compiled_inline

@@ -26,11 +26,17 @@ class Remembered:
         """Keep one coalition's values by period, so that they are never computed."""
         self._known[members.tobytes()] = values
 
+    def update_if_stored(self, members: Flags, period: int, value: float) -> None:
+        """Set one coalition's value in one period. Does nothing if the coalition is not stored."""
+        values = self._known.get(members.tobytes())
+        if values is not None:
+            values[period] = value
+
     def values_of(self, members: Flags) -> list[Floats]:
         """For each coalition in `members`, which is coalitions × retailers, its values by period.
 
-        The arrays are not copies, so a change to a stored array is remembered too. Once the memory
-        is full, new coalitions are not stored, and each call computes them afresh.
+        The arrays are not copies. Once the memory is full, new coalitions are not stored, and each
+        call computes their values afresh.
         """
         keys = [row.tobytes() for row in members]
         values_by_key = {key: self._known[key] for key in keys if key in self._known}

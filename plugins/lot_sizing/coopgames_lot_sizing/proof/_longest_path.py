@@ -123,7 +123,7 @@ class _Descent(NamedTuple):
     direction: Floats
     step_scales: Floats
     """How readily each part of a budget moves."""
-    scale_fractions: Floats
+    mean_weights: Floats
     """The `step_scales`, divided by their sum for each retailer."""
 
 
@@ -184,7 +184,7 @@ def _new_descent(spread: Floats, step_scales: Floats) -> _Descent:
         best_spread=flat_spread.copy(),
         direction=np.zeros_like(flat_spread),
         step_scales=step_scales,
-        scale_fractions=step_scales / step_scales.sum(axis=0),
+        mean_weights=step_scales / step_scales.sum(axis=0),
     )
 
 
@@ -200,13 +200,19 @@ def _descend(
 ) -> float:
     """Compute the bound and take a subgradient step, up to `passes` times. Return the least bound.
 
-    A step has Polyak's size, stride · (bound − best excess) / ‖direction‖². The stride is halved
-    when the bound stalls. The passes stop early once no group can beat the `best`, or once the
-    direction is 0 or the stride is too short.
+    Each pass fills `picked`, and then takes a step of Polyak's size:
 
-    Each pass fills `picked`. The subgradient is `picked` less each retailer's weighted mean of it,
-    so that a step keeps the total of each budget. `flat_spread` and `flat_picked` are 2-D views of
-    `spread` and `picked`. At the end, `spread` is where the bound was least.
+        subgradient = picked − each retailer's weighted mean of picked
+        direction   = subgradient + a part of the last direction
+        step_size   = stride · (bound − best excess) / Σ (step_scales · direction²)
+        spread     −= step_size · step_scales · direction
+
+    `step_scales` has a fixed scale for each entry of the spread. `mean_weights` is proportional to
+    `step_scales`, so a step keeps each budget's total. The `flat_` arrays are 2-D views.
+
+    The stride is halved when the bound stalls. The passes stop early once no group can beat the
+    `best`, the direction is 0, or the stride is too short. `spread` ends where the bound was least.
+    `best` and `scores` are updated in place.
     """
     spread = descent.spread
     picked = descent.picked
@@ -230,8 +236,8 @@ def _descend(
         if stalled_passes > _PATIENCE:
             stride /= 2
             stalled_passes = 0
-        _fill_weighted_means(mean_picked, descent.flat_picked, descent.scale_fractions)
-        _update_direction(descent.direction, descent.flat_picked, mean_picked)
+        _fill_weighted_means(mean_picked, descent.flat_picked, descent.mean_weights)
+        _blend_subgradient_into_direction(descent.direction, descent.flat_picked, mean_picked)
         _add_to_branching_scores(scores, mean_picked)
         squared_norm = _squared_norm(descent.direction, descent.step_scales)
         if squared_norm == 0 or stride < _SHORTEST_STRIDE:
@@ -253,11 +259,12 @@ def _bound_and_try_groups(
 ) -> float:
     """The bound at this spread, which is the sum of the products' longest paths.
 
-    It also fills `picked` for those paths. They make a plan too, so the groups that would gain by
-    following it are valued, and may be added to the `best`.
+    The function also fills `picked` and `scratch.own_costs` for those paths. The last call reads
+    `scratch.own_costs`, to find the retailers whose budgets are above their own costs. That group
+    is valued, and may be added to the `best`.
     """
-    path = scratch.path
-    own_costs = scratch.own_costs
+    path = scratch.path  # each product overwrites it
+    own_costs = scratch.own_costs  # summed over the products
     _fill(own_costs, 0.0)
     bound = 0.0
     for p in range(len(spread)):
@@ -266,7 +273,7 @@ def _bound_and_try_groups(
         _fill_picks_and_add_costs(
             problem, p, spread[p], retailers.states, path, picked[p], own_costs
         )
-    _try_groups_from_plan(problem, retailers.budgets, best, scratch)
+    _try_groups_from_own_costs(problem, retailers.budgets, best, scratch)
     return bound
 
 
@@ -367,20 +374,21 @@ def _try_waiting(
     """Try the arcs without an order from node 0, and update `to_go[0]` and `path` if one is longer.
 
     Such an arc puts off the first order, so only retailers who need nothing yet may pick it.
-    `needs` and `spread` are one product's, periods × retailers.
+    `_total_gain` lets retailer i pick the arc (0, k) only if `last_pickable_node[i]` ≥ k. `needs`
+    and `spread` are one product's, periods × retailers.
     """
     periods, retailer_count = needs.shape
     gains = np.empty(retailer_count)
     _reset_gains(gains, retailers.states)  # to 0, or to −∞ for those who are OUT
-    reach = np.empty(retailer_count, dtype=np.int32)
+    last_pickable_node = np.empty(retailer_count, dtype=np.int32)
     for i in range(retailer_count):
-        reach[i] = periods  # so far it may pick every arc
+        last_pickable_node[i] = periods
     for k in range(1, periods + 1):
         for i in range(retailer_count):
             gains[i] += spread[k - 1, i]
             if needs[k - 1, i] != 0:
-                reach[i] = 0  # so it may pick neither the arc (0, k) nor a longer one
-        length = _total_gain(gains, retailers.floors, reach, k) + to_go[k]
+                last_pickable_node[i] = 0  # which rules out this arc and all longer ones
+        length = _total_gain(gains, retailers.floors, last_pickable_node, k) + to_go[k]
         if length > to_go[0]:
             to_go[0] = length
             _set_arc(path, 0, k, _WAIT)
@@ -562,7 +570,7 @@ def _keep_if_better(best: BestGroups, group: Floats, excess: float) -> bool:
 
 
 @compiled_helper
-def _try_groups_from_plan(
+def _try_groups_from_own_costs(
     problem: Problem, budgets: Floats, best: BestGroups, scratch: _Scratch
 ) -> None:
     """Alternate the best group for a plan and the best plan for a group, and keep the best few.
@@ -601,14 +609,12 @@ def _fill_weighted_means(means: Floats, table: Floats, weights: Floats) -> None:
 
 
 @compiled_helper
-def _update_direction(direction: Floats, picked: Floats, mean_picked: Floats) -> None:
+def _blend_subgradient_into_direction(
+    direction: Floats, picked: Floats, mean_picked: Floats
+) -> None:
     """Shrink the old `direction`, and add the subgradient `picked` − `mean_picked`, in place.
 
-    Both tables have a row for each pair of a product and a period, and a column for each retailer.
-    A step against the direction moves each budget off the arcs that its retailer picks.
-
-    A step multiplies each entry by a weight, and `mean_picked` is each column's mean under those
-    weights. So a column's changes add up to 0, and the retailer's budget keeps its total.
+    `direction` and `picked` are (products · periods) × retailers. `mean_picked` is by retailer.
     """
     row_count, retailer_count = picked.shape
     for row in range(row_count):

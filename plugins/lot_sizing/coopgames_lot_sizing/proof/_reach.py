@@ -85,14 +85,14 @@ def _shorten(
         saving = unit_cost - unit_prices[m]
         if saving > TOLERANCE * unit_cost:
             # A second order must pay clearly, so that ties keep their arcs.
-            break_even_units = setups[m] / saving * _TIE_MARGIN_FACTOR
+            units_to_repay_setup = setups[m] / saving * _TIE_MARGIN_FACTOR
             farthest = 0
             for i in range(len(reach)):
-                # The second order pays on any arc by whose end the needs have passed `limit`.
-                break_even = break_even_units + needed_before[i, m]
+                # Both sides of the test count the needs from period 0, as `needed_before` does.
+                cumulative_break_even = units_to_repay_setup + needed_before[i, m]
                 rounding_error = ROUNDING * needed_before[i, -1]  # a part of all of i's needs
-                limit = break_even + rounding_error
-                while reach[i] > m and needed_before[i, reach[i]] > limit:
+                most_needed_before_reach = cumulative_break_even + rounding_error
+                while reach[i] > m and needed_before[i, reach[i]] > most_needed_before_reach:
                     reach[i] -= 1
                 farthest = max(farthest, reach[i])
             if farthest <= m:  # so a later second order can shorten nothing

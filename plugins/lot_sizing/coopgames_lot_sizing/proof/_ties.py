@@ -43,8 +43,8 @@ class _OptimalArcs:
         is_optimal = arc_costs + self._to_go[heads] <= self._to_go[node] * (1 + GAP)
         # An arc that ends on periods without demand is the same plan as a shorter one.
         ends_on_demand = self._demand[heads - 1] > 0
-        is_shortest_arc = heads == node + 1
-        is_distinct = ends_on_demand | is_shortest_arc
+        spans_one_period = heads == node + 1
+        is_distinct = ends_on_demand | spans_one_period
         return [(node, head) for head in heads[is_optimal & is_distinct].tolist()]
 
     def _period_costs(self, arc: Interval) -> Floats:
