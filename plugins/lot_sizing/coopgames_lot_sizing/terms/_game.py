@@ -45,6 +45,7 @@ from coopgames_lot_sizing.terms._ties import best_orders_costing
 from coopgames_lot_sizing.terms._values import Values
 
 _LEAST_SECONDS_FOR_PRICES = 0.5
+_REPLANNING_TIME_SHARE = 0.5  # of the time left, so that the caller has time for its own work
 
 
 class TermsGame(GroupGame):
@@ -263,7 +264,7 @@ class TermsGame(GroupGame):
         if not (self.has_lower_bounds and self.is_slow_to_list):
             return None
         bounds = self.lower_bounds
-        bounds.tighten_where_gaining(shares)
+        bounds.raise_by_passes_where_gaining(shares)
         if self._is_too_large_to_list and self._bounds_allow_a_gain(shares):
             self._tighten_bounds_further()
         return bounds.largest_gains(shares)
@@ -370,7 +371,9 @@ class TermsGame(GroupGame):
         if not self.plan_gap():
             return 0.0
         ours = self._orders
-        best = self._planner.best(self._needs, start=0, seconds=time_left() / 2)
+        best = self._planner.best(
+            self._needs, start=0, seconds=_REPLANNING_TIME_SHARE * time_left()
+        )
         saving = ours.cost - best.cost
         if saving > TOLERANCE * ours.cost:
             return saving

@@ -37,7 +37,7 @@ from coopgames_lot_sizing.terms._values import Values
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 
 MOST_PLAYERS = 16
-_MOST_WORK = 4e9  # for all passes, in their own measure
+_MOST_STEPS_OF_PASSES = 4e9  # the work of all passes together
 _WORK_FOR_MULTIPLIERS = 2e7
 _RELAXATION_COUNT = 4  # one without multipliers, and one for each typical group
 _ROUGH_EFFORT = rough_effort(plan_count=60)
@@ -47,7 +47,7 @@ class _Relaxation(NamedTuple):
     """Costs under which each product can be planned alone, and no plan costs more than it does."""
 
     order_costs: OrderCosts
-    costs_of_placed_goods: Floats
+    bound_of_placed_goods: Floats
     """By period, what an earlier plan's goods add to the products' costs."""
 
 
@@ -89,19 +89,20 @@ class LowerBounds:
     `members[c]` says who is in it. The table starts from the `price_bounds`. The whole group's row
     is no bound, but `group_cost_to_go`: what it pays from each period on under its plan.
     `_next_relaxation[c]` is the number of the first relaxation that coalition c has not had.
+    `coalition_values` makes the plans for single coalitions.
     """
 
     def __init__(
         self,
         passes: CoalitionPasses,
-        coalition_planner: Values,
+        coalition_values: Values,
         price_bounds: ShareBounds,
         group_cost_to_go: Floats,
     ) -> None:
         self._passes = passes
-        self._coalition_planner = coalition_planner
-        retailer_sizes, _ = price_bounds.from_first_period()  # what each one's stock and needs cost
-        retailer_count = len(retailer_sizes)
+        self._coalition_values = coalition_values
+        cost_by_retailer = price_bounds.floors[:, 0]  # of its stock and needs, from period 0 on
+        retailer_count = len(cost_by_retailer)
         self._whole_group = 2**retailer_count - 1
         self.members: Flags = members_of(np.arange(2**retailer_count), retailer_count)
         self.table = _bounds_from_prices(self.members, price_bounds)
@@ -109,12 +110,12 @@ class LowerBounds:
         self._rounding_error = NOISE * np.abs(group_cost_to_go).max()
 
         # Each relaxation after the first is tuned to the demand of one typical group.
-        self._typical_groups = _typical_groups(retailer_sizes)
+        self._typical_groups = _typical_groups(sizes=cost_by_retailer)
         self._relaxations: dict[int, _Relaxation | None] = {}  # those made so far, by number
         self._next_relaxation = np.zeros(len(self.table), dtype=int)
         # The empty coalition and the whole group need no relaxation, so they start past the last.
         self._next_relaxation[[0, self._whole_group]] = _RELAXATION_COUNT
-        self._work_left = _MOST_WORK
+        self._work_left = _MOST_STEPS_OF_PASSES
         # By coalition and period, the cost of the best plan of its own that was found so far.
         self._plan_costs: dict[tuple[int, int], float] = {}
 
@@ -126,7 +127,7 @@ class LowerBounds:
         gains = self.members[:-1] @ shares - self.table[:-1]  # the last row is the whole group's
         return gains.max(axis=0)
 
-    def tighten_where_gaining(
+    def raise_by_passes_where_gaining(
         self, shares: Floats, periods: slice = slice(None), margin: float = 0.0
     ) -> bool:
         """Raise by passes the bounds of the coalitions that may gain. Returns whether any were run.
@@ -174,7 +175,7 @@ class LowerBounds:
             bounds, _ = self._passes.lower_bounds(relaxation.order_costs, self.members[coalitions])
         except TimeoutError:
             return False
-        bounds += from_then_on(relaxation.costs_of_placed_goods)
+        bounds += from_then_on(relaxation.bound_of_placed_goods)
         # fmax ignores the NaN of a pass that gave up.
         self.table[coalitions] = np.fmax(self.table[coalitions], bounds)
         self._next_relaxation[coalitions] += 1
@@ -193,14 +194,14 @@ class LowerBounds:
             if not is_first:
                 return None
             zeros = np.zeros(len(supplier.joint_setup))  # by period
-            return _Relaxation(standalone_order_costs(supplier), costs_of_placed_goods=zeros)
+            return _Relaxation(standalone_order_costs(supplier), bound_of_placed_goods=zeros)
         if is_first:
             multipliers = Multipliers.none(supplier)
         else:
             multipliers = self._multipliers_of(self._typical_groups[number - 1])
             if multipliers.are_all_zero:
                 return None
-        return _Relaxation(multipliers.order_costs(), multipliers.costs_of_placed_goods())
+        return _Relaxation(multipliers.order_costs(), multipliers.bound_of_placed_goods())
 
     def _multipliers_of(self, group: Integers) -> Multipliers:
         """Lagrange multipliers that give a high lower bound on the cost of these retailers.
@@ -218,7 +219,7 @@ class LowerBounds:
         search.tighten_bound(_WORK_FOR_MULTIPLIERS)
         return search.multipliers
 
-    def tighten_by_solving_briefly(self, coalition: int, period: int, seconds: float) -> bool:
+    def try_rough_plan(self, coalition: int, period: int, seconds: float) -> bool:
         """Search briefly for the coalition's best plan from this period, and return True.
 
         The search also proves a lower bound, which goes into the table. Nothing is done, and the
@@ -233,7 +234,7 @@ class LowerBounds:
         self, coalition: int, period: int, seconds: float, effort: Effort
     ) -> None:
         """Plan for one coalition from one period. Store the bound proved and the plan's cost."""
-        least, most = self._coalition_planner.bounds(
+        least, most = self._coalition_values.bounds(
             self.members[coalition], period, seconds, effort
         )
         best_bound = max(self.table[coalition, period], least)
@@ -255,16 +256,17 @@ class LowerBounds:
     ) -> SearchResult:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
-        `shares` is what each retailer is billed from then on. The coalition that may gain most gets
-        its bound raised, again and again, until its gain is known exactly or no coalition may gain.
-        Once passes do not help, a bound is raised by planning for that coalition. At most
-        `rough_plan_limit` rough plans are made. The whole group's plan must be a best one.
+        `shares` is what each retailer is billed from then on. First, passes raise the bounds. Then
+        the coalition that may gain most gets a plan, which may raise its bound further. Planning is
+        repeated until the largest gain is known exactly, or no coalition may gain.
+        `rough_plan_limit` is the most rough plans to make, or ∞. The whole group's plan must be a
+        best one.
 
         The result has a bound on every coalition's gain. It names a coalition only if that
         coalition is proved to gain exactly the bound.
         """
         budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=rough_plan_limit)
-        self.tighten_where_gaining(shares[:, None], slice(period, period + 1))
+        self.raise_by_passes_where_gaining(shares[:, None], slice(period, period + 1))
         # The whole group's entry is the cost of its best plan, so it needs no further plan.
         self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
         billed = self.members @ shares
@@ -288,15 +290,15 @@ class LowerBounds:
     ) -> bool:
         """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.
 
-        An exact plan takes the solver's time. It is tried only if `may_plan_exactly`, and only once
-        for a coalition. The plan that is made is charged to the `budget`, in place.
+        A coalition gets each kind of plan at most once. An exact plan is slow, and is tried only if
+        `may_plan_exactly`. The plan that is made is charged to the `budget`, in place.
         """
         seconds = budget.deadline - time.monotonic()
-        if budget.rough_plans_left > 0 and self.tighten_by_solving_briefly(
-            coalition, period, seconds
-        ):
-            budget.rough_plans_left -= 1
-            return True
+        if budget.rough_plans_left > 0:
+            got_rough_plan = self.try_rough_plan(coalition, period, seconds)
+            if got_rough_plan:
+                budget.rough_plans_left -= 1
+                return True
         if seconds <= 0 or coalition in budget.planned_exactly or not may_plan_exactly:
             return False
         budget.planned_exactly.add(coalition)

@@ -49,17 +49,20 @@ class Thresholds:
         )
 
     @cached_property
-    def charge_at_full_rebate(self) -> Floats:
+    def fixed_part_at_full_rebate(self) -> Floats:
         """a(1), the charge on a delivery of next to nothing."""
         return np.minimum(self.charge + self.minimum, self.free)
 
     @cached_property
-    def charge_at_kink(self) -> Floats:
-        """By period, the value of a(μ) at its kink, where μ = K / (F − M), and at most a(1)."""
+    def fixed_part_at_kink(self) -> Floats:
+        """By period, a(μ) at its kink, which is at μ = K / (F − M).
+
+        If the kink lies beyond μ = 1, or there is no kink, the result is a(1).
+        """
         rebate = _ratio_or_zero(self.charge, self.free - self.minimum)
         lines_never_meet = self.free <= self.minimum
         rebate[lines_never_meet] = 1.0  # without a kink, the result is a(1)
-        return np.minimum(self.charge + rebate * self.minimum, self.charge_at_full_rebate)
+        return np.minimum(self.charge + rebate * self.minimum, self.fixed_part_at_full_rebate)
 
     def rebates(self, shared_out: Floats) -> Floats:
         """By period, the least rebate μ at which a(μ) covers the setups that are `shared_out`.
@@ -97,8 +100,11 @@ class Multipliers:
     @classmethod
     def none(cls, supplier: Supplier) -> "Multipliers":
         """No setups at all: delivery is free, and a unit pays its part of a full truck."""
-        nothing = np.zeros((len(supplier.tariffs) + 1, len(supplier.joint_setup)))
-        return cls(supplier, Thresholds.net_of_placed_goods(supplier), nothing, nothing)
+        product_count = len(supplier.tariffs)
+        period_count = len(supplier.joint_setup)
+        zeros = np.zeros((product_count + 1, period_count))  # the last row is the placed goods'
+        thresholds = Thresholds.net_of_placed_goods(supplier)
+        return cls(supplier, thresholds, delivery_setups=zeros, truck_setups=zeros)
 
     @cached_property
     def _freight_per_load(self) -> Floats:
@@ -134,12 +140,17 @@ class Multipliers:
         )
         return costs.without_orders_where(catalogue.is_before_first_delivery)
 
-    def costs_of_placed_goods(self) -> Floats:
-        """By period, what the placed goods add to the bound, less the charges paid for them."""
+    def bound_of_placed_goods(self) -> Floats:
+        """By period, the placed goods' part of the lower bound on a plan's cost.
+
+        The placed goods bear a share of the fixed charges, and freight, as any product does. The
+        charges that the earlier plan has paid are subtracted.
+        """
         placed = self.supplier.placed
-        setups = self.delivery_setups[_PLACED_ROW] + self.truck_setups[_PLACED_ROW]
+        share_of_fixed_charges = self.delivery_setups[_PLACED_ROW] + self.truck_setups[_PLACED_ROW]
         freight = self._freight_per_load * placed.load
-        return setups * placed.has_goods + freight - self.supplier.prepaid(placed)
+        already_paid = self.supplier.prepaid(placed)
+        return share_of_fixed_charges * placed.has_goods + freight - already_paid
 
     def after_step(self, orders: Floats, gain: float) -> "Multipliers | None":
         """New multipliers, by a subgradient step that aims to raise the bound by `gain`.
@@ -160,8 +171,9 @@ class Multipliers:
         squared_distance += np.square(trial.truck_setups - self.truck_setups).sum()
         if not squared_distance:
             return None
-        # The trial raises the bound by about trial_rise = squared_distance / trial_size, so the
-        # step is lengthened by gain / trial_rise.
+        # The trial step raises the bound by about squared_distance / trial_size. Solving
+        #     lengthening · squared_distance / trial_size = gain
+        # gives the factor by which to lengthen the step.
         lengthening = min(gain * trial_size / squared_distance, _MOST_LENGTHENING)
         return self._stepped(deliveries, trial_size * lengthening)
 
@@ -187,7 +199,7 @@ class Multipliers:
         The cut is made larger if the setups' sum would still exceed the fare f.
         """
         raised = self.truck_setups + step_size * deliveries.is_ordering
-        cut_to_fare = _common_cut(raised, total=self.supplier.truck_cost)
+        cut_to_fare = _cut_that_leaves_sum(raised, total=self.supplier.truck_cost)
         cut = np.maximum(step_size * deliveries.load, cut_to_fare)
         return np.maximum(raised - cut, 0.0)
 
@@ -196,25 +208,30 @@ class Multipliers:
 
             new setup = max(0, setup + step_size · is_ordering − cut).
 
-        A period's setups add up to a(μ), so higher setups mean a larger rebate μ on the new goods'
-        value V. The *cut* accounts for that rebate. It depends on where the new setups' sum lies:
-
-        - Below the kink, a(μ) has the slope F, and the cut is step_size · V / F.
-        - Above the kink, a(μ) has the slope M, and the cut is step_size · V / M.
-        - Otherwise the cut lies between those two, and brings the sum exactly to the kink.
-
-        The cut is made larger if the sum would still exceed a(1).
+        Higher setups need a larger rebate, which lowers the bound. The cut is that part of the
+        step. The cut is made larger if the setups' sum would still exceed its upper limit a(1).
         """
-        thresholds = self.thresholds
         raised = self.delivery_setups + step_size * deliveries.is_ordering
-        step_times_value = step_size * deliveries.new_value
-        cut_if_below_kink = _ratio_or_zero(step_times_value, thresholds.free)
-        cut_if_above_kink = _ratio_or_zero(step_times_value, thresholds.minimum)
-        cut_if_above_kink[thresholds.minimum == 0] = np.inf  # a(μ) never rises above the kink
-        cut_to_kink = _common_cut(raised, total=thresholds.charge_at_kink)
-        best_cut = np.clip(cut_to_kink, cut_if_below_kink, cut_if_above_kink)
-        least_cut = _common_cut(raised, total=thresholds.charge_at_full_rebate)
-        return np.maximum(raised - np.maximum(best_cut, least_cut), 0.0)
+        cut_for_rebate = self._cut_for_rebate(raised, step_size * deliveries.new_value)
+        cut_to_limit = _cut_that_leaves_sum(raised, total=self.thresholds.fixed_part_at_full_rebate)
+        cut = np.maximum(cut_for_rebate, cut_to_limit)
+        return np.maximum(raised - cut, 0.0)
+
+    def _cut_for_rebate(self, raised_setups: Floats, step_times_value: Floats) -> Floats:
+        """By period, how much a subgradient step lowers each setup because of the rebate.
+
+        The rebate takes μ·V off the bound, where V is the new goods' value. The setups add up to
+        a(μ), so one more unit of setup raises μ by 1 / (the slope of a). The cut is therefore
+        step_size · V / slope. The slope is F below the kink, and M above the kink. Between those
+        two cuts, the result is the cut that brings the setups' sum exactly to the kink.
+        """
+        free_from_value = self.thresholds.free  # F; if it is 0, the setups' limit a(1) is 0 too
+        minimum_value = self.thresholds.minimum  # M
+        cut_if_below_kink = _ratio_or_zero(step_times_value, free_from_value)
+        cut_if_above_kink = _ratio_or_zero(step_times_value, minimum_value)
+        cut_if_above_kink[minimum_value == 0] = np.inf  # a(μ) never rises above the kink
+        cut_to_kink = _cut_that_leaves_sum(raised_setups, total=self.thresholds.fixed_part_at_kink)
+        return np.clip(cut_to_kink, cut_if_below_kink, cut_if_above_kink)
 
 
 def _deliveries_of(orders: Floats, supplier: Supplier) -> _Deliveries:
@@ -238,7 +255,7 @@ def _ratio_or_zero(amounts: Floats, divisors: Floats) -> Floats:
     return amounts / np.where(divisors > 0, divisors, np.inf)
 
 
-def _common_cut(setups: Floats, total: Floats) -> Floats:
+def _cut_that_leaves_sum(setups: Floats, total: Floats) -> Floats:
     """For each period, the s at which the positive parts of setups − s add up to `total`.
 
     `setups` is rows × periods. If only the n largest stay positive, s is their excess over `total`

@@ -8,6 +8,7 @@ and what is `late` whatever is ordered now.
 
 `_carrying[j, c]` is the holding, or the lateness, of a unit of column c that comes in period j.
 `_part_received[r, c]` is the part of column c, from 0 to 1, that has come before period r.
+`_due_periods[c]` is the period in which column c is due, or 0 if the column is overdue.
 """
 
 from collections.abc import Sequence
@@ -88,7 +89,7 @@ class Ownership:
         return self._part_received[1:]
 
     @property
-    def _part_delivered(self) -> Floats:
+    def _part_coming_in_period(self) -> Floats:
         """[j, c] is the part of column c that comes in period j."""
         return np.diff(self._part_received, axis=0)
 
@@ -102,19 +103,19 @@ class Ownership:
         """`_carrying`, with 0 for the ∞ of a forbidden delay, so that 0 units of it cost 0."""
         return np.nan_to_num(self._carrying, posinf=0.0)
 
-    def _times_retailers_demand(self, per_unit: Floats) -> Floats:
+    def _sum_over_retailers_units(self, per_unit: Floats) -> Floats:
         """Retailers × periods: Σ_c queue[i, c] · per_unit[t, c], over the queue's columns c."""
         return self.product.cover.queue @ per_unit.T
 
     @cached_property
     def received_before(self) -> Floats:
         """The units that each retailer has received from the plan before each period."""
-        return self._times_retailers_demand(self._part_received_by_start)
+        return self._sum_over_retailers_units(self._part_received_by_start)
 
     @cached_property
     def bought(self) -> Floats:
         """Each retailer's units in each period's delivery."""
-        return self._times_retailers_demand(self._part_delivered)
+        return self._sum_over_retailers_units(self._part_coming_in_period)
 
     @cached_property
     def stock(self) -> Floats:
@@ -123,17 +124,17 @@ class Ownership:
         That is what this plan has delivered early, plus what remains of the retailer's opening
         stock and of earlier plans' orders.
         """
-        # As periods × columns.
+        # [t, c] is the part of column c that has come by the end of period t, and is not yet due.
         part_early = np.where(self._is_already_due, 0.0, self._part_received_by_end)
-        return self._times_retailers_demand(part_early) + self.product.opening_left
+        return self._sum_over_retailers_units(part_early) + self.product.opening_left
 
     @cached_property
     def late(self) -> Floats:
         """Each retailer's backlog at the end of each period."""
-        # As periods × columns.
+        # [t, c] is the part of column c that is due by the end of period t, and has not come.
         part_missing = np.where(self._is_already_due, 1 - self._part_received_by_end, 0.0)
         unavoidable_backlog = self.product.cover.late  # it waits for an earlier plan's orders
-        return self._times_retailers_demand(part_missing) + unavoidable_backlog
+        return self._sum_over_retailers_units(part_missing) + unavoidable_backlog
 
     @property
     def holding_costs(self) -> Floats:
@@ -217,7 +218,7 @@ class Ownership:
         part_received = self._part_received_by_start
         price_left = prices[self._due_periods] - lateness_paid
         per_unit = part_received * holding_ahead + (1 - part_received) * price_left
-        return self._times_retailers_demand(per_unit) + self.unavoidable_costs_to_go
+        return self._sum_over_retailers_units(per_unit) + self.unavoidable_costs_to_go
 
     def at_prices(self, prices: Floats) -> Floats:
         """Retailers × periods: each one's units in each delivery, valued at these `prices`.
@@ -227,8 +228,8 @@ class Ownership:
         """
         # These arrays are delivery periods × columns of the queue.
         net_prices = np.maximum(prices[self._due_periods] - self._carrying, 0.0)
-        value_delivered_per_unit = self._part_delivered * net_prices
-        return self._times_retailers_demand(value_delivered_per_unit)
+        value_delivered_per_unit = self._part_coming_in_period * net_prices
+        return self._sum_over_retailers_units(value_delivered_per_unit)
 
     def mean_cost_with_carrying(self, unit_costs: Floats) -> Floats:
         """By period, the mean cost of a unit of its needs, with that unit's holding or lateness.
@@ -238,20 +239,21 @@ class Ownership:
         """
         # The arrays are deliveries × columns of the queue.
         cost_per_unit = unit_costs[:, None] + self._finite_carrying
-        mean_by_column = (self._part_delivered * cost_per_unit).sum(axis=0)
+        mean_by_column = (self._part_coming_in_period * cost_per_unit).sum(axis=0)
         return self._means_by_period(mean_by_column)
 
     def _means_by_period(self, mean_by_column: Floats) -> Floats:
         """Turn a mean per unit for each column of the queue into one for each period.
 
-        Overdue columns count as the first period's, whose mean is then weighted by their units.
+        Each period takes its own column's mean, except the first period. The first period takes the
+        average of its own column and the overdue columns, weighted by their units.
         """
         overdue_count = len(mean_by_column) - self._period_count
         means = mean_by_column[overdue_count:].copy()
-        is_due_first = self._due_periods == 0
-        units_due_first = self.product.cover.queue[:, is_due_first].sum(axis=0)
+        overdue_and_first = np.arange(overdue_count + 1)
+        units_due_first = self.product.cover.queue[:, overdue_and_first].sum(axis=0)
         if overdue_count and units_due_first.any():
-            means[0] = np.average(mean_by_column[is_due_first], weights=units_due_first)
+            means[0] = np.average(mean_by_column[overdue_and_first], weights=units_due_first)
         return means
 
 

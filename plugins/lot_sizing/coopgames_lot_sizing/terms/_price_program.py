@@ -5,8 +5,9 @@ are those that the rule `pro-rata` charges. For one product with the needs d_t, 
 delivered in j for period t has the holding or lateness c_jt, the variables are
 
     rise_t, cut_t   what all of d_t is charged above, or below, its pro-rata price
-    a_j, b_j        the `intercept` and `slope` of the line a + b·x below each tier's cost
-    above_jt        what d_t is charged above its variable cost from j
+    a_j, b_j        the `intercept` and `slope` of a lower bound a + b·x on the cost of x units;
+                    each discount tier has its own a and b
+    excess_jt       the charge for d_t, less the variable cost of bringing d_t in delivery j
     part_j          the product's part of the fixed costs of delivery j
 
 and θ_j is the part of a truck's fare F that goes by load. The price of a unit is
@@ -121,13 +122,18 @@ def _tight_and_loose_caps(
 
 
 def _mean_markups(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) -> Floats:
-    """By product, the mean that the `pro_rata_prices` charge above a unit's least variable cost."""
+    """By product, the mean markup on a unit that is needed, or 0 for a product without needs.
+
+    A unit's markup is its pro-rata price, less its least variable cost from any delivery.
+    """
     least_costs = np.empty(needs.shape)
     for product, tariff in enumerate(supplier.tariffs):
         least_rates = tariff.offers_by_period.rate.min(axis=1)  # by delivery
         least_costs[product] = (least_rates[:, None] + tariff.carrying).min(axis=0)
-    units = np.where(needs.any(axis=1), needs.sum(axis=1), 1.0)
-    return ((pro_rata_prices - least_costs) * needs).sum(axis=1) / units
+    total_markups = ((pro_rata_prices - least_costs) * needs).sum(axis=1)
+    total_needs = needs.sum(axis=1)
+    has_needs = total_needs > 0
+    return np.divide(total_markups, total_needs, out=np.zeros(len(needs)), where=has_needs)
 
 
 class _LineLimits(NamedTuple):
@@ -167,8 +173,8 @@ def _line_limits(tariff: Tariff, largest_order: float) -> _LineLimits:
 class _PriceProgram:
     """The linear program for sound prices, none of which is above its cap.
 
-    `cost` is the plan's cost. The solver counts money in units of `_money_unit`, the mean cost of
-    one period's need, and each product in its typical lot, `_lots`.
+    `cost` is the plan's cost. The solver counts money in `_money_unit`, which is that cost per
+    product and period. It counts each product in the product's typical lot, `_lots`.
     """
 
     def __init__(
@@ -189,11 +195,12 @@ class _PriceProgram:
         self._freight = unit_freight_in_full_truck(supplier)
         self._model = TimedModel(seconds)
 
-        # The numbers of the model's variables.
+        # These attributes hold the indices of the model's variables.
         self._rises, self._cuts = self._add_price_changes()
         self._fare_fraction_by_load, self._fixed_cost_parts = self._add_shared_cost_variables()
-        self._limit_parts_of_deliveries()
-        self._slopes = [self._add_product(k) for k in range(len(needs))]
+
+        self._require_parts_within_delivery_costs()
+        self._slopes = [self._add_product_returning_slopes(k) for k in range(len(needs))]
 
     def _add_price_changes(self) -> tuple[Integers, Integers]:
         """Add the variables rise_t and cut_t of all products, and return them.
@@ -216,20 +223,21 @@ class _PriceProgram:
         fixed_cost_parts = self._model.variables("part", cost=np.zeros((products, periods)))
         return fare_fractions, fixed_cost_parts
 
-    def _limit_parts_of_deliveries(self) -> None:
+    def _require_parts_within_delivery_costs(self) -> None:
         """Σ_k part_kj ≤ joint_setup_j + (1 − θ_j)·F_j, over the products k."""
         fares = self._supplier.truck_cost / self._money_unit
         fixed_costs = self._supplier.joint_setup / self._money_unit + fares
-        terms: Terms = [(1, self._fixed_cost_parts.T), (fares, self._fare_fraction_by_load)]
+        product_terms: Terms = [(1, parts) for parts in self._fixed_cost_parts]
+        terms: Terms = [*product_terms, (fares, self._fare_fraction_by_load)]
         self._model.rows(name="delivery", terms=terms, upper=fixed_costs)
 
-    def _add_product(self, k: int) -> Integers:
+    def _add_product_returning_slopes(self, k: int) -> Integers:
         """Add the variables and rows of product `k`. Returns its slopes b, as periods × tiers.
 
         For each tier and each delivery j, the rows say two things:
 
             intercept_j + slope_j · x ≤ the cost of x units,
-            Σ_t above_jt ≤ intercept_j + part_j.
+            Σ_t excess_jt ≤ intercept_j + part_j.
         """
         tariff = self._supplier.tariffs[k]
         limits = _line_limits(tariff, largest_order=float(self._needs[k].sum()))
@@ -243,14 +251,17 @@ class _PriceProgram:
         for tier, slope in enumerate(slopes.T):
             intercept = self._model.variables("intercept", cost=np.zeros(len(slope)), lower=-np.inf)
             corner_lots = limits.corner_amounts[..., tier] / self._lots[k]
-            corner_costs = limits.corner_costs[..., tier]
+            corner_costs = limits.corner_costs[..., tier] / self._money_unit
             self._require_line_below_cost(intercept, slope, corner_lots, corner_costs)
-            may_exceed = self._where_price_may_exceed_cost(k, limits.least_slopes[:, tier])
-            above = self._add_charges_above(k, slope, may_exceed)
-            self._require_within_fixed_costs(k, above, may_exceed, intercept)
+            # A pair (j, t) needs no variable if it has no excess even at the least slope.
+            may_have_excess = self._where_price_may_exceed_variable_cost(
+                k, limits.least_slopes[:, tier]
+            )
+            excess_charges = self._add_excess_charges(k, slope, may_have_excess)
+            self._require_within_fixed_costs(k, excess_charges, may_have_excess, intercept)
         return slopes
 
-    def _where_price_may_exceed_cost(self, k: int, least_slopes: Floats) -> Flags:
+    def _where_price_may_exceed_variable_cost(self, k: int, least_slopes: Floats) -> Flags:
         """Flag, as deliveries × periods, where product k's price may exceed a unit's variable cost.
 
         That cost is the slope of the delivery's cost line, which is at least `least_slopes`, plus
@@ -266,19 +277,19 @@ class _PriceProgram:
     ) -> None:
         """a_j + b_j·x ≤ cost_j(x), at each corner x.
 
-        `lots` is the corners' amounts in typical lots. It and `costs` are periods × corners.
+        `lots` and `costs` are periods × corners, in typical lots and in the solver's money.
         """
         for amount, cost in zip(lots.T, costs.T, strict=True):
             terms: Terms = [(1, intercept), (amount, slope)]
-            self._model.rows(name="corner", terms=terms, upper=cost / self._money_unit)
+            self._model.rows(name="corner", terms=terms, upper=cost)
 
-    def _add_charges_above(self, k: int, slope_per_lot: Integers, may_exceed: Flags) -> Integers:
-        """Add above_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k.
+    def _add_excess_charges(self, k: int, slope_per_lot: Integers, may_exceed: Flags) -> Integers:
+        """Add excess_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k.
 
         Only the pairs (j, t) that `may_exceed` flags get a variable and a row. With α written out,
         the row is
 
-            above_jt − rise_t + cut_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(pro_rata_t − c_jt).
+            excess_jt − rise_t + cut_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(pro_rata_t − c_jt).
 
         The variable b_j is a price per lot, so its coefficient is the need in lots. Returns the new
         variables as a table shaped like `may_exceed`.
@@ -287,9 +298,9 @@ class _PriceProgram:
         units = self._needs[k, needed_in]
         need_in_lots = units / self._lots[k]
         freight_of_need = units * self._freight[k, delivered_in] / self._money_unit
-        above = self._model.variables("above", cost=np.zeros(len(delivered_in)))
+        excess = self._model.variables("excess", cost=np.zeros(len(delivered_in)))
         terms: Terms = [
-            (1, above),
+            (1, excess),
             (-1, self._rises[k, needed_in]),
             (1, self._cuts[k, needed_in]),
             (need_in_lots, slope_per_lot[delivered_in]),
@@ -297,20 +308,20 @@ class _PriceProgram:
         ]
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]
         margins = self._pro_rata_prices[k, needed_in] - carrying
-        self._model.rows(name="above", terms=terms, lower=margins * units / self._money_unit)
-        return as_table(above, may_exceed)
+        self._model.rows(name="excess", terms=terms, lower=margins * units / self._money_unit)
+        return as_table(excess, may_exceed)
 
     def _require_within_fixed_costs(
-        self, k: int, above_variables: Integers, has_variable: Flags, intercept_variables: Integers
+        self, k: int, excess_variables: Integers, has_variable: Flags, intercept_variables: Integers
     ) -> None:
-        """Add the row Σ_t above_jt ≤ a_j + part_j for product k and each delivery j.
+        """Add the row Σ_t excess_jt ≤ a_j + part_j for product k and each delivery j.
 
-        `above_variables` is deliveries × periods, and the model sums a term over its second axis.
+        `excess_variables` is deliveries × periods, and the model sums a term over its second axis.
         Only the cells that `has_variable` flags hold a variable.
         """
         coefficients = np.where(has_variable, 1.0, 0.0)
         terms: Terms = [
-            (coefficients, above_variables),
+            (coefficients, excess_variables),
             (-1, intercept_variables),
             (-1, self._fixed_cost_parts[k]),
         ]

@@ -35,14 +35,13 @@ class Prices:
 
 
 def corners(tariff: Tariff, largest_order: float) -> tuple[Floats, Floats]:
-    """The amounts at which a line below an order's cost may touch it, and the costs there.
+    """The order sizes at which an order's cost bends or ends, and the costs at those sizes.
 
     A *tier* is an incremental discount, and a *break* is an all-units discount. Under one tier and
     one break, x units cost fixed + rate · max(x, min_units). That cost has three corners: at 0, at
     `min_units` and at the largest order.
 
-    Each tier gets a line of its own, which must be below the cost under every break. So both arrays
-    are periods × corners × tiers, and a tier's corners are those of all the breaks.
+    Both results are periods × (3 · breaks) × tiers.
     """
     fixed, rate, min_units = tariff.offers  # periods × breaks × tiers
     at_zero = np.zeros(min_units.shape)
@@ -50,8 +49,9 @@ def corners(tariff: Tariff, largest_order: float) -> tuple[Floats, Floats]:
     at_largest = np.full(min_units.shape, largest_order)
     amounts = np.stack([at_zero, at_min_units, at_largest], axis=1)  # periods × 3 × breaks × tiers
     costs = fixed[:, None] + rate[:, None] * np.maximum(amounts, min_units[:, None])
-    periods, _, tiers = fixed.shape
-    return amounts.reshape(periods, -1, tiers), costs.reshape(periods, -1, tiers)
+    periods, breaks, tiers = fixed.shape
+    shape = (periods, 3 * breaks, tiers)
+    return amounts.reshape(shape), costs.reshape(shape)
 
 
 def unit_freight_in_full_truck(supplier: Supplier) -> Floats:
@@ -114,23 +114,26 @@ def ascended_prices(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) 
     early periods do not use up all the fixed costs. `needs` and `pro_rata_prices` are products ×
     periods.
     """
-    rates = _least_mean_rates(supplier, needs)  # the slopes b, as products × periods
-    unit_costs = rates + unit_freight_in_full_truck(supplier)
-    ascent = _Ascent(
-        supplier, needs, unit_costs, _fixed_costs_by_product(supplier, needs, pro_rata_prices)
-    )
+    # An order of x units costs at least fixed_costs + slopes · x. Both are products × periods.
+    slopes = _least_prices_per_unit(supplier, needs)
+    # The joint setup is shared among the products by their value at the pro-rata prices.
+    fixed_costs = _setups_with_share_of_joint_setup(supplier, needs, pro_rata_prices)
+    unit_costs = slopes + unit_freight_in_full_truck(supplier)
+    ascent = _Ascent(supplier, needs, unit_costs, fixed_costs)
     ascent.raise_prices(caps=pro_rata_prices)
     ascent.raise_prices(caps=np.full(pro_rata_prices.shape, np.inf))
 
-    rates_by_tier = []  # all of a product's tiers get the same line
-    for rate, tariff in zip(rates, supplier.tariffs, strict=True):
+    slopes_by_tier = []  # all of a product's tiers get the same line
+    for slope, tariff in zip(slopes, supplier.tariffs, strict=True):
         shape_of_tiers = tariff.tiers.unit_prices.shape
-        rates_by_tier.append(np.broadcast_to(rate[:, None], shape_of_tiers))
+        slopes_by_tier.append(np.broadcast_to(slope[:, None], shape_of_tiers))
     all_by_load = np.ones(needs.shape[1])  # θ = 1: each truck's whole fare goes by load
-    return Prices(ascent.prices, rates_by_tier, all_by_load, supplier)
+    return Prices(ascent.prices, slopes_by_tier, all_by_load, supplier)
 
 
-def _fixed_costs_by_product(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) -> Floats:
+def _setups_with_share_of_joint_setup(
+    supplier: Supplier, needs: Floats, pro_rata_prices: Floats
+) -> Floats:
     """Products × periods: a product's setup, plus a part of the joint setup.
 
     That part goes by the value of all the product's `needs` at the `pro_rata_prices`.
@@ -189,7 +192,7 @@ class _Ascent:
         self._fixed_costs_left[products] = np.maximum(self._fixed_costs_left[products] - used, 0.0)
 
 
-def _least_mean_rates(supplier: Supplier, needs: Floats) -> Floats:
+def _least_prices_per_unit(supplier: Supplier, needs: Floats) -> Floats:
     """Products × periods: the mean price of a unit in one order for all of a product's needs.
 
     No smaller order has a lower mean price. A product without needs is priced for one unit.

@@ -44,10 +44,10 @@ def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> O
     needs once the spare room in the others' trucks is full.
     """
     offers = _offers_with_delivery_charge(supplier, catalogue, others)
-    # By period. A truck that costs nothing counts as unlimited.
-    truck_room = np.where(supplier.truck_cost > 0, supplier.truck_capacity, np.inf)
-    # The supplier's own `truck_capacity` is always finite, even without trucks.
-    room_left = supplier.trucks_for_load(others.load) * supplier.truck_capacity - others.load
+    # These are by period.
+    capacity_or_inf_if_free = np.where(supplier.truck_cost > 0, supplier.truck_capacity, np.inf)
+    room_paid_by_others = supplier.trucks_for_load(others.load) * supplier.truck_capacity
+    room_left = room_paid_by_others - others.load
     room_per_unit = catalogue.sizes[:, None]
     products_by_periods = catalogue.setups.shape
     costs = OrderCosts(
@@ -56,7 +56,7 @@ def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> O
         min_charge=offers.min_charge,
         unit_freight=np.zeros(products_by_periods),
         fare=np.full(products_by_periods, supplier.truck_cost, dtype=float),
-        capacity=truck_room / room_per_unit,
+        capacity=capacity_or_inf_if_free / room_per_unit,
         prepaid_room=np.maximum(room_left, 0.0) / room_per_unit,
     )
     return costs.without_orders_where(catalogue.is_before_first_delivery)

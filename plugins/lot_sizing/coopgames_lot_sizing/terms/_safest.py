@@ -17,7 +17,7 @@ from coopgames import TOLERANCE, DynamicGame, TUGame, repair, time_left
 from coopgames_lot_sizing._costs import Flags, Floats, Integers, from_then_on
 from coopgames_lot_sizing.terms._lower_bounds import LowerBounds
 
-_ROUNDS_TO_TIGHTEN_BOUNDS = 8
+_ROUNDS_TO_RAISE_BOUNDS = 8
 _ROUNDS_TO_ALLOW_GAINS = 3  # after those
 _MOST_SOLVES_PER_ROUND = 10
 
@@ -57,7 +57,7 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
     gets none keeps its usual bills, which are its own costs. Returns None if time ran out.
     """
     usual_shares = from_then_on(usual)
-    bounds.tighten_where_gaining(usual_shares)
+    bounds.raise_by_passes_where_gaining(usual_shares)
     limits = _Limits(bounds, usual_shares, is_buying)
     # Coalitions × periods: what the usual bills charge above the most that each may be billed.
     gains = bounds.members @ usual_shares - limits.most_billable()
@@ -69,28 +69,28 @@ def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats
 def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds) -> Floats | None:
     """The bills nearest to `usual` that keep within the limits, or None if none are found in time.
 
-    The `limits` are read from the `bounds`, so a higher bound loosens a limit. The first rounds
-    look for bills and then tighten the bounds that matter. Bills are final once no bound near them
-    can be tightened. Without final bills, the remaining rounds allow the gains that no bills avoid.
+    The `limits` follow the lower `bounds`, so raising a bound lets a coalition be billed more. Each
+    round looks for bills, and then raises the bounds that were in the way. If that does not settle
+    the bills, the remaining rounds raise the allowed gains instead.
     """
     margin = TOLERANCE * np.abs(usual).sum()  # an amount of money that covers rounding errors
-    for rounds_used in range(1, _ROUNDS_TO_TIGHTEN_BOUNDS + 1):
+    rounds_left = _ROUNDS_TO_RAISE_BOUNDS + _ROUNDS_TO_ALLOW_GAINS
+    for _ in range(_ROUNDS_TO_RAISE_BOUNDS):
+        rounds_left -= 1
         bills, obstacles = _bills_or_obstacles(usual, limits)
         if bills is not None:
-            # Tighter bounds on the groups within `margin` of their limits may allow nearer bills.
-            has_tightened = bounds.tighten_where_gaining(from_then_on(bills), margin=margin)
-            if not has_tightened:
+            # Higher bounds for the groups that are billed up to their limits may give nearer bills.
+            has_raised = bounds.raise_by_passes_where_gaining(from_then_on(bills), margin=margin)
+            if not has_raised:
                 return bills
-            continue
-        if not obstacles:  # time ran out
+        elif obstacles:
+            has_raised = _raise_obstacle_bounds(bounds, obstacles, limits.buyer_mask_by_period)
+            if not has_raised:  # so only a higher allowed gain can remove these obstacles
+                limits.allow_gains_of(obstacles, margin)
+                break
+        else:  # time ran out
             return None
-        has_tightened = _tighten_obstacle_bounds(bounds, obstacles, limits.buyer_mask_by_period)
-        if not has_tightened:
-            limits.allow_gains_of(obstacles, margin)
-            unused_rounds = _ROUNDS_TO_TIGHTEN_BOUNDS - rounds_used
-            rounds = unused_rounds + _ROUNDS_TO_ALLOW_GAINS
-            return _nearest_with_allowed_gains(usual, limits, margin, rounds)
-    return _nearest_with_allowed_gains(usual, limits, margin, _ROUNDS_TO_ALLOW_GAINS)
+    return _nearest_with_allowed_gains(usual, limits, margin, rounds_left)
 
 
 def _nearest_with_allowed_gains(
@@ -169,9 +169,7 @@ def _period_of(obstacle: Any) -> int:
     return int(obstacle.period) - 1
 
 
-def _tighten_obstacle_bounds(
-    bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers
-) -> bool:
+def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers) -> bool:
     """Try to raise the lower bounds of the buyers in the obstacles' groups.
 
     A *pass* bounds a coalition's cost by solving a relaxation of its planning problem. The groups
@@ -192,8 +190,8 @@ def _tighten_obstacle_bounds(
     for coalition, period in targets:
         if solve_count == _MOST_SOLVES_PER_ROUND:
             break
-        if bounds.tighten_by_solving_briefly(
-            coalition, period, time_left() / _MOST_SOLVES_PER_ROUND
-        ):
+        seconds = time_left() / _MOST_SOLVES_PER_ROUND
+        got_rough_plan = bounds.try_rough_plan(coalition, period, seconds)
+        if got_rough_plan:
             solve_count += 1
     return solve_count > 0

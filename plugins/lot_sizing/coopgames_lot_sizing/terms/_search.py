@@ -14,6 +14,7 @@ import numpy as np
 
 from coopgames import ROUNDING, TOLERANCE
 from coopgames_lot_sizing._costs import Flags, Floats
+from coopgames_lot_sizing.terms._catalogue import Catalogue
 from coopgames_lot_sizing.terms._first_plans import all_together, just_in_time
 from coopgames_lot_sizing.terms._multipliers import Multipliers, Thresholds
 from coopgames_lot_sizing.terms._responses import joining_costs, standalone_order_costs
@@ -114,13 +115,13 @@ class PlanSearch:
         if is_too_late or self.relative_gap == 0:
             return
         if self._supplier.couples_products:
-            self._try_and_record_best(self.multipliers)
+            self._plan_and_bound_with(self.multipliers)
         else:
-            self._plan_separately()
+            self._plan_and_bound_separately()
         if self.relative_gap > TOLERANCE and not self._is_out_of_time:
             self.keep_if_cheapest(all_together(self._supplier, self._needs, self._start))
 
-    def _plan_separately(self) -> None:
+    def _plan_and_bound_separately(self) -> None:
         """Take the plan and the bound from one pass for each product, without multipliers.
 
         Each product pays its true costs of ordering, as if no other product were ordered.
@@ -128,7 +129,7 @@ class PlanSearch:
         units, self.bound = self._plan_each_product(standalone_order_costs(self._supplier))
         self.keep_if_cheapest(units)
 
-    def _try_and_record_best(self, multipliers: Multipliers) -> tuple[Floats, float]:
+    def _plan_and_bound_with(self, multipliers: Multipliers) -> tuple[Floats, float]:
         """Return the plan and the lower bound under these multipliers.
 
         The plan replaces `self.units` if it is cheaper. The bound replaces `self.bound` if it is
@@ -136,7 +137,7 @@ class PlanSearch:
         """
         units, bound = self._plan_each_product(multipliers.order_costs())
         # Goods that an earlier plan has ordered have multipliers too, and so a part of the bound.
-        bound += float(multipliers.costs_of_placed_goods()[self._start :].sum())
+        bound += float(multipliers.bound_of_placed_goods()[self._start :].sum())
         if bound > self.bound:
             self.bound = bound
             self.multipliers = multipliers
@@ -156,7 +157,7 @@ class PlanSearch:
         steps = 0
         stalled = 0  # steps since the bound last rose
         while not self.is_done and self.work < work_limit and part_of_gap > _SHORTEST_STEP:
-            units, bound = self._try_and_record_best(multipliers)
+            units, bound = self._plan_and_bound_with(multipliers)
             steps += 1
             stalled += 1
             if bound > highest_bound:
@@ -178,26 +179,26 @@ class PlanSearch:
         nothing, so its plan recurs at once. A plan that is the cheapest so far is kept.
         """
         work_limit = self.work + work_budget
-        worth_already_ordered = self._supplier.placed.value
+        placed_value = self._supplier.placed.value
         while not self.is_done and units.tobytes() not in self._plans_improved_from:
             self._plans_improved_from.add(units.tobytes())
             units = self._best_responses(
                 units,
                 work_limit,
                 closed=self._is_before_start,
-                worth_already_ordered=worth_already_ordered,
+                placed_value=placed_value,
             )
             self.keep_if_cheapest(units)
 
     def move_deliveries(self, work_budget: float) -> None:
-        """Try the best plan without each of its deliveries, or with it a period sooner or later.
+        """Try dropping each delivery, or moving it by one period, and keep any cheaper plan.
 
-        A cheaper plan replaces it. That is repeated until none is found, or the budget is spent.
+        The tries are repeated until no cheaper plan is found, or the budget is spent.
         """
         work_limit = self.work + work_budget
-        # A moved delivery is treated as if it held goods of this value, which meets any minimum
-        # value and gets any free delivery.
-        ample_value = self._value_past_all_thresholds()
+        # A new date is tried as if its minimum value and its free delivery were reached already.
+        # Otherwise the first product to move there would bear the whole delivery charge.
+        value_past_thresholds = self._value_past_all_thresholds()
         periods = range(self._needs.shape[1])
         cost_before = np.inf
         while self.cost < cost_before:
@@ -207,7 +208,7 @@ class PlanSearch:
                     if self.is_done or self.work >= work_limit:
                         return
                     if self.units[:, date].any():
-                        self._try_moving(date, new_date, ample_value, work_limit)
+                        self._try_moving(date, new_date, value_past_thresholds, work_limit)
 
     def _value_past_all_thresholds(self) -> Floats:
         """By period, a value of goods that is sure to meet the minimum and to get free delivery.
@@ -239,36 +240,39 @@ class PlanSearch:
         self.improve(moved, work_limit - self.work)
 
     def _best_responses(
-        self, units: Floats, work_limit: float, closed: Flags, worth_already_ordered: Floats
+        self, units: Floats, work_limit: float, closed: Flags, placed_value: Floats
     ) -> Floats:
         """A copy of the plan in which each product in turn takes its best orders, given the others.
 
-        No product orders in a `closed` period. `worth_already_ordered` is by period: the money's
-        worth of goods that count towards each delivery's thresholds, besides the plan's own. The
-        round stops early once the work done reaches `work_limit`.
+        No product orders in a `closed` period. `placed_value` is the value of the goods that are on
+        order besides the plan's, by period. The round stops early once the work done reaches
+        `work_limit`.
         """
         supplier = self._supplier
         units = units.copy()
-        order_worths = supplier.catalogue.values(units)  # kept in step with `units`
+        order_values = supplier.catalogue.values(units)  # the money value of each entry of `units`
         for product in np.flatnonzero(self._needs.any(axis=1)).tolist():
             if self.is_done or self.work >= work_limit:
                 break
             old_orders = units[product].copy()
             units[product] = 0.0
-            order_worths[product] = 0.0
-            worth_of_others = worth_already_ordered + order_worths.sum(axis=0)
-            others = _as_already_ordered(supplier, units, total_value=worth_of_others)
+            order_values[product] = 0.0
+            value_of_others = placed_value + order_values.sum(axis=0)
+            others = _placed_goods_plus(supplier, units, total_value=value_of_others)
 
             own_catalogue = supplier.catalogue.of_product(product)
             costs = joining_costs(supplier, own_catalogue, others).without_orders_where(closed)
-            best_orders = self._best_orders(costs, own_catalogue.goods, self._needs[product])
+            best_orders = self._best_orders(own_catalogue, costs, self._needs[product])
             units[product] = old_orders if best_orders is None else best_orders
-            (order_worths[product],) = own_catalogue.values(units[[product]])  # a table of one row
+            (order_values[product],) = own_catalogue.values(units[[product]])  # a table of one row
         return units
 
-    def _best_orders(self, costs: OrderCosts, goods: Goods, needs: Floats) -> Floats | None:
-        """One product's best orders for its `needs` by period, or None if no plan is found."""
-        results = self._run_passes(costs, goods, needs[None])  # as a table of one row
+    def _best_orders(self, catalogue: Catalogue, costs: OrderCosts, needs: Floats) -> Floats | None:
+        """The best orders of the `catalogue`'s only product, or None if no plan is found.
+
+        `needs` and the result are by period.
+        """
+        results = self._run_passes(costs, catalogue.goods, needs[None])  # as a table of one row
         (costs_to_go,) = results.costs_to_go
         if not np.isfinite(costs_to_go[0]):
             return None
@@ -276,11 +280,11 @@ class PlanSearch:
         return orders
 
 
-def _as_already_ordered(supplier: Supplier, units: Floats, total_value: Floats) -> Placed:
-    """The goods that an earlier plan has placed, as if these `units` had been placed too.
+def _placed_goods_plus(supplier: Supplier, units: Floats, total_value: Floats) -> Placed:
+    """The goods that an earlier plan has ordered, plus these `units`.
 
-    `units` is products × periods. `total_value` is by period, and already includes the value of the
-    earlier plan's goods. A delivery with a value counts as coming, even without units.
+    `units` is products × periods. `total_value` is the value of both together, by period. A
+    delivery with a value counts as coming, even without units.
     """
     return Placed(
         has_goods=supplier.placed.has_goods | units.any(axis=0) | (total_value > 0),

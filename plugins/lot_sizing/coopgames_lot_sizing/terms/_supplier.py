@@ -215,21 +215,24 @@ class Supplier:
         other is C·(1 − value/F): a setup of C, with a discount of C/F on all goods.
         """
         if self.free_delivery == np.inf:
-            return [self._without_placed_or_thresholds(self.joint_setup)]
+            return [self._relaxed_with_setup(self.joint_setup)]
         capped_setup = np.minimum(self.joint_setup, self.free_delivery)
-        without_setup = self._without_placed_or_thresholds(np.zeros_like(capped_setup))
-        with_setup = self._without_placed_or_thresholds(capped_setup)
+        without_setup = self._relaxed_with_setup(np.zeros_like(capped_setup))
+        with_setup = self._relaxed_with_setup(capped_setup)
         discount = with_setup.joint_setup / (self.free_delivery or 1.0)  # if F is 0, so is C
         return [without_setup, with_setup.with_prices_scaled(1 - discount)]
 
-    def _without_placed_or_thresholds(self, joint_setup: Floats) -> "Supplier":
-        """A supplier with this `joint_setup`, and no placed goods, minimum value or free delivery.
+    def _relaxed_with_setup(self, joint_setup: Floats) -> "Supplier":
+        """A relaxation with this `joint_setup`, and no placed goods, minimum value or free
+        delivery.
 
-        In a period with placed goods, the new supplier gives an order every saving that it could
-        get from joining those goods:
+        The relaxation gives lower bounds, so it must never charge more than this supplier. In a
+        period with placed goods, it therefore grants every saving that joining those goods could
+        give:
 
         - The order pays no joint setup and no truck.
-        - Its goods are free, if they could lower a paid charge by reaching a threshold.
+        - If the placed goods paid a charge under a threshold, the order's goods cost nothing. At
+          best, all the money spent on new goods replaces money that was paid as a top-up.
         """
         joint_setup = np.where(self.placed.has_goods, 0.0, joint_setup)
         truck_cost = np.where(self.placed.has_goods, 0.0, self.truck_cost)

@@ -34,7 +34,9 @@ class Values:
         self._passes = passes
         self._planner = Planner(passes.supplier)
         self._retailer_count, self._period_count = passes.unavoidable_costs_to_go.shape
-        self._remembered = Remembered(self._by_passes, self._period_count)
+        self._remembered = Remembered(
+            compute=self._exact_values_by_passes, periods=self._period_count
+        )
         nobody = np.zeros(self._retailer_count, dtype=bool)
         self._remembered.store(nobody, np.zeros(self._period_count))
         # Under extra terms, such as cases or shared charges, the whole group's known costs are
@@ -43,20 +45,20 @@ class Values:
             everybody = ~nobody
             self._remembered.store(everybody, whole_group_costs)
 
-    def _by_passes(self, members: Flags) -> Floats:
+    def _exact_values_by_passes(self, members: Flags) -> Floats:
         """Coalitions × periods: the values that passes give exactly, and NaN for the others."""
         supplier = self._passes.supplier
         if not supplier.suits_passes:
             return np.full((len(members), self._period_count), np.nan)
-        # At the true costs of ordering, the bounds of the coalitions flagged `exact` are values.
-        values, exact = self._passes.lower_bounds(standalone_order_costs(supplier), members)
-        values[~exact] = np.nan
-        return values
+        order_costs = standalone_order_costs(supplier)
+        bounds, is_exact = self._passes.lower_bounds(order_costs, members)
+        bounds[~is_exact] = np.nan  # `is_exact` has one flag for each coalition
+        return bounds
 
     def bounds(self, members: Flags, start: int, seconds: float, effort: Effort) -> CostBounds:
         """The least and the most that one coalition pays from `start` on. `members` is by retailer.
 
-        Unless the value is known, the coalition gets a plan. If its bounds meet, it is stored.
+        Unless the value is known, the coalition gets a plan. A value that is proved is kept.
         """
         (stored_values,) = self._remembered.values_of(members[None])
         if not np.isnan(stored_values[start]):
@@ -64,7 +66,7 @@ class Values:
         needs, sunk_cost = self._needs_and_sunk_cost(members, start)
         least, most = self._planner.cost_bounds(needs, start, seconds, effort)
         if least == most:
-            stored_values[start] = sunk_cost + most  # remembered, unless the store is full
+            self._remembered.update_if_stored(members, start, sunk_cost + most)
         return CostBounds(sunk_cost + least, sunk_cost + most)
 
     def _needs_and_sunk_cost(self, members: Flags, start: int) -> tuple[Floats, float]:
@@ -108,8 +110,11 @@ class Values:
         for_each_in_threads(fill_cell, missing_cells, _THREADS)
         return values
 
-    def _known_costs_alone(self, retailers: Integers, start: int) -> Floats:
-        """What each of these retailers pays by itself from `start` on. NaN if not yet proved."""
+    def _costs_alone_without_planning(self, retailers: Integers, start: int) -> Floats:
+        """What each of these retailers pays by itself from `start` on.
+
+        Each cost is looked up, or else computed by passes. A cost that would need a plan is NaN.
+        """
         everyone = np.arange(self._retailer_count)
         singletons = retailers[:, None] == everyone  # a coalition of one in each row
         return np.array([values[start] for values in self._remembered.values_of(singletons)])
@@ -131,7 +136,7 @@ class Values:
 
         for first in range(0, count, BATCH):
             retailers = np.arange(first, min(first + BATCH, count))
-            known = self._known_costs_alone(retailers, start)
+            known = self._costs_alone_without_planning(retailers, start)
             bounds[retailers] = known[:, None]  # as both the least and the most
             need_plans = retailers[np.isnan(known)].tolist()
             for_each_in_threads(fill_by_plan, need_plans, _THREADS)

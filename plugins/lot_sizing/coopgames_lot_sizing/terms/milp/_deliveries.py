@@ -65,7 +65,7 @@ class DeliveryPart:
         periods = len(self.comes)
         cost_of_one_unit = np.full(periods, self._model.money_unit)  # in the user's money
         top_ups = self._model.add_spending_variables(cost_of_one_unit, upper=np.inf)
-        self._model.delivery_value_terms.append((1, top_ups))
+        self._model.add_to_delivery_value(top_ups, value_of_each=1)
 
     def _require_placed_deliveries(self) -> None:
         """comes_j = 1, wherever goods are placed."""

@@ -35,6 +35,10 @@ class MoneyModel(TimedModel):
         """
         return np.minimum(costs / self.money_unit, cap)
 
+    def add_to_delivery_value(self, variables: Integers, value_of_each: Floats | float) -> None:
+        """Count variables towards their period's delivery, at a value in the solver's money."""
+        self.delivery_value_terms.append((value_of_each, variables))
+
     def add_spending_variables(self, costs: Floats, upper: float, whole: bool = False) -> Integers:
         """Add variables at these costs, whose first axis is the period, and return them.
 

@@ -47,11 +47,11 @@ def useful_sources(supplier: Supplier, tariff: Tariff, needs: Floats, start: int
     return is_source
 
 
-def _offers_up_to(largest_order: float, tariff: Tariff) -> Offers:
-    """The tariff's offers as periods × offers, simplified for orders of at most so many units.
+def _simplified_offers(tariff: Tariff, largest_order: float) -> Offers:
+    """The tariff's offers as periods × offers, simplified for orders up to `largest_order`.
 
-    An offer that charges for at least that many costs the same for any order, so it becomes a
-    fixed cost alone.
+    An offer whose `min_units` is at least `largest_order` costs the same for any order. Such an
+    offer becomes a fixed cost alone.
     """
     fixed, rate, min_units = tariff.offers_by_period
     is_constant = min_units >= largest_order
@@ -76,14 +76,17 @@ class ProductPart:
         self._needs = needs
         self._lot = lot
         self._sources = sources
-        self._offers = _offers_up_to(needs.sum(), tariff)
+        self._offers = _simplified_offers(tariff, largest_order=needs.sum())
         has_cases = tariff.case > 0
         self._pack = tariff.case if has_cases else lot
 
-        # These variables are periods × offers.
-        self._taken = model.add_spending_variables(self._offers.fixed, upper=1, whole=True)
+        # These variables are periods × offers. A *spending* variable's cost is in the objective,
+        # and also in the model's sum of what each period spends.
+        self._taken = model.add_spending_variables(costs=self._offers.fixed, upper=1, whole=True)
         pack_prices = self._offers.rate * self._pack
-        self._paid = model.add_spending_variables(pack_prices, upper=np.inf, whole=bool(has_cases))
+        self._paid = model.add_spending_variables(
+            costs=pack_prices, upper=np.inf, whole=bool(has_cases)
+        )
         self._count_towards_delivery_value(pack_prices)
 
         _, offer_count = self._taken.shape
@@ -93,14 +96,17 @@ class ProductPart:
     def _count_towards_delivery_value(self, pack_prices: Floats) -> None:
         """Add all that the offers charge, except the setup, to each delivery's value of goods.
 
-        `pack_prices` is periods × offers.
+        `pack_prices` is periods × offers. Huge values are capped, to suit the solver. A delivery's
+        value is only compared with thresholds, and no threshold is above INTEGER_COEFFICIENT_CAP.
+        So an offer at that cap still reaches every threshold. A product without cases can be bought
+        in fractions of a pack, so packs get the much higher continuous cap.
         """
         model = self._model
         fixed_value = self._offers.fixed - self._tariff.tiers.base_setups[:, None]
         value_if_taken = model.scaled_and_capped(fixed_value, cap=INTEGER_COEFFICIENT_CAP)
         value_per_pack = model.scaled_and_capped(pack_prices, cap=CONTINUOUS_COEFFICIENT_CAP)
-        model.delivery_value_terms.append((value_if_taken, self._taken))
-        model.delivery_value_terms.append((value_per_pack, self._paid))
+        model.add_to_delivery_value(self._taken, value_if_taken)
+        model.add_to_delivery_value(self._paid, value_per_pack)
 
     def _add_fractions(self) -> Integers:
         """Add one offer's variables fraction_jt, and return them as a table like `sources`.

@@ -112,22 +112,25 @@ def sweep(
             storage = np.empty(cells)
         work += cells
 
-        place_count = int(windows.ends[periods])  # the last window reaches the highest place
+        place_count = int(windows.ends[periods])  # the number of places in the last period
         table = _Table(lattice, _levels(lattice, place_count), windows, storage)
-        # This fills the table and the row's values, and returns whether they are exact.
-        results.exact[row] = _pass_backwards(costs, goods, demands, row, table, results.values[row])
+        # The call fills `table` and `results.values[row]`, and says if those values are exact.
+        results.exact[row] = _fill_costs_to_go(
+            costs, goods, demands, row, table, results.values[row]
+        )
         if wants_plans:
             _trace_plan(costs, product, table, results.plans[row])
     return work
 
 
 @compiled_inline
-def _pass_backwards(
+def _fill_costs_to_go(
     costs: OrderCosts, goods: Goods, demands: Demands, row: int, table: _Table, values: Floats
 ) -> bool:
-    """Fill `table.after`, and `values` with the row's cost from each period's starting level.
+    """Run the backward pass for the demand in this `row` of `demands`, and fill `table.after`.
 
-    Returns whether those values are exact, and not just lower bounds.
+    `values[t]` becomes the cost to go from the level at which that demand starts in period t.
+    Returns whether the values are exact, and not just lower bounds.
     """
     lattice = table.lattice
     lows, ends, offsets = table.windows
@@ -142,7 +145,8 @@ def _pass_backwards(
         window_levels = table.levels[low:]
         due = demands.needed_before[row, t + 1]  # the demand up to and including this period
 
-        # After the order come this period's holding or lateness, and then the next period.
+        # `before` still has the costs of period t + 1, whose places stop at `ends[t + 1]`.
+        # Those costs, plus this period's holding or lateness, are the costs after the order.
         after = table.after[offsets[t] : offsets[t + 1]]
         _copy(after, before[low : ends[t + 1]])
         due_place_in_window = _place(lattice, due) - low
@@ -155,6 +159,7 @@ def _pass_backwards(
             goods.lateness_cost[product, t],
         )
 
+        # Now `before` is overwritten with the costs of period t.
         offers = _offers_in(costs, product, t, lattice.case_size)
         stride = len(lattice.residues)
         before_in_window = before[low : ends[t]]
@@ -245,7 +250,11 @@ def _place(lattice: _Lattice, level: float) -> int:
 
 @compiled_helper
 def _levels(lattice: _Lattice, count: int) -> Floats:
-    """At least the first `count` levels of the lattice: each residue, in one case after another."""
+    """An array that begins with the lattice's first `count` levels, in rising order.
+
+    Only those `count` entries may be read. The rest is spare room, so that the loop can write whole
+    cases, and is partly unset.
+    """
     stride = len(lattice.residues)
     levels = np.empty(count + stride)
     for cases in range(count // stride + 1):
@@ -328,13 +337,14 @@ def _fill_before(
     no real plan does. The costs are exact if that never saves more than the cost of one case.
     """
     least_up_to = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
-    most_saved_by_discarding = _fill_running_minimum_and_find_largest_rise(
+    # Discarding stock saves at most the largest rise above the running minimum, which is returned.
+    most_saved_by_discarding = _fill_running_minimum(
         least_up_to, after, levels, offers.unit_freight
     )
     is_exact = True
-    with_order = before  # the cost with an order is built up in the same array
+    # Until the last loop, `before` holds only the least cost with an order.
     for i in range(len(before)):
-        with_order[i] = np.inf
+        before[i] = np.inf
     for k in range(len(offers.fixed)):
         is_open = offers.fixed[k] < np.inf
         if is_open:
@@ -342,17 +352,17 @@ def _fill_before(
             offer = _Offer(
                 fixed=offers.fixed[k], case_price=case_price, min_charge=offers.min_charge[k]
             )
-            _lower_by_offer(with_order, offer, stride, least_up_to, scratch[1])
+            _lower_by_offer(before, offer, stride, least_up_to, scratch=scratch[1])
             one_case_cost = offer.fixed + max(offer.case_price, offer.min_charge)
             is_exact = is_exact and most_saved_by_discarding <= one_case_cost
     for i in range(len(before)):
         freight_of_level_now = offers.unit_freight * levels[i]
-        before[i] = min(with_order[i] - freight_of_level_now, after[i])
+        before[i] = min(before[i] - freight_of_level_now, after[i])  # order, or do not order
     return is_exact
 
 
 @compiled_helper
-def _fill_running_minimum_and_find_largest_rise(
+def _fill_running_minimum(
     least_up_to: Floats, after: Floats, levels: Floats, unit_freight: float
 ) -> float:
     """Fill `least_up_to` with the running minimum of after + unit_freight · level.
@@ -384,10 +394,15 @@ def _lower_by_offer(
     """
     place_count = len(least_up_to)
     cases_in_min_charge = _cases_within_min_charge(offer, place_count)
-    shift = cases_in_min_charge * stride
+    places_ahead = cases_in_min_charge * stride
     if cases_in_min_charge:
-        _lower_to_shifted(before, least_up_to, shift=shift, extra=offer.fixed + offer.min_charge)
-    min_charge_reaches_every_place = shift >= place_count
+        _keep_cheaper(
+            before,
+            least_up_to,
+            places_ahead=places_ahead,
+            order_cost=offer.fixed + offer.min_charge,
+        )
+    min_charge_reaches_every_place = places_ahead >= place_count
     if not min_charge_reaches_every_place:
         _try_orders_of_at_least(
             cases_in_min_charge + 1, before, offer, stride, least_up_to, scratch
@@ -404,13 +419,19 @@ def _try_orders_of_at_least(
     up to i. An order that would pass the last place stops there. `scratch` is working space.
     """
     place_count = len(least_up_to)
-    shift = cases * stride
-    lowest_place_reached = min(shift, place_count - 1)
-    with_more = scratch[:place_count]  # the cost to go if any number of cases may still be added
-    _fill_with_more_cases(
-        with_more, least_up_to, offer.case_price, stride, fill_from=lowest_place_reached
+    places_ahead = cases * stride
+    lowest_place_reached = min(places_ahead, place_count - 1)
+    # By place, the cost to go if the order may add any number of cases to its first `cases`.
+    with_extra_cases = scratch[:place_count]
+    _fill_cost_with_extra_cases(
+        with_extra_cases, least_up_to, offer.case_price, stride, fill_from=lowest_place_reached
     )
-    _lower_to_shifted(before, with_more, shift=shift, extra=offer.fixed + offer.case_price * cases)
+    _keep_cheaper(
+        before,
+        with_extra_cases,
+        places_ahead=places_ahead,
+        order_cost=offer.fixed + offer.case_price * cases,
+    )
 
 
 @compiled_inline
@@ -422,40 +443,46 @@ def _cases_within_min_charge(offer: _Offer, most_cases: int) -> int:
 
 
 @compiled_inline
-def _fill_with_more_cases(
-    with_more: Floats, without_more: Floats, case_price: float, stride: int, fill_from: int
+def _fill_cost_with_extra_cases(
+    with_extra_cases: Floats,
+    without_extra_cases: Floats,
+    case_price: float,
+    stride: int,
+    fill_from: int,
 ) -> None:
     """From place `fill_from` on, fill in the cost to go if any number of cases may still be bought:
 
-        with_more[i] = min(without_more[i], case_price + with_more[i + stride]).
+        with_extra_cases[i] = min(without_extra_cases[i], case_price + with_extra_cases[i + stride])
 
     A case that would lead past the last place only leads to the last place.
     """
-    place_count = len(without_more)
-    cost_at_last_place = without_more[place_count - 1]
+    place_count = len(without_extra_cases)
+    cost_at_last_place = without_extra_cases[place_count - 1]
     first_without_room = max(place_count - stride, fill_from)  # from here on, no whole case fits
     for i in range(first_without_room, place_count):
-        with_more[i] = min(without_more[i], case_price + cost_at_last_place)
+        with_extra_cases[i] = min(without_extra_cases[i], case_price + cost_at_last_place)
     for i in range(first_without_room - 1, fill_from - 1, -1):  # the other places, downwards
         place = np.uint64(i)  # unsigned, which spares the test for a negative index
         one_case_on = place + np.uint64(stride)
-        with_more[place] = min(without_more[place], case_price + with_more[one_case_on])
+        with_extra_cases[place] = min(
+            without_extra_cases[place], case_price + with_extra_cases[one_case_on]
+        )
 
 
 @compiled_helper
-def _lower_to_shifted(target: Floats, source: Floats, shift: int, extra: float) -> None:
-    """Lower each `target[i]` to `source[i + shift] + extra`, where that is less.
+def _keep_cheaper(before: Floats, cost_to_go: Floats, places_ahead: int, order_cost: float) -> None:
+    """Lower each `before[i]` to `order_cost + cost_to_go[i + places_ahead]`, where that is less.
 
-    Past its end, the source repeats its last value.
+    Past its end, `cost_to_go` repeats its last value.
     """
-    shifted = source[shift:]
-    overlap = min(len(target), len(shifted))
+    shifted = cost_to_go[places_ahead:]
+    overlap = min(len(before), len(shifted))
     for i in range(overlap):
-        target[i] = min(target[i], shifted[i] + extra)
-    rest_of_target = target[overlap:]
-    last_value = source[len(source) - 1] + extra
-    for i in range(len(rest_of_target)):
-        rest_of_target[i] = min(rest_of_target[i], last_value)
+        before[i] = min(before[i], shifted[i] + order_cost)
+    rest_of_before = before[overlap:]
+    last_value = cost_to_go[len(cost_to_go) - 1] + order_cost
+    for i in range(len(rest_of_before)):
+        rest_of_before[i] = min(rest_of_before[i], last_value)
 
 
 @compiled_helper

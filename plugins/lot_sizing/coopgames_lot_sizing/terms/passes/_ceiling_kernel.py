@@ -1,10 +1,11 @@
 """Ceilings: how many units a best plan can have received by each period. They keep passes short.
 
-Shelf life gives one ceiling. Holding gives another. Let an order of x in period j cost between
-below_j + rate_j·x and above_j + rate_j·x. Stock for period m and later can be taken off the orders
-so far and added to an order in m. Each unit moved saves its holding and the difference in rates,
-and the move loses at most a fixed *stake*. So a best plan holds at most stake / saving such units,
-besides those that it started with. We call that number its *allowance*.
+Shelf life gives one ceiling. Holding gives another. The cost of an order of x in period j lies
+between a *lower line* lower_j + rate_j·x and an *upper line* upper_j + rate_j·x. Stock for period m
+and later can be taken off the orders so far and added to an order in m. Each unit moved saves its
+holding and the difference in rates, and the move loses at most a fixed *stake*. So a best plan
+holds at most stake / saving such units, besides those that it started with. We call that number its
+*allowance*.
 
 An *offer* is one way to be charged for an order: x units cost fixed + max(min_charge, rate · x).
 """
@@ -19,12 +20,15 @@ from coopgames_lot_sizing.terms.passes._arrays import Demands, Goods, OrderCosts
 
 
 class _Lines(NamedTuple):
-    """By period: an order of x units costs between below + rate·x and above + rate·x."""
+    """By period: an order of x costs at least the lower line, and at most the upper line.
+
+    Each line is its intercept + rate·x.
+    """
 
     rate: Floats
     """Infinite in a period in which no order is taken."""
-    below: Floats
-    above: Floats
+    lower_intercept: Floats
+    upper_intercept: Floats
 
 
 @compiled_kernel
@@ -38,7 +42,9 @@ def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> No
     """
     products, needed_before, start_levels, highest_levels = demands
     periods = start_levels.shape[1]
-    lines = _Lines(rate=np.empty(periods), below=np.empty(periods), above=np.empty(periods))
+    lines = _Lines(
+        rate=np.empty(periods), lower_intercept=np.empty(periods), upper_intercept=np.empty(periods)
+    )
     allowances = np.empty((periods, periods))  # [t, m]: held after t for the periods from m on
     for row in range(len(products)):
         product = products[row]
@@ -64,10 +70,12 @@ def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> No
 def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float) -> None:
     """Fill in the two parallel lines that enclose the product's order cost in each period.
 
-    Their slope is the lowest rate of an offer, plus `unit_freight`, plus a unit's part of the fare
-    of a full truck. The upper line also allows for a case and a truck that are paid for and left
-    nearly empty. The lower line allows for any negative fixed cost, and for the `prepaid_room`: the
-    units that travel free in trucks which other goods have paid for.
+    An order pays for its goods, `unit_freight` for each unit, and the `fare` for each truck. The
+    first `prepaid_room` units travel free, in trucks that other goods have paid for. So:
+
+        rate            = the lowest rate + unit_freight + a unit's part of the fare
+        lower intercept = any negative fixed cost − the fare saved on the prepaid room
+        upper intercept = the largest surcharge + one unused case + one unused truck
     """
     for t in range(len(lines.rate)):
         fixed = costs.fixed[product, t]
@@ -75,8 +83,8 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float
         lowest_rate_offer = _open_offer_of_least_rate(fixed, offer_rates)
         if lowest_rate_offer < 0:  # no order is taken in this period
             lines.rate[t] = np.inf
-            lines.below[t] = 0.0
-            lines.above[t] = 0.0
+            lines.lower_intercept[t] = 0.0
+            lines.upper_intercept[t] = 0.0
             continue
         least_fixed = 0.0  # at most 0, since the lower line must hold for no order too
         for offer in range(len(fixed)):
@@ -88,8 +96,10 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float
             fixed, offer_rates, costs.min_charge[product, t], lowest_rate_offer
         )
         lines.rate[t] = lowest_rate + costs.unit_freight[product, t] + fare_per_unit
-        lines.below[t] = least_fixed - fare_per_unit * costs.prepaid_room[product, t]
-        lines.above[t] = max(surcharge, 0.0) + lowest_rate * case_size + costs.fare[product, t]
+        lines.lower_intercept[t] = least_fixed - fare_per_unit * costs.prepaid_room[product, t]
+        lines.upper_intercept[t] = (
+            max(surcharge, 0.0) + lowest_rate * case_size + costs.fare[product, t]
+        )
 
 
 @compiled_inline
@@ -110,16 +120,19 @@ def _surcharge_bound(
 ) -> float:
     """An upper bound on the *surcharge*: what x units cost above x times the lowest rate.
 
-    Each way to choose an offer for every x gives such a bound, and the smallest is returned. One
-    way is always to take the `lowest_rate_offer`, whose surcharge is largest at x = 0. The other
-    ways take another offer for small orders, and switch once that offer's cost has risen too far.
+    Any rule that chooses an offer for every x gives such a bound. The smallest bound of these rules
+    is returned:
+
+    - Always take the `lowest_rate_offer`. Its surcharge is largest at x = 0.
+    - Take another offer until that offer's fixed + rate · x reaches `surcharge_at_zero`, and take
+      the `lowest_rate_offer` for larger x.
     """
     surcharge_at_zero = fixed[lowest_rate_offer] + min_charge[lowest_rate_offer]
     bound = surcharge_at_zero
     for offer in range(len(fixed)):
-        may_start_cheaper = fixed[offer] < surcharge_at_zero
-        reaches_a_switch = rate[offer] > 0  # at the rate 0, its cost never rises
-        if may_start_cheaper and reaches_a_switch:
+        starts_below_switch = fixed[offer] < surcharge_at_zero
+        rises_to_switch = rate[offer] > 0
+        if starts_below_switch and rises_to_switch:
             peak = _peak_surcharge_with_switch(fixed, rate, min_charge, offer, lowest_rate_offer)
             bound = min(bound, peak)
     return bound
@@ -127,19 +140,22 @@ def _surcharge_bound(
 
 @compiled_inline
 def _peak_surcharge_with_switch(
-    fixed: Floats, rate: Floats, min_charge: Floats, small: int, cheapest: int
+    fixed: Floats, rate: Floats, min_charge: Floats, first_offer: int, lowest_rate_offer: int
 ) -> float:
-    """The most that x units cost above rate[cheapest]·x, if small orders take the offer `small`.
+    """The largest *surcharge*, which is what x units cost above x times the lowest rate.
 
-    Orders switch to the offer `cheapest` once `small` costs as much as `cheapest` does at x = 0.
+    Small orders take the `first_offer`. Orders switch to the `lowest_rate_offer` at the x where the
+    first offer's fixed + rate · x reaches `cost_at_switch`. The caller makes sure that this x
+    exists and is positive.
+
     Before the switch, the surcharge is convex, so it peaks at x = 0 or at the switch. After the
-    switch, it falls until it is fixed[cheapest].
+    switch, the surcharge falls to the fixed cost of the `lowest_rate_offer`.
     """
-    cost_at_switch = fixed[cheapest] + min_charge[cheapest]
-    units_at_switch = (cost_at_switch - fixed[small]) / rate[small]
-    at_zero = fixed[small] + min_charge[small]
-    at_switch = cost_at_switch - rate[cheapest] * units_at_switch
-    for_large_orders = fixed[cheapest]
+    cost_at_switch = fixed[lowest_rate_offer] + min_charge[lowest_rate_offer]
+    units_at_switch = (cost_at_switch - fixed[first_offer]) / rate[first_offer]
+    at_zero = fixed[first_offer] + min_charge[first_offer]
+    at_switch = cost_at_switch - rate[lowest_rate_offer] * units_at_switch
+    for_large_orders = fixed[lowest_rate_offer]
     return float(max(at_zero, for_large_orders, at_switch))
 
 
@@ -147,16 +163,16 @@ def _peak_surcharge_with_switch(
 def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None:
     """Set [t, m], for t < m, to the most that is held after period t for the periods from m on.
 
-    That is stake / saving for moving units from the orders up to t into an order in m, or ∞ if the
-    move might save nothing.
+    The allowance is stake / saving for moving units from the orders j ≤ t into an order in m. It is
+    ∞ if the move might save nothing.
 
-    The move empties one order after another, and an empty order costs nothing. So afterwards only
-    two of the changed orders have a cost: the one in m, and one that is partly emptied. Each of the
-    two costs at most its upper line. Before the move, every order costs at least its lower line.
-    No `below` is positive, so it is safe to count all periods j ≤ t:
+        stake  = (max_j upper_j + upper_m) − (lower_m + Σ_j lower_j)
+        saving = min_j (rate_j + the holding from j to m) − rate_m
 
-        stake  = max_j above_j + above_m − Σ_j below_j − below_m,
-        saving = min_j (rate_j + the holding from j to m) − rate_m.
+    The first bracket bounds the fixed costs after the move. The move empties one order after
+    another, so only two changed orders still have a cost: a partly emptied one, and the one in m.
+    The second bracket bounds the fixed costs before the move. It may count unchanged orders too,
+    because no lower intercept is positive.
     """
     unit_costs = np.empty(len(holding))  # of a unit that is ordered in t and held until m
     for m in range(len(holding)):
@@ -165,15 +181,15 @@ def _fill_allowances(allowances: Floats, lines: _Lines, holding: Floats) -> None
             carrying += holding[t]
             unit_costs[t] = lines.rate[t] + carrying
 
-        least_unit_cost = np.inf  # this and the next two are over the orders up to t
-        largest_above = 0.0
-        sum_below = lines.below[m]
+        least_unit_cost = np.inf  # over the orders up to t, as is `largest_upper`
+        largest_upper = 0.0
+        sum_of_lower = lines.lower_intercept[m]  # over the order in m and the orders up to t
         for t in range(m):
             least_unit_cost = min(least_unit_cost, unit_costs[t])
-            largest_above = max(largest_above, lines.above[t])
-            sum_below += lines.below[t]
+            largest_upper = max(largest_upper, lines.upper_intercept[t])
+            sum_of_lower += lines.lower_intercept[t]
             allowances[t, m] = np.inf
             if least_unit_cost > lines.rate[m]:
-                stake = largest_above + lines.above[m] - sum_below
+                stake = largest_upper + lines.upper_intercept[m] - sum_of_lower
                 saving = least_unit_cost - lines.rate[m]
                 allowances[t, m] = stake / saving

@@ -190,9 +190,10 @@ def _pass_backwards(
     buffers: _Buffers,
     values: Floats,
 ) -> tuple[int, bool]:
-    """Fill `by_period.after`, and `values` with the row's cost from each period's starting level.
+    """Run the backward pass for the demand in this `row` of `demands`, and fill `by_period.after`.
 
-    Each period takes two steps:
+    `values[t]` becomes the cost to go from the level at which that demand starts in period t. Each
+    period takes two steps:
 
     1. Its `after` is the next period's `before`, plus this period's holding or lateness.
     2. Its `before` is the least cost over its orders, and replaces `buffers.before`.
@@ -212,18 +213,20 @@ def _pass_backwards(
         holding = goods.holding[product, t]
         lateness_cost = goods.lateness_cost[product, t]
         after = by_period.after[t if keeps_every_period else 0]
-        # The levels after the order at which nothing is late, up to the highest of a best plan.
-        on_time_levels = _LevelRange(
+        # The low end is the demand that is due by the end of t. Lateness is paid below that level,
+        # and holding above it. The high end is the most that a best plan has received by then.
+        due_to_highest = _LevelRange(
             needed_before[t + 1], demands.highest_levels[row, t + 1], tolerance
         )
         next_before = _Function(buffers.before, before_size)
         after_size = _write_with_holding_or_lateness(
-            next_before, holding, lateness_cost, on_time_levels, after
+            next_before, holding, lateness_cost, due_to_highest, after
         )
         if after_size == _OVERFLOW:
             return pieces_made, False
         by_period.piece_counts[t] = after_size
 
+        # A period can begin below its earlier demand only if `lateness_cost` is finite.
         highest_level = demands.highest_levels[row, t]
         levels_before = _levels_before_order(
             needed_before[t], highest_level, lateness_cost, tolerance
@@ -453,11 +456,11 @@ def _cost_to_reach(pieces: Floats, piece: int, rate: float) -> float:
 
 @compiled_helper
 def _write_with_holding_or_lateness(
-    later: _Function, holding: float, lateness_cost: float, on_time_levels: _LevelRange, out: Floats
+    later: _Function, holding: float, lateness_cost: float, due_to_highest: _LevelRange, out: Floats
 ) -> int:
     """Write into `out` the next period's cost to go, plus this period's holding or lateness.
 
-    The `on_time_levels` run from the demand so far, `due`, to the highest level allowed, `top`:
+    `due_to_highest` runs from the demand so far, `due`, to the highest level allowed, `top`:
 
         out(X) = later(X) + lateness_cost · (due − X)    below `due`,
         out(X) = later(X) + holding · (X − due)     from there up to `top`, and ∞ beyond.
@@ -465,9 +468,9 @@ def _write_with_holding_or_lateness(
     Returns the number of pieces written.
     """
     pieces, piece_count = later
-    due = on_time_levels.low
-    top = on_time_levels.high
-    tolerance = on_time_levels.tolerance
+    due = due_to_highest.low
+    top = due_to_highest.high
+    tolerance = due_to_highest.tolerance
     size = 0
     for piece in range(piece_count):
         start = pieces[START, piece]
@@ -584,8 +587,8 @@ def _write_before_order(
     for already.
     """
     size = _write_copy(after, level_range, buffers.before)
-    all_offers_are_closed = stretches[0, FIXED] == np.inf
-    if all_offers_are_closed:
+    cannot_order = stretches[0, FIXED] == np.inf  # the first stretch has the cheapest order
+    if cannot_order:
         return size
     highest_level = after.pieces[START, after.size - 1]  # from which `after` is infinite
     largest_order = highest_level - level_range.low
@@ -605,8 +608,9 @@ def _write_before_order(
         most_units = min(stretches[stretch, END], units_that_fit, largest_order)
         fixed = stretches[stretch, FIXED] + extra_trucks * truck.fare
         orders = _OrderRange(fewest_units, most_units, fixed, stretches[stretch, RATE])
-        may_order_most_units = most_units != largest_order  # which leads to an infinite `after`
-        size = _lower_by_orders(buffers, size, after, orders, level_range, may_order_most_units)
+        # An order of `largest_order` units ends at a level where `after` is infinite.
+        includes_upper_end = most_units != largest_order
+        size = _lower_by_orders(buffers, size, after, orders, level_range, includes_upper_end)
         fewest_units = most_units
     return size
 
@@ -630,7 +634,7 @@ def _lower_by_orders(
     after: _Function,
     orders: _OrderRange,
     level_range: _LevelRange,
-    tries_largest_order: bool,
+    includes_upper_end: bool,
 ) -> int:
     """Replace `buffers.before` by its minimum with the cost to go by any of these `orders`.
 
@@ -638,7 +642,8 @@ def _lower_by_orders(
     the levels in `level_range`.
 
     The orders' cost is one line. So a best order either ends on the start of a piece of `after`, or
-    is the largest order, of `orders.high` units.
+    is the largest order, of `orders.high` units. The largest order is tried only if
+    `includes_upper_end`. Otherwise that order would end at a level where `after` is infinite.
     """
     # interim(X) = min(before(X), the cost to go by the best order from X to a piece's start)
     before = _Function(buffers.before, size)
@@ -648,7 +653,7 @@ def _lower_by_orders(
         before, to_starts, shift=0.0, extra=0.0, level_range=level_range, out=buffers.interim
     )
     interim = _Function(buffers.interim, interim_size)
-    if not tries_largest_order:
+    if not includes_upper_end:
         return _write_copy(interim, level_range, buffers.before)
 
     # before(X) = min(interim(X), after(X + the largest order) + the cost of that order)
