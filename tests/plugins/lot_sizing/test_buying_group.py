@@ -124,3 +124,12 @@ def test_a_group_that_leaves_with_much_stock_may_still_order_early():
     along = game.with_orders(np.array([[24.0, 0.0, 0.0, 3.0]]), gap=1.0)
     least = under_terms(keys, {"": [0, 1, 0, 26]}, start=1, balances={"": 24})
     assert along.subgame(1).values()[1] == pytest.approx(least)
+
+
+@pytest.mark.parametrize("product", [None, ""])
+def test_the_cost_of_all_products_takes_names_from_an_iterator(product):
+    demand = {"A": {"tea": [3, 0], "rice": [5, 0]}, "B": {"tea": [1, 1], "rice": [1, 1]}}
+    products = {"tea": {"unit": 2}, "rice": {"unit": 1}}
+    settings = {"demand": demand, "products": products, "holding": 1, "joint_setup": 10}
+    game = load({"game": "lot-sizing"} | settings)
+    assert game.cost(iter(["A"]), product=product) == pytest.approx(10 + 3 * 2 + 5 * 1)

@@ -428,14 +428,14 @@ class TermsGame(GroupGame):
         A named `product` is the only one. With no name and no `stock`, all products are meant. A
         `stock` without a name is for the game's only product, and is an error if there are several.
         """
-        wants_all_products = product is None and not stock
-        if wants_all_products and len(self._products) > 1:
-            return [
-                self._demand_of(coalition, start, stock, entry.name) for entry in self._products
-            ]
         if product == "":  # an empty name counts as none
             product = None
-        return [self._demand_of(coalition, start, stock, product)]
+        wants_all_products = product is None and not stock
+        if not wants_all_products:
+            return [self._demand_of(coalition, start, stock, product)]
+        if isinstance(coalition, Iterator):  # the first product would use it up
+            coalition = list(coalition)
+        return [self._demand_of(coalition, start, stock, entry.name) for entry in self._products]
 
     def graph(self, *arguments: Any, **keywords: Any) -> Any:
         """Always raises InputError, since this game has no graph of orders."""
