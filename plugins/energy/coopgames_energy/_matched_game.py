@@ -32,8 +32,8 @@ class MatchedGame(EnergyGame):
         self._market = Market(draws, self.limits)
         costs = draws * np.where(draws > 0, community.buy, community.sell)
         self.costs_alone = community.by_period(costs)
-        self.turnover = community.by_period(np.abs(costs))
-        """Members × periods: the sum of absolute costs, beside which rounding noise is judged."""
+        self.absolute_costs_by_member_and_period = community.by_period(np.abs(costs))
+        """The sums of the steps' absolute costs alone. Rounding noise is judged against these."""
 
     def find_flows(self) -> Flows:
         return self._market.match(self.community.fee)
@@ -65,8 +65,8 @@ class MatchedGame(EnergyGame):
         paid = flows.from_grid * community.buy + flows.from_group * community.fee
         earned = flows.to_grid * community.sell
         costs = community.by_period((paid - earned).sum(axis=0))
-        sum_of_absolute_costs = self.turnover.sum(axis=0)  # by period
-        return without_noise(costs, scale=sum_of_absolute_costs)
+        absolute_costs_by_period = self.absolute_costs_by_member_and_period.sum(axis=0)
+        return without_noise(costs, scale=absolute_costs_by_period)
 
     def period_costs(self) -> Floats:
         return self._period_costs.copy()
@@ -104,10 +104,10 @@ class _MatchedSubgame(TUGame):
         self._start = start
         self._first_step = game.community.starts[start]
         self._costs_alone = game.costs_alone[:, start:].sum(axis=1)
-        self._turnover = game.turnover[:, start:].sum(axis=1)
+        self._absolute_costs_alone = game.absolute_costs_by_member_and_period[:, start:].sum(axis=1)
 
     def alone(self) -> Floats:
-        return without_noise(self._costs_alone, scale=self._turnover)
+        return without_noise(self._costs_alone, scale=self._absolute_costs_alone)
 
     def evaluate(self, members: Flags) -> Floats:
         """Each coalition's cost: its members' costs alone, less what sharing saves them.
@@ -124,7 +124,7 @@ class _MatchedSubgame(TUGame):
         batches = np.array_split(members[:, is_needed], batch_count)
         savings = np.concatenate([market.savings_by_sharing(batch) for batch in batches])
         costs = members @ self._costs_alone - savings
-        sum_of_absolute_costs = members @ self._turnover
+        sum_of_absolute_costs = members @ self._absolute_costs_alone
         return without_noise(costs, scale=sum_of_absolute_costs)
 
     def prices(self, members: Flags) -> Prices:

@@ -54,8 +54,8 @@ class _BatteryFlow(NamedTuple):
 class _Reversal(NamedTuple):
     """How a battery can make its home's meter run against the home's own load or surplus."""
 
-    verb: str
-    """What the meter then does, for the names of variables and rows."""
+    label: str
+    """What the meter then does, such as "feeds in", for the names of variables and rows."""
     reverse_flow: Terms
     """The meter's kWh in that direction."""
     offsetting: _BatteryFlow
@@ -78,7 +78,7 @@ class CommunityModel:
         """By period, the variable of the highest import in kW."""
         self.peak_rows: Integers = np.empty(0, dtype=int)
         """By step, the row that holds the import to its period's peak."""
-        self.sharing_rows: Integers = np.empty(0, dtype=int)
+        self.rows_pricing_a_shared_kwh: Integers = np.empty(0, dtype=int)
         """By step, the row whose dual is the price of a shared kWh."""
         self._community = community
         self._forbids_burning = forbids_burning
@@ -98,7 +98,8 @@ class CommunityModel:
     def _add_one_meter(self) -> Terms:
         """Add one meter for all members, with their batteries. Return the terms of its import.
 
-        bought − sold = Σ draw · membership + Σ (stored − released).
+        Each step has a balance row: bought − sold = Σ draw · membership + Σ (stored − released).
+        Members share energy behind the meter, so that row's dual is the price of a shared kWh.
         """
         community = self._community
         # All have one tariff, so the first member's stands for it.
@@ -109,7 +110,7 @@ class CommunityModel:
         for owner in self._owners:
             battery = self._add_battery(owner)
             balance += [(-1, battery.stored), (1, battery.released)]
-        self.sharing_rows = self.model.rows("balance", balance, lower=0, upper=0)
+        self.rows_pricing_a_shared_kwh = self.model.rows("balance", balance, lower=0, upper=0)
         return [(1, bought)]
 
     def _add_linked_meters(self) -> Terms:
@@ -126,7 +127,9 @@ class CommunityModel:
         given: Terms = [(1, meter.given) for meter in meters]
         self.model.rows("received", [(-1, shared), *received], lower=0, upper=0)
         # The duals of these rows are what a kWh earns its giver. Its receiver also pays the fee.
-        self.sharing_rows = self.model.rows("given", [(-1, shared), *given], lower=0, upper=0)
+        self.rows_pricing_a_shared_kwh = self.model.rows(
+            "given", [(-1, shared), *given], lower=0, upper=0
+        )
         for meter in owners_meters:
             self._forbid_sharing_with_itself(meter, shared)
         return [(1, meter.bought) for meter in meters]
@@ -229,9 +232,12 @@ class CommunityModel:
     def _keep_meter_one_way(self, owner: int, steps: Flags, reversal: _Reversal) -> None:
         """Keep an owner's meter to one direction in each flagged step, by a binary z.
 
-        The home has a load or a surplus of w kWh. One flow of its battery is `offsetting` w, and
-        the other is `adding` to w. If z = 0, the battery offsets at most w. If z = 1, it offsets
-        all of w, and the rest is the meter's `reverse_flow`. The convex hull of the two cases is:
+        The home has a load or a surplus of w kWh. With a load, `offsetting` is what the battery
+        releases, `adding` is what it stores, and `reverse_flow` is the meter's export. With a
+        surplus, they are what it stores, what it releases, and the meter's import.
+
+        If z = 0, the battery offsets at most w. If z = 1, it offsets all of w, and the rest is the
+        reverse flow. The convex hull of the two cases is:
 
             (1) offsetting − reverse_flow ≤ w      (3) reverse_flow ≤ (offsetting.limit − w) z
             (2) offsetting − reverse_flow ≥ w z    (4) adding ≤ adding.limit · (1 − z)
@@ -240,7 +246,7 @@ class CommunityModel:
         """
         if not steps.any():
             return
-        name = f"{self._names[owner]} {reversal.verb}"
+        name = f"{self._names[owner]} {reversal.label}"
         self._add_redundant_cuts(name, owner, steps)
         is_reversed = self._add_binaries(name, owner, steps)  # z
         home_kwh = np.abs(self._community.meters.draws[owner, steps])  # w

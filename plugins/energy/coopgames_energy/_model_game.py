@@ -121,7 +121,7 @@ class ModelledGame(EnergyGame, ModelGame):
         if self.community.has_peak_charge:
             # Loosening a peak row saves money, so its dual is the charge with a minus sign.
             peak_surcharge = -duals[self._community_model.peak_rows]
-        shared_prices = duals[self._community_model.sharing_rows]
+        shared_prices = duals[self._community_model.rows_pricing_a_shared_kwh]
         return shadow_rates(self.community, shared_prices, peak_surcharge)
 
     def details(self) -> dict[str, Any]:

@@ -59,6 +59,10 @@ class OneMeterGame(ModelledGame):
         return shadow_rates(self.community, self._price_by_step, peak_surcharge=no_peak_charge)
 
     def dual_price(self) -> Floats:
+        """The dual price rule's bills, as `[member, period]`."""
+        return self._bills_at_marginal_prices()
+
+    def _bills_at_marginal_prices(self) -> Floats:
         """Bills as `[member, period]`, with every kWh at the whole group's marginal price."""
         return self.community.by_period(self.community.meters.draws * self._price_by_step)
 
@@ -72,7 +76,7 @@ class OneMeterGame(ModelledGame):
         dual bills are its draws at the whole group's marginal prices. No coalition can pay less
         than its dual bills. So it gains at most what its members pay above their dual bills.
         """
-        dual_bills = self.dual_price()
+        dual_bills = self._bills_at_marginal_prices()
         dual_shares = self.scenario_tree.remaining(dual_bills)  # summed from each period on
         overpayments = shares - dual_shares
         return np.asarray(overpayments.clip(min=0).sum(axis=0))
