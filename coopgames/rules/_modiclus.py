@@ -30,7 +30,7 @@ def modiclus(game: TUGame) -> Floats:
     cover = TUGame.from_values(_dual_cover(profits), "profit")
     cover.money_scale = game.money_scale  # so that the same amounts count as rounding error
     # The LPs must be precise enough for the original players' values, however small.
-    gains = ListedGains.over_alone(cover, precise_enough_for=game.alone())
+    gains = ListedGains.over_alone(cover, amounts_to_resolve=game.alone())
     cover_prenucleolus = minimise_excesses(gains, individually_rational=False)
     return to_profit * cover_prenucleolus[:players]
 

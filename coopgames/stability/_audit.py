@@ -48,7 +48,7 @@ class Audit:
         self.game = game
         self.shares = shares
         self.tolerance = tolerance
-        self.settled = np.zeros(len(game.periods), dtype=bool)
+        self.is_settled = np.zeros(len(game.periods), dtype=bool)
         self.bounds: Floats = np.full(len(game.periods), np.inf)
         """For each period, a proved upper bound on every coalition's excess."""
         self.subgroup_bounds: Floats = np.full(len(game.periods), np.inf)
@@ -66,12 +66,12 @@ class Audit:
 
     @property
     def proves_stability(self) -> bool:
-        return not self.blockers and bool(self.settled.all())
+        return not self.blockers and bool(self.is_settled.all())
 
     @property
     def stable_by_period(self) -> Flags:
         """For each period, whether it is settled and has no blocking coalition."""
-        is_proved = self.settled.copy()
+        is_proved = self.is_settled.copy()
         is_proved[list(self.blockers)] = False
         return is_proved
 
@@ -80,13 +80,13 @@ class Audit:
         """For each period, the tighter of the two bounds, since both hold for subgroups."""
         return np.fmin(self.bounds, self.subgroup_bounds)
 
-    def bounds_with_settled_filled_in(self) -> Floats:
+    def bounds_made_finite_where_settled(self) -> Floats:
         """For each period, a number b such that no gain exceeds max(b, the worst blocker's gain).
 
         This is normally the period's entry in `bounds`. A settled period may lack a finite bound.
         No coalition there gains more than the worst blocker, so b = 0 will do.
         """
-        is_settled_without_bound = self.settled & (self.bounds == np.inf)
+        is_settled_without_bound = self.is_settled & (self.bounds == np.inf)
         return np.where(is_settled_without_bound, 0.0, self.bounds)
 
     def periods_in_which_subgroups_may_gain(self) -> list[int]:
@@ -95,7 +95,7 @@ class Audit:
 
     def open_periods(self) -> list[int]:
         """The indices of the periods that are not settled yet."""
-        return np.flatnonzero(~self.settled).tolist()
+        return np.flatnonzero(~self.is_settled).tolist()
 
     def worst_blocker(self, period: int) -> Blocker:
         """The coalition that gains most, of those found in this period."""
@@ -125,11 +125,11 @@ class Audit:
 
     def reopen(self, period: int) -> None:
         """Mark the period as not settled, and forget its bounds."""
-        self.settled[period] = False
+        self.is_settled[period] = False
         self.bounds[period] = np.inf
         self.subgroup_bounds[period] = np.inf
 
-    def trying(self, method: Method) -> AbstractContextManager[None]:
+    def recording_failure_of(self, method: Method) -> AbstractContextManager[None]:
         """Run the block as this method. If it runs out of time or fails, keep what it has found."""
         self.method = method
         return self.recording_failure()

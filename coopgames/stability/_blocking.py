@@ -27,7 +27,7 @@ from coopgames.stability._searches import is_searched_by_prices
 _QUICK_LISTING_WORK = 2**33  # 2^n × T², above which a game's search is tried instead
 _QUICK_LISTING_PLAYERS = 20
 _TINY_STAKE_FRACTION = 1e-5  # of the money scale; the usual tolerance could hide its gain
-_FORGIVEN_FRACTION = TOLERANCE  # of each share, in the second look
+_SHARE_MARGIN_FRACTION = TOLERANCE  # of each share, in the second look
 _SECOND_LOOK_SECONDS = 5.0
 
 
@@ -74,11 +74,11 @@ def run_methods(audit: Audit, method: str, guess_only: bool = False) -> None:
 def _run_until_settled(audit: Audit, guess_only: bool) -> None:
     """Try the certificate, then listing if it suits the game, and then the search."""
     certify(audit)
-    if audit.settled.all():
+    if audit.is_settled.all():
         return
     if should_list(audit.game):
         list_coalitions(audit, may_search=offers_search(audit.game))
-        if audit.settled.all() or not time_left():
+        if audit.is_settled.all() or not time_left():
             return
     _run_search(audit, guess_only)
 
@@ -143,17 +143,19 @@ def find_blocking(
     return audit
 
 
-def _finer_audit(audit: Audit, bills: Floats, allowance: Allowance, least_stake: float) -> Audit:
+def _finer_audit(audit: Audit, bills: Floats, excused_gain: Allowance, least_stake: float) -> Audit:
     """A new audit that can see the gain of a small player, whose money is only `least_stake`.
 
     The first `audit` has one tolerance for all coalitions, which grows with everyone's money. The
-    new audit instead forgives each player a tiny fraction of the player's own share. So the new
-    common tolerance can be small enough for the small player.
+    new audit instead moves each player's share in the player's favour, by a tiny fraction of that
+    share. So the new common tolerance can be small enough for the small player.
+
+    Both audits ignore the `excused_gain`, such as a gain that comes from rounding bills to cents.
     """
     game = audit.game
-    forgiven = _FORGIVEN_FRACTION * np.abs(audit.shares)
-    lenient_shares = audit.shares - cost_sign(game) * forgiven
-    rounding_error = noise_in(game, bills)
+    share_margins = _SHARE_MARGIN_FRACTION * np.abs(audit.shares)
+    lenient_shares = audit.shares - cost_sign(game) * share_margins
+    floating_point_error = noise_in(game, bills)
     least_visible_gain = SIGNIFICANT_FRACTION * least_stake
-    fine_tolerance = allowance.per_coalition + rounding_error + least_visible_gain
+    fine_tolerance = excused_gain.per_coalition + floating_point_error + least_visible_gain
     return Audit(game, lenient_shares, np.minimum(audit.tolerance, fine_tolerance))

@@ -74,7 +74,7 @@ def _whole_group_gains(game: Game, shares: Floats) -> Floats:
     return overpaid + game.plan_gap() / tree.chances
 
 
-def extend_bounds_to_whole_group(audit: Audit) -> None:
+def tighten_bounds_by_subgroup_bounds(audit: Audit) -> None:
     """Tighten the audit's bounds on all coalitions, using those on the subgroups."""
     if np.isfinite(audit.subgroup_bounds).any():
         whole_group_gains = _whole_group_gains(audit.game, audit.shares)
@@ -87,14 +87,14 @@ def certify(audit: Audit) -> None:
 
     If one does, all the audit's bounds are dropped, and that counts as a solver's failure.
     """
-    with audit.trying("certificate"):  # a time-out or a solver's error ends only this block
+    with audit.recording_failure_of("certificate"):
         _tighten_by_game_bounds(audit)
     _spot_check(audit)
     if is_contradicted(audit.game):
         audit.bounds[:] = np.inf
         audit.subgroup_bounds[:] = np.inf
         audit.stopped_by = "solver"
-    audit.settled |= audit.bounds <= audit.tolerance
+    audit.is_settled |= audit.bounds <= audit.tolerance
 
 
 def _tighten_by_game_bounds(audit: Audit) -> None:
@@ -107,7 +107,7 @@ def _tighten_by_game_bounds(audit: Audit) -> None:
     if (audit.bounds > audit.tolerance).any():
         subgroup_bounds = _bounds_from_hook(audit.game, "subgroup_bounds", audit.shares)
         audit.subgroup_bounds = np.fmin(audit.subgroup_bounds, subgroup_bounds)
-        extend_bounds_to_whole_group(audit)
+        tighten_bounds_by_subgroup_bounds(audit)
 
 
 def _spot_check(audit: Audit) -> None:

@@ -29,7 +29,7 @@ from coopgames.games._game import Game
 from coopgames.games._queries import subgame_of
 from coopgames.stability._audit import Audit
 from coopgames.stability._blocking import find_blocking, new_audit, run_methods
-from coopgames.stability._certificate import certify, extend_bounds_to_whole_group
+from coopgames.stability._certificate import certify, tighten_bounds_by_subgroup_bounds
 from coopgames.stability._conclusion import (
     undecided_verdict,
     verdict_if_blocked_at_start,
@@ -170,10 +170,11 @@ def _judge_along_own_plan(game: Game, bills: Floats, method: str, rounded: bool)
 
 
 def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
-    """Change `audit`, which allowed for cents, to report what `exact` found without that allowance.
+    """Change `audit` to report the coalitions and gains that `exact` found.
 
-    The allowance decides the verdict, but must not change who is named as the worst. So the blocked
-    periods stay those of `audit`, plus the one that is worst in `exact`.
+    `audit` excused the gains that rounding to cents explains, and `exact` excused none. The excuse
+    decides the verdict, but must not change who is named as the worst. So the blocked periods are
+    those of `audit`, plus the worst period of `exact`.
     """
     if not exact.blockers:
         return
@@ -182,12 +183,11 @@ def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
     for period in reported_periods:
         if period in exact.blockers:
             audit.blockers[period] = exact.blockers[period]
-        audit.settled[period] = exact.settled[period]
+        audit.is_settled[period] = exact.is_settled[period]
     audit.shares = exact.shares
     audit.tolerance = exact.tolerance
     audit.subgroup_bounds = exact.subgroup_bounds
-    # `exact` may have settled a period without a bound. An infinite bound would read as unproved.
-    audit.bounds = exact.bounds_with_settled_filled_in()
+    audit.bounds = exact.bounds_made_finite_where_settled()
 
 
 def _with_obstacles(stability: Stability, audit: Audit, is_unbalanced: bool) -> Stability:
@@ -225,7 +225,7 @@ def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) 
     audit = _audit_by_certificate(game, bills, rounded)
     audit.blockers.clear()  # those of a spot check, which may rest on the plan
     has_search_timed_out = _examine_subgroups(audit, method)
-    extend_bounds_to_whole_group(audit)
+    tighten_bounds_by_subgroup_bounds(audit)
     unstable = verdict_if_blocked_at_start(bills, audit, rounded)
     if unstable is not None:
         return unstable

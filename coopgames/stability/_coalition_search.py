@@ -23,8 +23,15 @@ from coopgames.games._queries import cost_sign, whole_group_value
 from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._directions import FreeDirections
 
-PROOF_FACTOR = 1.5  # a search that finds nothing proves no overshoot above this times its tolerance
 _KEPT_BOUNDS = 16
+
+
+def overshoot_bound_if_none_found(tolerance: float) -> float:
+    """The largest overshoot that a search with this `tolerance` can miss.
+
+    It is half as much again as the tolerance, which leaves room for the solver's own errors.
+    """
+    return 1.5 * tolerance
 
 
 @attrs.frozen(eq=False)
@@ -88,9 +95,9 @@ class CoalitionSearch(ABC):
     ) -> Flags:
         """Some coalitions that pass a ceiling by more than `tolerance`, one in each row.
 
-        An empty answer proves that none passes one by `PROOF_FACTOR` times that. With `skip_milp`,
-        no mixed-integer program is solved, and an empty answer proves nothing. Between them, the
-        ceilings must cover every coalition but the whole group.
+        An empty answer proves that no overshoot is above `overshoot_bound_if_none_found`. With
+        `skip_milp`, no mixed-integer program is solved, and an empty answer proves nothing. Between
+        them, the ceilings must cover every coalition but the whole group.
         """
 
     @abstractmethod
@@ -116,17 +123,18 @@ class CoalitionSearch(ABC):
     def worst(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """The coalition that gains most, as far as found in time, and a bound on every gain.
 
-        It asks for coalitions that gain more than a level, and raises the level to the worst of
-        them, until there are none. Gains up to `tolerance` count as none.
+        Each round asks for coalitions that gain more than a level. The largest gain found is the
+        next round's level. The search ends when a round finds none. Gains up to `tolerance` count
+        as none.
         """
-        level, precision = self._first_level_and_precision(tolerance)
+        level, ignored_overshoot = self._first_level_and_ignored_overshoot(tolerance)
         worst_members = None
         try:
             with for_at_most_seconds(seconds, overrun=0.0):
                 while True:
-                    coalitions = self.blocking([Ceiling(shares, level)], precision)
+                    coalitions = self.blocking([Ceiling(shares, level)], ignored_overshoot)
                     if not len(coalitions):
-                        proved_bound = level + PROOF_FACTOR * precision  # as `blocking` promises
+                        proved_bound = level + overshoot_bound_if_none_found(ignored_overshoot)
                         return SearchResult(worst_members, proved_bound)
                     gains = self._gains(coalitions, shares)
                     worst_members = coalitions[gains.argmax()]
@@ -135,15 +143,15 @@ class CoalitionSearch(ABC):
             bound = max(self.bound(shares), level)
             return SearchResult(worst_members, bound, timed_out=isinstance(error, TimeoutError))
 
-    def _first_level_and_precision(self, tolerance: float) -> tuple[float, float]:
-        """A level and a precision such that finding nothing proves every gain below `tolerance`.
+    def _first_level_and_ignored_overshoot(self, tolerance: float) -> tuple[float, float]:
+        """Settings for a search in which finding nothing proves every gain below `tolerance`.
 
-        A search that finds nothing proves the bound level + `PROOF_FACTOR` × precision. The factor
-        is 1.5, so a level that is two precisions below `tolerance` will do.
+        Finding nothing proves that no gain is above level + 1.5 × the ignored overshoot. So the
+        level is set below `tolerance` by twice the ignored overshoot.
         """
         usual_tolerance = static_excess_tolerance(self._game)
-        precision = min(tolerance, usual_tolerance) / 2  # never coarser than usual
-        return tolerance - 2 * precision, precision
+        ignored_overshoot = min(tolerance, usual_tolerance) / 2  # never coarser than usual
+        return tolerance - 2 * ignored_overshoot, ignored_overshoot
 
     def _gains(self, members: Flags, shares: Floats) -> Floats:
         """What each coalition gains by leaving, under these shares."""

@@ -59,7 +59,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         audit.reopen(period)
     blocking = tuple(blocking_by_period.values())
     imbalances = find_imbalances(game, bills, rounded)
-    complete = bool(audit.settled.all())
+    complete = bool(audit.is_settled.all())
     verdict: Verdict = "stable"
     reason: Reason | None = None
     if blocking or imbalances:
@@ -95,12 +95,12 @@ def verdict_if_blocked_at_start(bills: Floats, audit: Audit, rounded: bool) -> S
     """
     if 0 not in audit.blockers:
         return None
-    audit.settled[0] = audit.bounds[0] <= audit.largest_gain_found(0) + audit.tolerance[0]
+    audit.is_settled[0] = audit.bounds[0] <= audit.largest_gain_found(0) + audit.tolerance[0]
     stability = verdict_on(bills, audit, rounded)
     if not stability.blocking:
         return None
     notes = stability.notes
-    if audit.worst_blocker(0).plan is not None and not audit.settled[0]:
+    if audit.worst_blocker(0).plan is not None and not audit.is_settled[0]:
         notes = (_LEAST_GAIN_NOTE, *notes)
     return attrs.evolve(stability, imbalances=(), notes=notes)
 
@@ -200,15 +200,16 @@ def _bound_on_gain(
 ) -> float | None:
     """The most that a coalition could gain in any period, or None if no finite bound is proved.
 
-    `period_bounds` bound each period's excess under the audit's shares. The answer is never below
-    the excess of a `blocking` coalition.
+    A share is the sum of a player's bills from a period on. The audit's shares may differ from the
+    billed shares, to excuse rounding. `period_bounds` hold for the audit's shares, so the
+    differences are added. The answer is never below the excess of a `blocking` coalition.
     """
     has_no_gain = audit.stable_by_period | (period_bounds <= audit.tolerance)
     if has_no_gain.all() and not blocking:
         return 0.0
-    true_shares = audit.game.scenario_tree.remaining(bills)
-    forgiven = np.abs(true_shares - audit.shares).sum(axis=0)
-    possible_gains = np.where(has_no_gain, 0.0, period_bounds + forgiven)
+    billed_shares = audit.game.scenario_tree.remaining(bills)  # [player, period]
+    share_differences = np.abs(billed_shares - audit.shares).sum(axis=0)
+    possible_gains = np.where(has_no_gain, 0.0, period_bounds + share_differences)
     verified_gains = [found.excess for found in blocking]
     bound = max([float(possible_gains.max()), 0.0, *verified_gains])
     if bound < np.inf:

@@ -19,7 +19,7 @@ from coopgames.stability._blocking import NO_ALLOWANCE, Allowance
 from coopgames.stability._consistency import excess_tolerances, period_costs
 from coopgames.stability._verdict import Imbalance
 
-_JUST_UNDER = 0.01  # of a cent: n rounded bills cannot miss their sum by a full n cents
+_HUNDREDTH_OF_A_CENT = 0.01  # n rounded bills cannot miss their sum by a full n cents
 
 
 def find_imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance, ...]:
@@ -37,13 +37,13 @@ def find_imbalances(game: Game, bills: Floats, rounded: bool) -> tuple[Imbalance
 def _allowed_gaps(game: Game, bills: Floats, rounded: bool) -> Floats:
     """How far each period's bills may miss its cost.
 
-    If they are rounded, n bills that are not 0 may miss it by just under n cents more. A period
-    with no such bill gets half a cent, by which the cost itself may have been rounded.
+    Floating-point error is always allowed. Rounded bills get just under one cent more for each bill
+    that is not 0. If all are 0, they get half a cent, since the cost itself may have been rounded.
     """
     if not rounded:
         return excess_tolerances(game, bills)
     bills_per_period = np.count_nonzero(bills, axis=0)
-    allowed_cents = np.maximum(bills_per_period - _JUST_UNDER, 0.5)
+    allowed_cents = np.maximum(bills_per_period - _HUNDREDTH_OF_A_CENT, 0.5)
     return excess_tolerances(game, bills) + allowed_cents * CENT
 
 
@@ -85,9 +85,10 @@ def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | 
 
     `gaps` are the amounts by which each period's bills miss its cost. There are three cases:
 
-    1. On a scenario tree, the invoices that coopgames writes may each be off by a cent.
-    2. On a line of periods, their errors cancel, and a player's sum is off by about a cent in all.
-    3. On a line, bills that others rounded one by one may each be off by half a cent.
+    1. The periods form a scenario tree. Each bill that coopgames rounds may be off by a cent.
+    2. The periods form a line, and coopgames rounded the bills. A player's rounding errors then
+       offset each other, so the player's sum is off by about one cent in all.
+    3. The periods form a line, and someone rounded each bill on its own, by up to half a cent.
     """
     tree = game.scenario_tree
     period_count = len(gaps)
@@ -95,12 +96,19 @@ def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | 
         cent_per_bill = np.full(period_count, CENT)
         return tree.remaining(cent_per_bill)
     error_of_our_invoices = _invoice_rounding_error(period_count)
-    # Our invoices miss a period's cost by half a cent at most, so a larger gap shows case 3.
-    were_rounded_singly = (np.abs(gaps) > CENT / 2 + excess_tolerances(game, bills)).any()
-    if not were_rounded_singly:
+    if not _were_rounded_singly(game, bills, gaps):
         return error_of_our_invoices
     half_cent_per_bill = np.where(bills.any(axis=0), CENT / 2, 0)
     return np.maximum(error_of_our_invoices, tree.remaining(half_cent_per_bill))
+
+
+def _were_rounded_singly(game: Game, bills: Floats, gaps: Floats) -> bool:
+    """Whether the `gaps` show that each bill was rounded on its own, and not by coopgames.
+
+    A gap is a period's total of bills less its cost. Coopgames keeps each gap within half a cent.
+    """
+    largest_gaps_of_our_invoices = CENT / 2 + excess_tolerances(game, bills)
+    return bool((np.abs(gaps) > largest_gaps_of_our_invoices).any())
 
 
 def _invoice_rounding_error(period_count: int) -> float:

@@ -49,7 +49,7 @@ class _WorstSoFar:
         period_count = len(self._shares)
         self.subgroup_excesses = audit.tolerance.copy()
         """Each period's largest excess, or its tolerance if no excess is above that."""
-        self.subgroups = np.zeros(period_count, dtype=np.int64)
+        self.blocking_subgroups = np.zeros(period_count, dtype=np.int64)
         """The number of the coalition with that excess, or 0 if there is none."""
         self.whole_group_excesses = np.full(period_count, -np.inf)
         self._varying_shares = np.empty((period_count, 0))
@@ -78,7 +78,7 @@ class _WorstSoFar:
         worst_gaps = gaps[np.arange(period_count), worst_columns]
         excesses = cost_sign(game) * (worst_gaps + fixed_shares)
         is_worse = excesses > self.subgroup_excesses
-        self.subgroups = np.where(is_worse, first + worst_columns, self.subgroups)
+        self.blocking_subgroups = np.where(is_worse, first + worst_columns, self.blocking_subgroups)
         self.subgroup_excesses = np.maximum(self.subgroup_excesses, excesses)
 
     def _gaps(self, first: int, stop: int) -> Floats:
@@ -144,8 +144,8 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     worst = _WorstSoFar(audit)
     forecast = _Forecast(coalition_count)
     listed_count = 0
-    # `trying` catches a TimeoutError, so what was listed by then is still recorded below.
-    with audit.trying("exhaustive"):
+    # A TimeoutError ends only this block, so what was listed by then is still recorded below.
+    with audit.recording_failure_of("exhaustive"):
         for first, stop in coalition_ranges(player_count, values_per_coalition):
             worst.add_block(first, stop)
             listed_count = stop
@@ -157,22 +157,19 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     if listed_count == coalition_count:
         _record_full_listing(audit, worst)
     else:
-        _record_blockers(audit, worst.subgroups, worst.subgroup_excesses)
+        _record_blockers(audit, worst.blocking_subgroups, worst.subgroup_excesses)
 
 
 def _record_full_listing(audit: Audit, worst: _WorstSoFar) -> None:
-    """Settle every period, and record its worst coalition as a blocker if that coalition blocks.
-
-    In a period where no subgroup blocks, `worst` has the empty coalition 0, with the tolerance as
-    its excess. So the whole group is the worst only if it really blocks. Coalition 0 is skipped.
-    """
-    audit.settled[:] = True
+    """Settle every period. Record each period's worst coalition, if that coalition blocks."""
+    audit.is_settled[:] = True
     audit.subgroup_bounds = worst.subgroup_excesses
     audit.bounds = np.maximum(worst.subgroup_excesses, worst.whole_group_excesses)
     whole_group = 2 ** len(audit.game.players) - 1
-    is_whole_group_worst = worst.whole_group_excesses > worst.subgroup_excesses
-    worst_coalitions = np.where(is_whole_group_worst, whole_group, worst.subgroups)
-    _record_blockers(audit, worst_coalitions, audit.bounds)
+    # `subgroup_excesses` are at least the tolerance, so any larger excess blocks.
+    is_whole_group_worst_blocker = worst.whole_group_excesses > worst.subgroup_excesses
+    blockers = np.where(is_whole_group_worst_blocker, whole_group, worst.blocking_subgroups)
+    _record_blockers(audit, blockers, excesses=audit.bounds)
 
 
 def _record_blockers(audit: Audit, coalitions: Integers, excesses: Floats) -> None:
@@ -193,7 +190,7 @@ def list_subgroups(audit: Audit) -> None:
     get no blockers, since their subgames depend on the whole group's plan.
     """
     periods = audit.periods_in_which_subgroups_may_gain()
-    with audit.trying("exhaustive"):
+    with audit.recording_failure_of("exhaustive"):
         for period in reversed(periods):
             audit.subgroup_bounds[period] = _largest_subgroup_excess(audit, period)
 

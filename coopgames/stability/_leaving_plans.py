@@ -35,7 +35,7 @@ def search_leaving_plans(audit: Audit) -> None:
     if 0 not in audit.periods_in_which_subgroups_may_gain() or is_contradicted(audit.game):
         return
     search = _PlanSearch(audit, subgame)
-    with audit.trying("search"), Progress("Looking for a group that leaves", 1):
+    with audit.recording_failure_of("search"), Progress("Looking for a group that leaves", 1):
         search.run()
     if search.has_all_subgroups:
         audit.subgroup_bounds[0] = min(audit.subgroup_bounds[0], search.gain_bounds.max())

@@ -28,11 +28,11 @@ from coopgames.games._game import TUGame, coalition_values
 from coopgames.games._queries import cost_sign
 from coopgames.stability._cases import Case, CaseAnswer, CaseProgram
 from coopgames.stability._coalition_search import (
-    PROOF_FACTOR,
     Ceiling,
     CoalitionSearch,
     coalitions_from_keys,
     distinct_coalitions,
+    overshoot_bound_if_none_found,
     overshoots,
 )
 from coopgames.stability._memberships import (
@@ -69,7 +69,7 @@ class _Question:
     @property
     def proof_slack(self) -> float:
         """A little more than the tolerance. A proof may leave this much overshoot open."""
-        return PROOF_FACTOR * self.tolerance
+        return overshoot_bound_if_none_found(self.tolerance)
 
     def cases(self) -> Iterator[Case]:
         """A case for each ceiling, each of its directions, and each sign.
@@ -218,8 +218,8 @@ class MembershipSearch(CoalitionSearch):
     def _cases_left_by_lps(self, question: _Question) -> list[Case]:
         """The cases that no bound and no linear program clears.
 
-        A bound on all gains clears a case if it passes the case's level by `proof_slack` at most.
-        The other cases get LPs of their own. The first LP's bound is kept for later searches.
+        A case is cleared if the bound on all gains is at most the case's level plus `proof_slack`.
+        Each other case gets LPs of its own. The first LP's bound is kept for later searches.
         """
         slack = question.proof_slack
         earlier_bound = self.bound(question.shares)  # on every gain, from earlier searches
@@ -294,33 +294,39 @@ class MembershipSearch(CoalitionSearch):
         program = self._case_program(question, cases)
         deadline = time.monotonic() + seconds_until_timeout()
         branches = [_Branch(self._model.free_memberships(), overshoot_bound=np.inf)]
-        settled_bound = -np.inf  # on the coalitions that are in no open branch
+        closed_overshoot = -np.inf  # the most for any coalition that is in no open branch
         while branches:
             branch = branches.pop()
             answer = program.solve(branch.membership_bounds, deadline)
-            bound = min(branch.overshoot_bound, answer.overshoot_bound)
+            branch_overshoot = min(branch.overshoot_bound, answer.overshoot_bound)
             if answer.finished and not answer.coalitions:
-                settled_bound = max(settled_bound, bound)
+                closed_overshoot = max(closed_overshoot, branch_overshoot)
                 continue
             has_found_passing = self._value_and_test(answer.coalitions, question)
             is_late = not answer.finished or seconds_until_timeout() <= 0
             if has_found_passing or is_late:
-                open_bounds = [other.overshoot_bound for other in branches]
-                return _MilpOutcome(max(settled_bound, bound, *open_bounds), has_found_passing)
-            next_bounds = self._split_on_leaking_player(branch.membership_bounds, answer)
-            if not next_bounds:
+                open_overshoots = [other.overshoot_bound for other in branches]
+                overshoot = max(closed_overshoot, branch_overshoot, *open_overshoots)
+                return _MilpOutcome(overshoot, has_found_passing)
+            leaking_player = self._leaking_player(answer)
+            if leaking_player is None:
                 program.cut_off(answer.coalitions[0])
-                # The excluded coalition does not pass, so the tolerance bounds its overshoot.
-                settled_bound = max(settled_bound, question.tolerance)
-                next_bounds = [branch.membership_bounds]
-            branches += [_Branch(membership_bounds, bound) for membership_bounds in next_bounds]
+                # The excluded coalition does not pass, so its overshoot is within the tolerance.
+                closed_overshoot = max(closed_overshoot, question.tolerance)
+                branches.append(_Branch(branch.membership_bounds, branch_overshoot))
+            else:
+                halves = bounds_without_and_with(branch.membership_bounds, leaking_player)
+                branches += [_Branch(half, branch_overshoot) for half in halves]
         # A coalition that was valued before this search began may pass too.
-        return _MilpOutcome(settled_bound, self._knows_passing_coalition(question))
+        return _MilpOutcome(closed_overshoot, self._knows_passing_coalition(question))
 
     def _case_program(self, question: _Question, cases: list[Case]) -> CaseProgram:
         """The mixed-integer program for these cases of the question."""
-        offset = self._game.money_scale or 1.0  # keeps the objective away from 0
-        return CaseProgram(self._model, question.cost_shares, cases, question.tolerance, offset)
+        # The solver's tolerances are relative, and would vanish if the objective were near 0.
+        objective_offset = self._game.money_scale or 1.0
+        return CaseProgram(
+            self._model, question.cost_shares, cases, question.tolerance, objective_offset
+        )
 
     def _value_and_test(self, suggested: list[Flags], question: _Question) -> bool:
         """Record the values of the first few `suggested` coalitions, as far as time allows.
@@ -332,21 +338,17 @@ class MembershipSearch(CoalitionSearch):
             self._value_and_record(distinct[:_VALUED_PER_MILP])
         return self._knows_passing_coalition(question)
 
-    def _split_on_leaking_player(
-        self, membership_bounds: Floats, answer: CaseAnswer
-    ) -> list[Floats]:
-        """Branch on a non-member whose variables the answer uses. The list is empty if none exists.
+    def _leaking_player(self, answer: CaseAnswer) -> int | None:
+        """A non-member whose variables the answer uses, or None if there is no such player.
 
         Within the solver's tolerances, a membership that is nearly 0 can leave the player's
-        variables above 0, which understates the cost. Fixing the membership prevents that. So the
-        first bounds returned have the player out, and the second have the player in.
+        variables above 0, which understates the cost. Fixing the membership prevents that.
         """
         assert answer.model_point is not None
         players = np.flatnonzero(self._model.absent_but_used(answer.model_point))
         if not players.size:
-            return []
-        without_player, with_player = bounds_without_and_with(membership_bounds, int(players[0]))
-        return [without_player, with_player]
+            return None
+        return int(players[0])
 
 
 def _is_integral(memberships: Floats) -> bool:

@@ -40,7 +40,7 @@ def most_stable(game: Game, wanted: Floats) -> Floats:
     In the first two cases, a note tells the user.
     """
     safest = game.safest_bills()
-    outcome = _try_exactly(game, wanted, has_fallback=safest is not None)
+    outcome = _try_nearest_stable(game, wanted, has_fallback=safest is not None)
     if outcome.bills is not None and not outcome.reason:
         return outcome.bills
     reason = outcome.reason or "solver"
@@ -71,18 +71,19 @@ def _is_large_with_prices(game: Game) -> bool:
     return is_searched_by_prices(subgame_of(game, start=0))
 
 
-def _try_exactly(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcome:
-    """Repair the `wanted` bills, and leave some time for the fallback if there is one.
+def _try_nearest_stable(game: Game, wanted: Floats, has_fallback: bool) -> RepairOutcome:
+    """Find the stable bills nearest to `wanted`, or the least unstable bills if none are stable.
 
-    If the game can be neither listed nor searched, nothing is repaired. The `wanted` bills are then
-    the answer only if its certificate, its own bound on every gain, proves them stable. That
-    also needs the group's plan to be proved best, since no verdict is given on any other plan.
+    With `has_fallback`, some time is left over for the caller's fallback.
+
+    If the game can be neither listed nor searched, the `wanted` bills are only checked. They are
+    the answer if the group's plan is proved best and the game's own bound proves them stable.
     """
     if len(game.players) <= limits.LISTED_PLAYERS or offers_search(game):
         time_share = _EXACT_TIME_SHARE if has_fallback else 1.0
         with for_at_most_seconds(time_share * time_left()):
-            return nearest_stable(game, wanted, accept_unstable=True)
-    is_plan_proved_best = not game.plan_gap()
+            return nearest_stable(game, wanted, or_least_unstable=True)
+    is_plan_proved_best = not game.plan_gap()  # no verdict is given on any other plan
     if is_plan_proved_best and find_blocking(game, wanted, run=certify).proves_stability:
         return RepairOutcome(wanted)
     return RepairOutcome(reason="size")  # the game has too many players

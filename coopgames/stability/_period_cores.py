@@ -116,8 +116,8 @@ class PeriodCores:
         """The periods whose core the game shows not to be empty, by offering bills that lie in it.
 
         Those "safest bills" must add up to each period's cost, and the game's certificate, its own
-        bound on every coalition's gain, must clear them. If time runs out or a solver fails, no
-        period counts.
+        bound on every coalition's gain, must clear them. The set is empty if time runs out, or on
+        any `RuleError`, which includes a solver's failure.
         """
         with suppress(TimeoutError, RuleError):
             bills = self._game.safest_bills()

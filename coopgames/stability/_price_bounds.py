@@ -65,9 +65,11 @@ class PriceBounds:
     def add_prices(self, constant: float, prices: Floats) -> None:
         """Keep the lower bound constant + prices(S) on the cost of every coalition S.
 
-        A price of −∞ says nothing of the coalitions with that player. So every price is raised to
-        at least a finite stand-in, which is still too low to tighten any bound. The stand-in is
-        derived from the first price set. That set is the whole group's, and is always finite.
+        A price may be −∞, if nothing is known of the coalitions with that player. Such a price
+        cannot be kept, because 0 × −∞ would give NaN for the coalitions without the player. A
+        finite stand-in replaces it. That is safe: the stand-in is too low to tighten any bound.
+
+        The first price set is the whole group's. It is always finite, and needs no stand-in.
         """
         is_first_set = len(self._prices) == 0
         if not is_first_set:
@@ -227,12 +229,13 @@ class PriceBounds:
         # The tolerance is shared among three sources of error.
         solver_gap = tolerance / 4
         allowed_understatement = tolerance / 4  # of a solved coalition's cost, by the prices
-        margin_below_level = tolerance / 2  # the search ignores bounds that are further below
+        margin_below_level = tolerance / 2
 
         program = self._milp(ceiling, money_unit, allowed_understatement)
+        # Only coalitions whose bound is above this are of interest.
         harmless_bound = ceiling.level - margin_below_level
-        # The program minimises minus the bound.
-        program.search_only_below(-harmless_bound / money_unit)
+        objective_cutoff = -harmless_bound / money_unit  # the program minimises minus the bound
+        program.search_only_below(objective_cutoff)
         solution = program.solve_directly(seconds, gap=solver_gap / money_unit)
         if solution is None:  # no coalition's bound is above the harmless one
             no_coalitions = np.empty((0, self._player_count), dtype=bool)

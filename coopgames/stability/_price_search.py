@@ -47,8 +47,9 @@ class PriceSearch(CoalitionSearch):
         self._signed_unit = cost_sign(game) * self._money_per_unit
         """The game's money for a scaled cost of 1. It is negative in a profit game."""
         self._bounds = PriceBounds(self._player_count)
-        self.is_sure_to_end = self._player_count <= MOST_PLAYERS_IN_TABLE
-        """Whether a table holds all coalitions, so that no MILP is needed."""
+        # Scanning a table of all coalitions takes a known time. A larger game needs MILPs instead.
+        all_coalitions_fit_in_table = self._player_count <= MOST_PLAYERS_IN_TABLE
+        self.is_sure_to_end = all_coalitions_fit_in_table
         self._priced: set[bytes] = set()
         """The coalitions whose prices are kept, by the bytes of their flags."""
         whole_group = np.ones(self._player_count, dtype=bool)
@@ -248,9 +249,10 @@ class PriceSearch(CoalitionSearch):
         return candidates, is_proved
 
     def _record_milp_bound(self, ceiling: Ceiling, milp_bound: float) -> None:
-        """Keep, in the game's money, a bound on every gain under the ceiling's shares.
+        """Record the most that any coalition can gain if billed `ceiling.shares`.
 
-        `milp_bound` omits some solved coalitions, but those are known to be within the level.
+        `milp_bound` omits some solved coalitions, whose gains are at most `ceiling.level`. Both
+        arguments are in scaled costs, and the record is in the game's money.
         """
         bound = max(milp_bound, ceiling.level)
         self._record_bound(ceiling.shares * self._signed_unit, bound * self._money_per_unit)

@@ -21,7 +21,7 @@ from coopgames._support.progress import Progress
 from coopgames.games._game import Game
 from coopgames.games._queries import subgame_of
 from coopgames.stability._consistency import require_consistent
-from coopgames.stability._core import core_level, core_ranges
+from coopgames.stability._core import core_ranges, least_core_level
 from coopgames.stability._kept_plan import (
     unproved_plan_with_advice,
     warn_if_more_time_cannot_improve_plan,
@@ -35,7 +35,7 @@ from coopgames.stability._search import offers_search
 from coopgames.stability._shape import Shape
 from coopgames.stability._subsidy import Subsidy, least_subsidy
 from coopgames.stability._verdict import Obstacle, Reason, reason_for
-from coopgames.stability._vertices import core_vertices
+from coopgames.stability._vertices import enumerate_core_vertices
 
 _Answer = TypeVar("_Answer")
 _QUESTIONS = (  # the most wanted first, since the later ones get the time that is left
@@ -235,7 +235,7 @@ class Properties:
         def find_vertices() -> Floats:
             # This lists what each coalition gains over its members' values alone.
             gains = ListedGains.over_alone(self._first_subgame)
-            return core_vertices(gains)
+            return enumerate_core_vertices(gains)
 
         return self._answer_or_record_failure("core_vertices", find_vertices)
 
@@ -263,17 +263,19 @@ class Properties:
         """The tiny excess that an LP over the first core, which is not empty, must allow.
 
         Without that allowance, a core that has no interior may look empty by a rounding error.
+        The result is in the scaled unit of the `gains`, while `self.least_core` is in money.
         """
         least_core_value = self.least_core.value
         is_unknown = np.isnan(least_core_value)
         has_interior = least_core_value < 0
         if is_unknown or has_interior:
             return 0.0
-        # `core_level` needs a search that also finds negative excesses. A game's own search finds
-        # only positive ones, so such a game has to do without the allowance.
+        # Solving the least core needs a search that also finds negative excesses. A game's own
+        # search finds only positive ones, so such a game has to do without the allowance.
         if isinstance(gains, OwnSearchGains):
             return 0.0
-        return core_level(gains)
+        scaled_least_core_value = least_core_level(gains)
+        return max(scaled_least_core_value, 0.0)
 
     # The shape
 

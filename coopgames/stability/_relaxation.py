@@ -62,7 +62,7 @@ class Relaxation:
     def __init__(self, model: MembershipModel) -> None:
         program = model.program
         self._model = model
-        self._cost_less_shares = program.cost
+        self._objective = program.cost  # until `set_shares` subtracts the shares
         self._direction: Floats = np.ones(model.player_count)
         self._row_units, self._column_units = _row_and_column_units(model)
         self._money_unit = float(
@@ -81,9 +81,9 @@ class Relaxation:
 
         The solver minimises minus the gain, which is cost·x − shares·m.
         """
-        self._cost_less_shares = self._model.program.cost.copy()
-        self._cost_less_shares[: len(cost_shares)] -= cost_shares
-        self._solver.set_cost(self._cost_less_shares * self._column_units / self._money_unit)
+        self._objective = self._model.program.cost.copy()
+        self._objective[: len(cost_shares)] -= cost_shares
+        self._solver.set_cost(self._objective * self._column_units / self._money_unit)
 
     @contextmanager
     def with_direction(self, direction: Floats) -> Iterator[None]:
@@ -133,7 +133,7 @@ class Relaxation:
         duals[(duals < 0) & np.isinf(upper_limits)] = 0.0
         # The row direction·m ≥ 1 goes into the costs, and its limit adds 1 × its dual to the bound.
         direction_dual = max(float(scaled_duals[-1]), 0.0)
-        cost = self._cost_less_shares.copy()
+        cost = self._objective.copy()
         cost[: len(self._direction)] -= direction_dual * self._direction
         reduced = reduced_costs(cost, program.weights, duals)
         from_rows = direction_dual + dual_value(program.limits, duals)

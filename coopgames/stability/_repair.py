@@ -2,8 +2,10 @@
 
 A linear program, `DistanceProgram`, gives the nearest bills that hold the coalitions met so far. An
 audit then looks for coalitions that gain by leaving, and each becomes a new row, or "cut". That
-repeats until the audit proves that there is none. `bills` are players × periods. A game may offer
-"safest bills", for which its certificate proves the least bound.
+repeats until the audit proves that there is none. `bills` are players × periods.
+
+A game's "certificate" is its own bound on every coalition's gain. A game may offer "safest bills",
+for which that bound is lowest.
 """
 
 from contextlib import suppress
@@ -33,8 +35,9 @@ from coopgames.stability._search import guess_blockers, offers_search, search_ex
 from coopgames.stability._verdict import Obstacle, Reason, Stability, reason_for
 
 _CUTS_PER_PERIOD = 30  # in one round
-_TIME_SHARE_PER_TRY = 0.6  # of the time left, where there are proved bills to fall back on
-_BLEND_FRACTIONS = (0.03, 0.1, 0.3, 1.0)  # of the way to those bills
+_TIME_SHARE_FOR_CUTTING = 0.6  # of the time left, if there are safest bills to fall back on
+_TIME_SHARE_PER_BLEND = 0.6  # of the time left
+_BLEND_FRACTIONS = (0.03, 0.1, 0.3, 1.0)  # of the way to the safest bills
 
 
 @attrs.frozen(eq=False)
@@ -53,13 +56,13 @@ class RepairOutcome:
     """False if the bills hold, but time ran out before they were proved the nearest that do."""
 
 
-def nearest_stable(game: Game, bills: Floats, accept_unstable: bool = False) -> RepairOutcome:
+def nearest_stable(game: Game, bills: Floats, or_least_unstable: bool = False) -> RepairOutcome:
     """The stable bills that move the least money, which is the sum of all changes to `bills`.
 
     If every stable split has negative bills, the total paid out to players is minimised first. Ties
     go to the least sum of squared changes, so there is one answer.
 
-    If no split is stable, the outcome normally says why. With `accept_unstable` it has bills
+    If no split is stable, the outcome normally says why. With `or_least_unstable` it has bills
     instead, under which each period's largest gain from leaving is as small as possible.
     """
     if bills.size > limits.REPAIRED_BILLS:
@@ -70,17 +73,17 @@ def nearest_stable(game: Game, bills: Floats, accept_unstable: bool = False) -> 
         require_consistent(game)
         outcome = _nearest_if_feasible(game, bills)
         if outcome is None:
-            return _outcome_if_infeasible(game, bills, accept_unstable)
+            return _outcome_if_infeasible(game, bills, or_least_unstable)
         return outcome
     except (TimeoutError, RuleError) as error:
         return RepairOutcome(reason=reason_for(error))
 
 
-def _outcome_if_infeasible(game: Game, bills: Floats, accept_unstable: bool) -> RepairOutcome:
+def _outcome_if_infeasible(game: Game, bills: Floats, or_least_unstable: bool) -> RepairOutcome:
     """The outcome after the solver has found no stable bills, which in itself proves nothing.
 
     Usually the outcome lists the "obstacles": the periods whose core is proved empty. If there are
-    none, rounding was the cause. In that case, or with `accept_unstable`, the repair is tried
+    none, rounding was the cause. In that case, or with `or_least_unstable`, the repair is tried
     again, with each period's coalitions allowed to gain the period's least-core value.
     """
     allowed_excess = np.zeros(len(game.periods))
@@ -88,7 +91,7 @@ def _outcome_if_infeasible(game: Game, bills: Floats, accept_unstable: bool) -> 
     try:
         for period, core in cores_that_may_be_empty(game, range(len(game.periods))):
             allowed_excess[period] = max(core.value, 0.0) + rounding_error_of(game)
-            if core.empty and not accept_unstable:
+            if core.empty and not or_least_unstable:
                 obstacles.append(obstacle(game, period, core))
     except (TimeoutError, RuleError):
         if not obstacles:
@@ -96,16 +99,16 @@ def _outcome_if_infeasible(game: Game, bills: Floats, accept_unstable: bool) -> 
         return RepairOutcome(obstacles=tuple(obstacles), obstacles_complete=False)
     if obstacles:
         return RepairOutcome(obstacles=tuple(obstacles))
-    return _repair_with_allowance(game, bills, allowed_excess, accept_unstable)
+    return _repair_with_allowance(game, bills, allowed_excess, cores_may_be_empty=or_least_unstable)
 
 
 def _repair_with_allowance(
-    game: Game, bills: Floats, allowed_excess: Floats, accept_unstable: bool
+    game: Game, bills: Floats, allowed_excess: Floats, cores_may_be_empty: bool
 ) -> RepairOutcome:
     """Repair the bills, with each period's coalitions allowed to gain its `allowed_excess`.
 
-    With `accept_unstable`, the repaired bills may be unstable by up to that allowance. Without it,
-    the caller has checked that no core is empty. Unstable bills then mean that the solver failed.
+    If `cores_may_be_empty`, unstable bills are a valid outcome. If no core is empty, stable bills
+    exist, so unstable bills mean that the solver failed.
     """
     solver_failure = RepairOutcome(reason="solver")
     outcome = _cut_until_stable(game, DistanceProgram(game, bills, allowed_excess))
@@ -113,7 +116,7 @@ def _repair_with_allowance(
         return solver_failure
     has_finished = outcome.reason is None
     is_proved_stable = outcome.stability is not None  # only stable bills come with a verdict
-    if has_finished and not is_proved_stable and not accept_unstable:
+    if has_finished and not is_proved_stable and not cores_may_be_empty:
         return solver_failure
     return outcome
 
@@ -121,22 +124,33 @@ def _repair_with_allowance(
 def _nearest_if_feasible(game: Game, bills: Floats) -> RepairOutcome | None:
     """The nearest stable bills, or None if the solver finds that there are none.
 
-    If the game has prices and safest bills that are proved stable, some time is held back. Should
-    the rest not suffice, the last try is moved towards those bills until it is stable.
+    If the game's safest bills are proved stable, cutting gets only part of the time. If cutting
+    then runs out of time, its latest bills are moved towards the safest bills until stable.
     """
-    safest = None
-    first_subgame = subgame_of(game, start=0)
-    if has_ability(first_subgame, HasPrices):  # prices bound the coalitions' values, for a search
-        safest = game.safest_bills()
+    safest = _proved_safest_bills(game)
     program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
-    # `run=certify` audits by the game's own bound alone, with no listing or search.
-    if safest is None or not find_blocking(game, safest, run=certify).proves_stability:
+    if safest is None:
         return _cut_until_stable(game, program)
-    with for_at_most_seconds(_TIME_SHARE_PER_TRY * time_left()):
+    with for_at_most_seconds(_TIME_SHARE_FOR_CUTTING * time_left()):
         outcome = _cut_until_stable(game, program)
     if outcome is not None and outcome.reason == "time" and outcome.bills is not None:
         return _blend_until_stable(game, bills, last_try=outcome.bills, safest=safest)
     return outcome
+
+
+def _proved_safest_bills(game: Game) -> Floats | None:
+    """The game's safest bills if its certificate proves them stable, or else None.
+
+    A game without prices gets None too. The caller checks blends of these bills by a search, and
+    the built-in search needs prices, which bound the coalitions' values.
+    """
+    if not has_ability(subgame_of(game, start=0), HasPrices):
+        return None
+    safest = game.safest_bills()
+    if safest is None:
+        return None
+    audit = find_blocking(game, safest, run=certify)  # with no listing or search
+    return safest if audit.proves_stability else None
 
 
 def _blend_until_stable(
@@ -148,7 +162,7 @@ def _blend_until_stable(
     """
     for fraction in _BLEND_FRACTIONS:
         blended = last_try + fraction * (safest - last_try)
-        with for_at_most_seconds(_TIME_SHARE_PER_TRY * time_left()):
+        with for_at_most_seconds(_TIME_SHARE_PER_BLEND * time_left()):
             audit = _audit_without_listing(game, blended)
         if audit.proves_stability:
             moved = game.scenario_tree.expected(np.abs(blended - given)).sum()
@@ -228,7 +242,7 @@ def _reason_to_stop(audit: Audit) -> Reason | None:
     It cannot if there is no new cut. Nor can it if listing was the last resort and gave up, since
     then no later round could be proved either.
     """
-    has_listing_given_up = audit.method == "exhaustive" and not audit.settled.all()
+    has_listing_given_up = audit.method == "exhaustive" and not audit.is_settled.all()
     if has_listing_given_up or not audit.blockers:
         return audit.stopped_by or "solver"
     return None
@@ -278,19 +292,27 @@ def _add_player_bounds(game: Game, program: DistanceProgram) -> bool:
 def _find_cuts(audit: Audit, by_listing: bool) -> None:
     """Fill the audit with blocking coalitions of as many periods as is cheap, or prove it has none.
 
-    The certificate comes first, then listing if that is asked for, and then guessing. The exact
-    search runs only if nothing was found, and stops at its first find.
+    The certificate comes first, then listing if that is asked for, and then the search. Each step
+    runs only if some period is still open. If a game has no search, listing is the last step.
     """
     certify(audit)
-    if by_listing and not audit.settled.all():
-        can_search = offers_search(audit.game)
-        list_coalitions(audit, may_search=can_search)
-        if not can_search:  # so the listing's findings stand, whether or not it has finished
-            return
-    if not audit.settled.all():
-        guess_blockers(audit, seconds_after_finding=np.inf)
-        if not audit.blockers:
-            search_exactly(audit, seconds_after_finding=0.0)
+    if audit.is_settled.all():
+        return
+    if not by_listing:
+        _guess_then_search(audit)
+    elif offers_search(audit.game):
+        list_coalitions(audit, may_search=True)  # stops early if a search looks quicker
+        if not audit.is_settled.all():
+            _guess_then_search(audit)
+    else:
+        list_coalitions(audit)
+
+
+def _guess_then_search(audit: Audit) -> None:
+    """Guess blocking coalitions in every open period. If none is found, search for one exactly."""
+    guess_blockers(audit, seconds_after_finding=np.inf)
+    if not audit.blockers:
+        search_exactly(audit, seconds_after_finding=0.0)
 
 
 def _add_cuts(program: DistanceProgram, audit: Audit) -> bool:

@@ -25,7 +25,7 @@ from coopgames.games._queries import cost_sign, rounding_error_of, whole_group_v
 from coopgames.stability._coalition_search import Ceiling, distinct_coalitions, overshoots
 from coopgames.stability._directions import FreeDirections
 from coopgames.stability._scanning import most_violated
-from coopgames.stability._searches import is_searched_by_prices, search_of
+from coopgames.stability._searches import built_in_search_for, is_searched_by_prices
 from coopgames.stability._sizes import smallest_value, warn_if_digits_are_lost
 
 _LARGEST_LOSS = 1e9  # in scaled gains; the solver cannot hold larger values
@@ -116,7 +116,7 @@ def _fallback_gain(game: TUGame) -> float:
     return game.money_scale or 1.0
 
 
-def _scale_lowered_to_total(typical_gain: float, absolute_total: float) -> float:
+def _scale_lowered_if_above_total(typical_gain: float, absolute_total: float) -> float:
     """The money that counts as a gain of 1. This is normally the `typical_gain`.
 
     A verdict's tolerance is a fraction of the `absolute_total`, |v(N)|. If |v(N)| is below the
@@ -132,13 +132,14 @@ def _scale_lowered_to_total(typical_gain: float, absolute_total: float) -> float
 def _scale_from_whole_group(game: TUGame, total: float, gain: float, noise: float) -> float:
     """The money that counts as a gain of 1, if only the whole group's `gain` is known so far.
 
-    `total` is v(N), and `noise` is the money that counts as rounding error.
+    `total` is v(N), and `noise` is the money that counts as rounding error. The scale is normally
+    |gain|. It is raised if the gain is tiny beside |v(N)|, and lowered if the gain exceeds |v(N)|.
     """
     least_typical_gain = abs(total) / _LARGEST_AMOUNT_IN_UNITS  # so that v(N) is not too many units
     typical_gain = max(abs(gain), least_typical_gain)
     if typical_gain <= noise:
         typical_gain = _fallback_gain(game)
-    return _scale_lowered_to_total(typical_gain, absolute_total=abs(total))
+    return _scale_lowered_if_above_total(typical_gain, absolute_total=abs(total))
 
 
 def _scale_fine_enough_for(smallest_amount: float, scale: float, largest_amount: float) -> float:
@@ -195,7 +196,7 @@ def _scale_of_table(
     """
     noise = _money_noise(game, alone)
     typical_gain = _typical_gain_in_table(game, differences, alone, noise)
-    scale = _scale_lowered_to_total(typical_gain, absolute_total)
+    scale = _scale_lowered_if_above_total(typical_gain, absolute_total)
     smallest_amount = smallest_value(small_amounts, noise)
     warn_if_digits_are_lost(smallest_amount, scale, precision=NOISE)
     largest_amount = max(scale, absolute_total, float(np.abs(alone).sum()))
@@ -224,23 +225,23 @@ class ListedGains(Gains):
         self.table[-1] = -np.inf  # the whole group
 
     @classmethod
-    def over_alone(cls, game: TUGame, precise_enough_for: Floats | None = None) -> "ListedGains":
+    def over_alone(cls, game: TUGame, amounts_to_resolve: Floats | None = None) -> "ListedGains":
         """List what each coalition gains over its members alone.
 
-        The unit of money is fine enough for the smallest of the amounts `precise_enough_for`. By
-        default these are the players' values alone.
+        The unit of money is chosen so that the solver can tell the smallest of the
+        `amounts_to_resolve` from 0. By default these amounts are the players' values alone.
         """
         values = TUGame.values(game)  # a fresh array, whatever a subclass caches
         single_players = 1 << np.arange(len(game.players))
         alone = values[single_players]
         absolute_total = abs(float(values[-1]))
-        if precise_enough_for is None:
-            precise_enough_for = alone
+        if amounts_to_resolve is None:
+            amounts_to_resolve = alone
 
         # The array may be huge, so the differences and then the gains overwrite the values.
         _subtract_member_sums(values, alone)
         differences = values
-        scale = _scale_of_table(game, differences, alone, absolute_total, precise_enough_for)
+        scale = _scale_of_table(game, differences, alone, absolute_total, amounts_to_resolve)
         signed_unit = _gain_sign(game) * scale
         gains = np.multiply(differences, 1 / signed_unit, out=differences)
         return cls(gains, alone, signed_unit, scaled_noise=_money_noise(game, alone) / scale)
@@ -249,8 +250,10 @@ class ListedGains(Gains):
     def over_zero(cls, game: TUGame) -> "ListedGains":
         """List the gains measured from 0, instead of from the members' values alone.
 
-        The unit of money is |v(N)|. This is for games whose stand-alone values dwarf v(N).
-        Subtracting those values, as `over_alone` does, would round away the digits of the shares.
+        The unit of money is |v(N)|, so the caller must check that v(N) is not 0.
+
+        This is for games whose stand-alone values dwarf v(N). Subtracting those values, as
+        `over_alone` does, would round away the digits of the shares.
         """
         table = TUGame.values(game)  # a fresh array, whatever a subclass caches
         total = float(table[-1])
@@ -276,7 +279,7 @@ class SearchedGains(Gains):
     """
 
     def __init__(self, game: TUGame, known_only: bool = False) -> None:
-        self._search = search_of(game)
+        self._search = built_in_search_for(game)
         self._known_only = known_only
         self.alone = self._search.values(np.eye(len(game.players), dtype=bool))
         total = float(whole_group_value(game))
@@ -289,8 +292,7 @@ class SearchedGains(Gains):
         # The search is precise to the tiny fraction `GAP` of the total, or of the unit if larger.
         scaled_total = abs(total) / scale
         self._tolerance = GAP * max(1.0, scaled_total) + self.scaled_noise
-        self._directions_covering_subgroups = FreeDirections.keeping_total(self.player_count)
-        """A ceiling with these covers every coalition but the empty one and the whole group."""
+        self._moves_keeping_total = FreeDirections.keeping_total(self.player_count)
 
     def of_coalitions(self, members: Flags) -> Floats:
         return (self._search.values(members) - members @ self.alone) / self.signed_unit
@@ -305,8 +307,14 @@ class SearchedGains(Gains):
             return nullcontext()
         return for_at_most_seconds(seconds, overrun=0.0)
 
+    def _without_grace_period(self) -> AbstractContextManager[None]:
+        """A context that stops its block once time is up, unless the search is sure to end."""
+        return self.time_limited(time_left())
+
     def violated(self, point: Floats, level: float) -> Flags:
-        ceiling = Ceiling(point, level, self._directions_covering_subgroups)
+        # Moves that keep the total can change every x(S) but x(∅) and x(N). So this ceiling covers
+        # all coalitions except the empty one and the whole group.
+        ceiling = Ceiling(point, level, directions=self._moves_keeping_total)
         return self.coalitions_exceeding([ceiling])
 
     def coalitions_exceeding(self, ceilings: Sequence[Ceiling]) -> Flags:
@@ -336,7 +344,7 @@ class SearchedGains(Gains):
             known = self.valued_coalitions()
             return known[self._overshoots(known, ceilings) > tolerance]
         ceilings_in_money = [self._in_money(ceiling) for ceiling in ceilings]
-        with self.time_limited(time_left()):
+        with self._without_grace_period():
             return self._search.blocking(ceilings_in_money, tolerance * self.money_per_unit)
 
     def _in_money(self, scaled: Ceiling) -> Ceiling:

@@ -20,7 +20,7 @@ from coopgames.games._queries import bad_return_error, cost_sign, marginal_contr
 from coopgames.stability._audit import Audit
 from coopgames.stability._certificate import is_contradicted
 from coopgames.stability._coalition_search import Ceiling
-from coopgames.stability._searches import search_of
+from coopgames.stability._searches import built_in_search_for
 
 _LEAST_USEFUL_SECONDS = 0.05  # no solver could be expected to finish in less
 _MOST_PLAYERS_FOR_MARGINALS = 2_000  # they take n² steps
@@ -33,24 +33,25 @@ def offers_search(game: Game) -> bool:
 
 
 def search(game: TUGame, shares: Floats, tolerance: float, seconds: float) -> SearchResult | None:
-    """Search for the coalition that gains most: by the game's own search, or else by its prices.
+    """Search for the coalition that gains most.
 
-    None if the game has neither.
+    A game with prices and no search of its own gets the built-in search. Any other game is asked
+    for its own search, and answers None if it has none.
     """
     if has_ability(game, HasPrices) and not has_ability(game, Searches):
-        return search_of(game).worst(shares, tolerance, seconds)
-    return game.search(shares, tolerance, seconds)  # `TUGame.search` gives None, unless overridden
+        return built_in_search_for(game).worst(shares, tolerance, seconds)
+    return game.search(shares, tolerance, seconds)
 
 
 def _suspects(game: TUGame, shares: Floats, tolerance: float) -> Flags | None:
     """Coalitions (rows × players) that are likely to block, or None if the game has no guess."""
     if has_ability(game, HasPrices) and not has_ability(game, Guesses):
         nobody_gains = Ceiling(shares, level=0.0)
-        return search_of(game).blocking([nobody_gains], tolerance, skip_milp=True)
+        return built_in_search_for(game).blocking([nobody_gains], tolerance, skip_milp=True)
     return game.suspects(shares)
 
 
-def _periods_with_seconds_left(
+def _periods_until_time_is_up(
     audit: Audit, periods: list[int], seconds_after_finding: float, *, progress_label: str
 ) -> Iterator[tuple[int, float]]:
     """Yield each period with the seconds that are left, and raise TimeoutError when none are.
@@ -76,12 +77,14 @@ def guess_blockers(audit: Audit, seconds_after_finding: float = 1.0) -> None:
     They are the game's own suspects. A game that has none gets a few obvious ones. Once a blocking
     coalition is known, only `seconds_after_finding` go to finding worse ones.
     """
-    periods = audit.open_periods()
-    turns = _periods_with_seconds_left(
-        audit, periods, seconds_after_finding, progress_label="Looking for a group that leaves"
+    timed_periods = _periods_until_time_is_up(
+        audit,
+        audit.open_periods(),
+        seconds_after_finding,
+        progress_label="Looking for a group that leaves",
     )
-    with audit.trying("search"):
-        for period, _seconds_left in turns:
+    with audit.recording_failure_of("search"):
+        for period, _seconds_left in timed_periods:
             subgame = audit.subgames[period]
             shares = audit.shares[:, period]
             suspects = _suspects(subgame, shares, audit.tolerance[period])
@@ -121,12 +124,12 @@ def search_exactly(audit: Audit, seconds_after_finding: float = 2.0) -> None:
         reverse=True,
     )
     fair_seconds = time_left() / max(len(periods), 1)
-    both_passes = _periods_with_seconds_left(
+    both_passes = _periods_until_time_is_up(
         audit, [*periods, *periods], seconds_after_finding, progress_label="Proving"
     )
-    with audit.trying("search"):
+    with audit.recording_failure_of("search"):
         for turn, (period, seconds_left) in enumerate(both_passes):
-            if audit.settled[period]:
+            if audit.is_settled[period]:
                 continue
             is_first_pass = turn < len(periods)
             if is_first_pass:
@@ -152,7 +155,7 @@ def _search_period(audit: Audit, period: int, seconds: float) -> None:
     if not isinstance(result, SearchResult):
         raise bad_return_error(subgame, "search", "a SearchResult or None")
     _record_result(audit, period, result)
-    if not audit.settled[period]:
+    if not audit.is_settled[period]:
         audit.stopped_by = "time" if _ran_out_of_time(result, started, seconds) else "solver"
 
 
@@ -166,12 +169,12 @@ def _record_result(audit: Audit, period: int, result: SearchResult) -> None:
         has_built_in_search = has_ability(subgame, HasPrices)
         if has_built_in_search:
             # That search remembers the coalitions that it has valued, which may block too.
-            audit.add_those_that_block(period, search_of(subgame).valued_coalitions())
+            audit.add_those_that_block(period, built_in_search_for(subgame).valued_coalitions())
         audit.add_those_that_block(period, result.members[np.newaxis])
     # The tighter bound is kept. Unlike `minimum`, `fmin` ignores a NaN.
     audit.bounds[period] = np.fmin(audit.bounds[period], result.bound)
     tolerance = float(audit.tolerance[period])
-    audit.settled[period] = result.bound <= audit.largest_gain_found(period) + tolerance
+    audit.is_settled[period] = result.bound <= audit.largest_gain_found(period) + tolerance
 
 
 def _ran_out_of_time(result: SearchResult, started: float, seconds: float) -> bool:

@@ -22,7 +22,7 @@ def is_searched_by_prices(game: TUGame) -> bool:
     return len(game.players) > _MOST_PLAYERS_ALWAYS_LISTED and has_ability(game, HasPrices)
 
 
-def search_of(game: TUGame) -> CoalitionSearch:
+def built_in_search_for(game: TUGame) -> CoalitionSearch:
     """The one search of a game that has prices, made when first asked for."""
     findings = memory_of(game).findings
     if "search" not in findings:

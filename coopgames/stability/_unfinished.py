@@ -20,7 +20,7 @@ from coopgames.games._queries import subgame_of
 from coopgames.stability._consistency import static_excess_tolerance
 from coopgames.stability._excess_program import ExcessProgram, singles_and_their_complements
 from coopgames.stability._row_generation import Gains, SearchedGains, gains_of
-from coopgames.stability._searches import is_searched_by_prices, search_of
+from coopgames.stability._searches import built_in_search_for, is_searched_by_prices
 
 _SEARCH_TIME_SHARE = 0.85  # for the search; the rest is for bounding the best split so far
 _SEARCH_TIME_SHARE_IF_PERIODS_FOLLOW = 0.65  # still large, because the first is often the hardest
@@ -66,7 +66,7 @@ def _shares_for_known_coalitions(
     periods_to_do = position.later_period_count + 1  # this one too
     seconds = time_left() / periods_to_do
     # A last search bounds what any coalition, found or not, gains by leaving under these shares.
-    gain_bound = search_of(game).worst(shares, tolerance, seconds).bound
+    gain_bound = built_in_search_for(game).worst(shares, tolerance, seconds).bound
     proved = _proved_in_words(unavoidable_gain, gain_bound, tolerance)
     tell_user(f"{position.message_prefix}time ran out. {proved}", kind="time")
     return shares
@@ -81,7 +81,7 @@ def _value_basic_coalitions_in_advance(subgame: TUGame) -> None:
     """
     whole_game = memory_of(subgame).whole_game
     is_first_period = subgame is subgame_of(whole_game, start=0)
-    if not is_first_period or search_of(subgame).is_sure_to_end:
+    if not is_first_period or built_in_search_for(subgame).is_sure_to_end:
         return
     basic_coalitions = singles_and_their_complements(len(subgame.players))
     for start in range(len(whole_game.periods)):
@@ -90,7 +90,9 @@ def _value_basic_coalitions_in_advance(subgame: TUGame) -> None:
         if is_searched_by_prices(period_game):
             # An error comes again in that period's own turn, where it names the period.
             with suppress(RuleError):
-                search_of(period_game).values(basic_coalitions)  # which that search remembers
+                built_in_search_for(period_game).values(
+                    basic_coalitions
+                )  # which that search remembers
 
 
 def _proved_in_words(unavoidable_gain: float, gain_bound: float, tolerance: float) -> str:

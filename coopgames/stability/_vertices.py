@@ -29,7 +29,7 @@ class _Constraints(NamedTuple):
     limits: Floats
 
 
-def core_vertices(gains: ListedGains) -> Floats:
+def enumerate_core_vertices(gains: ListedGains) -> Floats:
     """The vertices (vertices × players) of a core that counts as not empty, in money.
 
     The rows are sorted by the first player's gain, then by the second's, and so on.

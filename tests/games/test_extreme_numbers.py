@@ -26,7 +26,7 @@ from coopgames import (
 from coopgames._support.deadline import under_time_limit
 from coopgames._support.programs import highs
 from coopgames.models import _solver
-from coopgames.stability._searches import search_of
+from coopgames.stability._searches import built_in_search_for
 from sweeps import far_apart, large_models, large_plugins
 
 
@@ -229,7 +229,7 @@ def test_a_game_still_works_after_ctrl_c(ctrl_c_works):
 
 def test_a_price_search_says_when_time_stopped_it(game_of):
     game = copy.copy(plants(game_of))
-    assert search_of(game).worst(np.array([101.0, -0.85]), 1e-7, 0.0).timed_out
+    assert built_in_search_for(game).worst(np.array([101.0, -0.85]), 1e-7, 0.0).timed_out
 
 
 def test_weights_that_would_crash_the_solver_never_reach_it():

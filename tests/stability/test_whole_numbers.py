@@ -54,7 +54,7 @@ def test_a_tour_has_the_nucleolus_of_its_table(by_memberships):
         range(1, 6), lambda stops: shortest_tour(km, stops), as_given=True
     )
     assert whole_numbers.hold_rules(game, table, ["nucleolus"])
-    assert isinstance(_searches.search_of(game), MembershipSearch)
+    assert isinstance(_searches.built_in_search_for(game), MembershipSearch)
 
 
 def test_each_period_has_the_nucleolus_of_its_table(by_memberships):
@@ -73,7 +73,7 @@ def test_each_period_has_the_nucleolus_of_its_table(by_memberships):
     game = coopgames.from_model(model, "ABCD", weeks.tolist())
     owed = game.scenario_tree.remaining(coopgames.allocate(game, "prenucleolus").allocation)
     for week in weeks.tolist():
-        assert isinstance(_searches.search_of(subgame_of(game, week)), MembershipSearch)
+        assert isinstance(_searches.built_in_search_for(subgame_of(game, week)), MembershipSearch)
         table = coopgames.TUGame.from_values(game.subgame(week).values())
         assert owed[:, week] == pytest.approx(coopgames.allocate(table, "prenucleolus").allocation)
 
@@ -97,7 +97,7 @@ def test_a_search_that_fails_hands_over_to_the_prices(by_memberships, monkeypatc
     monkeypatch.setattr(MembershipSearch, "_search_by_milp", fail)
     game, table = drawn(whole_numbers.workshops, 2, 5)
     assert whole_numbers.hold_rules(game, table, ["nucleolus"])
-    assert _searches.search_of(game)._has_solver_failed
+    assert _searches.built_in_search_for(game)._has_solver_failed
 
 
 @pytest.mark.parametrize("rule", ["nucleolus", "variance-least-core"])
