@@ -660,6 +660,17 @@ def test_gas_is_left_out_if_two_columns_name_it(read):
     assert read(rows).load.tolist() == [[1, 1, 1], [2, 2, 2]]
 
 
+@pytest.mark.parametrize("joined", ["", "founder"])
+def test_a_last_member_without_a_day_of_joining_is_no_footnote(read, joined):
+    titles = [
+        f"{time:%Y-%m-%d %H:%M}" for time in pd.date_range("2027-06-17", periods=48, freq="h")
+    ]
+    rows = [["Home", "Joined", *titles]]
+    rows += [["Oak", "2025-01-03", *[1] * 48], ["Elm", "2025-02-03", *[2] * 48]]
+    rows += [["Ash", joined, *[4] * 48], ["Total", "", *[7] * 48], ["Read remotely"]]
+    assert read(rows, meter_unit="kW").load.tolist() == [[1] * 48, [2] * 48, [4] * 48]
+
+
 def test_a_reading_of_0_is_no_copy_of_a_blank(read):
     rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
     rows += [

@@ -8,6 +8,7 @@ import numpy as np
 from coopgames._support.arrays import Flags
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.formats._grid import Column
+from coopgames.tables.meters._header_times import titles_span_several_days
 from coopgames.tables.meters._times import (
     looks_dated,
 )
@@ -34,7 +35,8 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     A heading has a word in place of a date, and no number. Footnotes are the rows at the end that
     lack a date. The result is empty if the column of dates shows no sign of such rows.
     """
-    dates = columns_by_position(table)[timing.date_columns[0]]
+    columns = columns_by_position(table)
+    dates = columns[timing.date_columns[0]]
     words_in_place_of_dates = {text for text in dates.distinct_texts() if _is_a_word(text)}
     last_date_is_blank = dates.blanks()[-1]
     may_have_such_rows = bool(words_in_place_of_dates) or last_date_is_blank
@@ -49,6 +51,9 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     blank_may_mean_date_above = timing.has_separate_time_of_day
     if not blank_may_mean_date_above:
         lacks_date |= dates.blanks()
+    across = [columns[position] for position in timing.columns_across]
+    if titles_span_several_days(across):  # then a row's readings have their dates in the header
+        lacks_date &= is_total_row | ~_rows_with_a_number(table)
     is_footnote = _only_trailing_flags(lacks_date) & ~is_total_row
     return {"total": is_total_row, "heading": is_heading, "footnote": is_footnote}
 
