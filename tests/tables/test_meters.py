@@ -671,6 +671,14 @@ def test_a_last_member_without_a_day_of_joining_is_no_footnote(read, joined):
     assert read(rows, meter_unit="kW").load.tolist() == [[1] * 48, [2] * 48, [4] * 48]
 
 
+def test_a_workbooks_bare_times_past_midnight_are_not_days_of_1900(read):
+    times = pd.date_range("1899-12-31 06:00", periods=24, freq="h")
+    rows = [["Home", "Date", *[f"{time:%Y-%m-%d %H:%M}" for time in times]]]
+    rows += [["Oak", "2027-06-17", *[1] * 24], ["Elm", "2027-06-17", *[2] * 24]]
+    days = read(rows, meter_unit="kW").clock.astype("datetime64[D]")
+    assert days[0] == np.datetime64("2027-06-17")
+
+
 def test_a_reading_of_0_is_no_copy_of_a_blank(read):
     rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
     rows += [

@@ -15,6 +15,7 @@ from coopgames.tables.meters._time_columns import (
     has_times_of_day,
     holds_clocks,
     holds_dates,
+    is_on_day_zero,
     whole_number_columns_titled,
 )
 from coopgames.tables.meters._times import (
@@ -81,9 +82,9 @@ def titles_span_several_days(columns: list[Column]) -> bool:
     """Whether the columns' titles have more than one date.
 
     The first and last titles are ignored, since one day's titles may begin or end at a midnight
-    with another date.
+    with another date. So are a workbook's bare times of day, whose dates mean nothing.
     """
-    inner_titles = [column.title for column in columns[1:-1]]
+    inner_titles = [column.title for column in columns[1:-1] if not is_on_day_zero(column.title)]
     dates = {date_part(title) for title in inner_titles if looks_dated(title)}
     return len(dates) > 1
 

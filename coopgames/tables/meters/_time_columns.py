@@ -85,11 +85,14 @@ def holds_clocks(column: Column) -> bool:
     """Whether the column mostly has times of day without dates."""
     if not column.distinct_texts():
         return False
-    # A workbook stores a bare time of day on its day zero, which is in 1899 or 1900.
-    is_on_day_zero = as_text(column.cell(0)).startswith(("1899", "1900"))
-    if holds_dates(column) and not is_on_day_zero:
+    if holds_dates(column) and not is_on_day_zero(column.cell(0)):
         return False
     return _half_or_more_pass(has_clock, column)
+
+
+def is_on_day_zero(cell: Cell) -> bool:
+    """Whether the cell is dated 1899 or 1900, which is how a workbook stores a bare time of day."""
+    return as_text(cell).startswith(("1899", "1900"))
 
 
 def says_end(column: Column) -> bool:
