@@ -19,7 +19,7 @@ import numpy as np
 from coopgames._support.arrays import Flags, Floats, Integers
 from coopgames._support.errors import InputError, RuleError
 from coopgames._support.text import did_you_mean, join_names
-from coopgames._support.tolerance import CONSISTENCY_TOLERANCE
+from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE
 from coopgames.catalog._loading import load
 from coopgames.catalog._registry import registry
 from coopgames.games._abilities import Prices
@@ -443,7 +443,8 @@ def _check_charges(game: Game) -> None:
     if not amounts:
         return
     period_totals = np.sum(amounts, axis=(0, 1))  # over the charges and the players
-    tolerance = CONSISTENCY_TOLERANCE * (game.money_scale or 1.0)
+    rounding_error = NOISE * np.abs(amounts).sum()  # which matters where the charges cancel out
+    tolerance = CONSISTENCY_TOLERANCE * (game.money_scale or 1.0) + rounding_error
     if not np.allclose(period_totals, period_costs(game), rtol=0.0, atol=tolerance):
         raise _wrong_answer_failure(game, "charges", "amounts that add up to period_costs()")
 

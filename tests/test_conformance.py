@@ -126,3 +126,16 @@ def test_charges_are_checked_on_the_scale_of_the_game(price):
     PerHead.charged = 2 * price
     with pytest.raises(AssertionError, match="charges"):
         check_game(PerHead("AB"))
+
+
+def test_charges_that_cancel_out_may_leave_rounding_error():
+    costs = np.array([0.1, 0.2, -0.3])
+
+    class Transfers(TUGame):
+        def evaluate(self, members):
+            return (members * costs).sum(axis=1)
+
+        def charges(self, rule):
+            return [Charge("Part", part * costs[:, None], "goods") for part in (0.3, 0.7)]
+
+    check_game(Transfers("ABC"))
