@@ -109,7 +109,7 @@ class LotSizingGame(DynamicGame):
         >>> game.cost(), game.cost(["B"]), game.cost(["B"], stock=10)
         (60.0, 50.0, 10.0)
         """
-        chosen, demand = self._demand_of(coalition, start, stock, product)
+        chosen, demand = self._read_cost_arguments(coalition, start, stock, product)
         return least_cost(chosen.costs, demand, start, stock)
 
     def graph(
@@ -130,30 +130,35 @@ class LotSizingGame(DynamicGame):
         >>> list(game.graph().edges(data="weight"))
         [(0, 1, 50.0), (0, 2, 60.0), (1, 2, 50.0)]
         """
-        chosen, demand = self._demand_of(coalition, start, stock, product)
+        chosen, demand = self._read_cost_arguments(coalition, start, stock, product)
         needs, holding = after_stock(chosen.costs, demand, start, stock)
         graph = replenishment_graph(chosen.costs, needs, start)
         graph.graph["holding"] = holding
         return graph
 
-    def _demand_of(
+    def _read_cost_arguments(
         self, coalition: Iterable[str] | None, start: int, stock: float, product: str | None
     ) -> tuple[Product, Floats]:
-        """The named product and the coalition's demand for it by period.
+        """Check all the arguments of `cost`. Return the product, and the coalition's demand for it.
 
-        Raises InputError if any of these arguments of `cost` is not valid.
+        The demand is by period, for the whole game. An invalid argument raises InputError.
         """
-        Field(stock, "stock").number()  # only to check it
-        products_by_name = {entry.name: entry for entry in self._products}
+        Field(stock, "stock").number()
+        chosen = self._product_named(product)
+        subgame = self.subgame(start)
+        if coalition is None:
+            coalition = self.players
+        is_member = subgame.members(coalition)
+        return chosen, chosen.demand[is_member].sum(axis=0)
+
+    def _product_named(self, name: str | None) -> Product:
+        """The product of this name. None means the only product. Raises InputError if none fits."""
+        products_by_name = {product.name: product for product in self._products}
         default_name = None
         if len(products_by_name) == 1:
             default_name = self._products[0].name
-        name = Field(product, "product").text(allowed=products_by_name, default=default_name)
-        chosen = products_by_name[name]
-        if coalition is None:
-            coalition = self.players
-        members = self.subgame(start).members(coalition)  # flags; it checks `start` and the names
-        return chosen, chosen.demand[members].sum(axis=0)
+        checked_name = Field(name, "product").text(allowed=products_by_name, default=default_name)
+        return products_by_name[checked_name]
 
     def period_costs(self) -> Floats:
         """By period, what the whole group pays for its orders and for holding: (4a) and (4b)."""

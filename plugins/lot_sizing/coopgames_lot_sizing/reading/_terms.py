@@ -25,7 +25,7 @@ from coopgames_lot_sizing.months._placed import PlacedOrders
 from coopgames_lot_sizing.reading._costs import ProductSettings
 from coopgames_lot_sizing.reading._openings import read_lead_time
 from coopgames_lot_sizing.terms._game import TermsGame
-from coopgames_lot_sizing.terms._supplier import Placed, Supplier
+from coopgames_lot_sizing.terms._supplier import PlacedDeliveries, Supplier
 from coopgames_lot_sizing.terms._tariff import Tariff
 
 TERM_SETTINGS = [
@@ -165,9 +165,9 @@ def _fixed_costs(
     setup_costs = _setup_costs(placed, products)
     if supplier is None:
         return setup_costs
-    delivery_and_trucks_for_all = supplier.prepaid(_placed_deliveries(supplier, placed))
-    delivery_and_trucks_for_older = supplier.prepaid(_older_deliveries(supplier, placed))
-    return setup_costs + delivery_and_trucks_for_all - delivery_and_trucks_for_older
+    costs_of_all = supplier.delivery_and_truck_costs(_placed_deliveries(supplier, placed))
+    costs_of_older = supplier.delivery_and_truck_costs(_older_deliveries(supplier, placed))
+    return setup_costs + costs_of_all - costs_of_older
 
 
 def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
@@ -185,21 +185,23 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
     return setup_costs
 
 
-def _older_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
+def _older_deliveries(supplier: Supplier, placed: PlacedOrders) -> PlacedDeliveries:
     """By period, the delivery of only those orders that the earlier plan had itself taken over."""
     units = placed.group_units_of_older_orders
     truck_room_per_unit = supplier.sizes  # by product
-    return Placed.of(units, value=placed.older_value, sizes=truck_room_per_unit)
+    return PlacedDeliveries.of(units, value=placed.older_value, sizes=truck_room_per_unit)
 
 
-def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> Placed:
+def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> PlacedDeliveries:
     """By period, the whole delivery that is placed already.
 
     It has the earlier plan's own orders, and older orders which that plan had taken over.
     """
     units = placed.group_units_of_own_orders + placed.group_units_of_older_orders
     truck_room_per_unit = supplier.sizes  # by product
-    return Placed.of(units, value=placed.value_of_own_and_older_orders, sizes=truck_room_per_unit)
+    return PlacedDeliveries.of(
+        units, value=placed.value_of_own_and_older_orders, sizes=truck_room_per_unit
+    )
 
 
 def _with_placed(supplier: Supplier, placed: PlacedOrders) -> Supplier:

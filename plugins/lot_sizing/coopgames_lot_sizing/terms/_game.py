@@ -432,10 +432,13 @@ class TermsGame(GroupGame):
             product = None
         wants_all_products = product is None and not stock
         if not wants_all_products:
-            return [self._demand_of(coalition, start, stock, product)]
+            return [self._read_cost_arguments(coalition, start, stock, product)]
         if isinstance(coalition, Iterator):  # the first product would use it up
             coalition = list(coalition)
-        return [self._demand_of(coalition, start, stock, entry.name) for entry in self._products]
+        return [
+            self._read_cost_arguments(coalition, start, stock, entry.name)
+            for entry in self._products
+        ]
 
     def graph(self, *arguments: Any, **keywords: Any) -> Any:
         """Always raises InputError, since this game has no graph of orders."""

@@ -149,7 +149,7 @@ class Multipliers:
         placed = self.supplier.placed
         share_of_fixed_charges = self.delivery_setups[_PLACED_ROW] + self.truck_setups[_PLACED_ROW]
         freight = self._freight_per_load * placed.load
-        already_paid = self.supplier.prepaid(placed)
+        already_paid = self.supplier.delivery_and_truck_costs(placed)
         return share_of_fixed_charges * placed.has_goods + freight - already_paid
 
     def after_step(self, orders: Floats, gain: float) -> "Multipliers | None":

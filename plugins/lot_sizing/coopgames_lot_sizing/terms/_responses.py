@@ -11,7 +11,7 @@ import numpy as np
 
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing.terms._catalogue import Catalogue
-from coopgames_lot_sizing.terms._supplier import Placed, Supplier
+from coopgames_lot_sizing.terms._supplier import PlacedDeliveries, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import OrderCosts
 
 
@@ -37,7 +37,7 @@ def standalone_order_costs(supplier: Supplier) -> OrderCosts:
     return joining_costs(supplier, supplier.catalogue, others=supplier.placed)
 
 
-def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> OrderCosts:
+def joining_costs(supplier: Supplier, catalogue: Catalogue, others: PlacedDeliveries) -> OrderCosts:
     """What an order of each product in the `catalogue` adds to deliveries that hold the `others`.
 
     It pays for its goods and the delivery charge by one of the offers, and for the trucks that it
@@ -63,7 +63,7 @@ def joining_costs(supplier: Supplier, catalogue: Catalogue, others: Placed) -> O
 
 
 def _offers_with_delivery_charge(
-    supplier: Supplier, catalogue: Catalogue, others: Placed
+    supplier: Supplier, catalogue: Catalogue, others: PlacedDeliveries
 ) -> _Offers:
     """The catalogue's offers, with the setup and what an order adds to the delivery's charge.
 
@@ -97,7 +97,9 @@ def _offers_with_delivery_charge(
     return charged.joined(free)
 
 
-def _min_charges_to_reach(threshold: float, catalogue: Catalogue, others: Placed) -> Floats:
+def _min_charges_to_reach(
+    threshold: float, catalogue: Catalogue, others: PlacedDeliveries
+) -> Floats:
     """Products × periods × offers: the minimum charges, if the delivery must reach this value.
 
     The order then pays at least for the value that the `others` leave missing.

@@ -18,7 +18,7 @@ from coopgames_lot_sizing.terms._catalogue import Catalogue
 from coopgames_lot_sizing.terms._first_plans import all_together, just_in_time
 from coopgames_lot_sizing.terms._multipliers import Multipliers, Thresholds
 from coopgames_lot_sizing.terms._responses import joining_costs, standalone_order_costs
-from coopgames_lot_sizing.terms._supplier import Placed, Supplier
+from coopgames_lot_sizing.terms._supplier import PlacedDeliveries, Supplier
 from coopgames_lot_sizing.terms.passes._arrays import Goods, OrderCosts
 from coopgames_lot_sizing.terms.passes._passes import PassResults, run_passes
 
@@ -280,13 +280,13 @@ class PlanSearch:
         return orders
 
 
-def _placed_goods_plus(supplier: Supplier, units: Floats, total_value: Floats) -> Placed:
+def _placed_goods_plus(supplier: Supplier, units: Floats, total_value: Floats) -> PlacedDeliveries:
     """The goods that an earlier plan has ordered, plus these `units`.
 
     `units` is products × periods. `total_value` is the value of both together, by period. A
     delivery with a value counts as coming, even without units.
     """
-    return Placed(
+    return PlacedDeliveries(
         has_goods=supplier.placed.has_goods | units.any(axis=0) | (total_value > 0),
         value=total_value,
         load=supplier.placed.load + supplier.sizes @ units,

@@ -4,8 +4,7 @@ A delivery costs its goods, each product's setup, the *delivery charge* and its 
 charge is the joint setup, with whatever tops the goods up to a minimum value or to free delivery.
 *Placed* goods were ordered by an earlier plan. `orders` are always products × periods of units.
 
-`prepaid` is the delivery charge and the trucks that were paid for the placed goods. A tariff's
-`backlog` is None if its product may not be late.
+A tariff's `backlog` is None if its product may not be late.
 """
 
 from collections.abc import Sequence
@@ -21,7 +20,7 @@ from coopgames_lot_sizing.terms._tariff import Tariff
 
 
 @attrs.frozen(eq=False)
-class Placed:
+class PlacedDeliveries:
     """What an earlier plan has ordered for each period's delivery, and paid the charges for."""
 
     has_goods: Flags
@@ -31,19 +30,19 @@ class Placed:
     """The room that it takes in trucks."""
 
     @classmethod
-    def of(cls, units: Floats, value: Floats, sizes: Floats) -> "Placed":
+    def of(cls, units: Floats, value: Floats, sizes: Floats) -> "PlacedDeliveries":
         """From products × periods of units, their value by period, and each product's size."""
         return cls(units.sum(axis=0) > 0, value, sizes @ units)
 
     @classmethod
-    def nothing(cls, periods: int) -> "Placed":
+    def nothing(cls, periods: int) -> "PlacedDeliveries":
         """No placed goods in any of so many periods."""
         return cls(np.zeros(periods, dtype=bool), np.zeros(periods), np.zeros(periods))
 
-    def from_period(self, first: int) -> "Placed":
+    def from_period(self, first: int) -> "PlacedDeliveries":
         """The same, with nothing placed before period `first`."""
         has_goods = self.has_goods & (np.arange(len(self.has_goods)) >= first)
-        return Placed(has_goods, self.value * has_goods, self.load * has_goods)
+        return PlacedDeliveries(has_goods, self.value * has_goods, self.load * has_goods)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -57,12 +56,12 @@ class Supplier:
     truck_cost: Floats
     free_delivery: float = np.inf
     minimum_value: float = 0.0
-    placed: Placed = attrs.field()
+    placed: PlacedDeliveries = attrs.field()
     """An order that joins one of these deliveries pays only for what it adds to the charges."""
 
     @placed.default
-    def _nothing_placed(self) -> Placed:
-        return Placed.nothing(len(self.joint_setup))
+    def _nothing_placed(self) -> PlacedDeliveries:
+        return PlacedDeliveries.nothing(len(self.joint_setup))
 
     @property
     def has_value_thresholds(self) -> bool:
@@ -129,11 +128,11 @@ class Supplier:
         trucks = np.ceil(load / self.truck_capacity[periods] * (1 - TOLERANCE))
         return trucks * (self.truck_cost[periods] > 0)
 
-    def prepaid(self, placed: Placed) -> Floats:
+    def delivery_and_truck_costs(self, placed: PlacedDeliveries) -> Floats:
         """By period, the delivery charge and the trucks of placed orders on their own."""
         return self._charges_paid_for(placed) + self.truck_cost * self.trucks_for_load(placed.load)
 
-    def _charges_paid_for(self, placed: Placed) -> Floats:
+    def _charges_paid_for(self, placed: PlacedDeliveries) -> Floats:
         """By period, the delivery charge of the placed goods on their own."""
         return self.charge_at_value(self.joint_setup, placed.value) * placed.has_goods
 
@@ -178,7 +177,7 @@ class Supplier:
         load = self.placed.load[periods] + self.sizes @ orders
         charge = self.charge_at_value(self.joint_setup[periods], self.placed.value[periods] + value)
         fares = self.truck_cost[periods] * self.trucks_for_load(load, periods)
-        paid_for_placed_goods = self.prepaid(self.placed)[periods]
+        paid_for_placed_goods = self.delivery_and_truck_costs(self.placed)[periods]
         added_charges = charge + fares - paid_for_placed_goods
         return value + setups + added_charges * orders.any(axis=0)
 

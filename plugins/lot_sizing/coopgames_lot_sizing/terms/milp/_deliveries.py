@@ -17,14 +17,14 @@ import numpy as np
 from coopgames import TOLERANCE
 from coopgames_lot_sizing._costs import Floats, Integers
 from coopgames_lot_sizing.terms._model import Terms
-from coopgames_lot_sizing.terms._supplier import Placed, Supplier
+from coopgames_lot_sizing.terms._supplier import PlacedDeliveries, Supplier
 from coopgames_lot_sizing.terms.milp._money import INTEGER_COEFFICIENT_CAP, MoneyModel
 
 
 class DeliveryPart:
     """Adds the deliveries' variables to the `model`. Call `add_rows` once the products are in."""
 
-    def __init__(self, model: MoneyModel, supplier: Supplier, placed: Placed) -> None:
+    def __init__(self, model: MoneyModel, supplier: Supplier, placed: PlacedDeliveries) -> None:
         self._model = model
         self._supplier = supplier
         self._placed = placed

@@ -42,7 +42,7 @@ class PlanningProgram:
         self._lots = typical_lots(needs)
         placed = supplier.placed.from_period(start)
         # A delivery with placed goods must come, so the model's spending includes its charges.
-        self._placed_charges = supplier.prepaid(placed)
+        self._placed_charges = supplier.delivery_and_truck_costs(placed)
         self._model = MoneyModel(known_cost + self._placed_charges.sum(), seconds)
 
         deliveries = DeliveryPart(self._model, supplier, placed)
