@@ -312,7 +312,7 @@ class IndexSets:
             )
 
         # Of the two caveats on different sets read as players, only the more exact one is given.
-        doubtful_components = self._components_with_unlike_players(positions, roles)
+        doubtful_components = self._components_indexed_by_two_player_sets(positions, roles)
         if doubtful_components:
             warn_of_two_players_in_one_name(doubtful_components)
             return
@@ -322,7 +322,7 @@ class IndexSets:
                 f"The sets {join_names(player_sets)} were all read as the players."
             )
 
-    def _components_with_unlike_players(
+    def _components_indexed_by_two_player_sets(
         self, positions: _PositionsByComponent, roles: _RolesByComponent
     ) -> list[str]:
         """Return the components with several positions of players that are not declared alike."""

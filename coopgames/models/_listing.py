@@ -19,7 +19,7 @@ from coopgames._support.deadline import check_time
 from coopgames._support.errors import InputError
 from coopgames.models._form import Form
 from coopgames.models._solved import SolvedModel
-from coopgames.models._solver import Solver, grain_of
+from coopgames.models._solver import Solver, smallest_amount_in
 
 RUN_LENGTH = 64  # coalitions, which is all the settings of six players
 _SECONDS_BEFORE_WORKERS = 2.0  # of solving here; starting the workers takes about as long
@@ -79,7 +79,7 @@ class RunScheduler:
         runs = _only_middle_sizes(runs, members)
         tasks = [_Run(number, members[rows]) for number, rows in enumerate(runs)]
         remaining_form = solved.solver(node).form  # what is left of the model from that node on
-        smallest_amount_in_model = grain_of(solved.form)
+        smallest_amount_in_model = smallest_amount_in(solved.form)
         solve = partial(_solve_run, remaining_form, smallest_amount_in_model)
         values = np.full(len(members), np.nan)
         for number, costs in self._solve_all(solve, tasks):

@@ -38,10 +38,10 @@ class Items:
     """Each item's owner, numbered as this module's docstring says."""
     times: Integers
     """Each item's position among the time labels, or NO_TIME, or UNKNOWN_TIME."""
-    family: Integers
-    """Each item's position in `families`."""
-    families: Sequence[str]
-    name: Callable[[int], str]
+    family_numbers: Integers
+    """Each item's position in `family_names`."""
+    family_names: Sequence[str]
+    name_of: Callable[[int], str]
     """Gives the name of the item at a position."""
 
     @property
@@ -51,12 +51,12 @@ class Items:
 
     def family_of(self, position: int) -> str:
         """Return the name of the family of the item at this position."""
-        return self.families[self.family[position]]
+        return self.family_names[self.family_numbers[position]]
 
     def families_among(self, is_chosen: Flags) -> list[str]:
         """Return the names of the families that have at least one chosen item."""
-        family_numbers = np.unique(self.family[is_chosen])
-        return [self.families[number] for number in family_numbers]
+        family_numbers = np.unique(self.family_numbers[is_chosen])
+        return [self.family_names[number] for number in family_numbers]
 
     def named_by(self, key: str) -> Flags:
         """Flag the items that a user means by `key`.
@@ -64,17 +64,19 @@ class Items:
         These are the items of the family `key`, if there is one. Otherwise they are those whose
         names start with the words of `key`, so that "buy A" means `buy[A, Mon]` and `buy[A, Tue]`.
         """
-        if key in self.families:
+        if key in self.family_names:
             # Several families may have one name, as a Model's blocks can.
-            family_numbers = [number for number, name in enumerate(self.families) if name == key]
-            return np.isin(self.family, family_numbers)
+            family_numbers = [
+                number for number, name in enumerate(self.family_names) if name == key
+            ]
+            return np.isin(self.family_numbers, family_numbers)
         key_words = words_in(key)
         item_count = len(self.lower)
         starts_with_key = np.zeros(item_count, dtype=bool)
         if not key_words:
             return starts_with_key
         for position in range(item_count):
-            name_words = words_in(self.name(position))
+            name_words = words_in(self.name_of(position))
             starts_with_key[position] = name_words[: len(key_words)] == key_words
         return starts_with_key
 
@@ -233,4 +235,4 @@ class _LazyNames(Sequence[str]):
         """Return the name of the item at an integer `index`."""
         # A range resolves a negative index, and raises the IndexError that ends an iteration.
         position = range(len(self))[index]
-        return self.items.name(position)
+        return self.items.name_of(position)

@@ -91,9 +91,9 @@ class _Blocks:
             upper=_joined([block.upper for block in blocks], float),
             owners=_joined([block.players for block in blocks], int),
             times=_joined([block.times for block in blocks], int),
-            family=np.repeat(np.arange(len(blocks)), block_sizes),
-            families=[block.name for block in blocks],
-            name=self.name_of,
+            family_numbers=np.repeat(np.arange(len(blocks)), block_sizes),
+            family_names=[block.name for block in blocks],
+            name_of=self.name_of,
         )
 
 

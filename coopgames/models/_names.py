@@ -211,9 +211,9 @@ def items_of(
         upper=upper,
         owners=np.array(owner_numbers, dtype=int),
         times=np.array(times, dtype=int),
-        family=family_numbers,
-        families=families,
-        name=list(names).__getitem__,
+        family_numbers=family_numbers,
+        family_names=families,
+        name_of=list(names).__getitem__,
     )
 
 

@@ -101,9 +101,9 @@ def membership_flags(matrix: Matrix, labels: Labels) -> Flags:
     """Flag the matrix's membership variables, by the name of their family."""
     variables = matrix.variables
     is_member_family = np.array(
-        [name == labels.membership_family for name in variables.families], dtype=bool
+        [name == labels.membership_family for name in variables.family_names], dtype=bool
     )
-    family_number_of_variable = variables.family
+    family_number_of_variable = variables.family_numbers
     return is_member_family[family_number_of_variable]
 
 
@@ -129,7 +129,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
     rows = _rows_with_nodes(matrix, labels, group_owner, x_weights, variables.nodes[x_columns])
     is_carried = carried_over(weights, variables.nodes, rows.nodes) & ~is_membership
     _require_known_times(matrix.variables, is_carried)
-    fractions_taken = _fractions_taken(matrix.variables, labels, is_carried, owner_count)
+    owner_shares = _owner_shares(matrix.variables, labels, is_carried, owner_count)
     memberships = variables.at(membership_columns)
 
     return Form(
@@ -137,7 +137,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
         fixed_costs=_fixed_costs(matrix, labels, memberships, group_owner),
         weights=x_weights,
         shifts=weights[:, membership_columns] @ _owner_indicators(memberships.owners, owner_count),
-        fractions_taken=fractions_taken[x_columns],
+        owner_shares=owner_shares[x_columns],
         variables=variables.at(x_columns),
         rows=rows,
         is_integer=matrix.is_integer[x_columns],
@@ -237,7 +237,7 @@ def _require_one_scenario_in_each_row(
         nodes_from_root = tree.way(row_node)
         if variable_node not in nodes_from_root:
             raise InputError(
-                f"the row {quoted(rows.name(row))} joins nodes of different scenarios. "
+                f"the row {quoted(rows.name_of(row))} joins nodes of different scenarios. "
                 "State it for each scenario on its own."
             )
 
@@ -257,7 +257,7 @@ def _require_known_times(variables: Items, is_carried: Flags) -> None:
     strays = np.flatnonzero((variables.times == UNKNOWN_TIME) & is_carried)
     if strays.size:
         raise InputError(
-            f"the time of {quoted(variables.name(strays[0]))} is not among the periods. Add its "
+            f"the time of {quoted(variables.name_of(strays[0]))} is not among the periods. Add its "
             "label to the periods. If it is not billed separately, map it to a billing period "
             "with the setting billing."
         )
@@ -271,7 +271,7 @@ class _Holdings(NamedTuple):
     owners: Integers
 
 
-def _fractions_taken(variables: Items, labels: Labels, is_carried: Flags, owner_count: int) -> Any:
+def _owner_shares(variables: Items, labels: Labels, is_carried: Flags, owner_count: int) -> Any:
     """Return the fraction of each variable that each owner takes along, as variables × owners.
 
     A variable with an owner goes wholly with that owner. A shared one that is carried over is
@@ -310,7 +310,7 @@ def _unowned_error(variables: Items, labels: Labels, column: int) -> UnownedCarr
 
     Periods in the wrong order make a variable seem to carry over, so the message names that cause.
     """
-    problem = f"{quoted(variables.name(column))} carries over into a later period"
+    problem = f"{quoted(variables.name_of(column))} carries over into a later period"
     cure = (
         f'in ownership, give "{variables.family_of(column)}" the value "equal" or a weight for '
         "each player. Or give each player a variable of its own."
@@ -331,7 +331,7 @@ def _divided_by_weights(variables: Items, columns: Integers, weights: Floats) ->
     """Divide the variables `columns` in proportion to `weights`, which is players × columns."""
     unweighted = columns[~weights.any(axis=0)]
     if unweighted.size:
-        name = variables.name(unweighted[0])
+        name = variables.name_of(unweighted[0])
         raise InputError(f"ownership: all weights for {quoted(name)} are 0. Give one.")
     player_count = len(weights)
     fractions = weights / weights.sum(axis=0)

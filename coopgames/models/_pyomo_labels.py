@@ -106,7 +106,7 @@ class PyomoLabels:
 
     def matrix(self, compiled: Compiled) -> Matrix:
         """Return the compiled model, with an owner and a time for each variable and row."""
-        stated = compiled.stated
+        stated = compiled.stated_model
         variable_families = _group_by_family(compiled.variables, self._players_with_tuple_labels)
         row_families = _group_by_family(compiled.rows, self._players_with_tuple_labels)
         roles = self._roles({**variable_families, **row_families})
@@ -153,9 +153,9 @@ class PyomoLabels:
             upper=upper,
             owners=owners,
             times=times,
-            family=family_numbers,
-            families=list(families),
-            name=names.__getitem__,
+            family_numbers=family_numbers,
+            family_names=list(families),
+            name_of=names.__getitem__,
         )
 
     def _times_of_entries(self, name: str, family: _Family, roles: list[str]) -> list[int]:
@@ -279,14 +279,14 @@ def _check_terms_with_fixed_variables(
     ]
     for term in staying:
         if term.multiplied_variable is not None:
-            fixed_name = quoted(variables.name(term.fixed_variable))
-            other_name = quoted(variables.name(term.multiplied_variable))
+            fixed_name = quoted(variables.name_of(term.fixed_variable))
+            other_name = quoted(variables.name_of(term.multiplied_variable))
             raise InputError(
                 f"the fixed variable {fixed_name} multiplies {other_name}, which would keep that "
                 f"weight after the owner of {fixed_name} has left. Instead, {USE_A_BUILDER}."
             )
     if staying:
-        example = quoted(variables.name(staying[0].fixed_variable))
+        example = quoted(variables.name_of(staying[0].fixed_variable))
         warn_of_doubtful_reading(
             f"The fixed variable {example} is in a term that is not linear, so every coalition "
             "has its value."

@@ -31,7 +31,7 @@ from coopgames.models._single import (
     checked_form,
     matrix_from_names,
     record_caveat_on_undivided_amounts,
-    require_labels_of_owners_seen,
+    refuse_unused_owner_labels,
     require_linear,
     warn_if_worth_nothing,
 )
@@ -182,7 +182,7 @@ def _require_known(count: int, positions: Integers, items: Items, noun: str) -> 
     if strays.size:
         stray = int(strays[0])
         raise InputError(
-            f"{quoted(items.name(stray))} has the {noun} {positions[stray]}, but the {noun}s given "
+            f"{quoted(items.name_of(stray))} has the {noun} {positions[stray]}, but the {noun}s given "
             f"are numbered from 0 to {count - 1}. Correct that, or give more {noun}s."
         )
 
@@ -194,9 +194,9 @@ def _matrix_of_pyomo_model(settings: Field, labels: Labels) -> Matrix:
     model = settings["model"].value
     reader = PyomoLabels(model, labels, settings["players"].value, settings["periods"].value)
     compiled = reader.compile()
-    require_linear(compiled.stated)
+    require_linear(compiled.stated_model)
     matrix = reader.matrix(compiled)
-    require_labels_of_owners_seen(labels, reader.seen_labels, compiled.stated)
+    refuse_unused_owner_labels(labels, reader.seen_labels, compiled.stated_model)
     return matrix
 
 

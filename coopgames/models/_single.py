@@ -32,7 +32,7 @@ from coopgames.models._matrix import NOBODY, Matrix, OwnerNumbers, matrix_of, st
 from coopgames.models._names import NameParser, ParsedName, items_of
 from coopgames.models._owning import Labels, form_of, limits_of, membership_flags
 from coopgames.models._solved import SolvedModel
-from coopgames.models._solver import NoBestPlan, Solver, grain_of
+from coopgames.models._solver import NoBestPlan, Solver, smallest_amount_in
 from coopgames.models._summary import MOST_LISTED, families_in, flag_bounded_shared_variables
 from coopgames.models.readers._stated import Stated, require_valid_numbers
 
@@ -63,7 +63,7 @@ def matrix_from_names(stated: Stated, labels: Labels) -> Matrix:
     variables = items_of(stated.variables, parsed_variables, stated.bounds, owners)
     parsed_rows = [parser.parse(name) for name in stated.rows]
     rows = items_of(stated.rows, parsed_rows, stated.limits, owners)
-    require_labels_of_owners_seen(labels, parser.seen_labels, stated)
+    refuse_unused_owner_labels(labels, parser.seen_labels, stated)
     _warn_of_doubtful_names(parsed_variables, labels)
     return matrix_of(stated, variables, rows, owners)
 
@@ -102,7 +102,7 @@ def _require_names(stated: Stated, labels: Labels) -> None:
         )
 
 
-def require_labels_of_owners_seen(labels: Labels, seen: Collection[str], stated: Stated) -> None:
+def refuse_unused_owner_labels(labels: Labels, seen: Collection[str], stated: Stated) -> None:
     """Refuse a label in `owners` that was not `seen` in the model.
 
     `stated` is that model, from which the message takes a name as an example.
@@ -130,9 +130,9 @@ def checked_form(matrix: Matrix, labels: Labels) -> Form:
     try:
         return with_absent_rows_relaxed(form_of(matrix, labels))
     except AbsentOwnersRowBinds as fault:
-        variable = quoted(matrix.variables.name(fault.variable))
+        variable = quoted(matrix.variables.name_of(fault.variable))
         raise InputError(
-            f"the row {quoted(matrix.rows.name(fault.row))} would still bind {variable} after "
+            f"the row {quoted(matrix.rows.name_of(fault.row))} would still bind {variable} after "
             f"{quoted(labels.players[fault.player])} has left. Give {variable} a lower and an "
             f"upper bound, or {USE_A_BUILDER}."
         ) from None
@@ -146,7 +146,7 @@ def _require_valid_memberships(matrix: Matrix, labels: Labels) -> None:
     variables = matrix.variables
     is_membership = membership_flags(matrix, labels)
     if labels.membership_family != DEFAULT_MEMBER and not is_membership.any():
-        hint = did_you_mean(labels.membership_family, variables.families)
+        hint = did_you_mean(labels.membership_family, variables.family_names)
         raise InputError(
             f"member: no row and no cost uses a variable {quoted(labels.membership_family)}. "
             f"{hint} Or {USE_A_BUILDER}."
@@ -155,14 +155,16 @@ def _require_valid_memberships(matrix: Matrix, labels: Labels) -> None:
     needs_several_players = variables.owners >= len(labels.players)  # teams come after players
     strays = np.flatnonzero(is_membership & (is_shared | needs_several_players))
     if strays.size:
-        name = quoted(variables.name(strays[0]))
+        name = quoted(variables.name_of(strays[0]))
         raise InputError(f"{name} is no player's. Add its label to the players.")
 
 
 def _require_every_label(matrix: Matrix, labels: Labels) -> None:
     """Refuse a player or a period that no variable and no row has."""
     variables = matrix.variables
-    spelling_hint = f"Spell each label as the model does, such as in {quoted(variables.name(0))}."
+    spelling_hint = (
+        f"Spell each label as the model does, such as in {quoted(variables.name_of(0))}."
+    )
 
     used_owners = {*variables.owners.tolist(), *matrix.rows.owners.tolist()}
     for team in matrix.teams:  # a player may own things only together with others
@@ -222,7 +224,7 @@ def _require_owned_constants(matrix: Matrix, labels: Labels) -> None:
     if faulty_rows.size:
         row = int(faulty_rows[0])
         constants = limits[is_constant[:, row], row]  # one or both of that row's limits
-        place = f"the row {quoted(rows.name(row))}"
+        place = f"the row {quoted(rows.name_of(row))}"
         raise _unowned_constant_error(matrix, labels, place, constants[0], rows.family_of(row))
 
     objective_is_common = any(_names_objective(key, matrix) for key in labels.common)
@@ -262,7 +264,7 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
         # Without costs the model cannot be unbounded, so NoBestPlan can only mean infeasible.
         form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
-        smallest_amount_in_model = grain_of(form)
+        smallest_amount_in_model = smallest_amount_in(form)
         solver = Solver(form_without_costs, smallest_amount_in_model)
         try:
             for members in _some_single_players(len(labels.players)):

@@ -32,7 +32,7 @@ from coopgames.games._tree import Tree
 from coopgames.models._form import Form, PlayerPrices
 from coopgames.models._matrix import Matrix
 from coopgames.models._owning import Labels, carried_over
-from coopgames.models._solver import NoBestPlan, Solver, advice_on_ownership, grain_of
+from coopgames.models._solver import NoBestPlan, Solver, advice_on_ownership, smallest_amount_in
 
 _MOST_VARIABLES_IN_SOLVERS = 1_000_000  # past this, the solvers used longest ago are dropped
 _MOST_PLAYERS_FOR_TIES = 8  # up to this many, tied plans that differ in who holds what are tried
@@ -104,7 +104,7 @@ class SolvedModel:
     def _name_item(self, noun: str, position: int) -> str:
         """Return the quoted name of the "row" or "variable" at a position of the user's model."""
         items = self.matrix.rows if noun == "row" else self.matrix.variables
-        return quoted(items.name(int(position)))
+        return quoted(items.name_of(int(position)))
 
     def solver(self, node: int) -> Solver:
         """Return the solver of the model that is left at a node. Recent solvers are kept."""
@@ -123,7 +123,7 @@ class SolvedModel:
         else:
             plan = self.plan
         remaining_form = self.form.since(self.labels.tree, node, plan)
-        return Solver(remaining_form, grain_of(self.form), self._name_item)
+        return Solver(remaining_form, smallest_amount_in(self.form), self._name_item)
 
     def _drop_oldest_solvers(self) -> None:
         """Drop the solvers that were used longest ago, until the rest have few enough variables."""
@@ -407,8 +407,8 @@ class SolvedModel:
         has_few_players = 1 < player_count <= _MOST_PLAYERS_FOR_TIES
         if not has_few_players or not is_carried.any():
             return
-        # `fractions_taken` is variables × owners, and the first owners are the single players.
-        fractions_held = form.fractions_taken[:, :player_count].toarray().T  # players × variables
+        # `owner_shares` is variables × owners, and the first owners are the single players.
+        fractions_held = form.owner_shares[:, :player_count].toarray().T  # players × variables
         holdings = fractions_held * is_carried  # so holdings[i]·x is all that i carries over
         objectives = np.vstack([holdings, -holdings])  # for the least, and then for the most
         seen_amounts = [plan[is_carried]]

@@ -183,14 +183,14 @@ class Solver:
         """
         if not self.form.is_integer.any():
             return self.relaxed(members)
-        from_last_basis = self._warm_solver.guess
+        quick_lp_solver = self._warm_solver.solve_unchecked
         # Heuristics find good plans early, but slow down the proof of the optimum.
         needs_early_plans = members.all() or seconds < np.inf
         if needs_early_plans:
             deadline = time.monotonic() + seconds
-            solve = partial(solve_integer, deadline=deadline, quick_lp_solver=from_last_basis)
+            solve = partial(solve_integer, deadline=deadline, quick_lp_solver=quick_lp_solver)
         else:
-            solve = partial(solve_integer_without_heuristics, quick_lp_solver=from_last_basis)
+            solve = partial(solve_integer_without_heuristics, quick_lp_solver=quick_lp_solver)
         return self._solve_or_explain(members, solve)
 
     def cost_of_plan(self, members: Flags, plan: Floats) -> float:
@@ -278,7 +278,7 @@ class Solver:
         no_deadline = np.inf
 
         def guess_from_last_basis() -> Any:
-            return self._warm_solver.guess(program, no_deadline)
+            return self._warm_solver.solve_unchecked(program, no_deadline)
 
         # The guess is only a first proposal, which is checked as any other answer is.
         return solve_linear(program, no_deadline, guess_from_last_basis)
@@ -338,7 +338,7 @@ def _shift_sizes_before_cancelling(form: Form) -> Any:
     return sizes
 
 
-def grain_of(form: Form) -> float:
+def smallest_amount_in(form: Form) -> float:
     """Return the smallest size, other than 0, among the form's limits, bounds and shifts."""
     limits = np.append(form.rows.limits, form.variables.limits)
     finite_limits = limits[np.isfinite(limits)]

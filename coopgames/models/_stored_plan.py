@@ -35,7 +35,7 @@ _ADVICE_ON_INPUTS = "Use the inputs that the result was made from, or allocate a
 def variable_names(solved: SolvedModel) -> Sequence[str]:
     """Return a distinct name for each variable, under which a result stores its value."""
     variables = solved.matrix.variables
-    return made_distinct([variables.name(column) for column in range(len(variables.lower))])
+    return made_distinct([variables.name_of(column) for column in range(len(variables.lower))])
 
 
 def nonzero_by_name(names: Sequence[str], values: Floats) -> dict[str, float]:
@@ -204,7 +204,7 @@ def _require_bounds_met(solved: SolvedModel, plan: Floats, details: Field) -> No
     if faulty_columns.size:
         column = faulty_columns[0]
         position_in_users_model = int(solved.form.variables.model_positions[column])
-        name = quoted(solved.matrix.variables.name(position_in_users_model))
+        name = quoted(solved.matrix.variables.name_of(position_in_users_model))
         raise details.error(
             f"the model does not let {name} be {plan[column]:.10g}. {_ADVICE_ON_INPUTS}"
         )
@@ -228,7 +228,7 @@ def _require_rows_met(solved: SolvedModel, plan: Floats, details: Field) -> None
     if unmet_rows.size:
         row = unmet_rows[0]
         position_in_users_model = int(solved.form.rows.model_positions[row])
-        name = quoted(solved.matrix.rows.name(position_in_users_model))
+        name = quoted(solved.matrix.rows.name_of(position_in_users_model))
         raise details.error(
             f"this plan misses the row {name} by {missed_by[row]:.6g}. {_ADVICE_ON_INPUTS}"
         )

@@ -111,7 +111,7 @@ def flag_bounded_shared_variables(matrix: Matrix) -> Flags:
 
 def families_in(items: Items, is_chosen: Flags) -> str:
     """List the families of the chosen items, each with its count, as in "buy (12) and sell (4)"."""
-    return counted_families(items.family[is_chosen], items.families)
+    return counted_families(items.family_numbers[is_chosen], items.family_names)
 
 
 def counted_families(family_numbers: Integers, families: Sequence[str]) -> str:

@@ -22,7 +22,7 @@ class WarmSolver:
         self._money_unit = float(nearest_power_of_two(money))
         self._kept_solver: HighsProgram | None = None
 
-    def guess(self, program: Program, deadline: float) -> Answer | None:
+    def solve_unchecked(self, program: Program, deadline: float) -> Answer | None:
         """The solver's unchecked answer, in the program's units, or None if it finds no point."""
         # A spare last column is fixed at 0, since HiGHS solves no empty model.
         bounds = np.hstack([program.bounds / self._amount_unit, np.zeros((2, 1))])

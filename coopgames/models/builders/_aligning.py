@@ -116,7 +116,7 @@ class Aligner:
         live = _live_parts(build, is_extra_row)
         live_places = places.only(live.variables, live.rows)
         has_row = _flags_at(live_places.rows, len(self._group.rows))
-        has_variable = self._columns_with_only_live_variables(places.columns, live.variables)
+        has_variable = self._columns_whose_every_copy_is_live(places.columns, live.variables)
         is_binding_extra_row = is_extra_row & live.rows_that_can_bind
         return Aligned(
             numbers=self._laid_out(build, live_places, has_variable, has_row),
@@ -126,7 +126,7 @@ class Aligner:
             misfit_message=misfit_message,
         )
 
-    def _columns_with_only_live_variables(self, columns: Integers, is_live: Flags) -> Flags:
+    def _columns_whose_every_copy_is_live(self, columns: Integers, is_live: Flags) -> Flags:
         """Flag the whole group's columns that a build has, and does not hold at 0.
 
         The build's variable k is in `columns[k]`, and `is_live[k]` is False if it is held at 0.

@@ -23,7 +23,7 @@ from coopgames._support.progress import Progress
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE
 from coopgames.games._coalitions import members_of
 from coopgames.models._form import Form
-from coopgames.models._solver import NoBestPlan, Solver, grain_of
+from coopgames.models._solver import NoBestPlan, Solver, smallest_amount_in
 from coopgames.models.builders._aligning import Aligned, Aligner
 from coopgames.models.builders._builds import Builds
 from coopgames.models.builders._numbering import Numbering, numberings
@@ -51,7 +51,7 @@ class Fit:
     """The number of coalitions whose builds were compared with it."""
     looser_coalitions: list[Flags]
     """Those of them for which it allows more than the build does."""
-    looser_item: str | None
+    looser_row_or_bound: str | None
     """Words for one row or bound where it does."""
 
 
@@ -60,7 +60,7 @@ class _TestResult(NamedTuple):
 
     non_sums: Flags
     """The pattern's flat numbers that proved to be no sums, and are not held yet."""
-    looser_item_by_coalition: dict[int, str]
+    looseness_by_position: dict[int, str]
     """By a coalition's position in the test, words for a row or bound that is looser there."""
 
 
@@ -138,9 +138,9 @@ class Fitter:
         builds = self._builds
         coalitions = tested_coalitions(builds.player_count)
         guess = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
-        pattern, looser_item_by_coalition = self._hold_numbers_until_it_passes(guess, coalitions)
+        pattern, looseness_by_position = self._hold_numbers_until_it_passes(guess, coalitions)
 
-        looser_coalitions = [coalitions[position] for position in looser_item_by_coalition]
+        looser_coalitions = [coalitions[position] for position in looseness_by_position]
         if any(members.all() for members in looser_coalitions):
             raise NotDerived("the players' parts do not add up to the whole group's model")
         return Fit(
@@ -148,8 +148,8 @@ class Fitter:
             numbering=self._numbering,
             tested_count=len(coalitions),
             looser_coalitions=looser_coalitions,
-            looser_item=next(
-                iter(looser_item_by_coalition.values()), None
+            looser_row_or_bound=next(
+                iter(looseness_by_position.values()), None
             ),  # the first, as an example
         )
 
@@ -166,9 +166,9 @@ class Fitter:
         to_hold = nonlinear_weights(pattern)
         while True:
             pattern = pattern.with_numbers_held(to_hold)
-            non_sums, looser_item_by_coalition = self._test(pattern, coalitions)
+            non_sums, looseness_by_position = self._test(pattern, coalitions)
             if not non_sums.any():
-                return pattern, looser_item_by_coalition
+                return pattern, looseness_by_position
             # Holding those changes the pattern, and so which of its weights are non-linear.
             with_non_sums_held = pattern.with_numbers_held(non_sums)
             to_hold = non_sums | nonlinear_weights(with_non_sums_held)
@@ -181,22 +181,22 @@ class Fitter:
         be no sum, the test must be run again anyway, so only further such numbers are looked for.
         """
         non_sums = np.zeros(len(pattern.base), dtype=bool)
-        looser_item_by_coalition = {}
+        looseness_by_position = {}
         with Progress("Builds", len(coalitions)) as progress:
             for position, members in enumerate(coalitions):
                 build = self.aligned_build(members)
-                looser_item = None
+                looser_row_or_bound = None
                 try:
                     non_sums |= pattern.numbers_to_hold(members, build)
                     if not non_sums.any():
-                        looser_item = pattern.looser_item(members, build)
+                        looser_row_or_bound = pattern.looser_row_or_bound(members, build)
                 except NotLinear as error:
                     coalition = self._builds.describe(members)
                     raise NotDerived(f"the model of {coalition} {error}") from None
-                if looser_item is not None:
-                    looser_item_by_coalition[position] = looser_item
+                if looser_row_or_bound is not None:
+                    looseness_by_position[position] = looser_row_or_bound
                 progress.advance()
-        return _TestResult(non_sums, looser_item_by_coalition)
+        return _TestResult(non_sums, looseness_by_position)
 
 
 def fit_of(builds: Builds) -> Fit:
@@ -239,7 +239,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
     builds = definition.builds
     # At the first node nothing is decided yet, so what is left there is the whole model.
     whole_model = form.since(definition.labels.tree, node=0, plan=np.zeros(len(form.cost)))
-    smallest_amount_in_model = grain_of(form)
+    smallest_amount_in_model = smallest_amount_in(form)
     solver = Solver(whole_model, smallest_amount_in_model)
     deadline = time.monotonic() + _VALUE_SECONDS
     compared_count = 0
@@ -251,7 +251,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
         except (TimeoutError, RuleError):  # a solver's failure is a kind of RuleError
             continue
         if not values_agree:
-            culprit = fit.looser_item or "a part of the model"
+            culprit = fit.looser_row_or_bound or "a part of the model"
             raise NotDerived(
                 f"{culprit} is no sum over the members, and that changes the value of "
                 f"{builds.describe(members)}"

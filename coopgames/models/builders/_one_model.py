@@ -115,9 +115,9 @@ def _as_items(blocks: Sequence[_Rows]) -> Items:
         upper=upper,
         owners=np.concatenate([block.owners for block in blocks]),
         times=np.full(len(names), NO_TIME),
-        family=np.zeros(len(names), dtype=int),
-        families=["rows"],
-        name=names.__getitem__,
+        family_numbers=np.zeros(len(names), dtype=int),
+        family_names=["rows"],
+        name_of=names.__getitem__,
     )
 
 
@@ -202,9 +202,9 @@ class OneModel:
             upper=np.append(upper, ones),
             owners=np.append(self._variable_owners, membership_owners),
             times=np.append(times, np.full(self._player_count, NO_TIME)),
-            family=family_numbers,
-            families=family_names,
-            name=names.__getitem__,
+            family_numbers=family_numbers,
+            family_names=family_names,
+            name_of=names.__getitem__,
         )
 
     def _bounds_for_all_coalitions(self, side: _Side) -> Floats:

@@ -27,7 +27,7 @@ from coopgames._support.tolerance import GAP
 from coopgames.games._calls import FunctionCaller
 from coopgames.models._form import Form, FormItems
 from coopgames.models._owning import Labels, carried_over, latest_nodes
-from coopgames.models._solver import NoBestPlan, Solver, advice_on_ownership, grain_of
+from coopgames.models._solver import NoBestPlan, Solver, advice_on_ownership, smallest_amount_in
 from coopgames.models.builders._builds import Builds
 from coopgames.models.builders._numbering import Numbering
 from coopgames.models.builders._quadratic import best_point, concave_variable, cost_of
@@ -45,7 +45,7 @@ class Timeline:
     timing: Timing
     numbering: Numbering
     form: Form
-    """Of the whole group's variables. Only their nodes and `fractions_taken` are used."""
+    """Of the whole group's variables. Only their nodes and `owner_shares` are used."""
 
 
 class _Problem(NamedTuple):
@@ -151,7 +151,7 @@ class Definition:
         assert self.timeline is not None
         form = self.timeline.form
         has_owner = form.z_of(members)  # 1 for each player or team that the coalition has
-        fractions_held = form.fractions_taken @ has_owner  # one for each variable
+        fractions_held = form.owner_shares @ has_owner  # one for each variable
         amounts = (fractions_held * plan).tolist()
         amount_of = dict(zip(self.builds.group_model.variables, amounts, strict=True))
         return np.array([amount_of.get(name, np.nan) for name in names])
@@ -162,7 +162,7 @@ class Definition:
         """Refuse an earlier variable that the whole group's plan lacks, if a later node uses it."""
         if not is_unplanned.any():
             return
-        is_carried = flag_carried_over(rows_and_products_of(build), variable_nodes)
+        is_carried = flag_carried_over(links_of(build), variable_nodes)
         is_faulty = is_unplanned & is_carried
         if is_faulty.any():
             name = quoted(build.variables[int(is_faulty.argmax())])
@@ -173,7 +173,7 @@ class Definition:
             )
 
 
-def rows_and_products_of(build: Stated) -> Any:
+def links_of(build: Stated) -> Any:
     """Return all that ties a build's variables together, as a sparse matrix of links × variables.
 
     The links are the model's rows, and then each product of two variables in the objective.
@@ -209,7 +209,7 @@ def static_form(build: Stated) -> Form:
         fixed_costs=objective_constant,
         weights=build.weights,
         shifts=no_shifts,
-        fractions_taken=group_owns_all,
+        owner_shares=group_owns_all,
         variables=_of_one_owner_and_node(build.bounds),
         rows=_of_one_owner_and_node(build.limits),
         is_integer=build.is_integer,
@@ -269,7 +269,7 @@ def solver_of(build: Stated, form: Form) -> Solver:
         return quoted(names[position])
 
     # The grain, or smallest amount, is that of the whole build, even if `form` is only a part.
-    grain = grain_of(static_form(build))
+    grain = smallest_amount_in(static_form(build))
     return Solver(form, grain, name_item)
 
 

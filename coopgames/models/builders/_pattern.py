@@ -150,7 +150,7 @@ class Pattern:
             row = self.group_model.rows[self.entries.row[entry]]
             raise NotLinear(f"changes the weight of {quoted(variable)} in the row {quoted(row)}")
 
-    def looser_item(self, members: Flags, build: Aligned) -> str | None:
+    def looser_row_or_bound(self, members: Flags, build: Aligned) -> str | None:
         """Name a row or bound in which the pattern allows more than this build, or return None.
 
         It raises NotLinear if the pattern may forbid a plan that the build allows.
@@ -158,7 +158,7 @@ class Pattern:
         comparison = _Comparison(self, members, build)
         comparison.require_no_tighter_variables()
         comparison.require_no_tighter_rows()
-        return comparison.looser_item()
+        return comparison.looser_row_or_bound()
 
     def matrix_with(self, weights: Floats) -> Any:
         """Return the whole group's matrix with these weights in place of its entries."""
@@ -268,7 +268,7 @@ class _Comparison:
         differences = np.nan_to_num(self._predicted.weights - self._build.numbers.weights)
         return row_ranges(self._pattern.matrix_with(differences), self._actual_bounds)
 
-    def looser_item(self) -> str | None:
+    def looser_row_or_bound(self) -> str | None:
         """Name a row or a bound in which the pattern allows more than the build, or return None.
 
         The pattern is known to be nowhere tighter, so any difference makes it looser.

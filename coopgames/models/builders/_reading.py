@@ -74,7 +74,7 @@ from coopgames.models.builders._own_values import (
     RunOptions,
     Timeline,
     flag_carried_over,
-    rows_and_products_of,
+    links_of,
 )
 from coopgames.models.builders._pattern import Pattern
 from coopgames.models.builders._timing import Timing
@@ -305,9 +305,9 @@ class _GameMaker:
             return with_absent_rows_relaxed(self._form_of(matrix))
         except AbsentOwnersRowBinds as fault:
             raise NotDerived(
-                f"the row {quoted(matrix.rows.name(fault.row))} must be switched off when "
+                f"the row {quoted(matrix.rows.name_of(fault.row))} must be switched off when "
                 f"{quoted(self._labels.players[fault.player])} leaves, which needs bounds on its "
-                f"variable {quoted(matrix.variables.name(fault.variable))}"
+                f"variable {quoted(matrix.variables.name_of(fault.variable))}"
             ) from None
 
     def _find_numbering(self) -> Numbering:
@@ -362,12 +362,12 @@ class _GameMaker:
             upper=upper,
             owners=assign_owners(required_players, owner_numbers),
             times=self._learn_periods_from_names(required_players),
-            family=family_numbers,
-            families=families,
-            name=model.variables.__getitem__,
+            family_numbers=family_numbers,
+            family_names=families,
+            name_of=model.variables.__getitem__,
         )
         # A link ties variables together: it is a row, or a product of two in the objective.
-        links = rows_and_products_of(model)  # links × variables, sparse
+        links = links_of(model)  # links × variables, sparse
         rows = _links_as_rows(model, link_count=links.shape[0])
         model_with_links = attrs.evolve(model, weights=links)
         return matrix_of(model_with_links, variables, rows, owner_numbers)
@@ -383,7 +383,7 @@ class _GameMaker:
         lines.append(self._description_of_tests)
         if fit.looser_coalitions:
             lines.append(
-                f"It allows more than some builds do, as in {fit.looser_item}. So it gives only "
+                f"It allows more than some builds do, as in {fit.looser_row_or_bound}. So it gives only "
                 "prices and bounds, and each value comes from its own build."
             )
         return lines
@@ -429,7 +429,7 @@ class _GameMaker:
             phrases.append(f"the constants of {self._row_families(rows)}")
         if is_sum.bounds.any():
             columns = np.flatnonzero(is_sum.bounds.any(axis=0))
-            families = counted_families(variables.family[columns], variables.families)
+            families = counted_families(variables.family_numbers[columns], variables.family_names)
             phrases.append(f"the bounds of {families}")
         if is_sum.weights.any():
             row_of_weight = pattern.entries.row
@@ -466,9 +466,9 @@ def _links_as_rows(model: Stated, link_count: int) -> Items:
         upper=np.zeros(link_count),
         owners=np.full(link_count, NOBODY),
         times=np.full(link_count, NO_TIME),
-        family=family_numbers,
-        families=families,
-        name=names.__getitem__,
+        family_numbers=family_numbers,
+        family_names=families,
+        name_of=names.__getitem__,
     )
 
 

@@ -58,7 +58,7 @@ def read_object(model: Any) -> Stated:
     if library == "pyomo":
         from coopgames.models.readers._pyomo import read_pyomo
 
-        return read_pyomo(model).stated
+        return read_pyomo(model).stated_model
     if library == "linopy":
         from coopgames.models.readers._linopy import read_linopy
 

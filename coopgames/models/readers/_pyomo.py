@@ -73,7 +73,7 @@ class _Product(NamedTuple):
 class Compiled:
     """The numbers, and Pyomo's own object for each variable and row."""
 
-    stated: Stated
+    stated_model: Stated
     variables: list[Any]
     rows: list[Any]
     fixed_terms: list[FixedTerm]
