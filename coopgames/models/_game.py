@@ -223,12 +223,17 @@ class FromModel(Game):
         stored_plan = result["details"]["plan"]
         if not isinstance(stored_plan.value, Mapping):
             return None
-        subclass_overrides_details = type(self).details is not FromModel.details
-        if subclass_overrides_details:  # so the table may be of the subclass's own form
-            stored_names = stored_plan.value.keys()
-            if stored_names.isdisjoint(variable_names(self.solved)):
-                return None
+        if self._is_in_subclass_form(stored_plan.value):
+            return None
         return self.along_values(read_values(self.solved, stored_plan), result)
+
+    def _is_in_subclass_form(self, stored_plan: Mapping[str, Any]) -> bool:
+        """Whether a subclass stored this plan, under keys that are not the variables' names."""
+        # `details` is the method that writes the plan. This class's version always writes names.
+        subclass_writes_plan = type(self).details is not FromModel.details
+        if not subclass_writes_plan:
+            return False
+        return stored_plan.keys().isdisjoint(variable_names(self.solved))
 
     def along_values(self, values: Floats, result: Field) -> Game:
         """Return a copy of this game in which the whole group follows a stored plan.

@@ -77,6 +77,11 @@ def _is_named(index_set: Any) -> bool:
     return index_set.local_name in attribute_names
 
 
+def _is_in_named_set(position: Position) -> bool:
+    """Whether a position's set has a name, or is declared within a set that has a name."""
+    return any(_is_named(index_set) for index_set in _with_supersets(position.index_set))
+
+
 def _widest_named_set(position: Position) -> Any:
     """Return the widest set with a name that a position's labels are declared within, or None."""
     for index_set in reversed(_with_supersets(position.index_set)):
@@ -232,17 +237,19 @@ class IndexSets:
     def _is_clearly_another_set(self, position: Position, possible_roles: set[str]) -> bool:
         """Whether a position that shares labels with the players clearly holds something else.
 
-        Say that the players are 1 to 3. Sites 1 to 3 are clearly something else if they are
-        declared as a named set of their own. Sites 1 to 5 are too, by their further labels.
+        The caller has not recognised the position's set as the players' set.
+
+        Say that the players are 1 to 3. Sites 1 to 3 are clearly something else if the sites have
+        a named set. Sites 1 to 5 are clearly something else because of the labels 4 and 5.
         """
         players = self._labels["player"]
-        is_declared_apart = position.labels == players and _widest_named_set(position) is not None
+        is_named_lookalike = position.labels == players and _is_in_named_set(position)
         if "time" in possible_roles:
             # Further labels prove nothing here, since they may be periods. A named set may be the
             # periods too, unless the user gave the periods' set.
-            return is_declared_apart and self._given_sets["time"] is not None
+            return is_named_lookalike and self._given_sets["time"] is not None
         has_further_labels = not position.labels.issubset(players)
-        return is_declared_apart or has_further_labels
+        return is_named_lookalike or has_further_labels
 
     def _require_one_set_of_players(
         self, positions: _PositionsByComponent, roles: _RolesByComponent
@@ -311,13 +318,11 @@ class IndexSets:
                 f"The set {join_names(sets_without_role)} has the players' labels, and is nobody's."
             )
 
-        # Of the two caveats on different sets read as players, only the more exact one is given.
-        doubtful_components = self._components_indexed_by_two_player_sets(positions, roles)
-        if doubtful_components:
-            warn_of_two_players_in_one_name(doubtful_components)
-            return
+        components = self._components_indexed_by_two_player_sets(positions, roles)
         player_sets = self._player_like_sets_read_as("player", positions, roles)
-        if len(player_sets) > 1:
+        if components:
+            warn_of_two_players_in_one_name(components)
+        elif len(player_sets) > 1:
             warn_of_doubtful_reading(
                 f"The sets {join_names(player_sets)} were all read as the players."
             )
@@ -325,7 +330,10 @@ class IndexSets:
     def _components_indexed_by_two_player_sets(
         self, positions: _PositionsByComponent, roles: _RolesByComponent
     ) -> list[str]:
-        """Return the components with several positions of players that are not declared alike."""
+        """Return components such as `x[site, shop]`, if both sets were read as the players.
+
+        A component is left out if the model declares that the sets hold the same kind of thing.
+        """
         components = []
         for component, its_positions in positions.items():
             player_positions = _player_positions(its_positions, roles[component])

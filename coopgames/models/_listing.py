@@ -73,17 +73,17 @@ class RunScheduler:
     ) -> Floats:
         """Return the value of each coalition. Each of the `runs` lists some rows of `members`.
 
-        The empty coalition, single players and the whole group are left to `solved`, which keeps
-        their values. So is a coalition that a run fails on, so that its error is raised here.
+        The runs skip the empty coalition, single players and the whole group, since `solved` keeps
+        their values. If a run fails on a coalition, `solved` tries again and raises the error here.
         """
         runs = _only_middle_sizes(runs, members)
         tasks = [_Run(number, members[rows]) for number, rows in enumerate(runs)]
         remaining_form = solved.solver(node).form  # what is left of the model from that node on
-        smallest_amount_in_model = smallest_amount_in(solved.form)
-        solve = partial(_solve_run, remaining_form, smallest_amount_in_model)
+        solve = partial(_solve_run, remaining_form, smallest_amount_in(solved.form))
+        value_sign = solved.sense  # 1 in a cost game, and −1 in a profit game
         values = np.full(len(members), np.nan)
         for number, costs in self._solve_all(solve, tasks):
-            values[runs[number]] = solved.sense * costs
+            values[runs[number]] = value_sign * costs
         unsolved_rows = np.flatnonzero(np.isnan(values))
         for row in unsolved_rows:
             values[row] = solved.value(node, members[row])
@@ -151,14 +151,23 @@ def gray_code_runs(members: Flags) -> list[Integers]:
     """
     player_count = members.shape[1]
     coalition_numbers = members @ 2 ** np.arange(player_count)  # player i is the bit 2^i
-    # RUN_LENGTH is 2^6. So the remainder codes the first six players, and the quotient the others.
-    run_numbers, codes = np.divmod(coalition_numbers, RUN_LENGTH)
-    step_of_code = np.empty(RUN_LENGTH, dtype=int)
-    step_of_code[_gray_codes(RUN_LENGTH)] = np.arange(RUN_LENGTH)
-    sorted_rows = np.lexsort([step_of_code[codes], run_numbers])  # by run, and within it by step
+    # RUN_LENGTH is 2^6, so the remainder holds the first six players and the quotient the others.
+    run_numbers, first_six_bits = np.divmod(coalition_numbers, RUN_LENGTH)
+    position_in_run = _position_in_gray_order(first_six_bits)
+    sorted_rows = np.lexsort([position_in_run, run_numbers])  # by run, and then by position
     is_last_of_run = np.diff(run_numbers[sorted_rows]) != 0
     run_starts = np.flatnonzero(is_last_of_run) + 1
     return np.split(sorted_rows, run_starts)
+
+
+def _position_in_gray_order(numbers: Integers) -> Integers:
+    """Return where each number below RUN_LENGTH stands in the Gray order 0, 1, 3, 2, 6, 7, 5, ….
+
+    >>> _position_in_gray_order(np.array([2, 6]))
+    array([3, 4])
+    """
+    position_of_number = np.argsort(_gray_codes(RUN_LENGTH))  # the inverse permutation
+    return position_of_number[numbers]
 
 
 def _gray_codes(count: int) -> Integers:

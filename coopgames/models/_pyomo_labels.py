@@ -202,17 +202,19 @@ class PyomoLabels:
             if role == "time":
                 continue
             # Even a position with no role has players, if the user's `owners` names its labels.
-            player_of_label = self._find_players_by_label(role, labels)
+            player_of_label = self._assigned_players(role, labels)
+            self._owned_labels_in_indices.update(player_of_label.keys())
+            if role == "player":
+                player_of_label = self._player_of_label | player_of_label
             if player_of_label:
                 player_lists.append(_look_up(labels, player_of_label, default=NOBODY))
         return player_lists
 
-    def _find_players_by_label(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
-        """For one index position, map each label that stands for a player to that player's number.
+    def _assigned_players(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
+        """For one index position, return the player to whom the user's `owners` gives each label.
 
-        `entry_labels` has each entry's label at that position. A label stands for a player if the
-        user's `owners` says so, as in {"coal": "North"}, and it is then added to `seen_labels`. If
-        the position's `role` is "player", the result also has the players' own labels.
+        `entry_labels` has each entry's label at the position. With owners={"coal": "North"}, the
+        labels coal and gas give {"coal": North's number}.
         """
         owners = self._labels.owners
         labels = _distinct_texts(entry_labels)
@@ -222,10 +224,7 @@ class PyomoLabels:
             # the position, and the position has no role of its own.
             some_label_is_unowned = len(owned_labels) < len(labels)
             if some_label_is_unowned or role != NO_ROLE:
-                owned_labels = {}
-        self._owned_labels_in_indices.update(owned_labels)
-        if role == "player":
-            return {**self._player_of_label, **owned_labels}
+                return {}
         return owned_labels
 
 
@@ -275,7 +274,7 @@ def _check_terms_with_fixed_variables(
     """
     variables = matrix.variables
     staying = [
-        term for term in fixed_terms if _stays_after_owner_leaves(matrix, term, player_count)
+        term for term in fixed_terms if not _leaves_with_its_owner(matrix, term, player_count)
     ]
     for term in staying:
         if term.multiplied_variable is not None:
@@ -293,21 +292,21 @@ def _check_terms_with_fixed_variables(
         )
 
 
-def _stays_after_owner_leaves(matrix: Matrix, term: FixedTerm, player_count: int) -> bool:
-    """Whether a term with a fixed variable can stay in the model when that variable's owner leaves.
+def _leaves_with_its_owner(matrix: Matrix, term: FixedTerm, player_count: int) -> bool:
+    """Whether a term is sure to disappear when any owner of its fixed variable leaves.
 
-    The term disappears only with its row, or with the other variable in its product. So each player
-    who owns the fixed variable must also own one of those two.
+    A term disappears with its row, or with its *factor*, which is the other variable in a product.
+    So each player who owns the fixed variable must also own the row or the factor.
     """
     variable_owners = matrix.variables.owners
-    fixed_variables_players = matrix.players_of(variable_owners[term.fixed_variable], player_count)
-    players_term_needs: set[int] = set()
+    owners_of_fixed = matrix.players_of(variable_owners[term.fixed_variable], player_count)
+    owners_of_row_or_factor: set[int] = set()
     if term.row != OBJECTIVE:
-        players_term_needs |= matrix.players_of(matrix.rows.owners[term.row], player_count)
+        owners_of_row_or_factor |= matrix.players_of(matrix.rows.owners[term.row], player_count)
     if term.multiplied_variable is not None:
-        other_owner = variable_owners[term.multiplied_variable]
-        players_term_needs |= matrix.players_of(other_owner, player_count)
-    return not fixed_variables_players.issubset(players_term_needs)
+        factor_owner = variable_owners[term.multiplied_variable]
+        owners_of_row_or_factor |= matrix.players_of(factor_owner, player_count)
+    return owners_of_fixed <= owners_of_row_or_factor
 
 
 def _index_of(entry: Any, component: Any) -> _Index:

@@ -182,8 +182,8 @@ def _require_known(count: int, positions: Integers, items: Items, noun: str) -> 
     if strays.size:
         stray = int(strays[0])
         raise InputError(
-            f"{quoted(items.name_of(stray))} has the {noun} {positions[stray]}, but the {noun}s given "
-            f"are numbered from 0 to {count - 1}. Correct that, or give more {noun}s."
+            f"{quoted(items.name_of(stray))} has the {noun} {positions[stray]}, but the {noun}s "
+            f"given are numbered from 0 to {count - 1}. Correct that, or give more {noun}s."
         )
 
 
@@ -219,17 +219,24 @@ def labels_in(field: Field, required: bool = False) -> list[Any]:
 
 
 def _as_list(field: Field) -> list[Any]:
-    """Return the field's value as a list, in which a text or a Pyomo row counts as one label."""
+    """Return the field's value as a list of labels. A single text gives a list of one.
+
+    A Pyomo component other than a set also gives a list of one. The `common` setting takes such a
+    component in place of its name, as in `common=model.capacity`.
+    """
     value = field.value
     if value is None:
         return []
-    # Every Pyomo component has a `ctype`, and only a set has `subsets`.
-    is_pyomo_row = hasattr(value, "ctype") and not hasattr(value, "subsets")
-    if isinstance(value, str) or is_pyomo_row:
+    if isinstance(value, str) or _is_pyomo_component_other_than_set(value):
         return [value]
     if not isinstance(value, Iterable):
         raise field.error(f"expected a list of labels, not {quoted(value)}.")
     return list(value)
+
+
+def _is_pyomo_component_other_than_set(value: Any) -> bool:
+    """Every Pyomo component has a `ctype`, and only a set has `subsets`."""
+    return hasattr(value, "ctype") and not hasattr(value, "subsets")
 
 
 def _split_at_commas(texts: list[str]) -> list[str]:

@@ -264,8 +264,7 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
         form = with_absent_rows_relaxed(form_of(matrix, one_period))
         # Without costs the model cannot be unbounded, so NoBestPlan can only mean infeasible.
         form_without_costs = attrs.evolve(form, cost=np.zeros(len(form.cost)))
-        smallest_amount_in_model = smallest_amount_in(form)
-        solver = Solver(form_without_costs, smallest_amount_in_model)
+        solver = Solver(form_without_costs, smallest_amount_in(form))
         try:
             for members in _some_single_players(len(labels.players)):
                 solver.relaxed(members)  # only to see whether it raises
@@ -318,9 +317,7 @@ def _is_worth_nothing(solved: SolvedModel) -> bool:
     # A solver of its own, so that the game's prices do not depend on this trial.
     trial = SolvedModel(solved.matrix, solved.labels, solved.form)
     try:
-        with under_time_limit(
-            limit=_TRIAL_SECONDS
-        ):  # which raises TimeoutError once that time is up
+        with under_time_limit(_TRIAL_SECONDS):  # raises TimeoutError once that time is up
             if not _all_cost_nothing(trial, coalitions, whole_numbers=False):
                 return False
             return _all_cost_nothing(trial, coalitions, whole_numbers=True)

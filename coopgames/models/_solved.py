@@ -407,9 +407,7 @@ class SolvedModel:
         has_few_players = 1 < player_count <= _MOST_PLAYERS_FOR_TIES
         if not has_few_players or not is_carried.any():
             return
-        # `owner_shares` is variables × owners, and the first owners are the single players.
-        fractions_held = form.owner_shares[:, :player_count].toarray().T  # players × variables
-        holdings = fractions_held * is_carried  # so holdings[i]·x is all that i carries over
+        holdings = self._holdings_by_player(is_carried)
         objectives = np.vstack([holdings, -holdings])  # for the least, and then for the most
         seen_amounts = [plan[is_carried]]
         for other_plan in self._minimise_at_same_period_costs(plan, objectives):
@@ -421,6 +419,16 @@ class SolvedModel:
             if not is_seen:
                 seen_amounts.append(amounts)
                 yield other_plan
+
+    def _holdings_by_player(self, is_carried: Flags) -> Floats:
+        """Return players × variables: each player's share of each carried variable, and else 0.
+
+        So row i times a plan is the total amount that player i carries between periods.
+        """
+        player_count = len(self._everyone)
+        # `owner_shares` is variables × owners, and the first owners are the single players.
+        player_shares = self.form.owner_shares[:, :player_count].toarray().T
+        return player_shares * is_carried
 
     def _minimise_at_same_period_costs(self, plan: Floats, objectives: Floats) -> Iterator[Floats]:
         """For each row of `objectives`, yield a plan that minimises it at `plan`'s period costs.

@@ -277,11 +277,11 @@ class Solver:
         """Return the checked optimum without whole numbers, or None if the program has no plan."""
         no_deadline = np.inf
 
-        def guess_from_last_basis() -> Any:
+        def propose_answer() -> Any:
             return self._warm_solver.solve_unchecked(program, no_deadline)
 
-        # The guess is only a first proposal, which is checked as any other answer is.
-        return solve_linear(program, no_deadline, guess_from_last_basis)
+        # `solve_linear` checks the proposed answer as it does any other.
+        return solve_linear(program, no_deadline, propose_answer)
 
     def _solve_or_explain(
         self, members: Flags, solve: Callable[[Program], Solution | None]

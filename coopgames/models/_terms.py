@@ -1,5 +1,8 @@
 """The rows of a `Form`, weights·x + shifts·z, as one flat list of terms.
 
+x holds the model's variables. Each variable and each row has an *owner*: a player, a team of
+players, or the whole group. z[k] is 1 if the coalition has all the players of owner k, and else 0.
+
 The *columns* are the variables x and then the entries of z. A *term* is one non-zero weight·column
 in one row. `ranges` is 2 × columns, and holds the least and the most that each column can be.
 """
@@ -48,7 +51,8 @@ def terms_of(form: Form) -> Terms:
     """List the non-zero terms of weights·x + shifts·z."""
     entries = sparse.hstack([form.weights, form.shifts]).tocoo()
     entries.eliminate_zeros()
-    owner_of_column = np.append(form.variables.owners, np.arange(form.owner_count))
+    owners_of_z = np.arange(form.owner_count)  # z[k] belongs to owner k
+    owner_of_column = np.append(form.variables.owners, owners_of_z)
     return Terms(
         rows=entries.row,
         columns=entries.col,

@@ -112,17 +112,16 @@ class Aligner:
         build = build.only(is_known, is_kept_row=np.ones(len(build.rows), dtype=bool))
         places = self._find_places(build, columns[is_known])
 
-        is_extra_row = places.rows == MISSING
-        live = _live_parts(build, is_extra_row)
+        live = _live_parts(build, is_extra_row=places.rows == MISSING)
         live_places = places.only(live.variables, live.rows)
         has_row = _flags_at(live_places.rows, len(self._group.rows))
+        # Translating numbered names may put two of the build's variables in one column.
         has_variable = self._columns_whose_every_copy_is_live(places.columns, live.variables)
-        is_binding_extra_row = is_extra_row & live.rows_that_can_bind
         return Aligned(
             numbers=self._laid_out(build, live_places, has_variable, has_row),
             has_variable=has_variable,
             has_row=has_row,
-            extra_row_name=first_name(build.rows, is_binding_extra_row),
+            extra_row_name=first_name(build.rows, live.binding_extra_rows),
             misfit_message=misfit_message,
         )
 
@@ -251,7 +250,8 @@ class _LiveParts(NamedTuple):
 
     variables: Flags
     rows: Flags
-    rows_that_can_bind: Flags
+    binding_extra_rows: Flags
+    """The rows that can bind, and that the whole group's model lacks."""
 
 
 def _live_parts(build: Stated, is_extra_row: Flags) -> _LiveParts:
@@ -263,7 +263,9 @@ def _live_parts(build: Stated, is_extra_row: Flags) -> _LiveParts:
     is_live = ~_held_at_zero(build, is_extra_row)
     can_bind = _rows_that_can_bind(build, is_live)
     is_live_row = rows_using_columns(build.weights, is_live) | can_bind
-    return _LiveParts(variables=is_live, rows=is_live_row, rows_that_can_bind=can_bind)
+    return _LiveParts(
+        variables=is_live, rows=is_live_row, binding_extra_rows=is_extra_row & can_bind
+    )
 
 
 def _held_at_zero(build: Stated, is_chosen_row: Flags) -> Flags:

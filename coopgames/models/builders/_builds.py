@@ -3,8 +3,7 @@
 A *builder* is a function from a list of members to their model. A *build* is what it returns for
 one coalition, read as numbers and names. `members` has a flag for each player.
 
-ROUNDING is the fraction by which two tied amounts may differ. NOISE is the fraction of a sum's
-terms that rounding may lose.
+NOISE is the fraction of a sum's terms that rounding may lose.
 """
 
 import inspect
@@ -49,6 +48,7 @@ from coopgames.models.readers._stated import (
 from coopgames.settings._fields import Field
 
 _MOST_KEPT_SIZE = 1_000_000  # the most that the kept builds may hold, as `_memory_size` counts it
+_LARGEST_DUST = ROUNDING  # as an absolute size: no larger number is ever taken for 0
 
 
 class Builds:
@@ -270,8 +270,7 @@ def _used_variables(build: Stated, is_kept_row: Flags) -> Flags:
     Crossed bounds make the model infeasible, so such a variable must stay even if it is unused.
     """
     lower, upper = build.bounds
-    variables_by_rows = build.weights.T  # so its rows are the variables, and its columns the rows
-    is_in_kept_row = rows_using_columns(variables_by_rows, is_kept_row)
+    is_in_kept_row = _columns_used_by_rows(build.weights, is_kept_row)
     is_used = is_in_kept_row | (build.cost != 0) | (lower > upper)
     if build.quadratic_costs is not None:
         is_used[build.quadratic_costs.indices] = True  # the columns of its entries
@@ -283,13 +282,18 @@ def rows_using_columns(matrix: Any, is_chosen_column: Flags) -> Flags:
     return abs(matrix) @ is_chosen_column.astype(float) > 0
 
 
+def _columns_used_by_rows(matrix: Any, is_chosen_row: Flags) -> Flags:
+    """Flag the columns of a sparse matrix that have a non-zero entry in a chosen row."""
+    return abs(matrix).T @ is_chosen_row.astype(float) > 0
+
+
 def _largest_size_taken_for_zero(numbers: Floats) -> float:
     """Return the size up to which a number counts as 0, beside these numbers.
 
     Such dust is left by a sum that cancels, as in 0.1 + 0.2 − 0.3. No solver takes it as meant.
-    It is a tiny fraction of the median size, but at most ROUNDING however large the numbers are.
+    It is a tiny fraction of the median size, but never more than _LARGEST_DUST.
     """
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
     if not sizes.size:
         return 0.0
-    return min(NOISE * float(np.median(sizes)), ROUNDING)
+    return min(NOISE * float(np.median(sizes)), _LARGEST_DUST)

@@ -17,7 +17,7 @@ import numpy as np
 
 from coopgames._support import sparse
 from coopgames._support.arrays import Flags
-from coopgames._support.deadline import under_time_limit
+from coopgames._support.deadline import under_strict_time_limit
 from coopgames._support.errors import RuleError
 from coopgames._support.progress import Progress
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE
@@ -60,7 +60,7 @@ class _TestResult(NamedTuple):
 
     non_sums: Flags
     """The pattern's flat numbers that proved to be no sums, and are not held yet."""
-    looseness_by_position: dict[int, str]
+    looser_part_by_position: dict[int, str]
     """By a coalition's position in the test, words for a row or bound that is looser there."""
 
 
@@ -138,19 +138,19 @@ class Fitter:
         builds = self._builds
         coalitions = tested_coalitions(builds.player_count)
         guess = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
-        pattern, looseness_by_position = self._hold_numbers_until_it_passes(guess, coalitions)
+        pattern, looser_part_by_position = self._hold_numbers_until_it_passes(guess, coalitions)
 
-        looser_coalitions = [coalitions[position] for position in looseness_by_position]
+        looser_coalitions = [coalitions[position] for position in looser_part_by_position]
         if any(members.all() for members in looser_coalitions):
             raise NotDerived("the players' parts do not add up to the whole group's model")
+        # The name of a row or a bound that is looser in the first such coalition.
+        first_example = next(iter(looser_part_by_position.values()), None)
         return Fit(
             pattern=pattern,
             numbering=self._numbering,
             tested_count=len(coalitions),
             looser_coalitions=looser_coalitions,
-            looser_row_or_bound=next(
-                iter(looseness_by_position.values()), None
-            ),  # the first, as an example
+            looser_row_or_bound=first_example,
         )
 
     def _hold_numbers_until_it_passes(
@@ -163,15 +163,12 @@ class Fitter:
         The first result is the final pattern. The second is a dict for the coalitions in which that
         pattern is looser. It maps a position in `coalitions` to the name of a looser row or bound.
         """
-        to_hold = nonlinear_weights(pattern)
         while True:
-            pattern = pattern.with_numbers_held(to_hold)
-            non_sums, looseness_by_position = self._test(pattern, coalitions)
+            pattern = pattern.with_numbers_held(nonlinear_weights(pattern))
+            non_sums, looser_part_by_position = self._test(pattern, coalitions)
             if not non_sums.any():
-                return pattern, looseness_by_position
-            # Holding those changes the pattern, and so which of its weights are non-linear.
-            with_non_sums_held = pattern.with_numbers_held(non_sums)
-            to_hold = non_sums | nonlinear_weights(with_non_sums_held)
+                return pattern, looser_part_by_position
+            pattern = pattern.with_numbers_held(non_sums)  # besides the numbers already held
 
     def _test(self, pattern: Pattern, coalitions: Flags) -> _TestResult:
         """Compare the pattern with the build of each of these coalitions, or raise NotDerived.
@@ -181,7 +178,7 @@ class Fitter:
         be no sum, the test must be run again anyway, so only further such numbers are looked for.
         """
         non_sums = np.zeros(len(pattern.base), dtype=bool)
-        looseness_by_position = {}
+        looser_part_by_position = {}
         with Progress("Builds", len(coalitions)) as progress:
             for position, members in enumerate(coalitions):
                 build = self.aligned_build(members)
@@ -194,9 +191,9 @@ class Fitter:
                     coalition = self._builds.describe(members)
                     raise NotDerived(f"the model of {coalition} {error}") from None
                 if looser_row_or_bound is not None:
-                    looseness_by_position[position] = looser_row_or_bound
+                    looser_part_by_position[position] = looser_row_or_bound
                 progress.advance()
-        return _TestResult(non_sums, looseness_by_position)
+        return _TestResult(non_sums, looser_part_by_position)
 
 
 def fit_of(builds: Builds) -> Fit:
@@ -239,14 +236,13 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
     builds = definition.builds
     # At the first node nothing is decided yet, so what is left there is the whole model.
     whole_model = form.since(definition.labels.tree, node=0, plan=np.zeros(len(form.cost)))
-    smallest_amount_in_model = smallest_amount_in(form)
-    solver = Solver(whole_model, smallest_amount_in_model)
+    solver = Solver(whole_model, smallest_amount_in(form))
     deadline = time.monotonic() + _VALUE_SECONDS
     compared_count = 0
     for members in _coalitions_to_solve(fit, builds.player_count):
         seconds_left = max(deadline - time.monotonic(), 0.0)
         try:
-            with under_time_limit(seconds_left, at_least=0.0):  # a time limit with no grace
+            with under_strict_time_limit(seconds_left):
                 values_agree = _values_agree(definition, solver, members)
         except (TimeoutError, RuleError):  # a solver's failure is a kind of RuleError
             continue

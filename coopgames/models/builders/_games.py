@@ -247,7 +247,7 @@ class StaticBuiltGame(Built, _TakesMembersAsGiven):
 
     def __init__(self, source: Source) -> None:
         definition = source.definition
-        TUGame.__init__(self, definition.labels.players, definition.builds.group_model.kind)
+        super().__init__(definition.labels.players, definition.builds.group_model.kind)
         self.source = source
 
     def evaluate(self, members: Flags) -> Floats:
@@ -277,14 +277,15 @@ class BuiltGame(Built, DynamicGame):
     """A game with periods, in which each coalition's own model is built and solved."""
 
     def __init__(self, source: Source) -> None:
+        """`source.definition` has the builds, the user's labels and each variable's period."""
         definition = source.definition
-        assert definition.timeline is not None
+        assert definition.timeline is not None, "only a static game has no timeline"
         self.source = source
         self._group_model = definition.builds.group_model
         self._variable_nodes = definition.timeline.form.variables.nodes
         labels = definition.labels
         kind = self._group_model.kind
-        DynamicGame.__init__(self, labels.players, labels.tree.nodes, kind, labels.tree)
+        super().__init__(labels.players, labels.tree.nodes, kind, labels.tree)
 
     def subgame(self, start: int) -> TUGame:
         return _BuiltSubgame(self, checked_start(self, start))

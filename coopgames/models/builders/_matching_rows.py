@@ -146,10 +146,10 @@ def _distinct_row_hashes(
 
 def _count_earlier_equals(values: Hashes) -> Hashes:
     """For each value, count the equal ones before it: 7, 3, 7, 7 gives 0, 0, 1, 2."""
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(values, kind="stable")  # equal values keep their order
     sorted_values = values[order]
-    # Equal values now stand together in their old order. Each is so far from the first of them.
     first_equal = np.searchsorted(sorted_values, sorted_values, side="left")
+    places_after_first_equal = np.arange(len(values)) - first_equal
     counts = np.empty(len(values), dtype=np.uint64)
-    counts[order] = np.arange(len(values)) - first_equal
+    counts[order] = places_after_first_equal
     return counts

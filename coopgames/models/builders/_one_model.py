@@ -97,6 +97,23 @@ def _at_most(weights: Any, limit: _Sums, owners: Integers, names: list[str]) -> 
     return _Rows(sparse.hstack([weights, -limit.parts]), limits, owners, names)
 
 
+def _with_constant_weight(a: _Sums, b: _Sums, *, is_on: bool) -> tuple[Floats, _Sums]:
+    """For rows w·x + a(m)·y ≤ b(m), return a constant weight of the switch y, and a new limit.
+
+        off (y = 0):   w·x − relief·y ≤ b(m)                     relief = the largest −a(m)
+        on  (y = 1):   w·x + relief·y ≤ b(m) − (a(m) − relief)   relief = the largest a(m)
+
+    At the chosen value of y, the new row is the true row. At the other value, the big-M *relief*
+    makes the new row no tighter than the true row. A relief is never below 0.
+    """
+    if is_on:
+        relief = a.largest().clip(min=0)
+        a_less_relief = a.plus(-relief)
+        return relief, b.minus(a_less_relief)
+    relief = a.times(-1.0).largest().clip(min=0)
+    return -relief, b
+
+
 def _choose_rows(flags: Flags, *, if_true: Any, if_false: Any) -> Any:
     """Return a sparse matrix that takes each row from one of two others, by that row's flag."""
     flagged_rows = sparse.diags_array(flags.astype(float)) @ if_true
@@ -105,7 +122,10 @@ def _choose_rows(flags: Flags, *, if_true: Any, if_false: Any) -> Any:
 
 
 def _as_items(blocks: Sequence[_Rows]) -> Items:
-    """Join these blocks of rows into one family, in which no row has a time of its own."""
+    """Join these blocks of rows. No row has a time of its own.
+
+    `Items` groups rows into named *families*. Here all are in one family, which is called "rows".
+    """
     lower, upper = np.hstack([block.limits for block in blocks])
     names = []
     for block in blocks:
@@ -276,43 +296,30 @@ class OneModel:
             is_chosen_row = has_this_side & (switches_in_row == count)
             chosen_entries = switch_entries[is_chosen_row[row_of_switch]]
             entries_by_row = chosen_entries.reshape(-1, count)  # as they are numbered row by row
-            for setting in itertools.product((0, 1), repeat=count):
+            for setting in itertools.product((False, True), repeat=count):
                 blocks.append(self._rows_for_setting(entries_by_row, setting, side))
         return blocks
 
     def _rows_for_setting(
-        self, entries_by_row: Integers, setting: Sequence[int], side: _Side
+        self, entries_by_row: Integers, setting: Sequence[bool], side: _Side
     ) -> _Rows:
         """State rows w·x + a(m)·y ≤ b(m) so that they bind only at one `setting` of the switches y.
 
-            y = 0:   w·x − relief_if_on·y  ≤ b(m)
-            y = 1:   w·x + relief_if_off·y ≤ b(m) − (a(m) − relief_if_off)
-
-        At its own value of y, each is the true row. At the other value, a big-M *relief* makes it
-        no tighter than the true row. So relief_if_on is the largest −a(m) of any coalition, and
-        relief_if_off is the largest a(m). Neither is below 0. Several switches are treated in turn.
-
         `entries_by_row` is rows × switches. It has the position of each switch's weight among the
-        matrix's non-zero entries.
+        matrix's non-zero entries. `setting` says whether each switch is on.
         """
         first_entry_of_row = entries_by_row[:, 0]
         rows = self._entries.row[first_entry_of_row]
         weights = side.sign * self._model.weights[rows]
-        b = self._limits[side.position][rows].times(side.sign)
-        for entries, y in zip(entries_by_row.T, setting, strict=True):
-            # The whole group's weight of y is taken out, and then a relief is put in its place.
-            group_weights = side.sign * self._entries.data[entries]
-            weights -= self._matrix_with_one_weight_per_row(entries, group_weights)
-            a = self._weights_by_membership[entries].times(side.sign)
-            if y == 0:
-                relief_if_on = a.times(-1.0).largest().clip(min=0)
-                weights -= self._matrix_with_one_weight_per_row(entries, relief_if_on)
-            else:
-                relief_if_off = a.largest().clip(min=0)
-                weights += self._matrix_with_one_weight_per_row(entries, relief_if_off)
-                a_less_relief = a.plus(-relief_if_off)
-                b = b.minus(a_less_relief)
-        return _at_most(weights, b, self._row_owners[rows], names_at(self._model.rows, rows))
+        limit = self._limits[side.position][rows].times(side.sign)
+        for switch_entries, is_on in zip(entries_by_row.T, setting, strict=True):
+            changing_weight = self._weights_by_membership[switch_entries].times(side.sign)
+            constant_weight, limit = _with_constant_weight(changing_weight, limit, is_on=is_on)
+            # Replace the whole group's weight of this switch by the constant weight.
+            group_weight = side.sign * self._entries.data[switch_entries]
+            weights -= self._matrix_with_one_weight_per_row(switch_entries, group_weight)
+            weights += self._matrix_with_one_weight_per_row(switch_entries, constant_weight)
+        return _at_most(weights, limit, self._row_owners[rows], names_at(self._model.rows, rows))
 
     def _matrix_with_one_weight_per_row(self, entries: Integers, weights: Floats) -> Any:
         """Return a sparse matrix whose row k has just `weights[k]`, on `entries[k]`'s variable."""

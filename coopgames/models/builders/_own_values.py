@@ -151,8 +151,8 @@ class Definition:
         assert self.timeline is not None
         form = self.timeline.form
         has_owner = form.z_of(members)  # 1 for each player or team that the coalition has
-        fractions_held = form.owner_shares @ has_owner  # one for each variable
-        amounts = (fractions_held * plan).tolist()
+        coalition_share = form.owner_shares @ has_owner  # of each variable
+        amounts = (coalition_share * plan).tolist()
         amount_of = dict(zip(self.builds.group_model.variables, amounts, strict=True))
         return np.array([amount_of.get(name, np.nan) for name in names])
 
@@ -180,9 +180,8 @@ def links_of(build: Stated) -> Any:
     """
     if build.quadratic_costs is None:
         return build.weights
-    products = sparse.triu(
-        build.quadratic_costs, k=1
-    ).tocoo()  # above the diagonal, each is there once
+    # Above the diagonal, each product appears once.
+    products = sparse.triu(build.quadratic_costs, k=1).tocoo()
     links = np.arange(products.nnz)
     # Each product's link has a 1 for its first variable, and a 1 for its second.
     positions = (np.append(links, links), np.append(products.row, products.col))
@@ -268,9 +267,8 @@ def solver_of(build: Stated, form: Form) -> Solver:
         names = build.rows if noun == "row" else build.variables
         return quoted(names[position])
 
-    # The grain, or smallest amount, is that of the whole build, even if `form` is only a part.
-    grain = smallest_amount_in(static_form(build))
-    return Solver(form, grain, name_item)
+    whole_build = static_form(build)  # `form` may be only the part from a later node on
+    return Solver(form, smallest_amount_in(whole_build), name_item)
 
 
 def _solve(build: Stated, problem: _Problem) -> _Optimum:

@@ -224,8 +224,8 @@ class _GameMaker:
 
         fit = fit_of(self._builds)
         self._fit = fit
-        times = self._learn_periods_from_names(fit.pattern.players_required_by_variable)
-        matrix = OneModel(fit.pattern).matrix(times, self._families, labels.players)
+        self._update_timing_from_names(fit.pattern.players_required_by_variable)
+        matrix = OneModel(fit.pattern).matrix(self._time_of_each_variable(), self._families, labels.players)
         form = self._form_of_all_coalitions(matrix)
         is_dynamic = bool(labels.times)
         timeline = None
@@ -276,21 +276,26 @@ class _GameMaker:
         summary = [*self._variable_lines(group_model, timeline.form), reason]
         return BuiltGame(Source(definition, self._options, summary=summary))
 
-    def _learn_periods_from_names(self, required_players: Any) -> Integers:
-        """Learn which label of each name is the period, and return each variable's time.
+    def _update_timing_from_names(self, required_players: Any) -> None:
+        """Let `_timing` learn which label in each variable's name is the period.
 
         `required_players` is variables × players, sparse. It is 1 where the variable exists only if
         the player is a member. That tells a player's number in a name from a period's number.
         """
         model = self._group_model
         if not self._labels.times:
-            return np.full(len(model.cost), NO_TIME)
+            return
         # A *state*, such as a battery's charge, has no cost and has one extra value after the last
         # period. A branching tree has no single last period, so there nothing counts as a state.
         has_no_cost = model.cost == 0
         may_be_state = has_no_cost & self._labels.tree.is_line
         self._timing.learn(model.variables, required_players, may_be_state)
-        return self._timing.times_of(model.variables)
+
+    def _time_of_each_variable(self) -> Integers:
+        """Return each variable's position among the periods, or NO_TIME in a static game."""
+        if not self._labels.times:
+            return np.full(len(self._group_model.cost), NO_TIME)
+        return self._timing.times_of(self._group_model.variables)
 
     def _form_of(self, matrix: Matrix) -> Form:
         """Return the matrix as a function of the coalition. An error names the builder's model."""
@@ -350,10 +355,12 @@ class _GameMaker:
         """Return the whole group's model, with each variable's owner and time.
 
         A variable's owner is the set of players who must be members for it to exist. The result is
-        not for solving. Its rows only show which variables are tied together, and so carry over.
+        not for solving. Its rows only show which variables are tied together. A tie between two
+        periods tells what the earlier period passes to the later one.
         """
         model = self._group_model
         required_players = Fitter(self._builds, numbering).players_required_by_variable()
+        self._update_timing_from_names(required_players)
         owner_numbers = OwnerNumbers(len(self._labels.players))
         lower, upper = model.bounds
         family_numbers, families = number_names(self._families)
@@ -361,7 +368,7 @@ class _GameMaker:
             lower=lower,
             upper=upper,
             owners=assign_owners(required_players, owner_numbers),
-            times=self._learn_periods_from_names(required_players),
+            times=self._time_of_each_variable(),
             family_numbers=family_numbers,
             family_names=families,
             name_of=model.variables.__getitem__,
@@ -383,8 +390,8 @@ class _GameMaker:
         lines.append(self._description_of_tests)
         if fit.looser_coalitions:
             lines.append(
-                f"It allows more than some builds do, as in {fit.looser_row_or_bound}. So it gives only "
-                "prices and bounds, and each value comes from its own build."
+                f"It allows more than some builds do, as in {fit.looser_row_or_bound}. "
+                "So it gives only prices and bounds, and each value comes from its own build."
             )
         return lines
 

@@ -311,16 +311,17 @@ def _without_player_positions(
 ) -> list[int]:
     """Of the positions that may hold the period, drop those whose labels stand for players.
 
-    Nothing is dropped if another position already names the player. A period's label that
-    disappears with one player is then a coincidence.
+    Labels seem to stand for players if each label's variables vanish when some player leaves. A
+    period's labels may do that by chance. So nothing is dropped if the players are also found at a
+    position that cannot hold the period.
     """
     player_positions = {
         position
         for position, at_position in enumerate(labels)
         if _labels_stand_for_players(at_position, required_players)
     }
-    is_player_named_elsewhere = not player_positions.issubset(period_positions)
-    if is_player_named_elsewhere:
+    player_positions_elsewhere = player_positions - set(period_positions)
+    if player_positions_elsewhere:
         return period_positions
     return [position for position in period_positions if position not in player_positions]
 
