@@ -9,8 +9,6 @@ if it allows more plans. If nothing is derived, a *built* game solves each coali
 a model's numbers as a function of the coalition. A *numbering* tells which numbers in the names
 only count the members, as in `x[k]` for the k-th. A variable's *family* is its name without the
 indices, such as `x`. A *caveat* is a note beside every verdict.
-
-GAP is the relative accuracy to which solvers work.
 """
 
 import itertools
@@ -22,12 +20,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from coopgames._support.arrays import Floats, Integers
+from coopgames._support.arrays import Integers
 from coopgames._support.errors import InputError
 from coopgames._support.progress import tell_user
 from coopgames._support.records import Note, record_event
 from coopgames._support.text import counted, join_names, quoted
-from coopgames._support.tolerance import GAP
 from coopgames.games._game import Game
 from coopgames.models._form import Form
 from coopgames.models._leaving import AbsentOwnersRowBinds, with_absent_rows_relaxed
@@ -77,6 +74,7 @@ from coopgames.models.builders._own_values import (
     links_of,
 )
 from coopgames.models.builders._pattern import Pattern
+from coopgames.models.builders._sameness import ignores_members, rebuilding_gives_same_numbers
 from coopgames.models.builders._timing import Timing
 from coopgames.models.readers._stated import Stated, names_at
 
@@ -105,12 +103,12 @@ def game_of_builder(
     try:
         game = _derived_or_built_game(maker, builds, derive=derive)
     except UnownedCarryOver:
-        if _ignores_members(builds):  # then no variable has an owner
+        if ignores_members(builds):  # then no variable has an owner
             raise InputError(
                 f"{_IGNORES_MEMBERS} As it is, what carries over between periods has no owner."
             ) from None
         raise
-    if _ignores_members(builds):
+    if ignores_members(builds):
         tell_user(_IGNORES_MEMBERS, caveat=True)
     if labels.times:
         maker.warn_of_wrong_period_order()
@@ -133,7 +131,7 @@ def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool)
         except NotDerived as fault:
             why_not_derived = str(fault)
     # This comes last, since a builder that remembers its calls may change only after many.
-    if not _rebuilding_gives_same_numbers(builds):
+    if not rebuilding_gives_same_numbers(builds):
         _warn_of_changing_builder()
         derived_game = None
         why_not_derived = "two builds of the whole group differ"
@@ -148,35 +146,6 @@ def _derived_or_built_game(maker: "_GameMaker", builds: Builds, *, derive: bool)
     return maker.built_game(why_not_derived)
 
 
-def _rebuilding_gives_same_numbers(builds: Builds) -> bool:
-    """Build the whole group once more, and say whether that gives the same numbers.
-
-    A builder that draws random numbers, or remembers its calls, defines no one game.
-    """
-    return _have_same_numbers(builds.group_model, builds.build_afresh(builds.everyone))
-
-
-def _ignores_members(builds: Builds) -> bool:
-    """Whether there are several players, and each one's build alone has the group's numbers."""
-    if builds.player_count == 1:
-        return False
-    for only_one_player in np.eye(builds.player_count, dtype=bool):
-        try:
-            build = builds.of(only_one_player)
-        except InputError:  # the user gets this error once that player's value is asked for
-            return False
-        if not _have_same_numbers(builds.group_model, build):
-            return False
-    return True
-
-
-def _have_same_numbers(first_build: Stated, second_build: Stated) -> bool:
-    """Whether two builds have the same numbers up to rounding, whatever their names and order."""
-    first = _sorted_numbers(first_build)
-    second = _sorted_numbers(second_build)
-    return len(first) == len(second) and np.allclose(first, second, rtol=GAP, atol=0.0)
-
-
 def _warn_of_changing_builder() -> None:
     """Add the caveat that two calls of the builder gave the whole group different models."""
     tell_user(
@@ -185,14 +154,6 @@ def _warn_of_changing_builder() -> None:
         "nothing between calls.",
         caveat=True,
     )
-
-
-def _sorted_numbers(build: Stated) -> Floats:
-    """Return a model's numbers in one vector, each kind sorted so that names do not matter."""
-    kinds = [build.cost, build.bounds, build.limits, build.weights.data, [build.constant]]
-    if build.quadratic_costs is not None:
-        kinds.append(build.quadratic_costs.data)
-    return np.concatenate([np.sort(np.ravel(numbers)) for numbers in kinds])
 
 
 class _GameMaker:
@@ -225,7 +186,9 @@ class _GameMaker:
         fit = fit_of(self._builds)
         self._fit = fit
         self._update_timing_from_names(fit.pattern.players_required_by_variable)
-        matrix = OneModel(fit.pattern).matrix(self._time_of_each_variable(), self._families, labels.players)
+        matrix = OneModel(fit.pattern).matrix(
+            self._time_of_each_variable(), self._families, labels.players
+        )
         form = self._form_of_all_coalitions(matrix)
         is_dynamic = bool(labels.times)
         timeline = None
