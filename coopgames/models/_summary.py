@@ -49,10 +49,10 @@ def size_line(
 ) -> str:
     """Return a sentence such as "The model minimises, with 3 variables and 2 rows."."""
     aim = "minimises" if kind == "cost" else "maximises"
-    sizes = f"{counted(variable_count, 'variable')} and {counted(row_count, 'row')}"
+    variables = counted(variable_count, "variable")
     if is_whole_number.any():
-        sizes += f", {is_whole_number.sum():,} in whole numbers"
-    return f"{subject} {aim}, with {sizes}."
+        variables += f" ({is_whole_number.sum():,} in whole numbers)"
+    return f"{subject} {aim}, with {variables} and {counted(row_count, 'row')}."
 
 
 def owner_lines(

@@ -329,3 +329,12 @@ def test_a_common_capacity_can_empty_the_core(write):
     game = from_model(write("plan.lp", text), "ABC", common=["free1"])
     assert list(itertools.islice(game.values(), 6, 8)) == [0, 1]
     assert allocate(game).stability.obstacles[0].least_gain == pytest.approx(2 / 3)
+
+
+def test_the_summary_counts_whole_numbers_among_the_variables():
+    model = Model()
+    whole = model.variables("crates", cost=[2.0], whole=True)
+    model.variables("loose", cost=[3.0, 4.0])
+    model.rows("enough", [([1], whole[None])], lower=1)
+    game = from_model(lambda members: model, ["A"])
+    assert "with 3 variables (1 in whole numbers) and 1 row." in str(game)
