@@ -6,7 +6,8 @@ own. If it only has prices, which bound the coalitions' values, it gets the buil
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 
 import numpy as np
 
@@ -53,11 +54,11 @@ def _suspects(game: TUGame, shares: Floats, tolerance: float) -> Flags | None:
 
 def _periods_until_time_is_up(
     audit: Audit, periods: list[int], seconds_after_finding: float, *, progress_label: str
-) -> Iterator[tuple[int, float]]:
+) -> Generator[tuple[int, float], None, None]:
     """Yield each period with the seconds that are left, and raise TimeoutError when none are.
 
     Once the audit has a blocking coalition the verdict is known, so only `seconds_after_finding` go
-    to finding worse ones.
+    to finding worse ones. The caller must close the generator, or an error leaves the progress bar.
     """
     deadline = time.monotonic() + time_left()
     with Progress(progress_label, len(periods)) as progress:
@@ -83,7 +84,7 @@ def guess_blockers(audit: Audit, seconds_after_finding: float = 1.0) -> None:
         seconds_after_finding,
         progress_label="Looking for a group that leaves",
     )
-    with audit.recording_failure_of("search"):
+    with audit.recording_failure_of("search"), closing(timed_periods):
         for period, _seconds_left in timed_periods:
             subgame = audit.subgames[period]
             shares = audit.shares[:, period]
@@ -127,7 +128,7 @@ def search_exactly(audit: Audit, seconds_after_finding: float = 2.0) -> None:
     both_passes = _periods_until_time_is_up(
         audit, [*periods, *periods], seconds_after_finding, progress_label="Proving"
     )
-    with audit.recording_failure_of("search"):
+    with audit.recording_failure_of("search"), closing(both_passes):
         for turn, (period, seconds_left) in enumerate(both_passes):
             if audit.is_settled[period]:
                 continue

@@ -5,6 +5,7 @@ from hypothesis import given
 
 import coopgames
 from coopgames import TUGame, allocate, check, load
+from coopgames._support.progress import showing_progress
 from coopgames.stability import _exhaustive
 from helpers import (
     THREE,
@@ -177,3 +178,23 @@ def test_a_label_for_a_subgame_is_answered_with_the_numbers_to_use():
     game = coopgames.load({"game": "lot-sizing", "setup": 10, "demand": {"A": [1, 0]}})
     with pytest.raises(coopgames.InputError, match="a whole number from 0 to 1, not 'may'"):
         game.subgame("may")
+
+
+@pytest.mark.parametrize("hook", ["suspects", "search"])
+def test_an_interrupted_search_ends_its_progress_at_once(hook):
+    class Interrupted(TUGame):
+        def evaluate(self, members):
+            return 1.0 * members.sum(axis=1)
+
+        def search(self, shares, tolerance, seconds):
+            return None
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    setattr(Interrupted, hook, interrupt)
+    labels = []
+    progress = showing_progress(watcher=lambda label, done, total: labels.append(label))
+    with pytest.raises(KeyboardInterrupt), progress:
+        check(Interrupted("AB"), [1, 1], method="search")
+    assert labels[-1] == ""
