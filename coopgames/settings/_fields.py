@@ -240,7 +240,7 @@ class Field:
         """
         if not isinstance(self.value, Mapping):
             raise self._expectation_error("a table of keys and values")
-        allowed_names = set(allowed or ())
+        allowed_names = set() if allowed is None else set(allowed)
         fields = {}
         for key, value in self.value.items():
             name = normalize_text(str(key))

@@ -134,3 +134,7 @@ def test_a_file_named_inside_a_list_counts_as_an_input(write):
     game_file = write("g.toml", 'game = "lot-sizing"\ndemand = "d.csv"\nsetup = ["terms.csv"]')
     _, _, inputs = read_table(game_file, {})
     assert "terms.csv" in [path.name for path in inputs]
+
+
+def test_allowed_keys_may_be_an_array():
+    assert list(Field({"Oak": 1}).entries(allowed=np.array(["Oak", "Elm"]))) == ["Oak"]
