@@ -300,3 +300,7 @@ def test_split_flags_name_the_columns_of_a_split_without_periods(cli, write):
 def test_words_on_both_sides_of_total_must_say_what_it_is_of(read, firm):
     assert read(f"{PLAIN}|{firm},3,1,2") == DEMAND | {firm: [3, 1, 2]}
     assert read(f"{PLAIN}|Store Total Units,8,10,12") == DEMAND
+
+
+def test_six_digits_may_be_weeks_under_a_header_that_names_months_too(read):
+    assert read(long("Month/Wk,Shop,Qty", "202451", "202452", "202501")) == DEMAND

@@ -255,19 +255,19 @@ def _unit_after_the_year(column: Column, numbers: list[int]) -> str:
     """Return `week` or `month`: what the last two digits of numbers like 202401 count.
 
     The header decides first, so 202413 under `Month` is a mistyped month and not a week. Otherwise
-    the highest of the last two digits decides. It raises if that is below 12.
+    the highest of the last two digits decides. It raises if neither tells.
     """
     title = column.title.casefold()
     if "week" in title:  # also within a word, as in `YearWeek`
         return "week"
     units = _units_in_title(title)  # in any language
-    names_months_and_no_weeks = "month" in units and "week" not in units
-    if "month" in title or names_months_and_no_weeks:
+    names_months = "month" in title or "month" in units
+    if names_months and "week" not in units:
         return "month"
     highest = max(number % 100 for number in numbers)
     if highest > 12:
         return "week"
-    if highest == 12:
+    if highest == 12 or "month" in title:
         return "month"
     raise column.error_at_first_cell(
         f"{numbers[0]} could be a month or a week. Write it as in 2024-01."
