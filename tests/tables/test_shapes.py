@@ -304,3 +304,22 @@ def test_words_on_both_sides_of_total_must_say_what_it_is_of(read, firm):
 
 def test_six_digits_may_be_weeks_under_a_header_that_names_months_too(read):
     assert read(long("Month/Wk,Shop,Qty", "202451", "202452", "202501")) == DEMAND
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        long("Year,Day,Shop,Qty", "2025,30", "2025,31", "2026,1"),
+        long("Year,Day,Shop,Qty", "2025,364", "2025,365", "2026,1"),
+        long("Year,Day of year,Shop,Qty", "2025,365", "2026,1", "2026,2"),
+        "Year,2025,2025,2026|Day,364,365,1|Oak,6,1,8|Elm,2,9,4",
+    ],
+)
+def test_days_of_several_years_need_their_months(read, text):
+    with pytest.raises(InputError, match="have no month"):
+        read(text)
+
+
+@pytest.mark.parametrize("days", ["1,2,3", "99,100,101"])
+def test_days_of_one_year_just_count(read, days):
+    assert read(f"Year,2025,2025,2025|Day,{days}|Oak,6,1,8|Elm,2,9,4") == DEMAND

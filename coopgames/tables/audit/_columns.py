@@ -40,6 +40,7 @@ from coopgames.tables.shape._contents import (
     holds_calendar_part,
     holds_date_part_other_than_year,
     holds_dates,
+    holds_numbered_days,
     holds_numbers,
     holds_order_line_numbers,
     is_empty,
@@ -49,6 +50,7 @@ from coopgames.tables.shape._contents import (
 )
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import is_staff_or_payment_header
+from coopgames.tables.shape._periods import problem_with_days_of_several_years
 from coopgames.tables.shape._reading import DOWN
 from coopgames.tables.shape._repeats import choices_to_keep_one_label
 from coopgames.tables.shape._table import Table, is_named_in
@@ -139,6 +141,8 @@ def _ask_if_column_has_dates(
     elif _has_years_that_periods_ignore(column, period_of_entry):
         name = quoted(column.name)
         problem = f"{name} has years that the periods do not follow. Write each as a plain year."
+        if holds_numbered_days(periods):
+            problem = problem_with_days_of_several_years(years=column, days=periods)
         ask("years", problem, "Keep the periods as they are", [], options, place=column.place(0))
 
 

@@ -276,6 +276,14 @@ def holds_calendar_part(column: Column) -> bool:
     return calendar_part(column) is not None
 
 
+def holds_numbered_days(column: Column) -> bool:
+    """Whether it has days of the month, or any numbers under a header like `Day of year`."""
+    if calendar_part(column) == "day":
+        return True
+    header_units = {UNIT_OF.get(word) for word in _time_words_in_header(column.title)}
+    return "day" in header_units and holds_numbers(column)
+
+
 def is_time_or_weekday(column: Column) -> bool:
     """Whether it holds a part of the date that says nothing of the period."""
     return calendar_part(column) in ("time", "weekday")

@@ -17,14 +17,20 @@ import numpy as np
 from coopgames._support.progress import tell_user
 from coopgames.tables.cells._cycles import labels_numbered_by_year
 from coopgames.tables.cells._parts import Periods, combine, time_unit_number, time_unit_shown
+from coopgames.tables.cells._stamps import parses_as_period
 from coopgames.tables.formats._grid import Column
 from coopgames.tables.shape._block import AmountBlock
 from coopgames.tables.shape._contents import (
     has_repeated_values,
     holds_calendar_part,
+    holds_numbered_days,
     holds_periods,
 )
-from coopgames.tables.shape._periods import counts_weeks_of_the_year, units_of
+from coopgames.tables.shape._periods import (
+    counts_weeks_of_the_year,
+    problem_with_days_of_several_years,
+    units_of,
+)
 from coopgames.tables.shape._reading import DOWN
 from coopgames.tables.shape._roles import Roles
 from coopgames.tables.shape._table import Table
@@ -118,8 +124,25 @@ def _periods_from_parts(parts: list[Column]) -> Periods:
     if len(parts) == 1:
         return Periods(parts[0])
     part_by_unit = units_of(parts)
+    if part_by_unit.keys() == {"year", "period"} and holds_numbered_days(part_by_unit["period"]):
+        return _days_of_one_year(years=part_by_unit["year"], days=part_by_unit["period"])
     if "week" in part_by_unit and counts_weeks_of_the_year(part_by_unit["week"]):
         part_by_unit.pop("month", None)
     if "month" in part_by_unit or "week" in part_by_unit:
         part_by_unit.pop("quarter", None)
     return combine(part_by_unit)
+
+
+def _days_of_one_year(years: Column, days: Column) -> Periods:
+    """The periods for numbered days that have no month. Several years are an error.
+
+    Day 31 could be the last of December or of January, so its distance from the next year is
+    unknown. Within one year the days just count, and are labelled like fiscal periods if they can.
+    """
+    distinct_years = {time_unit_number("year", cell) for cell in years.distinct_list()} - {None}
+    if len(distinct_years) > 1:
+        raise days.error_at_first_cell(problem_with_days_of_several_years(years, days))
+    periods = combine({"year": years, "period": days})  # this also checks the cells
+    if all(map(parses_as_period, periods.column.distinct_list())):
+        return periods
+    return Periods(days)  # a fiscal period has two digits at most

@@ -92,6 +92,14 @@ def units_of(columns: list[Column]) -> dict[str, Column]:
     return column_by_unit
 
 
+def problem_with_days_of_several_years(years: Column, days: Column) -> str:
+    """The message for numbered days that have several years beside them, and no months."""
+    return (
+        f"{quoted(years.name)} has several years, but the days under {quoted(days.name)} have no "
+        "month. Give dates, or a year, a month and a day of the month."
+    )
+
+
 def _unit_of(column: Column, follows_a_month: bool) -> str:
     """The unit of time that a column gives, such as `year`, `month` or `year-month`.
 
