@@ -311,6 +311,7 @@ def test_six_digits_may_be_weeks_under_a_header_that_names_months_too(read):
     [
         long("Year,Day,Shop,Qty", "2025,30", "2025,31", "2026,1"),
         long("Year,Day,Shop,Qty", "2025,364", "2025,365", "2026,1"),
+        long("Year,Day,Shop,Qty", "2025,100", "2025,101", "2026,100"),
         long("Year,Day of year,Shop,Qty", "2025,365", "2026,1", "2026,2"),
         "Year,2025,2025,2026|Day,364,365,1|Oak,6,1,8|Elm,2,9,4",
     ],
@@ -323,3 +324,9 @@ def test_days_of_several_years_need_their_months(read, text):
 @pytest.mark.parametrize("days", ["1,2,3", "99,100,101"])
 def test_days_of_one_year_just_count(read, days):
     assert read(f"Year,2025,2025,2025|Day,{days}|Oak,6,1,8|Elm,2,9,4") == DEMAND
+
+
+def test_days_alone_never_fold_the_years(read):
+    text = long("Year,Day,Shop,Qty", "2025,100", "2025,101", "2026,100")
+    with pytest.raises(InputError, match="have no month"):
+        read(text, period="Day")

@@ -21,6 +21,7 @@ from coopgames.tables.shape._contents import (
     column_likeness_to_periods,
     holds_date_part_other_than_year,
     holds_dates,
+    holds_numbered_days,
     holds_numbers,
     is_same_for_each_key,
     is_time_or_weekday,
@@ -218,8 +219,8 @@ def _can_rival_a_date_column(column: Column) -> bool:
 def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[Column] | None:
     """Choose the whole column with the finest periods, and add a column of days if it has months.
 
-    It is None if several are equally fine, or if the choice does not determine every other calendar
-    column.
+    Numbered days get the column of years if they come again in another year. It is None if several
+    are equally fine, or if the choice does not determine every other calendar column.
     """
     least_coarseness = min(map(_coarseness, whole))
     chosen = [column for column in whole if _coarseness(column) == least_coarseness]
@@ -228,6 +229,10 @@ def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[C
     if _scale_with_year(chosen[0]) == "month":
         days = [column for column, unit in parts.items() if unit == "day"]
         chosen += days[:1]
+    elif holds_numbered_days(chosen[0]):
+        years = [column for column, unit in parts.items() if unit == "year"]
+        if years and not _determines(chosen, years[0]):
+            chosen.insert(0, years[0])
     others = [column for column in (*whole, *parts) if column not in chosen]
     if all(_determines(chosen, other) for other in others):
         return chosen
@@ -322,11 +327,13 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
     """Ask if the months or weeks that the user `named` as the period would add up several years.
 
     They would if the table has a column of years that they do not determine, and that no `--where`
-    filters.
+    filters. For numbered days that is an error.
     """
     table = roles.table
     year_columns = [column for column, unit in parts.items() if unit == "year"]
-    if not year_columns or not all(map(holds_date_part_other_than_year, named)):
+    are_only_days = len(named) == 1 and holds_numbered_days(named[0])
+    lack_the_year = are_only_days or all(map(holds_date_part_other_than_year, named))
+    if not year_columns or not lack_the_year:
         return
     years = year_columns[0]
     if _determines(named, years):
@@ -334,6 +341,8 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
     is_filtered = any(table.titled(title, among=[years]) for title, _ in roles.options.where)
     if is_filtered:
         return
+    if are_only_days:  # naming the years too would not help
+        raise named[0].error_at_first_cell(problem_with_days_of_several_years(years, named[0]))
     with_the_year = ",".join(column.unique_name for column in (years, *named))
     raise Doubt(
         f"{table.names_in_words(named)} alone would add up the years in {quoted(years.title)}. "
