@@ -372,6 +372,7 @@ def test_a_shelf_life_in_weeks_needs_periods_that_are_named_as_weeks(game, write
             [0.005, 0.02],
         ),
         (["Product,Price,Discount % 10+,Discount % 40+", "Tea,5,0.5,2", "Rice,2,,"], [0.005, 0.02]),
+        (["Product,Price,10+ %,40+ %", "Tea,5,-0.5,-2", "Rice,2,,"], [0.005, 0.02]),
         # A spreadsheet stores the cells 10% and 20% like this.
         (["Product,Price,From,Discount %", "Tea,5,10,0.1", "Tea,5,40,0.2", "Rice,2,,"], [0.1, 0.2]),
     ],
@@ -386,5 +387,8 @@ def test_a_fraction_under_a_percent_sign_gets_a_note(game):
         return notes(game(["Product,Price,From,Discount %", f"Tea,5,10,{discount}", "Rice,2,,"]))
 
     assert "read 0.5 under 'Discount %' as 50% off" in notes_for("0.5")
+    assert "read -0.5 under 'Discount %' as 50% off" in notes_for("-0.5")
+    # A spreadsheet stores the cells 5% and 100% like this.
+    assert "as 0.05% off. If it means 5%," in notes_for("0.05\nSample,1,1,1")
     assert "% off" not in notes_for("0.5%")
     assert "% off" not in notes_for("5")

@@ -39,6 +39,7 @@ from coopgames_lot_sizing.reading.prices._titles import (
 from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates, vat_rate
 
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
+_ONE_PERCENT = 0.01
 _ONE_IN_EVERY_BASIS = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
 _VOLUME = re.compile(r"(?<![a-z])([mcd]?l|ltrs?|lit(re|er)s?)\b", re.IGNORECASE)  # as in 6 x 750ml
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
@@ -423,17 +424,30 @@ class Sheet:
         text = self._texts[tier.title][row]
         if not text:
             return math.nan
-        lacks_percent_sign = is_plain_number_under_percent(text, tier.title)
-        if lacks_percent_sign and self._plain_discounts_are_percentages:
-            return fraction_off(self._cell_field(f"{text}%", tier.title, row))
-        fraction = fraction_off(self._cell_field(text, tier.title, row))
-        if lacks_percent_sign and fraction > 0:
-            # A spreadsheet stores the cell 5% as 0.05, but a person may type 0.5 for 0.5%.
-            self._table.notice(
-                f"read {text} under {tier.title!r} as {100 * fraction:g}% off. "
-                f"If it means {text}%, write it with the sign."
-            )
-        return fraction
+        if is_plain_number_under_percent(text, tier.title):
+            return self._plain_discount(tier.title, row)
+        return fraction_off(self._cell_field(text, tier.title, row))
+
+    def _plain_discount(self, title: str, row: int) -> float:
+        """The fraction off for a number without a percent sign, under a title like `Discount %`.
+
+        A spreadsheet stores the cell 5% as 0.05, but a person may type 0.5 for 0.5%. So a number
+        below 1 may mean either, and a note says how it was read.
+        """
+        text = self._texts[title][row]
+        if_percentage = fraction_off(self._cell_field(f"{text}%", title, row))
+        if if_percentage == 0 or if_percentage >= _ONE_PERCENT:
+            return if_percentage
+        if_fraction = fraction_off(self._cell_field(text, title, row))
+        if self._plain_discounts_are_percentages:
+            chosen, other = if_percentage, if_fraction
+        else:
+            chosen, other = if_fraction, if_percentage
+        self._table.notice(
+            f"read {text} under {title!r} as {100 * chosen:g}% off. "
+            f"If it means {100 * other:g}%, write it so, with the sign."
+        )
+        return chosen
 
     def _tier_start(self, tier: Tier, row: int) -> Break | None:
         """The quantity from which the tier holds in this row, or None if none is given.

@@ -10,8 +10,8 @@ import attrs
 
 from coopgames import Field, Records
 
-_PLAIN_NUMBER = re.compile(r"[\d.,]+")
-_PLAIN_NUMBER_FROM_ONE = re.compile(r"[1-9][\d.,]*")
+_PLAIN_NUMBER = re.compile(r"-?\d*[.,]?\d+")
+_PLAIN_NUMBER_FROM_ONE = re.compile(r"-?[1-9][\d.,]*")
 _LOWEST_BREAK_RATIO = 0.3  # a break's price is not plausible below this share of the base price
 
 
@@ -41,7 +41,7 @@ def fraction_off(field: Field) -> float:
 
 
 def is_plain_number_under_percent(text: str, title: str) -> bool:
-    """Whether a cell is a number without a sign, such as `5`, in a column such as `Discount %`."""
+    """Whether a cell is a bare number, such as `5` or `-5`, in a column such as `Discount %`."""
     return "%" in title and _PLAIN_NUMBER.fullmatch(text) is not None
 
 
