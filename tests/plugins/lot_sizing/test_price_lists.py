@@ -359,6 +359,7 @@ def test_a_shelf_life_in_weeks_needs_periods_that_are_named_as_weeks(game, write
 
     assert shelf_lives("Week 1,Week 2,Week 3") == [2, 1]
     assert shelf_lives("W1,W2,W3") == [2, 1]
+    assert shelf_lives("WW01,WW02,WW03") == [2, 1]
     for periods in ("Wed,Thu,Fri", "Winter,Spring,Summer"):
         with pytest.raises(InputError, match="needs periods with dates"):
             shelf_lives(periods)

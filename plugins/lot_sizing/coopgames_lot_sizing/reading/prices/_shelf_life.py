@@ -17,7 +17,7 @@ _DAYS_BY_UNIT_PATTERN = {
 }
 _NUMBER_AND_WORD = re.compile(r"(?P<number>\d+(?:[.,]\d)?) ?[^\W\d]+\.?")  # as in "1,5 mths."
 # The start of "week 1", "w1", "kw 9" or "w/c 1 March", but not of "wed" or "winter".
-_NAME_OF_A_WEEK = re.compile(r"(weeks?|woche|wks?|kw|wc|w)(?![a-z])")
+_NAME_OF_A_WEEK = re.compile(r"(weeks?|woche|wks?|kw|ww|wc|w)(?![a-z])")
 _SHORTFALL_TO_ROUND_UP = 0.05  # in periods: a shelf life this near a whole number reaches it
 
 
