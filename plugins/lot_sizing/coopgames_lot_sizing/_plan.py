@@ -116,8 +116,9 @@ class Plan:
         holding = self.product.costs.holding
         costs = self._closing_stock_from_orders * holding  # so far, of each period alone
         for order_period, period_after in self.intervals:
-            later_periods = slice(order_period + 1, period_after)
-            costs[:, later_periods] = from_then_on(costs[:, later_periods])
+            # For many retailers, adding columns is several times quicker than `from_then_on`.
+            for t in reversed(range(order_period + 1, period_after - 1)):
+                costs[:, t] += costs[:, t + 1]
             costs[:, order_period] = 0.0  # this period starts before the order has come
         if self.product.starts_with_stock:
             opening_stock_left = self.product.opening_left  # at the end of each period
