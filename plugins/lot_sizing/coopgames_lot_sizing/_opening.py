@@ -65,7 +65,8 @@ class Cover:
     left: Floats
     """What remains of the retailers' own units at the end of each period."""
     late: Floats
-    """The demand that is late at the end of each period, and waits for units already on order."""
+    """The demand that is late at the end of each period, and is not in the queue by then. It waits
+    for units already on order or, if backlog is not allowed, for the first delivery."""
     spoiled: float = 0.0
     """The units that reach the end of their shelf life unused."""
 
@@ -121,7 +122,7 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
     """Meet each retailer's demand from its own units, the oldest demand from the oldest units.
 
     The result has the queue for new orders, the stock that is left, and the units that spoil. Its
-    `late` is the demand that is not in the queue, because it waits for units already on order.
+    `late` is the demand that is unmet before the first delivery, and is not in the queue by then.
     """
     if opening.is_only_stock:
         needs, left = use_stock(forecast, opening.stock)
@@ -129,7 +130,7 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
     usage = _use_own_units(forecast, opening)
     unmet_at_delivery = usage.backlog_through_first_delivery[:, -1]  # by retailer
     queue_until_delivery = _queue_until_first_delivery(forecast, opening, unmet_at_delivery)
-    late = _demand_waiting_for_own_units(usage, queue_until_delivery, opening.first_delivery_period)
+    late = _late_outside_queue(usage, queue_until_delivery, opening.first_delivery_period)
     queue = np.hstack([queue_until_delivery, usage.shortages_after_first_delivery])
     return Cover(queue, usage.left, late, usage.spoiled)
 
@@ -154,10 +155,10 @@ def _queue_until_first_delivery(
     return queue
 
 
-def _demand_waiting_for_own_units(
+def _late_outside_queue(
     usage: _Usage, queue_until_delivery: Floats, delivery_period: int
 ) -> Floats:
-    """The demand that is late at the end of each period, but that units already on order will meet.
+    """The demand that is late at the end of each period, and is not in the queue by then.
 
     Before the period of the first delivery, this is all the unmet demand less the queue so far.
     From that period on it is 0. The last column of `queue_until_delivery` is `delivery_period`.

@@ -66,12 +66,12 @@ def pack(planned: Product, physical: Product, orders: Floats, players: Sequence[
     new_units_in_stock = np.maximum(units_ahead_of_needs, 0.0)
     unmet_needs = np.maximum(-units_ahead_of_needs, 0.0)
     left_of_the_opening = physical.cover.left
-    waiting_for_units_on_order = physical.cover.late
+    late_whatever_is_ordered = physical.cover.late
     return Packs(
         product=physical,
         bought=bought,
         stock=new_units_in_stock + left_of_the_opening,
-        late=unmet_needs + waiting_for_units_on_order,
+        late=unmet_needs + late_whatever_is_ordered,
     )
 
 
