@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from coopgames._support.arrays import Floats
-from coopgames._support.errors import InputError, SolverError
+from coopgames._support.errors import InputError, RuleError
 from coopgames._support.places import source_location_of
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import CONSISTENCY_TOLERANCE, NOISE, TOLERANCE
@@ -130,12 +130,12 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
 def require_consistent_if_testable(game: Game) -> None:
     """Refuse a dynamic game that is shown to contradict itself within the running time limit.
 
-    The test needs a plan that is proved best. If there is no such plan, or if time runs out or a
-    solver fails, then nothing is shown and the game passes.
+    The test needs a plan that is proved best, and the subgames' values. If the game cannot give
+    those in time, or at all, then nothing is shown and the game passes.
     """
     if isinstance(game, TUGame):
         return
-    with suppress(TimeoutError, SolverError):
+    with suppress(TimeoutError, RuleError, NotImplementedError):
         is_plan_proved_best = not game.plan_gap()
         if is_plan_proved_best:
             require_consistent(game)
