@@ -3,6 +3,8 @@
 An *entry* is one amount of the table, with its player, period and other labels. The amounts go into
 an array indexed [layer, player, period], which has a layer for each scenario and product. This
 module adds nothing up.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import re

@@ -6,6 +6,8 @@ a sample if the table is large. It answers further questions with *guesses*, and
 that object to the result as *signs* against the choice.
 
 This runs only once a question has arisen, so a clear table pays nothing for it.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 from collections.abc import Callable, Sequence

@@ -5,6 +5,8 @@ the name of each value to the words that may head its column.
 
 A column's *role* is the name of the key or value that it holds. A `Roles` object has a table, and
 the columns that have been given a role so far.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import math

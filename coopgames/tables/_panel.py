@@ -7,6 +7,8 @@ a *layer* for each scenario and product.
 The checks from `audit/` raise a question for the user, as a `Doubt`, if the table may have been
 misread. A *tidy* table is one that this program wrote itself, with the columns player, period and
 quantity.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import datetime
@@ -40,7 +42,7 @@ from coopgames.tables.cells._calendar import Calendar, first_days
 from coopgames.tables.cells._stamps import stamp_of
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.formats._sources import open_grid
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 from coopgames.tables.shape._entries import Entries, read_entries
 from coopgames.tables.shape._layouts import KnownLabels
 from coopgames.tables.shape._reading import ACROSS, DOWN, Omission, Reading, Use
@@ -384,10 +386,10 @@ def _ask_about_names_under_subtotals(entries: Entries, options: TableOptions) ->
             "the same names come again under several subtotals, so either "
             "could be the players. Give each its own column, as a pivot table's tabular form does."
         )
-        ask(
+        ask_unless_accepted(
             name="added",  # `--accept added` answers the question
             problem=problem,
-            go_on="Add up the rows of each name",
+            accept_label="Add up the rows of each name",
             choices=[],
             options=options,
             place=names.place(0),

@@ -1,9 +1,7 @@
 """Checks that ask whether codes, such as store or order numbers, were read in the wrong role.
 
-They change nothing. `ask` raises a question as a `Doubt`, or only gives a note if the user has
-answered with `--accept` and the question's `name`. `go_on` is the text of that answer. While
-`options.on_trial` is set, the reader is trying out a choice of its own, and then doubts even a
-column that the options name.
+They change nothing. While `options.on_trial` is set, the reader is trying out a choice of its own,
+and then doubts even a column that the options name.
 
 An *entry* is one amount of the table, with its player, period and other labels. `amounts` is
 indexed [player, period], and `player_of_entry` and `period_of_entry` have positions on those axes.
@@ -22,7 +20,7 @@ from coopgames._support.text import quoted
 from coopgames.tables.audit._labels import choice_to_leave_out
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions
-from coopgames.tables.shape._asking import ask, quoted_few
+from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
 from coopgames.tables.shape._contents import (
     holds_dates,
     holds_numbers,
@@ -67,10 +65,10 @@ def ask_about_codes_as_players(
     shown_names = quoted_few(suspects)
     problem = f"{shown_names} never changes, so it may be a code."
     choices = [choice_to_leave_out(f"Leave out {shown_names}", suspects), choice("layout", "long")]
-    ask(
+    ask_unless_accepted(
         name="codes",
         problem=problem,
-        go_on="It is a player",
+        accept_label="It is a player",
         choices=choices,
         options=options,
         place=entries.reading.place,
@@ -101,10 +99,10 @@ def ask_about_codes_as_amounts(
         problem = f"{quoted(title)} {sign}, so it may be no quantity."
         choices = [choice("quantity", column.unique_name) for column in rivals]
         place, _ = entries.place_and_text(0)
-        ask(
+        ask_unless_accepted(
             name="codes",
             problem=problem,
-            go_on="It is the quantity",
+            accept_label="It is the quantity",
             choices=choices,
             options=options,
             place=place,
@@ -144,10 +142,10 @@ def ask_about_unused_code_columns(
             f"numbered under {quoted_few(column.name for column in rivals)}."
         )
         choices = [choice("player", column.unique_name) for column in rivals]
-        ask(
+        ask_unless_accepted(
             name="numbered",
             problem=problem,
-            go_on="Keep those players",
+            accept_label="Keep those players",
             choices=choices,
             options=options,
             place=players.place(0),
@@ -197,10 +195,10 @@ def ask_about_single_periods(
     text_first = sorted(rivals, key=holds_numbers)  # False sorts first
     choices = [choice("player", column.unique_name) for column in text_first]
     place = entries.players.place(0)
-    ask(
+    ask_unless_accepted(
         name="players",
         problem=problem,
-        go_on="They are the players",
+        accept_label="They are the players",
         choices=choices,
         options=options,
         place=place,

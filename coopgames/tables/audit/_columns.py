@@ -1,13 +1,14 @@
 """Checks on the columns that were left unused, which may show that the table was misread.
 
-They change nothing, and only ask. `ask` raises a question for the user as a `Doubt`, or only gives
-a note if `--accept` has answered it.
+They change nothing, and only ask.
 
 An *entry* is one amount of the table, with its player, period and other labels. `period_of_entry`
 has the position of each entry's period, and `slots` its flat position in the result, so entries
 with the same slot are added up. A *group* is the entries with the same slot and the same date. A
 `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
 rises by 1 from one period to the next.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import datetime
@@ -29,7 +30,7 @@ from coopgames.tables.formats._grid import (
     column_letters,
     joint_codes,
 )
-from coopgames.tables.shape._asking import ask, quoted_few
+from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
 from coopgames.tables.shape._candidates import SITE_WORDS
 from coopgames.tables.shape._contents import (
     calendar_part,
@@ -92,7 +93,14 @@ def ask_about_separate_tables(table: Table, options: TableOptions) -> None:
     choices = [choice("columns", span, f"Read only the columns {span}") for span in spans]
     column_after_gap = tables[1][0]  # the second table's first column
     first_row_place = column_after_gap.place(0)
-    ask("gap", problem, "They are one table", choices, options, place=first_row_place)
+    ask_unless_accepted(
+        name="gap",
+        problem=problem,
+        accept_label="They are one table",
+        choices=choices,
+        options=options,
+        place=first_row_place,
+    )
 
 
 def _adjacent_blocks(columns: list[Column]) -> list[list[Column]]:
@@ -143,7 +151,14 @@ def _ask_if_column_has_dates(
         problem = f"{name} has years that the periods do not follow. Write each as a plain year."
         if holds_numbered_days(periods):
             problem = problem_with_days_of_several_years(years=column, days=periods)
-        ask("years", problem, "Keep the periods as they are", [], options, place=column.place(0))
+        ask_unless_accepted(
+            name="years",
+            problem=problem,
+            accept_label="Keep the periods as they are",
+            choices=[],
+            options=options,
+            place=column.place(0),
+        )
 
 
 def _sampled_texts_without_totals(column: Column) -> list[str]:
@@ -176,7 +191,14 @@ def _ask_about_finer_dates(column: Column, has_day_numbers: bool, options: Table
     if holds_dates(column) or (has_day_numbers and column_likeness_to_periods(column) != NO_PERIOD):
         choices.append(choice("period", column.unique_name))
     problem = f"{quoted(column.name)} has dates that are finer than the periods, but is not used."
-    ask("dates", problem, "Keep the longer periods", choices, options, place=column.place(0))
+    ask_unless_accepted(
+        name="dates",
+        problem=problem,
+        accept_label="Keep the longer periods",
+        choices=choices,
+        options=options,
+        place=column.place(0),
+    )
 
 
 def _year_in_each(texts: list[str]) -> dict[str, int]:
@@ -362,13 +384,13 @@ def _ask_whether_to_add(
     )
     adding_is_likeliest = not are_measures and not role_choices
     place = column.place(0)
-    ask(
-        "added",
-        problem,
-        "Add them up",
-        choices,
-        options,
-        go_on_first=adding_is_likeliest,
+    ask_unless_accepted(
+        name="added",
+        problem=problem,
+        accept_label="Add them up",
+        choices=choices,
+        options=options,
+        accept_first=adding_is_likeliest,
         place=place,
     )
 

@@ -8,8 +8,9 @@ to None if that is unknown.
 This module changes nothing, and only asks. The answers are the settings `skip`, `returns` and
 `where`. Their values may be wildcards like `CN-*`, so a marking's labels may be wildcards too.
 
-An *entry* is one amount of the table, with its player, period and other labels. `ask` raises a
-question for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
+An *entry* is one amount of the table, with its player, period and other labels.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import re
@@ -32,7 +33,7 @@ from coopgames.tables.audit._documents import (
 from coopgames.tables.cells._numbers import as_number, is_number, point_and_comma_values
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
 from coopgames.tables.shape import _kind_words as kind_words
-from coopgames.tables.shape._asking import ask, quoted_few
+from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
 from coopgames.tables.shape._contents import (
     holds_calendar_part,
     holds_dates,
@@ -326,13 +327,13 @@ def _ask_about_known_kinds(
     first_marked_row = int(is_marked.argmax())
     choices = _choices_to_subtract_or_skip(column, kind_by_suspect)
     choices += _choices_to_keep_one_label(column, kind_by_suspect, demand_by_label)
-    ask(
+    ask_unless_accepted(
         name=_question_name(kind_by_suspect, options),
         problem=_describe_marked_rows(column, kind_by_suspect, demand_by_label),
-        go_on="They are demand",
+        accept_label="They are demand",
         choices=choices,
         options=options,
-        go_on_first=are_likely_demand,
+        accept_first=are_likely_demand,
         place=column.place(first_marked_row),
     )
 
@@ -427,4 +428,11 @@ def _ask_about_unknown_kinds(
         column, subtracted=[commonest_first[-1]], skipped=[]
     )
     choices = [keep_commonest, subtract_rarest, *keep_others]
-    ask("kinds", problem, "They are all demand", choices, options, place=column.place(0))
+    ask_unless_accepted(
+        name="kinds",
+        problem=problem,
+        accept_label="They are all demand",
+        choices=choices,
+        options=options,
+        place=column.place(0),
+    )

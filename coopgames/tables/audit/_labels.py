@@ -1,11 +1,12 @@
 """Checks for names that were taken for players or products, but may be totals, headings or counts.
 
-They change nothing, and only ask. `ask` raises a question as a `Doubt`, or only gives a note if the
-user has answered with `--accept` and the question's `name`. `go_on` is the text of that answer.
+They change nothing, and only ask.
 
 An *entry* is one amount of the table, with its player, period and other labels. `amounts_by_name`
 is indexed [name, period]. A `LONG` table has a row for each player and period, one laid out
 `ACROSS` has a column for each period, and one laid out `DOWN` a column for each player.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from coopgames._support.errors import Choice, Place, choice
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
-from coopgames.tables.shape._asking import ask, quoted_few
+from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
 from coopgames.tables.shape._contents import count_combinations, holds_numbers, texts_of
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._reading import DOWN, LONG
@@ -73,10 +74,10 @@ def ask_about_names_like_totals(
             f"{shown_names} reads like a total of other players, who would then be counted twice."
         )
         choices = [choice_to_leave_out(f"Leave out {shown_names}", totals)]
-        ask(
+        ask_unless_accepted(
             name="sums",
             problem=problem,
-            go_on="They are all players",
+            accept_label="They are all players",
             choices=choices,
             options=options,
             place=entries.reading.place,
@@ -92,10 +93,10 @@ def ask_about_statistics_as_players(
         shown_names = quoted_few(suspects)
         problem = f"{shown_names} reads like a figure that is worked out from the players' own."
         choices = [choice_to_leave_out(f"Leave out {shown_names}", suspects)]
-        ask(
+        ask_unless_accepted(
             name="sums",
             problem=problem,
-            go_on="They are all players",
+            accept_label="They are all players",
             choices=choices,
             options=options,
             place=place,
@@ -176,10 +177,10 @@ def ask_about_totals_among_labels(entries: Entries, slots: Integers, options: Ta
             choice("skip", f"{column.unique_name}={label}", f"Leave out {quoted(label)}"),
             choice_to_keep_only(column, label),
         ]
-        ask(
+        ask_unless_accepted(
             name="sums",
             problem=problem,
-            go_on="They are all demand",
+            accept_label="They are all demand",
             choices=choices,
             options=options,
             place=column.place_of_code(label_index),
@@ -235,10 +236,10 @@ def ask_about_headings_as_players(
     problem = f"{shown_names} has no amounts at all, so it may be a heading and no player."
     choices = [choice_to_leave_out(f"Leave out {shown_names}", headings)]
     place = entries.players.place_of_code(heading_codes[0])
-    ask(
+    ask_unless_accepted(
         name="headings",
         problem=problem,
-        go_on="It is a player without demand",
+        accept_label="It is a player without demand",
         choices=choices,
         options=options,
         place=place,
@@ -305,10 +306,10 @@ def ask_about_counts_as_products(entries: Entries, options: TableOptions) -> Non
     )
     choices = [choice("quantity", products.unique_name, f"{quoted(products.name)} is the quantity")]
     keep_as_product_codes = "They number products"
-    ask(
+    ask_unless_accepted(
         name="counts",
         problem=problem,
-        go_on=keep_as_product_codes,
+        accept_label=keep_as_product_codes,
         choices=choices,
         options=options,
         place=products.place(0),

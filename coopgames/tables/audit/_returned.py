@@ -2,15 +2,14 @@
 
 Only long tables are checked. A long table has a row for each player and period.
 
-This module changes nothing, and only asks. The answer is the setting `returns`. `ask` raises a
-question for the user as a `Doubt`, or only gives a note if `--accept` has answered it.
+This module changes nothing, and only asks. The answer is the setting `returns`.
 """
 
 from coopgames._support.errors import choice
 from coopgames._support.text import quoted
 from coopgames.tables.cells._numbers import as_number
 from coopgames.tables.formats._grid import Column, TableOptions
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 from coopgames.tables.shape._contents import has_fractions, holds_numbers
 from coopgames.tables.shape._entries import Entries
 from coopgames.tables.shape._kind_words import is_returned_units_header, kind_of_ticked_rows
@@ -44,9 +43,16 @@ def ask_about_returned_units(entries: Entries, options: TableOptions) -> None:
             problem = f"{name} may count units that {quoted(quantity_title)} still includes."
             label = f"Take {name} off {quoted(quantity_title)}"
             choices = [choice("returns", f"{column.unique_name}={COUNT_KEYWORD}", label)]
-            go_on = "Leave that column out"
+            accept_label = "Leave that column out"
             first_cell = column.place(0)
-            ask("returned", problem, go_on, choices, options, place=first_cell)
+            ask_unless_accepted(
+                name="returned",
+                problem=problem,
+                accept_label=accept_label,
+                choices=choices,
+                options=options,
+                place=first_cell,
+            )
 
 
 def _may_count_returns_in_quantity(column: Column, quantity_title: str) -> bool:

@@ -4,8 +4,7 @@ A table with a column for each player is laid out `DOWN`. An *entry* is one amou
 with its player, period and other labels. The arrays and columns of `entries` are flat, and run down
 each player's column in turn.
 
-The check changes nothing. `ask` raises a question as a `Doubt`, or only gives a note if the user
-has answered with `--accept` and the question's `name`. `go_on` is the text of that answer.
+The check changes nothing.
 """
 
 import numpy as np
@@ -14,7 +13,7 @@ from coopgames._support.arrays import Integers
 from coopgames._support.errors import choice
 from coopgames._support.text import quoted
 from coopgames.tables.formats._grid import Column, TableOptions, joint_codes
-from coopgames.tables.shape._asking import ask, quoted_few
+from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
 from coopgames.tables.shape._contents import (
     holds_calendar_part,
     holds_dates,
@@ -48,10 +47,10 @@ def ask_if_table_lists_single_sales(
     )
     choices = [choice("layout", "long", "The players are named in a column")]
     place = entries.reading.place
-    ask(
+    ask_unless_accepted(
         name="columns",
         problem=problem,
-        go_on="Those columns are the players",
+        accept_label="Those columns are the players",
         choices=choices,
         options=options,
         place=place,

@@ -1,7 +1,6 @@
 """The check that asks whether a supposed player is the sum of other players. It changes nothing.
 
-`amounts` is indexed [player, period]. `ask` raises a question as a `Doubt`, or only gives a note if
-the user has answered with `--accept` and the question's `name`. `go_on` is the text of that answer.
+`amounts` is indexed [player, period].
 """
 
 import itertools
@@ -17,7 +16,7 @@ from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
 from coopgames.tables.audit._labels import choice_to_leave_out
 from coopgames.tables.formats._grid import TableOptions
-from coopgames.tables.shape._asking import ask, quoted_few
+from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
 from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 from coopgames.tables.shape._subtotals import (
     MOST_BITS_A_PERIOD,
@@ -127,10 +126,10 @@ def _ask_about_a_sum(
         choices = [keep_members, drop_total, drop_both]
     else:
         choices = [drop_total, drop_both, keep_members]
-    ask(
+    ask_unless_accepted(
         name="sums",
         problem=problem,
-        go_on="They are all players",
+        accept_label="They are all players",
         choices=choices,
         options=options,
         place=place,

@@ -3,6 +3,8 @@
 It tidies those away, or asks the user by raising a `Doubt`, and leaves the digits to `_numbers.py`.
 Thousands are damaged when a program takes 13.250 for a decimal, and saves it as 13.25. A `mark` is
 `.` or `,`, and `decimal` is the decimal mark if the user gave it.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import re

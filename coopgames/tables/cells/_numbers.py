@@ -4,6 +4,8 @@ A cell has two *readings*: its value with a decimal point, and with a decimal co
 them is indexed [distinct cell, mark], where the mark is `_POINT` or `_COMMA`.
 
 `_amounts.py` builds on this for columns of demand, which may have units and missing cells.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import functools

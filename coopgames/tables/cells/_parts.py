@@ -5,6 +5,8 @@ It joins the parts into one label for each row. Which columns are parts is settl
 A `Stamp` is a parsed period: a `scale` such as day or month, and a whole number, its `tick`, that
 rises by 1 from one period to the next. A label like `7` or `Week 7` has the scale `count`, with its
 number as the tick and any word before it in `word`.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import datetime

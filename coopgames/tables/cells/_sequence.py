@@ -5,6 +5,8 @@ rises by 1 from one period to the next. A plain number has the scale `count`.
 
 The column settles what a cell alone cannot: the order of day and month, whether `2027-03` is a
 month or a week, and whether plain numbers are dates.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import re

@@ -1,8 +1,6 @@
 """Checks of whether the members' kWh are plausible, given how the meter table was read.
 
-Each `ask_about_...` looks for one sign of a misreading, and changes nothing. `ask` raises a Doubt
-that offers the `choices`, and one more answer with the label `go_on`. The user picks that answer
-with `--accept NAME`, and then `ask` returns.
+Each `ask_about_...` looks for one sign of a misreading, and changes nothing.
 
 A channel is one series of a member's readings. `series.channels` are those that are billed, and
 `energy.kwh` has a row of kWh by step for each. A channel's `role` is how it is billed, LOAD or
@@ -35,7 +33,7 @@ from coopgames.tables.meters._words import (
     says_own_use,
     words_of,
 )
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 
 _MEMBERS_TRIED_AS_TOTAL = 5  # members that are tried as the total of others
 _FEWEST_MEMBERS_WITH_A_TOTAL = 3  # a total and two parts
@@ -102,10 +100,10 @@ def ask_about_net_total(
         problem = f"{quoted(name)} is the sum of all others, so it may be a total."
         leaving_out = [choice("leave_out", name, f"Leave out {quoted(name)}")]
         place = series.layout.table.place
-        ask(
+        ask_unless_accepted(
             name="sums",
             problem=problem,
-            go_on="They are all members",
+            accept_label="They are all members",
             choices=leaving_out,
             options=options.table,
             place=place,
@@ -143,11 +141,11 @@ def ask_about_net_load_beside_generation(
             measure = quoted(channel.measure)
             problem = f"{measure} is below 0 at times, so it may be net of generation."
             leaving_out = [choice("generation_column", NONE, "It is net: leave the generation out")]
-            go_on = "Take the generation off too"
-            ask(
+            accept_label = "Take the generation off too"
+            ask_unless_accepted(
                 name="net",
                 problem=problem,
-                go_on=go_on,
+                accept_label=accept_label,
                 choices=leaving_out,
                 options=options.table,
                 place=series.layout.table.place,
@@ -174,10 +172,10 @@ def ask_about_solar_beside_import(series: Series, energy: Energy, options: Meter
             )
             import_alone = [choice("generation_column", NONE, "Bill the import alone")]
             place = series.layout.table.place
-            ask(
+            ask_unless_accepted(
                 name="net",
                 problem=problem,
-                go_on="It is all fed in",
+                accept_label="It is all fed in",
                 choices=import_alone,
                 options=options.table,
                 place=place,
@@ -236,10 +234,10 @@ def ask_about_uncounted_own_use(
     settings = [("generation_column", measure) for measure in generation_measures]
     take_own_use_off = Choice(f"Take {quoted(own_use_measure)} off it", settings)
     place = series.layout.table.place
-    ask(
+    ask_unless_accepted(
         name="net",
         problem=problem,
-        go_on="It is all from the grid",
+        accept_label="It is all from the grid",
         choices=[take_own_use_off],
         options=options.table,
         place=place,
@@ -281,10 +279,10 @@ def ask_about_uncounted_generation(
             settings = [("generation_column", channel.measure), ("load_column", NONE)]
             counting = [Choice(f"Count {quoted(channel.measure)} as fed in", settings)]
             place = series.layout.table.place
-            ask(
+            ask_unless_accepted(
                 name="kinds",
                 problem=problem,
-                go_on="Leave it out",
+                accept_label="Leave it out",
                 choices=counting,
                 options=options.table,
                 place=place,
@@ -311,10 +309,10 @@ def ask_about_generation_at_night(series: Series, energy: Energy, options: Meter
             problem = f"{quoted(channel.member)} is headed like generation, but runs at night."
             as_load = [choice("load_column", channel.measure, "It is a load")]
             place = series.layout.table.place
-            ask(
+            ask_unless_accepted(
                 name="night",
                 problem=problem,
-                go_on="It is generation",
+                accept_label="It is generation",
                 choices=as_load,
                 options=options.table,
                 place=place,
@@ -396,10 +394,10 @@ def _ask_if_generation(
     settings = [("generation_column", name) for name in names]
     as_generation = [Choice("They are generation", settings)]
     place = series.layout.table.place
-    ask(
+    ask_unless_accepted(
         name=question_key,
         problem=problem,
-        go_on="They are load",
+        accept_label="They are load",
         choices=as_generation,
         options=options.table,
         place=place,

@@ -7,8 +7,7 @@ would count solar power twice. A NET channel is both sides in one. A MIXED one h
 sides, as `PV consumption` does, and an UNKNOWN one has words of neither.
 
 The settings `load_column` and `generation_column` overrule the roles, and NONE says that there is
-no such column. `ask` raises a Doubt that offers the given answers and one to go on, which comes
-first with `go_on_first`. It returns if the user has already chosen to go on.
+no such column.
 """
 
 import itertools
@@ -40,7 +39,7 @@ from coopgames.tables.meters._words import (
     names_homes,
     says_cumulative,
 )
-from coopgames.tables.shape._asking import MOST_SHOWN, ask, shown_and_more
+from coopgames.tables.shape._asking import MOST_SHOWN, ask_unless_accepted, shown_and_more
 from coopgames.tables.shape._words import is_total, mentions_a_total
 
 _LOAD_SETTING = "load_column"
@@ -121,8 +120,16 @@ def _ask_about_forecast(forecast: Channel, options: MeterOptions, place: Place) 
         return
     problem = f"{quoted(forecast.measure)} is headed like a forecast, and not like a reading."
     billing_it = [Choice(f"Bill {quoted(forecast.measure)}", [(setting, forecast.measure)])]
-    go_on = "Leave forecasts out"
-    ask("forecasts", problem, go_on, billing_it, options.table, go_on_first=True, place=place)
+    accept_label = "Leave forecasts out"
+    ask_unless_accepted(
+        name="forecasts",
+        problem=problem,
+        accept_label=accept_label,
+        choices=billing_it,
+        options=options.table,
+        accept_first=True,
+        place=place,
+    )
 
 
 def _is_mentioned_in(options: MeterOptions, channel: Channel) -> bool:
@@ -175,10 +182,10 @@ def _ask_about_gas_meters(names: list[str], options: MeterOptions, place: Place)
         label = f"Leave out {quoted_listing(gas, most=3)}"
         leaving_out = [Choice(label, [("leave_out", name) for name in gas])]
         problem = f"a meter numbered like {quoted(gas[0])} measures gas."
-        ask(
+        ask_unless_accepted(
             name="kinds",  # `--accept kinds` keeps these meters
             problem=problem,
-            go_on="It measures electricity",
+            accept_label="It measures electricity",
             choices=leaving_out,
             options=options.table,
             place=place,
@@ -403,7 +410,14 @@ def _report_unexplained_channels(
     if asked_measures:
         problem = f"{quoted_listing(asked_measures)} could be load or generation."
         answers = _answers_that_bill(asked_measures[0], chosen)
-        ask("kinds", problem, "Leave them out", answers, options.table, place=place)
+        ask_unless_accepted(
+            name="kinds",
+            problem=problem,
+            accept_label="Leave them out",
+            choices=answers,
+            options=options.table,
+            place=place,
+        )
 
     energy_measures = measures_of([channel for channel in unexplained if channel.has_energy_unit])
     noted_measures = [measure for measure in energy_measures if measure not in asked_measures]

@@ -1,9 +1,7 @@
 """From readings as the table gives them to kWh in each step.
 
 A channel is one series of a member's readings, and its measure is what the table calls it. Arrays
-of readings are `[channel, step]`, with NaN where one is missing. Times are in minutes. `ask`
-raises a Doubt that offers to go on. It returns if the user has already chosen that, with `--accept`
-and the name that is its first argument.
+of readings are `[channel, step]`, with NaN where one is missing. Times are in minutes.
 """
 
 from collections import defaultdict
@@ -23,7 +21,7 @@ from coopgames.tables.meters._series import Series
 from coopgames.tables.meters._times import DAY, HOUR
 from coopgames.tables.meters._units import KWH_PER_ENERGY_UNIT, kwh_per_unit
 from coopgames.tables.meters._words import GENERATION, words_of
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 
 # A meter that is read at every second step, or less often, has about half its steps blank.
 _BLANK_SHARE_IF_SPARSE = 0.4
@@ -127,8 +125,15 @@ def _ask_whether_to_spread(
         f"{series.channels[channel].description} is read every "
         f"{minutes_apart} minutes, and others every {series.steps.minutes}."
     )
-    go_on = "Spread its readings evenly"
-    ask("steps", problem, go_on, choices=[], options=options.table, place=place)
+    accept_label = "Spread its readings evenly"
+    ask_unless_accepted(
+        name="steps",
+        problem=problem,
+        accept_label=accept_label,
+        choices=[],
+        options=options.table,
+        place=place,
+    )
 
 
 def _steps_between_readings(read_steps: Integers) -> int:
@@ -186,8 +191,15 @@ def _flip_negative_generation_in_place(series: Series, kwh: Floats, options: Met
     most_negative = min(negative_rows, key=lambda row: row_totals[row])
     problem = f"generation is negative in {series.channels[most_negative].description}."
     place = series.place(most_negative, int(kwh[most_negative].argmin()))
-    go_on = "Negative amounts are what is generated"
-    ask("signs", problem, go_on, choices=[], options=options.table, place=place)
+    accept_label = "Negative amounts are what is generated"
+    ask_unless_accepted(
+        name="signs",
+        problem=problem,
+        accept_label=accept_label,
+        choices=[],
+        options=options.table,
+        place=place,
+    )
     kwh[negative_rows] *= -1
 
 

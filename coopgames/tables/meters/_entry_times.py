@@ -3,6 +3,8 @@
 An entry is a row, or a cell where the times run across the header. A step is the interval from
 one reading to the next. Times are minutes since 1970 on the local clock, so HOUR is 60. `Times`
 has them as `local`, beside a `utc_offset` that is NaN where none is stated.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 import attrs

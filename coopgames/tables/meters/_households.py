@@ -1,8 +1,7 @@
 """Columns such as `Patel house`, `Patel EV` and `Patel PV`, which may all be one member's.
 
 Each such name is a part of the household `Patel`, its owner. This module only changes whose a
-channel (a series of readings) is, and only once the user has agreed. `ask` raises a Doubt that
-offers the given answers and one to go on, and returns if the user has already chosen to go on.
+channel (a series of readings) is, and only once the user has agreed.
 """
 
 import re
@@ -17,7 +16,7 @@ from coopgames.tables.meters._equipment import is_equipment, owner_in
 from coopgames.tables.meters._lists import distinct, quoted_listing
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._words import names_homes, suggests_members
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 
 _FOREIGN_WORDS_FOR_A_HOME = ("haus", "wohnung", "maison", "casa", "huis", "woning", "hus")
 
@@ -58,8 +57,16 @@ def _ask_whether_to_add_up(
     parts = [part for part, owner in owner_of_part.items() if owner == first_owner]
     problem = f"{quoted_listing(parts, most=4)} may all be meters of {quoted(first_owner)}."
     keeping_apart = [choice("accept", "apart", "Each is a member with a bill of its own")]
-    go_on = "Add up each household's meters"
-    ask("households", problem, go_on, keeping_apart, options.table, go_on_first=True, place=place)
+    accept_label = "Add up each household's meters"
+    ask_unless_accepted(
+        name="households",
+        problem=problem,
+        accept_label=accept_label,
+        choices=keeping_apart,
+        options=options.table,
+        accept_first=True,
+        place=place,
+    )
 
 
 def _owners_by_shared_last_words(names: list[str]) -> list[str]:

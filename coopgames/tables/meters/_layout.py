@@ -6,6 +6,8 @@ Its terms are:
 - key: a number for each distinct combination of labels.
 - source: a column of readings or, where the header has the times, all those columns together.
 - entry: what has one time. It is a row or, where the times run across the header, a cell.
+
+A cell's *code* is its index among its column's distinct cells, and `codes` has each row's code.
 """
 
 from collections import Counter

@@ -8,10 +8,6 @@ Its terms are:
 - entry: a row or, where the times run across the header, a cell.
 - reading: an entry that is not blank.
 - slot: a pair of a key and a step, as one number. Each should have at most one reading.
-
-`ask` raises a Doubt that offers the given answers and one to go on, which comes first with
-`go_on_first`. It returns if the user has already chosen to go on, with `--accept` and the name that
-is its first argument.
 """
 
 from typing import NamedTuple
@@ -29,7 +25,7 @@ from coopgames.tables.meters._lists import distinct
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._steps import Readings, Steps, find_steps
 from coopgames.tables.meters._units import KW_PER_POWER_UNIT
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 
 # The ways to treat several readings in one step, by their names in `--accept`.
 _KEEP_LAST = "repeats"
@@ -232,7 +228,14 @@ def _ask_about_copies(layout: Layout, copied_entries: Integers, options: MeterOp
     """Raise Doubt at the first copy of a row, until the user agrees to count each row once."""
     problem = f"the table has {counted(len(copied_entries), 'row')} twice, such as this one."
     place = layout.time_place(int(copied_entries[0]))
-    ask("copies", problem, "Count each once", choices=[], options=options.table, place=place)
+    ask_unless_accepted(
+        name="copies",
+        problem=problem,
+        accept_label="Count each once",
+        choices=[],
+        options=options.table,
+        place=place,
+    )
 
 
 def _ask_how_to_treat(
@@ -273,13 +276,13 @@ def _require_consent(treatment: str, problem: str, place: Place, options: MeterO
         for other, label in _TREATMENT_LABELS.items()
         if other != treatment
     ]
-    ask(
+    ask_unless_accepted(
         name=treatment,
         problem=problem,
-        go_on=_TREATMENT_LABELS[treatment],
+        accept_label=_TREATMENT_LABELS[treatment],
         choices=other_answers,
         options=options.table,
-        go_on_first=True,
+        accept_first=True,
         place=place,
     )
 

@@ -28,7 +28,7 @@ from coopgames.tables.meters._times import (
     may_change_clocks,
     time_in_words,
 )
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 
 # A table is refused before it is made if it would be both this large and this sparse.
 _MOST_SLOTS_PER_READING = 50
@@ -155,9 +155,16 @@ def _ask_about_times_between_steps(
         f"{time_in_words(layout.times.local[first])} falls between the table's steps of "
         f"{step_minutes:,} minutes. The table has {counted(len(entries), 'such row')}."
     )
-    go_on = "Count each in the step that it falls in"
+    accept_label = "Count each in the step that it falls in"
     place = layout.time_place(first)
-    ask("uneven", problem, go_on, choices=[], options=options.table, place=place)
+    ask_unless_accepted(
+        name="uneven",
+        problem=problem,
+        accept_label=accept_label,
+        choices=[],
+        options=options.table,
+        place=place,
+    )
 
 
 def _refuse_too_many_steps(

@@ -34,7 +34,7 @@ from coopgames.tables.meters._words import (
     role_of,
     words_of,
 )
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 from coopgames.tables.shape._words import is_total
 
 EVERYONE = ""  # in place of a member, for a column that belongs to none
@@ -211,15 +211,15 @@ def _user_says_title_is_a_member(title: str, place: Place, options: MeterOptions
         return True
     problem = f"{quoted(title)} is in {unit_in(title)}, but its words do not speak of electricity."
     as_member = [choice("load_column", title, "It is a member's load")]
-    ask(
+    ask_unless_accepted(
         name="words",
         problem=problem,
-        go_on="It is no member",
+        accept_label="It is no member",
         choices=as_member,
         options=options.table,
         place=place,
     )
-    return False  # `ask` returns only if the user has answered that it is no member
+    return False  # `ask_unless_accepted` returns only if the user has answered that it is no member
 
 
 def _headings_by_title(

@@ -29,30 +29,32 @@ class Accepted:
     name: str
 
 
-def ask(
+def ask_unless_accepted(
+    *,
     name: str,
     problem: str,
-    go_on: str,
+    accept_label: str,
     choices: Sequence[Choice],
     options: TableOptions,
-    go_on_first: bool = False,
-    *,
+    accept_first: bool = False,
     place: Place,
 ) -> None:
     """Raise a question as a `Doubt`, unless the user has accepted it with `--accept NAME`.
 
     An accepted problem is only recorded as a caveat. Otherwise the `Doubt` offers the `choices`,
-    and one more with the label `go_on`, which accepts the problem. That choice comes last, or first
-    with `go_on_first`. Choices are flags, so none is offered for a table that takes no flags.
+    and one more, labelled `accept_label`, to accept the problem. That choice comes last, or first
+    with `accept_first`. Choices are flags, so none is offered for a table that takes no flags.
     """
     if name in options.accept:
         record_event(Accepted(name))
-        tell_user(f"{problem} You chose to go on: {lower_first(go_on)}.", caveat=True, place=place)
+        tell_user(
+            f"{problem} You chose to go on: {lower_first(accept_label)}.", caveat=True, place=place
+        )
         return
     if not options.user_can_give_flags:
         raise Doubt(problem, place=place)
-    accept = choice("accept", name, go_on)
-    if go_on_first:
+    accept = choice("accept", name, accept_label)
+    if accept_first:
         raise Doubt(problem, [accept, *choices], place=place)
     raise Doubt(problem, [*choices, accept], place=place)
 

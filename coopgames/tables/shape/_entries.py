@@ -22,7 +22,7 @@ from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._parts import Periods
 from coopgames.tables.cells._worded import looks_like_dates_in_words, with_plain_dates
 from coopgames.tables.formats._grid import Column, TableOptions, is_spreadsheet_error
-from coopgames.tables.shape._asking import ask
+from coopgames.tables.shape._asking import ask_unless_accepted
 from coopgames.tables.shape._block import AmountBlock, read_amounts_of_block
 from coopgames.tables.shape._body import data_rows
 from coopgames.tables.shape._contents import (
@@ -133,10 +133,10 @@ def _ask_about_unheaded_numbers(roles: Roles, layout: str) -> None:
                 "header. Add one, or quote the cell that contains the separator."
             )
             place = column.place(row)
-            ask(
+            ask_unless_accepted(
                 name="unheaded",  # this raises the question, unless `--accept unheaded` was given
                 problem=problem,
-                go_on="Leave that column out",
+                accept_label="Leave that column out",
                 choices=[],
                 options=roles.options,
                 place=place,

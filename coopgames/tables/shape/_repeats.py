@@ -1,8 +1,7 @@
 """Adding up the amounts that have the same player, period and product, which are called *repeats*.
 
 They add up only if they are parts of a whole, such as the lines of an order. If they may be
-different measures or years, this module asks. `ask` raises a question for the user as a `Doubt`, or
-only gives a note if `--accept` has answered it.
+different measures or years, this module asks.
 
 An *entry* is one amount of the table, with its player, period and other labels. `slots` has each
 entry's flat position in the result, so repeats share a slot.
@@ -18,7 +17,7 @@ from coopgames.tables.cells._cycles import labels_numbered_by_year
 from coopgames.tables.cells._numbers import is_unit
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions, as_text
-from coopgames.tables.shape._asking import ask, quoted_few
+from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
 from coopgames.tables.shape._contents import (
     holds_calendar_part,
     holds_measure_names,
@@ -157,7 +156,14 @@ def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> N
         f"Keep one, as in {flag_for('where')} {example}; repeat the flag to add several up."
     )
     choices = choices_to_keep_one_label(column)
-    ask("measures", problem, "Add them all up", choices, options, place=column.place(0))
+    ask_unless_accepted(
+        name="measures",
+        problem=problem,
+        accept_label="Add them all up",
+        choices=choices,
+        options=options,
+        place=column.place(0),
+    )
 
 
 def _ask_if_headers_are_measures(headers: Column, options: TableOptions) -> None:
@@ -286,7 +292,14 @@ def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
             )
             place = headers.place(top_entry)
             # The user answers with `--accept added`, and is offered no other choice.
-            ask("added", problem, go_on="Add them up", choices=[], options=options, place=place)
+            ask_unless_accepted(
+                name="added",
+                problem=problem,
+                accept_label="Add them up",
+                choices=[],
+                options=options,
+                place=place,
+            )
             return
         seen.add(headers.codes[top_entry])
 
@@ -312,10 +325,10 @@ def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
         problem = "these periods start again after a year. Add a column of years."
         first_place = periods.place_of_code(0)
         # The user answers with `--accept years`, and is offered no other choice.
-        ask(
-            "years",
-            problem,
-            go_on="Add the years up",
+        ask_unless_accepted(
+            name="years",
+            problem=problem,
+            accept_label="Add the years up",
             choices=[],
             options=options,
             place=first_place,
