@@ -30,6 +30,10 @@ _ADVICE_TO_DECLARE_SET = (
     "If it does, declare its set with within= the players' set. If not, give that set labels of "
     "its own"
 )
+_ADVICE_TO_SEPARATE_SETS = (
+    "Its set is declared as the periods too. Give the players and the periods separate sets, with "
+    "neither declared within the other"
+)
 
 
 _PositionKey = tuple[int, frozenset[str]]
@@ -227,6 +231,8 @@ class IndexSets:
         if "player" in possible_roles:
             if self._given_sets["player"] is None:  # so there is no set to compare with
                 raise _unclear_index_error(component, position, _ADVICE_TO_PASS_SETS)
+            if self._declared_roles(position):  # which are both, or its role would be clear
+                raise _unclear_index_error(component, position, _ADVICE_TO_SEPARATE_SETS)
             if not self._is_clearly_another_set(position, possible_roles):
                 raise _unclear_index_error(component, position, _ADVICE_TO_DECLARE_SET)
             return NO_ROLE
@@ -237,7 +243,7 @@ class IndexSets:
     def _is_clearly_another_set(self, position: Position, possible_roles: set[str]) -> bool:
         """Whether a position that shares labels with the players clearly holds something else.
 
-        The caller has not recognised the position's set as the players' set.
+        The position's set is not the players' set, and is not declared within that set.
 
         Say that the players are 1 to 3. Sites 1 to 3 are clearly something else if the sites have
         a named set. Sites 1 to 5 are clearly something else because of the labels 4 and 5.

@@ -117,6 +117,26 @@ def test_the_models_own_sets_settle_equal_numbers():
     assert "plants has the players' labels, and is nobody's" in caveats(game)
 
 
+@pytest.mark.parametrize("declared", ["apart", "periods within", "players within", "same"])
+def test_a_set_that_is_declared_as_players_and_as_periods_is_refused(declared):
+    m = pyo.ConcreteModel()
+    m.outer = pyo.Set(initialize=[1, 2, 3])
+    m.inner = pyo.Set(initialize=[1, 2, 3], within=pyo.Any if declared == "apart" else m.outer)
+    players = m.inner if declared == "players within" else m.outer
+    periods = m.inner if declared in ("apart", "periods within") else m.outer
+    m.early = pyo.Set(initialize=[1], within=periods)
+    m.late = pyo.Set(initialize=[2, 3], within=periods)
+    m.first = pyo.Var(players, m.early, bounds=(1, 2))
+    m.later = pyo.Var(players, m.late, bounds=(1, 2))
+    m.x = pyo.Var(players, periods, bounds=(10, 20))
+    m.cost = pyo.Objective(expr=sum(m.first.values()) + sum(m.later.values()) + sum(m.x.values()))
+    if declared == "apart":
+        assert from_model(m, players, periods).period_costs().tolist() == [33, 33, 33]
+        return
+    with pytest.raises(InputError, match="neither declared within the other"):
+        from_model(m, players, periods)
+
+
 def test_common_is_offered_only_where_it_leaves_a_plan():
     m = pyo.ConcreteModel()
     m.buy = pyo.Var(["A", "B"], bounds=(0, None))
