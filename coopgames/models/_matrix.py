@@ -45,6 +45,20 @@ class Items:
     """Gives the name of the item at a position."""
 
     @property
+    def family(self) -> Integers:
+        """Another name for `family_numbers`, which programs that call `Model.matrix` may use."""
+        return self.family_numbers
+
+    @property
+    def families(self) -> Sequence[str]:
+        """Another name for `family_names`, which programs that call `Model.matrix` may use."""
+        return self.family_names
+
+    def name(self, position: int) -> str:
+        """Another name for `name_of`, which programs that call `Model.matrix` may use."""
+        return self.name_of(position)
+
+    @property
     def has_no_period(self) -> Flags:
         """Flags for the items that have no time label, or one that is not among the periods."""
         return (self.times == NO_TIME) | (self.times == UNKNOWN_TIME)

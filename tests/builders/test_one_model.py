@@ -277,3 +277,13 @@ def test_an_mps_whole_number_with_no_bounds_is_noted(write):
     path = write("plan.mps", text)
     for game in (from_model(path, "AB"), from_model(lambda members: path, "AB")):
         assert "whole numbers x_A, so they were read as 0 or 1" in caveats(game)
+
+
+def test_a_models_matrix_keeps_its_released_names():
+    model = Model()
+    model.variables("buy", [1.0, 2.0])
+    matrix = model.matrix()
+    variables = matrix.variables
+    assert not matrix.whole.any()
+    assert variables.families[variables.family[1]] == "buy"
+    assert variables.name(1) == "buy[1]"
