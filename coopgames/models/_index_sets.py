@@ -248,6 +248,8 @@ class IndexSets:
         Say that the players are 1 to 3. Sites 1 to 3 are clearly something else if the sites have
         a named set. Sites 1 to 5 are clearly something else because of the labels 4 and 5.
         """
+        if self._labels_show_role(position, "player"):  # it has a player's label with letters
+            return False
         players = self._labels["player"]
         is_named_lookalike = position.labels == players and _is_in_named_set(position)
         if "time" in possible_roles:

@@ -287,3 +287,15 @@ def test_a_models_matrix_keeps_its_released_names():
     assert not matrix.whole.any()
     assert variables.families[variables.family[1]] == "buy"
     assert variables.name(1) == "buy[1]"
+
+
+def test_a_set_with_the_players_names_and_a_periods_name_is_refused():
+    m = pyo.ConcreteModel()
+    m.homes = pyo.Set(initialize=["A", "B"])
+    m.hours = pyo.Set(initialize=["T1", "T2"])
+    m.nodes = pyo.Set(initialize=["A", "B", "T1"])  # the last is a transformer
+    m.use = pyo.Var(m.homes, m.hours, bounds=(1, 2))
+    m.loss = pyo.Var(m.nodes, m.hours, bounds=(10, 20))
+    m.cost = pyo.Objective(expr=sum(m.use.values()) + sum(m.loss.values()))
+    with pytest.raises(InputError, match="index A, B and T1 of 'loss' means players"):
+        from_model(m, m.homes, m.hours)
