@@ -25,10 +25,13 @@ from coopgames._support.tolerance import GAP, NOISE
 from coopgames.games._abilities import Prices
 from coopgames.games._dynamic import DynamicGame
 from coopgames.games._game import Game, TUGame, coalition_values
+from coopgames.games._queries import member_names
 from coopgames.models._game import FromModel, ModelGame, ModelSubgame, checked_start
 from coopgames.models._solved import SolvedModel, spending_by_node
 from coopgames.models._stored_plan import nonzero_by_name
+from coopgames.models.builders._derived_plans import value_in_build
 from coopgames.models.builders._deriving import agree
+from coopgames.models.builders._numbering import Numbering
 from coopgames.models.builders._one_model import MEMBER_FAMILY
 from coopgames.models.builders._own_values import (
     Definition,
@@ -48,6 +51,8 @@ class Source:
     summary: Sequence[str]
     is_exact: bool = False
     """Whether a derived model gave every tested build itself, and not a looser one."""
+    numbering: Numbering | None = None
+    """For a derived model: how the names in a build match those in the whole group's."""
     refutation: str | None = None
     """If a later build has refuted the derived model, the message that says so."""
 
@@ -115,6 +120,28 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         if self.is_exact:
             return self._confirm_by_build(members, derived_value=float(value))
         return float(value)
+
+    def value_of_plan(self, members: Flags, plan: Floats) -> float:
+        """Return the value of a coalition's plan, if its own build gives the plan that value too.
+
+        Otherwise the plan proves nothing. The result is then the coalition's `value`, which solves
+        the build and may refute the derived model.
+        """
+        derived_value = super().value_of_plan(members, plan)
+        built_value = self._value_in_build(members, plan)
+        if built_value is not None and self._values_agree(built_value, derived_value):
+            return built_value
+        return self.value(member_names(self, members))
+
+    def _value_in_build(self, members: Flags, plan: Floats) -> float | None:
+        """Return the plan's value in the coalition's build, or None if that does not confirm it."""
+        source = self._whole_game().source
+        if self._node > 0 or source.numbering is None:  # a build starts at the first node
+            return None
+        name_of = self.solved.matrix.variables.name_of
+        positions = self.solved.solver(node=0).form.variables.model_positions.tolist()
+        amounts = dict(zip(map(name_of, positions), plan.tolist(), strict=True))
+        return value_in_build(source.definition.builds, source.numbering, members, amounts)
 
     def _confirm_by_build(self, members: Flags, derived_value: float) -> float:
         """Return the value of a coalition's own build, if that agrees with `derived_value`.

@@ -200,7 +200,8 @@ class _GameMaker:
 
         self._description_of_tests = _describe_tests(fit, compared_count, len(labels.players))
         summary = self._derived_summary(fit, matrix, form)
-        source = Source(definition, self._options, summary, is_exact=not fit.looser_coalitions)
+        is_exact = not fit.looser_coalitions
+        source = Source(definition, self._options, summary, is_exact, fit.numbering)
         solved = SolvedModel(matrix, labels, form)
         if is_dynamic:
             return DerivedGame(solved, source)
