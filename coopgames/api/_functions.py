@@ -25,7 +25,11 @@ from coopgames.rules._lift import Answer
 from coopgames.settings._splits import Split, read_split
 from coopgames.stability._check import judge, with_loading_warnings
 from coopgames.stability._consistency import require_consistent_if_testable
-from coopgames.stability._kept_plan import warn_if_more_time_cannot_improve_plan
+from coopgames.stability._kept_plan import (
+    is_plan_stored,
+    unproved_plan_with_advice,
+    warn_if_more_time_cannot_improve_plan,
+)
 from coopgames.stability._obstacles import with_subsidies
 from coopgames.stability._repair import nearest_stable
 from coopgames.stability._verdict import Stability
@@ -134,7 +138,10 @@ def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair
             obstacles_complete=search.obstacles_complete,
         )
     if search.reason or search.bills is None:  # a reason says why the search gave up
-        return Repair("undecided", reason=search.reason)
+        explanation = ""
+        if is_plan_stored(given.game) and given.game.plan_gap():  # so more time would not help
+            explanation = unproved_plan_with_advice(given.game)
+        return Repair("undecided", reason=search.reason, explanation=explanation)
     answer = Answer.of(search.bills, notes=(*given.notes, *notes_in(events)))
     # The search's verdict is reused, so that the result need not check the bills again.
     verdict = None

@@ -300,6 +300,8 @@ class Repair:
     """False if other periods may have obstacles too."""
     nearest: bool = True
     """False if time ran out, so that another stable split may be nearer than `result`."""
+    _explanation: str = ""
+    """Why it is undecided, where the usual words for the `reason` would be untrue."""
 
     def __str__(self) -> str:
         """The changes to the bills, or else why no stable split exists or none was found."""
@@ -311,7 +313,8 @@ class Repair:
             if self.obstacles:
                 lines += no_split_lines(self.obstacles, self._scale, self.obstacles_complete)
             return "\n".join(lines)
-        return f"No repair was proved stable. {_why_no_repair(self.reason)}"
+        explanation = self._explanation or _why_no_repair(self.reason)
+        return f"No repair was proved stable. {explanation}"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the `repair` object that `check --repair --json` adds.

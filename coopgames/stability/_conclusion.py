@@ -95,12 +95,14 @@ def verdict_if_blocked_at_start(bills: Floats, audit: Audit, rounded: bool) -> S
     """
     if 0 not in audit.blockers:
         return None
-    audit.is_settled[0] = audit.bounds[0] <= audit.largest_gain_found(0) + audit.tolerance[0]
+    is_gain_largest = audit.bounds[0] <= audit.largest_gain_found(0) + audit.tolerance[0]
+    # The allowance for cents favours large groups, so under the true bills another may gain more.
+    audit.is_settled[0] = is_gain_largest and not rounded
     stability = verdict_on(bills, audit, rounded)
     if not stability.blocking:
         return None
     notes = stability.notes
-    if audit.worst_blocker(0).plan is not None and not audit.is_settled[0]:
+    if audit.worst_blocker(0).plan is not None and not is_gain_largest:
         notes = (_LEAST_GAIN_NOTE, *notes)
     return attrs.evolve(stability, imbalances=(), notes=notes)
 

@@ -8,7 +8,7 @@ period's subgame does not depend on the whole group's plan, so that plan may be 
 import numpy as np
 
 from coopgames._support.arrays import Flags, Floats
-from coopgames._support.deadline import for_at_most_seconds, time_left
+from coopgames._support.deadline import check_time, for_at_most_seconds, time_left
 from coopgames._support.progress import Progress
 from coopgames.games._coalitions import members_of
 from coopgames.games._queries import cost_sign
@@ -83,6 +83,7 @@ class _PlanSearch:
 
         No candidate gets a second search before all open candidates have had one.
         """
+        check_time()  # or every search for a plan would stop at once, and be tried again
         if not time_left():
             raise TimeoutError
         rows = np.flatnonzero(self._is_open())
@@ -98,8 +99,12 @@ class _PlanSearch:
     def _bound_by_prices_of(self, members: Flags) -> None:
         """Tighten every candidate's bound by this coalition's prices."""
         prices = self._subgame.prices(members)
-        overpaid = self._candidates @ (self._shares - prices.prices) - prices.constant
-        self.gain_bounds = np.fmin(self.gain_bounds, cost_sign(self._audit.game) * overpaid)
+        sign = cost_sign(self._audit.game)
+        overpaid = sign * (self._shares - prices.prices)
+        # An infinite price proves nothing of that player's groups, and leaves the others bounded.
+        overpaid_by_members = np.where(self._candidates, overpaid, 0.0)
+        bounds = overpaid_by_members.sum(axis=1) - sign * prices.constant
+        self.gain_bounds = np.fmin(self.gain_bounds, bounds)
 
     def _search_plan(self, row: int) -> None:
         """Search for a candidate's plan, twice as long as last time. Record it if it blocks."""

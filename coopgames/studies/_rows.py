@@ -216,14 +216,15 @@ def _excess(result: Allocation) -> float | None:
 def _adds_up(result: Allocation) -> int | None:
     """1 if the bills add up to the costs, 0 if they do not, and None if that is not known.
 
-    The stability check lists any imbalance. An undecided check may have stopped before it looked
-    for one, so the sums are then tested here.
+    The stability check lists any imbalance. But an undecided check may have stopped before it
+    looked for one, and an unstable verdict lists none if the plan is not proved best. The sums are
+    then tested here.
     """
     if result.stability.imbalances:
         return 0
-    if result.stability.verdict != "undecided":
-        return 1
     try:
+        if result.stability.verdict != "undecided" and not result.game.plan_gap():
+            return 1
         # The bills were not rounded to cents, so no gap is excused as such rounding.
         return int(adds_up(result.game, result.bills, rounded=False))
     except (TimeoutError, RuleError):
