@@ -35,9 +35,10 @@ def hurried_searches(rng):
             return best
         searched.add(coalition.tobytes())
         program = solver.program(coalition)
-        shaken = program.cost * rng.choice([0.5, 1, 1, 2], len(program.cost))
-        # Costs that rise cannot make the program unbounded.
-        poor = solve_integer(attrs.evolve(program, cost=np.maximum(shaken, program.cost)), np.inf)
+        rises = np.abs(program.cost).max() * rng.choice([0, 0, 0.5, 5], len(program.cost))
+        # Higher costs of amounts from 0 up cannot make the program unbounded.
+        shaken = program.cost + rises * (program.bounds[0] >= 0)
+        poor = solve_integer(attrs.evolve(program, cost=shaken), np.inf)
         cost = best.cost + program.cost @ (poor.point - best.point)
         bound = best.cost - pick(rng, 0.001, 0.2) * np.abs(program.cost).max()
         return attrs.evolve(best, point=poor.point, cost=cost, bound=bound, optimal=False)
