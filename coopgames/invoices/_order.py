@@ -218,7 +218,8 @@ def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
 def _as_sold(goods: Charge, units: float, unit_price: float) -> AsSold:
     """The units as a number of cases, if the goods come in cases and the units fill whole ones.
 
-    An order that was placed earlier may not fill whole cases. It is then stated in units.
+    Otherwise the order is stated in units. It may have been placed earlier, or rounded up from
+    cases that hold a fraction of a unit.
     """
     if not goods.case_size:
         return AsSold(units, goods.unit_name, round(unit_price, DECIMALS_KEPT))

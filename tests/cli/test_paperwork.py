@@ -237,6 +237,32 @@ def test_an_order_counts_what_the_supplier_sells(
     assert f"10 {unit} 38.08 380.80" in printed
 
 
+def test_whole_cases_are_not_rounded_up_to_whole_units(order, invoice, cli):
+    game = COFFEE | {"demand": {"Ash": [0, 4, 0], "Birch": [0, 3, 0]}, "case": 2.5, "lead_time": 1}
+    three_cases = {"quantity": 3, "unit": "case of 2.5", "price": 25}
+    (line,) = order(game, WEEKS[1]).json["lines"]
+    assert (line["as_sold"], line["spare"], line["amount"]) == (three_cases, 0.5, 75)
+    assert invoice(game, "--draft", month="2027-02").json["supplier"] == 75
+
+    cli("allocate", "game.json", "--out", "january.json")
+    flags = ["--first-period", WEEKS[1], "--today", "2027-01-31"]
+    flags += ["--opening-stock", "january.json", "--on-order", "january.json"]
+    (line,) = order(game, WEEKS[1], *flags).json["lines"]
+    assert (line["as_sold"], line["placed"], line["amount"]) == (three_cases, True, 75)
+
+
+def test_an_order_that_fills_no_whole_cases_counts_units(order, cli, write, folder):
+    game = COFFEE | {"demand": {"Ash": [0, 4, 0], "Birch": [0, 3, 0]}, "lead_time": 1}
+    write("game.json", game | {"case": 1})
+    cli("allocate", "game.json", "--out", "january.json")
+    flags = ["--first-period", WEEKS[1], "--today", "2027-01-31"]
+    flags += ["--opening-stock", "january.json", "--on-order", "january.json"]
+    (line,) = order(game, WEEKS[1], *flags).json["lines"]
+    assert line["as_sold"] == {"quantity": 7, "unit": "single unit", "price": 10}
+    printed = " ".join(text_of(folder / "out" / f"order {WEEKS[1]}.pdf").split())
+    assert "7 single unit 10.00 70.00" in printed
+
+
 def test_a_correction_does_not_cancel_a_balancing_line_for_its_label(invoice, folder):
     label = "Balancing amount for packing in whole units"
     assert invoice(COFFEE).json["invoices"]["Ash"]["lines"][-1]["label"] == label

@@ -17,7 +17,7 @@ from coopgames_lot_sizing._charges import SURPLUS, Purchase, fractions_by_period
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing.months._books import Books
-from coopgames_lot_sizing.months._packs import DUST, has_whole_demand, rounded_up
+from coopgames_lot_sizing.months._packs import DUST, has_whole_demand, is_whole, rounded_up
 from coopgames_lot_sizing.months._placed import AGREED_SHARE_LABEL
 
 _ROUNDED_UP_LABEL = "Share of rounding the order up to whole units"
@@ -119,16 +119,23 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
     """One product's `goods` as they are ordered, with VAT, and the costs of surplus and rounding.
 
     If demand is whole, each order is rounded up to whole units. An order that was rounded down
-    might miss a price or free delivery. Retailers share each cost as they share the order.
+    might miss a price or free delivery. Whole cases stay as they are, such as 3 bags of 2.5 kg, if
+    they hold all that is handed out. Retailers share each cost as they share the order.
     """
     assert goods.quantities is not None and goods.prices is not None
     assert goods.packed is not None and goods.paid_for is not None
     # All these units are the whole group's, by period.
     paid_before_rounding = goods.paid_for
     handed_out = goods.packed.sum(axis=0)
+    case_size = _case_size(books, product_index)
     ordered_units = paid_before_rounding
     if has_whole_demand(books.physical_products[product_index]):
         ordered_units = rounded_up(np.maximum(paid_before_rounding, handed_out))
+        if not is_whole(np.array(case_size)):
+            cases = paid_before_rounding / case_size
+            fills_cases = np.abs(cases - np.rint(cases)) <= DUST
+            is_enough = handed_out <= paid_before_rounding + DUST
+            ordered_units = np.where(fills_cases & is_enough, paid_before_rounding, ordered_units)
     surplus_units = ordered_units - handed_out
     added_by_rounding = ordered_units - paid_before_rounding
     is_floating_point_error = np.abs(added_by_rounding) <= DUST
@@ -140,7 +147,7 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
         paid_for=ordered_units,
         vat=books.paperwork.vat[product_index],
         article=books.paperwork.articles[product_index],
-        case_size=_case_size(books, product_index),
+        case_size=case_size,
         unit_name=books.paperwork.unit_names[product_index],
     )
     return _ProductOrders(
