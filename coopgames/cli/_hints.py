@@ -49,8 +49,12 @@ def _untyped_monthly_flags(game: Game, options: argparse.Namespace) -> list[str]
 def recognising_price_list(options: argparse.Namespace) -> Iterator[None]:
     """If FILE cannot be read and looks like a price list, say so in the error.
 
-    The advice replaces a question for the column of periods, since no answer would help.
+    The advice replaces a question for the column of periods, since no answer would help. A user
+    who names that column has said that FILE is a forecast, and gets no such advice.
     """
+    if "period" in _shared.typed_settings(options):
+        yield
+        return
     file = getattr(options, "file", None)  # not every command has one
     try:
         yield

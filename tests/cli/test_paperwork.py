@@ -312,6 +312,12 @@ def test_a_price_list_in_place_of_the_forecast_is_recognised(cli, write, command
         assert run.status == 2 and "looks like a price list" in run.err and "--prices" in run.err
 
 
+def test_a_table_whose_periods_are_named_is_not_called_a_price_list(cli, write):
+    write("needs.csv", "Who,KW,Kilos,Cost\nA,1,3,2.5\nA,2,4,2.5\nB,1,1,2.5\nB,2,x,2.5\n")
+    run = cli("read", "needs.csv", "--period", "KW", "--quantity", "Kilos")
+    assert "cell C5" in run.err and "price list" not in run.err
+
+
 def test_a_plan_says_how_many_columns_the_terminal_leaves_out(cli, write):
     demand = {"Ash": {product: [1] for product in "abcdefgh"}}
     write("game.json", {"game": "lot-sizing", "demand": demand, "setup": 1, "holding": 1})
