@@ -3,8 +3,8 @@
 Each `ask_about_...` looks for one sign of a misreading, and changes nothing.
 
 A channel is one series of a member's readings. `series.channels` are those that are billed, and
-`energy.kwh` has a row of kWh by step for each. A channel's `role` is how it is billed, LOAD or
-GENERATION, while `role_of(channel.measure)` is what its header says, such as IMPORT.
+`energy.kwh` has a row of kWh by step for each. A billed channel's `role` is LOAD or GENERATION.
+Its `measure` is what the table calls it, and `role_of(measure)` is what that means, such as IMPORT.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._energy import Energy
 from coopgames.tables.meters._equipment import names_a_plant
 from coopgames.tables.meters._lists import distinct, quoted_listing
-from coopgames.tables.meters._options import NONE, MeterOptions
+from coopgames.tables.meters._options import NO_COLUMN, MeterOptions
 from coopgames.tables.meters._series import Series
 from coopgames.tables.meters._times import DAY, HOUR
 from coopgames.tables.meters._words import (
@@ -34,6 +34,10 @@ from coopgames.tables.meters._words import (
     words_of,
 )
 from coopgames.tables.shape._asking import ask_unless_accepted
+
+# The names of questions, as the user gives them to `--accept`.
+_NET_OR_GROSS_QUESTION = "net"
+_CHANNEL_KINDS_QUESTION = "kinds"
 
 _MEMBERS_TRIED_AS_TOTAL = 5  # members that are tried as the total of others
 _FEWEST_MEMBERS_WITH_A_TOTAL = 3  # a total and two parts
@@ -67,7 +71,7 @@ def ask_about_totals(
         is_large_enough = sizes[group].sum() >= (2 - _SUM_TOLERANCE) * sizes[suspect]
         if len(group) >= _FEWEST_MEMBERS_WITH_A_TOTAL and is_large_enough:
             names = [members[member] for member in group]
-            # The next call lets each part be rounded to a whole number. In kWh, that is too lax.
+            # Sums are compared to the nearest whole unit, and a whole kWh would be too coarse.
             watt_hours = 1000 * kwh[group]
             ask_about_sums_of_others(names, watt_hours, series.layout.table.place, options.table)
 
@@ -140,10 +144,12 @@ def ask_about_net_load_beside_generation(
         if (load[generated > 0] < 0).any():
             measure = quoted(channel.measure)
             problem = f"{measure} is below 0 at times, so it may be net of generation."
-            leaving_out = [choice("generation_column", NONE, "It is net: leave the generation out")]
+            leaving_out = [
+                choice("generation_column", NO_COLUMN, "It is net: leave the generation out")
+            ]
             accept_label = "Take the generation off too"
             ask_unless_accepted(
-                name="net",
+                name=_NET_OR_GROSS_QUESTION,
                 problem=problem,
                 accept_label=accept_label,
                 choices=leaving_out,
@@ -170,10 +176,10 @@ def ask_about_solar_beside_import(series: Series, energy: Energy, options: Meter
                 f"so taking {quoted(solar_measure)} off it may count that power twice. To credit "
                 "what is fed in, add a column of exports."
             )
-            import_alone = [choice("generation_column", NONE, "Bill the import alone")]
+            import_alone = [choice("generation_column", NO_COLUMN, "Bill the import alone")]
             place = series.layout.table.place
             ask_unless_accepted(
-                name="net",
+                name=_NET_OR_GROSS_QUESTION,
                 problem=problem,
                 accept_label="It is all fed in",
                 choices=import_alone,
@@ -235,7 +241,7 @@ def ask_about_uncounted_own_use(
     take_own_use_off = Choice(f"Take {quoted(own_use_measure)} off it", settings)
     place = series.layout.table.place
     ask_unless_accepted(
-        name="net",
+        name=_NET_OR_GROSS_QUESTION,
         problem=problem,
         accept_label="It is all from the grid",
         choices=[take_own_use_off],
@@ -268,19 +274,21 @@ def ask_about_uncounted_generation(
     """If all that is billed is 0, ask whether to bill the generation that was left out.
 
     An inverter without a grid meter logs imports and exports of 0 beside what it generates.
-    `channels_as_labelled` are all the table's channels, billed or not, with their labels' roles.
+    `channels_as_labelled` are all the table's channels, billed or not. Their `role` is still what
+    the table says that they measure.
     """
     if energy.kwh.any() or options.generation_column:
         return
     billed_measures = {channel.measure for channel in series.channels}
     for channel in channels_as_labelled:
-        if channel.role == GENERATION and channel.measure not in billed_measures:
+        is_labelled_as_generation = channel.role == GENERATION
+        if is_labelled_as_generation and channel.measure not in billed_measures:
             problem = f"every import and export is 0, and {quoted(channel.measure)} is not counted."
-            settings = [("generation_column", channel.measure), ("load_column", NONE)]
+            settings = [("generation_column", channel.measure), ("load_column", NO_COLUMN)]
             counting = [Choice(f"Count {quoted(channel.measure)} as fed in", settings)]
             place = series.layout.table.place
             ask_unless_accepted(
-                name="kinds",
+                name=_CHANNEL_KINDS_QUESTION,
                 problem=problem,
                 accept_label="Leave it out",
                 choices=counting,

@@ -48,8 +48,8 @@ class Channel:
     key: int
     names: frozenset[str]
     """All that a setting may call it, in lower case."""
-    has_role_from_row: bool = False
-    """Whether a label in the rows, and not a header, gives its role."""
+    has_measure_from_row: bool = False
+    """Whether a label in the rows, and not a header, says what it measures."""
     has_member_from_header: bool = False
     """Whether the header, and not a label in the rows, says whose it is."""
 
@@ -198,7 +198,7 @@ class _ChannelLabeller:
             role=role_of(kind) if kind_gives_role else channel.role,
             unit=channel.unit or unit_in(kind),
             names=channel.names | {_comparable_name(kind), _comparable_name(measure)},
-            has_role_from_row=kind_gives_role,
+            has_measure_from_row=kind_gives_role,
         )
 
 

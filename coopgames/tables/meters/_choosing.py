@@ -6,8 +6,8 @@ that a home uses and makes. So import goes with export, and load with generation
 would count solar power twice. A NET channel is both sides in one. A MIXED one has words of both
 sides, as `PV consumption` does, and an UNKNOWN one has words of neither.
 
-The settings `load_column` and `generation_column` overrule the roles, and NONE says that there is
-no such column.
+The settings `load_column` and `generation_column` overrule the roles, and NO_COLUMN says that
+there is no such column.
 """
 
 import itertools
@@ -23,7 +23,7 @@ from coopgames._support.text import did_you_mean, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._equipment import names_an_appliance
 from coopgames.tables.meters._lists import distinct, preferring, quoted_listing
-from coopgames.tables.meters._options import NONE, MeterOptions
+from coopgames.tables.meters._options import NO_COLUMN, MeterOptions
 from coopgames.tables.meters._title_headings import EVERYONE
 from coopgames.tables.meters._words import (
     ENERGY_ROLES,
@@ -77,8 +77,8 @@ def choose_channels(channels: list[Channel], options: MeterOptions, place: Place
 
 
 def require_known_column(channels: list[Channel], name: str, setting: str, place: Place) -> None:
-    """Raise InputError if `name`, the value of `setting`, is neither a channel's nor NONE."""
-    if name != NONE and not any(channel.is_picked_by(name) for channel in channels):
+    """Raise InputError if `name`, the value of `setting`, is neither a channel's nor NO_COLUMN."""
+    if name != NO_COLUMN and not any(channel.is_picked_by(name) for channel in channels):
         cure = did_you_mean(name, measures_of(channels))
         problem = f"no column of numbers is headed {quoted(name)} ({flag(setting)}). {cure}"
         raise InputError(problem, place=place)
@@ -202,8 +202,8 @@ def _choose_loads_and_generation(
     loads = _called_any(channels, options.load_column)
     generation = _without(_called_any(channels, options.generation_column), loads)
     candidates = _without_redundant_counters(_without(channels, loads + generation))
-    user_said_no_load = NONE in options.load_column
-    user_said_no_generation = NONE in options.generation_column
+    user_said_no_load = NO_COLUMN in options.load_column
+    user_said_no_generation = NO_COLUMN in options.generation_column
     if user_said_no_generation:  # then generation must not sway the choice of the load either
         candidates = [channel for channel in candidates if channel.role not in EXPORT_OR_GENERATION]
 
@@ -404,12 +404,12 @@ def _report_unexplained_channels(
     doubtful = []
     for channel in unexplained:
         is_members_energy = channel.has_member_from_header and channel.has_energy_unit
-        if channel.has_role_from_row or is_members_energy:
+        if channel.has_measure_from_row or is_members_energy:
             doubtful.append(channel)
     asked_measures = measures_of(doubtful)
     if asked_measures:
         problem = f"{quoted_listing(asked_measures)} could be load or generation."
-        answers = _answers_that_bill(asked_measures[0], chosen)
+        answers = _choices_to_bill_measure(asked_measures[0], chosen)
         ask_unless_accepted(
             name="kinds",
             problem=problem,
@@ -430,7 +430,7 @@ def _report_unexplained_channels(
         )
 
 
-def _answers_that_bill(measure: str, chosen: list[Channel]) -> list[Choice]:
+def _choices_to_bill_measure(measure: str, chosen: list[Channel]) -> list[Choice]:
     """The two answers that bill `measure` too, as generation or as load, the likelier first."""
     as_generation = _answer_that_adds(measure, GENERATION, _GENERATION_SETTING, chosen)
     as_load = _answer_that_adds(measure, LOAD, _LOAD_SETTING, chosen)

@@ -52,13 +52,14 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
         return _times_without_dates(only_time_column, timing, options)
     across = [columns[number] for number in timing.columns_across]
     # If the header has several days, a column of dates is something else, such as a day of joining.
-    if not timing.date_columns or titles_span_several_days(across):
-        return _times_across_with_dates(table, across, date_order=options.table.dates)
+    header_has_the_dates = not timing.date_columns or titles_span_several_days(across)
+    if header_has_the_dates:
+        return _times_from_dated_header(table, across, date_order=options.table.dates)
 
     row_times = _read_dates_and_clocks(columns, timing, date_order=options.table.dates)
     if across:
         midnights = row_times.local // DAY * DAY
-        return _times_across_days(table, midnights, across)
+        return _times_from_row_dates_and_header_steps(table, midnights, across)
     if timing.step_number_columns:
         step_columns = [columns[number] for number in timing.step_number_columns]
         return Times(_times_from_step_numbers(row_times.local, step_columns), row_times.utc_offset)
@@ -68,7 +69,7 @@ def entry_times(table: Table, timing: Timing, options: MeterOptions) -> Times:
     return row_times
 
 
-def _times_across_with_dates(table: Table, across: list[Column], date_order: str | None) -> Times:
+def _times_from_dated_header(table: Table, across: list[Column], date_order: str | None) -> Times:
     """Each cell's time, row by row, where the titles of the columns `across` have the dates too."""
     times = read_times(_header_as_column(table, across), clocks=None, date_order=date_order)
     row_count = table.row_count
@@ -185,7 +186,9 @@ def _with_closing_midnights_moved(local: Integers) -> Integers:
     return local
 
 
-def _times_across_days(table: Table, midnights: Integers, across: list[Column]) -> Times:
+def _times_from_row_dates_and_header_steps(
+    table: Table, midnights: Integers, across: list[Column]
+) -> Times:
     """Each cell's time, row by row, where a row is a day and the columns `across` its steps.
 
     `midnights` has the start of each row's day. The columns are headed by times, or numbered.
@@ -213,7 +216,7 @@ def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> 
         midnights=midnights.repeat(len(columns)),
         elapsed=np.tile(step_starts, len(midnights)),
         step_minutes=step_minutes,
-        is_filled=~is_blank.ravel(),
+        has_reading=~is_blank.ravel(),
     )
 
 
@@ -248,9 +251,9 @@ def _times_from_step_numbers(midnights: Integers, columns: list[Column]) -> Inte
 
     steps = _counted_from_zero(numbers_by_column[0])
     step_minutes = _minutes_per_numbered_step(columns[0], number_count=steps.max() + 1)
-    every_row = np.ones(len(steps), dtype=bool)
+    has_reading = np.ones(len(steps), dtype=bool)  # every row counts towards its day's length
     elapsed = step_minutes * steps
-    return _local_times_with_clock_changes(midnights, elapsed, step_minutes, is_filled=every_row)
+    return _local_times_with_clock_changes(midnights, elapsed, step_minutes, has_reading)
 
 
 def _counted_from_zero(numbers: Integers) -> Integers:
@@ -279,18 +282,18 @@ def _minutes_per_numbered_step(column: Column, number_count: int) -> int:
 
 
 def _local_times_with_clock_changes(
-    midnights: Integers, elapsed: Integers, step_minutes: int, is_filled: Flags
+    midnights: Integers, elapsed: Integers, step_minutes: int, has_reading: Flags
 ) -> Integers:
     """What the clock shows for each entry, `elapsed` minutes after its day's midnight.
 
-    The arrays are by entry, and `is_filled` marks those with a reading. If a day's readings span
-    25 hours, the clock goes back at 03:00. If they span 23 hours, it goes forward at 02:00, unless
-    the table has left 02:00 blank and so allows for that already.
+    The arrays are by entry. If a day's readings span 25 hours, the clock goes back at 03:00. If
+    they span 23 hours, it goes forward at 02:00, unless the table has left 02:00 blank and so
+    allows for that already.
     """
     local = midnights + elapsed
-    for midnight in np.unique(midnights[may_change_clocks(midnights) & is_filled]):
+    for midnight in np.unique(midnights[may_change_clocks(midnights) & has_reading]):
         is_that_day = midnights == midnight
-        elapsed_when_read = elapsed[is_that_day & is_filled]
+        elapsed_when_read = elapsed[is_that_day & has_reading]
         day_length = elapsed_when_read.max() + step_minutes
         if day_length == DAY + HOUR:
             local[is_that_day & (elapsed >= 3 * HOUR)] -= HOUR

@@ -62,25 +62,26 @@ def find_header(grid: Grid, options: TableOptions) -> HeadedTable:
     is_header_given = grid.is_data_frame or bool(options.header)
     if is_header_given:
         return _with_one_level(find_table(grid, options))
-    first_reading = _find_first_reading_row(grid.head)
-    if first_reading is None:
+    first_reading_row = _find_first_reading_row(grid.head)
+    if first_reading_row is None:
         return _with_one_level(find_table(grid, options))
-    header_rows = _find_header_rows(grid.head, first_reading)
+    header_rows = _find_header_rows(grid.head, first_reading_row)
     if not header_rows:
-        return _without_header(grid, options, first_reading)
-    return _with_header_rows(grid, options, header_rows, first_reading)
+        return _without_header(grid, options, first_reading_row)
+    return _with_header_rows(grid, options, header_rows, first_reading_row)
 
 
 def _with_header_rows(
-    grid: Grid, options: TableOptions, header_rows: list[int], first_reading: int
+    grid: Grid, options: TableOptions, header_rows: list[int], first_reading_row: int
 ) -> HeadedTable:
-    """The table from row `first_reading` on, with each title joined from the `header_rows`.
+    """The table from row `first_reading_row` on, with each title joined from the `header_rows`.
 
     Any other filled row above the readings becomes a remark, and is recorded as left out.
     """
-    # The option counts rows from 1, so this names the row just above the first reading.
-    table = find_table(grid, attrs.evolve(options, header=str(first_reading)))
-    filled_rows = [row for row in range(first_reading) if any(grid.head[row])]
+    row_above_readings = first_reading_row - 1
+    header_option = str(row_above_readings + 1)  # the option counts rows from 1
+    table = find_table(grid, attrs.evolve(options, header=header_option))
+    filled_rows = [row for row in range(first_reading_row) if any(grid.head[row])]
     remark_rows = [row for row in filled_rows if row not in header_rows]
     table = attrs.evolve(
         table,
@@ -135,11 +136,11 @@ def _with_one_level(table: Table) -> HeadedTable:
     return HeadedTable(table, [level], remarks=_rows_as_text(rows_above_header))
 
 
-def _without_header(grid: Grid, options: TableOptions, first_reading: int) -> HeadedTable:
-    """The table from row `first_reading` on, with no header. The rows above it are remarks."""
+def _without_header(grid: Grid, options: TableOptions, first_reading_row: int) -> HeadedTable:
+    """The table from row `first_reading_row` on, with no header. The rows above it are remarks."""
     table = find_table(grid, attrs.evolve(options, header="none"))
-    table = table.without(table.sheet_rows < first_reading, reason=_ABOVE_THE_TABLE)
-    remarks = _rows_as_text(grid.head[:first_reading])
+    table = table.without(table.sheet_rows < first_reading_row, reason=_ABOVE_THE_TABLE)
+    remarks = _rows_as_text(grid.head[:first_reading_row])
     return attrs.evolve(_with_one_level(table), remarks=remarks)
 
 
@@ -187,17 +188,17 @@ def _is_amount(cell: Cell) -> bool:
     return is_number(cell) or is_number(text_without_unit)
 
 
-def _find_header_rows(head: list[list[Cell]], first_reading: int) -> list[int]:
+def _find_header_rows(head: list[list[Cell]], first_reading_row: int) -> list[int]:
     """The numbers of the rows that label the columns of readings, from top to bottom.
 
-    The search goes up from row `first_reading`, past blank rows and rows of sums, and stops at the
-    first row that is no part of the header.
+    The search goes up from row `first_reading_row`, past blank rows and rows of sums, and stops
+    at the first row that is no part of the header.
     """
     used_columns: set[int] = set()
-    for cells in head[first_reading:]:
+    for cells in head[first_reading_row:]:
         used_columns.update(filled_positions(cells))
     header_rows: list[int] = []
-    for row in reversed(range(first_reading)):
+    for row in reversed(range(first_reading_row)):
         if not filled_positions(head[row]) or _holds_statistics(head[row]):
             continue
         if not _extends_header(head, row, header_rows, used_columns):

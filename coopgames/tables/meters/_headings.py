@@ -27,10 +27,10 @@ from coopgames.tables.meters._lists import quoted_listing
 from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._title_headings import (
     Heading,
-    find_member_codes,
     headings_from_shared_endings,
     headings_of_member_columns,
     says_total,
+    titles_that_are_member_ids,
 )
 from coopgames.tables.meters._units import (
     without_unit,
@@ -103,9 +103,9 @@ def _columns_are_one_meter(layout: Layout) -> bool:
 
     Raises Doubt if some titles may name members, beside a load that names none.
     """
-    member_codes = find_member_codes([source.title for source in layout.sources])
+    member_ids = titles_that_are_member_ids([source.title for source in layout.sources])
     titles = [source.title for source in layout.sources if _may_hold_energy(source)]
-    nameless = [title for title in titles if is_nameless(title) and title not in member_codes]
+    nameless = [title for title in titles if is_nameless(title) and title not in member_ids]
     named = [title for title in titles if title not in nameless]
     if not named:
         return True

@@ -18,6 +18,9 @@ from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._words import names_homes, suggests_members
 from coopgames.tables.shape._asking import ask_unless_accepted
 
+_KEEP_APART = "apart"  # a value of `--accept`
+_LETTER = r"[^\W\d_]"
+_START_AND_LAST_WORD = re.compile(rf"(?P<start>.+?)[ _:/-]+(?P<last_word>{_LETTER}{{3,}})")
 _FOREIGN_WORDS_FOR_A_HOME = ("haus", "wohnung", "maison", "casa", "huis", "woning", "hus")
 
 
@@ -26,7 +29,7 @@ def find_households(chosen: list[Channel], options: MeterOptions, place: Place) 
 
     If there are any, this raises Doubt until the user has said whether to add them up.
     """
-    if "apart" in options.table.accept:  # the user keeps them apart
+    if _KEEP_APART in options.table.accept:
         return {}
     names = distinct(channel.member for channel in chosen if channel.has_member_from_header)
     owner_of_part: dict[str, str] = {}
@@ -52,17 +55,21 @@ def _possible_owners(names: list[str]) -> list[str]:
 def _ask_whether_to_add_up(
     owner_of_part: dict[str, str], options: MeterOptions, place: Place
 ) -> None:
-    """Raise Doubt, with the first household as the example, unless the user has agreed already."""
+    """Raise Doubt, with the first household as the example, unless the user has agreed already.
+
+    The answer `--accept households` adds the parts up, and `--accept apart` keeps them apart.
+    """
     first_owner = next(iter(owner_of_part.values()))
     parts = [part for part, owner in owner_of_part.items() if owner == first_owner]
     problem = f"{quoted_listing(parts, most=4)} may all be meters of {quoted(first_owner)}."
-    keeping_apart = [choice("accept", "apart", "Each is a member with a bill of its own")]
-    accept_label = "Add up each household's meters"
+    keeping_apart = choice(
+        setting="accept", value=_KEEP_APART, label="Each is a member with a bill of its own"
+    )
     ask_unless_accepted(
         name="households",
         problem=problem,
-        accept_label=accept_label,
-        choices=keeping_apart,
+        accept_label="Add up each household's meters",
+        choices=[keeping_apart],
         options=options.table,
         accept_first=True,
         place=place,
@@ -70,13 +77,14 @@ def _ask_whether_to_add_up(
 
 
 def _owners_by_shared_last_words(names: list[str]) -> list[str]:
-    """The starts of names that come with several last words, each of which other names have too.
+    """The starts that are followed by two or more shared last words.
 
+    A start is a name without its last word. A last word is shared if several names end in it.
     `Flat 1 lights`, `Flat 1 oven`, `Flat 2 lights` and `Flat 2 oven` give `Flat 1` and `Flat 2`.
     """
     matches = []
     for name in names:
-        match = re.fullmatch(r"(?P<start>.+?)[ _:/-]+(?P<last_word>[^\W\d_]{3,})", name)
+        match = _START_AND_LAST_WORD.fullmatch(name)
         if match is None:
             continue
         last_word_belongs_to_name = suggests_members(match["last_word"])  # as in `Garden flat`

@@ -119,8 +119,9 @@ class LabelFinder:
         member = self._find_member_column(titled_as_members, unit, options)
 
         kind_candidates = self._columns_with_kinds(except_for=_existing_columns(member, unit))
-        kind_candidates = _without_likely_member_columns(kind_candidates, titled_as_members)
-        meter_candidates = [column for column in titled_as_members if column not in kind_candidates]
+        kind_candidates = _without_member_columns_of_many_texts(kind_candidates, titled_as_members)
+        other_titled = [column for column in titled_as_members if column is not member]
+        meter_candidates = [column for column in other_titled if column not in kind_candidates]
         meters = _meter_columns(meter_candidates, member)
         kind = self._choose_kind_column(kind_candidates, member)
         if kind is None:
@@ -299,7 +300,7 @@ class LabelFinder:
         return column in self._text_columns or _holds_id_numbers(column)
 
 
-def _without_likely_member_columns(
+def _without_member_columns_of_many_texts(
     columns: list[Column], titled_as_members: list[Column]
 ) -> list[Column]:
     """The `columns`, less each that is titled like members and has more than a few distinct texts.
@@ -351,8 +352,7 @@ def _meter_columns(candidates: list[Column], member: Column | None) -> list[Colu
     """The candidates that tell a member's meters apart; none if there is no `member` column."""
     if member is None:
         return []
-    others = [column for column in candidates if column is not member]
-    return [column for column in others if _holds_meters_of(member, column)]
+    return [column for column in candidates if _holds_meters_of(member, column)]
 
 
 def _holds_meters_of(member: Column, column: Column) -> bool:

@@ -249,7 +249,7 @@ def _with_repeated_titles_told_apart(sources: list[Source]) -> list[Source]:
 
 
 def _holds_readings(column: Column) -> bool:
-    """Whether the column has numbers, with or without units.
+    """Whether a column that is not wholly blank has numbers, with or without units.
 
     Under a title such as `Load` or `kWh`, one number among its first cells is enough.
     """

@@ -14,7 +14,7 @@ from coopgames.tables.meters._options import MeterOptions
 from coopgames.tables.meters._title_headings import (
     EVERYONE,
     Heading,
-    find_member_codes,
+    titles_that_are_member_ids,
 )
 from coopgames.tables.meters._units import (
     unit_in,
@@ -82,14 +82,18 @@ def headings_of_inverter_log(layout: Layout) -> list[Heading] | None:
 
 
 def headings_from_header_rows(layout: Layout, level_of_members: HeaderLevel) -> list[Heading]:
-    """Each source's heading, where the header row `level_of_members` names the members."""
+    """Each source's heading, where the header row `level_of_members` names the members.
+
+    A member's label joins the measure if only the label has a role, as with `Roof PV` above `kWh`.
+    A member's ID such as `E1` never joins the measure, although `E1` can also mean import.
+    """
     member_labels = _source_labels(layout, level_of_members)
-    member_codes = find_member_codes(member_labels)
+    member_ids = titles_that_are_member_ids(member_labels)
     measures = _measures_in_other_levels(layout, level_of_members)
     headings = []
     for source, label, measure in zip(layout.sources, member_labels, measures, strict=True):
         only_label_has_role = role_of(measure) == UNKNOWN and role_of(label) != UNKNOWN
-        if only_label_has_role and label not in member_codes:  # as `Roof PV` above `kWh`
+        if only_label_has_role and label not in member_ids:
             measure = f"{label} {measure}".strip()
         headings.append(Heading(measure, member=_member_of_label(label, source)))
     return headings

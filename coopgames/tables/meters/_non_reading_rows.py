@@ -46,15 +46,18 @@ def _non_reading_rows(table: Table, timing: Timing) -> dict[str, Flags]:
     has_word_for_date = dates.where(lambda cell: cell in words_in_place_of_dates)
     is_total_row = _total_rows(table, dates, words_in_place_of_dates)
     is_heading = has_word_for_date & ~_rows_with_a_number(table) & ~is_total_row
-    lacks_date = has_word_for_date | is_total_row
+    lacks_date = has_word_for_date.copy()
     # If the time of day is given separately, the date may be typed only once for each day.
     blank_may_mean_date_above = timing.has_separate_time_of_day
     if not blank_may_mean_date_above:
         lacks_date |= dates.blanks()
-    across = [columns[position] for position in timing.columns_across]
-    if titles_span_several_days(across):  # then a row's readings have their dates in the header
-        lacks_date &= is_total_row | ~_rows_with_a_number(table)
-    is_footnote = _only_trailing_flags(lacks_date) & ~is_total_row
+    time_titled_columns = [columns[position] for position in timing.columns_across]
+    header_has_the_dates = titles_span_several_days(time_titled_columns)
+    if header_has_the_dates:  # then the header dates every row that has a number
+        lacks_date &= ~_rows_with_a_number(table)
+    # Footnotes may stand above a closing total as well as below it.
+    is_in_closing_rows = _only_trailing_flags(lacks_date | is_total_row)
+    is_footnote = is_in_closing_rows & ~is_total_row
     return {"total": is_total_row, "heading": is_heading, "footnote": is_footnote}
 
 

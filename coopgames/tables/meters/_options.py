@@ -4,7 +4,7 @@ import attrs
 
 from coopgames.tables.formats._grid import TableOptions
 
-NONE = "none"  # in place of a column's header
+NO_COLUMN = "none"  # what the user types in place of a column's header, to use no column
 
 
 @attrs.frozen(kw_only=True)

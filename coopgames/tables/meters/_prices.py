@@ -19,7 +19,7 @@ from coopgames._support.text import format_quantity, quoted
 from coopgames.tables.meters._channels import Channel
 from coopgames.tables.meters._choosing import measures_of, require_known_column
 from coopgames.tables.meters._lists import quoted_listing
-from coopgames.tables.meters._options import NONE, MeterOptions
+from coopgames.tables.meters._options import NO_COLUMN, MeterOptions
 from coopgames.tables.meters._series import Series, read_sources
 from coopgames.tables.meters._times import time_in_words
 from coopgames.tables.meters._title_headings import EVERYONE
@@ -50,7 +50,7 @@ class Prices:
         """
         setting = _SETTING_OF_ROLE[role]
         name = getattr(self.options, setting)
-        if name == NONE:  # the user typed `none`, to use no column for this price
+        if name == NO_COLUMN:  # the user typed `none`, to use no column for this price
             return []
         if name:
             require_known_column(self.channels, name, setting, self.series.layout.table.place)
@@ -134,7 +134,8 @@ class Prices:
         layout = self.series.layout
         readings = self.series.readings
         steps = self.series.steps
-        values = read_sources(layout, sources, self.options)[:, readings.entries]
+        rows_with_reading = readings.entries
+        values = read_sources(layout, sources, self.options)[:, rows_with_reading]
         time_count = len(steps.clock)
         by_time = np.full((len(sources), layout.key_count, time_count), np.nan)
         by_time[:, readings.keys, steps.step_of_reading] = values

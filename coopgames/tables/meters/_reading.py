@@ -3,8 +3,10 @@
 A channel is one series of a member's readings, and comes from a source. A source is one column
 or, if the header has the times, all the columns under those times. A channel's measure is what the
 table calls it. `series.channels` are the channels that are billed, each with the role LOAD or
-GENERATION, and `energy.kwh` has a row of kWh by step for each. A `Reading` is the record of what
-each column was used for.
+GENERATION, and `energy.kwh` has a row of kWh by step for each.
+
+The class `Reading` is the report of what each column was used for, and not a meter's number.
+A household is one member whose meters have separate names, such as `Patel house` and `Patel EV`.
 """
 
 from typing import Any
@@ -123,9 +125,9 @@ def read_meters(source: Any, options: MeterOptions, topic: str) -> MeterTable:
     layout = find_layout(find_header(grid, options.table), options)
     all_channels = find_channels(layout, options)
     chosen = choose_channels(all_channels, options, grid.place)
-    households = find_households(chosen, options, grid.place)
-    all_channels = with_households_as_members(all_channels, households)
-    chosen = with_households_as_members(chosen, households)
+    owner_by_meter_name = find_households(chosen, options, grid.place)
+    all_channels = with_households_as_members(all_channels, owner_by_meter_name)
+    chosen = with_households_as_members(chosen, owner_by_meter_name)
     series = without_missing_value_codes(read_series(layout, chosen, options))
     energy = read_energy(series, options)
 
@@ -134,7 +136,7 @@ def read_meters(source: Any, options: MeterOptions, topic: str) -> MeterTable:
     meters = _build_meter_table(members, series, energy, prices)
     _audit_channels(all_channels, series, energy, options)
     _audit_members(meters, series, options)
-    _announce(_describe_reading(all_channels, series, prices), meters, chosen)
+    _announce(_report_how_table_was_read(all_channels, series, prices), meters, chosen)
     return meters
 
 
@@ -210,7 +212,9 @@ def _origin_in_words(channels: list[Channel]) -> str:
     return f" from {quoted_listing(measures_of(informative), most=3)}"
 
 
-def _describe_reading(all_channels: list[Channel], series: Series, prices: Prices) -> Reading:
+def _report_how_table_was_read(
+    all_channels: list[Channel], series: Series, prices: Prices
+) -> Reading:
     """The record of how the table was read: each column's role, or why it was left out."""
     layout = series.layout
     table = layout.table
@@ -274,7 +278,7 @@ def _roles_of_used_sources(series: Series, prices: Prices) -> dict[int, str]:
             roles[channel.source] = role
     for channel in series.channels:
         # If the rows say what is measured, one column has both load and generation.
-        roles[channel.source] = "readings" if channel.has_role_from_row else channel.role
+        roles[channel.source] = "readings" if channel.has_measure_from_row else channel.role
     return roles
 
 

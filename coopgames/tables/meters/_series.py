@@ -258,10 +258,11 @@ def _ask_how_to_treat(
         f"{counted(len(repeats.positions), 'such row')}, with {comparison} amounts."
     )
     place = layout.time_place(int(readings.entries[first]))
-    accepted = options.table.accept
-    treatment = _chosen_treatment(accepted)
+    answers_given = options.table.accept
+    treatment = _chosen_treatment(answers_given)
     if treatment is None:
-        treatment = _likeliest_treatment(repeats, channels, accepted)
+        allows_uneven_times = "uneven" in answers_given
+        treatment = _likeliest_treatment(repeats, channels, allows_uneven_times)
     _require_consent(treatment, problem, place, options)
     return treatment
 
@@ -296,15 +297,15 @@ def _chosen_treatment(accepted: tuple[str, ...]) -> str | None:
 
 
 def _likeliest_treatment(
-    repeats: _Repeats, channels: list[Channel], accepted: tuple[str, ...]
+    repeats: _Repeats, channels: list[Channel], allows_uneven_times: bool
 ) -> str:
     """The likeliest way to combine several readings in one slot.
 
     Usually a repeat corrects the reading before it, so the last is kept. But if the readings differ
-    and the user has `accepted` uneven times, they are parts of one step. Power is then averaged,
+    and the user allows uneven times, they are parts of one step. Power is then averaged,
     and energy is added up.
     """
-    if repeats.are_equal or "uneven" not in accepted:
+    if repeats.are_equal or not allows_uneven_times:
         return _KEEP_LAST
     if all(channel.unit in KW_PER_POWER_UNIT for channel in channels):
         return _AVERAGE

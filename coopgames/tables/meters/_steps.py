@@ -220,10 +220,10 @@ def _undo_spring_changes(layout: Layout, moments: Integers, local: Integers) -> 
 def _undo_autumn_changes(
     layout: Layout, readings: Readings, local: Integers, options: MeterOptions
 ) -> Integers:
-    """The readings' `local` times, plus an hour for each time that the clock went back before.
+    """Turn the `local` times into moments, by adding an hour after each autumn clock change.
 
-    It went back where an hour comes twice, in a night when clocks may change. If the user chose
-    `mean` for that hour, `readings.values` is changed.
+    A change shows as a repeated hour, in a night when clocks may change. If the user chose `mean`
+    for the repeated hour, `readings.values` is changed.
     """
     candidates = np.flatnonzero(may_change_clocks(local))  # positions of readings
     if not candidates.size:
@@ -316,8 +316,8 @@ def _average_pairs_in_place(values: Floats, pairs: _RepeatedPairs) -> None:
 def _rows_run_through_hour_twice(pairs: _RepeatedPairs, keys: Integers) -> bool:
     """Whether each meter's rows run through the hour and then start it again: 2:00 2:30 2:00 2:30.
 
-    No sorting gives that order, so the rows are in the order in which they were recorded. With only
-    one step in the hour, there is no such order to see, and the answer is False.
+    The `pairs` are all from one night. No sorting gives the order above, so such rows are in the
+    order in which they were recorded. With only one step in the hour, the answer is False.
     """
     key_of_pair = keys[pairs.upper]
     for key in np.unique(key_of_pair):

@@ -15,7 +15,7 @@ from coopgames.tables.meters._times import (
 )
 from coopgames.tables.meters._words import words_of
 
-_END_WORDS = {
+_INTERVAL_END_WORDS = {
     "end",
     "ending",
     "to",
@@ -97,17 +97,18 @@ def is_on_day_zero(cell: Cell) -> bool:
 
 def says_end(column: Column) -> bool:
     """Whether the column's title has a word such as `end` or `until`."""
-    return _title_has_any(column, _END_WORDS)
+    return _title_has_any(column, _INTERVAL_END_WORDS)
 
 
 def whole_number_columns_titled(columns: list[Column], vocabulary: set[str]) -> list[Column]:
     """The columns of whole numbers whose titles have only words of `vocabulary`.
 
-    End words and filler words are ignored, so `Hour ending` and `Hour of day` count as `Hour`.
+    Words like `ending`, and filler words, are ignored. So `Hour ending` and `Hour of day` count as
+    `Hour`.
     """
     found = []
     for column in columns:
-        words = set(words_of(column.title)) - _END_WORDS - _FILLER_WORDS
+        words = set(words_of(column.title)) - _INTERVAL_END_WORDS - _FILLER_WORDS
         is_so_titled = bool(words) and words.issubset(vocabulary)
         if is_so_titled and mostly_holds_whole_numbers(column):
             found.append(column)

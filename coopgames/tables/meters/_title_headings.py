@@ -2,8 +2,10 @@
 
 A title is a column's header as one text. Here the member is `Birch`, and the measure is
 `import (kWh)`. A text's role is what its words say is measured, such as LOAD or PRICE, or else
-UNKNOWN. A nameless title, such as `Import (kWh)`, names no member. A register is the part of a
-meter for one tariff or phase, such as `T1` or `night`.
+UNKNOWN. A title's start is the text before its measure.
+
+A nameless title, such as `Import (kWh)`, names no member. A register is the part of a meter for
+one tariff or phase, such as `T1` or `night`.
 """
 
 import re
@@ -71,23 +73,23 @@ def headings_of_member_columns(
     - A name that is also a word for a register, such as the surname Day in `Day import` beside
       `Birch import`. The shared ending `import` shows that both titles start with a name.
     """
-    heading_of_title = _headings_of_member_codes(titles)
+    heading_of_title = _headings_of_member_ids(titles)
     heading_of_title.update(headings_from_shared_endings(titles))
     other_titles = [title for title in titles if title not in heading_of_title]
     heading_of_title.update(_headings_by_title(other_titles, place, options))
     return [heading_of_title[title] for title in titles]
 
 
-def _headings_of_member_codes(titles: list[str]) -> dict[str, Heading]:
-    """By title, the heading of each column that is titled by a member's code. Each is a load."""
+def _headings_of_member_ids(titles: list[str]) -> dict[str, Heading]:
+    """By title, the heading of each column that is titled by a member's ID. Each is a load."""
     return {
         title: Heading(measure=title, member=without_unit(title), role=LOAD)
-        for title in find_member_codes(titles)
+        for title in titles_that_are_member_ids(titles)
     }
 
 
-def find_member_codes(titles: list[str]) -> list[str]:
-    """The titles like `A1` or `B2`, if they are members' codes; otherwise none.
+def titles_that_are_member_ids(titles: list[str]) -> list[str]:
+    """The titles like `A1` or `B2`, if they are members' IDs; otherwise none.
 
     A meter's own channels have such codes too: `E1` is its import, and `B1` its export. So they
     are members' only if at least one starts with a letter that no channel has.
@@ -101,18 +103,27 @@ def find_member_codes(titles: list[str]) -> list[str]:
 def headings_from_shared_endings(titles: list[str]) -> dict[str, Heading]:
     """By title, the headings of members that are recognised only by comparing the titles.
 
-    `Day import` alone seems to be a register. But `Oak import` and `Elm import` have the same
-    ending, and start with a member. So `Day` is a member too.
+    `Day import` alone seems to be a register. But it shares the ending `import` with `Oak import`
+    and `Elm import`, in which a member comes before that ending. So `Day` is a member too.
     """
     split_titles = _split_at_shared_endings(titles)
     start_counts = Counter(split.start for split in split_titles.values())
     registers = _names_that_are_registers(list(start_counts))
     headings = {}
     for title, (start, ending) in split_titles.items():
-        is_recognised_alone = member_name_in(title) == start and not is_nameless(title)
-        if not is_recognised_alone and _start_is_a_member(start, title, start_counts, registers):
+        if _names_member_by_itself(title, start):
+            continue
+        if _start_is_a_member(start, title, start_counts, registers):
             headings[title] = Heading(measure=ending, member=start)
     return headings
+
+
+def _names_member_by_itself(title: str, start: str) -> bool:
+    """Whether `title`, seen without the other titles, names the member `start`.
+
+    `member_name_in("Day import")` is `Day`, yet that title is nameless, so both tests are needed.
+    """
+    return member_name_in(title) == start and not is_nameless(title)
 
 
 def _start_is_a_member(
@@ -120,7 +131,9 @@ def _start_is_a_member(
 ) -> bool:
     """Whether `start`, which is `title` without its measure, is a member's whole name.
 
-    Other titles have a member's name before the same measure, so `start` is probably a name too.
+    This is asked only if `title` by itself does not show that `start` is a member. Other titles
+    have a member's name before the same measure, so `start` is probably a name too.
+
     `start_counts` says how many titles have each start. `registers` are the starts that are one
     member's registers, such as `Oak day` and `Oak night`.
     """
@@ -128,8 +141,8 @@ def _start_is_a_member(
     if any(_is_name_plus_word(start, name=shorter) for shorter in all_starts):
         return False  # `Oak heating` beside `Oak` is no member of its own
     # The surnames in `Day import` and `Price import` look like a register and a price.
-    name_looks_like_a_measure = is_nameless(title) or role_of(title) in PRICE_ROLES
-    if name_looks_like_a_measure:
+    is_surname_misread_as_measure = is_nameless(title) or role_of(title) in PRICE_ROLES
+    if is_surname_misread_as_measure:
         return True
     start_recurs = start_counts[start] > 1  # as in `Net Ltd import` and `Net Ltd export`
     return start_recurs and start not in registers

@@ -118,6 +118,7 @@ _REGISTER = re.compile(
     r"|(?:tariff?|phase|rate).?\d|(?<=[12]\.8\.)[1-4])(?![^\W_])"
     rf"(?! {_STREET})"
 )
+_ID_LIKE_T1_OR_L2 = re.compile(r"(?i)[tl]\d")
 _TARIFF_NOTE = re.compile(
     r"(?i)\([^()]*\b(?:low|high|normal|day|night|peak) (?:tariff|rate)\)"
     r"|\b(?:low|high|normal) tariff\b"
@@ -363,15 +364,15 @@ def _without_leftover_punctuation(name: str) -> str:
 def is_nameless(header: str) -> bool:
     """Whether a header names no member, and says only what is measured.
 
-    A word for a register, such as `T1` or `Day`, is a name if nothing else says what is measured.
+    A word for a register, such as `T1` or `Day`, is a name if no other word says what is measured.
+    A unit such as `kWh` does not say that. At the start of a header, `T1` or `L2` is always a name.
 
     >>> [is_nameless(text) for text in ("House load", "Import T1", "Energy T1", "kWh")]
     [True, True, True, True]
     >>> [is_nameless(text) for text in ("Birch load", "T1 load", "Day (kWh)")]
     [False, False, False]
     """
-    starts_with_member_code = re.match(r"(?i)[tl]\d", header)  # in front, `T1` is no register
-    if starts_with_member_code:
+    if _ID_LIKE_T1_OR_L2.match(header):
         return False
     name = member_name_in(header)
     name_without_register = _REGISTER.sub("", name)
