@@ -27,13 +27,13 @@ def generate(
     load = _random_load(rng, players, hour_of_day)
     has_panels = np.arange(players) < round(solar * players)
     panel_kw = rng.uniform(2, 6, players) * has_panels
-    draws = load - np.outer(panel_kw, sunshine)  # [home, hour]
+    net_load = load - np.outer(panel_kw, sunshine)  # [home, hour]
     battery_owners = np.sort(rng.permutation(players)[: round(batteries * players)])
 
     names = [f"H{home + 1}" for home in range(players)]
     is_dear_hour = (hour_of_day >= 16) & (hour_of_day < 21)
     return {
-        "meters": dict(zip(names, draws.round(3).tolist(), strict=True)),
+        "meters": dict(zip(names, net_load.round(3).tolist(), strict=True)),
         "buy": np.where(is_dear_hour, 0.4, 0.22).tolist(),
         "sell": 0.05,
         "peak": peak,

@@ -13,7 +13,7 @@ import numpy as np
 from coopgames import Field, Prices, TUGame
 from coopgames_energy._community import Community, Flags, Floats, without_noise
 from coopgames_energy._game import EnergyGame
-from coopgames_energy._matching import Flows, Market, limit_prices
+from coopgames_energy._matching import Flows, Market, bids_and_asks
 from coopgames_energy._rates import Rates, shadow_rates
 
 _CELLS_IN_A_BATCH = 50_000  # coalitions × steps, so that the work stays in the processor's cache
@@ -28,12 +28,12 @@ class MatchedGame(EnergyGame):
         super().__init__(community.meters.members, community.periods)
         self.community = community
         draws = community.meters.draws
-        self.limits = limit_prices(community, draws)
+        self.limits = bids_and_asks(community, draws)
         self._market = Market(draws, self.limits)
         costs = draws * np.where(draws > 0, community.buy, community.sell)
         self.costs_alone = community.by_period(costs)
-        self.absolute_costs_by_member_and_period = community.by_period(np.abs(costs))
-        """The sums of the steps' absolute costs alone. Rounding noise is judged against these."""
+        self.cost_magnitudes_alone = community.by_period(np.abs(costs))
+        """Like `costs_alone`, but summing each step's |cost|. It is the scale of rounding noise."""
 
     def find_flows(self) -> Flows:
         return self._market.match(self.community.fee)
@@ -65,7 +65,7 @@ class MatchedGame(EnergyGame):
         paid = flows.from_grid * community.buy + flows.from_group * community.fee
         earned = flows.to_grid * community.sell
         costs = community.by_period((paid - earned).sum(axis=0))
-        absolute_costs_by_period = self.absolute_costs_by_member_and_period.sum(axis=0)
+        absolute_costs_by_period = self.cost_magnitudes_alone.sum(axis=0)
         return without_noise(costs, scale=absolute_costs_by_period)
 
     def period_costs(self) -> Floats:
@@ -104,10 +104,10 @@ class _MatchedSubgame(TUGame):
         self._start = start
         self._first_step = game.community.starts[start]
         self._costs_alone = game.costs_alone[:, start:].sum(axis=1)
-        self._absolute_costs_alone = game.absolute_costs_by_member_and_period[:, start:].sum(axis=1)
+        self._cost_magnitudes_alone = game.cost_magnitudes_alone[:, start:].sum(axis=1)
 
     def alone(self) -> Floats:
-        return without_noise(self._costs_alone, scale=self._absolute_costs_alone)
+        return without_noise(self._costs_alone, scale=self._cost_magnitudes_alone)
 
     def evaluate(self, members: Flags) -> Floats:
         """Each coalition's cost: its members' costs alone, less what sharing saves them.
@@ -124,7 +124,7 @@ class _MatchedSubgame(TUGame):
         batches = np.array_split(members[:, is_needed], batch_count)
         savings = np.concatenate([market.savings_by_sharing(batch) for batch in batches])
         costs = members @ self._costs_alone - savings
-        sum_of_absolute_costs = members @ self._absolute_costs_alone
+        sum_of_absolute_costs = members @ self._cost_magnitudes_alone
         return without_noise(costs, scale=sum_of_absolute_costs)
 
     def prices(self, members: Flags) -> Prices:

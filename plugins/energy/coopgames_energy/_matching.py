@@ -35,7 +35,7 @@ class Flows:
         return self.to_grid + self.to_group
 
 
-def limit_prices(community: Community, draws: Floats) -> Floats:
+def bids_and_asks(community: Community, draws: Floats) -> Floats:
     """Each member's bid where it draws, and its ask where it does not."""
     return np.where(draws > 0, community.buy - community.fee, community.sell)
 

@@ -12,7 +12,7 @@ import numpy as np
 from coopgames import ROUNDING, ModelGame, check, time_left
 from coopgames_energy._community import Community, Floats
 from coopgames_energy._game import EnergyGame
-from coopgames_energy._matching import Flows, Market, limit_prices
+from coopgames_energy._matching import Flows, Market, bids_and_asks
 from coopgames_energy._model import CommunityModel
 from coopgames_energy._rates import Rates, shadow_rates
 
@@ -76,7 +76,7 @@ class ModelledGame(EnergyGame, ModelGame):
             # Where the battery just cancels the home's draw, what is left is set to exactly 0.
             is_more_than_rounding = np.abs(metered) > ROUNDING * np.abs(battery_draw)
             draws[owner] = np.where(is_more_than_rounding, metered, 0.0)
-        market = Market(draws, limit_prices(community, draws))
+        market = Market(draws, limits=bids_and_asks(community, draws))
         if not community.has_peak_charge:
             return market.match(community.fee)
         peak_kw_by_period = self.variable_values()[self._community_model.peak_variables]

@@ -66,11 +66,12 @@ def mid_market(community: Community, flows: Flows) -> Rates:
 def supply_demand_ratio(community: Community, flows: Flows) -> Rates:
     """A price for shared kWh that falls from the bid to the ask as supply nears demand.
 
-    With the kWh fed in as a share r of those drawn, at most 1, the price is
+    Let r = kWh fed in / kWh drawn, capped at 1. The price is
 
         bid · ask / ((bid − ask) · r + ask).
 
-    The bid and the ask are the lowest and the highest that are matched in the step.
+    Among the members who share energy in the step, `bid` is the lowest bid and `ask` is the
+    highest ask.
     """
     if (community.sell < 0).any():
         raise RuleError("its formula needs a selling price of 0 or more.")
