@@ -707,3 +707,10 @@ def test_an_impossible_time_of_day_is_refused(read, clock):
     clocks = ["11:00 AM", "12:00 PM", "13:00 PM", clock]
     with pytest.raises(InputError, match=f"{clock}' has no time of day"):
         read([["Time", "Oak (kWh)"], *([f"2027-06-17 {text}", 1] for text in clocks)])
+
+
+def test_a_table_of_prices_alone_is_not_blamed_on_leaving_out(read):
+    rows = [["Member", "Price", "Tariff"], ["Unit", "EUR/kWh", "ct/kWh"]]
+    rows += [[f"2027-02-01 0{hour}:00", 1, 2] for hour in range(3)]
+    with pytest.raises(InputError, match="found no electricity"):
+        read(rows)

@@ -158,7 +158,7 @@ def _group_by_member(
     if totals:
         tell_user(f"left out {quoted_listing(totals)} as a total.", place=place)
     members = [name for name in members if name not in totals]
-    if not members:
+    if leave_out and not members:
         raise InputError("--leave-out leaves no member. Name fewer.", place=place)
     return {name: by_member[name] for name in members}
 
