@@ -714,3 +714,13 @@ def test_a_table_of_prices_alone_is_not_blamed_on_leaving_out(read):
     rows += [[f"2027-02-01 0{hour}:00", 1, 2] for hour in range(3)]
     with pytest.raises(InputError, match="found no electricity"):
         read(rows)
+
+
+@pytest.mark.parametrize(("first_hour", "note_count"), [(6, 1), (0, 0), (1, 0)])
+def test_a_header_that_runs_past_midnight_gets_a_note(read, caplog, first_hour, note_count):
+    clocks = [f"{(first_hour + step) % 24:02}:00" for step in range(24)]
+    rows = [["Member", "Date", *clocks]]
+    rows += [["Oak", f"2027-02-0{day}", *[day, 3] * 12] for day in (1, 2)]
+    meters = read(rows, meter_unit="kWh")
+    assert meters.load[0, :24].tolist() == [1, 3] * 12
+    assert caplog.text.count("past midnight, and the columns from '00:00' on") == note_count

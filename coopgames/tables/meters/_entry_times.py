@@ -195,10 +195,34 @@ def _times_from_row_dates_and_header_steps(
     """
     if any(has_clock(header_time(column)) for column in across):
         step_starts = _step_starts_in_header(table, across)
+        _tell_if_header_passes_midnight(table, across, step_starts)
         local = np.add.outer(midnights, step_starts).ravel()
     else:
         local = _times_across_numbered_steps(midnights, across)
     return Times(local, utc_offset=np.full(len(local), np.nan))
+
+
+def _tell_if_header_passes_midnight(
+    table: Table, across: list[Column], step_starts: Integers
+) -> None:
+    """Give the user a caveat if the titles run past midnight, as from 06:00 to 05:00.
+
+    `step_starts` has the minute of the day for each of the columns `across`. All stay on the row's
+    date, although the table may mean the next day for the columns after midnight.
+    """
+    falls = np.flatnonzero(np.diff(step_starts) < 0)
+    # An hour that is repeated in autumn is a fall too, but then the day ends later than it starts.
+    ends_earlier_in_the_day = step_starts[-1] < step_starts[0]
+    if len(falls) != 1 or not ends_earlier_in_the_day:
+        return
+    first_after_midnight = across[falls[0] + 1]
+    tell_user(
+        f"the header runs past midnight, and the columns from {quoted(first_after_midnight.title)} "
+        "on are read as the early hours of each row's own date. If they belong to the next day, "
+        "move them to that day's row.",
+        caveat=True,
+        place=table.place,
+    )
 
 
 def _times_across_numbered_steps(midnights: Integers, columns: list[Column]) -> Integers:
