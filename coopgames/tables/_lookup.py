@@ -89,8 +89,9 @@ def read_lookup(
     Each array has an axis for each of `keys`, of length 1 if the table lacks that key, and NaN
     where no row gives a number. A number may be negative only if `signed`.
 
-    Columns are found by their headers, and some of the `values` may be absent. If only one value
-    is wanted and no header matches, the table's only unknown column of numbers is used.
+    Columns are found by their headers. Any one value may be absent, but a table with no value at
+    all is an error. That error asks for the `values`, and does not mention the `optional` ones. If
+    `values` has one name and no header matches, the only unknown column of numbers is used.
     """
     roles = _assign_roles(table, options, keys, values, optional)
     body = rows_matching_where(_without_total_rows(table, roles, keys), options)

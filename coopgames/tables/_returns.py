@@ -87,8 +87,8 @@ def _counted_returns(entries: Entries, options: TableOptions) -> Floats:
         if entries.reading.layout != LONG:
             problem = f"{quoted(title)} does not say in which period or for whom it counts."
             raise InputError(f"{problem} Give a row for each player and period.", place=place)
-        # Given the file's separator between cells, `read_amounts` would guess the decimal mark of
-        # a cell like 1,250. That guess could differ from the amounts' mark, so the user is asked.
+        # With `separator=None`, the user is asked for the decimal mark of a cell like 1,250.
+        # A guess could differ from the mark that the amounts were read with.
         [numbers] = read_amounts([column], options, separator=None)
         units = np.abs(np.nan_to_num(numbers))  # a blank is 0
         tell_user(f"took the {units.sum():,.10g} units under {quoted(title)} off.", place=place)

@@ -21,7 +21,7 @@ from coopgames._support.arrays import Floats, Integers
 from coopgames._support.errors import Choice, choice
 from coopgames._support.text import counted, join_names, quoted
 from coopgames.tables.cells._numbers import as_number
-from coopgames.tables.cells._stamps import NO_PERIOD, SPREADSHEET_DAY_ZERO, Stamp, is_day, stamp_of
+from coopgames.tables.cells._stamps import SPREADSHEET_DAY_ZERO, Stamp, is_day, stamp_of
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import (
     Column,
@@ -35,7 +35,6 @@ from coopgames.tables.shape._candidates import SITE_WORDS
 from coopgames.tables.shape._contents import (
     calendar_part,
     codes_as_column,
-    column_likeness_to_periods,
     count_combinations,
     has_repeated_values,
     holds_calendar_part,
@@ -46,6 +45,7 @@ from coopgames.tables.shape._contents import (
     holds_order_line_numbers,
     is_empty,
     is_same_for_each_key,
+    parses_as_periods,
     sampled_texts,
     varies_within,
 )
@@ -183,12 +183,13 @@ def _is_finer_than_periods(column: Column, period_of_entry: Integers) -> bool:
 
 
 def _ask_about_finer_dates(column: Column, has_day_numbers: bool, options: TableOptions) -> None:
-    """Ask whether to keep the periods, and offer this column instead if it can be read as dates.
+    """Ask whether to keep the periods, although this unused column has finer dates.
 
-    `has_day_numbers` says that its cells are numbers that stand for days, as 20260302 does.
+    The column is offered as the period if its cells parse as periods. `has_day_numbers` says that
+    the cells are numbers that look like days, such as 20260302.
     """
     choices = []
-    if holds_dates(column) or (has_day_numbers and column_likeness_to_periods(column) != NO_PERIOD):
+    if holds_dates(column) or (has_day_numbers and parses_as_periods(column)):
         choices.append(choice("period", column.unique_name))
     problem = f"{quoted(column.name)} has dates that are finer than the periods, but is not used."
     ask_unless_accepted(
@@ -317,13 +318,15 @@ def ask_about_rows_summed_together(
     if repeat_count < _LEAST_SHARE_OF_REPEATS * entry_count:
         return  # so few are just stray lines of orders
 
-    labels = _labels_that_tell_apart(group_of_entry, entries)
-    if not labels:
+    text_columns = _columns_that_tell_apart(group_of_entry, entries)
+    if not text_columns:
         return
-    told_apart_count = count_combinations(slot_and_date + labels)
+    told_apart_count = count_combinations(slot_and_date + text_columns)
     if told_apart_count < _NEARLY_ALL * entry_count:
         return
-    suspects = [column for column in labels if not _is_safe_to_add_over(column, entries, options)]
+    suspects = [
+        column for column in text_columns if not _is_safe_to_add_over(column, entries, options)
+    ]
     if suspects:
         _ask_whether_to_add(suspects, repeat_count, entries, options)
 
@@ -341,24 +344,24 @@ def _is_safe_to_add_over(column: Column, entries: Entries, options: TableOptions
     )
 
 
-def _labels_that_tell_apart(group_of_entry: Integers, entries: Entries) -> list[Column]:
-    """The unused columns of recurring text that differ within a group, sorted by fewest labels.
+def _columns_that_tell_apart(group_of_entry: Integers, entries: Entries) -> list[Column]:
+    """The unused columns of recurring text that differ within a group.
 
-    A column with a label like `Total` is left out, since totals have checks of their own. The list
-    is empty if some column shows that the rows are the lines of orders, which are meant to be added
-    up.
+    The column with the fewest distinct cells comes first. A column with a cell like `Total` is left
+    out, since totals have checks of their own. The list is empty if the rows are the lines of
+    orders, which are meant to be added up.
     """
     varying = [
         column for column in entries.unused_columns() if varies_within(column, group_of_entry)
     ]
     if any(_identifies_orders(column, group_of_entry, entries) for column in varying):
         return []
-    labels = []
+    text_columns = []
     for column in varying:
         is_recurring_text = not holds_numbers(column) and has_repeated_values(column)
         if is_recurring_text and not any(map(is_total, column.sample())):
-            labels.append(column)
-    return sorted(labels, key=lambda column: len(column.distinct_cells))
+            text_columns.append(column)
+    return sorted(text_columns, key=lambda column: len(column.distinct_cells))
 
 
 def _ask_whether_to_add(

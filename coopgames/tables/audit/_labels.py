@@ -34,6 +34,7 @@ from coopgames.tables.shape._words import (
 
 _MOST_LABELS = 50
 _LARGEST_COUNT = 1000
+_MOST_DISTINCT_COUNTS = 1000
 _NEAR_TOTAL_TOLERANCE = 0.1
 _MOST_WORDS_IN_A_SHORT_NAME = 2
 _FLOAT_SLACK = 1e-9
@@ -109,8 +110,8 @@ def _could_be_a_total(name: str, amounts: Floats, others: Floats) -> bool:
     Any one of three signs is enough:
 
     - The amounts are the largest in every period, and their sum is near the sum of the others.
-    - The amounts are the largest in every period, their sum exceeds the sum of the others, and the
-      name is long. A short name may be a big firm's, such as `Total Wine`.
+    - The amounts are the largest in every period, their sum is at least the sum of the others, and
+      the name is long. A short name may be a big firm's, such as `Total Wine`.
     - The amounts are exactly the sum of some adjacent rows of the others.
     """
     if not amounts.any():
@@ -119,8 +120,8 @@ def _could_be_a_total(name: str, amounts: Floats, others: Floats) -> bool:
     others_sum = others.sum()
     is_always_largest = (amounts >= others.max(axis=0)).all()
     is_near = len(others) > 1 and abs(own_sum - others_sum) <= _NEAR_TOTAL_TOLERANCE * others_sum
-    is_long_and_above = len(name.split()) > _MOST_WORDS_IN_A_SHORT_NAME and own_sum >= others_sum
-    if is_always_largest and (is_near or is_long_and_above):
+    is_long_and_large = len(name.split()) > _MOST_WORDS_IN_A_SHORT_NAME and own_sum >= others_sum
+    if is_always_largest and (is_near or is_long_and_large):
         return True
     return _is_sum_of_neighbours(amounts, others)
 
@@ -353,11 +354,14 @@ def _each_period_lists_most_products(products: Column, entries: Entries) -> bool
 
 
 def _could_be_counts(column: Column) -> bool:
-    """Whether the column has only whole numbers, several of them, and none above `_LARGEST_COUNT`.
+    """Whether the column has only whole numbers, and none above `_LARGEST_COUNT`.
 
-    Negative numbers of any size are allowed. They may count returns, and are unlikely as codes.
+    It must have from 2 to `_MOST_DISTINCT_COUNTS` distinct cells. Negative numbers of any size are
+    allowed, since they may count returns and are unlikely to be codes.
     """
-    if not 2 <= len(column.distinct_cells) <= _LARGEST_COUNT or not holds_numbers(column):
+    if not 2 <= len(column.distinct_cells) <= _MOST_DISTINCT_COUNTS:
+        return False
+    if not holds_numbers(column):
         return False
     numbers = np.array([as_number(cell) for cell in column.distinct_list()])
     return bool((numbers == numbers.round()).all() and numbers.max() <= _LARGEST_COUNT)

@@ -33,7 +33,7 @@ _MOST_PLAYERS_FOR_ASKING = 50  # among more, a sum of only some is a caveat, and
 _SMALL_SET_CANDIDATE_COUNT = 20  # pairs and triples are tried among so many of the largest
 _TOTAL_TOLERANCE = 0.02
 _MOST_PERIODS_FITTED = 600
-_MOST_MEMBERS_ALWAYS_ASKED = 3  # a sum of so few players is always asked about
+_MOST_PARTS_ALWAYS_ASKED = 3  # a sum of so few players is always asked about
 
 
 def ask_about_sums_of_others(
@@ -51,10 +51,10 @@ def ask_about_sums_of_others(
             try_count = _TOTAL_CANDIDATE_COUNT * math.comb(len(names), len(parts))
         needed_bits = math.log2(try_count) + SAFETY_MARGIN_BITS
         if _bits_of_evidence(amounts[parts], amounts[total_player]) >= needed_bits:
-            members = [names[part] for part in sorted(parts)]
+            part_names = [names[part] for part in sorted(parts)]
             may_be_grand_total = _may_be_the_grand_total(total_player, parts, names, amounts)
             _ask_about_a_sum(
-                names[total_player], members, names, may_be_grand_total, place, options
+                names[total_player], part_names, names, may_be_grand_total, place, options
             )
             return
 
@@ -76,56 +76,58 @@ def _may_be_the_grand_total(
     return is_named_total and is_last and covers_the_remaining and not may_be_last_subtotal
 
 
-def _is_too_large_to_ask_about(members: list[str], names: Sequence[str]) -> bool:
-    """Whether a sum has so many `members`, among so many `names`, that it gets only a note.
+def _is_too_large_to_ask_about(parts: list[str], names: Sequence[str]) -> bool:
+    """Whether a sum has so many `parts`, among so many `names`, that it gets only a note.
 
     The user is always asked about a grand total, which is the sum of all the other names.
     """
-    is_grand_total = len(members) == len(names) - 1
+    is_grand_total = len(parts) == len(names) - 1
     if is_grand_total:
         return False
-    return len(names) > _MOST_PLAYERS_FOR_ASKING and len(members) > _MOST_MEMBERS_ALWAYS_ASKED
+    return len(names) > _MOST_PLAYERS_FOR_ASKING and len(parts) > _MOST_PARTS_ALWAYS_ASKED
 
 
 def _ask_about_a_sum(
     total: str,
-    members: list[str],
+    parts: list[str],
     names: Sequence[str],
     may_be_grand_total: bool,
     place: Place,
     options: TableOptions,
 ) -> None:
-    """Ask whether to leave out the player `total`, which is the sum of `members` among all `names`.
+    """Ask whether to leave out the player `total`, which is the sum of `parts` among all `names`.
 
-    The user gets only a note if they keep subtotals, or if the members are one large group among
-    very many names.
+    The user gets only a note if they keep subtotals, or if the parts are one large group among very
+    many names.
 
-    The members may be regions, and the remaining names the shops within those regions. So the user
-    may also keep only the members, or only the remaining names. If `may_be_grand_total`, the answer
-    to keep only the members comes first.
+    The parts may be regions, and the other names may be shops in the regions. So the user may also
+    keep only the parts, or only the other names. `may_be_grand_total` says that `total` may be the
+    total of the whole table. The answer to keep only the parts then comes first.
     """
     problem = (
-        f"{quoted(total)} is the sum of {quoted_few(members)}, "
+        f"{quoted(total)} is the sum of {quoted_few(parts)}, "
         "so it may be a total that is counted twice."
     )
-    if options.subtotals == "keep" or _is_too_large_to_ask_about(members, names):
+    if options.subtotals == "keep" or _is_too_large_to_ask_about(parts, names):
         note = f"{problem} It is billed as a player; --leave-out changes that."
         tell_user(note, caveat=True, place=place)
         return
 
     drop_total = choice_to_leave_out(f"Leave out {quoted(total)}", [total])
-    drop_both = choice_to_leave_out(f"Leave out {quoted(total)} and those parts", [total, *members])
-    member_set = set(members)
-    non_members = [name for name in names if name not in member_set]
-    keep_members = choice_to_leave_out("Keep only those parts", non_members)
-    is_sum_of_all = len(members) == len(names) - 1
+    keep_only_others = choice_to_leave_out(
+        f"Leave out {quoted(total)} and those parts", [total, *parts]
+    )
+    part_set = set(parts)
+    non_parts = [name for name in names if name not in part_set]
+    keep_only_parts = choice_to_leave_out("Keep only those parts", non_parts)
+    is_sum_of_all = len(parts) == len(names) - 1
     if is_sum_of_all:
         choices = [drop_total]
     elif may_be_grand_total:
         problem += " If it is the total of all, the other names are within those parts."
-        choices = [keep_members, drop_total, drop_both]
+        choices = [keep_only_parts, drop_total, keep_only_others]
     else:
-        choices = [drop_total, drop_both, keep_members]
+        choices = [drop_total, keep_only_others, keep_only_parts]
     ask_unless_accepted(
         name="sums",
         problem=problem,

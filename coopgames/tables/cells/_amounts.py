@@ -207,9 +207,10 @@ def _may_be_thousands(
     short_decimals = _with_short_decimals(with_mark, mark)
     if len(short_decimals) > len(with_mark) / 2:
         return False  # true thousands seldom end in 0, so most would have kept three digits
-    # A cell that is stored as a float may have been misread by another program already.
-    is_as_typed = not short_decimals and not _holds_floats(with_mark[0].column)
-    if decimal and is_as_typed:
+    # Another program may have misread the thousands and saved them as decimals. The signs are a
+    # lost final zero, as in 13.25, and cells that are stored as floats.
+    may_have_been_resaved = bool(short_decimals) or _holds_floats(with_mark[0].column)
+    if decimal and not may_have_been_resaved:
         return False  # the user's decimal mark settles it
     as_decimals = [abs(float(cell.text.replace(",", "."))) for cell in with_mark]
     largest_whole = max(np.abs(whole_numbers))

@@ -32,7 +32,7 @@ _CYCLE_LENGTHS = {
 }
 _WEEKS_A_YEAR = 52
 _USUAL_FISCAL_LENGTHS = (4, 12, 13, _WEEKS_A_YEAR)
-_MOST_WEEKS_SKIPPED = 25  # a table of one year may well leave out this many weeks in a row
+_LONGEST_BREAK_IN_WEEKS = 25  # a table of one year may well skip this many weeks in a row
 _UNITS_THAT_DIVIDE_A_YEAR = ("quarter", "month", "week")
 
 
@@ -199,10 +199,11 @@ def ticks_without_years(
 def _tick_labeller(
     column: Column, ticks: list[int], first_stamp: Stamp, periods_per_year: int
 ) -> Callable[[int], str]:
-    """Return a function that gives the label of any tick, such as `Jan` for 13.
+    """Return a function that gives the label of any tick.
 
-    `ticks` has the tick of each distinct cell of the `column`. `periods_per_year` is 0 if the
-    labels never start again.
+    `ticks` has the tick of each distinct cell of the `column`. These ticks count from 1 and run
+    into a second year at most: 1 is `Jan`, 12 is `Dec`, and 13 is the next `Jan`. `first_stamp`
+    gives only the style of the labels. `periods_per_year` is 0 if the labels never start again.
     """
     texts = [as_text(cell) for cell in column.distinct_list()]
     write_label = _label_writer(texts, first_stamp)
@@ -300,7 +301,8 @@ def _may_cross_new_year(numbers_from_1: list[int], cycle: _Cycle) -> bool:
     """Whether the labels may run through New Year, as Jan, Nov, Dec may mean November to January.
 
     `numbers_from_1` has each label's number in the year, with January as 1. The labels must include
-    a year's first and last period, and skip periods in between.
+    a year's first and last period, and skip periods in between. Weeks must skip a long run, since
+    a table of one year often lacks some weeks.
     """
     has_first_and_last = min(numbers_from_1) == 1 and max(numbers_from_1) == cycle.length
     if not cycle.is_surely_a_year or not has_first_and_last:
@@ -308,8 +310,8 @@ def _may_cross_new_year(numbers_from_1: list[int], cycle: _Cycle) -> bool:
     longest_step = int(np.diff(sorted(numbers_from_1)).max())
     most_skipped_in_a_row = longest_step - 1  # 9 for Jan, Nov, Dec
     are_weeks = cycle.length >= _WEEKS_A_YEAR
-    allowed_gap = _MOST_WEEKS_SKIPPED if are_weeks else 0
-    return most_skipped_in_a_row > allowed_gap
+    longest_break_within_a_year = _LONGEST_BREAK_IN_WEEKS if are_weeks else 0
+    return most_skipped_in_a_row > longest_break_within_a_year
 
 
 def _players_list_through_new_year(

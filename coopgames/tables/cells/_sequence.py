@@ -88,10 +88,18 @@ def _stamps_in_both_orders(column: Column) -> list[_BothOrders]:
     return both_orders
 
 
+def _kind_of_period(stamp: Stamp) -> tuple[str, str]:
+    """The stamp's scale and unit. `Wk 1` and `Week 2` both give `("count", "week")`.
+
+    `stamp.word` is the text before the label's number. An unknown word is a unit of its own.
+    """
+    unit = UNIT_OF.get(stamp.word, stamp.word)
+    return stamp.scale, unit
+
+
 def _require_one_kind(column: Column, cell_stamps: list[Stamp]) -> None:
     """Refuse a column that mixes, say, dates and weeks. The rarer kind is blamed."""
-    # A kind is a scale and a word. 'Wk 1' and 'Week 2' have words for one unit, and so one kind.
-    kinds = [(stamp.scale, UNIT_OF.get(stamp.word, stamp.word)) for stamp in cell_stamps]
+    kinds = [_kind_of_period(stamp) for stamp in cell_stamps]
     usual, _ = Counter(kinds).most_common(1)[0]
     for code, kind in enumerate(kinds):
         if kind != usual:
@@ -224,8 +232,9 @@ def _ask_if_the_order_matters(column: Column, both_orders: list[_BothOrders]) ->
 def _dates_from_digits(column: Column, counts: list[Stamp]) -> list[Stamp]:
     """Read plain numbers like 20240131 as days, and ones like 202401 as months or weeks.
 
-    Numbers like 202401 stay `counts` if all are in one year, since they already rise by 1. Any
-    other numbers stay `counts` too. A number like 20240231, which is no date, is an error.
+    `counts` has a stamp for each distinct cell, whose `tick` is the cell's number. The stamps are
+    returned unchanged if the numbers are not dates. So are numbers like 202401 that are all in one
+    year, since they already rise by 1. A number like 20240231, which is no date, is an error.
     """
     numbers = [stamp.tick for stamp in counts]
     years_if_days = {number // 10_000 for number in numbers}

@@ -139,15 +139,21 @@ class _TableParser(HTMLParser):
 
 def html_tables(text: str, path: Path) -> list[list[list[str]]]:
     """Each table of a page, as rows of text. A page that is saved as MIME is refused."""
+    if text.lstrip().startswith("MIME"):
+        raise _no_table_error(path)
     parser = _TableParser(str(path))
-    if not text.lstrip().startswith("MIME"):
-        parser.feed(text)
-        parser.handle_endtag("table")  # in case the page breaks off inside a cell
+    parser.feed(text)
+    parser.handle_endtag("table")  # in case the page breaks off inside a cell
     has_a_cell = any(row for table in parser.tables for row in table)
     if not has_a_cell:
-        raise InputError(
-            "this is HTML or XML, with no table that can be read. "
-            "Open it in a spreadsheet program, and save it as xlsx or CSV.",
-            place=Place(str(path)),
-        )
+        raise _no_table_error(path)
     return parser.tables
+
+
+def _no_table_error(path: Path) -> InputError:
+    """The error for a page from which no table can be read."""
+    return InputError(
+        "this is HTML or XML, with no table that can be read. "
+        "Open it in a spreadsheet program, and save it as xlsx or CSV.",
+        place=Place(str(path)),
+    )

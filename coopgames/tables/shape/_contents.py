@@ -195,6 +195,11 @@ def column_likeness_to_periods(column: Column) -> int:
     return likeness_to_periods(cells)
 
 
+def parses_as_periods(column: Column) -> bool:
+    """Whether its cells can be read as periods, even if they could also be something else."""
+    return column_likeness_to_periods(column) != NO_PERIOD
+
+
 def holds_periods(column: Column) -> bool:
     """Whether its cells can be nothing but periods."""
     return column_likeness_to_periods(column) == SURELY_A_PERIOD

@@ -64,7 +64,7 @@ def _adds_to_the_period(level: Column, main_level: Column) -> bool:
 def periods_in_header(
     block: AmountBlock, body: Table, roles: Roles, levels: list[Column]
 ) -> tuple[Periods, list[Column]]:
-    """Return each entry's period in a table with a column for each, and the unused header rows.
+    """For a table with one column per period, return each entry's period and the unused levels.
 
     The period is the label in the header's main row, joined with any other parts of the date, such
     as years in another header row or in a column. If there are no other parts and the labels start
@@ -137,12 +137,16 @@ def _days_of_one_year(years: Column, days: Column) -> Periods:
     """The periods for numbered days that have no month. Several years are an error.
 
     Day 31 could be the last of December or of January, so its distance from the next year is
-    unknown. Within one year the days just count, and are labelled like fiscal periods if they can.
+    unknown.
+
+    The days of one year are joined with the year, as numbered fiscal periods are. A fiscal period
+    has at most two digits. So if any day is above 99, the bare day numbers are the periods.
     """
     distinct_years = {time_unit_number("year", cell) for cell in years.distinct_list()} - {None}
     if len(distinct_years) > 1:
         raise days.error_at_first_cell(problem_with_days_of_several_years(years, days))
-    periods = combine({"year": years, "period": days})  # this also checks the cells
-    if all(map(parses_as_period, periods.column.distinct_list())):
-        return periods
-    return Periods(days)  # a fiscal period has two digits at most
+    with_year = combine({"year": years, "period": days})  # this also checks the cells
+    fit_fiscal_labels = all(map(parses_as_period, with_year.column.distinct_list()))
+    if fit_fiscal_labels:
+        return with_year
+    return Periods(days)

@@ -49,7 +49,7 @@ def _lettered_header(grid: Grid) -> Header:
         else:
             titles.append("")
     no_rows = range(0)  # so the data start in the first row
-    return Header(rows=no_rows, titles=titles, main=0)  # messages about a title point at row 0
+    return Header(rows=no_rows, titles=titles, main_row=0)  # an error about a title cites row 0
 
 
 def filled_positions(row: list[Cell]) -> list[int]:

@@ -18,7 +18,7 @@ import attrs
 from coopgames._support.errors import Doubt, InputError, choice
 from coopgames.tables.cells._numbers import is_number
 from coopgames.tables.cells._parts import time_unit_shown
-from coopgames.tables.cells._stamps import NO_PERIOD, PLAIN_NUMBER, are_periods, likeness_to_periods
+from coopgames.tables.cells._stamps import PLAIN_NUMBER, are_periods, likeness_to_periods
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, TableOptions
 from coopgames.tables.shape._contents import (
@@ -31,6 +31,7 @@ from coopgames.tables.shape._contents import (
     holds_measure_names,
     holds_numbers,
     is_empty,
+    parses_as_periods,
 )
 from coopgames.tables.shape._long import assign_long_roles
 from coopgames.tables.shape._periods import period_columns
@@ -265,9 +266,7 @@ def _columns_whose_cells_may_be_periods(
     columns = roles.table.columns
     headed_as_dates = roles.candidates_by_header("period")
     if not known.periods:  # known periods may have any labels, but others must look like periods
-        headed_as_dates = [
-            column for column in headed_as_dates if column_likeness_to_periods(column) != NO_PERIOD
-        ]
+        headed_as_dates = [column for column in headed_as_dates if parses_as_periods(column)]
     if headed_as_dates:
         return headed_as_dates
     date_parts = [column for column in columns if column.title and holds_calendar_part(column)]
@@ -353,17 +352,18 @@ def _long_or_down(roles: Roles, columns_with_period_cells: list[Column]) -> list
     """
     products = roles.candidates_by_header("product")
     period_and_product = _likeliest_period_columns(roles, columns_with_period_cells) + products
-    others = _group_other_columns(roles, period_and_product)  # into three separate groups
-    # A period that has one row of `Plan` and one of `Actual` does not count as repeated.
-    periods_repeat = _periods_repeat(period_and_product, also_matching=others.row_kinds)
+    others = _split_into_texts_numbers_and_row_kinds(roles, period_and_product)
+    # A column of row kinds has cells like `Plan` and `Actual`. Two rows repeat a period only if
+    # they are of the same kind.
+    periods_repeat = _periods_repeat(period_and_product, others.row_kinds)
 
     # A column of text may name the players, or only hold remarks beside the players' columns.
     if others.texts:
         is_headed_as_players = any(
             column in roles.candidates_by_header("player") for column in others.texts
         )
-        too_few_columns_for_players = len(others.numbers) <= 1
-        if periods_repeat or is_headed_as_players or too_few_columns_for_players:
+        too_few_number_columns_for_down = len(others.numbers) <= 1
+        if periods_repeat or is_headed_as_players or too_few_number_columns_for_down:
             return [LONG]
     if any(map(_is_headed_as_in_a_long_table, others.numbers)):
         return [LONG]
@@ -399,7 +399,7 @@ class _OtherColumns(NamedTuple):
     """Columns of any other text."""
 
 
-def _group_other_columns(roles: Roles, keys: list[Column]) -> _OtherColumns:
+def _split_into_texts_numbers_and_row_kinds(roles: Roles, keys: list[Column]) -> _OtherColumns:
     """Group the columns besides `keys`, the period and product columns, by their contents.
 
     Parts of the date, numbers without a header and empty columns are left out.
@@ -417,14 +417,14 @@ def _group_other_columns(roles: Roles, keys: list[Column]) -> _OtherColumns:
     return others
 
 
-def _periods_repeat(period_and_product: list[Column], also_matching: list[Column]) -> bool:
-    """Whether two rows agree in `period_and_product`, and in the columns `also_matching`.
+def _periods_repeat(period_and_product: list[Column], row_kinds: list[Column]) -> bool:
+    """Whether two rows agree in all the columns of `period_and_product` and of `row_kinds`.
 
     It is False if `period_and_product` has several columns and one has blanks. Such a column has
     its label only once for a block of rows, so the rows only seem to agree.
     """
     if len(period_and_product) > 1 and any(column.blanks().any() for column in period_and_product):
         return False
-    columns = period_and_product + also_matching
+    columns = period_and_product + row_kinds
     row_count = len(columns[0].codes)
     return count_combinations(columns) < row_count

@@ -186,8 +186,9 @@ def _could_number_players(roles: Roles, column: Column) -> bool:
 def _quantity_candidates(roles: Roles, spare: list[Column], is_bills: bool) -> list[Column]:
     """The columns that could hold the quantity.
 
-    For bills, they are those headed as a quantity, or else any spare numbers. For demand, a header
-    like `Units` is best, then one like `Items sold`, then other numbers, and money is last.
+    For bills, they are the columns headed as a quantity, or else any spare numbers. For demand, a
+    count like `Items sold` is taken, unless another column has a header like `Units`. In every
+    other case `_best_demand_columns` chooses.
     """
     headed = roles.candidates_by_header("quantity")
     other_numbers = [column for column in spare if holds_numbers(column)]
@@ -227,7 +228,7 @@ def _best_demand_columns(
     others_without_money = [column for column in other_numbers if not _surely_holds_money(column)]
     if not headed_as_quantity:
         return roles.prefer("quantity", others_without_money, other_numbers)
-    if not all(map(_is_money_or_stock, headed_as_quantity)):
+    if not all(map(_is_surely_money_or_stock, headed_as_quantity)):
         return _prefer_units_to_sales(roles, headed_as_quantity, other_numbers)
 
     # Every header for a quantity is like 'Sales $' or 'Units in stock'.
@@ -240,12 +241,17 @@ def _best_demand_columns(
 def _prefer_units_to_sales(
     roles: Roles, headed_as_quantity: list[Column], other_numbers: list[Column]
 ) -> list[Column]:
-    """The best of the columns `headed_as_quantity`, leaving out those about money or stock.
+    """The best columns for the demand. Some column `headed_as_quantity` is not money or stock.
 
-    A header like `Qty` beats one like `Sales`. The columns that the user may have meant instead
-    are recorded in `roles`.
+    Columns that surely hold money or stock are left out. A header like `Qty` beats one like
+    `Sales`, which only may mean money. If a version like `Forecast` is among the best, so are the
+    other versions like `Actual`, even from `other_numbers`.
+
+    The columns that the user may have meant instead are recorded in `roles`.
     """
-    demand_columns = [column for column in headed_as_quantity if not _is_money_or_stock(column)]
+    demand_columns = [
+        column for column in headed_as_quantity if not _is_surely_money_or_stock(column)
+    ]
     has_units_column = any(map(_is_in_units, demand_columns))
     if has_units_column:
         best = [column for column in demand_columns if not _header_may_mean_money(column)]
@@ -253,7 +259,6 @@ def _prefer_units_to_sales(
     else:  # 'Sales' may mean money, so any other number could be the units
         best = demand_columns
         rivals = other_numbers
-    # If `Forecast` is among the best, then `Budget` and `Actual` are just as good.
     best = _with_sibling_versions(best, demand_columns + other_numbers)
     return roles.prefer("quantity", best, headed_as_quantity + rivals)
 
@@ -266,7 +271,7 @@ def _is_worth_mentioning_beside_units(column: Column) -> bool:
     return _is_a_version(column) or _surely_holds_money(column)
 
 
-def _is_money_or_stock(column: Column) -> bool:
+def _is_surely_money_or_stock(column: Column) -> bool:
     """Whether the column is about money, or has a header like `Stock` or `Returned`."""
     return _surely_holds_money(column) or has_word(column.title, NOT_DEMAND_WORDS)
 

@@ -6,6 +6,7 @@ The chosen columns must *determine* the other calendar columns: rows that agree 
 in the others, as rows of one date have one month.
 
 `Roles` records which column has which role, such as player, period, quantity or product.
+`roles.prefer` returns the `better` columns, and records the `others` as passed over.
 """
 
 import numpy as np
@@ -13,18 +14,18 @@ import numpy as np
 from coopgames._support.errors import Doubt
 from coopgames._support.text import quoted
 from coopgames.tables.cells._parts import time_unit_number, time_unit_shown
-from coopgames.tables.cells._stamps import NO_PERIOD, UNIT_OF, stamps
+from coopgames.tables.cells._stamps import UNIT_OF, stamps
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Cell, Column, joint_codes
 from coopgames.tables.shape._contents import (
     calendar_part,
-    column_likeness_to_periods,
     holds_date_part_other_than_year,
     holds_dates,
     holds_numbered_days,
     holds_numbers,
     is_same_for_each_key,
     is_time_or_weekday,
+    parses_as_periods,
     sampled_texts,
 )
 from coopgames.tables.shape._roles import Roles
@@ -45,7 +46,7 @@ _MOST_WEEKS_A_MONTH = 6
 _FEWEST_DIGITS_IN_A_DATE = 5
 
 
-def _scale_with_year(column: Column) -> str:
+def _scale_of_dated_cells(column: Column) -> str:
     """The scale of the column's first period that includes its year; '' if none does.
 
     `2026-03` gives `month`, and `Mar` gives ''. `stamps` parses a cell day-first and month-first.
@@ -59,12 +60,12 @@ def _scale_with_year(column: Column) -> str:
 
 def _periods_include_their_year(column: Column) -> bool:
     """Whether the column has periods that include their year, as `2026-03` does and `Mar` not."""
-    return _scale_with_year(column) != ""
+    return _scale_of_dated_cells(column) != ""
 
 
 def _coarseness(column: Column) -> int:
     """The rank of the column's periods: 0 for days, and the highest for periods without a year."""
-    scale = _scale_with_year(column)
+    scale = _scale_of_dated_cells(column)
     if not scale:
         return len(_SCALES_WITH_A_YEAR)
     return _SCALES_WITH_A_YEAR.index(scale)
@@ -126,7 +127,8 @@ def period_columns(roles: Roles, allow_any_dates: bool = True) -> list[Column]:
     """The columns that make up the period, or an empty list. It asks if the choice is not clear.
 
     With `allow_any_dates`, a column of dates counts even if its header says nothing of periods.
-    The candidates that lose are recorded in `roles` as passed over.
+    The candidates that lose are recorded in `roles` as passed over. When this is called, only the
+    columns that the user named have the role of period.
     """
     parts = _free_date_parts(roles)
     named_by_user = roles.of("period")
@@ -144,7 +146,7 @@ def period_columns(roles: Roles, allow_any_dates: bool = True) -> list[Column]:
     if chosen is None:
         in_table_order = [column for column in roles.free() if column in candidates]
         raise roles.doubt("period", in_table_order)
-    return roles.prefer("period", chosen, candidates)
+    return roles.prefer("period", better=chosen, others=candidates)
 
 
 def _free_date_parts(roles: Roles) -> dict[Column, str]:
@@ -200,7 +202,7 @@ def _without_misleading_headers(columns: list[Column], table_has_date_parts: boo
 
 def _has_period_cells_or_time_unit_title(column: Column) -> bool:
     """Whether its cells look like periods at all, or its header is just a unit of time."""
-    return column_likeness_to_periods(column) != NO_PERIOD or consists_of(column.title, UNIT_OF)
+    return parses_as_periods(column) or consists_of(column.title, UNIT_OF)
 
 
 def _can_rival_a_date_column(column: Column) -> bool:
@@ -217,19 +219,25 @@ def _can_rival_a_date_column(column: Column) -> bool:
 
 
 def _choose_among_whole(whole: list[Column], parts: dict[Column, str]) -> list[Column] | None:
-    """Choose the whole column with the finest periods, and add a column of days if it has months.
+    """Choose the whole column with the finest periods, together with any part that it needs.
 
-    Numbered days get the column of years if they come again in another year. It is None if several
-    are equally fine, or if the choice does not determine every other calendar column.
+    Months like `2026-03` get a column of days, if there is one. Numbered days get the column of
+    years, if a day's number occurs in two years.
+
+    Returns None if several whole columns are equally fine, or if the chosen columns do not
+    determine every other calendar column.
     """
     least_coarseness = min(map(_coarseness, whole))
-    chosen = [column for column in whole if _coarseness(column) == least_coarseness]
-    if len(chosen) > 1:
+    finest_columns = [column for column in whole if _coarseness(column) == least_coarseness]
+    if len(finest_columns) > 1:
         return None
-    if _scale_with_year(chosen[0]) == "month":
+    [finest] = finest_columns
+    chosen = [finest]
+    holds_months = _scale_of_dated_cells(finest) == "month"
+    if holds_months:
         days = [column for column, unit in parts.items() if unit == "day"]
         chosen += days[:1]
-    elif holds_numbered_days(chosen[0]):
+    elif holds_numbered_days(finest):
         years = [column for column, unit in parts.items() if unit == "year"]
         if years and not _determines(chosen, years[0]):
             chosen.insert(0, years[0])
@@ -323,6 +331,15 @@ def _counts_through_new_year(years: Column, counts: Column) -> bool:
     return spans_years and bool((np.diff(numbers) == 1).all())
 
 
+def _is_filtered_by_where(column: Column, roles: Roles) -> bool:
+    """Whether the title in some `--where TITLE=VALUE` refers to this column."""
+    for title, _ in roles.options.where:
+        matching_columns = roles.table.titled(title, among=[column])
+        if matching_columns:
+            return True
+    return False
+
+
 def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Column, str]) -> None:
     """Ask if the months or weeks that the user `named` as the period would add up several years.
 
@@ -338,8 +355,7 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
     years = year_columns[0]
     if _determines(named, years):
         return
-    is_filtered = any(table.titled(title, among=[years]) for title, _ in roles.options.where)
-    if is_filtered:
+    if _is_filtered_by_where(years, roles):
         return
     if are_only_days:  # naming the years too would not help
         raise named[0].error_at_first_cell(problem_with_days_of_several_years(years, named[0]))

@@ -48,7 +48,9 @@ def add_up(entries: Entries, slots: Integers, size: int, options: TableOptions) 
     unused = _not_named_by_where(entries.unused_columns(), options)
     with_mixed_units = [column for column in unused if _mixes_units(column, entries)]
     for column in with_mixed_units:
-        _ask_to_keep_one(column, "and amounts in mixed units cannot be compared", options)
+        _ask_to_keep_one_unless_accepted(
+            column, "and amounts in mixed units cannot be compared", options
+        )
 
     amounts = entries.amounts
     repeat_count = _count_repeats(slots, size)
@@ -147,7 +149,7 @@ def choices_to_keep_one_label(column: Column) -> list[Choice]:
     return [choice_to_keep_only(column, label) for label in sorted(labels, key=rank)]
 
 
-def _ask_to_keep_one(column: Column, objection: str, options: TableOptions) -> None:
+def _ask_to_keep_one_unless_accepted(column: Column, objection: str, options: TableOptions) -> None:
     """Ask which one of the column's labels to keep. `objection` says why not to add them up."""
     values = sampled_texts(column)
     example = quoted(f"{column.unique_name}={values[0]}")
@@ -224,7 +226,9 @@ def _mixes_units(column: Column, entries: Entries) -> bool:
 def _ask_if_column_holds_measures(column: Column, options: TableOptions) -> None:
     """Ask which label to keep, if the column has labels like Units and Value or Plan and Actual."""
     if holds_measure_names(column):
-        _ask_to_keep_one(column, "and these may be measures or versions of one figure", options)
+        _ask_to_keep_one_unless_accepted(
+            column, "and these may be measures or versions of one figure", options
+        )
 
 
 def _without_totals(
@@ -232,8 +236,9 @@ def _without_totals(
 ) -> Floats:
     """Return the amounts, with 0 for those that this column marks as the total of their slot.
 
-    A total that is alone in its slot stays. It asks if the totals are not the sum of the column's
-    other rows. If the user has accepted that, all the amounts stay.
+    A total that is alone in its slot stays. If the totals differ from the sums of the other rows,
+    the user is asked which label to keep. A user who answered "Add them all up" is not asked
+    again, and gets the amounts unchanged.
     """
     labels = set(column.distinct_texts())
     total_labels = {label for label in labels if is_total(label, others=labels)}
@@ -243,7 +248,9 @@ def _without_totals(
     slot_has_parts = np.bincount(slots, weights=~is_a_total) > 0
     is_redundant = is_a_total & slot_has_parts[slots]
     if not _totals_agree(slots, amounts, is_a_total, checked_slots=slots[is_redundant]):
-        _ask_to_keep_one(column, "and its totals are not the sum of its other rows", options)
+        _ask_to_keep_one_unless_accepted(
+            column, "and its totals are not the sum of its other rows", options
+        )
         return amounts
     if is_redundant.any():
         tell_user(

@@ -9,13 +9,11 @@ from collections.abc import Collection, Sequence
 
 from coopgames._support.errors import Doubt, InputError, choice
 from coopgames._support.text import quoted
-from coopgames.tables.cells._stamps import NO_PERIOD
 from coopgames.tables.formats._flags import flag_for
 from coopgames.tables.formats._grid import Column, TableOptions
 from coopgames.tables.shape._asking import shown_and_more
 from coopgames.tables.shape._candidates import role_penalty
 from coopgames.tables.shape._contents import (
-    column_likeness_to_periods,
     holds_calendar_part,
     holds_dates,
     holds_measure_names,
@@ -23,6 +21,7 @@ from coopgames.tables.shape._contents import (
     holds_order_line_numbers,
     is_empty,
     match_one_to_one,
+    parses_as_periods,
 )
 from coopgames.tables.shape._kind_words import is_returned_units_header
 from coopgames.tables.shape._table import Table
@@ -72,7 +71,7 @@ def _only_mentions_products(column: Column) -> bool:
 def _cells_suit(column: Column, role: str) -> bool:
     """Whether the column's cells could serve in the role at all, whatever its header says."""
     if role == "period":
-        return column_likeness_to_periods(column) != NO_PERIOD
+        return parses_as_periods(column)
     if role in ("player", "product"):
         return not is_empty(column)
     return holds_numbers(column)
@@ -270,7 +269,8 @@ class Roles:
         else:
             problem = f"found no {role} column among {table.names_in_words()}."
         if not self.options.user_can_give_flags:
-            return Doubt(f"{problem} Head it '{role}', and no other so.", place=table.place)
+            cure = f"Give that column, and no other, the header '{role}'"
+            return Doubt(f"{problem} {cure}.", place=table.place)
 
         columns = candidates + self._others_that_could_serve(role, candidates)
         columns.sort(key=lambda column: role_penalty(column, role))

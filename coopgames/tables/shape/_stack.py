@@ -50,7 +50,7 @@ class Header:
 
     rows: range
     titles: list[Cell]
-    main: int
+    main_row: int
     """The row that names the columns of numbers."""
     other_rows: dict[int, HeaderRow] = attrs.Factory(dict)
     """The rows besides the main one, by their number."""
@@ -377,17 +377,21 @@ class _HeaderFinder:
     def _title(self, column: int, header_rows: range, main_row: int, main_label: Cell) -> Cell:
         """The title of a column under a header of several rows.
 
-        A word for a total in any of those rows wins. Otherwise a column of numbers gets
-        `main_label`, which the main row has over it or, as a merged cell, to its left. Any other
-        column gets its own lowest cell.
+        `main_label` is the main row's label in this column, or else the nearest one to the left.
+        The title is the first of these that applies:
+
+        1. A word for a total, in any header row of the column.
+        2. `main_label`, if the column has numbers and the label is in it or merged across it.
+        3. The column's own lowest header cell.
         """
         for row in header_rows:
             if is_total(self._rows[row][column]):
                 return self._rows[row][column]
         if column in self._numeric_columns and main_label != "":
-            label_is_right_above = self._rows[main_row][column] != ""
+            if self._rows[main_row][column] != "":
+                return main_label
             rows_below_main = range(main_row + 1, header_rows.stop)
-            if label_is_right_above or self._is_under_a_merged_label(column, rows_below_main):
+            if self._lower_rows_show_merged_label(column, rows_below_main):
                 return main_label
         return self._title_from_own_cells(column, header_rows, main_row)
 
@@ -417,7 +421,7 @@ class _HeaderFinder:
         column_holds_periods = are_periods(self._data_by_column[column])
         return not column_holds_periods
 
-    def _is_under_a_merged_label(self, column: int, lower_rows: range) -> bool:
+    def _lower_rows_show_merged_label(self, column: int, lower_rows: range) -> bool:
         """Whether the main row's label to the left of this column is merged over it too.
 
         The sign is that the `lower_rows` of the header label this column, and that their labels

@@ -125,6 +125,8 @@ def _may_have_sections(amounts: Floats, order: Sequence[int]) -> bool:
 
     This quick test spares most tables the full search. Fingerprints give each row at most one run
     that could match. That run is compared with the row in the first few periods.
+
+    No amount is negative, since returns have already been settled.
     """
     run_starts = _starts_of_runs_adding_up_to_rows(_fingerprints(amounts)[order])
     rows_with_a_run = np.flatnonzero(run_starts != _NO_RUN)

@@ -187,7 +187,9 @@ def _main_header_row(header: Header, columns: list[Column], sheet: Place) -> Col
     """The header's row of titles, as a column with a cell for each of `columns`."""
     titles = [column.title for column in columns]
     row_name = header.corner  # such as `Month`, before the titles Jan and Feb
-    return _header_row_as_column(titles, row_name, row=header.main, columns=columns, sheet=sheet)
+    return _header_row_as_column(
+        titles, row_name, row=header.main_row, columns=columns, sheet=sheet
+    )
 
 
 def _other_header_rows(header: Header, columns: list[Column], sheet: Place) -> list[Column]:
