@@ -53,6 +53,11 @@ def _is_bare(source: Any) -> bool:
     return Path(source).suffix.lower() not in (*DOCUMENT_SUFFIXES, *MODEL_SUFFIXES)
 
 
+def _names_a_table_file(document: Field, game_type: GameType) -> bool:
+    """Whether the game's table is a file or a data frame, and not typed into the game file."""
+    return _table_field(document, game_type).is_table
+
+
 def _table_field(document: Field, game_type: GameType) -> Field:
     """Return the setting that holds the game type's table. It is empty if the type has none."""
     return document[_table_key(game_type)]
@@ -70,7 +75,7 @@ def names_a_table(source: Any, settings: _Settings) -> bool:
     if _is_bare(source):
         return True
     document, game_type = open_source(source, settings)
-    return game_type.reads_panel and _table_field(document, game_type).is_table
+    return game_type.reads_panel and _names_a_table_file(document, game_type)
 
 
 def names_a_meter_table(source: Any, settings: _Settings) -> bool:
@@ -82,7 +87,7 @@ def names_a_meter_table(source: Any, settings: _Settings) -> bool:
     has_game_type = not _is_bare(source) or settings.get("game")
     if has_game_type:
         document, game_type = open_source(source, settings)
-        return game_type.reads_meters and _table_field(document, game_type).is_table
+        return game_type.reads_meters and _names_a_table_file(document, game_type)
     if any(setting.name in settings for setting in METER_SETTINGS):
         return True
     panel_setting_names = ("periods", *ONLY_FOR_PANELS)

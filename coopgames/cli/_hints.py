@@ -27,21 +27,24 @@ def suggesting_forgotten_flags(game: Game, options: argparse.Namespace) -> Itera
         if not is_about_the_split or options.split.suffix.lower() != ".json":
             raise
         advice = " If `allocate` made this file, repeat the flags that gave it its inputs"
-        untyped_flags = _untyped_monthly_flags(game, options)
-        if untyped_flags:
-            advice += f", such as {join_names(untyped_flags, most=6, last='or')}"
+        missing_flags = _input_flags_not_given(game, options)
+        if missing_flags:
+            advice += f", such as {join_names(missing_flags, most=6, last='or')}"
         raise error.within(after=f"{advice}.") from None
 
 
-def _untyped_monthly_flags(game: Game, options: argparse.Namespace) -> list[str]:
-    """The flags of the game's table and of its other monthly settings, less those now typed."""
+def _input_flags_not_given(game: Game, options: argparse.Namespace) -> list[str]:
+    """The flags for the game's changing inputs that this command line lacks.
+
+    The changing inputs are the table, and each setting that is `renewed`: given anew every month.
+    """
     if game.name not in registry().game_types:
         return []
     game_type, _ = registry().game_types[game.name]
     names = [setting.name for setting in game_type.settings if setting.renewed]
     if game_type.table_key:
         names.insert(0, game_type.table_key)
-    typed = _shared.typed_settings(options)
+    typed = _shared.typed_flags(options)
     return [flag(name) for name in names if name not in typed]
 
 
@@ -52,7 +55,7 @@ def recognising_price_list(options: argparse.Namespace) -> Iterator[None]:
     The advice replaces a question for the column of periods, since no answer would help. A user
     who names that column has said that FILE is a forecast, and gets no such advice.
     """
-    if "period" in _shared.typed_settings(options):
+    if "period" in _shared.typed_flags(options):
         yield
         return
     file = getattr(options, "file", None)  # not every command has one

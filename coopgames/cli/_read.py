@@ -43,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Show how the file is read: as meters, as a game that sums itself up, or else as a table."""
-    settings = {"game": options.game, **_shared.typed_settings(options)}
+    settings = {"game": options.game, **_shared.typed_flags(options)}
     if options.out:
         require_writable(options.out, [Path(options.file)], [".csv"])
     if names_a_meter_table(options.file, settings):

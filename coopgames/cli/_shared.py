@@ -1,7 +1,7 @@
 """The arguments and output that commands share.
 
-A *setting* is a key of a game file, which can also be given as a flag. A rule's *options* are given
-as flags too. `options`, as an argument, is the namespace that argparse returns.
+A *setting* is a key of a game file, which can also be given as a flag. A *rule option*, such as
+`seed`, is given as a flag too. The argument `options` is always the namespace from argparse.
 """
 
 import argparse
@@ -75,16 +75,17 @@ def add_rule_options(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(declared_rule_options=option_by_name)
 
 
-def rule_options(arguments: argparse.Namespace, game: Game) -> dict[str, Any]:
-    """Return the values that the user typed for rules' options, such as `{"seed": 7}`.
+def rule_options(options: argparse.Namespace, game: Game) -> dict[str, Any]:
+    """Return the values that the user typed for rule options, such as `{"seed": 7}`.
 
-    A flag is left out if the game has a setting of the same name.
+    The typed flags include both settings and rule options. A flag that is both counts as the
+    game's setting, and is left out.
     """
     game_type, _ = registry().game_types[game.name]
     game_settings = settings_of(game_type)
-    declaration_by_name = arguments.declared_rule_options
+    declaration_by_name = options.declared_rule_options
     values = {}
-    for name, typed in typed_settings(arguments).items():
+    for name, typed in typed_flags(options).items():
         if name in declaration_by_name and name not in game_settings:
             values[name] = parse_flag(declaration_by_name[name], typed.texts)
     return values
@@ -120,7 +121,7 @@ def _add_setting_flag(group: argparse._ArgumentGroup, setting: Setting) -> None:
     )
 
 
-def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
+def typed_flags(options: argparse.Namespace) -> dict[str, Any]:
     """What was typed after each flag of `add_settings`, by the name of its setting.
 
     A flag that is a rule's option too is marked as such, so that a game may ignore it.
@@ -136,7 +137,7 @@ def typed_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def load_game(options: argparse.Namespace) -> Game:
     """The game of FILE, with the typed flags in place of its own settings."""
-    return load(options.file, game=options.game, **typed_settings(options))
+    return load(options.file, game=options.game, **typed_flags(options))
 
 
 def require_writable_outputs(

@@ -64,21 +64,25 @@ def planned_lines(
 ) -> list[list[Line]]:
     """Each player's lines for the month by the plan, before VAT.
 
-    They are its charges, and any last line that brings its total to what the bills ask of it.
-    `bills` is indexed [player, period].
+    A player gets lines for each charge that is paid to the supplier. Goods are rounded up to whole
+    packs, so these lines may cost more than planned. A last, balancing line brings the player's
+    total to the amount that is due. `bills` is indexed [player, period].
     """
     lines_by_player: list[list[Line]] = [[] for _ in game.players]
     itemised = np.zeros(len(game.players))  # what each player's lines come to, before rounding
-    added_by_packs = np.zeros(len(game.players))  # the part of that which the plan does not have
+    extra_cost_of_packs = np.zeros(len(game.players))
     for charge in charges:
         if charge.kind in PAID_TO_SUPPLIER:
-            amounts = cost_of_whole_packs(charge)
+            amounts = amounts_paid_to_supplier(charge)
             itemised += amounts[:, in_month].sum(axis=1)
-            added_by_packs += (amounts - charge.amounts)[:, in_month].sum(axis=1)
+            extra_cost_of_packs += (amounts - charge.amounts)[:, in_month].sum(axis=1)
             for player, lines in enumerate(lines_by_player):
                 lines += _lines_of(charge, amounts, game, player, in_month)
     due = _amounts_due(game, bills, charges, in_month)
-    labels = list(map(_balancing_label, due - itemised, added_by_packs))
+    labels = [
+        _balancing_label(missing, extra_cost)
+        for missing, extra_cost in zip(due - itemised, extra_cost_of_packs, strict=True)
+    ]
     _append_balancing_lines(lines_by_player, due, labels)
     return lines_by_player
 
@@ -97,11 +101,11 @@ def _amounts_due(game: Game, bills: Floats, charges: Sequence[Charge], in_month:
     return due
 
 
-def _balancing_label(missing: float, added_by_packs: float) -> str:
+def _balancing_label(missing: float, extra_cost_of_packs: float) -> str:
     """The label that says why a player's lines, before rounding, are `missing` this amount."""
     if abs(missing) < CENT / 2:
         return _ROUNDING_LABEL
-    only_takes_back_packs = abs(missing + added_by_packs) < CENT / 2
+    only_takes_back_packs = abs(missing + extra_cost_of_packs) < CENT / 2
     if only_takes_back_packs:
         return _PACKS_LABEL
     return _BALANCE_LABEL
@@ -122,8 +126,8 @@ def _append_balancing_lines(
             lines.append(Line(labels[player], missing_cents, vat_rate=vat_rate))
 
 
-def cost_of_whole_packs(charge: Charge) -> Floats:
-    """The charge's cost, [player, period], in whole packs. Without packs, the planned cost."""
+def amounts_paid_to_supplier(charge: Charge) -> Floats:
+    """The charge's cost, [player, period]: for whole packs if it has packs, else as planned."""
     if charge.packed is None or charge.prices is None:
         return charge.amounts
     return charge.packed * charge.prices
@@ -273,8 +277,8 @@ class Account:
 def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:
     """Each player's account: its lines, with the VAT on them.
 
-    `whole_cents` rounds amounts so that they keep their rounded sum. So at each rate, the members'
-    VAT adds up to the VAT on all their lines together.
+    `whole_cents` turns amounts in currency units into cents that keep the rounded sum. So at each
+    rate, the members' VAT adds up to the VAT on all their lines together.
     """
     accounts = [Account(lines, vat=Counter()) for lines in lines_by_player]  # `vat`: cents by rate
     net_cents_by_player = [cents_by_rate(lines) for lines in lines_by_player]
@@ -284,8 +288,8 @@ def with_vat(lines_by_player: Sequence[list[Line]]) -> list[Account]:
     for rate in rates:
         cents_at_rate = np.array([net_cents[rate] for net_cents in net_cents_by_player])
         unrounded_vat_cents = cents_at_rate * rate  # a rate is a fraction, such as 0.2
-        vat_amounts = unrounded_vat_cents / _CENTS_PER_UNIT
-        for account, vat_cents in zip(accounts, whole_cents(vat_amounts), strict=True):
+        vat_in_currency_units = unrounded_vat_cents / _CENTS_PER_UNIT
+        for account, vat_cents in zip(accounts, whole_cents(vat_in_currency_units), strict=True):
             account.vat[rate] = vat_cents
     return accounts
 

@@ -134,21 +134,25 @@ def _require_bills_to_add_up(result: Allocation) -> None:
         )
 
 
+def _charges_for_invoices(result: Allocation) -> list[Charge]:
+    """The charges as the game states them for invoices: in whole packs, and with VAT."""
+    return list(result.game.charges_in(result.rule, result.bills))
+
+
 def _charges_to_bill(result: Allocation, basis: Basis) -> Sequence[Charge]:
     """The game's charges on this `basis`. If it itemises nothing, the bills become one charge.
 
-    With "packs" they are as `game.charges_in` states them for invoices: in whole packs, with VAT.
-    With "fractions" they keep the VAT, but have the plan's units. With "plan" they are the plain
-    `game.charges`, which have neither packs nor VAT.
+    - "plan": the game's plain charges, with neither packs nor VAT.
+    - "fractions": the charges for invoices, with VAT, but in the plan's units.
+    - "packs": the charges for invoices, with VAT and in whole packs.
     """
     game = result.game
     if basis == "plan":
         charges = list(game.charges(result.rule))
     elif basis == "fractions":
-        in_whole_packs = list(game.charges_in(result.rule, result.bills))
-        charges = _without_packs(in_whole_packs)
+        charges = _without_packs(_charges_for_invoices(result))
     else:  # "packs"
-        charges = list(game.charges_in(result.rule, result.bills))
+        charges = _charges_for_invoices(result)
 
     # An "included" charge is only a remark on amounts that other charges have.
     itemises_nothing = all(charge.kind == "included" for charge in charges)

@@ -19,7 +19,7 @@ from coopgames.games._game import Game
 from coopgames.games._provenance import Issuer
 from coopgames.invoices._invoice import DECIMALS_KEPT, Tax, Taxed
 from coopgames.invoices._layout import as_written
-from coopgames.invoices._lines import PAID_TO_SUPPLIER, cost_of_whole_packs, handed_out
+from coopgames.invoices._lines import PAID_TO_SUPPLIER, amounts_paid_to_supplier, handed_out
 from coopgames.invoices._periods import require_paperwork
 from coopgames.settings._fields import Field
 
@@ -253,7 +253,7 @@ def _other_charges_by_rate(charges: Sequence[Charge], period: int) -> dict[float
     amounts: dict[float, float] = defaultdict(float)
     for charge in charges:
         if charge.kind in PAID_TO_SUPPLIER:
-            amounts[charge.vat] += cost_of_whole_packs(charge)[:, period].sum()
+            amounts[charge.vat] += amounts_paid_to_supplier(charge)[:, period].sum()
     for goods in _goods_among(charges):
         assert goods.prices is not None
         amounts[goods.vat] -= _units_paid_for(goods)[period] * goods.prices[period]

@@ -120,7 +120,7 @@ def _verdict_sentence(stability: Stability) -> str:
     return f"It is proved that no member or smaller group could gain more than {most} by leaving."
 
 
-def _added_by_rounding(result: Allocation, player: int, invoiced_cents: int) -> float:
+def _rounding_if_invoiced_in_full(result: Allocation, player: int, invoiced_cents: int) -> float:
     """What rounding to cents adds to a player's payment, if the invoice is for its whole total.
 
     It is 0 for an invoice that is for some other amount, such as one month of several.
@@ -135,18 +135,19 @@ def _added_by_rounding(result: Allocation, player: int, invoiced_cents: int) -> 
 def _saving_phrase(result: Allocation, player: int, invoiced_cents: int) -> str:
     """The words after "you" on what a member saves or loses against going alone.
 
-    The phrase ends with the member's total in the group, against its total alone. If the invoice
-    is for that whole total, the figures follow the invoice's rounding.
+    The phrase ends with the member's total in the group, against its total alone. The figures
+    include what the member pays extra through rounding to cents. That extra payment counts as 0 if
+    the invoice is for only a part of the total.
 
     The saving may be known only between bounds. The phrase then starts with "save at least" or
     "lose at least", and the bound nearer to 0. It is blank if the bounds prove neither a saving nor
     a loss of at least a cent.
     """
-    rounding = _added_by_rounding(result, player, invoiced_cents)
+    extra_payment = _rounding_if_invoiced_in_full(result, player, invoiced_cents)
     is_saving_tiny = np.abs(result.saving_bounds[player]).max() < _MOST_ROUNDING
-    if rounding and is_saving_tiny:
+    if extra_payment and is_saving_tiny:
         return "do as well as by going alone, apart from rounding"
-    least_saving, most_saving = result.saving_bounds[player] - rounding
+    least_saving, most_saving = result.saving_bounds[player] - extra_payment
     is_known_exactly = least_saving == most_saving
     surely_saves = least_saving >= CENT
     surely_loses = most_saving <= -CENT
@@ -164,6 +165,7 @@ def _saving_phrase(result: Allocation, player: int, invoiced_cents: int) -> str:
         alone = format_money_range(least_alone, most_alone, scale=_SCALE_FOR_TWO_DECIMALS)
     else:
         return ""
-    total = result.totals[player] + cost_sign(result.game) * rounding
+    # An extra payment raises a total cost (sign 1), and lowers a total profit (sign -1).
+    total = result.totals[player] + cost_sign(result.game) * extra_payment
     together = format_money(total, scale=_SCALE_FOR_TWO_DECIMALS)
     return f"{verb} {amount} against going alone: {together} against {alone}"

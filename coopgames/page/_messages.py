@@ -1,8 +1,10 @@
 """Errors and notes as the page shows them.
 
-An `InputError` has a `place` (a file, a cell, or a setting's key) and a `problem`, which is its
-message without that place. A `Doubt` is one that offers answers, which the page shows as buttons.
-An entry is one box of the form.
+An `InputError` has a `place`: a file, a cell, or a setting's key. A `Doubt` is an `InputError` that
+offers answers, which the page shows as buttons. A `Problem` is an error made ready for the page.
+Its `detail` is its `message` without the place.
+
+An *entry* is one box of the form. A *bare table* is a table that is uploaded without a game file.
 """
 
 import re
@@ -36,7 +38,7 @@ def problem_of(error: Exception, part: str, main_file: str = "") -> Problem:
     is_question_on_entry = entry is not None and bool(answers)
     is_bare_table = Path(main_file).suffix.lower() not in DOCUMENT_SUFFIXES
     if is_question_on_entry and is_bare_table:
-        # A bare table has no settings, so the one in question is on the form and in no file.
+        # Without a game file, the setting exists only on the form. So the place names no file.
         place = attrs.evolve(place, file="")
     return Problem(
         message=message,
@@ -44,7 +46,7 @@ def problem_of(error: Exception, part: str, main_file: str = "") -> Problem:
         answers=answers,
         entry=entry or "",
         place=place,
-        detail=printable(error.problem),
+        detail=printable(error.problem),  # the error's text without its place
         unlikely_answers=unlikely_answers,
     )
 

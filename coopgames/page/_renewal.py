@@ -30,12 +30,14 @@ def settings_renewed_by(game: str, source: str) -> Sequence[Setting]:
 
 
 def _last_result_file(upload: Upload) -> Path:
-    """The path of a JSON file with the upload's latest bills, which the worker writes now.
+    """The path of a JSON file with the upload's latest bills.
 
-    If a saved group's bills could not be checked again, they still stand, and their file is used.
+    Usually the worker writes a new file. But a saved group may have only its saved bills, which
+    could not be checked again. The saved file is then used, provided that the game file can be
+    read, since the next month is built from the game file.
     """
-    # `outcome.game` names the game type, and is blank if the game file could not be read.
-    if upload.has_only_saved_bills and upload.outcome.game:
+    game_type_name = upload.outcome.game  # blank if the game file could not be read
+    if upload.has_only_saved_bills and game_type_name:
         return upload.files[SAVED_RESULT]
     if upload.outcome.report is None or upload.worker is None:
         raise InputError("There are no bills to go on from. Show the bills first.")

@@ -30,7 +30,7 @@ from coopgames.reports._figures import (
     short_label,
 )
 from coopgames.reports._savings import verbs_of
-from coopgames.reports._tables import series_title
+from coopgames.reports._tables import label_with_group
 from coopgames.reports._tree_chart import tree_chart
 from coopgames.results._allocation import Allocation
 
@@ -132,7 +132,8 @@ def _series_chart(
 ) -> Chart:
     """A chart of series over time, with one panel for each of the first few groups.
 
-    `unit` labels the y axes. Without it, each group's name is taken to be its unit.
+    If a `unit` is given, it labels the y axes, and the legend names the group: "Order (Flour)".
+    Otherwise the group's name labels the y axis, and the legend has only "Order".
     """
     panels = _drawable_groups(columns)
     shown = panels[:_MOST_PANELS]
@@ -144,7 +145,7 @@ def _series_chart(
         for axes, panel in zip(grid.flat, shown, strict=True):
             handles = _draw_series(axes, panel, len(step_names))
             if unit:
-                names = [series_title(series) for series in panel]
+                names = [label_with_group(series) for series in panel]
                 axes.set_ylabel(unit)
             else:
                 names = [series.label for series in panel]

@@ -19,7 +19,7 @@ from coopgames._support.text import (
 )
 from coopgames.games._game import Game, period_noun
 from coopgames.games._series import Series
-from coopgames.reports._tables import TextTable, scale_of, series_title
+from coopgames.reports._tables import TextTable, label_with_group, scale_of
 
 _MOST_GROUPS_NAMED = 3  # that the plan's one line tells apart
 
@@ -81,7 +81,7 @@ def _busy_period_counts(shown_series: list[Series]) -> list[str]:
             counts.append(f"{printable(label)} in {np.count_nonzero(is_busy):,}")
         else:
             for series in same_label:
-                name = printable(series_title(series))
+                name = printable(label_with_group(series))
                 counts.append(f"{name} in {np.count_nonzero(_has_amount(series)):,}")
     return counts
 
@@ -104,7 +104,7 @@ def plan_table(
     for period in busy_periods[:most_rows]:
         cells = [cell_text(series.values[period]) for series in shown]
         rows.append([printable(game.periods[period]), *cells])
-    titles = [printable(series_title(series)) for series in shown]
+    titles = [printable(label_with_group(series)) for series in shown]
     text_columns = [0]  # the periods' names
     text_columns += [column for column, series in enumerate(shown, 1) if series.measure == "text"]
     return TextTable(
@@ -144,7 +144,7 @@ def tree_table(game: Game) -> TextTable | None:
                 format_money(cost, scale),
             ]
         )
-    titles = [printable(series_title(series)) for series in plan]
+    titles = [printable(label_with_group(series)) for series in plan]
     headers = ["Node", "After", "Probability", "From the start", *titles, "Bills"]
     return TextTable(headers, rows, text_columns=(0, 1))
 

@@ -219,7 +219,10 @@ def _core_ranges_text(game: Game, properties: Properties) -> str:
 
 
 def _vertices_text(game: Game, properties: Properties, most_rows: int | None) -> str:
-    """The table of the core's first vertices, why they are undecided, or blank if it has none."""
+    """A table of the core's first vertices, or else the reason why they are unknown.
+
+    The text is blank if there are no vertices to list, as when the core is empty.
+    """
     reason = properties.undecided.get("core_vertices")
     if reason == "size":
         return f"The core's vertices are listed for up to {limits.VERTICES_PLAYERS} players."

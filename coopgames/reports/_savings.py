@@ -146,11 +146,11 @@ def group_sentence(result: Allocation, scale: float) -> str:
     if remark:
         remark = f" {remark}"
     saving = _group_saving(result)
-    saves_so_much = _saving_phrase(game, saving, scale)
-    if not saves_so_much:
+    saving_phrase = _saving_phrase(game, saving, scale)
+    if not saving_phrase:
         return f"Together the group {verbs_of(game).pays} {total}{remark}."
     alone = _alone_text(saving, scale)
-    return f"The group {saves_so_much}{remark}: {total} together, against {alone} alone."
+    return f"The group {saving_phrase}{remark}: {total} together, against {alone} alone."
 
 
 def possible_gain_sentence(result: Allocation) -> str:

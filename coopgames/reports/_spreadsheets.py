@@ -156,7 +156,7 @@ def write_invoices(path: Path, result: Allocation) -> None:
     plan = game.plan()
     if plan:
         columns = [np.asarray(series.values).tolist() for series in plan]
-        headers = ["period", *(_tables.series_title(series) for series in plan)]
+        headers = ["period", *(_tables.label_with_group(series) for series in plan)]
         sheets["Plan"] = [headers, *_rows_from_columns([game.periods, *columns])]
     last_sheet_lines = [
         _tables.heading(game),

@@ -276,7 +276,7 @@ def source_lines(game: Game) -> list[str]:
     return [printable(line) for line in lines]
 
 
-def series_title(series: Series) -> str:
+def label_with_group(series: Series) -> str:
     """The series' label, with its group if it has one, as in "Order (Flour)"."""
     if series.group:
         return f"{series.label} ({series.group})"
@@ -294,7 +294,8 @@ def costs_tables(game: Game) -> list[TextTable]:
     tables = []
     if constant:
         rows = [
-            [printable(series_title(series)), _cost_text(series.values[0])] for series in constant
+            [printable(label_with_group(series)), _cost_text(series.values[0])]
+            for series in constant
         ]
         tables.append(TextTable(["Cost", "In every period"], rows))
     if varying:
@@ -302,7 +303,7 @@ def costs_tables(game: Game) -> list[TextTable]:
         for period, period_name in enumerate(game.periods):
             cells = [_cost_text(series.values[period]) for series in varying]
             rows.append([printable(period_name), *cells])
-        titles = [printable(series_title(series)) for series in varying]
+        titles = [printable(label_with_group(series)) for series in varying]
         tables.append(TextTable(["Period", *titles], rows))
     return tables
 

@@ -14,7 +14,7 @@ from coopgames.games._series import Series
 from coopgames.games._tree import Tree
 from coopgames.reports._figures import BLUE, DARK_GREY, GREY, Chart, new_chart, short_label
 from coopgames.reports._plan_tables import probability_text
-from coopgames.reports._tables import scale_of, series_title
+from coopgames.reports._tables import label_with_group, scale_of
 from coopgames.results._allocation import Allocation
 
 _BUSY_BOX = "#dcedf9"
@@ -127,7 +127,7 @@ def _box_lines(tree: Tree, node: int, flows: list[Series]) -> list[str]:
         lines.append(probability_text(tree.probabilities[node]))
     active_flows = [flow for flow in flows if flow.values[node]]
     actions = [
-        f"{series_title(flow)} {format_quantity(flow.values[node])}" for flow in active_flows
+        f"{label_with_group(flow)} {format_quantity(flow.values[node])}" for flow in active_flows
     ]
     if len(actions) > 2:
         actions = [actions[0], f"and {len(actions) - 1} more"]

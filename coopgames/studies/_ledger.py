@@ -50,15 +50,16 @@ from coopgames.studies._results_file import (
 from coopgames.studies._rows import (
     ADDED_COLUMNS,
     COLUMNS,
+    GAME_DIGEST_COLUMN,
     NO_SPLIT,
     SHORT_DIGEST_LENGTH,
     Key,
     Row,
     cell_key_of,
-    game_digest_of,
     has_proof_columns,
     row_key,
     split_game_id,
+    stored_game_digest,
     unfinished_parts,
 )
 from coopgames.studies._samples import FileCell
@@ -91,7 +92,8 @@ class Ledger:
         self.design = attrs.evolve(design, cells=cells)
         self.cells = {cell.key: cell for cell in cells}
 
-        self._columns = [*COLUMNS, *ADDED_COLUMNS, *design.metrics, *design.keywords]
+        generator_setting_names = design.keywords
+        self._columns = [*COLUMNS, *ADDED_COLUMNS, *design.metrics, *generator_setting_names]
         self._metrics_digest = digest_of(json.dumps(design.metrics))[:SHORT_DIGEST_LENGTH]
         # The game types, rules and metrics whose package has another version than in the last run.
         self._labels_of_upgraded_code = upgraded_code(self._stored.get("versions", {}))
@@ -100,8 +102,8 @@ class Ledger:
 
         self.reload()  # this sets `rows` and `_allocation_rows`
         self._require_rows_of_this_study()
-        self._drop_rows_and_allocations(reason_to_drop=self._why_compute_again)
-        self._drop_rows(reason_to_drop=self._why_measure_again)
+        self._drop_rows_and_allocations(reason_to_drop=self._why_allocation_is_outdated)
+        self._drop_rows(reason_to_drop=self._why_metrics_are_outdated)
         self._write_study_json()
 
     def _assign_instance_numbers(self, cell: Cell) -> Cell:
@@ -141,7 +143,7 @@ class Ledger:
         They are digests of the game and of the list of metrics, and the generator's keywords.
         """
         return {
-            "made_by": self._game_digest(cell, instance),
+            GAME_DIGEST_COLUMN: self._game_digest(cell, instance),
             "measured_by": self._metrics_digest,
             **self.design.keywords_of(cell),
         }
@@ -167,7 +169,7 @@ class Ledger:
             stored_rows.append(row | {"game": game_type})
         return stored_rows
 
-    def _why_compute_again(self, row: Row) -> str:
+    def _why_allocation_is_outdated(self, row: Row) -> str:
         """The reason why a row's rule must be run again, or "" if there is none. No rule is run.
 
         The reason says "their", since the user is told it once for all the rows that share it.
@@ -189,7 +191,7 @@ class Ledger:
         # Rows from earlier releases lack the columns that say which figures are proved.
         if row["verdict"] == "undecided" and not has_proof_columns(row):
             return _REASON_PROOFS_NOT_STATED
-        return self._why_game_may_differ(game_digest_of(row), self._game_digest(cell, instance))
+        return self._why_game_may_differ(stored_game_digest(row), self._game_digest(cell, instance))
 
     def _uses_upgraded_code(self, cell: Cell, rule_label: str) -> bool:
         """Whether this rule, or a game type of the cell, has a new version since the last run."""
@@ -218,10 +220,10 @@ class Ledger:
             return "their game could not be compared, and the study has no version"
         return ""
 
-    def _why_measure_again(self, row: Row) -> str:
+    def _why_metrics_are_outdated(self, row: Row) -> str:
         """The reason to rebuild a row from its stored allocation, or "" if there is none."""
         # Releases that stored no digest of the game stored no allocation either.
-        has_allocation = row["verdict"] not in NO_SPLIT and game_digest_of(row)
+        has_allocation = row["verdict"] not in NO_SPLIT and stored_game_digest(row)
         if not has_allocation:
             return ""
         if not has_proof_columns(row):

@@ -22,7 +22,7 @@ def digests_conflict(digest: str | None, other: str | None) -> bool:
     return digest != other
 
 
-def probe_digest(game: Game, time_limit: float) -> str:
+def digest_of_sampled_values(game: Game, time_limit: float) -> str:
     """A digest of the game's names and values, or `UNKNOWN` if the values cannot be computed.
 
     A game that is a table gives all its values. Any other gives its costs and a few values.

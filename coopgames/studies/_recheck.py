@@ -19,8 +19,8 @@ from coopgames.studies._rows import (
     NO_SPLIT,
     Row,
     cell_key_of,
-    game_digest_of,
     row_key,
+    stored_game_digest,
     unfinished_parts,
 )
 from coopgames.studies._tasks import Outcome
@@ -98,7 +98,7 @@ def _build_failure_then_seconds(row: Row) -> tuple[bool, float]:
 
     A row whose game could not be built comes last, since it shows the least.
     """
-    was_not_built = not game_digest_of(row)
+    was_not_built = not stored_game_digest(row)
     seconds = float(row["seconds"] or 0)
     return was_not_built, seconds
 
@@ -145,7 +145,7 @@ def _game_differs(stored: Outcome, fresh: Outcome) -> bool:
 
 def _same_game(old: Row, new: Row) -> bool:
     """Whether neither the digests nor the totals show that two rows' games differ."""
-    if digests_conflict(game_digest_of(old), game_digest_of(new)):
+    if digests_conflict(stored_game_digest(old), stored_game_digest(new)):
         return False
     return _agree([old["total"]], [new.get("total")])
 

@@ -19,6 +19,7 @@ Row = dict[str, Any]
 Key = tuple[str, str]
 """The `id` of a row and its rule."""
 
+GAME_DIGEST_COLUMN = "made_by"
 NO_SPLIT = ("undefined", "error", "timeout")
 """The verdicts of rows that have no allocation."""
 COLUMNS = (
@@ -42,7 +43,7 @@ COLUMNS = (
 # Folders of earlier releases lack some or all of these.
 ADDED_COLUMNS = (
     "file",
-    "made_by",
+    GAME_DIGEST_COLUMN,
     "measured_by",
     "unfinished",
     "excess_at_most",
@@ -90,9 +91,9 @@ def cell_key_of(row: Row) -> str:
     return key
 
 
-def game_digest_of(row: Row) -> str:
+def stored_game_digest(row: Row) -> str:
     """The digest of the row's game, from its `made_by` column, or "" if the row has none."""
-    made_by = row.get("made_by")
+    made_by = row.get(GAME_DIGEST_COLUMN)
     if not made_by:
         return ""
     # One release wrote "GAME/CODE", with a digest of the code after that of the game.

@@ -17,7 +17,7 @@ from coopgames.studies._generators import GeneratorCell
 from coopgames.studies._ledger import Ledger
 from coopgames.studies._probe import digests_conflict
 from coopgames.studies._recheck import Changes, rows_to_recheck
-from coopgames.studies._rows import Key, Row, game_digest_of, row_key, split_game_id
+from coopgames.studies._rows import Key, Row, row_key, split_game_id, stored_game_digest
 from coopgames.studies._tasks import Outcome, Task
 from coopgames.studies._workers import Runner
 
@@ -83,8 +83,7 @@ def _drop_rows_that_fail_recheck(ledger: Ledger, run: Runner, code: Mapping[str,
     sample = rows_to_recheck(ledger.stored_rows(), design.metrics, generator_cells)
     changes = _recompute_and_compare(ledger, sample, run, code)
     ledger.drop_changed(changes)
-    # Every game type and rule was compared, unless the time limit cut short all its stored rows, or
-    # all those that were computed again.
+    # Only the time limit can leave a pair (game type, rule) without a comparison.
     compared = changes.compared_games_and_rules
     unchecked = [row for row in ledger.stored_rows() if (row["game"], row["rule"]) not in compared]
     if unchecked and not design.version:
@@ -125,7 +124,7 @@ def _compute_missing_rows(ledger: Ledger, run: Runner, code: Mapping[str, str]) 
     """
     design = ledger.design
     reusable = ledger.reusable_allocations()
-    stored_by_id = {row["id"]: row for row in ledger.stored_rows() if game_digest_of(row)}
+    stored_by_id = {row["id"]: row for row in ledger.stored_rows() if stored_game_digest(row)}
     done = len(ledger.rows)
     total = sum(len(cell.instances) for cell in design.cells) * len(design.rules)
     _announce_resuming(total, done, reusable_count=len(reusable))
@@ -149,7 +148,7 @@ def _announce_resuming(total: int, done: int, reusable_count: int) -> None:
 
 
 def _are_from_different_games(row: Row, other: Row) -> bool:
-    return digests_conflict(game_digest_of(row), game_digest_of(other))
+    return digests_conflict(stored_game_digest(row), stored_game_digest(other))
 
 
 def _tasks_for_missing_rows(

@@ -21,7 +21,7 @@ from coopgames.catalog._loading import load
 from coopgames.games._game import Game
 from coopgames.settings._fields import Field
 from coopgames.studies._cells import Cell, axis_of, cell_key, combinations, json_digest, label_of
-from coopgames.studies._probe import probe_digest
+from coopgames.studies._probe import digest_of_sampled_values
 from coopgames.studies._rows import SHORT_DIGEST_LENGTH, Row
 
 
@@ -71,7 +71,7 @@ class FileCell(Cell):
         user_game = self.game_by_instance[instance]
         if user_game.digest:
             return user_game.digest
-        return probe_digest(user_game.game, time_limit)
+        return digest_of_sampled_values(user_game.game, time_limit)
 
     def document(self, seed: int, instance: int) -> dict[str, Any]:
         """Always refuse: a game file is exported only for a game that the study generated."""

@@ -46,16 +46,16 @@ from coopgames.studies._folder import (
     foreign_file_error,
 )
 from coopgames.studies._ledger import Ledger, open_ledger
-from coopgames.studies._probe import digests_conflict, probe_digest
+from coopgames.studies._probe import digest_of_sampled_values, digests_conflict
 from coopgames.studies._results_file import read_rows
-from coopgames.studies._rows import NUMERIC_COLUMNS, Row, game_digest_of, row_key, split_game_id
+from coopgames.studies._rows import NUMERIC_COLUMNS, Row, row_key, split_game_id, stored_game_digest
 from coopgames.studies._run import compute_rows
 from coopgames.studies._summary import (
     PAIR_COLUMNS,
     paired_tests,
     published_columns,
     summary_by_cell,
-    summary_by_game,
+    summary_by_section,
 )
 from coopgames.studies._user_code import WhereCalled
 from coopgames.studies._versions import source_digests
@@ -163,10 +163,10 @@ class Study:
         cell, instance = _find_instance(design, game_id)
         game = cell.build(design.seed, instance)
         digest = cell.game_digest(design.seed, instance, design.time_limit)
-        if digest is None:  # the user's generator made the game
-            digest = probe_digest(game, design.time_limit)
+        if digest is None:  # a user's generator has no game file to take a digest of
+            digest = digest_of_sampled_values(game, design.time_limit)
         rows = [row for row in read_rows(self.folder) if row["id"] == game_id]
-        if any(digests_conflict(digest, game_digest_of(row)) for row in rows):
+        if any(digests_conflict(digest, stored_game_digest(row)) for row in rows):
             raise _changed_game_error(self.folder, game_id)
         return game
 
@@ -225,7 +225,7 @@ def _summarise_and_write_reports(folder: Path, ledger: Ledger, rows: list[Row]) 
         row["value_seconds"] = str(seconds_by_key.get(row_key(row), ""))
     pairs = paired_tests(design, rows)
     summary = _studies.Summary(
-        by_game=summary_by_game(design, rows),
+        by_game=summary_by_section(design, rows),
         by_cell=summary_by_cell(design, rows),
         pairs=pairs,
         baseline=design.baseline,
@@ -359,7 +359,7 @@ def _has_rows_from(design: Design, cell: Cell, instance: int, folder: Path) -> b
     if stored_seed != design.seed:
         return False
     row = rows[0]
-    stored_digest = game_digest_of(row)
+    stored_digest = stored_game_digest(row)
     if stored_digest:
         return stored_digest == cell.game_digest(design.seed, instance, design.time_limit)
     # A row of an earlier release has no digest of its game, so the totals are compared.

@@ -89,7 +89,7 @@ def _share_failing_later(splits: Rows) -> float | None:
     return _mean([row["verdict"] == "unstable" for row in may_be_in_core])
 
 
-def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
+def _summary_columns(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
     """The summary columns for the rows of one rule, in the order of summary.csv.
 
     `ONE_PERIOD_KEY` is only for the reports, and is not written to that file.
@@ -97,6 +97,7 @@ def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
     verdict_counts = Counter(row["verdict"] for row in rows)
     splits = [row for row in rows if row["verdict"] not in NO_SPLIT]
     has_negative_bills = [count > 0 for count in _numbers(splits, "negative_bills")]
+    fraction_with_negative_bills = _mean(has_negative_bills)
     return {
         "instances": len(rows),
         "stable": verdict_counts["stable"],
@@ -107,7 +108,7 @@ def _figures(rows: Rows, metrics: Sequence[str]) -> dict[str, Any]:
         **_stable_share_columns(splits),
         **_excess_columns(splits),
         **_static_core_columns(splits),
-        "negative_share": _mean(has_negative_bills),
+        "negative_share": fraction_with_negative_bills,
         "mean_seconds": _mean(_numbers(splits, "seconds")),
         "no_stable_split": sum(proves_empty_core(row) for row in splits),
         "timeouts": verdict_counts["timeout"],
@@ -187,10 +188,11 @@ def _by_cell_and_rule(rows: Rows) -> Mapping[tuple[str, str], list[dict[str, str
     return grouped
 
 
-def summary_by_game(design: Design, rows: Rows) -> list[dict[str, Any]]:
+def summary_by_section(design: Design, rows: Rows) -> list[dict[str, Any]]:
     """A summary row for each section and rule.
 
     A section pools the cells that reports show as one, such as all the cells of a game type.
+    `cell.section` is the pair of texts that heads the section: the game's name and its settings.
     """
     grouped = _by_cell_and_rule(rows)
     cells_by_section = defaultdict(list)
@@ -223,7 +225,7 @@ def _summary_row(design: Design, labels: dict[str, str], rows: Rows, cell: Cell)
 
     A keyword that has the name of another column is left out.
     """
-    entry = labels | _figures(rows, design.metrics)
+    entry = labels | _summary_columns(rows, design.metrics)
     for name, value in design.keywords_of(cell).items():
         entry.setdefault(name, value)
     return entry

@@ -29,8 +29,8 @@ from coopgames.studies._allocations import (
     stored_alone,
 )
 from coopgames.studies._cells import Cell
-from coopgames.studies._probe import probe_digest
-from coopgames.studies._rows import Row, proof_columns, verdict_columns
+from coopgames.studies._probe import digest_of_sampled_values
+from coopgames.studies._rows import GAME_DIGEST_COLUMN, Row, proof_columns, verdict_columns
 from coopgames.studies._versions import source_digests
 
 _matched_digests: dict[str, str] = {}
@@ -88,8 +88,8 @@ def run_task(task: Task) -> list[Outcome]:
         if has_rule_to_run:  # otherwise the kept records have the total, and nothing is solved
             with deadline.under_time_limit(task.time_limit):
                 common_columns["total"] = expected_total_cost(game)
-        if common_columns["made_by"] is None:  # the parent left the game's digest to the worker
-            common_columns["made_by"] = probe_digest(game, task.time_limit)
+        if common_columns[GAME_DIGEST_COLUMN] is None:  # the parent left it to the worker
+            common_columns[GAME_DIGEST_COLUMN] = digest_of_sampled_values(game, task.time_limit)
     except Exception as error:
         return _outcomes_of_failed_game(task, common_columns, error)
     common_columns["players"] = len(game.players)
