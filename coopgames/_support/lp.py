@@ -59,14 +59,15 @@ class LinearProgram(HighsProgram):
     def solve(self, seconds: float = np.inf, gap: float = GAP) -> Solution | None:
         """The optimum, or None if no point is feasible. Integers are solved to within `gap`.
 
-        After `seconds`, or at the running time limit, it gives the best whole point found, or else
-        raises TimeoutError.
+        If `seconds` or an enclosing time limit runs out, this returns the best integer solution so
+        far. If there is none, it raises TimeoutError.
         """
         deadline = time.monotonic() + min(seconds, seconds_until_timeout())
         program = self._as_stated()
 
-        def from_last_basis() -> Answer | None:
-            found = self.solve_directly(seconds, gap)  # a guess, which `solve_linear` checks
+        def unconfirmed_answer() -> Answer | None:
+            """HiGHS's answer for the unscaled program, which `solve_linear` then checks."""
+            found = self.solve_directly(seconds, gap)  # quick, as HiGHS keeps its last basis
             if found is None:
                 return None
             return Answer(found.point, found.duals)
@@ -75,7 +76,7 @@ class LinearProgram(HighsProgram):
             if program.is_integer.any():
                 # `solve_integer` may be off by twice the gap that it is given, so it gets half.
                 return solve_integer(program, deadline, gap / 2)
-            return solve_linear(program, deadline, guess=from_last_basis)
+            return solve_linear(program, deadline, guess=unconfirmed_answer)
         except Unconfirmed:
             raise SolverError(_why_unconfirmed(program, deadline)) from None
 

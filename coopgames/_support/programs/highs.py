@@ -362,7 +362,10 @@ class HighsProgram:
         return attrs.evolve(solution, bound=solution.cost)
 
     def _checked_solution(self, optimal: bool) -> Solution | None:
-        """The solver's last point as a solution, or None if it has none that fits the rows."""
+        """The solver's last point as a solution, or None if it has none that fits the rows.
+
+        `optimal` is False only for a program with integers. So an LP's cost is also its bound.
+        """
         found = self._highs.getSolution()
         point = np.array(found.col_value)
         if not found.value_valid or not self._fits(point):

@@ -266,7 +266,8 @@ class _BranchAndBound:
     def _try_to_settle_with_highs(self, scaled: ScaledProgram, relaxed_point: Floats) -> bool:
         """Let HiGHS solve the current node in its `scaled` form. True if that settles the node.
 
-        An unreliable form proves nothing. It serves only to find a first point, so any will do.
+        If the scaled numbers are too far apart (`is_reliable` is false), HiGHS proves nothing. It
+        is then run only to find a first whole point.
         """
         has_point = self._best is not None
         if has_point and not scaled.is_reliable:
