@@ -10,7 +10,8 @@ With x made, y bought in and s held, for each product p, resource k and period t
 Only this module calls the solver, and every answer goes through `_proof.py`, which mends it and
 proves it. A coalition's `demand` is products × periods, and its `supply` is resources × periods.
 
-NOISE is the fraction of a sum's terms that rounding may lose.
+The periods are the nodes of a scenario `tree`, and chance_t is the probability of reaching t. A
+*line* is a tree with one scenario. NOISE is the fraction of a sum's terms that rounding may lose.
 """
 
 from collections.abc import Iterator
@@ -139,6 +140,11 @@ class ScaledProgram:
         self.costs = unit_costs * self.units * problem.tree.chances / self.money_unit
         """The scaled objective, as 3 × products × periods."""
 
+    @property
+    def variable_count(self) -> int:
+        """How many variables x, y and s the LP has in all."""
+        return self.units.size
+
     def _use_common_scale(self, demand: Floats) -> None:
         """Give all variables and rows the same unit. A variable whose unit is 0 keeps that 0.
 
@@ -152,7 +158,7 @@ class ScaledProgram:
         self.row_units = np.full(self.row_units.shape, unit)
 
     def program(self) -> LinearProgram:
-        """The program without right sides, which `solve` sets for each coalition."""
+        """The program without right sides, which `solve_scaled` sets for each coalition."""
         model = Model()
         upper = np.where(self.units > 0, np.inf, 0.0)
         made, bought, stock = model.variables("amount", cost=self.costs, upper=upper)
@@ -227,23 +233,25 @@ class ScaledProgram:
         *coalition_axes, _item_count, _period_count = scaled.shape
         return scaled.reshape(*coalition_axes, -1)
 
-    def solve(self, program: LinearProgram, limits: Floats) -> Answer | None:
-        """Set these right sides in the `program` and solve it. It returns None if the solver fails.
+    def solve_scaled(self, scaled_program: LinearProgram, scaled_limits: Floats) -> Answer | None:
+        """Solve with `scaled_limits` as the right sides. It returns None if the solver fails.
 
-        The demand rows come first and are equations. The resource rows have only an upper limit.
+        `scaled_program` comes from `self.program()`, and is changed in place. The answer is still
+        in scaled units. The demand rows come first and are equations. The resource rows have only
+        an upper limit.
         """
-        rows = np.arange(len(limits))
+        rows = np.arange(len(scaled_limits))
         demand_row_count = self._problem.cost.size  # one for each product and period
-        lower = np.where(rows < demand_row_count, limits, -np.inf)
+        lower = np.where(rows < demand_row_count, scaled_limits, -np.inf)
         try:
-            program.bound_rows(rows, lower, limits)
-            solution = program.solve()
+            scaled_program.bound_rows(rows, lower, scaled_limits)
+            solution = scaled_program.solve()
         except RuleError:
             return None
         if solution is None:
             return None
         # A caller may have added further rows, whose duals are left out.
-        return Answer(solution.point, solution.duals[: len(limits)])
+        return Answer(solution.point, solution.duals[: len(scaled_limits)])
 
     def feasible_answer(
         self, answer: Answer, demand: Floats, supply: Floats
@@ -305,7 +313,7 @@ def optimum(
     proved = None
     for common_scale in (False, True):
         scaled = ScaledProgram(problem, demand, supply, common_scale=common_scale)
-        answer = scaled.solve(scaled.program(), scaled.right_hand_sides(demand, supply))
+        answer = scaled.solve_scaled(scaled.program(), scaled.right_hand_sides(demand, supply))
         if answer is None:
             continue
         plan, prices = scaled.feasible_answer(answer, demand, supply)
@@ -368,7 +376,7 @@ class CoalitionSolver:
 
     def solve(self, members: NDArray[np.bool_]) -> Iterator[tuple[float, Prices]]:
         """For each row of coalitions × players, yield the least cost and prices that prove it."""
-        variables_in_all = len(members) * self._scaled.units.size
+        variables_in_all = len(members) * self._scaled.variable_count
         batch_count = 1 + variables_in_all // _BATCH_VARIABLES
         for batch in np.array_split(members.astype(float), batch_count):
             if len(batch):  # a huge program may give more batches than there are coalitions
@@ -404,11 +412,10 @@ class CoalitionSolver:
 
         Where the solver fails, the answer is all zeros. That is checked like any other.
         """
-        variable_count = self._scaled.units.size  # the scaled LP has a unit for each variable
-        points = np.zeros((len(limits), variable_count))
+        points = np.zeros((len(limits), self._scaled.variable_count))
         duals = np.zeros(limits.shape)
         for coalition, its_limits in enumerate(limits):
-            answer = self._scaled.solve(self._program, its_limits)
+            answer = self._scaled.solve_scaled(self._program, its_limits)
             if answer is not None:
                 points[coalition] = answer.point
                 duals[coalition] = answer.duals
@@ -423,12 +430,12 @@ def _summed_over_members(members: Floats, amounts: Floats) -> Floats:
 def cheapest_plan_with_period_costs(problem: Problem, costs: Floats, slack: Floats) -> Plan | None:
     """Return the group's cheapest plan with period costs within `slack` of `costs`, or None."""
     demand, supply = problem.totals
-    expected_total = float(problem.tree.expected(np.abs(costs)))
-    scaled = ScaledProgram(problem, demand, supply, money_unit=expected_total)
+    size_of_costs = float(problem.tree.expected(np.abs(costs)))  # only for scaling the LP
+    scaled = ScaledProgram(problem, demand, supply, money_unit=size_of_costs)
     program = scaled.program()
 
     scaled.add_period_cost_rows(program, lower=costs - slack, upper=costs + slack)
-    answer = scaled.solve(program, scaled.right_hand_sides(demand, supply))
+    answer = scaled.solve_scaled(program, scaled.right_hand_sides(demand, supply))
     if answer is None:
         return None
     plan, _prices = scaled.feasible_answer(answer, demand, supply)  # mended, and in real units

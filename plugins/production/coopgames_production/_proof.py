@@ -102,22 +102,20 @@ def _within_supply(problem: Problem, made: Floats, supply: Floats) -> Floats:
 def feasible_prices(
     problem: Problem, ceilings: Floats, resource_prices: Floats, supply: Floats
 ) -> Prices:
-    """Return prices that meet this module's dual constraints, starting from the solver's.
+    """Return prices that meet this module's dual constraints.
 
-    Each π starts at its value in `ceilings`, and is lowered to the cost of buying in, of making at
-    the given `resource_prices` ρ, and of holding from the period before. Where a product cannot be
-    made for lack of a resource, that resource's ρ is raised instead. That leaves the dual value as
-    it is, since the supply there is 0.
+    Each π starts at its value in `ceilings`. It is lowered to the cost of buying in, of making at
+    the given `resource_prices` ρ, and of holding from the period before.
+
+    If a product needs a resource whose supply is 0, its π is not lowered to the cost of making.
+    The resource's ρ is raised instead. With no supply, a higher ρ does not change the dual value.
     """
     making_cost = problem.cost + problem.uses.T @ resource_prices
     is_lacking = supply <= 0
     cannot_make = (problem.uses > 0).T @ is_lacking  # true if it uses any resource that is lacking
     prices = np.minimum(ceilings, problem.outside)
     prices = np.minimum(prices, np.where(cannot_make, np.inf, making_cost))
-    if problem.whole_game_is_line:
-        _limit_price_rises_in_place(problem, prices)
-    else:
-        prices = _within_holding_on_tree(problem, prices)
+    prices = _within_holding(problem, prices)
 
     if cannot_make.any():
         # Only such a product's price may still be above its cost of making.
@@ -127,7 +125,15 @@ def feasible_prices(
     return Prices(prices, resource_prices)
 
 
-def _limit_price_rises_in_place(problem: Problem, prices: Floats) -> None:
+def _within_holding(problem: Problem, prices: Floats) -> Floats:
+    """Return the prices, mended so that E[π_next] ≤ π + holding. `prices` may be overwritten."""
+    if problem.whole_game_is_line:
+        _keep_within_holding_on_line(problem, prices)
+        return prices
+    return _within_holding_on_tree(problem, prices)
+
+
+def _keep_within_holding_on_line(problem: Problem, prices: Floats) -> None:
     """Lower the prices in place, period by period, so that π_t ≤ π_{t−1} + holding_{t−1}.
 
     The problem's periods must follow one another, without branching into scenarios.
