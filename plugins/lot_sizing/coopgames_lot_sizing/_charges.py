@@ -28,7 +28,7 @@ class Purchase:
     """Each retailer's units in each period's order."""
     prices: Floats
     """The price of a unit after discounts, or the list price in a period without an order."""
-    goods: Floats
+    goods_cost: Floats
     """What the goods cost, which is more than price × units if some are paid for and not taken."""
     setups: Floats
     stock: Floats
@@ -80,8 +80,7 @@ def holding_and_lateness_charge(purchases: Sequence[Purchase]) -> Charge:
 
 def _surplus_shares(purchase: Purchase) -> Floats:
     """Retailers × periods: each one's share of the goods' cost, beyond its units at their price."""
-    cost_of_goods = purchase.goods  # by period, with any units that are paid for and not taken
-    share_of_goods = cost_of_goods * fractions_by_period(purchase.bought)
+    share_of_goods = purchase.goods_cost * fractions_by_period(purchase.bought)
     return share_of_goods - purchase.bought * purchase.prices
 
 

@@ -83,20 +83,20 @@ class Tiers:
     def of(cls, setup: Floats, unit: Floats, discounts: Sequence[tuple[float, float]]) -> "Tiers":
         """The tiers of a setup cost and a unit price by period, with incremental discounts.
 
-        `discounts` is (above, off) in rising order: units beyond `above` cost the part `off`
-        less. A tier's line meets the one before at `above`, so its setup also holds what the
-        earlier units pay over the tier's price.
+        Each discount is a pair (threshold, fraction), in rising order. The units beyond the
+        threshold are cheaper by that fraction. The units below the threshold keep their higher
+        prices, and the difference is added to the tier's setup.
 
         >>> tiers = Tiers.of(np.array([100.0]), np.array([2.0]), [(500, 0.25)])
         >>> tiers(0, np.array([0.0, 500.0, 600.0]))
         array([   0., 1100., 1250.])
         """
-        above, off = np.array([(0.0, 0.0), *discounts]).T  # by tier; the first has no discount
-        further_off = np.diff(off, prepend=0.0)
-        # What the earlier units pay over each tier's price, if the full price is 1.
-        earlier_surcharge = np.cumsum(further_off * above)
-        setups = setup[:, None] + np.outer(unit, earlier_surcharge)
-        unit_prices = np.outer(unit, 1 - off)
+        thresholds, fractions = np.array([(0.0, 0.0), *discounts]).T  # tier 0 has no discount
+        extra_fractions = np.diff(fractions, prepend=0.0)  # beyond the tier before
+        # By tier, the discount that the units below its threshold miss, at a list price of 1.
+        missed_discount = np.cumsum(extra_fractions * thresholds)
+        setups = setup[:, None] + np.outer(unit, missed_discount)
+        unit_prices = np.outer(unit, 1 - fractions)
         return cls(setups, unit_prices, discounts)
 
     @property

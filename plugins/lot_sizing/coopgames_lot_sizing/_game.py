@@ -3,6 +3,8 @@
 Retailers pool their orders along one optimal plan. A coalition R that leaves in period r keeps its
 stock ŝ, and pays f_r(R, ŝ) from then on. This module only puts the parts together: f_r is in
 `_network.py`, the plan in `_plan.py`, the prices in `_prices.py` and the bills in `_rules.py`.
+
+The argument `start` is the period r, counted from 0.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -45,6 +47,11 @@ def _shortest_path(product: Product) -> ShortestPath:
     to_go = costs_to_go(graph)  # by period, the least cost from then on, starting without stock
     intervals = replenishment_intervals(graph, to_go, product.group_needs)
     return ShortestPath(intervals, np.array([to_go[node] for node in graph]))  # the nodes are 0..T
+
+
+def _require_non_negative(value: float, name: str) -> None:
+    """Raise InputError unless the argument called `name` is a number of at least 0."""
+    Field(value, name).number()
 
 
 class LotSizingGame(DynamicGame):
@@ -143,9 +150,9 @@ class LotSizingGame(DynamicGame):
 
         The demand is by period, for the whole game. An invalid argument raises InputError.
         """
-        Field(stock, "stock").number()
+        _require_non_negative(stock, "stock")
         chosen = self._product_named(product)
-        subgame = self.subgame(start)
+        subgame = self.subgame(start)  # raises InputError unless `start` is a period's index
         if coalition is None:
             coalition = self.players
         is_member = subgame.members(coalition)

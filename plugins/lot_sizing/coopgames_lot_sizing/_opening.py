@@ -42,7 +42,7 @@ class Opening:
         return nothing_pending and can_deliver_at_once and self.shelf_life is None
 
     @property
-    def overdue_units(self) -> Floats:
+    def overdue_by_retailer(self) -> Floats:
         """Each retailer's overdue demand in all."""
         if self.overdue is None:
             return np.zeros(len(self.stock))
@@ -122,7 +122,8 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
     """Meet each retailer's demand from its own units, the oldest demand from the oldest units.
 
     The result has the queue for new orders, the stock that is left, and the units that spoil. Its
-    `late` is the demand that is unmet before the first delivery, and is not in the queue by then.
+    `late` is the demand that has to wait, whatever is ordered now. An example is demand in March
+    that is met by units which are already on order for April.
     """
     if opening.is_only_stock:
         needs, left = use_stock(forecast, opening.stock)
@@ -130,7 +131,7 @@ def cover(forecast: Floats, opening: Opening) -> Cover:
     usage = _use_own_units(forecast, opening)
     unmet_at_delivery = usage.backlog_through_first_delivery[:, -1]  # by retailer
     queue_until_delivery = _queue_until_first_delivery(forecast, opening, unmet_at_delivery)
-    late = _late_outside_queue(usage, queue_until_delivery, opening.first_delivery_period)
+    late = _unavoidably_late(usage, queue_until_delivery, opening.first_delivery_period)
     queue = np.hstack([queue_until_delivery, usage.shortages_after_first_delivery])
     return Cover(queue, usage.left, late, usage.spoiled)
 
@@ -155,19 +156,20 @@ def _queue_until_first_delivery(
     return queue
 
 
-def _late_outside_queue(
-    usage: _Usage, queue_until_delivery: Floats, delivery_period: int
-) -> Floats:
-    """The demand that is late at the end of each period, and is not in the queue by then.
+def _unavoidably_late(usage: _Usage, queue_until_delivery: Floats, delivery_period: int) -> Floats:
+    """At the end of each period, the unmet demand that has not joined the queue for new orders.
 
-    Before the period of the first delivery, this is all the unmet demand less the queue so far.
-    From that period on it is 0. The last column of `queue_until_delivery` is `delivery_period`.
-    The first columns may be periods before the game.
+    Such demand waits for units already on order or, without backlog, for the first delivery. From
+    `delivery_period` on, the result is 0.
+
+    The columns of `queue_until_delivery` are any periods before the game, and then the game's
+    periods 0 to `delivery_period`.
     """
-    queued_so_far = np.cumsum(queue_until_delivery[:, :-1], axis=1)
-    column_of_period_0 = queued_so_far.shape[1] - delivery_period
+    periods_before_game = queue_until_delivery.shape[1] - (delivery_period + 1)
+    queue_before_delivery = queue_until_delivery[:, :-1]
+    queued_so_far = np.cumsum(queue_before_delivery, axis=1)
     # The next four are retailers × the game's periods before the delivery.
-    queued = queued_so_far[:, column_of_period_0:]
+    queued = queued_so_far[:, periods_before_game:]
     unmet = usage.backlog_through_first_delivery[:, :delivery_period]
     not_queued = unmet - queued
     is_rounding_error = not_queued <= TOLERANCE * unmet
@@ -185,7 +187,7 @@ def _use_own_units(forecast: Floats, opening: Opening) -> _Usage:
     """
     arrivals = opening.arrivals(periods=forecast.shape[1])
     stock = opening.stock
-    waiting = opening.overdue_units
+    waiting = opening.overdue_by_retailer
     all_own_units = stock + arrivals.sum(axis=1)
 
     unmet = np.zeros(forecast.shape)

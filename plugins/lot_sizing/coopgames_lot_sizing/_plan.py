@@ -114,11 +114,10 @@ class Plan:
         The cost runs from period r until that stock is used up. It is the first term of (1a).
         """
         holding = self.product.costs.holding
-        costs = self._closing_stock_from_orders * holding  # so far, of each period alone
+        # Each column starts as one period's holding cost. The loop adds its interval's later ones.
+        costs = self._closing_stock_from_orders * holding
         for order_period, period_after in self.intervals:
-            # For many retailers, adding columns is several times quicker than `from_then_on`.
-            for t in reversed(range(order_period + 1, period_after - 1)):
-                costs[:, t] += costs[:, t + 1]
+            _sum_from_then_on_in_place(costs, first=order_period + 1, last=period_after - 1)
             costs[:, order_period] = 0.0  # this period starts before the order has come
         if self.product.starts_with_stock:
             opening_stock_left = self.product.opening_left  # at the end of each period
@@ -130,3 +129,12 @@ class Plan:
         needs = self.product.needs.copy()
         needs[:, : self.first_period_beyond_stock[start]] = 0.0
         return needs
+
+
+def _sum_from_then_on_in_place(amounts: Floats, first: int, last: int) -> None:
+    """Replace each column t from `first` to `last` by the sum of the columns t to `last`.
+
+    For many rows, adding whole columns is several times quicker than `np.cumsum`.
+    """
+    for t in reversed(range(first, last)):
+        amounts[:, t] += amounts[:, t + 1]

@@ -51,6 +51,7 @@ def _ascend(costs: Costs, demand: Floats, priced_periods: Integers) -> Floats:
         first = priced_count_before[j]  # the column of the first priced period t ≥ j
         prices_from_j = prices[first:]  # a view, which is changed in place
         holding = intervals.holding[j, first:]  # H_jt
+        # If j has demand, its price is still a placeholder. The cap does not depend on that price.
         cap = _largest_cap(
             demand=priced_demand[first:],
             net_prices=prices_from_j - holding,
@@ -117,17 +118,15 @@ def _largest_cap(
     The arrays run over the periods k ≥ j that have demand. An order for j..k has `quantities[k]`
     units and costs `order_costs[k]`. `least_unit_costs` is the running minimum of cost per unit.
 
-    Suppose that λ replaces the net prices of j..m, and the later ones stay. With
-    charged[k] = Σ_{t=j..k} demand[t]·net_prices[t], the constraints (2b) become
+    Net prices never rise with t. So a cap λ replaces just the net prices of j..m, for some m. With
+    charged[k] = Σ_{t=j..k} demand[t]·net_prices[t], the constraints (2b) for a given m are
 
         for k ≤ m:  λ ≤ least_unit_costs[m],
         for k ≥ m:  λ ≤ (order_costs[k] − charged[k] + charged[m]) / quantities[m].
 
-    `caps[m]` is the largest such λ. Every `caps[m]` is feasible, because capping at λ charges no
-    more than this replacement does. Net prices never rise with t, so the best cap is itself such a
-    replacement for some m. Hence the best cap is the largest of `caps`. This takes O(T).
-
-    The net price of j itself cancels in charged[m] − charged[k], so it may be a placeholder.
+    `caps[m]` is the largest λ that meets these constraints. It is a feasible cap even if some net
+    price of j..m is below λ, since that price then stays lower. So the answer is the largest of
+    `caps`. This takes O(T).
     """
     charged = (demand * net_prices).cumsum()
     slack = order_costs - charged

@@ -31,11 +31,11 @@ class Product:
 
     @cached_property
     def demand(self) -> Floats:
-        """d_i^t: the forecast, with what is overdue in the first period."""
+        """The forecast, with each retailer's overdue demand added to the first period."""
         if self.opening.overdue is None:
             return self.forecast
         demand = self.forecast.copy()
-        demand[:, 0] += self.opening.overdue_units
+        demand[:, 0] += self.opening.overdue_by_retailer
         return demand
 
     @cached_property

@@ -6,6 +6,8 @@ of *ages* counts past periods, the oldest first, and a *lot* is the stock of one
 
 The oldest stock is used first, and the oldest demand is met first. So the units that remain of
 either are the newest.
+
+An *opening* is the stock, overdue demand and units on order that the retailers start with.
 """
 
 from collections.abc import Sequence
@@ -190,12 +192,11 @@ def may_have_unlisted_overdue_demand(record: Record, periods_passed: int) -> Fla
     That happens only in a result of an older format, if it has order dates, for a product whose
     first delivery is still to come.
     """
-    orders = record.by_product("orders")  # products × periods
-    has_order_dates = record["order_by"].given
-    may_omit_late_units = has_order_dates and record.has_older_format
+    deliveries = record.by_product("orders")  # products × periods of the units that arrive
+    may_omit_late_units = record.has_order_dates and record.has_older_format
     if not may_omit_late_units or periods_passed == 0:
         return np.zeros(len(record.products), dtype=bool)
-    none_came = orders[:, :periods_passed].sum(axis=1) == 0
+    none_came = deliveries[:, :periods_passed].sum(axis=1) == 0
     none_is_late = record.by_player("late").sum(axis=(1, 2)) == 0  # over retailers and periods
-    some_is_ordered = orders.sum(axis=1) > 0
+    some_is_ordered = deliveries.sum(axis=1) > 0
     return none_came & none_is_late & some_is_ordered

@@ -3,6 +3,9 @@
 A `Purchase` is one product along the plan, and its `keeping` is the cost of holding and lateness.
 `Packs` are the same units as they are really handed out, in whole units. A `Labeller` turns a list
 of arrays, one for each product, into the objects by retailer and product that a result stores.
+
+An *opening* is the stock, overdue demand and units on order that the retailers start with.
+*Placed* orders are those of an earlier plan that are still to come.
 """
 
 from collections.abc import Sequence
@@ -76,12 +79,12 @@ class Books:
     def packs(self, product_index: int, purchase: Purchase) -> Packs:
         """What each retailer is handed of one product, and then holds or is owed.
 
-        The plan assumes the opening stock of `purchase.product`. Earlier packs may have left the
-        retailers with another, which the `physical` product has. If demand is in whole units, the
-        orders are packed anew when the two differ, or when the plan gives retailers fractions.
+        The plan may assume that a retailer starts with 2.5 bags, where the retailer really has 3.
+        If demand is in whole units, the orders are packed anew when the planned and the real
+        opening differ, or when the plan gives retailers fractions.
         """
         planned = purchase.product
-        physical = self.physical_products[product_index]
+        physical = self.physical_products[product_index]  # with the real opening
         opens_as_planned = physical.opening is planned.opening  # an unchanged opening is not copied
         can_follow_plan = opens_as_planned and is_whole(purchase.bought)
         if can_follow_plan or not has_whole_demand(physical):

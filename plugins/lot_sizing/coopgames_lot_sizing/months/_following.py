@@ -3,6 +3,9 @@
 A `Record` reads that result. The plan is its `orders`, the units of each product that come in each
 period. The plan *fits* a game if it meets that game's demand, and gives each retailer the units and
 the group the costs that the result records. Its *gap* is the most that a better plan might save.
+
+An *opening* is the stock, overdue demand and units on order that the retailers start with.
+A game's `books` have what it takes over from earlier plans, and what its invoices need.
 """
 
 from collections.abc import Sequence
@@ -60,8 +63,9 @@ class _Comparison(NamedTuple):
 def follow(game: Game, result: Field) -> Game | None:
     """The game along the plan of a stored `result`, or None if the result states no plan.
 
-    Raises InputError if the plan no longer fits the game's inputs. What the result has proved holds
-    only for the same inputs. If those have changed, a plan that was proved best must be best still.
+    Raises InputError if the plan no longer fits the game. If the inputs are unchanged, the result's
+    gap and bounds are reused. If the inputs have changed, this also raises InputError when a plan
+    that was proved best is now beaten by a cheaper one.
     """
     states_a_plan = result["details"]["orders"].given and result["details"]["stock"].given
     if not states_a_plan:

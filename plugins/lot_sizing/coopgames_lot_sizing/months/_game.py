@@ -104,7 +104,7 @@ def _as_purchase(plan: Plan) -> Purchase:
         product=plan.product,
         bought=plan.bought,  # each retailer's part of the group's units
         prices=prices,
-        goods=cost_of_goods,
+        goods_cost=cost_of_goods,
         setups=setups,
         stock=plan.stock,
         late=plan.product.cover.late,

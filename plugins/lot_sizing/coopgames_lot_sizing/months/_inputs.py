@@ -2,6 +2,8 @@
 
 They do not depend on the order of retailers or products, nor on terms that are not in use. Results
 store them, so the bytes that go into a digest must never change.
+
+An *opening* is the stock, overdue demand and units on order that the retailers start with.
 """
 
 import hashlib

@@ -5,6 +5,9 @@ are really handed out, both retailers × periods, and by period the units that t
 `paid_for`. The *surplus* is what is paid for and not handed out, as when a case must be filled.
 
 No retailer's total changes, unless an order itself has to be rounded up to whole units.
+
+A game's `books` have what it takes over from earlier plans, and what its invoices need. Their
+`physical_products` have the stock and orders that the retailers really have, in whole packs.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,11 +31,11 @@ class _ProductOrders:
     """One product's orders. Arrays are retailers × periods of money."""
 
     goods: Charge
-    surplus_cost: Floats
+    surplus_cost_with_rounding: Floats
     """Price × (units ordered − units handed out)."""
     rounding_cost: Floats
     """Price × (units ordered − units that the plan pays for)."""
-    goods_value: Floats
+    value_before_rounding: Floats
     """By period, the value of all the units that the plan pays for, before any rounding up."""
 
 
@@ -66,19 +69,25 @@ def invoiced_charges(
 def _new_goods(books: Books, product_index: int, purchase: Purchase) -> Charge:
     """The charge for one product's new orders, with its `packed` and `paid_for` units filled in.
 
-    The units paid for are the cost of the goods over their price, or the units that are bought
-    where the price is 0. They can exceed the units bought, because the cost includes any surplus.
-    They are then rounded up to fill any cases.
+    The units paid for are rounded up to fill any cases.
     """
-    paid_for = purchase.bought.sum(axis=0)
-    has_price = purchase.prices > 0  # by period
-    cost_of_goods = purchase.goods  # by period
-    paid_for[has_price] = cost_of_goods[has_price] / purchase.prices[has_price]
+    paid_for = _units_paid_for(purchase)
     if books.inputs.supplier is not None:
         tariff = books.inputs.supplier.tariffs[product_index]
         paid_for = tariff.rounded_up_to_cases(paid_for)
     packed = books.packs(product_index, purchase).bought
     return attrs.evolve(goods_charge(purchase), packed=packed, paid_for=paid_for)
+
+
+def _units_paid_for(purchase: Purchase) -> Floats:
+    """By period, the cost of the goods over their price, or the units bought if the price is 0.
+
+    This can exceed the units bought, because the cost includes any surplus.
+    """
+    units = purchase.bought.sum(axis=0)  # these stay where the price is 0
+    has_price = purchase.prices > 0
+    units[has_price] = purchase.goods_cost[has_price] / purchase.prices[has_price]
+    return units
 
 
 def _earlier_orders(
@@ -95,32 +104,34 @@ def _earlier_orders(
 def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) -> Charge:
     """A charge for an earlier order of this product, with its `packed` and `paid_for` filled in.
 
-    The books do not count these units by order. They have only each period's totals, which may
-    include other orders, such as those that the user listed in a table. So the totals are used in a
-    period in which this charge is for all that comes. Elsewhere the charge's quantities are used.
+    The books have these units only as totals by period. A total may include other orders, such as
+    those that the user listed in a table. So the totals are used where this order is the period's
+    only delivery. In other periods, the charge's own quantities are used.
     """
     assert charge.quantities is not None
-    product_as_packed = books.physical_products[product_index]
-    packed_units_coming = product_as_packed.on_order  # retailers × periods
+    packed_units_coming = books.physical_products[product_index].on_order  # retailers × periods
     charged_units = charge.quantities.sum(axis=0)  # by period, as are the next two
     differs_only_by_rounding = np.abs(packed_units_coming.sum(axis=0) - charged_units) < 1
-    is_all_that_comes = (charged_units > 0) & differs_only_by_rounding
+    is_only_delivery = (charged_units > 0) & differs_only_by_rounding
 
-    packed = np.where(is_all_that_comes, packed_units_coming, charge.quantities)
+    packed = np.where(is_only_delivery, packed_units_coming, charge.quantities)
     paid_for = charged_units
     if books.placed_units_paid_for is not None:
         paid_for_by_the_books = books.placed_units_paid_for[product_index]  # with any surplus
         units_with_surplus = np.maximum(paid_for_by_the_books, charged_units)
-        paid_for = np.where(is_all_that_comes, units_with_surplus, charged_units)
+        paid_for = np.where(is_only_delivery, units_with_surplus, charged_units)
     return attrs.evolve(charge, packed=packed, paid_for=paid_for)
 
 
 def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _ProductOrders:
-    """One product's `goods` as they are ordered, with VAT, and the costs of surplus and rounding.
+    """One product's `goods` as they are ordered, with VAT and the cost of the surplus.
 
-    If demand is whole, each order is rounded up to whole units. An order that was rounded down
-    might miss a price or free delivery. Whole cases stay as they are, such as 3 bags of 2.5 kg, if
-    they hold all that is handed out. Retailers share each cost as they share the order.
+    If demand is whole, each order is rounded up to whole units, since a smaller order might miss a
+    price or free delivery. An order of whole cases, such as 3 bags of 2.5 kg, is not rounded if it
+    covers the units handed out.
+
+    The surplus includes the units added by rounding. `rounding_cost` states that part separately.
+    Retailers share both costs in proportion to their quantities.
     """
     assert goods.quantities is not None and goods.prices is not None
     assert goods.packed is not None and goods.paid_for is not None
@@ -152,9 +163,9 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
     )
     return _ProductOrders(
         goods=ordered_goods,
-        surplus_cost=shares_of_price * surplus_units,
+        surplus_cost_with_rounding=shares_of_price * surplus_units,
         rounding_cost=shares_of_price * added_by_rounding,
-        goods_value=paid_before_rounding * goods.prices,
+        value_before_rounding=paid_before_rounding * goods.prices,
     )
 
 
@@ -173,7 +184,9 @@ def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:
     are_placed_earlier = any(order.goods.kind == "earlier" for order in orders)
     charges = [order.goods for order in orders]
     for rate in sorted({order.goods.vat for order in orders}):
-        amounts = total(order.surplus_cost for order in orders if order.goods.vat == rate)
+        amounts = total(
+            order.surplus_cost_with_rounding for order in orders if order.goods.vat == rate
+        )
         if are_placed_earlier:
             charges.append(Charge(f"{SURPLUS}, ordered earlier", amounts, kind="earlier", vat=rate))
         else:
@@ -195,7 +208,7 @@ def _charges_for_earlier_orders(
     delivery_shares = _earlier_delivery_shares(agreed_payments, placed_orders)
     goods_and_surplus = np.zeros(agreed_payments.shape)
     for order in placed_orders:
-        goods_and_surplus += order.goods.amounts + order.surplus_cost
+        goods_and_surplus += order.goods.amounts + order.surplus_cost_with_rounding
     left_over = agreed_payments - goods_and_surplus - delivery_shares
     delivery_vat = books.paperwork.delivery_vat
     return [
@@ -210,8 +223,8 @@ def _earlier_delivery_shares(
 ) -> Floats:
     """Retailers × periods: what the group agreed to pay beyond the goods, shared by units."""
     group_payments = agreed_payments.sum(axis=0)  # by period, as are the next two
-    goods_value = sum(order.goods_value for order in placed_orders)
-    delivery_costs = group_payments - goods_value
+    value_before_rounding = sum(order.value_before_rounding for order in placed_orders)
+    delivery_costs = group_payments - value_before_rounding
     units = np.zeros(agreed_payments.shape)
     for order in placed_orders:
         assert order.goods.quantities is not None

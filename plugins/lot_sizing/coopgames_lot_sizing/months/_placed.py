@@ -37,7 +37,7 @@ class PlacedOrders:
     """By period, the value of `bought`, with any units that are paid for and not taken."""
     closed_payments: Floats
     """Retailers × periods of the agreed payments for closed deliveries, and 0 in other periods."""
-    partial_weights: Floats
+    partial_cost_weights: Floats
     """Retailers × periods of the weights that share partial deliveries, and 0 in other periods."""
     is_partial: Flags
     """By period, whether the delivery is placed for some of its products only."""
@@ -54,7 +54,7 @@ class PlacedOrders:
         return self.bought + self.older_units
 
     @property
-    def group_units_of_own_orders(self) -> Floats:
+    def total_units_of_own_orders(self) -> Floats:
         """Products × periods: `bought`, added up over the retailers."""
         return self.bought.sum(axis=1)
 
@@ -64,8 +64,8 @@ class PlacedOrders:
         return self.older_value + self.value
 
     @property
-    def group_units_of_older_orders(self) -> Floats:
-        """Products × periods of the units that the charges for older orders bill."""
+    def total_units_of_older_orders(self) -> Floats:
+        """Products × periods: the units billed for older orders, summed over the retailers."""
         units = np.zeros(self.prices.shape)
         names = [_name_on_invoices(product) for product in self.products]
         for charge in self.older_charges:
@@ -75,7 +75,7 @@ class PlacedOrders:
 
     def is_paying(self) -> Flags:
         """Retailers × periods: whether the retailer has a part in a closed or partial delivery."""
-        return np.logical_or(self.closed_payments, self.partial_weights)
+        return np.logical_or(self.closed_payments, self.partial_cost_weights)
 
     def involves_retailer(self) -> Flags:
         """For each retailer, whether anything is to come for it, or to be paid by it."""
@@ -92,7 +92,7 @@ class PlacedOrders:
         its `fixed_costs`, both by period. Empty charges are left out.
         """
         cost_if_partial = self.value + fixed_costs
-        payments_if_partial = fractions_by_period(self.partial_weights) * cost_if_partial
+        payments_if_partial = fractions_by_period(self.partial_cost_weights) * cost_if_partial
         payments_due = np.where(self.is_partial, payments_if_partial, self.closed_payments)
 
         goods_charges = self._goods_charges()
@@ -125,12 +125,12 @@ def _has_money_or_units(charge: Charge) -> bool:
 
 def placed_orders(record: Record, today: Field, periods: Sequence[str]) -> PlacedOrders:
     """What the result has placed by `today`, for the `periods` of the later game."""
-    placed = _placed_in_results_periods(record, today)
+    placed = _read_placed_orders(record, today)
     period_map = _period_map(record, periods, _has_activity(placed))
-    return _moved_to_games_periods(placed, period_map)
+    return _moved_to_later_game(placed, period_map)
 
 
-def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
+def _read_placed_orders(record: Record, today: Field) -> PlacedOrders:
     """What the result has placed by `today`, with arrays over the result's own periods."""
     is_past_deadline = _is_past_deadline(record, today)  # products × periods
     bought = record.by_player("bought")  # products × retailers × periods
@@ -140,14 +140,15 @@ def _placed_in_results_periods(record: Record, today: Field) -> PlacedOrders:
     surplus = record.by_product("surplus")  # units that are paid for and not taken
     newly_placed_units = (orders + surplus) * is_past_deadline  # 0 where the order is still open
     agreed_payments = _agreed_payments(record)
-    weights = _weights_of_placed_part(record, agreed_payments, is_past_deadline)
+    # The retailers split the cost of a partial delivery in proportion to these weights.
+    weights = _partial_cost_weights(record, agreed_payments, is_past_deadline)
     return PlacedOrders(
         products=record.products,
         bought=bought * is_past_deadline[:, None, :],
         prices=prices,
         value=(prices * newly_placed_units).sum(axis=0),
         closed_payments=np.where(is_closed, agreed_payments, 0.0),
-        partial_weights=np.where(is_partial, weights, 0.0),
+        partial_cost_weights=np.where(is_partial, weights, 0.0),
         is_partial=is_partial,
         older_units=record.by_player("on_order"),
         older_charges=record.earlier_charges(),
@@ -184,7 +185,7 @@ def _has_activity(placed: PlacedOrders) -> Flags:
     return np.asarray(units_come | money_is_paid)
 
 
-def _moved_to_games_periods(placed: PlacedOrders, period_map: Floats) -> PlacedOrders:
+def _moved_to_later_game(placed: PlacedOrders, period_map: Floats) -> PlacedOrders:
     """The orders with the last axis of each array moved from the result's periods to the game's.
 
     `period_map[s, t]` is 1 if the result's period s is the later game's period t, and else 0.
@@ -196,7 +197,7 @@ def _moved_to_games_periods(placed: PlacedOrders, period_map: Floats) -> PlacedO
         prices=placed.prices @ period_map,
         value=placed.value @ period_map,
         closed_payments=placed.closed_payments @ period_map,
-        partial_weights=placed.partial_weights @ period_map,
+        partial_cost_weights=placed.partial_cost_weights @ period_map,
         is_partial=(placed.is_partial @ period_map) > 0,
         older_charges=[_moved_charge(charge, period_map) for charge in placed.older_charges],
         older_value=placed.older_value @ period_map,
@@ -210,7 +211,7 @@ def _is_past_deadline(record: Record, today: Field) -> Flags:
     A result of an older format does not say who ordered what. It has nothing placed, and is
     refused if it has lead times.
     """
-    has_lead_time = record["order_by"].given  # only then does a result have dates to order by
+    has_lead_time = record.has_order_dates
     says_who_ordered = record["bought"].given
     if not says_who_ordered:
         if has_lead_time:
@@ -242,7 +243,7 @@ def _agreed_payments(record: Record) -> Floats:
     return payments
 
 
-def _weights_of_placed_part(record: Record, agreed: Floats, is_past_deadline: Flags) -> Floats:
+def _partial_cost_weights(record: Record, agreed: Floats, is_past_deadline: Flags) -> Floats:
     """Retailers × periods of the weights by which the cost of a partial delivery is shared.
 
     A weight is the part of an `agreed` payment that is for the products placed. In a period in

@@ -44,6 +44,10 @@ class Record:
         """The same result, read for these products and players."""
         return attrs.evolve(self, products=products, players=players)
 
+    def for_products(self, products: Sequence[str]) -> "Record":
+        """The same result, read for these products and the same players."""
+        return attrs.evolve(self, products=products)
+
     def has_stored_product(self) -> list[bool]:
         """For each of `products`, whether the result has that product."""
         return [product in self.stored_products for product in self.products]
@@ -52,6 +56,16 @@ class Record:
     def has_older_format(self) -> bool:
         """Whether the result was written before results had digests of their `inputs`."""
         return not self["inputs"].given
+
+    @property
+    def has_order_dates(self) -> bool:
+        """Whether the result has the dates by which to order. Only one with lead times has."""
+        return self["order_by"].given
+
+    @property
+    def lists_whole_packs(self) -> bool:
+        """Whether the result says which whole packs were handed out for its planned fractions."""
+        return self["packs"].given
 
     @property
     def itemises_costs(self) -> bool:

@@ -4,6 +4,8 @@ Each part comes from an earlier result, which a `Record` reads, or else from wha
 counted. A *balance* is the stock and the overdue demand. A `Panel` is a forecast, as products ×
 retailers × periods. Retailers and products that have left the forecast stay in the account for as
 long as it has something of theirs.
+
+*Placed* orders are those of an earlier plan that are still to come.
 """
 
 from collections.abc import Sequence
@@ -51,7 +53,7 @@ class Account:
     """The earlier results that were given: that of the stock, and then that of the orders."""
     calendar: Sequence[str]
     """The periods of the forecast, with those before them that are known."""
-    packed_units: PackedUnits | None = None
+    units_in_whole_packs: PackedUnits | None = None
     """`balance` and `on_order` as they really are, if an earlier result was packed otherwise."""
 
     @property
@@ -60,13 +62,13 @@ class Account:
         return self.records[0]
 
     @property
-    def records_whole_packs(self) -> bool:
+    def lists_whole_packs(self) -> bool:
         """Whether an earlier result says which whole packs were really handed out."""
-        return self.packed_units is not None
+        return self.units_in_whole_packs is not None
 
     def in_whole_packs(self) -> "Account":
         """This account with the balance and the units on order that were really handed out."""
-        packed = self.packed_units
+        packed = self.units_in_whole_packs
         assert packed is not None, "no earlier result records whole packs"
         return attrs.evolve(self, balance=packed.balance, on_order=packed.on_order)
 
@@ -99,8 +101,8 @@ class _EarlierResult:
 
     @property
     def tells_placed_orders(self) -> bool:
-        """Whether the result says who `bought` what, and has the dates to `order_by`."""
-        return self.record["bought"].given and self.record["order_by"].given
+        """Whether the result says who `bought` what, and has the dates by which to order."""
+        return self.record["bought"].given and self.record.has_order_dates
 
     def notice(self, message: str) -> None:
         """Give the user a note that names this result as its place."""
@@ -130,6 +132,9 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
 
     The settings `opening_stock` and `on_order` may each give an earlier result. Those are
     `stock_result` and `order_result` here, and each is None if its setting gives none.
+
+    An earlier plan may have given a retailer 2.5 bags, which were handed out as 3 whole packs. If a
+    result lists such packs, the account has the stock and orders in whole packs too.
     """
     stock_result, order_result = _read_earlier_results(settings, panel)
     if order_result:
@@ -144,10 +149,9 @@ def read_account(settings: Field, panel: Panel, whole_forecast: Panel) -> Accoun
     records = _distinct_records(stock_result, order_result)
     calendar = _calendar_periods(whole_forecast, records)  # with earlier periods, where known
     account = Account(panel, balance, units_on_order, priced_orders, records, calendar)
-    some_result_has_whole_packs = any(record["packs"].given for record in records)
-    if some_result_has_whole_packs:
-        packed_units = _packed_units(account, stock_result, order_result)
-        return attrs.evolve(account, packed_units=packed_units)
+    if any(record.lists_whole_packs for record in records):
+        units_in_whole_packs = _read_units_in_whole_packs(account, stock_result, order_result)
+        return attrs.evolve(account, units_in_whole_packs=units_in_whole_packs)
     return account
 
 
@@ -229,7 +233,7 @@ def _distinct_records(
     return records
 
 
-def _packed_units(
+def _read_units_in_whole_packs(
     account: Account, stock_result: _EarlierResult | None, order_result: _EarlierResult | None
 ) -> PackedUnits:
     """The account's balance and units on order, in the whole packs that the results record.

@@ -3,6 +3,8 @@
 A *key* is the name of a setting, such as `unit` (the price). It can be given in five places. In
 order of precedence they are: a flag, the product's own entry under `products`, the costs table, the
 price list, and the *shared* setting that holds for all products.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
 """
 
 import os

@@ -2,6 +2,9 @@
 
 The *account* has what a game takes over, and a `Record` reads the earlier result. This module
 changes neither. It refuses what is surely wrong, and notes what may be meant.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
+*Placed* orders are those of an earlier plan that are still to come.
 """
 
 from collections.abc import Sequence

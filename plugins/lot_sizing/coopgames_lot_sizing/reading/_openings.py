@@ -6,6 +6,9 @@ that: stock, overdue demand, units on order, and the first period in which a new
 *lots* are the stock by age, which matters only if the product has a shelf life.
 
 `in_game` says for each retailer of the account whether it is in the game.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
+*Placed* orders are those of an earlier plan that are still to come.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""The settings for today's date and for what is on order, and a table of such orders."""
+"""The settings for today's date and for what is on order, and a table of such orders.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
+"""
 
 from pathlib import Path
 

@@ -2,7 +2,11 @@
 
 An *opening* is the stock, overdue demand and units on order that the retailers start with. An
 earlier plan gives them fractions (the *planned* opening), but they were handed whole packs (the
-*physical* one). `in_game` says for each retailer of the account whether it is in the game.
+*physical* one). A product has two *versions*, one with each opening.
+
+The *account* has the stock and orders that are carried over, even for retailers who have left.
+`in_game` says for each of those retailers whether it is in the game. The account's `records` are
+the earlier results from which it was read.
 
 The planned opening is kept for as long as the differences even out, so that bills which were agreed
 stay as they are. Otherwise the product is planned from what the retailers really have, and they
@@ -39,14 +43,11 @@ class PlannedAndPhysical:
 def read_product_versions(
     settings_by_product: Sequence[ProductSettings], account: Account, in_game: Flags
 ) -> list[PlannedAndPhysical]:
-    """Each product with its planned and with its physical opening. The user gets notes on them.
-
-    The `account` is what the game takes over at its start, from earlier results or from the user.
-    """
+    """Each product with its planned and with its physical opening. The user gets notes on them."""
     planned_products = [
         read_product(settings, account, in_game) for settings in settings_by_product
     ]
-    if not account.records_whole_packs:
+    if not account.lists_whole_packs:
         players = settings_by_product[0].panel.players  # the same for every product
         versions_by_product = _versions_by_rounding(planned_products, account, players)
     else:
@@ -113,7 +114,7 @@ def _mean_price(account: Account, product: str) -> float:
 def _versions_by_rounding(
     products: Sequence[Product], account: Account, players: Sequence[str]
 ) -> list[PlannedAndPhysical]:
-    """Each product's two versions, for an account that has no record of whole packs.
+    """Each product's two versions, for an account that does not list whole packs.
 
     If the account comes from an earlier result in which a product's demand was whole, the physical
     opening is the planned opening rounded. Otherwise the two openings are the same. The planned
@@ -121,10 +122,10 @@ def _versions_by_rounding(
     """
     if not account.records:
         return [PlannedAndPhysical(planned=product, physical=product) for product in products]
-    record = account.main_record
-    record = record.for_names([product.name for product in products], record.players)
+    names = [product.name for product in products]
+    earlier_result = account.main_record.for_products(names)
     versions_by_product = []
-    for planned, was_whole in zip(products, had_whole_demand(record), strict=True):
+    for planned, was_whole in zip(products, had_whole_demand(earlier_result), strict=True):
         physical = planned
         if was_whole:
             physical = _with_opening_rounded(planned, players)

@@ -14,7 +14,7 @@ import attrs
 
 from coopgames import Field, Panel, Records, Setting
 from coopgames_lot_sizing.reading.prices._columns import Columns
-from coopgames_lot_sizing.reading.prices._footnotes import offer_terms
+from coopgames_lot_sizing.reading.prices._footnotes import suggest_terms_from_remarks
 from coopgames_lot_sizing.reading.prices._items import Items, read_items
 from coopgames_lot_sizing.reading.prices._lines import Line, Sheet
 from coopgames_lot_sizing.reading.prices._names import listed_names, normalized
@@ -114,21 +114,22 @@ def _read_sheet(
 ) -> list[dict[str, Field]]:
     """For each product, the keys that the supplier's sheet and the typed rows give it.
 
-    It also tells the user how the sheet was read, and offers the terms in its footnotes.
+    It also tells the user how the sheet was read. Terms in the sheet's remarks, such as a delivery
+    charge, are suggested to the user and are not applied.
     """
     table = settings["prices"].records(words=HEADER_WORDS)
     columns = find_columns(table, settings["price_columns"], panel.products)
     _note_columns(table, columns)
     items = read_items(table, columns)
     remarks = [*table.remarks, *items.notes]  # the texts around the rows, and those between them
-    offer_terms(settings, panel, remarks)
+    suggest_terms_from_remarks(settings, panel, remarks)
 
     listed_name_by_product = _match_products(settings, panel, typed_by_normalized_name, items)
     rows_by_product = {
         product: items.rows.get(listed_name_by_product[product], []) for product in panel.products
     }
     sheet = Sheet(settings, panel, table, columns, rows_by_product, remarks)
-    _note_bases_and_vat(table, columns, sheet)
+    _note_price_units_and_vat(table, columns, sheet)
 
     keys_by_product = []
     descriptions = []
@@ -206,7 +207,7 @@ def _note_columns(table: Records, columns: Columns) -> None:
         table.notice(f"not used: {', '.join(unused)}. --price-columns changes that.")
 
 
-def _note_bases_and_vat(table: Records, columns: Columns, sheet: Sheet) -> None:
+def _note_price_units_and_vat(table: Records, columns: Columns, sheet: Sheet) -> None:
     """Tell the user what a price was taken to be for (its *basis*), and if it includes VAT."""
     if columns.pack and columns.price:
         # `bases` reads like "a price is for one pack, and the forecast counts packs".

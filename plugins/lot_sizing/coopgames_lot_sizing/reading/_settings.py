@@ -3,6 +3,8 @@
 A `Panel` is a forecast of demand, as products × retailers × periods. The *account* has the stock,
 overdue demand and orders that the game starts with. `in_game` says for each of the account's
 retailers whether the settings `only` and `without` keep it.
+
+A game's `books` have what it takes over from earlier plans, and what its invoices need.
 """
 
 import itertools
@@ -87,8 +89,8 @@ def build(settings: Field) -> Game:
     period_labels = _read_period_labels(settings, tree)
     scenarios = settings["demand"].scenarios(period_labels)  # a `Panel` by each scenario's name
     first_forecast = next(iter(scenarios.values()))  # a table without scenarios has just one
-    forecast_for_games_periods = _cut_to_horizon(settings, first_forecast)
-    account = read_account(settings, forecast_for_games_periods, whole_forecast=first_forecast)
+    forecast_within_horizon = _cut_to_horizon(settings, first_forecast)
+    account = read_account(settings, forecast_within_horizon, whole_forecast=first_forecast)
     in_game = _retailers_in_game(settings, account.panel.players)
     check_handover(settings, first_forecast, account, in_game)
     players = list(itertools.compress(account.panel.players, in_game))
@@ -146,6 +148,9 @@ def _game_on_one_forecast(
 
     The books have what earlier plans hand on, and what invoices need. If nothing has changed since
     one of the earlier results, the game keeps the plan and the bills of the first such result.
+
+    Each product has two versions. The `planned` one may start with fractions of a pack in stock,
+    and the game is built on it. The `physical` one starts with the whole packs really handed out.
     """
     versions_by_product = read_product_versions(settings_by_product, account, in_game)
     products = [versions.planned for versions in versions_by_product]

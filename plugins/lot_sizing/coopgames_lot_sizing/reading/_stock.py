@@ -1,4 +1,7 @@
-"""Opening stock that is typed in, or counted in a table."""
+"""Opening stock that is typed in, or counted in a table.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
+"""
 
 from collections.abc import Mapping
 

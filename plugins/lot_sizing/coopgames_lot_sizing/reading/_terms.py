@@ -6,6 +6,9 @@ charge), and a `Tariff` for each product. Terms that leave the costs concave nee
 
 *Placed* orders are those of an earlier plan that are still to come. *Older* ones are those that the
 earlier plan had itself taken over.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
+A game's `books` have what it takes over from earlier plans, and what its invoices need.
 """
 
 import itertools
@@ -175,7 +178,7 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
     A product whose cost is a Python function states no setup, and adds nothing.
     """
-    units_ordered = placed.group_units_of_own_orders  # products × periods
+    units_ordered = placed.total_units_of_own_orders  # products × periods
     is_ordered = units_ordered > 0
     setup_costs = np.zeros(is_ordered.shape[1])
     for product, has_order in zip(products, is_ordered, strict=True):
@@ -187,7 +190,7 @@ def _setup_costs(placed: PlacedOrders, products: list[Product]) -> Floats:
 
 def _older_deliveries(supplier: Supplier, placed: PlacedOrders) -> PlacedDeliveries:
     """By period, the delivery of only those orders that the earlier plan had itself taken over."""
-    units = placed.group_units_of_older_orders
+    units = placed.total_units_of_older_orders
     truck_room_per_unit = supplier.sizes  # by product
     return PlacedDeliveries.of(units, value=placed.older_value, sizes=truck_room_per_unit)
 
@@ -197,7 +200,7 @@ def _placed_deliveries(supplier: Supplier, placed: PlacedOrders) -> PlacedDelive
 
     It has the earlier plan's own orders, and older orders which that plan had taken over.
     """
-    units = placed.group_units_of_own_orders + placed.group_units_of_older_orders
+    units = placed.total_units_of_own_orders + placed.total_units_of_older_orders
     truck_room_per_unit = supplier.sizes  # by product
     return PlacedDeliveries.of(
         units, value=placed.value_of_own_and_older_orders, sizes=truck_room_per_unit
@@ -287,11 +290,10 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
     assert isinstance(tiers, Tiers)  # `_supplier_if_needed` has refused a cost function
     period_count = len(settings.panel.periods)
     truck_space_per_unit = _read_truck_space_per_unit(settings)
-    # A smaller order is allowed, but pays the unit price for this many units.
-    minimum = settings.by_period("minimum_order")
+    least_units_charged = settings.by_period("minimum_order")
     breaks = _read_breaks(settings["price_breaks"], period_count)
     has_unit_price = tiers.unit_prices.any()
-    if minimum.any() and not has_unit_price:
+    if least_units_charged.any() and not has_unit_price:
         _note_no_effect_without_price(settings, "minimum_order")
     if breaks and not has_unit_price:
         _note_no_effect_without_price(settings, "price_breaks")
@@ -303,7 +305,7 @@ def _read_tariff(settings: ProductSettings, product: Product) -> Tariff:
         tiers,
         product.costs.holding,
         backlog,
-        minimum,
+        least_units_charged,
         breaks,
         size=truck_space_per_unit,
         case=settings["case"].number(default=0.0),  # the units in a case; 0 if they are sold loose

@@ -113,10 +113,10 @@ class TreeGame(DynamicGame):
         return total(plan.pro_rata() + plan.holding_costs for plan in self._plans)
 
     def safest_bills(self) -> Floats:
-        """Retailers × nodes of bills, by which each pays its certified floor from each node on.
+        """Retailers × nodes of bills: from each node on, each pays its floor and some of the rest.
 
-        No group can undercut its members' floors. The rest of the cost goes to those whom
-        `pro-rata` bills above their floors, in proportion, or else equally to all.
+        No group can undercut its members' floors. The rest of the cost is shared in proportion to
+        how far each pro-rata share exceeds the floor. If none does, the rest is shared equally.
         """
         tree = self.scenario_tree
         floors = self._share_bounds.floors

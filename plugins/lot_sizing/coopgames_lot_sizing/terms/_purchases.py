@@ -52,7 +52,7 @@ def _purchase(ownership: Ownership, goods: Floats, setups: Floats) -> Purchase:
         product=ownership.product,
         bought=ownership.bought,
         prices=prices,
-        goods=goods,
+        goods_cost=goods,
         setups=setups,
         stock=ownership.stock,
         late=ownership.late,

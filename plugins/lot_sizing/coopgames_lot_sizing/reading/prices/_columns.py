@@ -52,7 +52,7 @@ class Columns:
     shelf_life: str
 
     @property
-    def start_titles(self) -> list[str]:
+    def break_quantity_titles(self) -> list[str]:
         """The titles of the columns that have the quantities at which breaks start."""
         return [tier.start for tier in self.tiers if isinstance(tier.start, str)]
 
@@ -65,7 +65,7 @@ class Columns:
             "price": [self.price],
             "break prices": [tier.title for tier in breaks if not tier.is_discount],
             "discount": [tier.title for tier in breaks if tier.is_discount],
-            "the start of a break": self.start_titles,
+            "the start of a break": self.break_quantity_titles,
             "pack size": [self.pack],
             "article number": [self.article],
             "VAT": [self.vat],

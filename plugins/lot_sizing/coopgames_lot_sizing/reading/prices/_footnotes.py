@@ -3,6 +3,8 @@
 A *remark* is a line of text around or between the list's rows. A *term* is a value for one of the
 settings in `_TERM_ORDER`, where `joint_setup` is the delivery charge. Terms are only offered to the
 user, and never applied from here.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
 """
 
 import math
@@ -52,8 +54,8 @@ Terms = dict[str, float | str]
 """The value of each setting, by its name."""
 
 
-def offer_terms(settings: Field, panel: Panel, remarks: Sequence[str]) -> None:
-    """Offer the user the terms that the remarks state, and note the remarks that state none.
+def suggest_terms_from_remarks(settings: Field, panel: Panel, remarks: Sequence[str]) -> None:
+    """Suggest the terms that the remarks state, and note the remarks that state none.
 
     If two remarks give a value to one setting, the first wins.
     """

@@ -63,7 +63,7 @@ def read_items(table: Records, columns: Columns) -> Items:
 
 
 def _read_cells(table: Records, columns: Columns) -> _Cells:
-    """The cells that tell items apart. Of two columns of pack sizes, the inner one is used."""
+    """The cells that tell items apart. An inner pack's size is preferred to the outer pack's."""
     names = table.texts(columns.product)
 
     def texts_or_blanks(title: str) -> list[str]:
@@ -76,7 +76,7 @@ def _read_cells(table: Records, columns: Columns) -> _Cells:
         packs=texts_or_blanks(columns.inner_pack or columns.pack),
         articles=texts_or_blanks(columns.article),
         prices=texts_or_blanks(columns.price),
-        break_starts=[table.texts(title) for title in columns.start_titles],
+        break_starts=[table.texts(title) for title in columns.break_quantity_titles],
     )
 
 

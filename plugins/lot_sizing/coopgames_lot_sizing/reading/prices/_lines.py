@@ -3,6 +3,8 @@
 A product's *keys* are its settings, such as `unit` (its price) and `case`. A *tier* is a column of
 prices or of discounts that hold from some quantity on, and a *quote* is one cell of a tier. A
 *basis* is what a price or a quantity refers to: `PACK`, `UNIT` or `KG`. Columns go by their titles.
+
+A tier's *start* is the quantity from which it holds. The `panel` is the forecast of demand.
 """
 
 import math
@@ -40,7 +42,7 @@ from coopgames_lot_sizing.reading.prices._vat import includes_vat, listed_rates,
 
 _ANY_ORDER = 0.0  # the start of a quote that holds however little is ordered
 _ONE_PERCENT = 0.01
-_ONE_IN_EVERY_BASIS = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
+_NOT_PACKED = Size(units=1.0)  # without a weight, a unit counts as a kilogram too
 _VOLUME = re.compile(r"(?<![a-z])([mcd]?l|ltrs?|lit(re|er)s?)\b", re.IGNORECASE)  # as in 6 x 750ml
 _PACK_WORD = re.compile(r"pack|case|carton|box|sack|bag", re.IGNORECASE)
 
@@ -111,7 +113,7 @@ class Sheet:
         The columns are read together, so that they share a decimal mark.
         """
         columns = self._columns
-        other_titles = (columns.pack, columns.shelf_life, *columns.start_titles)
+        other_titles = (columns.pack, columns.shelf_life, *columns.break_quantity_titles)
         titles = self._price_titles() + [title for title in other_titles if title]
         if not titles:
             return {}
@@ -162,12 +164,12 @@ class Sheet:
             return None
         row = self._first_filled_row(title, product)
         if row is None:
-            return _ONE_IN_EVERY_BASIS
+            return _NOT_PACKED
         number = self._numbers[title][row]
         if math.isnan(number):
             return size_of(self._texts[title][row])
         if number == 0:
-            return _ONE_IN_EVERY_BASIS
+            return _NOT_PACKED
         # The word for the pack is cut out, or `basis_of` would take `Pack (kg)` to count packs.
         is_in_kg = basis_of(_PACK_WORD.sub("", title)) == KG
         if is_in_kg:  # each kilogram counts as a unit
@@ -363,7 +365,7 @@ class Sheet:
                 if tier.title == self._columns.price:
                     quote = self._base_quote(product, tier, row)
                 else:
-                    quote = self._break_quote(product, tier, row)
+                    quote = self._quote_in_tier(product, tier, row)
                 if quote is not None:
                     quotes.append(quote)
         return sorted(quotes, key=lambda quote: quote.start)
@@ -381,26 +383,26 @@ class Sheet:
             return Quote(_ANY_ORDER, value, tier.title, row)
         return Quote(self._in_forecast_units(start, product), value, tier.title, row)
 
-    def _break_quote(self, product: str, tier: Tier, row: int) -> Quote | None:
-        """This row's quote in the column of a break, or None if the row has no such break.
+    def _quote_in_tier(self, product: str, tier: Tier, row: int) -> Quote | None:
+        """This row's quote in the tier, or None if the row has none.
 
-        The break's quantity is in the tier's title, or else in a column of its own. A row that
-        gives only the break's value, or only its quantity, is refused.
+        The tier's start is in its title, or else in a column of its own. A row that gives only a
+        value, or only a start, is refused.
         """
         value = self._price_or_discount(tier, row)
         start = self._tier_start(tier, row)
-        # Lists leave a blank or put 0 where a product has no such break.
+        # Lists leave a blank or put 0 where a product has no quote in the tier.
         has_value = not math.isnan(value) and value != 0
-        row_gives_quantity = tier.has_start_column and start is not None and start.quantity != 0
-        if not has_value and not row_gives_quantity:
+        row_gives_start = tier.has_start_column and start is not None and start.quantity != 0
+        if not has_value and not row_gives_start:
             return None
         if not has_value or start is None:
             problem = "a discount needs both its size and the units it starts from."
             raise self._table.error(tier.title, row, problem)
 
         is_price = not tier.is_discount
-        quantity_is_in_title = not tier.has_start_column
-        if is_price and quantity_is_in_title and start.quantity <= 1:  # such as the column `1-9`
+        start_is_in_title = not tier.has_start_column
+        if is_price and start_is_in_title and start.quantity <= 1:  # such as the column `1-9`
             return Quote(_ANY_ORDER, value, tier.title, row)
         return Quote(self._in_forecast_units(start, product), value, tier.title, row)
 

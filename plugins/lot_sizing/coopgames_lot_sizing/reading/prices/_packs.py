@@ -3,6 +3,8 @@
 A *basis* is what a price or a quantity refers to: `PACK`, `UNIT` (a single item in a pack) or `KG`
 (kilograms or litres). A wrong guess would multiply the cost, so what no title settles is asked.
 *The list* is the supplier's price list, and `Columns` has the titles of its columns.
+
+A `panel` is the forecast of demand, as products × retailers × periods.
 """
 
 import math

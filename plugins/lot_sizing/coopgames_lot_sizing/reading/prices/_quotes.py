@@ -1,6 +1,8 @@
 """The prices and discounts that a price list quotes from some quantity on.
 
 A game has one base price for each product, so every other quote becomes a fraction off it.
+
+A quote's *start* is the quantity from which it holds.
 """
 
 import re

@@ -125,11 +125,15 @@ def _vat_candidates(pool: ColumnPool) -> list[str]:
 
 
 def _article_candidates(pool: ColumnPool) -> list[str]:
-    """The free columns that may hold article numbers. Barcodes and empty columns do not.
+    """The free columns that may hold article numbers. Barcodes and empty columns do not."""
+    code_titles = _titles_that_suggest_a_code(pool)
+    ruled_out = _titles_that_rule_out_an_article(pool)
+    free_codes = [title for title in pool.free_titles if title in code_titles]
+    return [title for title in without(free_codes, ruled_out) if any(pool.table.texts(title))]
 
-    `headed(words)` gives the titles that have one of those words. `headed_as(role)` does the same
-    with the table reader's own words for that role.
-    """
+
+def _titles_that_suggest_a_code(pool: ColumnPool) -> list[str]:
+    """Titles with a word for a code or an article, and product titles that stand over numbers."""
     code_titles = [
         *pool.table.headed_as("code"),
         *pool.free_titles_with(title_words.ARTICLE_WORDS),
@@ -137,14 +141,17 @@ def _article_candidates(pool: ColumnPool) -> list[str]:
     for title in pool.table.headed_as("product"):
         if pool.is_mostly_numbers(title):
             code_titles.append(title)
-    ruled_out = [
+    return code_titles
+
+
+def _titles_that_rule_out_an_article(pool: ColumnPool) -> list[str]:
+    """Titles with a word for a price, a quantity, a barcode, a category, VAT or a pack."""
+    return [
         *pool.titles_with_price_word,
         *pool.table.headed_as("quantity"),
         *pool.table.headed((*_BARCODE_WORDS, *_CATEGORY_WORDS)),
         *pool.table.headed((*title_words.VAT_WORDS, *title_words.PACK_WORDS)),
     ]
-    free_codes = [title for title in pool.free_titles if title in code_titles]
-    return [title for title in without(free_codes, ruled_out) if any(pool.table.texts(title))]
 
 
 def _choose_pack_columns(pool: ColumnPool, price_title: str) -> tuple[str, str]:

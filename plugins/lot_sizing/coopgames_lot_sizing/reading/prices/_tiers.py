@@ -48,21 +48,24 @@ def take_tiers(pool: ColumnPool) -> list[Tier]:
     paired_tiers = _take_paired_tiers(pool, start_titles, discount_titles, price_titles)
     unpaired_starts = pool.still_free(start_titles)
     discount_tier = _take_discount_tier(pool, pool.still_free(discount_titles), unpaired_starts)
-    remaining_discounts = [] if discount_tier is None else [discount_tier]
+    later_tiers = list(paired_tiers)
+    if discount_tier is not None:
+        later_tiers.append(discount_tier)
 
     base_title = _take_base_price(pool, pool.still_free(price_titles), titled_tiers)
     if not base_title:
-        return [*titled_tiers, *paired_tiers, *remaining_discounts]
+        return [*titled_tiers, *later_tiers]
 
     # A list may give a product one row for each break, with all the prices in the base column. An
-    # unpaired column of starts then belongs to the base price.
-    may_have_row_for_each_break = not titled_tiers and not remaining_discounts
+    # unpaired column of starts then belongs to the base price. But a column of discounts has the
+    # first claim to such starts, and a list with titled tiers has its breaks in columns.
+    may_have_row_for_each_break = discount_tier is None and not titled_tiers
     base_start = None
     if may_have_row_for_each_break:
         base_start = _take_start_column_for_base_price(pool, unpaired_starts, base_title)
     # The base price takes the place of a titled tier that starts at one unit, such as `1-9`.
     titled_breaks = _breaks_after_base_price(base_title, titled_tiers)
-    return [Tier(base_title, base_start), *titled_breaks, *paired_tiers, *remaining_discounts]
+    return [Tier(base_title, base_start), *titled_breaks, *later_tiers]
 
 
 def _take_titled_tiers(pool: ColumnPool) -> list[Tier]:
