@@ -679,6 +679,14 @@ def test_a_workbooks_bare_times_past_midnight_are_not_days_of_1900(read):
     assert days[0] == np.datetime64("2027-06-17")
 
 
+def test_a_header_for_part_of_a_day_that_ends_at_midnight_has_the_steps_ends(read):
+    rows = [["Home", "Date", *[f"{hour:02}:00" for hour in range(7, 25)]]]
+    rows += [["Oak", "2027-06-17", *[1] * 18], ["Elm", "2027-06-17", *[2] * 18]]
+    clock = read(rows, meter_unit="kWh").clock
+    assert clock[0] == np.datetime64("2027-06-17T06:00")
+    assert clock[-1] == np.datetime64("2027-06-17T23:00")
+
+
 def test_a_reading_of_0_is_no_copy_of_a_blank(read):
     rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
     rows += [

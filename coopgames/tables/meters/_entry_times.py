@@ -255,7 +255,9 @@ def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:
     minutes = read_clocks(titles.relabelled(clocks)).local
     if minutes[-1] in (0, DAY):
         minutes[-1] = DAY
-        step_minutes = minutes[0]  # since the first step starts at midnight
+        step_minutes = minutes[0]  # if the first step starts at midnight
+        if len(minutes) > 1 and 0 < minutes[1] - minutes[0] < step_minutes:  # it starts later
+            step_minutes = minutes[1] - minutes[0]
         return minutes - step_minutes
     return minutes
 
