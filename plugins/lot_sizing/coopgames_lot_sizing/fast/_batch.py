@@ -55,9 +55,10 @@ def _least_costs_in_numpy(
     """
     periods = len(demand)
     cost_without_stock, _ = backward_pass(costs, demand, start=first_period_beyond_stock[starts[0]])
-    # Both tables are periods × coalitions. At first, nobody orders before the stock runs out.
-    cost_with_stock = cost_without_stock[first_period_beyond_stock]
-    for period in reversed(_starts_and_waiting_periods(starts, first_period_beyond_stock)):
+    # Both tables are periods × coalitions. Row t starts as the cost of ordering nothing until the
+    # stock of period t runs out. The loop then tries earlier orders.
+    cost_with_stock = cost_without_stock[first_period_beyond_stock, :]
+    for period in reversed(_periods_reachable_by_waiting(starts, first_period_beyond_stock)):
         stock_ends = first_period_beyond_stock[period]
         has_stock = stock_ends > period
         stock_lasts_to_the_end = stock_ends >= periods
@@ -75,16 +76,17 @@ def _least_costs_in_numpy(
     return cost_with_stock[starts.start : starts.stop]
 
 
-def _starts_and_waiting_periods(starts: range, first_period_beyond_stock: Integers) -> range:
+def _periods_reachable_by_waiting(starts: range, first_period_beyond_stock: Integers) -> range:
     """The `starts`, and then the later periods that the last start's stock still covers.
 
-    A coalition with stock may wait, and then it pays its cost from the next period on.
+    A coalition that still has stock may put off ordering. Its least cost is then that of the next
+    period, so the costs of the later periods are needed too.
 
     In this example the last start is period 1. Its stock lasts through period 3, because
     `first_period_beyond_stock[1]` is 4:
 
     >>> first_period_beyond_stock = np.array([0, 4, 4, 4, 4])
-    >>> _starts_and_waiting_periods(range(0, 2), first_period_beyond_stock)
+    >>> _periods_reachable_by_waiting(range(0, 2), first_period_beyond_stock)
     range(0, 4)
     """
     last_stock_ends = first_period_beyond_stock[starts[-1]]
@@ -244,26 +246,32 @@ def range_costs(plan: Plan, first: int, last: int, starts: range) -> Floats:
     """
     needs = plan.product.needs
     demand_sums = _range_sums(needs, first, last)
-    sunk_sums = _range_sums(plan.cost_to_hold_stock[:, starts.start : starts.stop], first, last)
+    stock_holding_sums = _range_sums(
+        plan.cost_to_hold_stock[:, starts.start : starts.stop], first, last
+    )
 
     # The other ranges will follow, so it is the whole game that must repay loading the kernel.
     coalitions_in_game = 2 ** len(needs)
     order_costs = plan.product.costs.order
     has_full_blocks = last - first >= LANES
     if has_full_blocks and _is_kernel_worthwhile(order_costs, coalitions_in_game):
-        return _leaving_costs_in_kernel(plan, order_costs, demand_sums, sunk_sums, starts)
-    return demand_costs(plan, demand_sums.by_coalition(), starts) + sunk_sums.by_coalition()
+        return _leaving_costs_in_kernel(plan, order_costs, demand_sums, stock_holding_sums, starts)
+    return (
+        demand_costs(plan, demand_sums.by_coalition(), starts) + stock_holding_sums.by_coalition()
+    )
 
 
 def _leaving_costs_in_kernel(
-    plan: Plan, tiers: Tiers, demand_sums: _RangeSums, sunk_sums: _RangeSums, starts: range
+    plan: Plan, tiers: Tiers, demand_sums: _RangeSums, stock_holding_sums: _RangeSums, starts: range
 ) -> Floats:
     """Starts × coalitions: the cost of leaving, for a range of coalitions in full blocks.
 
     That is the least cost of ordering their demand, plus the cost of holding the stock that they
-    leave with. `demand_sums` has the demand, and `sunk_sums` has that holding cost. In both, a
-    coalition's amount is its lane's part plus its block's part. The kernel takes the blocks' parts
-    transposed, with a row for each block.
+    leave with.
+
+    A coalition's lane says which of the first six retailers are members. Its block says which of
+    the other retailers are members. So a sum over the members is `by_lane` plus `by_block`. The
+    kernel takes `by_block` transposed, with a row for each block.
     """
     from coopgames_lot_sizing.fast import _kernel
 
@@ -271,7 +279,7 @@ def _leaving_costs_in_kernel(
         tiers,
         plan.product.costs.holding,
         demand=_kernel.BlockDemand.with_shared_lanes(demand_sums.by_lane, demand_sums.by_block.T),
-        sunk_by_start=_kernel.SunkCosts(sunk_sums.by_lane, sunk_sums.by_block.T),
+        sunk_by_start=_kernel.SunkCosts(stock_holding_sums.by_lane, stock_holding_sums.by_block.T),
         starts=starts,
         first_period_beyond_stock=plan.first_period_beyond_stock,
     )

@@ -129,10 +129,16 @@ def run(
         by_lane=_contiguous_copy(sunk_by_start.by_lane),
         common=_contiguous_copy(sunk_by_start.common),
     )
-    # The stock matters in each start, and for as long as the last start's stock lasts.
-    stop = max(starts.stop, first_period_beyond_stock[starts[-1]])
-    stock_ends = (first_period_beyond_stock[first_start:stop] - first_start).astype(np.int64)
-    return _value_in_threads(costs, demand, sunk, stock_ends, start_count=len(starts))
+    # From this period on, every coalition has left and has used up its stock.
+    all_stock_gone = max(starts.stop, first_period_beyond_stock[starts[-1]])
+    counted_from_first_start = first_period_beyond_stock[first_start:all_stock_gone] - first_start
+    return _value_in_threads(
+        costs,
+        demand,
+        sunk,
+        first_period_beyond_stock=counted_from_first_start.astype(np.int64),
+        start_count=len(starts),
+    )
 
 
 def _value_in_threads(
@@ -185,8 +191,9 @@ def _value_blocks(
     stock in period j meets all demand before `first_period_beyond_stock[j]`. Periods past the end
     of that array have no stock.
 
-    To save memory, blocks share the parts of their demand and of their sunk costs:
+    To save memory, demand and sunk costs are each stored as two terms:
 
+        common_index, table_index = divmod(block, table_count)
         demand in j    = demand.lane_tables[table_index, j, lane] + demand.common[common_index, j]
         sunk cost in j = sunk.by_lane[j, lane] + sunk.common[common_index, j]
     """
@@ -204,6 +211,7 @@ def _value_blocks(
         work.best[:] = 0.0
         for j in range(periods - 1, -1, -1):
             common_demand = demand.common[common_index, j]
+            # `_solve_period` uses this lower bound to skip orders that last too long.
             work.least_demand_from[j] = work.least_demand_from[j + 1] + (
                 least_in_table[j] + common_demand
             )
@@ -271,25 +279,28 @@ def _load_period(
 def _solve_period(
     costs: _Costs, work: _Work, j: int, first_period_beyond_stock: int, lane_count: Any
 ) -> Any:
-    """Find each lane's least cost from period j, and return where in `work.best` those costs start.
+    """Find each lane's least cost from period j. Returns those costs' offset in `work.best`.
 
-    Each row of `work.best` starts from the cost of ordering nothing in j:
+    The result is the row with stock if the plan has stock in j, and otherwise the row without
+    stock. The row without stock is F(j), and is also copied to `work.to_go`.
 
-    - Without stock, the caller has put that cost into the row.
-    - With stock that runs out after j, that cost is F(j + 1).
-    - With stock that lasts longer, that cost is still in the row from period j + 1.
-
-    The orders in j then lower each row. The row without stock becomes F(j), and is copied to
-    `work.to_go`. The answer is the row with stock if the plan has stock in j, and otherwise F(j).
+    Each row starts as the cost of ordering nothing in j, and `_try_orders` then looks for a cheaper
+    order. On entry, the row without stock has its starting cost already. The row with stock still
+    has its cost from period j + 1, which is the right start if the stock lasts beyond j.
     """
-    without_stock = _index(0)  # where the two rows of `work.best` start
-    with_stock = _index(_LANES)
-    this_period = _index(j * _LANES)  # where F(j) and F(j + 1) start in `work.to_go`
-    next_period = this_period + _index(_LANES)
+    no_stock_offset = _index(0)  # where the two rows of `work.best` start
+    stock_offset = _index(_LANES)
+    this_offset = _index(j * _LANES)  # where F(j) and F(j + 1) start in `work.to_go`
+    next_offset = this_offset + _index(_LANES)
     has_stock = first_period_beyond_stock > j
-    if first_period_beyond_stock == j + 1:  # the stock runs out after j, so waiting costs F(j + 1)
+    if first_period_beyond_stock == j + 1:
+        # The stock lasts exactly through j, so ordering nothing in j costs F(j + 1).
         _copy_lanes(
-            lane_count, source=work.to_go, source_at=next_period, into=work.best, into_at=with_stock
+            lane_count,
+            source=work.to_go,
+            source_at=next_offset,
+            into=work.best,
+            into_at=stock_offset,
         )
 
     # The rows share a loop so that `_try_orders`, which is inlined, is compiled only once.
@@ -297,12 +308,16 @@ def _solve_period(
     for row in range(row_count):
         is_row_with_stock = row == 1
         first_needed = first_period_beyond_stock if is_row_with_stock else j
-        row_start = with_stock if is_row_with_stock else without_stock
+        row_start = stock_offset if is_row_with_stock else no_stock_offset
         _try_orders(costs, work, j, first_needed, row_start)
     _copy_lanes(
-        lane_count, source=work.best, source_at=without_stock, into=work.to_go, into_at=this_period
+        lane_count,
+        source=work.best,
+        source_at=no_stock_offset,
+        into=work.to_go,
+        into_at=this_offset,
     )
-    return with_stock if has_stock else without_stock
+    return stock_offset if has_stock else no_stock_offset
 
 
 @compiled_inline
@@ -314,13 +329,14 @@ def _copy_lanes(count: Any, source: Floats, source_at: Any, into: Floats, into_a
 
 @compiled_inline
 def _try_orders(costs: _Costs, work: _Work, j: int, first_needed: int, best_row_start: Any) -> None:
-    """Lower one row of `work.best` by each order in period j for the demand from `first_needed` on.
+    """Try each order in period j, and keep the least cost in one row of `work.best`.
 
-    The row begins at the position `best_row_start`. Stock meets any demand before `first_needed`.
+    The row begins at the position `best_row_start`. The orders are for the demand from
+    `first_needed` on. Stock meets the earlier demand.
 
     For each tier, the order is extended by one chunk of four periods at a time. The extension stops
-    once two orders are known to be cheaper in every lane. `unit_costs[t]` is the price of a unit of
-    the order, plus its holding until period t.
+    once splitting the order in two is surely cheaper. `unit_costs[t]` is the price of a unit of the
+    order, plus its holding until period t.
     """
     setups, unit_prices, holding = costs
     unit_costs = work.order_unit_costs  # both helpers below read this array through `work`
@@ -359,9 +375,9 @@ def _is_split_surely_cheaper(
     its setup on those units. Only three m are tried, so False proves nothing.
 
     `work.order_unit_costs[m]` is the cost of a unit of the first order, held until m.
-    `work.least_demand_from[m]` takes the smallest demand of a lane in each period, and sums those
-    from period m on.
+    `work.least_demand_from[m]` is Σ over t ≥ m of (the minimum over the lanes of the demand in t).
     """
+    # The periods ½ and ¾ of the way from `first_needed` to k, both rounded up.
     halfway = (first_needed + k + 1) // 2
     three_quarters = (first_needed + 3 * k + 3) // 4
     is_cheaper = False
@@ -376,11 +392,11 @@ def _is_split_surely_cheaper(
 def _extend_by_four_periods(
     work: _Work, k: int, is_new_order: bool, setup: float, best_row_start: Any
 ) -> None:
-    """Extend an order through the periods k to k + 3, and lower one row of `work.best` by it.
+    """Extend an order through the periods k to k + 3, and keep the least costs in `work.best`.
 
     The order may end after each of the four. It then costs what it has so far, plus the cost to go
     from the next period. So far, a new order has cost its setup. One that an earlier call began has
-    cost `work.order_cost_so_far`, which is updated. The row begins at `work.best[best_row_start]`.
+    cost `work.order_cost_so_far`, which is updated. The least costs begin at `best_row_start`.
     """
     demand, to_go, best, order_cost_so_far, unit_costs, _ = work
     width = _index(_LANES)

@@ -137,7 +137,7 @@ def bound_that_ends_search(best_excess: float, tolerance: float) -> float:
     return to_beat + _PART_OF_TOLERANCE * tolerance
 
 
-_compiled_bound_that_ends_search = compiled_inline(bound_that_ends_search)
+_bound_that_ends_search = compiled_inline(bound_that_ends_search)  # for use in the kernel
 
 
 def tighten(
@@ -208,7 +208,8 @@ def _descend(
         spread     −= step_size · step_scales · direction
 
     `step_scales` has a fixed scale for each entry of the spread. `mean_weights` is proportional to
-    `step_scales`, so a step keeps each budget's total. The `flat_` arrays are 2-D views.
+    `step_scales`, so a step keeps each budget's total. `flat_spread` and `flat_picked` are 2-D
+    views of `spread` and `picked`.
 
     The stride is halved when the bound stalls. The passes stop early once no group can beat the
     `best`, the direction is 0, or the stride is too short. `spread` ends where the bound was least.
@@ -228,9 +229,9 @@ def _descend(
         if bound < least_bound:
             least_bound = bound
             stalled_passes = 0
-            _copy(descent.best_spread, descent.flat_spread)
+            _copy(target=descent.best_spread, source=descent.flat_spread)
         best_excess = _largest_excess(best.excesses)
-        if least_bound <= _compiled_bound_that_ends_search(best_excess, tolerance):
+        if least_bound <= _bound_that_ends_search(best_excess, tolerance):
             break
 
         if stalled_passes > _PATIENCE:
@@ -244,7 +245,7 @@ def _descend(
             break
         step_size = stride * (bound - best_excess) / squared_norm
         _move(descent.flat_spread, step_size, descent.step_scales, descent.direction)
-    _copy(descent.flat_spread, descent.best_spread)
+    _copy(target=descent.flat_spread, source=descent.best_spread)
     return least_bound
 
 
@@ -257,11 +258,10 @@ def _bound_and_try_groups(
     best: BestGroups,
     scratch: _Scratch,
 ) -> float:
-    """The bound at this spread, which is the sum of the products' longest paths.
+    """Return the bound at this spread, which is the sum of the products' longest paths.
 
-    The function also fills `picked` and `scratch.own_costs` for those paths. The last call reads
-    `scratch.own_costs`, to find the retailers whose budgets are above their own costs. That group
-    is valued, and may be added to the `best`.
+    `picked` and `scratch.own_costs` are filled for those paths. The paths are also the first plan
+    in a search for groups that gain by leaving. That search updates `best`.
     """
     path = scratch.path  # each product overwrites it
     own_costs = scratch.own_costs  # summed over the products
@@ -273,7 +273,7 @@ def _bound_and_try_groups(
         _fill_picks_and_add_costs(
             problem, p, spread[p], retailers.states, path, picked[p], own_costs
         )
-    _try_groups_from_own_costs(problem, retailers.budgets, best, scratch)
+    _alternate_groups_and_plans(problem, retailers.budgets, best, scratch)
     return bound
 
 
@@ -570,13 +570,17 @@ def _keep_if_better(best: BestGroups, group: Floats, excess: float) -> bool:
 
 
 @compiled_helper
-def _try_groups_from_own_costs(
+def _alternate_groups_and_plans(
     problem: Problem, budgets: Floats, best: BestGroups, scratch: _Scratch
 ) -> None:
     """Alternate the best group for a plan and the best plan for a group, and keep the best few.
 
-    The best group for a plan has everyone whose budget is above its `own_costs` under that plan.
-    On entry, `scratch.own_costs` has the costs under the first plan. Each new plan overwrites them.
+    `scratch.own_costs` is an input: each retailer's own cost under the first plan. Each round
+    takes two steps:
+
+    1. The group becomes the retailers whose budgets are above their `own_costs`.
+    2. The group's cheapest plan is found, and its costs overwrite `own_costs`.
+
     The loop stops at a group that was tried before, or that gains too little to be among the
     `best`.
     """

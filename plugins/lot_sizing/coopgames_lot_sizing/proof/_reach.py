@@ -77,7 +77,11 @@ def _shorten(
 
         the saving on a unit × the retailer's needs of m..k−1  >  the setup in m.
 
-    `needed_before[i, k]` is retailer i's needs before node k. The costs are one tier's, by period.
+    `needed_before[i, k]` is retailer i's needs before node k. So the second order pays if
+
+        needed_before[i, k]  >  setup / saving + needed_before[i, m],
+
+    and the right side is `break_even`. The costs are one tier's, by period.
     """
     unit_cost = unit_prices[j]  # with its holding until m
     for m in range(j + 1, len(holding)):
@@ -88,11 +92,10 @@ def _shorten(
             units_to_repay_setup = setups[m] / saving * _TIE_MARGIN_FACTOR
             farthest = 0
             for i in range(len(reach)):
-                # Both sides of the test count the needs from period 0, as `needed_before` does.
-                cumulative_break_even = units_to_repay_setup + needed_before[i, m]
+                break_even = units_to_repay_setup + needed_before[i, m]
                 rounding_error = ROUNDING * needed_before[i, -1]  # a part of all of i's needs
-                most_needed_before_reach = cumulative_break_even + rounding_error
-                while reach[i] > m and needed_before[i, reach[i]] > most_needed_before_reach:
+                break_even_with_margin = break_even + rounding_error
+                while reach[i] > m and needed_before[i, reach[i]] > break_even_with_margin:
                     reach[i] -= 1
                 farthest = max(farthest, reach[i])
             if farthest <= m:  # so a later second order can shorten nothing

@@ -130,7 +130,11 @@ def _fill_costs_to_go(
     """Run the backward pass for the demand in this `row` of `demands`, and fill `table.after`.
 
     `values[t]` becomes the cost to go from the level at which that demand starts in period t.
-    Returns whether the values are exact, and not just lower bounds.
+    Returns whether the values are exact, and not just lower bounds. Period t uses three slices:
+
+        lows[t] : ends[t]              the places that are possible before its order
+        lows[t] : ends[t + 1]          the places that are possible after its order
+        offsets[t] : offsets[t + 1]    where `table.after` stores the costs after its order
     """
     lattice = table.lattice
     lows, ends, offsets = table.windows
@@ -145,8 +149,7 @@ def _fill_costs_to_go(
         window_levels = table.levels[low:]
         due = demands.needed_before[row, t + 1]  # the demand up to and including this period
 
-        # `before` still has the costs of period t + 1, whose places stop at `ends[t + 1]`.
-        # Those costs, plus this period's holding or lateness, are the costs after the order.
+        # Step 1: `after` is the next period's `before`, plus this period's holding or lateness.
         after = table.after[offsets[t] : offsets[t + 1]]
         _copy(after, before[low : ends[t + 1]])
         due_place_in_window = _place(lattice, due) - low
@@ -159,7 +162,7 @@ def _fill_costs_to_go(
             goods.lateness_cost[product, t],
         )
 
-        # Now `before` is overwritten with the costs of period t.
+        # Step 2: `_fill_before` tries this period's orders, and overwrites `before`.
         offers = _offers_in(costs, product, t, lattice.case_size)
         stride = len(lattice.residues)
         before_in_window = before[low : ends[t]]
@@ -337,8 +340,8 @@ def _fill_before(
     no real plan does. The costs are exact if that never saves more than the cost of one case.
     """
     least_up_to = scratch[0, : len(after)]  # the cost to go for an order that pays up to each place
-    # Discarding stock saves at most the largest rise above the running minimum, which is returned.
-    most_saved_by_discarding = _fill_running_minimum(
+    # Discarding stock saves at most the largest rise of a cost above its running minimum.
+    most_saved_by_discarding = _fill_minima_and_get_largest_rise(
         least_up_to, after, levels, offers.unit_freight
     )
     is_exact = True
@@ -352,7 +355,7 @@ def _fill_before(
             offer = _Offer(
                 fixed=offers.fixed[k], case_price=case_price, min_charge=offers.min_charge[k]
             )
-            _lower_by_offer(before, offer, stride, least_up_to, scratch=scratch[1])
+            _try_orders_under_offer(before, offer, stride, least_up_to, scratch=scratch[1])
             one_case_cost = offer.fixed + max(offer.case_price, offer.min_charge)
             is_exact = is_exact and most_saved_by_discarding <= one_case_cost
     for i in range(len(before)):
@@ -362,7 +365,7 @@ def _fill_before(
 
 
 @compiled_helper
-def _fill_running_minimum(
+def _fill_minima_and_get_largest_rise(
     least_up_to: Floats, after: Floats, levels: Floats, unit_freight: float
 ) -> float:
     """Fill `least_up_to` with the running minimum of after + unit_freight · level.
@@ -382,7 +385,7 @@ def _fill_running_minimum(
 
 
 @compiled_helper
-def _lower_by_offer(
+def _try_orders_under_offer(
     before: Floats, offer: _Offer, stride: int, least_up_to: Floats, scratch: Floats
 ) -> None:
     """Try the orders under this offer from each place, and keep the least cost in `before`.
@@ -392,8 +395,8 @@ def _lower_by_offer(
     `least_up_to[i]` is the least cost to go at any place up to i, since an order need not take all
     that it pays for. `scratch` is working space.
     """
-    place_count = len(least_up_to)
-    cases_in_min_charge = _cases_within_min_charge(offer, place_count)
+    place_count = len(least_up_to)  # no order needs more cases than there are places
+    cases_in_min_charge = _cases_within_min_charge(offer, most_cases=place_count)
     places_ahead = cases_in_min_charge * stride
     if cases_in_min_charge:
         _keep_cheaper(

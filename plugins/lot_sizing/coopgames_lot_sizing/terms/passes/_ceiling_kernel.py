@@ -33,12 +33,16 @@ class _Lines(NamedTuple):
 
 @compiled_kernel
 def fill_highest_levels(costs: OrderCosts, goods: Goods, demands: Demands) -> None:
-    """Fill `highest_levels[row, t]`: the most units that a best plan has received before period t.
+    """Fill `demands.highest_levels` in place, from the other three arrays of the tuple `demands`.
 
-    Each row of `demands` is one demand for one product, such as a coalition's. `needed_before[row,
-    t]` is that demand before period t. `start_levels[row, t]` is the units that the coalition has
-    received if it leaves in t. The highest levels never fall over time, and are never below the
-    start levels.
+    A *row* of those arrays is one demand for one product, such as a coalition's.
+
+        products[row]             the product
+        needed_before[row, t]     the demand before period t
+        start_levels[row, t]      the units that the coalition has received if it leaves in t
+        highest_levels[row, t]    the most units that a best plan has received before period t
+
+    The highest levels never fall over time, and are never below the start levels.
     """
     products, needed_before, start_levels, highest_levels = demands
     periods = start_levels.shape[1]
@@ -78,22 +82,22 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float
         upper intercept = the largest surcharge + one unused case + one unused truck
     """
     for t in range(len(lines.rate)):
-        fixed = costs.fixed[product, t]
+        offer_fixed_costs = costs.fixed[product, t]  # ∞ for an offer that is not available
         offer_rates = costs.rate[product, t]
-        lowest_rate_offer = _open_offer_of_least_rate(fixed, offer_rates)
-        if lowest_rate_offer < 0:  # no order is taken in this period
+        lowest_rate_offer = _available_offer_with_lowest_rate(offer_fixed_costs, offer_rates)
+        if lowest_rate_offer < 0:  # −1 means that no offer is available in this period
             lines.rate[t] = np.inf
             lines.lower_intercept[t] = 0.0
             lines.upper_intercept[t] = 0.0
             continue
         least_fixed = 0.0  # at most 0, since the lower line must hold for no order too
-        for offer in range(len(fixed)):
-            least_fixed = min(least_fixed, fixed[offer])
+        for offer in range(len(offer_fixed_costs)):
+            least_fixed = min(least_fixed, offer_fixed_costs[offer])
         lowest_rate = offer_rates[lowest_rate_offer]
         fare_per_unit = costs.fare[product, t] / costs.capacity[product, t]
         # The most that an order's goods and fixed cost can come to above lowest_rate · x.
         surcharge = _surcharge_bound(
-            fixed, offer_rates, costs.min_charge[product, t], lowest_rate_offer
+            offer_fixed_costs, offer_rates, costs.min_charge[product, t], lowest_rate_offer
         )
         lines.rate[t] = lowest_rate + costs.unit_freight[product, t] + fare_per_unit
         lines.lower_intercept[t] = least_fixed - fare_per_unit * costs.prepaid_room[product, t]
@@ -103,7 +107,7 @@ def _fill_lines(lines: _Lines, costs: OrderCosts, product: int, case_size: float
 
 
 @compiled_inline
-def _open_offer_of_least_rate(fixed: Floats, rate: Floats) -> int:
+def _available_offer_with_lowest_rate(fixed: Floats, rate: Floats) -> int:
     """The first offer with the least rate, of those whose `fixed` is finite, or else −1."""
     cheapest = -1
     for offer in range(len(fixed)):

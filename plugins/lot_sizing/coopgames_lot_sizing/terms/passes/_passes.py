@@ -109,7 +109,8 @@ class _Batch:
     ) -> None:
         """Take the arguments of `run_passes`, and fill in their defaults.
 
-        A plan is traced from no units, so only a call without `start_levels` gets plans.
+        `start_levels[row, t]` is the level from which period t is valued. Plans always start at
+        level 0, so they are made only if `start_levels` is None.
         """
         row_count, periods = needs.shape
         self._wants_plans = start_levels is None

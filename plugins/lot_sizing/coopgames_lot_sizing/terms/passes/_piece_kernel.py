@@ -108,34 +108,32 @@ def sweep(
     Each row of `demands` is one demand for one product, such as a coalition's. A pass gives up in
     the period in which a function outgrows `most_pieces`. The row's values for that period and the
     earlier ones are then left as they are.
-
-    `by_period` keeps each period's stretches and its function `after`, from which a plan is traced.
     """
     periods = demands.start_levels.shape[1]
     wants_plans = len(results.plans) > 0  # a caller who wants no plans passes an empty array
     _, _, offer_count = costs.fixed.shape
-    by_period = _empty_by_period(periods, offer_count, most_pieces, wants_plans)
+    period_records = _empty_by_period(periods, offer_count, most_pieces, wants_plans)
     buffers = _empty_buffers(most_pieces)
-    work = 0
+    pieces_made = 0
     for row in range(len(demands.products)):
         product = demands.products[row]
         is_new_product = row == 0 or product != demands.products[row - 1]
         if is_new_product:  # the rows of one product share its stretches
             for t in range(periods):
                 offers = _offers_in(costs, product, t)
-                _fill_stretches(by_period.stretches[t], offers, costs.unit_freight[product, t])
+                _fill_stretches(period_records.stretches[t], offers, costs.unit_freight[product, t])
 
         values = results.values[row]
         piece_count, is_finished = _pass_backwards(
-            costs, goods, demands, row, by_period, buffers, values
+            costs, goods, demands, row, period_records, buffers, values
         )
-        work += piece_count
+        pieces_made += piece_count
         results.exact[row] = is_finished
         if wants_plans and is_finished:
             whole_demand = demands.needed_before[row, periods]
             tolerance = ROUNDING * whole_demand
-            _trace_plan(costs, product, by_period, tolerance, results.plans[row])
-    return work
+            _trace_plan(costs, product, period_records, tolerance, results.plans[row])
+    return pieces_made
 
 
 @compiled_inline
@@ -201,8 +199,8 @@ def _pass_backwards(
     Returns the number of pieces in all periods' `after`, and whether the pass finished.
     """
     product = demands.products[row]
-    needed_before = demands.needed_before[row]  # the demand before each period
-    whole_demand = needed_before[-1]
+    cumulative_demand = demands.needed_before[row]  # entry t sums the periods 0..t−1
+    whole_demand = cumulative_demand[-1]
     tolerance = ROUNDING * whole_demand
     # Only a plan needs each period's `after`. Without one, all periods reuse entry 0.
     keeps_every_period = len(by_period.after) > 1
@@ -215,12 +213,12 @@ def _pass_backwards(
         after = by_period.after[t if keeps_every_period else 0]
         # The low end is the demand that is due by the end of t. Lateness is paid below that level,
         # and holding above it. The high end is the most that a best plan has received by then.
-        due_to_highest = _LevelRange(
-            needed_before[t + 1], demands.highest_levels[row, t + 1], tolerance
+        stocked_levels = _LevelRange(
+            cumulative_demand[t + 1], demands.highest_levels[row, t + 1], tolerance
         )
-        next_before = _Function(buffers.before, before_size)
+        next_cost_to_go = _Function(buffers.before, before_size)
         after_size = _write_with_holding_or_lateness(
-            next_before, holding, lateness_cost, due_to_highest, after
+            next_cost_to_go, holding, lateness_cost, stocked_levels, after
         )
         if after_size == _OVERFLOW:
             return pieces_made, False
@@ -228,12 +226,17 @@ def _pass_backwards(
 
         # A period can begin below its earlier demand only if `lateness_cost` is finite.
         highest_level = demands.highest_levels[row, t]
-        levels_before = _levels_before_order(
-            needed_before[t], highest_level, lateness_cost, tolerance
+        levels_before_order = _levels_before_order(
+            cumulative_demand[t], highest_level, lateness_cost, tolerance
         )
         truck = _truck_in(costs, product, t)
+        # This overwrites `buffers.before`.
         before_size = _write_before_order(
-            _Function(after, after_size), by_period.stretches[t], truck, levels_before, buffers
+            _Function(after, after_size),
+            by_period.stretches[t],
+            truck,
+            levels_before_order,
+            buffers,
         )
         if before_size == _OVERFLOW:
             return pieces_made, False
@@ -456,11 +459,11 @@ def _cost_to_reach(pieces: Floats, piece: int, rate: float) -> float:
 
 @compiled_helper
 def _write_with_holding_or_lateness(
-    later: _Function, holding: float, lateness_cost: float, due_to_highest: _LevelRange, out: Floats
+    later: _Function, holding: float, lateness_cost: float, stocked_levels: _LevelRange, out: Floats
 ) -> int:
     """Write into `out` the next period's cost to go, plus this period's holding or lateness.
 
-    `due_to_highest` runs from the demand so far, `due`, to the highest level allowed, `top`:
+    `due` is the demand so far, and `top` is the highest level allowed:
 
         out(X) = later(X) + lateness_cost · (due − X)    below `due`,
         out(X) = later(X) + holding · (X − due)     from there up to `top`, and ∞ beyond.
@@ -468,9 +471,9 @@ def _write_with_holding_or_lateness(
     Returns the number of pieces written.
     """
     pieces, piece_count = later
-    due = due_to_highest.low
-    top = due_to_highest.high
-    tolerance = due_to_highest.tolerance
+    due = stocked_levels.low
+    top = stocked_levels.high
+    tolerance = stocked_levels.tolerance
     size = 0
     for piece in range(piece_count):
         start = pieces[START, piece]
@@ -516,16 +519,22 @@ def _next_offer(offers: _Offers, current: int, amount: float) -> tuple[int, floa
 def _undercuts_at(offers: _Offers, rival: int, current: int, amount: float) -> float:
     """The order size, from `amount` on, at which the rival offer gets cheaper than the current one.
 
-    An offer costs fixed + max(min_charge, rate · x). From `amount` on, the current one costs fixed
-    + rate · x. The rival is flat at fixed + min_charge, and then rises as fixed + rate · x. The
-    result is ∞ if it never gets cheaper.
+    An offer costs fixed + max(min_charge, rate · x). From `amount` on, the current offer is on its
+    rising line, fixed + rate · x. The rival has a flat part and then a rising part.
+
+    1. Find where the current line reaches the rival's flat cost, fixed + min_charge. That size is
+       the answer if the rival is still flat there.
+    2. Otherwise the answer is where the two rising lines cross, or ∞ if the rival's rate is not
+       lower.
+
+    An answer below `amount` is raised to `amount`.
     """
     fixed, rate, min_charge = offers
     size_at_flat_crossing = max(
         (fixed[rival] + min_charge[rival] - fixed[current]) / rate[current], amount
     )
-    is_rising_by_then = rate[rival] * size_at_flat_crossing >= min_charge[rival] * (1 - NOISE)
-    if not is_rising_by_then:
+    rival_rises_there = rate[rival] * size_at_flat_crossing >= min_charge[rival] * (1 - NOISE)
+    if not rival_rises_there:
         return float(size_at_flat_crossing)
     if rate[rival] >= rate[current]:
         return np.inf
@@ -590,27 +599,26 @@ def _write_before_order(
     cannot_order = stretches[0, FIXED] == np.inf  # the first stretch has the cheapest order
     if cannot_order:
         return size
-    highest_level = after.pieces[START, after.size - 1]  # from which `after` is infinite
-    largest_order = highest_level - level_range.low
-    if largest_order > _MOST_TRUCKS * truck.capacity:
+    first_infeasible_level = after.pieces[START, after.size - 1]  # `after` is ∞ from here on
+    order_limit = first_infeasible_level - level_range.low  # every feasible order is smaller
+    if order_limit > _MOST_TRUCKS * truck.capacity:
         return _OVERFLOW  # there are too many ranges to try, so the pass gives up as if out of room
 
     fewest_units = 0.0
     stretch = 0
     extra_trucks = 0
     units_that_fit = truck.prepaid_room  # the room left in other goods' trucks
-    while fewest_units < largest_order and size != _OVERFLOW:
+    while fewest_units < order_limit and size != _OVERFLOW:
         while stretches[stretch, END] <= fewest_units:
             stretch += 1
         if units_that_fit <= fewest_units:
             extra_trucks += 1
             units_that_fit = truck.prepaid_room + extra_trucks * truck.capacity
-        most_units = min(stretches[stretch, END], units_that_fit, largest_order)
+        most_units = min(stretches[stretch, END], units_that_fit, order_limit)
         fixed = stretches[stretch, FIXED] + extra_trucks * truck.fare
         orders = _OrderRange(fewest_units, most_units, fixed, stretches[stretch, RATE])
-        # An order of `largest_order` units ends at a level where `after` is infinite.
-        includes_upper_end = most_units != largest_order
-        size = _lower_by_orders(buffers, size, after, orders, level_range, includes_upper_end)
+        is_high_end_feasible = most_units != order_limit
+        size = _try_orders(buffers, size, after, orders, level_range, is_high_end_feasible)
         fewest_units = most_units
     return size
 
@@ -628,13 +636,13 @@ def _write_copy(function: _Function, level_range: _LevelRange, out: Floats) -> i
 
 
 @compiled_inline
-def _lower_by_orders(
+def _try_orders(
     buffers: _Buffers,
     size: int,
     after: _Function,
     orders: _OrderRange,
     level_range: _LevelRange,
-    includes_upper_end: bool,
+    is_high_end_feasible: bool,
 ) -> int:
     """Replace `buffers.before` by its minimum with the cost to go by any of these `orders`.
 
@@ -642,8 +650,8 @@ def _lower_by_orders(
     the levels in `level_range`.
 
     The orders' cost is one line. So a best order either ends on the start of a piece of `after`, or
-    is the largest order, of `orders.high` units. The largest order is tried only if
-    `includes_upper_end`. Otherwise that order would end at a level where `after` is infinite.
+    is the largest order, of `orders.high` units. `is_high_end_feasible` is False if the largest
+    order would end at a level where `after` is infinite.
     """
     # interim(X) = min(before(X), the cost to go by the best order from X to a piece's start)
     before = _Function(buffers.before, size)
@@ -653,7 +661,7 @@ def _lower_by_orders(
         before, to_starts, shift=0.0, extra=0.0, level_range=level_range, out=buffers.interim
     )
     interim = _Function(buffers.interim, interim_size)
-    if not includes_upper_end:
+    if not is_high_end_feasible:
         return _write_copy(interim, level_range, buffers.before)
 
     # before(X) = min(interim(X), after(X + the largest order) + the cost of that order)

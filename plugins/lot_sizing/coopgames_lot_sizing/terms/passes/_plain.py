@@ -1,4 +1,7 @@
-"""The backward pass as its definition reads. The compiled kernels are tested against this."""
+"""The backward pass as its definition reads. The compiled kernels are tested against this.
+
+A *level* is a number of units received so far.
+"""
 
 import math
 from collections.abc import Callable, Sequence
