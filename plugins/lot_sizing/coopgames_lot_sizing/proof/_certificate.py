@@ -7,6 +7,8 @@ nothing is solved here.
 Here (2) is the dual of the lot-sizing problem, and f_r(R, ŝ) is what coalition R pays if it leaves
 in period r with its stock ŝ. In period t, α_t is the price of a unit, h_t is the cost of holding
 one, and d_i^t is what retailer i needs.
+
+A retailer's *share* in a period is the sum of its bills from then on.
 """
 
 from typing import NamedTuple
@@ -28,9 +30,14 @@ class ShareBounds(NamedTuple):
     overcharges: Floats
     """By period: the most that those prices could overcharge any coalition. 0 if they are sound."""
 
-    def from_first_period(self) -> tuple[Floats, float]:
-        """Each retailer's floor for the whole horizon, and the most that prices overcharge."""
-        return self.floors[:, 0], self.overcharges[0]
+    def least_costs_alone(self) -> Floats:
+        """By retailer, a lower bound on what it pays alone over the whole horizon."""
+        return self.floors[:, 0] - self.overcharges[0]
+
+    def most_saving_on(self, plan_cost: float) -> float:
+        """The most that the whole group could save on a plan for the whole horizon."""
+        cost_above_floors = plan_cost - self.floors[:, 0].sum()
+        return float(cost_above_floors + self.overcharges[0])
 
     def excess_bounds(self, shares: Floats) -> Floats:
         """By period, the most that any coalition could gain by leaving.

@@ -1,4 +1,7 @@
-"""Clears a plan of *dust*: the rounding errors that a solver or a search leaves in its orders."""
+"""Clears a plan of *dust*: the rounding errors that a solver or a search leaves in its orders.
+
+A *level* is a number of units received so far.
+"""
 
 import numpy as np
 

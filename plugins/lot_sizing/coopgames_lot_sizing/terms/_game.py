@@ -209,10 +209,7 @@ class TermsGame(GroupGame):
         """
         if not self._orders.gap:
             return 0.0
-        priced_needs, overcharge = self._price_bounds.from_first_period()
-        cost_above_priced_needs = self.period_costs().sum() - priced_needs.sum()
-        # A better plan may cost up to `overcharge` below the priced needs, which widens the gap.
-        gap_by_prices = cost_above_priced_needs + overcharge
+        gap_by_prices = self._price_bounds.most_saving_on(plan_cost=self.period_costs().sum())
         gap = float(min(self._orders.gap, gap_by_prices))
         if gap > TOLERANCE * self._orders.cost:
             return gap
@@ -264,7 +261,7 @@ class TermsGame(GroupGame):
         if not (self.has_lower_bounds and self.is_slow_to_list):
             return None
         bounds = self.lower_bounds
-        bounds.raise_by_passes_where_gaining(shares)
+        bounds.tighten_where_groups_may_gain(shares)
         if self._is_too_large_to_list and self._bounds_allow_a_gain(shares):
             self._tighten_bounds_further()
         return bounds.largest_gains(shares)
@@ -330,7 +327,7 @@ class TermsGame(GroupGame):
         avoidable_costs = costs - self._unavoidable_holding_and_lateness()
         best_cost = self._orders.cost
         orders = best_orders_costing(
-            self._planner, self._needs, best_cost, costs=avoidable_costs, tolerance=tolerance
+            self._planner, self._needs, best_cost, avoidable_costs, tolerance
         )
         if orders is not None:
             yield self._game_following(orders)
@@ -391,11 +388,10 @@ class TermsGame(GroupGame):
         """
         if self.books.alone_bounds is not None:
             return self.books.alone_bounds
-        # By the prices, a retailer pays at least its `priced_needs` less the `overcharge`.
-        priced_needs, overcharge = self._price_bounds.from_first_period()
+        least_by_prices = self._price_bounds.least_costs_alone()
         effort = rough_effort(plan_count=len(self.players))
         least, most = self.coalition_values.bounds_alone(start=0, effort=effort).T
-        least_by_prices = np.minimum(priced_needs - overcharge, most)
+        least_by_prices = np.minimum(least_by_prices, most)
         return np.column_stack([np.maximum(least, least_by_prices), most])
 
     def cost(

@@ -10,6 +10,9 @@ really reach.
 products' new orders, so a relaxation also says what the placed goods add to a bound in each period.
 
 A *rough* plan is one that may stop short of proving its cost, and an *exact* one tries to prove it.
+
+A retailer's *floor* in a period is the cost of its stock and its later needs at the prices. Its
+*share* is the sum of its bills from then on.
 """
 
 import time
@@ -89,7 +92,7 @@ class LowerBounds:
     `members[c]` says who is in it. The table starts from the `price_bounds`. The whole group's row
     is no bound, but `group_cost_to_go`: what it pays from each period on under its plan.
     `_next_relaxation[c]` is the number of the first relaxation that coalition c has not had.
-    `coalition_values` makes the plans for single coalitions.
+    `coalition_values.bounds` bounds one coalition's cost by searching for a plan.
     """
 
     def __init__(
@@ -101,7 +104,7 @@ class LowerBounds:
     ) -> None:
         self._passes = passes
         self._coalition_values = coalition_values
-        cost_by_retailer = price_bounds.floors[:, 0]  # of its stock and needs, from period 0 on
+        cost_by_retailer = price_bounds.floors[:, 0]  # over the whole horizon
         retailer_count = len(cost_by_retailer)
         self._whole_group = 2**retailer_count - 1
         self.members: Flags = members_of(np.arange(2**retailer_count), retailer_count)
@@ -117,7 +120,7 @@ class LowerBounds:
         self._next_relaxation[[0, self._whole_group]] = _RELAXATION_COUNT
         self._work_left = _MOST_STEPS_OF_PASSES
         # By coalition and period, the cost of the best plan of its own that was found so far.
-        self._plan_costs: dict[tuple[int, int], float] = {}
+        self._cheapest_known_costs: dict[tuple[int, int], float] = {}
 
     def largest_gains(self, shares: Floats) -> Floats:
         """By period, the most that a coalition short of the whole group can gain by leaving.
@@ -127,7 +130,7 @@ class LowerBounds:
         gains = self.members[:-1] @ shares - self.table[:-1]  # the last row is the whole group's
         return gains.max(axis=0)
 
-    def raise_by_passes_where_gaining(
+    def tighten_where_groups_may_gain(
         self, shares: Floats, periods: slice = slice(None), margin: float = 0.0
     ) -> bool:
         """Raise by passes the bounds of the coalitions that may gain. Returns whether any were run.
@@ -219,13 +222,13 @@ class LowerBounds:
         search.tighten_bound(_WORK_FOR_MULTIPLIERS)
         return search.multipliers
 
-    def try_rough_plan(self, coalition: int, period: int, seconds: float) -> bool:
+    def tighten_once_by_rough_plan(self, coalition: int, period: int, seconds: float) -> bool:
         """Search briefly for the coalition's best plan from this period, and return True.
 
         The search also proves a lower bound, which goes into the table. Nothing is done, and the
         result is False, if there was such a search already or there is no time.
         """
-        if (coalition, period) in self._plan_costs or seconds <= 0:
+        if (coalition, period) in self._cheapest_known_costs or seconds <= 0:
             return False
         self._tighten_by_planning(coalition, period, seconds, _ROUGH_EFFORT)
         return True
@@ -240,35 +243,38 @@ class LowerBounds:
         best_bound = max(self.table[coalition, period], least)
         # Rounding must not leave a lower bound above the cost of a real plan.
         self.table[coalition, period] = min(best_bound, most)
-        self._plan_costs[coalition, period] = most
+        self._cheapest_known_costs[coalition, period] = most
 
-    def _plan_cost(self, coalition: int, period: int) -> float:
+    def _cost_of_known_plan(self, coalition: int, period: int) -> float:
         """The cost of the plan that was found for the coalition from this period, or else ∞."""
-        return self._plan_costs.get((coalition, period), np.inf)
+        return self._cheapest_known_costs.get((coalition, period), np.inf)
+
+    def _mark_exact(self, coalition: int, period: int) -> None:
+        """Record that the coalition has a plan from this period that costs just its bound."""
+        self._cheapest_known_costs[coalition, period] = self.table[coalition, period]
 
     def _is_exact(self, coalition: int, period: int) -> bool:
         """Whether a plan was found for the coalition that costs no more than its bound."""
-        gap = self._plan_cost(coalition, period) - self.table[coalition, period]
+        gap = self._cost_of_known_plan(coalition, period) - self.table[coalition, period]
         return bool(gap <= self._rounding_error)
 
     def find_worst_coalition(
-        self, shares: Floats, period: int, tolerance: float, seconds: float, rough_plan_limit: float
+        self, shares: Floats, period: int, tolerance: float, seconds: float, most_rough_plans: float
     ) -> SearchResult:
         """Search for the coalition that gains most by leaving in this period, as `TUGame.search`.
 
         `shares` is what each retailer is billed from then on. First, passes raise the bounds. Then
         the coalition that may gain most gets a plan, which may raise its bound further. Planning is
         repeated until the largest gain is known exactly, or no coalition may gain.
-        `rough_plan_limit` is the most rough plans to make, or ∞. The whole group's plan must be a
+        `most_rough_plans` is the most rough plans to make, or ∞. The whole group's plan must be a
         best one.
 
         The result has a bound on every coalition's gain. It names a coalition only if that
         coalition is proved to gain exactly the bound.
         """
-        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=rough_plan_limit)
-        self.raise_by_passes_where_gaining(shares[:, None], slice(period, period + 1))
-        # The whole group's entry is the cost of its best plan, so it needs no further plan.
-        self._plan_costs[self._whole_group, period] = self.table[self._whole_group, period]
+        budget = _Budget(deadline=time.monotonic() + seconds, rough_plans_left=most_rough_plans)
+        self.tighten_where_groups_may_gain(shares[:, None], slice(period, period + 1))
+        self._mark_exact(self._whole_group, period)  # its entry is the cost of its best plan
         billed = self.members @ shares
         while True:
             gains = billed - self.table[:, period]
@@ -279,7 +285,9 @@ class LowerBounds:
             if self._is_exact(coalition, period):
                 return SearchResult(members=self.members[coalition], bound=gain)
             # A known plan that costs less than the bills proves a gain, though not its full size.
-            is_sure_to_gain = billed[coalition] - self._plan_cost(coalition, period) > tolerance
+            is_sure_to_gain = (
+                billed[coalition] - self._cost_of_known_plan(coalition, period) > tolerance
+            )
             may_plan_exactly = is_sure_to_gain or user_allows_long_run()
             got_a_plan = self._plan_within_budget(coalition, period, budget, may_plan_exactly)
             if not got_a_plan:
@@ -290,13 +298,14 @@ class LowerBounds:
     ) -> bool:
         """Give a coalition a rough plan, or else an exact one. Returns False if it gets neither.
 
-        A coalition gets each kind of plan at most once. An exact plan is slow, and is tried only if
-        `may_plan_exactly`. The plan that is made is charged to the `budget`, in place.
+        `tighten_once_by_rough_plan` returns False for a repeat, or if no time is left. The exact
+        plan has the same two checks here. It is slow, so it also needs `may_plan_exactly`. The plan
+        that is made is charged to the `budget`, in place.
         """
         seconds = budget.deadline - time.monotonic()
         if budget.rough_plans_left > 0:
-            got_rough_plan = self.try_rough_plan(coalition, period, seconds)
-            if got_rough_plan:
+            was_planned = self.tighten_once_by_rough_plan(coalition, period, seconds)
+            if was_planned:
                 budget.rough_plans_left -= 1
                 return True
         if seconds <= 0 or coalition in budget.planned_exactly or not may_plan_exactly:

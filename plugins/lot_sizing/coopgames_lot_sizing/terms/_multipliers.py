@@ -64,7 +64,7 @@ class Thresholds:
         rebate[lines_never_meet] = 1.0  # without a kink, the result is a(1)
         return np.minimum(self.charge + rebate * self.minimum, self.fixed_part_at_full_rebate)
 
-    def rebates(self, shared_out: Floats) -> Floats:
+    def rebates_for_fixed_part(self, shared_out: Floats) -> Floats:
         """By period, the least rebate μ at which a(μ) covers the setups that are `shared_out`.
 
         That takes both μ·F ≥ shared_out and K + μ·M ≥ shared_out.
@@ -79,7 +79,7 @@ class _Deliveries(NamedTuple):
 
     is_ordering: Flags
     """(Products + 1) × periods, with the placed goods in the last row."""
-    new_value: Floats
+    value_of_new_goods: Floats
     """By period, the value of the new goods."""
     load: Floats
     """By period, all goods as a number of full trucks."""
@@ -124,18 +124,21 @@ class Multipliers:
         the rebate, and freight for the space that its units take in a truck.
         """
         catalogue = self.supplier.catalogue
-        rebates = self.thresholds.rebates(self.delivery_setups.sum(axis=0))
-        paid_part = 1 - rebates[:, None]  # periods × 1, for every offer alike
+        fixed_part = self.delivery_setups.sum(axis=0)  # a(μ), by period
+        rebates = self.thresholds.rebates_for_fixed_part(fixed_part)  # μ
+        fraction_after_rebate = 1 - rebates[:, None]  # periods × 1, for every offer alike
         delivery_setups = self.delivery_setups[_PRODUCT_ROWS]
         truck_setups = self.truck_setups[_PRODUCT_ROWS]
         setups = catalogue.setups + delivery_setups + truck_setups
         # An offer that a product lacks has an infinite fixed cost, and ∞ · 0 would be NaN.
         is_offered = catalogue.fixed < np.inf
-        fixed = np.where(is_offered, catalogue.fixed, 0.0) * paid_part + setups[:, :, None]
+        fixed = (
+            np.where(is_offered, catalogue.fixed, 0.0) * fraction_after_rebate + setups[:, :, None]
+        )
         costs = OrderCosts.without_trucks(
             fixed=np.where(is_offered, fixed, np.inf),
-            rate=catalogue.rate * paid_part,
-            min_charge=catalogue.min_charge * paid_part,
+            rate=catalogue.rate * fraction_after_rebate,
+            min_charge=catalogue.min_charge * fraction_after_rebate,
             unit_freight=catalogue.sizes[:, None] * self._freight_per_load,
         )
         return costs.without_orders_where(catalogue.is_before_first_delivery)
@@ -171,9 +174,8 @@ class Multipliers:
         squared_distance += np.square(trial.truck_setups - self.truck_setups).sum()
         if not squared_distance:
             return None
-        # The trial step raises the bound by about squared_distance / trial_size. Solving
-        #     lengthening · squared_distance / trial_size = gain
-        # gives the factor by which to lengthen the step.
+        # The bound's slope is about move / trial_size. So the trial's gain is about
+        # slope · move = squared_distance / trial_size, and the lengthening is gain / trial's gain.
         lengthening = min(gain * trial_size / squared_distance, _MOST_LENGTHENING)
         return self._stepped(deliveries, trial_size * lengthening)
 
@@ -208,29 +210,33 @@ class Multipliers:
 
             new setup = max(0, setup + step_size · is_ordering − cut).
 
-        Higher setups need a larger rebate, which lowers the bound. The cut is that part of the
-        step. The cut is made larger if the setups' sum would still exceed its upper limit a(1).
+        The *cut* is the step's downward term: higher setups need a larger rebate, which lowers the
+        bound. The cut is made larger if the setups' sum would still exceed its upper limit a(1).
         """
         raised = self.delivery_setups + step_size * deliveries.is_ordering
-        cut_for_rebate = self._cut_for_rebate(raised, step_size * deliveries.new_value)
+        cut_for_rebate = self._cut_for_rebate(raised, step_size * deliveries.value_of_new_goods)
         cut_to_limit = _cut_that_leaves_sum(raised, total=self.thresholds.fixed_part_at_full_rebate)
         cut = np.maximum(cut_for_rebate, cut_to_limit)
         return np.maximum(raised - cut, 0.0)
 
-    def _cut_for_rebate(self, raised_setups: Floats, step_times_value: Floats) -> Floats:
+    def _cut_for_rebate(self, setups_before_cut: Floats, step_times_goods_value: Floats) -> Floats:
         """By period, how much a subgradient step lowers each setup because of the rebate.
 
         The rebate takes μ·V off the bound, where V is the new goods' value. The setups add up to
         a(μ), so one more unit of setup raises μ by 1 / (the slope of a). The cut is therefore
-        step_size · V / slope. The slope is F below the kink, and M above the kink. Between those
-        two cuts, the result is the cut that brings the setups' sum exactly to the kink.
+        step_size · V / slope. The slope is F below the kink and M above it, and F ≥ M.
+
+        So the cut aims to leave the setups' sum at the kink. But it is at least step_size · V / F,
+        and at most step_size · V / M.
         """
         free_from_value = self.thresholds.free  # F; if it is 0, the setups' limit a(1) is 0 too
         minimum_value = self.thresholds.minimum  # M
-        cut_if_below_kink = _ratio_or_zero(step_times_value, free_from_value)
-        cut_if_above_kink = _ratio_or_zero(step_times_value, minimum_value)
-        cut_if_above_kink[minimum_value == 0] = np.inf  # a(μ) never rises above the kink
-        cut_to_kink = _cut_that_leaves_sum(raised_setups, total=self.thresholds.fixed_part_at_kink)
+        cut_if_below_kink = _ratio_or_zero(step_times_goods_value, free_from_value)
+        cut_if_above_kink = _ratio_or_zero(step_times_goods_value, minimum_value)
+        cut_if_above_kink[minimum_value == 0] = np.inf  # V / M for M = 0
+        cut_to_kink = _cut_that_leaves_sum(
+            setups_before_cut, total=self.thresholds.fixed_part_at_kink
+        )
         return np.clip(cut_to_kink, cut_if_below_kink, cut_if_above_kink)
 
 
@@ -245,7 +251,7 @@ def _deliveries_of(orders: Floats, supplier: Supplier) -> _Deliveries:
     is_new_order = (orders > 0) & ~placed.has_goods
     return _Deliveries(
         is_ordering=np.vstack([is_new_order, placed.has_goods]),
-        new_value=supplier.catalogue.values(orders).sum(axis=0),
+        value_of_new_goods=supplier.catalogue.values(orders).sum(axis=0),
         load=(placed.load + supplier.catalogue.sizes @ orders) / supplier.truck_capacity,
     )
 

@@ -9,6 +9,8 @@ and what is `late` whatever is ordered now.
 `_carrying[j, c]` is the holding, or the lateness, of a unit of column c that comes in period j.
 `_part_received[r, c]` is the part of column c, from 0 to 1, that has come before period r.
 `_due_periods[c]` is the period in which column c is due, or 0 if the column is overdue.
+
+`start` is the period in which a group leaves.
 """
 
 from collections.abc import Sequence
@@ -99,7 +101,7 @@ class Ownership:
         return self.tariff.carrying[:, self._due_periods]
 
     @property
-    def _finite_carrying(self) -> Floats:
+    def _carrying_or_zero(self) -> Floats:
         """`_carrying`, with 0 for the ∞ of a forbidden delay, so that 0 units of it cost 0."""
         return np.nan_to_num(self._carrying, posinf=0.0)
 
@@ -199,9 +201,10 @@ class Ownership:
         group_queue = members @ self.product.cover.queue
         part_received = self._part_received[start]
         received = group_queue * part_received
-        is_due_later = self._due_periods >= start
-        holding_until_due = self._carrying[start, is_due_later]
-        holding = received[is_due_later] @ holding_until_due
+        is_due_from_start = self._due_periods >= start
+        # From `start` on, a unit in stock costs as much to hold as a unit that comes in `start`.
+        holding_from_start_until_due = self._carrying[start, is_due_from_start]
+        holding = received[is_due_from_start] @ holding_from_start_until_due
         return Remainder(needs, float(holding))
 
     def costs_to_go_at_prices(self, prices: Floats) -> Floats:
@@ -212,10 +215,10 @@ class Ownership:
         change are added.
         """
         # These arrays are periods × columns of the queue.
-        carrying = self._finite_carrying  # a unit's holding until it is due, or its lateness since
+        carrying = self._carrying_or_zero  # `_carrying`, with 0 in place of ∞
         holding_ahead = np.where(self._is_already_due, 0.0, carrying)
         lateness_paid = np.where(self._is_already_due, carrying, 0.0)
-        part_received = self._part_received_by_start
+        part_received = self._part_received[:-1]  # the last row is for the end of the horizon
         price_left = prices[self._due_periods] - lateness_paid
         per_unit = part_received * holding_ahead + (1 - part_received) * price_left
         return self._sum_over_retailers_units(per_unit) + self.unavoidable_costs_to_go
@@ -238,7 +241,7 @@ class Ownership:
         several deliveries, and each counts by the part that it brings.
         """
         # The arrays are deliveries × columns of the queue.
-        cost_per_unit = unit_costs[:, None] + self._finite_carrying
+        cost_per_unit = unit_costs[:, None] + self._carrying_or_zero
         mean_by_column = (self._part_coming_in_period * cost_per_unit).sum(axis=0)
         return self._means_by_period(mean_by_column)
 

@@ -3,6 +3,8 @@
 The *search* plans one product at a time by backward passes. The *solver* is that of the MILP.
 
 A *gap* is a plan's cost less the proved bound. *Work* is counted in the passes' steps.
+
+`start` is the first period that may have an order.
 """
 
 import time

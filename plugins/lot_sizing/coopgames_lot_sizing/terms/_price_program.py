@@ -136,7 +136,7 @@ def _mean_markups(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) ->
     return np.divide(total_markups, total_needs, out=np.zeros(len(needs)), where=has_needs)
 
 
-class _LineLimits(NamedTuple):
+class _CornersAndSlopeRanges(NamedTuple):
     """What limits the lines a + b·x below one product's costs."""
 
     least_slopes: Floats
@@ -147,7 +147,7 @@ class _LineLimits(NamedTuple):
     corner_costs: Floats
 
 
-def _line_limits(tariff: Tariff, largest_order: float) -> _LineLimits:
+def _corners_and_slope_ranges(tariff: Tariff, largest_order: float) -> _CornersAndSlopeRanges:
     """The range of each slope b, and the corners at which the line must be below the cost.
 
     Under concave costs each tier is a line already. Then b is fixed at the tier's price, and only
@@ -156,13 +156,13 @@ def _line_limits(tariff: Tariff, largest_order: float) -> _LineLimits:
     prices = tariff.tiers.unit_prices  # periods × tiers
     amounts, costs = corners(tariff, largest_order)  # periods × corners × tiers
     if tariff.is_concave:
-        return _LineLimits(
+        return _CornersAndSlopeRanges(
             least_slopes=prices,
             most_slopes=prices,
             corner_amounts=amounts[:, :1],
             corner_costs=costs[:, :1],
         )
-    return _LineLimits(
+    return _CornersAndSlopeRanges(
         least_slopes=np.zeros(prices.shape),
         most_slopes=np.full(prices.shape, np.inf),
         corner_amounts=amounts,
@@ -200,7 +200,7 @@ class _PriceProgram:
         self._fare_fraction_by_load, self._fixed_cost_parts = self._add_shared_cost_variables()
 
         self._require_parts_within_delivery_costs()
-        self._slopes = [self._add_product_returning_slopes(k) for k in range(len(needs))]
+        self._slopes = [self._add_product(k) for k in range(len(needs))]
 
     def _add_price_changes(self) -> tuple[Integers, Integers]:
         """Add the variables rise_t and cut_t of all products, and return them.
@@ -231,8 +231,10 @@ class _PriceProgram:
         terms: Terms = [*product_terms, (fares, self._fare_fraction_by_load)]
         self._model.rows(name="delivery", terms=terms, upper=fixed_costs)
 
-    def _add_product_returning_slopes(self, k: int) -> Integers:
-        """Add the variables and rows of product `k`. Returns its slopes b, as periods × tiers.
+    def _add_product(self, k: int) -> Integers:
+        """Add the variables and rows of product `k`.
+
+        Returns the indices of its slope variables b, as periods × tiers.
 
         For each tier and each delivery j, the rows say two things:
 
@@ -240,22 +242,24 @@ class _PriceProgram:
             Σ_t excess_jt ≤ intercept_j + part_j.
         """
         tariff = self._supplier.tariffs[k]
-        limits = _line_limits(tariff, largest_order=float(self._needs[k].sum()))
+        corners_and_slopes = _corners_and_slope_ranges(
+            tariff, largest_order=float(self._needs[k].sum())
+        )
         to_solver_units = self._lots[k] / self._money_unit  # for a price
         slopes = self._model.variables(
             "slope",
-            cost=np.zeros(limits.least_slopes.shape),
-            lower=limits.least_slopes * to_solver_units,
-            upper=limits.most_slopes * to_solver_units,
+            cost=np.zeros(corners_and_slopes.least_slopes.shape),
+            lower=corners_and_slopes.least_slopes * to_solver_units,
+            upper=corners_and_slopes.most_slopes * to_solver_units,
         )
         for tier, slope in enumerate(slopes.T):
             intercept = self._model.variables("intercept", cost=np.zeros(len(slope)), lower=-np.inf)
-            corner_lots = limits.corner_amounts[..., tier] / self._lots[k]
-            corner_costs = limits.corner_costs[..., tier] / self._money_unit
+            corner_lots = corners_and_slopes.corner_amounts[..., tier] / self._lots[k]
+            corner_costs = corners_and_slopes.corner_costs[..., tier] / self._money_unit
             self._require_line_below_cost(intercept, slope, corner_lots, corner_costs)
             # A pair (j, t) needs no variable if it has no excess even at the least slope.
             may_have_excess = self._where_price_may_exceed_variable_cost(
-                k, limits.least_slopes[:, tier]
+                k, corners_and_slopes.least_slopes[:, tier]
             )
             excess_charges = self._add_excess_charges(k, slope, may_have_excess)
             self._require_within_fixed_costs(k, excess_charges, may_have_excess, intercept)
@@ -283,11 +287,11 @@ class _PriceProgram:
             terms: Terms = [(1, intercept), (amount, slope)]
             self._model.rows(name="corner", terms=terms, upper=cost)
 
-    def _add_excess_charges(self, k: int, slope_per_lot: Integers, may_exceed: Flags) -> Integers:
+    def _add_excess_charges(self, k: int, slope_variables: Integers, may_exceed: Flags) -> Integers:
         """Add excess_jt ≥ d_t·(α_t − c_jt − b_j − θ_j·freight_j) for product k.
 
-        Only the pairs (j, t) that `may_exceed` flags get a variable and a row. With α written out,
-        the row is
+        freight_j is one unit's part of the fare of a full truck. Only the pairs (j, t) that
+        `may_exceed` flags get a variable and a row. With α written out, the row is
 
             excess_jt − rise_t + cut_t + d_t·b_j + d_t·freight_j·θ_j ≥ d_t·(pro_rata_t − c_jt).
 
@@ -303,7 +307,7 @@ class _PriceProgram:
             (1, excess),
             (-1, self._rises[k, needed_in]),
             (1, self._cuts[k, needed_in]),
-            (need_in_lots, slope_per_lot[delivered_in]),
+            (need_in_lots, slope_variables[delivered_in]),
             (freight_of_need, self._fare_fraction_by_load[delivered_in]),
         ]
         carrying = self._supplier.tariffs[k].carrying[delivered_in, needed_in]

@@ -127,8 +127,12 @@ def ascended_prices(supplier: Supplier, needs: Floats, pro_rata_prices: Floats) 
     for slope, tariff in zip(slopes, supplier.tariffs, strict=True):
         shape_of_tiers = tariff.tiers.unit_prices.shape
         slopes_by_tier.append(np.broadcast_to(slope[:, None], shape_of_tiers))
-    all_by_load = np.ones(needs.shape[1])  # θ = 1: each truck's whole fare goes by load
-    return Prices(ascent.prices, slopes_by_tier, all_by_load, supplier)
+    return Prices(
+        unit_prices=ascent.prices,
+        slopes=slopes_by_tier,
+        part_by_load=np.ones(needs.shape[1]),  # θ = 1: a truck is charged as its fare × its load
+        supplier=supplier,
+    )
 
 
 def _setups_with_share_of_joint_setup(

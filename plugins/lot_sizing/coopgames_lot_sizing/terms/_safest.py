@@ -47,18 +47,18 @@ class _GameOfBounds(DynamicGame):
         return self._table[first:last].T
 
 
-def safest_split(bounds: LowerBounds, usual: Floats, is_buying: Flags) -> Floats | None:
+def safest_split(bounds: LowerBounds, usual: Floats, buys_from_then_on: Flags) -> Floats | None:
     """The bills that minimise, in each period, the upper bound on any coalition's gain by leaving.
 
     Of all such bills, the result is the nearest to `usual`.
 
     `usual` is the bills of a simple rule, such as pro-rata, as retailers × periods.
-    `is_buying[i, t]` says whether retailer i gets any new units from period t on. A retailer who
+    `buys_from_then_on[i, t]` says whether retailer i gets new units in t or later. A retailer who
     gets none keeps its usual bills, which are its own costs. Returns None if time ran out.
     """
     usual_shares = from_then_on(usual)
-    bounds.raise_by_passes_where_gaining(usual_shares)
-    limits = _Limits(bounds, usual_shares, is_buying)
+    bounds.tighten_where_groups_may_gain(usual_shares)
+    limits = _Limits(bounds, usual_shares, buys_from_then_on)
     # Coalitions × periods: what the usual bills charge above the most that each may be billed.
     gains = bounds.members @ usual_shares - limits.most_billable()
     if (gains <= TOLERANCE * usual_shares.sum(axis=0)).all():
@@ -79,12 +79,13 @@ def _nearest_within_limits(usual: Floats, limits: "_Limits", bounds: LowerBounds
         rounds_left -= 1
         bills, obstacles = _bills_or_obstacles(usual, limits)
         if bills is not None:
-            # Higher bounds for the groups that are billed up to their limits may give nearer bills.
-            has_raised = bounds.raise_by_passes_where_gaining(from_then_on(bills), margin=margin)
+            # Higher bounds for the groups within `margin` of gaining may give nearer bills.
+            shares = from_then_on(bills)
+            has_raised = bounds.tighten_where_groups_may_gain(shares, margin=margin)
             if not has_raised:
                 return bills
         elif obstacles:
-            has_raised = _raise_obstacle_bounds(bounds, obstacles, limits.buyer_mask_by_period)
+            has_raised = _tighten_obstacle_bounds(bounds, obstacles, limits.buyer_mask_by_period)
             if not has_raised:  # so only a higher allowed gain can remove these obstacles
                 limits.allow_gains_of(obstacles, margin)
                 break
@@ -125,13 +126,13 @@ def _bills_or_obstacles(usual: Floats, limits: "_Limits") -> tuple[Floats | None
 class _Limits:
     """The most that each coalition may be billed from each period on, at the present `bounds`."""
 
-    def __init__(self, bounds: LowerBounds, usual_shares: Floats, is_buying: Flags) -> None:
-        """`usual_shares` and `is_buying` are retailers × periods, about each period onwards."""
+    def __init__(self, bounds: LowerBounds, usual_shares: Floats, buys_from_then_on: Flags) -> None:
+        """In both arrays, entry [i, t] is for retailer i, over period t and all later periods."""
         self._bounds = bounds
         self._usual_shares = usual_shares
         retailers, periods = usual_shares.shape
         retailer_bits = 1 << np.arange(retailers)
-        self.buyer_mask_by_period: Integers = retailer_bits @ is_buying
+        self.buyer_mask_by_period: Integers = retailer_bits @ buys_from_then_on
         """For each period, the coalition of those who get anything new from then on."""
         self.allowed_gains = np.zeros(periods)
         """By period, the gain that no bills can rule out."""
@@ -169,13 +170,15 @@ def _period_of(obstacle: Any) -> int:
     return int(obstacle.period) - 1
 
 
-def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers) -> bool:
+def _tighten_obstacle_bounds(
+    bounds: LowerBounds, obstacles: Sequence[Any], buyers: Integers
+) -> bool:
     """Try to raise the lower bounds of the buyers in the obstacles' groups.
 
     A *pass* bounds a coalition's cost by solving a relaxation of its planning problem. The groups
-    first get the passes that they have not had yet. If no pass could be run, the true problem is
-    solved briefly for a few groups, which proves a lower bound too. The obstacle that forces the
-    largest gain comes first. Returns whether any pass or solve was run.
+    first get the passes that they have not had yet. If no pass could be run, a few groups get a
+    *rough plan*: a brief solve of the true problem, which also proves a lower bound. The obstacle
+    that forces the largest gain comes first. Returns whether any pass or solve was run.
     """
     targets = []  # pairs of a coalition and a period
     for obstacle in sorted(obstacles, key=lambda obstacle: -obstacle.least_gain):
@@ -191,7 +194,7 @@ def _raise_obstacle_bounds(bounds: LowerBounds, obstacles: Sequence[Any], buyers
         if solve_count == _MOST_SOLVES_PER_ROUND:
             break
         seconds = time_left() / _MOST_SOLVES_PER_ROUND
-        got_rough_plan = bounds.try_rough_plan(coalition, period, seconds)
-        if got_rough_plan:
+        was_solved = bounds.tighten_once_by_rough_plan(coalition, period, seconds)
+        if was_solved:
             solve_count += 1
     return solve_count > 0

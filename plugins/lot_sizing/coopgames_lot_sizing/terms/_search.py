@@ -6,6 +6,8 @@ bound. A plan is `units`, which is products × periods.
 
 The search stops after a fixed amount of *work*, counted in the passes' steps, so it finds the same
 on any machine. Only a time limit that passes can stop it sooner.
+
+*Placed* goods were ordered by an earlier plan. `start` is the first period that may have an order.
 """
 
 import time
@@ -166,7 +168,7 @@ class PlanSearch:
             elif stalled % _STALLED_STEPS_TO_SHORTEN == 0:
                 part_of_gap *= _STEP_FACTOR_WHEN_STALLED
             if improving_every and steps % improving_every == 0:
-                self.improve(units, work_limit - self.work)
+                self.improve(units, work_budget=work_limit - self.work)
             next_multipliers = multipliers.after_step(units, gain=part_of_gap * (self.cost - bound))
             if next_multipliers is None:  # no step changes them
                 return
@@ -179,14 +181,14 @@ class PlanSearch:
         nothing, so its plan recurs at once. A plan that is the cheapest so far is kept.
         """
         work_limit = self.work + work_budget
-        placed_value = self._supplier.placed.value
+        value_already_ordered = self._supplier.placed.value
         while not self.is_done and units.tobytes() not in self._plans_improved_from:
             self._plans_improved_from.add(units.tobytes())
             units = self._best_responses(
                 units,
                 work_limit,
-                closed=self._is_before_start,
-                placed_value=placed_value,
+                barred_periods=self._is_before_start,
+                value_already_ordered=value_already_ordered,
             )
             self.keep_if_cheapest(units)
 
@@ -196,9 +198,9 @@ class PlanSearch:
         The tries are repeated until no cheaper plan is found, or the budget is spent.
         """
         work_limit = self.work + work_budget
-        # A new date is tried as if its minimum value and its free delivery were reached already.
-        # Otherwise the first product to move there would bear the whole delivery charge.
-        value_past_thresholds = self._value_past_all_thresholds()
+        # Each try assumes that goods worth this much money are already ordered for the new date.
+        # That is enough for the minimum order and for free delivery.
+        assumed_order_value = self._value_past_all_thresholds()
         periods = range(self._needs.shape[1])
         cost_before = np.inf
         while self.cost < cost_before:
@@ -208,7 +210,7 @@ class PlanSearch:
                     if self.is_done or self.work >= work_limit:
                         return
                     if self.units[:, date].any():
-                        self._try_moving(date, new_date, value_past_thresholds, work_limit)
+                        self._try_moving(date, new_date, assumed_order_value, work_limit)
 
     def _value_past_all_thresholds(self) -> Floats:
         """By period, a value of goods that is sure to meet the minimum and to get free delivery.
@@ -221,32 +223,32 @@ class PlanSearch:
         return self._supplier.placed.value + self.cost + shortfalls.minimum + to_free
 
     def _try_moving(
-        self, old_date: int, new_date: int | None, ample_value: Floats, work_limit: float
+        self, old_date: int, new_date: int | None, assumed_order_value: Floats, work_limit: float
     ) -> None:
         """Try the best plan with its delivery of `old_date` moved to `new_date`.
 
         A product that moved alone would bear the new date's whole delivery charge, so replanning
-        one product at a time can miss the move. Here each is replanned as if the old date were
-        closed, and as if the new date already had goods of the `ample_value`, which meets every
-        threshold. That plan is then improved at the true costs. If `new_date` is None, the delivery
-        is just dropped.
+        one product at a time can miss the move. Here each product is replanned without the old
+        date, and as if goods worth `assumed_order_value` were already ordered for the new date.
+        That plan is then improved at the true costs. If `new_date` is None, the delivery is just
+        dropped.
         """
         periods = np.arange(self._needs.shape[1])
-        closed = self._is_before_start | (periods == old_date)
+        barred_periods = self._is_before_start | (periods == old_date)
         pretended_value = self._supplier.placed.value
         if new_date is not None:
-            pretended_value = np.where(periods == new_date, ample_value, pretended_value)
-        moved = self._best_responses(self.units, work_limit, closed, pretended_value)
-        self.improve(moved, work_limit - self.work)
+            pretended_value = np.where(periods == new_date, assumed_order_value, pretended_value)
+        moved = self._best_responses(self.units, work_limit, barred_periods, pretended_value)
+        self.improve(moved, work_budget=work_limit - self.work)
 
     def _best_responses(
-        self, units: Floats, work_limit: float, closed: Flags, placed_value: Floats
+        self, units: Floats, work_limit: float, barred_periods: Flags, value_already_ordered: Floats
     ) -> Floats:
         """A copy of the plan in which each product in turn takes its best orders, given the others.
 
-        No product orders in a `closed` period. `placed_value` is the value of the goods that are on
-        order besides the plan's, by period. The round stops early once the work done reaches
-        `work_limit`.
+        No product orders in the `barred_periods`. `value_already_ordered` is the value of the goods
+        that are on order besides the plan's, by period. The round stops early once the work done
+        reaches `work_limit`.
         """
         supplier = self._supplier
         units = units.copy()
@@ -257,11 +259,13 @@ class PlanSearch:
             old_orders = units[product].copy()
             units[product] = 0.0
             order_values[product] = 0.0
-            value_of_others = placed_value + order_values.sum(axis=0)
+            value_of_others = value_already_ordered + order_values.sum(axis=0)
             others = _placed_goods_plus(supplier, units, total_value=value_of_others)
 
             own_catalogue = supplier.catalogue.of_product(product)
-            costs = joining_costs(supplier, own_catalogue, others).without_orders_where(closed)
+            costs = joining_costs(supplier, own_catalogue, others).without_orders_where(
+                barred_periods
+            )
             best_orders = self._best_orders(own_catalogue, costs, self._needs[product])
             units[product] = old_orders if best_orders is None else best_orders
             (order_values[product],) = own_catalogue.values(units[[product]])  # a table of one row

@@ -51,7 +51,7 @@ def _units_paid_for(ownership: Ownership) -> Floats:
     return np.maximum(tariff.rounded_up_to_cases(orders), min_units) * (orders > 0)
 
 
-def _fractions_off(ownership: Ownership) -> Floats:
+def _discount_fractions(ownership: Ownership) -> Floats:
     """By period, the largest discount among the breaks that a product's order reaches, or 0."""
     units_paid_for = _units_paid_for(ownership)
     best_off = np.zeros(len(units_paid_for))
@@ -64,7 +64,7 @@ def _fractions_off(ownership: Ownership) -> Floats:
 class _TruckUse(NamedTuple):
     """A plan's trucks, by period."""
 
-    added: Floats
+    newly_booked: Floats
     """How many it adds to those of the goods that were placed earlier."""
     fill: Floats
     """How full all the period's trucks are, from 0 to 1. NaN if the plan adds none."""
@@ -100,8 +100,8 @@ def details(
         ),
         "late": labeller.by_player([ownership.late for ownership in ownerships]),
         "surplus": labeller.by_product([surplus_units(ownership) for ownership in ownerships]),
-        "off": labeller.by_product([_fractions_off(ownership) for ownership in ownerships]),
-        "trucks": trucks.added,
+        "off": labeller.by_product([_discount_fractions(ownership) for ownership in ownerships]),
+        "trucks": trucks.newly_booked,
         "truck_fill": trucks.fill,
     }
 
@@ -133,7 +133,7 @@ def _order_remarks(ownership: Ownership) -> list[Series]:
     A column that would be blank is left out.
     """
     texts_by_label = {
-        "Break": [_break_text(fraction) for fraction in _fractions_off(ownership)],
+        "Break": [_break_text(fraction) for fraction in _discount_fractions(ownership)],
         "Surplus paid for": [_units_text(units) for units in surplus_units(ownership)],
     }
     remarks = []

@@ -1,4 +1,7 @@
-"""The static game of the coalitions that leave in one period, under a supplier's terms."""
+"""The static game of the coalitions that leave in one period, under a supplier's terms.
+
+`start` is that period. A retailer's *share* is the sum of its bills from then on.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -71,10 +74,12 @@ class SearchedSubgame(Subgame):
     def search(self, shares: Floats, tolerance: float, seconds: float) -> SearchResult:
         """Look for a coalition that gains more than `tolerance` under these retailers' shares.
 
-        That takes lower bounds and a plan that is proved best. Without them, the search counts as
-        timed out. It then names no coalition, and gives only the bound from `excess_bounds`.
+        The search needs a table of lower bounds, and the whole group's plan must be proved best.
+        Otherwise the search counts as timed out. It then names no coalition, and gives only the
+        bound from `excess_bounds`.
 
-        The search may raise a coalition's bound by a *rough* plan: one made with little effort.
+        A *rough plan* is a brief solve for one coalition, which also proves a lower bound on the
+        coalition's cost.
         """
         game = self._game
         if game.has_lower_bounds and not game.plan_gap():  # no gap: the plan is proved best
@@ -83,7 +88,7 @@ class SearchedSubgame(Subgame):
                 self._start,
                 tolerance,
                 seconds,
-                rough_plan_limit=_limit_on_rough_plans(game),
+                most_rough_plans=_limit_on_rough_plans(game),
             )
         shares_as_column = shares[:, None]
         (most_gain,) = self.excess_bounds(shares_as_column)

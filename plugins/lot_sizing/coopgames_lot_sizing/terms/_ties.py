@@ -9,19 +9,19 @@ _PARTS_OF_TOLERANCE = (0.0, 0.99)  # that the solver may use to match a plan's c
 
 
 def best_orders_costing(
-    planner: Planner, needs: Floats, best_cost: float, costs: Floats, tolerance: Floats
+    planner: Planner, needs: Floats, best_cost: float, avoidable_costs: Floats, tolerance: Floats
 ) -> Orders | None:
-    """Orders that cost no more than `best_cost` in all and have these `costs` by period, or None.
+    """Orders that cost at most `best_cost` in all, and have these costs by period, or None.
 
-    `needs` is products × periods. The `costs` must leave out any holding and lateness that no new
-    order can change. The solver uses all the slack that it gets, so it first gets none, and then
-    nearly all of the `tolerance`.
+    `needs` is products × periods. Of the costs of holding and of late delivery, `avoidable_costs`
+    counts only the part that new orders can change. The solver uses all the slack that it gets, so
+    it first gets none, and then nearly all of the `tolerance`.
     """
     for part in _PARTS_OF_TOLERANCE:
         program = PlanningProgram(
             planner.supplier, needs, start=0, known_cost=best_cost, seconds=time_left()
         )
-        program.require_period_costs(costs, slack=part * tolerance)
+        program.require_period_costs(avoidable_costs, slack=part * tolerance)
         solved = program.solve(time_left())
         if solved is None:
             continue

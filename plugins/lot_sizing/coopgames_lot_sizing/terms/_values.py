@@ -3,6 +3,8 @@
 Under simple terms, one backward pass for each product gives a coalition's values from all periods.
 Otherwise a value needs a plan of its own, and is stored as NaN until it has been proved. An
 `Effort` says how hard such a plan is searched for.
+
+`start` is the period in which a coalition leaves.
 """
 
 import time

@@ -9,6 +9,7 @@ needs d_t, the variables are
     fraction_jot   the part of d_t that the offer brings; only where `sources[j, t]` is true
     amount_j       the units delivered, counted in *lots* of a size that is typical of the product
 
+A delivery's *value thresholds* are the supplier's minimum order and the value for free delivery.
 A method whose docstring is a formula adds that formula's rows to the model.
 """
 
@@ -87,23 +88,23 @@ class ProductPart:
         self._paid = model.add_spending_variables(
             costs=pack_prices, upper=np.inf, whole=bool(has_cases)
         )
-        self._count_towards_delivery_value(pack_prices)
+        self._count_towards_value_thresholds(pack_prices)
 
         _, offer_count = self._taken.shape
         self._fractions = [self._add_fractions() for _ in range(offer_count)]
         self.amounts = model.variables(name="amount", cost=np.zeros(len(needs)))
 
-    def _count_towards_delivery_value(self, pack_prices: Floats) -> None:
+    def _count_towards_value_thresholds(self, pack_prices: Floats) -> None:
         """Add all that the offers charge, except the setup, to each delivery's value of goods.
 
-        `pack_prices` is periods × offers. Huge values are capped, to suit the solver. A delivery's
-        value is only compared with thresholds, and no threshold is above INTEGER_COEFFICIENT_CAP.
-        So an offer at that cap still reaches every threshold. A product without cases can be bought
-        in fractions of a pack, so packs get the much higher continuous cap.
+        That value is only compared with the thresholds for a minimum order and for free delivery.
+        So huge values can be capped, to suit the solver. `pack_prices` is periods × offers.
         """
         model = self._model
         fixed_value = self._offers.fixed - self._tariff.tiers.base_setups[:, None]
+        # No threshold is above this cap, so a capped offer still reaches every threshold.
         value_if_taken = model.scaled_and_capped(fixed_value, cap=INTEGER_COEFFICIENT_CAP)
+        # A small fraction of a capped pack must reach the thresholds too, so this cap is higher.
         value_per_pack = model.scaled_and_capped(pack_prices, cap=CONTINUOUS_COEFFICIENT_CAP)
         model.add_to_delivery_value(self._taken, value_if_taken)
         model.add_to_delivery_value(self._paid, value_per_pack)
