@@ -330,3 +330,8 @@ def test_days_alone_never_fold_the_years(read):
     text = long("Year,Day,Shop,Qty", "2025,100", "2025,101", "2026,100")
     with pytest.raises(InputError, match="have no month"):
         read(text, period="Day")
+
+
+def test_the_remark_on_total_rows_names_only_marks_of_rows_that_were_left_out(cli, write):
+    write("d.csv", "Shop,Month,Units,Note\nA,Jan,1,Subtotal\nA,Feb,2,\nB,Jan,3,\nTotal,,6,\n")
+    assert "1 total row, marked 'Total': row 5" in cli("read", "d.csv").out

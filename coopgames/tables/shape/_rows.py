@@ -55,12 +55,12 @@ def total_rows(
         marks = _marks_of_totals(column).difference(known)
         if not marks:
             continue
-        all_marks |= marks
         is_marked = column.where(marks.__contains__)
-        if column in labels:
-            is_total_row |= is_marked
-        else:
-            is_total_row |= is_marked & lacks_a_label
+        if column not in labels:
+            is_marked = is_marked & lacks_a_label
+        is_total_row |= is_marked
+        marked_cells = [column.distinct_cells[code] for code in np.unique(column.codes[is_marked])]
+        all_marks |= marks.intersection(marked_cells)
     quoted_marks = sorted({quoted(mark) for mark in all_marks})
     return is_total_row, f"marked {join_names(quoted_marks, most=3)}"
 
