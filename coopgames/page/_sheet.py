@@ -181,7 +181,8 @@ def _line(row: int, values: Sequence[Cell], columns: Sequence[int | None], marks
             text = _cell_text(values[column])
         cells.append(ShownCell(text, marks.of_cell(row, column)))
     note = ""
-    if row in marks.reason_by_omitted_row and any(values):  # a blank row needs no explaining
+    is_blank = all(value == "" for value in values)
+    if row in marks.reason_by_omitted_row and not is_blank:
         note = f"left out: {marks.reason_by_omitted_row[row]}"
     return Line(number=row + 1, cells=cells, note=note)
 

@@ -1,5 +1,6 @@
 """What the page's worker does over several requests."""
 
+import openpyxl
 import pytest
 
 from coopgames.invoices import _documents
@@ -34,3 +35,15 @@ def test_drafts_that_failed_do_not_count_as_shown(run, folder, monkeypatch):
     monkeypatch.setattr(_documents, "rendered", lambda files: {})
     assert run("invoice", entries).report.papers.heading == "Drafts for 2027-01"
     assert not list(folder.glob("out/*"))
+
+
+def test_a_row_of_zeros_that_is_left_out_says_why(folder):
+    book = openpyxl.Workbook()
+    for row in (["Shop", "Jan", "Feb"], ["A", 1, 2], ["B", 3, 5], [None, 0, 0], ["C", 7, 1]):
+        book.active.append(row)
+    book.save(folder / "d.xlsx")
+    request = Request(
+        "read", "d.xlsx", {"d.xlsx": folder / "d.xlsx"}, {"blank": "drop"}, folder, folder / "new"
+    )
+    sheet = Work(lambda *_: None).run(request).table.sheet
+    assert [line.number for line in sheet.lines if line and line.note] == [4]
