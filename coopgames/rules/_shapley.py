@@ -227,6 +227,9 @@ def _estimate_to_standard_error(
 
     The number of batches is fixed. Each round adds 50% to the size of every batch, and so about
     50% to the time spent. A round that would end past the time limit is not started.
+
+    All batches have one size, which the first round rounds up. So that round can pass `most_orders`
+    by less than one order for each batch. A later round never passes `most_orders`.
     """
     started = time.monotonic()
     seconds_allowed = time_left()
