@@ -2,7 +2,8 @@
 
 Its first line, the *heading*, is a JSON object that identifies the game. Each later line is a JSON
 pair: a coalition's number in hexadecimal, with bit i for player i, and its value. Several games
-or processes may append to one file.
+or processes may append to one file. Each is a *writer*, and a repeat of the heading marks where the
+next writer's lines start.
 
 Nothing can tell from a function's code what it will return. So a game uses or adds to values that
 it did not compute only after a *spot check*, in which it computes a few of them again. That holds
@@ -132,32 +133,32 @@ class Cache:
         is_start_of_file = self._bytes_read == 0
         if is_start_of_file:
             self._require_matching_heading(lines.pop(0))
-        values_by_writer = self._read_values_by_writer(lines)
-        for values in values_by_writer:
+        values_of_each_writer = self._read_values_of_each_writer(lines)
+        for values in values_of_each_writer:
             for coalition in coalitions_to_spot_check(values):
                 self._require_same_value(coalition, values, fresh=self._compute(coalition))
-        for values in values_by_writer:
+        for values in values_of_each_writer:
             self.values.update(values)
 
-    def _read_values_by_writer(self, lines: list[str]) -> list[Values]:
+    def _read_values_of_each_writer(self, lines: list[str]) -> list[Values]:
         """Return the values in `lines`, with one dict for each game or process that wrote them.
 
         A further heading marks where the next writer starts. Each writer needs its own spot check.
         """
         coalition_count = 2 ** len(self._players)
-        values_by_writer: list[Values] = [{}]
+        values_of_each_writer: list[Values] = [{}]
         for line in lines:
             is_heading = line.startswith("{") and line.endswith("}")
             if is_heading:
                 self._require_matching_heading(line)
-                values_by_writer.append({})
+                values_of_each_writer.append({})
                 continue
             with suppress(ValueError, TypeError):  # a run that was killed may leave half a line
                 hexadecimal, value = json.loads(line)
                 coalition = int(hexadecimal, 16)
                 if 0 < coalition < coalition_count and math.isfinite(value):
-                    values_by_writer[-1][coalition] = float(value)
-        return values_by_writer
+                    values_of_each_writer[-1][coalition] = float(value)
+        return values_of_each_writer
 
     def _require_matching_heading(self, line: str) -> None:
         """Refuse a heading of another format, or with other players, kind or version."""

@@ -119,9 +119,13 @@ class Allocation:
         self.bills: Floats = bills
         """Players × periods, for a static game too."""
         self.beside: dict[str, Floats] = {}
-        """The rule's further figures by name: players × periods, or one axis for a static game."""
+        """Figures that the rule reports beside the bills, by name, such as Banzhaf's "raw" values.
+
+        Each is players × periods, or has only the axis of players in a static game.
+        """
         for name, replicates in answer.beside.items():
-            figures = replicates[0]  # only an exact rule gives these, so there is no other
+            # Only an exact rule reports such figures, and an exact rule has just one replicate.
+            figures = replicates[0]
             self.beside[name] = self._without_period_axis_if_static(figures)
 
     def _without_period_axis_if_static(self, table: Floats) -> Floats:

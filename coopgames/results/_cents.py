@@ -21,8 +21,8 @@ def round_to_cents(bills: Floats, costs: Floats, tree: Tree | None = None) -> Fl
     """Return `bills[player, period]` as whole numbers of cents. `costs` is by period.
 
     Each bill goes to the cent just below or above it, and each period adds up to its cost
-    rounded to the cent. Apart from that rounding of the costs, what a player pays from any
-    period on stays within a cent of the exact amount.
+    rounded to the cent. Apart from that rounding of the costs, each player's total over the
+    remaining periods is always within a cent of the exact total.
 
     >>> round_to_cents(np.array([[100 / 3], [260 / 3]]), np.array([120.0]))
     array([[3333.],
@@ -34,7 +34,7 @@ def round_to_cents(bills: Floats, costs: Floats, tree: Tree | None = None) -> Fl
     spare_cents = _period_totals_in_cents(exact_cents, costs) - rounded_down.sum(axis=0)
     if tree and not tree.is_line:
         return rounded_down + _raised_on_a_tree(fractions, spare_cents, tree)
-    # Reversed in time, because stability concerns the sums from a period on.
+    # `_raised_on_a_line` keeps running totals close. Reversed, these are the remaining totals.
     raised_backwards = _raised_on_a_line(fractions[:, ::-1], spare_cents[::-1])
     return rounded_down + raised_backwards[:, ::-1] + 0.0  # adding 0.0 turns −0 into 0
 

@@ -68,25 +68,34 @@ def _least_spread_in_core(game: TUGame, alone: Floats, total: float, gains: Gain
     """Return the equal profit shares, on the scale that keeps most digits. `total` is |v(N)|.
 
     A saving is normally the value `alone` less the share. If the values alone dwarf the total, that
-    subtraction loses the share's digits. The program then uses 0 − share as the saving. This lowers
-    every relative saving by 1, and so leaves their spread unchanged.
+    subtraction loses the share's digits, so savings are measured from 0 instead.
     """
     require_core(game, gains)
     alone_dwarfs_total = game.kind == "cost" and total > 0 and alone.sum() > _DWARFING_RATIO * total
-    if alone_dwarfs_total and isinstance(gains, ListedGains):
+    can_measure_from_zero = isinstance(gains, ListedGains)  # which needs a table of all coalitions
+    if alone_dwarfs_total and can_measure_from_zero:
         with suppress(SolverError):  # if this fails, the usual savings are tried below
-            gains_over_zero = ListedGains.over_zero(game)
-            sizes = _sizes(game, alone, scale=gains_over_zero.money_per_unit)
-            return _least_spread(gains_over_zero, sizes)
+            return _least_spread_measured_from_zero(game, alone)
     largest_alone = np.abs(alone).max()
     return _least_spread(gains, _sizes(game, alone, scale=largest_alone))
 
 
+def _least_spread_measured_from_zero(game: TUGame, alone: Floats) -> Floats:
+    """Return the equal profit shares of a cost game, with each saving taken as minus the share.
+
+    A relative saving is then −share/alone instead of 1 − share/alone, so the spread is the same.
+    """
+    gains_over_zero = ListedGains.over_zero(game)
+    sizes = _sizes(game, alone, scale=gains_over_zero.money_per_unit)
+    return _least_spread(gains_over_zero, sizes)
+
+
 def _least_spread(gains: Gains, sizes: Floats) -> Floats:
     """Return the core shares whose rates have the least spread, with ties broken evenly."""
-    program = _RateProgram(gains, sizes)
-    if not sizes.any():  # nobody has a rate
+    if not sizes.any():
+        # Every player is worth 0 alone and adds 0 to the rest, so there is no saving to share.
         return gains.alone
+    program = _RateProgram(gains, sizes)
     program.add_rate_rows()
     point = program.minimise_and_fix_spread()
     point = program.raise_lowest_rates(point)

@@ -76,14 +76,15 @@ def _zero_periods_of_only_dust(game: Game, bills: Floats) -> Floats:
 
 
 def _spread_gap_if_dust(game: TUGame, shares: Floats, total: float) -> Floats:
-    """Return the shares, with their gap to `total` spread evenly if that gap is only dust.
+    """If the shares miss `total` by more than the checks allow, but only by dust, spread the gap.
 
-    Dust is measured against the stand-alone values, which a rule may have subtracted. Shares with a
-    larger gap are left as the rule gave them.
+    The checks allow a fraction of the total. Dust is a fraction of the stand-alone values, which a
+    rule may have subtracted, and which can be far above the total. In every other case the shares
+    are returned unchanged.
     """
     gap = total - shares.sum()
-    counts_as_adding_up = abs(gap) <= TOLERANCE * abs(total)
-    if counts_as_adding_up:
+    gap_allowed_by_checks = TOLERANCE * abs(total)
+    if abs(gap) <= gap_allowed_by_checks:
         return shares
     if len(game.players) > limits.LISTED_PLAYERS:  # the stand-alone values may take too long
         return shares
