@@ -80,6 +80,17 @@ class Memory:
             return evaluate(members)
         return self._fill_dict_and_look_up(members, evaluate)
 
+    def setdefault(self, members: Flags, value: float) -> float:
+        """Return one coalition's value from memory. If it is missing, offer and return `value`.
+
+        The memory keeps an offered value just as it would keep a value that it had evaluated.
+        """
+
+        def value_if_missing(_members: Flags) -> Floats:
+            return np.array([value])
+
+        return float(self.values(members[np.newaxis], value_if_missing)[0])
+
     def _start_table_if_worthwhile(self, members: Flags) -> None:
         """Copy the known values into a table, if `members` is a large request and a table fits."""
         row_count, players = members.shape

@@ -25,7 +25,7 @@ from coopgames.reports._savings import saving_cell, unproved_plan_remark, verbs_
 from coopgames.reports._tables import TextTable, heading, scale_of
 from coopgames.results._allocation import Allocation
 from coopgames.results._comparison import Trial
-from coopgames.stability._verdict import Stability, gain_bound_lines, no_split_lines
+from coopgames.stability._verdict import Stability, bound_lines_for_all_groups, no_split_lines
 
 _MOST_FAILURES_NAMED = 4
 _PAPER_PLAYERS = 100
@@ -173,7 +173,7 @@ def _undecided_notes(results: Sequence[Allocation]) -> list[str]:
     for result in results:
         stability = result.stability
         if stability.verdict == "undecided":
-            remark = " ".join([*gain_bound_lines(stability), *stability.notes])
+            remark = " ".join([*bound_lines_for_all_groups(stability), *stability.notes])
             remarks.append((result.rule, remark))
     return _one_note_per_remark(remarks)
 

@@ -24,7 +24,7 @@ from coopgames.rules._nucleolus import minimise_excesses
 from coopgames.rules._rule import Rule
 from coopgames.stability._consistency import excess_tolerances, period_costs
 from coopgames.stability._row_generation import Gains
-from coopgames.stability._subsidy import shortfalls
+from coopgames.stability._subsidy import subsidy_rounds
 from coopgames.stability._unfinished import best_shares_in_time
 
 _MOST_PERIODS_NAMED = 5  # the most that a note lists
@@ -81,10 +81,10 @@ def _static_happy_nucleolus(game: TUGame) -> Floats:
 def _least_scaled_subsidy(gains: Gains) -> float:
     """Return how much must be added to `gains.surplus` for the game to have a core.
 
-    Each round of `shortfalls` bounds that from below, by a linear program over the coalitions
+    Each round of `subsidy_rounds` bounds that from below, by a linear program over the coalitions
     found so far. The last round's bound is exact.
     """
-    rounds = list(shortfalls(gains))
+    rounds = list(subsidy_rounds(gains))
     return rounds[-1].scaled_subsidy
 
 

@@ -6,7 +6,7 @@ shares of a profit are negative.
 
 A `Program` has `bounds` on its columns and `limits` on its rows. Each is an array with a row of
 lower ends and a row of upper ends, and `uniform_bounds` makes one in which all `count` pairs of
-ends are the same. `whole` flags the integer columns.
+ends are the same. `is_integer` flags the integer columns.
 """
 
 from typing import Any
@@ -112,8 +112,8 @@ def _program_choosing_a_case(
 ) -> Program:
     """min cost·x − shares·m + Σ_k level_k·b_k + offset, where the binary b_k chooses case k.
 
-    The columns are the model's x, which start with m, then the b_k, and last one that is fixed at 1
-    and carries the offset. The rows are the model's, and then those that choose a case.
+    The model's columns x come first, and start with m. The b_k follow. The final column is fixed at
+    1, and its cost is the offset. The model's rows are followed by the rows that choose a case.
     """
     base = model.program
     case_count = len(cases)

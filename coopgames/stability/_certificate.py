@@ -34,7 +34,7 @@ def _shared_findings(game: Game) -> dict[str, Any]:
     return memory_of(whole_game or game).findings
 
 
-def is_contradicted(game: Game) -> bool:
+def has_false_bounds_or_prices(game: Game) -> bool:
     """Whether a value has shown that the game's bounds or prices do not hold."""
     return _CONTRADICTED_KEY in _shared_findings(game)
 
@@ -45,7 +45,7 @@ def _bounds_from_hook(game: Game, hook_name: str, shares: Floats) -> Floats:
     It is infinite where that gives None or NaN, and everywhere once the game is contradicted.
     """
     no_bounds = np.full(len(game.periods), np.inf)
-    if is_contradicted(game):
+    if has_false_bounds_or_prices(game):
         return no_bounds
     bounds = getattr(game, hook_name)(shares)
     if bounds is None:
@@ -90,7 +90,7 @@ def certify(audit: Audit) -> None:
     with audit.recording_failure_of("certificate"):
         _tighten_by_game_bounds(audit)
     _spot_check(audit)
-    if is_contradicted(audit.game):
+    if has_false_bounds_or_prices(audit.game):
         audit.bounds[:] = np.inf
         audit.subgroup_bounds[:] = np.inf
         audit.stopped_by = "solver"

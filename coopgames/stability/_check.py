@@ -156,9 +156,10 @@ def _judge_along_own_plan(game: Game, bills: Floats, method: str, rounded: bool)
     allowance = rounding_allowance(game, bills, rounded)
     audit = find_blocking(game, bills, run=find_gains, allowance=allowance)
     if rounded and audit.blockers:
-        # The allowance for cents has decided the verdict, but the report gives the exact gains.
+        # A coalition blocks despite the allowance for cents, so the bills are unstable. A second
+        # audit, with no allowance, finds the exact gains for the report.
         without_allowance = find_blocking(game, bills, run=find_gains)
-        _adopt_exact_findings(audit, exact=without_allowance)
+        _replace_gains_with_exact_ones(audit, exact=without_allowance)
     stability = verdict_on(bills, audit, rounded)
     if stability.verdict != "unstable":
         return stability
@@ -169,7 +170,7 @@ def _judge_along_own_plan(game: Game, bills: Floats, method: str, rounded: bool)
     return stability
 
 
-def _adopt_exact_findings(audit: Audit, exact: Audit) -> None:
+def _replace_gains_with_exact_ones(audit: Audit, exact: Audit) -> None:
     """Change `audit` to report the coalitions and gains that `exact` found.
 
     `audit` excused the gains that rounding to cents explains, and `exact` excused none. The excuse
@@ -223,17 +224,28 @@ def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) 
     because the whole group may gain from a better plan.
     """
     audit = _audit_by_certificate(game, bills, rounded)
-    audit.blockers.clear()  # those of a spot check, which may rest on the plan
+    # A blocker found so far may gain only under the unproved plan, so it proves nothing.
+    audit.blockers.clear()
     has_search_timed_out = _examine_subgroups(audit, method)
     tighten_bounds_by_subgroup_bounds(audit)
     unstable = verdict_if_blocked_at_start(bills, audit, rounded)
     if unstable is not None:
         return unstable
-    explanation = unproved_plan_with_advice(game)
-    if has_search_timed_out and is_plan_stored(game):  # other plans have this advice already
-        explanation += f" {_SUBGROUPS_TIMED_OUT}"
+    explanation = _explain_unproved_plan(game, has_search_timed_out)
     stability = undecided_verdict(bills, audit, rounded, "time", explanation)
     return attrs.evolve(stability, plan_gap=game.plan_gap())
+
+
+def _explain_unproved_plan(game: Game, has_search_timed_out: bool) -> str:
+    """Sentences that say that the plan is not proved best, and which time limit to raise.
+
+    For a stored plan, the usual advice is to allocate again. That would not help a search for
+    subgroups that timed out in this check, so such a search gets advice of its own.
+    """
+    explanation = unproved_plan_with_advice(game)
+    if has_search_timed_out and is_plan_stored(game):
+        explanation += f" {_SUBGROUPS_TIMED_OUT}"
+    return explanation
 
 
 def _examine_subgroups(audit: Audit, method: str) -> bool:

@@ -127,14 +127,19 @@ class CoalitionSearch(ABC):
         next round's level. The search ends when a round finds none. Gains up to `tolerance` count
         as none.
         """
-        level, ignored_overshoot = self._first_level_and_ignored_overshoot(tolerance)
+        usual_tolerance = static_excess_tolerance(self._game)
+        ignored_overshoot = min(tolerance, usual_tolerance) / 2  # never coarser than usual
+        # A round can miss the ignored overshoot, and half as much again by the solver's error.
+        largest_missed_overshoot = overshoot_bound_if_none_found(ignored_overshoot)
+        # So a first round at this level, if it finds none, proves every gain below `tolerance`.
+        level = tolerance - 2 * ignored_overshoot
         worst_members = None
         try:
             with for_at_most_seconds(seconds, overrun=0.0):
                 while True:
                     coalitions = self.blocking([Ceiling(shares, level)], ignored_overshoot)
                     if not len(coalitions):
-                        proved_bound = level + overshoot_bound_if_none_found(ignored_overshoot)
+                        proved_bound = level + largest_missed_overshoot
                         return SearchResult(worst_members, proved_bound)
                     gains = self._gains(coalitions, shares)
                     worst_members = coalitions[gains.argmax()]
@@ -142,16 +147,6 @@ class CoalitionSearch(ABC):
         except (TimeoutError, SolverError) as error:
             bound = max(self.bound(shares), level)
             return SearchResult(worst_members, bound, timed_out=isinstance(error, TimeoutError))
-
-    def _first_level_and_ignored_overshoot(self, tolerance: float) -> tuple[float, float]:
-        """Settings for a search in which finding nothing proves every gain below `tolerance`.
-
-        Finding nothing proves that no gain is above level + 1.5 × the ignored overshoot. So the
-        level is set below `tolerance` by twice the ignored overshoot.
-        """
-        usual_tolerance = static_excess_tolerance(self._game)
-        ignored_overshoot = min(tolerance, usual_tolerance) / 2  # never coarser than usual
-        return tolerance - 2 * ignored_overshoot, ignored_overshoot
 
     def _gains(self, members: Flags, shares: Floats) -> Floats:
         """What each coalition gains by leaving, under these shares."""

@@ -2,7 +2,8 @@
 
 A coalition's "excess" is what it gains by leaving, and it "blocks" if that is positive. No
 coalition is reported until it has been valued again from the game's definition. An "obstacle" is a
-period whose core is empty.
+period whose core is empty. A period is "settled" once its largest excess is known, or is known
+to be none.
 
 The `bills` are players × periods, and `rounded` says that they were rounded to cents. The audit may
 then have worked on amounts that forgive each player its rounding. The "forgiven" money is the
@@ -22,12 +23,13 @@ from coopgames._support.records import Note
 from coopgames.games._game import Game, period_noun
 from coopgames.games._queries import display_scale, member_names
 from coopgames.stability._audit import Audit, Blocker
-from coopgames.stability._certificate import is_contradicted
+from coopgames.stability._certificate import has_false_bounds_or_prices
 from coopgames.stability._efficiency import find_imbalances
 from coopgames.stability._verdict import (
     WHY_UNDECIDED,
     Blocking,
     Imbalance,
+    Method,
     Reason,
     Stability,
     Verdict,
@@ -41,6 +43,8 @@ _FAILED_VERIFICATION_NOTE = Note(
 _FALSE_CERTIFICATE_NOTE = Note(
     "A coalition's value contradicts the game's certificate, so nothing rests on that.", "solver"
 )
+# A verdict must name a method, even if none decided it. This is the first that an audit tries.
+_METHOD_WHEN_UNDECIDED: Method = "certificate"
 _LEAST_GAIN_NOTE = Note("That gain comes from a plan found for the group. Its best may gain more.")
 
 
@@ -67,8 +71,8 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
     elif not complete:
         verdict = "undecided"
         reason = audit.stopped_by or "method"  # if nothing stopped it, the method can prove no more
-    # Stable bills prove that no period's core is empty. Otherwise the cores are not examined yet.
-    are_all_empty_cores_known = verdict == "stable"
+    # Stable bills lie in every period's core, so the empty list of obstacles is then complete.
+    is_proved_free_of_obstacles = verdict == "stable"
     return Stability(
         verdict=verdict,
         reason=reason,
@@ -77,7 +81,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
         imbalances=imbalances,
         proved_periods=tuple(game.periods[t] for t in np.flatnonzero(audit.stable_by_period)),
         complete=complete,
-        obstacles_complete=are_all_empty_cores_known,
+        obstacles_complete=is_proved_free_of_obstacles,
         bound=_bound_on_gain(audit, bills, audit.bounds, blocking),
         subgroup_bound=_bound_on_subgroup_gain(audit, bills, blocking),
         allowed_rounding=rounded,
@@ -92,6 +96,7 @@ def verdict_if_blocked_at_start(bills: Floats, audit: Audit, rounded: bool) -> S
     """The unstable verdict if a verified coalition blocks in the first period, or else None.
 
     Such a verdict holds along every plan of the whole group. So it lists no imbalances.
+    If there is a blocker, this also records in the audit whether the first period is settled.
     """
     if 0 not in audit.blockers:
         return None
@@ -102,7 +107,9 @@ def verdict_if_blocked_at_start(bills: Floats, audit: Audit, rounded: bool) -> S
     if not stability.blocking:
         return None
     notes = stability.notes
-    if audit.worst_blocker(0).plan is not None and not is_gain_largest:
+    # A blocker comes with a plan if its gain is from that plan, which may not be its best.
+    may_have_better_plan = audit.worst_blocker(0).plan is not None
+    if may_have_better_plan and not is_gain_largest:
         notes = (_LEAST_GAIN_NOTE, *notes)
     return attrs.evolve(stability, imbalances=(), notes=notes)
 
@@ -121,7 +128,7 @@ def undecided_verdict(
     return Stability(
         verdict="undecided",
         reason=reason,
-        method="certificate",  # which is what such an audit starts from
+        method=_METHOD_WHEN_UNDECIDED,
         blocking=(),
         imbalances=imbalances,
         proved_periods=(),
@@ -192,7 +199,7 @@ def _verdict_notes(audit: Audit, reason: Reason | None) -> tuple[Note, ...]:
 
 def _certificate_warnings(game: Game) -> tuple[Note, ...]:
     """A warning if a value has contradicted the game's certificate, and otherwise none."""
-    if is_contradicted(game):
+    if has_false_bounds_or_prices(game):
         return (_FALSE_CERTIFICATE_NOTE,)
     return ()
 

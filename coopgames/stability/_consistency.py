@@ -101,8 +101,11 @@ def require_consistent(game: Game, thoroughly: bool = False) -> None:
     """Raise an InputError if a dynamic game contradicts itself.
 
     Each subgame must have the game's kind and players, and must value the whole group at the plan's
-    costs from there on. A game that passes is not checked again, unless `thoroughly` is true. That
-    also makes every subgame, even if the game can give the whole group's values without them.
+    costs from there on.
+
+    Normally two shortcuts are taken. A game that has passed is not checked again. If a game gives
+    the whole group's values for all periods at once, only its first and last subgames are built.
+    `thoroughly` turns both shortcuts off.
     """
     if isinstance(game, TUGame):
         return

@@ -1,10 +1,13 @@
-"""The linear program of a repair: the bills nearest to given ones that hold the coalitions so far.
+"""The linear program of a repair: the bills nearest to given ones that no known coalition blocks.
 
-    minimise Σ (rise + cut),   where   bill = given bill + rise − cut,
+    minimise Σ (rise + fall),   where   bill = given bill + rise − fall,
 
 and y^r, the players' "shares" or bills from period r on, must cover the costs from r on and leave
 no known coalition a gain. On a scenario tree the periods are nodes, and each is weighed by its
 chance.
+
+A player's "stake" is the sum of its absolute bills. In a small static game it is at least the
+player's absolute value alone.
 """
 
 from typing import NamedTuple
@@ -35,7 +38,7 @@ class _RowKey(NamedTuple):
 class DistanceProgram:
     """The program, in which a coalition may gain `allowed_excess[r]` in period r.
 
-    It has four blocks of columns, each players × periods: the shares y, and each bill's rise, cut
+    It has four blocks of columns, each players × periods: the shares y, and each bill's rise, fall
     and negative part. The negative part is how far the bill may go below 0, so no bill is negative
     while those parts are held at 0. Amounts in the program are in multiples of `_unit`.
     """
@@ -52,8 +55,8 @@ class DistanceProgram:
         self._excess_tolerances = excess_tolerances(game, bills)
         self._money_scale = game.money_scale
         self._stake_of_tiny_player = least_stake_if_tiny(game, bills)
-        """The smallest player's money if that is tiny beside the game's, and otherwise None."""
-        self._unit = self._money_unit()
+        """The smallest stake if it is tiny beside `_money_scale`, and otherwise None."""
+        self._unit = self._money_unit(has_tiny_player=self._stake_of_tiny_player is not None)
         self._coalitions_with_rows: set[_RowKey] = set()
         self._needs_negative_bills = False
         """True once the rows have proved infeasible without new negative bills."""
@@ -62,7 +65,7 @@ class DistanceProgram:
         self._add_negative_part_rows()
         self._add_total_rows()
 
-    def _money_unit(self) -> float:
+    def _money_unit(self, has_tiny_player: bool) -> float:
         """The money that the solver sees as 1.
 
         That is the average cost per player, or a fraction of it if some player is tiny.
@@ -72,7 +75,6 @@ class DistanceProgram:
             total = float(np.abs(self._given_bills).sum()) or 1.0
         player_count = len(self._given_bills)
         unit = total / player_count
-        has_tiny_player = self._stake_of_tiny_player is not None
         if has_tiny_player:
             unit /= _FINER_UNIT_FACTOR
         return unit
@@ -84,13 +86,13 @@ class DistanceProgram:
         """
         column_count = 4 * self._given_bills.size
         blocks = np.arange(column_count).reshape(4, *self._given_bills.shape)
-        self._share_columns, self._rise_columns, self._cut_columns, self._negative_columns = blocks
+        self._share_columns, self._rise_columns, self._fall_columns, self._negative_columns = blocks
 
         # Each weight has a small floor, so that the solver still sees a change at an unlikely node.
         period_weights = np.maximum(self._tree.chances, _LEAST_WEIGHT)
         self._money_moved_objective = np.zeros(column_count)
         self._money_moved_objective[self._rise_columns] = period_weights
-        self._money_moved_objective[self._cut_columns] = period_weights
+        self._money_moved_objective[self._fall_columns] = period_weights
         self._negative_part_objective = np.zeros(column_count)
         self._negative_part_objective[self._negative_columns] = period_weights
 
@@ -110,7 +112,7 @@ class DistanceProgram:
     def _add_bill_rows_for(self, nodes: list[int]) -> None:
         """For each player, and each of these nodes v with equally many children c, add
 
-            y^v − rise + cut − Σ_c p(c)·y^c = the given bill,
+            y^v − rise + fall − Σ_c p(c)·y^c = the given bill,
 
         where p(c) is the probability that c follows v. On a line, the only child is the next
         period.
@@ -121,7 +123,7 @@ class DistanceProgram:
             [
                 self._share_columns[:, nodes],
                 self._rise_columns[:, nodes],
-                self._cut_columns[:, nodes],
+                self._fall_columns[:, nodes],
                 self._share_columns[:, children],
             ]
         )
@@ -139,9 +141,9 @@ class DistanceProgram:
         )
 
     def _add_negative_part_rows(self) -> None:
-        """For each bill, add: the given bill + rise − cut + its negative part ≥ 0."""
+        """For each bill, add: the given bill + rise − fall + its negative part ≥ 0."""
         columns = np.column_stack(
-            [self._rise_columns.ravel(), self._cut_columns.ravel(), self._negative_columns.ravel()]
+            [self._rise_columns.ravel(), self._fall_columns.ravel(), self._negative_columns.ravel()]
         )
         weights = np.tile([1, -1, 1], (len(columns), 1))
         given = self._given_bills.ravel() / self._unit
@@ -228,18 +230,19 @@ class DistanceProgram:
         are cleared of the solver's error, and then made to add up to each period's cost again.
         """
         with self._program.kept_optimal(solution):
-            weights = self._money_moved_objective  # which count each rise and cut, and nothing else
+            # Only the rises and falls have a weight.
+            weights = self._money_moved_objective
             point = self._program.least_squares(weights, feasible=solution.point)
         self.tie_break_failed = point is None
         if point is None:
             point = solution.point
-        self._warn_if_tiny_player_is_lost(point)
+        self._warn_if_solver_error_may_swamp_smallest_stake(point)
         shares = point[self._share_columns] * self._unit
         bills = self._tree.instalments(shares)  # from the bills ahead to those of each period
         bills = self._without_solver_error(bills)
         return self._adjusted_to_period_costs(bills)
 
-    def _warn_if_tiny_player_is_lost(self, point: Floats) -> None:
+    def _warn_if_solver_error_may_swamp_smallest_stake(self, point: Floats) -> None:
         """Warn if the solver's error could swamp the money of the smallest player.
 
         A `point` that moves no money gives back the given bills exactly, and needs no warning.

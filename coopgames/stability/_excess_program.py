@@ -36,7 +36,7 @@ class ExcessProgram:
     Here w(S) is 1. A subclass may weigh coalitions otherwise. No x_i is below `floor`.
 
     `candidates` is a matrix of coalitions × players. If it is given, no further coalitions are
-    looked for. Only the candidates count, with each player alone and the group without each player.
+    looked for. Besides the candidates, only the singletons and their complements then count.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class ExcessProgram:
     ) -> None:
         self.gains = gains
         players = gains.player_count
-        # The columns are x, and last ε.
+        # The columns are x, followed by ε.
         cost = np.append(np.zeros(players), 1.0)
         lower = np.append(np.full(players, floor), -np.inf)
         self._program = RowProgram(cost, lower)

@@ -3,8 +3,8 @@
     excess = (R's bills from r on) − f_r(R),   or the opposite in a profit game.
 
 Coalitions are numbered so that bit i is player i. So 0 is the empty one, and 2^n − 1 the whole
-group. A "block" is a range of numbers from `coalition_ranges`. Its length is a power of two that
-divides its start.
+group. A "subgroup" is any coalition but the whole group. A "block" is a range of numbers from
+`coalition_ranges`. Its length is a power of two that divides its start.
 """
 
 import time
@@ -47,8 +47,8 @@ class _WorstSoFar:
         self._game = audit.game
         self._shares = audit.shares.T  # periods × players
         period_count = len(self._shares)
-        self.subgroup_excesses = audit.tolerance.copy()
-        """Each period's largest excess, or its tolerance if no excess is above that."""
+        self.subgroup_excess_or_tolerance = audit.tolerance.copy()
+        """For each period, the larger of its tolerance and its subgroups' largest excess."""
         self.blocking_subgroups = np.zeros(period_count, dtype=np.int64)
         """The number of the coalition with that excess, or 0 if there is none."""
         self.whole_group_excesses = np.full(period_count, -np.inf)
@@ -77,9 +77,9 @@ class _WorstSoFar:
             worst_columns = gaps.argmin(axis=1)
         worst_gaps = gaps[np.arange(period_count), worst_columns]
         excesses = cost_sign(game) * (worst_gaps + fixed_shares)
-        is_worse = excesses > self.subgroup_excesses
+        is_worse = excesses > self.subgroup_excess_or_tolerance
         self.blocking_subgroups = np.where(is_worse, first + worst_columns, self.blocking_subgroups)
-        self.subgroup_excesses = np.maximum(self.subgroup_excesses, excesses)
+        self.subgroup_excess_or_tolerance = np.maximum(self.subgroup_excess_or_tolerance, excesses)
 
     def _gaps(self, first: int, stop: int) -> Floats:
         """Periods × coalitions: the gaps of the coalitions numbered `first` to `stop` − 1.
@@ -157,17 +157,20 @@ def list_coalitions(audit: Audit, may_search: bool = False) -> None:
     if listed_count == coalition_count:
         _record_full_listing(audit, worst)
     else:
-        _record_blockers(audit, worst.blocking_subgroups, worst.subgroup_excesses)
+        _record_blockers(audit, worst.blocking_subgroups, worst.subgroup_excess_or_tolerance)
 
 
 def _record_full_listing(audit: Audit, worst: _WorstSoFar) -> None:
-    """Settle every period. Record each period's worst coalition, if that coalition blocks."""
+    """Settle every period. Record each period's worst coalition, if that coalition blocks.
+
+    A coalition blocks if its excess is above the period's tolerance. Where no subgroup blocks,
+    `worst.blocking_subgroups` has 0, the empty coalition, which is never recorded.
+    """
     audit.is_settled[:] = True
-    audit.subgroup_bounds = worst.subgroup_excesses
-    audit.bounds = np.maximum(worst.subgroup_excesses, worst.whole_group_excesses)
+    audit.subgroup_bounds = worst.subgroup_excess_or_tolerance
+    audit.bounds = np.maximum(worst.subgroup_excess_or_tolerance, worst.whole_group_excesses)
     whole_group = 2 ** len(audit.game.players) - 1
-    # `subgroup_excesses` are at least the tolerance, so any larger excess blocks.
-    is_whole_group_worst_blocker = worst.whole_group_excesses > worst.subgroup_excesses
+    is_whole_group_worst_blocker = worst.whole_group_excesses > worst.subgroup_excess_or_tolerance
     blockers = np.where(is_whole_group_worst_blocker, whole_group, worst.blocking_subgroups)
     _record_blockers(audit, blockers, excesses=audit.bounds)
 
@@ -186,17 +189,20 @@ def list_subgroups(audit: Audit) -> None:
     """Set the audit's bounds on all coalitions but the whole group, whose value may be unknown.
 
     Only periods whose bound is still above the tolerance are listed. Late ones come first, as they
-    are the quickest. A subgroup that blocks in the first period becomes a blocker. Later periods
-    get no blockers, since their subgames depend on the whole group's plan.
+    are the quickest. A subgroup that blocks in the first period becomes a blocker.
     """
     periods = audit.periods_in_which_subgroups_may_gain()
     with audit.recording_failure_of("exhaustive"):
         for period in reversed(periods):
-            audit.subgroup_bounds[period] = _largest_subgroup_excess(audit, period)
+            _list_subgroups_in_period(audit, period)
 
 
-def _largest_subgroup_excess(audit: Audit, period: int) -> float:
-    """The largest excess in this period of any coalition but the whole group, and at least 0."""
+def _list_subgroups_in_period(audit: Audit, period: int) -> None:
+    """Set the audit's bound on this period's subgroups to their largest excess, or to 0 if larger.
+
+    Blockers are added to the audit only in the first period. A later period's subgame depends on
+    the whole group's plan, which may not be the best, so a gain there proves nothing.
+    """
     player_count = len(audit.game.players)
     whole_group = 2**player_count - 1
     largest = 0.0
@@ -211,4 +217,4 @@ def _largest_subgroup_excess(audit: Audit, period: int) -> float:
         if period == 0 and excesses[worst] > audit.tolerance[period]:
             audit.add_blocker(period, excesses[worst], members[worst])
         largest = max(largest, float(excesses[worst]))
-    return largest
+    audit.subgroup_bounds[period] = largest

@@ -39,7 +39,7 @@ from coopgames.stability._excess_program import ExcessProgram
 from coopgames.stability._own_search import QUICKLY_LISTED_PLAYERS, has_search_but_no_prices
 from coopgames.stability._row_generation import Gains, gains_of
 from coopgames.stability._sizes import smallest_value
-from coopgames.stability._witness import verified_least_gain
+from coopgames.stability._witness import verified_mean_gain
 
 
 @attrs.frozen
@@ -88,20 +88,21 @@ def least_core_exact_if_empty(game: TUGame) -> LeastCore:
 def _by_own_search(game: TUGame) -> LeastCore:
     """The least core with ε ≥ 0, by row generation: each search by the game gives one more row.
 
-    The LP's columns are the shares y and last ε, as costs in multiples of `unit`.
+    The LP's columns are the shares y, followed by ε. It measures money in multiples of `scale`,
+    and treats profits as negative costs.
     """
     total = abs(whole_group_value_or_exact_zero(game))
     scale = total or game.money_scale or 1.0  # the first that is not 0
-    unit = cost_sign(game) * scale  # negative for profits, which makes them costs
+    signed_scale = cost_sign(game) * scale
     tolerance = static_excess_tolerance(game)  # the largest excess that counts as none
-    program = _program_without_coalitions(game, unit)
+    program = _program_without_coalitions(game, signed_scale)
     coalitions = np.eye(len(game.players), dtype=bool)
-    _add_excess_rows(program, game, coalitions, unit)
+    _add_excess_rows(program, game, coalitions, signed_scale)
     while True:
         solution = solution_or_raise(program.solve(time_left()))
-        level = solution.cost * abs(unit)
+        level = solution.cost * scale
         # The centre of the best splits is the least likely to be blocked.
-        central_shares = program.centre_of_optima(solution)[:-1] * unit  # without ε
+        central_shares = program.centre_of_optima(solution)[:-1] * signed_scale  # without ε
         search_tolerance = tolerance / 2  # finer than the stopping test below, so that it can pass
         result = game.search(central_shares, search_tolerance, time_left())
         if result is None:  # the game declines to search
@@ -109,7 +110,7 @@ def _by_own_search(game: TUGame) -> LeastCore:
         if result.bound <= level + tolerance:
             break
         new_row = _new_coalition_or_raise(result, coalitions)[np.newaxis]
-        _add_excess_rows(program, game, new_row, unit)
+        _add_excess_rows(program, game, new_row, signed_scale)
         coalitions = np.vstack([coalitions, new_row])
     weights = -solution.duals[1:]  # row 0 is the total, and a ≤ row has a negative dual
     is_binding = weights > LEAST_BINDING_DUAL
@@ -117,7 +118,7 @@ def _by_own_search(game: TUGame) -> LeastCore:
 
 
 def _program_without_coalitions(game: TUGame, unit: float) -> RowProgram:
-    """min ε ≥ 0 such that y(N) = v(N) / unit. The columns are the shares y, and last ε."""
+    """min ε ≥ 0 such that y(N) = v(N) / unit. The columns are the shares y, followed by ε."""
     players = len(game.players)
     costs = np.append(np.zeros(players), 1.0)
     lower = np.append(np.full(players, -np.inf), 0)
@@ -154,25 +155,32 @@ def _verified_least_core(game: TUGame, level: float, members: Flags, duals: Floa
 
     `members` (coalitions × players) are the binding coalitions, and `duals` their dual values.
     """
-    slack = _emptiness_slack(game)  # the largest level that counts as 0
-    if level <= slack:
+    zero_tolerance = _largest_level_counted_as_zero(game)
+    if level <= zero_tolerance:
         value = float(zero_if_rounding_error(game, level))  # 0 if the level is only rounding error
         return LeastCore(value, empty=False, balanced={})
-    # The duals count every player about equally often. Scale that to once.
+    balanced = _balanced_weights(game, members, duals)
+    # This is None unless the game's own values confirm the witness.
+    proved_gain = verified_mean_gain(game, list(balanced), list(balanced.values()))
+    if proved_gain:
+        return LeastCore(proved_gain, empty=True, balanced=balanced)
+    # The witness failed. The verifier rejects any gain up to `zero_tolerance`, so a level just
+    # above that tolerance may fail by rounding alone.
+    largest_level_due_to_rounding = 2 * zero_tolerance + _rounding_in_values(game, members)
+    if level > largest_level_due_to_rounding:
+        return LeastCore(level, empty=None, balanced={})  # undecided
+    return LeastCore(level, empty=False, balanced={})
+
+
+def _balanced_weights(game: TUGame, members: Flags, duals: Floats) -> dict[tuple[str, ...], float]:
+    """A weight for each coalition in `members`, such that every player counts exactly once.
+
+    The coalitions' `duals` count every player about equally often, and are scaled to count it once.
+    """
     mean_count = (members.T.astype(float) @ duals).mean()
     weights = exactly_balanced(members, duals / mean_count)
     groups = [member_names(game, coalition) for coalition in members]
-    balanced = dict(zip(groups, weights, strict=True))
-    # This is None unless the game's own values confirm the witness.
-    proved_gain = verified_least_gain(game, list(balanced), list(balanced.values()))
-    if proved_gain:
-        return LeastCore(proved_gain, empty=True, balanced=balanced)
-    # The witness failed. The verifier rejects any gain up to the slack, so a level just above it
-    # may fail by rounding alone. Twice the slack is excused, and more leaves the question open.
-    excused_level = 2 * slack + _rounding_in_values(game, members)
-    if level > excused_level:
-        return LeastCore(level, empty=None, balanced={})
-    return LeastCore(level, empty=False, balanced={})
+    return dict(zip(groups, weights, strict=True))
 
 
 def _rounding_in_values(game: TUGame, members: Flags) -> float:
@@ -186,7 +194,7 @@ def _rounding_in_values(game: TUGame, members: Flags) -> float:
     return float(error_in_values + error_in_subtracting_alone)
 
 
-def _emptiness_slack(game: TUGame) -> float:
+def _largest_level_counted_as_zero(game: TUGame) -> float:
     """The largest least-core value at which the core still counts as not empty."""
     part_of_total = TOLERANCE * abs(float(whole_group_value(game)))
     # A part of everyone's money must not hide an empty core among small players.

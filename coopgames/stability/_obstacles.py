@@ -64,15 +64,18 @@ def with_subsidy(found: Obstacle, subsidy: Subsidy) -> Obstacle:
 
 
 def with_subsidies(game: Game, obstacles: Iterable[Obstacle]) -> tuple[Obstacle, ...]:
-    """The obstacles, each with its least subsidy. Those that time does not reach get none."""
+    """The obstacles, each with its least subsidy.
+
+    Once the time limit is up, the remaining obstacles are returned without a subsidy.
+    """
     completed = []
-    for found in obstacles:
+    for empty_core in obstacles:
         if not time_left():
-            completed.append(found)
+            completed.append(empty_core)
             continue
-        subgame = subgame_of(game, game.periods.index(found.period))
-        witness = dict(zip(found.groups, found.weights, strict=True))
-        completed.append(with_subsidy(found, least_subsidy(subgame, witness)))
+        subgame = subgame_of(game, game.periods.index(empty_core.period))
+        witness = dict(zip(empty_core.groups, empty_core.weights, strict=True))
+        completed.append(with_subsidy(empty_core, least_subsidy(subgame, witness)))
     return tuple(completed)
 
 

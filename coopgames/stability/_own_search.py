@@ -31,11 +31,10 @@ class OwnSearchGains(Gains):
         self._money_tolerance = TOLERANCE * abs(total) + rounding_error_of(game)
         """The largest excess, in money, that counts as none."""
         self.alone = game.alone()
-        scale = abs(total) or game.money_scale or 1.0  # the first that is not 0
-        self.signed_unit = (
-            -cost_sign(game) * scale
-        )  # negative for costs, where paying less is a gain
-        self.scaled_noise = rounding_error_of(game) / self.money_per_unit
+        money_per_unit = abs(total) or game.money_scale or 1.0  # the first that is not 0
+        # The sign is negative for costs, where paying less is a gain.
+        self.signed_unit = -cost_sign(game) * money_per_unit
+        self.scaled_noise = rounding_error_of(game) / money_per_unit
         self.surplus = (total - float(self.alone.sum())) / self.signed_unit
 
     def of_coalitions(self, members: Flags) -> Floats:

@@ -42,7 +42,7 @@ class CoreFinding:
     """If the core is empty, some coalition is proved to gain this much under any split."""
 
     @property
-    def core_with_proved_value(self) -> LeastCore:
+    def core_with_lower_bound_as_value(self) -> LeastCore:
         """The `core`, whose exact value may be unknown, with `proved_gain` as its value."""
         return attrs.evolve(self.core, value=self.proved_gain)
 

@@ -312,7 +312,10 @@ def _largest_bound_program(
 
 
 def _require_some_direction(program: HighsProgram, directions: Floats) -> None:
-    """Add rows so that d_k·m ≥ 1 for some direction k. The columns start with m, then binaries b_k.
+    """Require the program's coalition m to have d_k·m ≥ 1 for at least one direction d_k.
+
+    The program's first columns are m, which is 1 for each member and 0 for each other player. Next
+    comes a binary b_k for each direction, and b_k = 1 enforces d_k·m ≥ 1. The new rows are:
 
     d_k·m + (L_k − 1)·b_k ≥ L_k   for each k, where L_k is the least that d_k·m can be,
     Σ_k b_k ≥ 1.

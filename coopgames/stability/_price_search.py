@@ -111,13 +111,8 @@ class PriceSearch(CoalitionSearch):
 
     def _keep_value(self, members: Flags, value_in_money: float) -> None:
         """Keep a coalition's value, here and in the game's memory. A value already there wins."""
-
-        def value_if_missing(_members: Flags) -> Floats:
-            return np.array([value_in_money])
-
-        # The memory gives the value that it finds, and otherwise calls that function.
-        remembered = memory_of(self._game).values(members[np.newaxis], value_if_missing)
-        self._bounds.known_costs[members.tobytes()] = float(remembered[0]) / self._signed_unit
+        kept_value = memory_of(self._game).setdefault(members, value_in_money)
+        self._bounds.known_costs[members.tobytes()] = kept_value / self._signed_unit
 
     def _checked_prices(self, answer: Prices | None, members: Flags) -> Floats:
         """The game's prices for a coalition, as scaled costs. Only a non-member's may be −∞."""

@@ -205,10 +205,11 @@ class Properties:
     def obstacles(self) -> tuple[Obstacle, ...]:
         """The periods whose core is empty, as a verdict gives them, each with its subsidy."""
         obstacles = []
-        for period, found in enumerate(self._all_cores):
-            if not found.core.empty:
+        for period, period_result in enumerate(self._all_cores):
+            if not period_result.core.empty:
                 continue
-            core = found.core_with_proved_value  # the exact least-core value may be unknown
+            # The exact least-core value may be unknown, so the proved lower bound stands in for it.
+            core = period_result.core_with_lower_bound_as_value
             without_subsidy = obstacle(self._game, period, core)
             obstacles.append(with_subsidy(without_subsidy, self._subsidy(period, core)))
         return tuple(obstacles)

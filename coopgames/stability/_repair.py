@@ -1,8 +1,9 @@
 """Repairs a split: finds the stable bills nearest to given ones, by cutting planes.
 
-A linear program, `DistanceProgram`, gives the nearest bills that hold the coalitions met so far. An
+A linear program, `DistanceProgram`, gives the nearest bills that no coalition met so far blocks. An
 audit then looks for coalitions that gain by leaving, and each becomes a new row, or "cut". That
-repeats until the audit proves that there is none. `bills` are players × periods.
+repeats until the audit proves that there is none. `bills` are players × periods. Bills "hold" a
+coalition if it gains nothing by leaving, and otherwise the coalition "blocks" them.
 
 A game's "certificate" is its own bound on every coalition's gain. A game may offer "safest bills",
 for which that bound is lowest.
@@ -183,15 +184,16 @@ def _audit_without_listing(game: Game, bills: Floats) -> Audit:
 
 
 def repair_heuristically(game: Game, bills: Floats) -> Floats:
-    """The nearest bills that hold the coalitions that can be found without listing all of them.
+    """The nearest bills against which a search finds no blocking coalition. Nothing is proved.
 
-    Nothing is proved, and no bill gets more negative. The bills come back unchanged if guessing
-    finds no blocking coalition, or if the repair fails.
+    The coalitions are never all listed, and no bill gets more negative. The bills come back
+    unchanged if a first guess finds no blocker, if there are too many bills, or if the repair
+    fails.
     """
     guess_until_first_find = partial(guess_blockers, seconds_after_finding=0.0)
     audit = find_blocking(game, bills, run=guess_until_first_find)
-    is_too_large = bills.size > limits.REPAIRED_BILLS
-    if not audit.blockers or is_too_large:
+    has_too_many_bills = bills.size > limits.REPAIRED_BILLS
+    if not audit.blockers or has_too_many_bills:
         return bills
     with suppress(TimeoutError, RuleError):
         program = DistanceProgram(game, bills, allowed_excess=np.zeros(len(game.periods)))
@@ -217,20 +219,22 @@ def _cut_until_stable(
         is_feasible = _add_player_bounds(game, program)
         if not is_feasible:
             return None
-    allowance = _allowance_for_audit(game, program.allowed_excess)
+    # This is the program's `allowed_excess`, or all zeros if that excess is negligible.
+    audit_allowance = _allowance_for_audit(game, program.allowed_excess)
     bills = None
     with Progress("Repairing") as progress, suppress(TimeoutError):
         while True:
             bills = program.solve()
             if bills is None:
                 return None
-            audit = find_blocking(game, bills, run=find_cuts, allowance=allowance)
-            if audit.proves_stability:  # no coalition gains more than the allowance
-                return _proved_outcome(program, bills, audit, allowance)
+            audit = find_blocking(game, bills, run=find_cuts, allowance=audit_allowance)
+            if audit.proves_stability:
+                return _proved_outcome(program, bills, audit, audit_allowance)
             reason = _reason_to_stop(audit)
             if reason:
                 return RepairOutcome(bills, reason=reason)
-            if not _add_cuts(program, audit):  # the program's answer breaks a row that it has
+            has_new_cuts = _add_cuts(program, audit)
+            if not has_new_cuts:  # every blocker has a row already, so the solver broke that row
                 return RepairOutcome(bills, reason="solver")
             progress.advance()
     return RepairOutcome(bills, reason="time")

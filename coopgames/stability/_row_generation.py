@@ -3,6 +3,7 @@
 Both give a static game as `Gains`: what each coalition makes or saves over its members alone, in a
 unit of money that brings the gains near 1. A "point" x is a split of the gains in that unit, and a
 coalition's excess is its gain less x(S). `members` has a row of flags for each coalition.
+The "surplus" is the whole group's gain.
 
 A "ceiling" is the claim that no coalition's excess at some point is above some level. If it has
 `directions`, it covers only the coalitions whose x(S) would change along one of those vectors.
@@ -284,15 +285,15 @@ class SearchedGains(Gains):
         self.alone = self._search.values(np.eye(len(game.players), dtype=bool))
         total = float(whole_group_value(game))
         noise = _money_noise(game, self.alone)
-        total_less_alone = total - float(self.alone.sum())
-        scale = _scale_from_whole_group(game, total, gain=total_less_alone, noise=noise)
-        self.signed_unit = _gain_sign(game) * scale
-        self.scaled_noise = noise / scale
-        self.surplus = total_less_alone / self.signed_unit
-        # The search is precise to the tiny fraction `GAP` of the total, or of the unit if larger.
-        scaled_total = abs(total) / scale
+        surplus_in_money = total - float(self.alone.sum())
+        money_per_unit = _scale_from_whole_group(game, total, surplus_in_money, noise)
+        self.signed_unit = _gain_sign(game) * money_per_unit
+        self.scaled_noise = noise / money_per_unit
+        self.surplus = surplus_in_money / self.signed_unit
+        # The search's error is the tiny fraction `GAP` of the scaled total, and at least `GAP`.
+        scaled_total = abs(total) / money_per_unit
         self._tolerance = GAP * max(1.0, scaled_total) + self.scaled_noise
-        self._moves_keeping_total = FreeDirections.keeping_total(self.player_count)
+        self._directions_keeping_total = FreeDirections.keeping_total(self.player_count)
 
     def of_coalitions(self, members: Flags) -> Floats:
         return (self._search.values(members) - members @ self.alone) / self.signed_unit
@@ -314,7 +315,7 @@ class SearchedGains(Gains):
     def violated(self, point: Floats, level: float) -> Flags:
         # Moves that keep the total can change every x(S) but x(∅) and x(N). So this ceiling covers
         # all coalitions except the empty one and the whole group.
-        ceiling = Ceiling(point, level, directions=self._moves_keeping_total)
+        ceiling = Ceiling(point, level, directions=self._directions_keeping_total)
         return self.coalitions_exceeding([ceiling])
 
     def coalitions_exceeding(self, ceilings: Sequence[Ceiling]) -> Flags:

@@ -19,7 +19,7 @@ from coopgames.games._abilities import Guesses, HasPrices, Searches, SearchResul
 from coopgames.games._game import Game, TUGame
 from coopgames.games._queries import bad_return_error, cost_sign, marginal_contributions, subgame_of
 from coopgames.stability._audit import Audit
-from coopgames.stability._certificate import is_contradicted
+from coopgames.stability._certificate import has_false_bounds_or_prices
 from coopgames.stability._coalition_search import Ceiling
 from coopgames.stability._searches import built_in_search_for
 
@@ -142,7 +142,7 @@ def search_exactly(audit: Audit, seconds_after_finding: float = 2.0) -> None:
 def _search_period(audit: Audit, period: int, seconds: float) -> None:
     """Search one period exactly. If that does not settle it, `audit.stopped_by` gets the reason."""
     subgame = audit.subgames[period]
-    if is_contradicted(audit.game) and has_ability(subgame, HasPrices):
+    if has_false_bounds_or_prices(audit.game) and has_ability(subgame, HasPrices):
         audit.stopped_by = "solver"  # its prices have proved false, and a search would rest on them
         return
     started = time.monotonic()

@@ -26,7 +26,7 @@ from coopgames.stability._least_core import exactly_balanced
 from coopgames.stability._own_search import gains_for_core
 from coopgames.stability._row_generation import Gains
 from coopgames.stability._verdict import Reason, reason_for
-from coopgames.stability._witness import verified_least_gain
+from coopgames.stability._witness import verified_mean_gain
 
 Balanced = Mapping[tuple[str, ...], float]
 """Coalitions, with weights under which each player counts exactly once."""
@@ -50,7 +50,7 @@ class Subsidy:
 
 
 @attrs.frozen(eq=False)
-class Shortfall:
+class SubsidyRound:
     """One round's lower bound on the subsidy, in scaled gains, with the coalitions that prove it.
 
     `members` (coalitions × players) are the binding coalitions, and `weights` their duals.
@@ -61,7 +61,7 @@ class Shortfall:
     weights: Floats
 
 
-def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
+def subsidy_rounds(gains: Gains, known: Flags | None = None) -> Iterator[SubsidyRound]:
     """Solve min x(N) such that x(S) ≥ gain(S) for every S, by row generation, and yield each round.
 
     A round's x(N), less the surplus, is a lower bound on the subsidy, and the last is the subsidy.
@@ -82,7 +82,7 @@ def shortfalls(gains: Gains, known: Flags | None = None) -> Iterator[Shortfall]:
         solution = solution_or_raise(program.solve())
         weights = solution.duals[1:]  # row 0 is the whole group's
         is_binding = weights > LEAST_BINDING_DUAL
-        yield Shortfall(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
+        yield SubsidyRound(solution.cost - gains.surplus, members[is_binding], weights[is_binding])
         # Any optimum will do. A central one makes a costly search for rows end sooner.
         optimal_point = central_optimum_if_searching(gains, program, solution)
         violated = gains.violated(optimal_point, level=0.0)
@@ -122,8 +122,8 @@ def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
     last_round = None
     try:
         gains = gains_for_core(game)
-        for shortfall in shortfalls(gains, known):
-            last_round = shortfall  # kept in case the next round runs out of time
+        for lp_round in subsidy_rounds(gains, known):
+            last_round = lp_round  # kept in case the next round runs out of time
         assert last_round is not None
         verified = _verified_subsidy(game, last_round)
     except (TimeoutError, RuleError) as error:
@@ -137,15 +137,15 @@ def _solve_for_subsidy(game: TUGame, witness: Balanced | None) -> Subsidy:
     return verified
 
 
-def _differs_from_lp(verified_amount: float, shortfall: Shortfall, gains: Gains) -> bool:
+def _differs_from_lp(verified_amount: float, lp_round: SubsidyRound, gains: Gains) -> bool:
     """Whether the amount that the game's values prove is not the LP's, beyond rounding errors."""
-    lp_amount = shortfall.scaled_subsidy * gains.money_per_unit
+    lp_amount = lp_round.scaled_subsidy * gains.money_per_unit
     error_of_values = CONSISTENCY_TOLERANCE * verified_amount  # a tiny part of it
     error_of_lp = (TOLERANCE + gains.scaled_noise) * gains.money_per_unit
     return abs(lp_amount - verified_amount) > error_of_values + error_of_lp
 
 
-def _unfinished_subsidy(game: TUGame, last_round: Shortfall | None, reason: Reason) -> Subsidy:
+def _unfinished_subsidy(game: TUGame, last_round: SubsidyRound | None, reason: Reason) -> Subsidy:
     """The lower bound that the last round proves, or 0 if that cannot be verified in a moment."""
     verified = Subsidy(0.0, {})
     if last_round is not None:
@@ -154,13 +154,13 @@ def _unfinished_subsidy(game: TUGame, last_round: Shortfall | None, reason: Reas
     return attrs.evolve(verified, stopped_by=reason)
 
 
-def _verified_subsidy(game: TUGame, shortfall: Shortfall) -> Subsidy:
-    """The subsidy that the shortfall's weights prove by the game's values, which may be 0."""
-    if shortfall.scaled_subsidy <= 0 or not len(shortfall.weights):
+def _verified_subsidy(game: TUGame, lp_round: SubsidyRound) -> Subsidy:
+    """The subsidy that one round's dual weights prove by the game's values, which may be 0."""
+    if lp_round.scaled_subsidy <= 0 or not len(lp_round.weights):
         return Subsidy(0.0, {})
-    weights = exactly_balanced(shortfall.members, shortfall.weights)
-    groups = [member_names(game, coalition) for coalition in shortfall.members]
-    mean_gain = verified_least_gain(game, groups, weights)  # |v(N) − Σ λ_S v(S)| / Σ λ_S
-    if mean_gain is None:
+    weights = exactly_balanced(lp_round.members, lp_round.weights)
+    groups = [member_names(game, coalition) for coalition in lp_round.members]
+    mean_gain = verified_mean_gain(game, groups, weights)  # |v(N) − Σ λ_S v(S)| / Σ λ_S
+    if mean_gain is None:  # the game's values confirm no gain
         return Subsidy(0.0, {})
     return Subsidy(mean_gain * sum(weights), dict(zip(groups, weights, strict=True)))

@@ -60,9 +60,9 @@ class TabuWalks:
         return bool(is_new_record)
 
     def move(self) -> None:
-        """In each walk, let the player change sides that leaves the largest bound.
+        """In each walk, take in or drop the player whose move gives the largest bound.
 
-        That player is then barred from changing back, for one move and a random number more.
+        That player is then barred from moving again, for a random number of moves, at least one.
         """
         walk_count, player_count = self._coalitions.shape
         walks = np.arange(walk_count)

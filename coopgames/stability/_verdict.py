@@ -374,7 +374,7 @@ class Stability:
             lines.append(f"Before that, {earliest.in_words(self.scale)}.")
         if not self.complete:
             lines.append("That is the worst group found; a worse one may exist.")
-            lines += gain_bound_lines(self)
+            lines += bound_lines_for_all_groups(self)
         return lines
 
     def _undecided_lines(self) -> list[str]:
@@ -385,7 +385,12 @@ class Stability:
         """
         if self.imbalances:
             unbalanced = f"The bills do not add up to our plan in {self._imbalances_in_words()}."
-            return [_INCOMPLETE, unbalanced, *self._proved_periods_lines(), *gain_bound_lines(self)]
+            return [
+                _INCOMPLETE,
+                unbalanced,
+                *self._proved_periods_lines(),
+                *bound_lines_for_all_groups(self),
+            ]
         if self.subgroup_bound is None:
             return [_INCOMPLETE, *self._proved_periods_lines(), *self._plan_gap_lines()]
         no_subgroup_gains = self.subgroup_bound == 0
@@ -393,8 +398,8 @@ class Stability:
         if no_subgroup_gains and is_plan_in_doubt:
             assurance = " ".join(["No member or group gains by leaving.", *self._plan_gap_lines()])
             return ["the bills are safe to send; only the plan is in doubt.", assurance]
-        if no_subgroup_gains:
-            return [_INCOMPLETE, *gain_bound_lines(self)]
+        if no_subgroup_gains:  # but it is not proved that the whole group gains nothing
+            return [_INCOMPLETE, *bound_lines_for_all_groups(self)]
         return [
             "the bills add up, but it is not proved that nobody gains by leaving.",
             self._subgroup_bound_line(self.subgroup_bound),
@@ -428,7 +433,7 @@ class Stability:
         return [f"The plan is within {most} of the best possible."]
 
 
-def gain_bound_lines(stability: Stability) -> list[str]:
+def bound_lines_for_all_groups(stability: Stability) -> list[str]:
     """Lines on the most that a coalition could gain. Subgroups get their own if theirs differs."""
     subgroup_lines = _lines_if_subgroups_differ(stability)
     if stability.bound is None:

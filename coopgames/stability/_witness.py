@@ -45,13 +45,14 @@ def gain_of(subgame: TUGame, members: Flags, shares: Floats) -> float:
     return float(cost_sign(subgame) * (shares[members].sum() - value))
 
 
-def verified_least_gain(
+def verified_mean_gain(
     subgame: TUGame, groups: Sequence[Sequence[str]], weights: Sequence[float]
 ) -> float | None:
-    """What one of the groups gains under any split. None unless the weights prove a real gain.
+    """The groups' mean gain from leaving, under any split. None unless it is proved above 0.
 
     If each player counts exactly once, the groups' weighted bills add up to v(N) whatever the
     split. So their mean gain is (v(N) − Σ λ_S v(S)) / Σ λ_S, where λ_S are the weights.
+    At least one of the groups gains that much.
     """
     if not _is_balanced(subgame, groups, weights):
         return None

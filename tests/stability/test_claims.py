@@ -22,7 +22,7 @@ from coopgames import (
 )
 from coopgames.reports import _spreadsheets
 from coopgames.stability import _least_core
-from coopgames.stability._witness import verified_least_gain
+from coopgames.stability._witness import verified_mean_gain
 from coopgames.testing import check_game
 from helpers import EXAMPLES, THREE, large_spec
 
@@ -47,16 +47,16 @@ def test_the_verifier_takes_only_a_true_witness():
     game = TUGame.from_values([0, 0, 0, 6, 0, 6, 6, 6], "profit")
     pairs = ["12", "13", "23"]
     groups = [tuple(pair) for pair in pairs]
-    assert verified_least_gain(game, groups, [0.5] * 3) == pytest.approx(2)
-    assert verified_least_gain(game, groups, [0.6] * 3) is None
-    assert verified_least_gain(game, [("1", "2"), ("3",)], [1, 1]) is None
-    assert verified_least_gain(game, [*groups, tuple("123")], [1, 1, 1, -1]) is None
+    assert verified_mean_gain(game, groups, [0.5] * 3) == pytest.approx(2)
+    assert verified_mean_gain(game, groups, [0.6] * 3) is None
+    assert verified_mean_gain(game, [("1", "2"), ("3",)], [1, 1]) is None
+    assert verified_mean_gain(game, [*groups, tuple("123")], [1, 1, 1, -1]) is None
 
 
 def test_a_claim_that_fails_the_verifier_is_undecided(monkeypatch):
     game = load(EXAMPLES / "majority.toml")
     assert allocate(game).stability.to_dict()["obstacles"][0]["weights"] == pytest.approx([0.5] * 3)
-    monkeypatch.setattr(_least_core, "verified_least_gain", lambda *_: None)
+    monkeypatch.setattr(_least_core, "verified_mean_gain", lambda *_: None)
     mended = repair(game, [30, 30, 30])
     assert (mended.status, mended.reason) == ("undecided", "solver")
     assert coopgames.inspect(game).to_dict()["core_empty"] is None
