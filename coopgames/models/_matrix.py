@@ -72,6 +72,10 @@ class Items:
         family_numbers = np.unique(self.family_numbers[is_chosen])
         return [self.family_names[number] for number in family_numbers]
 
+    def called(self, key: str) -> Flags:
+        """Another name for `named_by`, which programs that call `Model.matrix` may use."""
+        return self.named_by(key)
+
     def named_by(self, key: str) -> Flags:
         """Flag the items that a user means by `key`.
 

@@ -287,6 +287,7 @@ def test_a_models_matrix_keeps_its_released_names():
     assert not matrix.whole.any()
     assert variables.families[variables.family[1]] == "buy"
     assert variables.name(1) == "buy[1]"
+    assert variables.called(key="buy 1").tolist() == [False, True]
 
 
 def test_a_set_with_the_players_names_and_a_periods_name_is_refused():
