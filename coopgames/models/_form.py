@@ -9,7 +9,7 @@ a variable, are multiplied by their own owner's z.
 
 A *node* is a billing period, or a node of the scenario tree. A coalition that leaves at a later
 node takes along a fraction of each earlier variable, such as stock. For a variable's own owner,
-`owner_shares[variable, owner]` is 1. A shared variable is divided among the players by the
+`carried_fractions[variable, owner]` is 1. A shared variable is divided among the players by the
 user's weights. This module solves nothing.
 """
 
@@ -93,7 +93,7 @@ class Form:
     """Rows × variables, sparse."""
     shifts: Any
     """Rows × owners, sparse: each owner's part of each row's constant."""
-    owner_shares: Any
+    carried_fractions: Any
     """Variables × owners, sparse: the fraction of a decided variable that an owner takes along."""
     variables: FormItems
     rows: FormItems
@@ -112,6 +112,11 @@ class Form:
         return int(self.fixed_costs.shape[1])
 
     @property
+    def fixed_cost_by_owner(self) -> Floats:
+        """Each owner's part of the objective's constant, summed over the nodes."""
+        return self.fixed_costs.sum(axis=1)
+
+    @property
     def group(self) -> int:
         """The number of the last owner, which is the group as a whole."""
         return self.owner_count - 1
@@ -122,14 +127,14 @@ class Form:
         return self.owner_count - len(self.teams) - 1
 
     @cached_property
-    def program_weights(self) -> Weights:
-        """`weights` as a `Program` takes them. All coalitions' programs share this object."""
+    def prepared_weights(self) -> Weights:
+        """The same numbers as `weights`, wrapped for a `Program`. All coalitions share this."""
         return Weights(self.weights)
 
     @property
     def row_units(self) -> Floats:
         """A size for each row, taken from its weights, by which a solver scales the row."""
-        return self.program_weights.row_units
+        return self.prepared_weights.row_units
 
     def z_of(self, members: Flags) -> Floats:
         """Return the coalition's z: an entry for each player, then each team, then the group."""
@@ -141,7 +146,7 @@ class Form:
 
         A coalition takes along its part of each decided variable, and that part is constant:
 
-            new shifts = shifts + weights·diag(decided plan)·owner_shares.
+            new shifts = shifts + weights·diag(decided plan)·carried_fractions.
 
         Earlier rows drop out, and earlier costs are sunk. The other costs are divided by the
         node's chance, since the node has been reached. The result has a single node.
@@ -155,7 +160,7 @@ class Form:
         weights = self.weights[is_row_ahead]
         # This keeps the plan of other scenarios too, but no row ahead has their variables.
         decided_plan = plan * ~is_undecided
-        amounts_taken = sparse.diags_array(decided_plan) @ self.owner_shares  # by each owner
+        amounts_taken = sparse.diags_array(decided_plan) @ self.carried_fractions  # by each owner
         shifts = self.shifts[is_row_ahead] + weights @ amounts_taken
         # The terms of that sum may cancel. Their sizes tell the solver what is only rounding.
         carried_sizes = abs(weights) @ abs(amounts_taken)
@@ -166,7 +171,7 @@ class Form:
             fixed_costs=fixed_costs_ahead / chance,
             weights=weights[:, is_undecided],
             shifts=shifts,
-            owner_shares=None,  # with a single node, nothing is carried over
+            carried_fractions=None,  # with a single node, nothing is carried over
             variables=self.variables.in_one_node(is_undecided),
             rows=self.rows.in_one_node(is_row_ahead),
             is_integer=self.is_integer[is_undecided],
@@ -188,7 +193,8 @@ class Form:
         """
         rows = self.rows
         variables = self.variables
-        reduced = reduced_costs(self.cost, self.program_weights, duals)
+        weights = self.prepared_weights  # the same numbers as `self.weights`
+        reduced = reduced_costs(self.cost, weights, duals)
         for_limits = self._sum_by_owner_and_node(rows.dual_values(duals), rows.owners, rows.nodes)
         for_bounds = self._sum_by_owner_and_node(
             variables.dual_values(reduced), variables.owners, variables.nodes
@@ -221,7 +227,7 @@ class Form:
         """Value what the plan carries from one node into another, at the dual prices.
 
         A variable j in a row r of a later node is worth duals_r·weights_rj·plan_j. That value is
-        divided among the owners by `owner_shares`. Two tables of owners × nodes come back. The
+        divided among the owners by `carried_fractions`. Two tables of owners × nodes come back. The
         first has each value in the variable's node, and the second has it in the row's node.
         Without a plan, both are 0.
         """
@@ -236,13 +242,13 @@ class Form:
         return where_made, where_used
 
     def _divide_among_owners(self, values: Floats, columns: Integers, nodes: Integers) -> Floats:
-        """Share out each value by its variable's `owner_shares`. Return owners × nodes.
+        """Share out each value by its variable's `carried_fractions`. Return owners × nodes.
 
         `values[k]` belongs to the variable `columns[k]`, and falls in the node `nodes[k]`.
         """
         shape = (len(self.cost), self.node_count)
         by_variable_and_node = sparse.csr_array((values, (columns, nodes)), shape)
-        return (self.owner_shares.T @ by_variable_and_node).toarray()
+        return (self.carried_fractions.T @ by_variable_and_node).toarray()
 
     def player_prices(self, charges: Floats, members: Flags) -> PlayerPrices:
         """Restate charges of owners × nodes as a price for each player and a constant.

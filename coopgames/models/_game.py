@@ -329,8 +329,12 @@ class ModelGame(FromModel, DynamicGame):
         periods: Iterable[Any] | None = None,
         **keywords: Any,
     ) -> None:
-        """The arguments are those of `from_model` for one model."""
-        if isinstance(model, SolvedModel):  # it has been read already
+        """Read the model with the arguments of `from_model`. Nothing is solved until it is needed.
+
+        `model` may also be a `SolvedModel`, which is a model that has been read and that solves on
+        demand. It has its own labels, so the other arguments are then ignored.
+        """
+        if isinstance(model, SolvedModel):
             self.solved = model
         else:
             settings = Field({"model": model, "players": players, "periods": periods, **keywords})

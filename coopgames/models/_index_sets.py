@@ -183,7 +183,7 @@ class IndexSets:
         """For each position, return the roles that it may not get by a mere guess from its labels.
 
         If `day` clearly holds the times in `x[site, day]`, then `site` is not guessed to hold times
-        too. Positions with the same set and labels share a `key`, so that also goes for `y[site]`.
+        there. Nor is it in `y[site]`, because positions with the same set and labels share a `key`.
         """
         not_to_guess: dict[_PositionKey, set[str]] = defaultdict(set)
         for positions in positions_by_component.values():
@@ -271,16 +271,17 @@ class IndexSets:
         if set_was_given or not players_are_numbers:
             return
         # Pyomo's sets are equal if their labels are, so they are told apart by their `id`.
-        named_set_ids: set[int] = set()
+        named_set_ids: set[int] = set()  # of all the components so far
         for component, its_positions in positions.items():
             player_positions = _player_positions(its_positions, roles[component])
             named_set_ids |= self._ids_of_named_player_sets(player_positions)
-            has_several_named_sets = len(named_set_ids) > 1  # in all the components so far
-            # Pyomo makes a new set of a plain list at each use. So unnamed sets are compared only
-            # within one component, and only while no named set has shown who the players are.
-            set_ids_here = {id(position.index_set) for position in player_positions}
-            has_several_lists_here = not named_set_ids and len(set_ids_here) > 1
-            if has_several_named_sets or has_several_lists_here:
+            if named_set_ids:
+                set_ids = named_set_ids
+            else:
+                # Pyomo makes a new unnamed set each time that a plain list is used as an index.
+                # So unnamed sets are compared only within one component.
+                set_ids = {id(position.index_set) for position in player_positions}
+            if len(set_ids) > 1:
                 raise _unclear_index_error(component, player_positions[-1], _ADVICE_TO_PASS_SETS)
 
     def _ids_of_named_player_sets(self, positions: list[Position]) -> set[int]:

@@ -143,21 +143,24 @@ def implied_ranges(form: Form, needs: Flags) -> Floats:
 class _Narrower:
     """Narrows the ranges of the variables, using only what holds in every coalition.
 
-    A row is *sure* for a variable if it is there whenever the variable is, and then it limits the
-    variable. Other rows of single players limit it too if every player has such a row, since a
-    coalition has at least one player.
+    A row is *sure* for a variable if every coalition with the variable also has the row. A sure row
+    always limits the variable. Any other row of one player limits the variable only if that player
+    stays. If each player owns a row that limits the variable, the loosest of these limits always
+    holds, since a coalition has at least one player.
     """
 
     def __init__(self, form: Form, needs: Flags, terms: Terms) -> None:
-        """Flag the variables' terms in sure rows, and those in other rows of single players."""
+        """Flag the terms that always limit their variable, and those that need one player."""
         self._terms = terms
         self._player_count = form.player_count
         # Each of these has a flag for each term.
         is_of_variable = terms.columns < len(form.cost)  # the later columns are the z
         is_in_sure_row = _is_in_sure_row(terms, needs)
-        is_in_one_players_row = terms.row_owners < form.player_count  # players are the first owners
-        self._is_term_of_sure_row = is_of_variable & is_in_sure_row
-        self._is_term_of_players_row = is_of_variable & ~is_in_sure_row & is_in_one_players_row
+        row_owner_is_player = terms.row_owners < form.player_count  # players are the first owners
+        self._limits_variable_always = is_of_variable & is_in_sure_row
+        self._limits_variable_if_player_stays = (
+            is_of_variable & ~is_in_sure_row & row_owner_is_player
+        )
 
     def narrowed_upper_ends(self, old_ends: Floats, most_allowed: Floats) -> Floats:
         """Return each column's new upper end: the old end, or less if the rows allow only less.
@@ -166,7 +169,7 @@ class _Narrower:
         No end is below 0, since every column is 0 in a coalition that lacks the column's owner.
         """
         ends = old_ends.copy()
-        is_sure = self._is_term_of_sure_row
+        is_sure = self._limits_variable_always
         np.minimum.at(ends, self._terms.columns[is_sure], most_allowed[is_sure])
         columns, upper_bounds = self._bounds_where_every_player_has_a_row(most_allowed)
         ends[columns] = np.minimum(ends[columns], upper_bounds)
@@ -180,7 +183,7 @@ class _Narrower:
         the whole coalition, so only the loosest of the players' limits always holds. That limit is
         infinite if some player has no row with the column.
         """
-        is_chosen = self._is_term_of_players_row
+        is_chosen = self._limits_variable_if_player_stays
         columns, column_positions = np.unique(self._terms.columns[is_chosen], return_inverse=True)
         players = self._terms.row_owners[is_chosen]
         tightest = np.full((len(columns), self._player_count), np.inf)  # columns × players

@@ -223,7 +223,7 @@ def matrix_of(stated: Stated, variables: Items, rows: Items, owner_numbers: Owne
     )
 
 
-def stated_of(matrix: Matrix) -> Stated:
+def as_stated_model(matrix: Matrix) -> Stated:
     """Return the matrix's numbers and names as a `Stated` model, which has no owners or times."""
     variables = matrix.variables
     rows = matrix.rows

@@ -42,7 +42,7 @@ def membership_model(form: Form, noise: Floats) -> MembershipModel:
     row_noise = np.zeros(len(rows.lower))  # only the limit rows, which come first, have any
     row_noise[: len(form_row_of_limit_row)] = noise[form_row_of_limit_row]
 
-    z_costs = form.fixed_costs.sum(axis=1)  # over all periods
+    z_costs = form.fixed_cost_by_owner
     z_is_whole = np.arange(form.owner_count) < form.player_count
     program = Program(
         cost=np.append(z_costs, form.cost),

@@ -45,12 +45,12 @@ class Labels:
     tree: Tree
     membership_family: str
     """The family of the membership variables."""
-    common: Collection[str]
+    common_constant_names: Collection[str]
     """The shared rows whose constants every coalition has in full, or "objective"."""
-    ownership: Mapping[str, Floats]
-    """For a family of shared variables, players × periods of weights."""
-    owners: Mapping[str, int]
-    """The player who owns whatever has this label."""
+    carry_over_weights: Mapping[str, Floats]
+    """The user's `ownership`: for a family of shared variables, players × periods of weights."""
+    owner_by_label: Mapping[str, int]
+    """The user's `owners`: the player who owns whatever has this label."""
 
     def nodes_of(self, times: Integers) -> Integers:
         """Return the node in which each of these times is billed.
@@ -110,12 +110,12 @@ def membership_flags(matrix: Matrix, labels: Labels) -> Flags:
 def form_of(matrix: Matrix, labels: Labels) -> Form:
     """Restate the matrix as a function of the coalition:
 
-        min cost·x + fixed_costs·z   such that   lower·z ≤ weights·x + shifts·z ≤ upper·z.
+        min cost·x + fixed_costs·z   such that   lower·z_o ≤ weights·x + shifts·z ≤ upper·z_o.
 
-    z has an entry for each owner, which is 1 if the coalition has that owner. Each membership
-    variable is replaced by its player's z. So its cost goes into `fixed_costs`, and its weights go
-    into `shifts`. All other variables are x. A row may still bind after its owner has left, which
-    `_leaving.py` mends.
+    z has an entry for each owner, which is 1 if the coalition has that owner. z_o is the entry of
+    the row's owner. Each membership variable is replaced by its player's z. So its cost goes into
+    `fixed_costs`, and its weights go into `shifts`. All other variables are x. A row may still bind
+    after its owner has left, which `_leaving.py` mends.
     """
     owner_count = len(labels.players) + len(matrix.teams) + 1
     group_owner = owner_count - 1
@@ -129,7 +129,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
     rows = _rows_with_nodes(matrix, labels, group_owner, x_weights, variables.nodes[x_columns])
     is_carried = carried_over(weights, variables.nodes, rows.nodes) & ~is_membership
     _require_known_times(matrix.variables, is_carried)
-    owner_shares = _owner_shares(matrix.variables, labels, is_carried, owner_count)
+    carried_fractions = _carried_fractions(matrix.variables, labels, is_carried, owner_count)
     memberships = variables.at(membership_columns)
 
     return Form(
@@ -137,7 +137,7 @@ def form_of(matrix: Matrix, labels: Labels) -> Form:
         fixed_costs=_fixed_costs(matrix, labels, memberships, group_owner),
         weights=x_weights,
         shifts=weights[:, membership_columns] @ _owner_indicators(memberships.owners, owner_count),
-        owner_shares=owner_shares[x_columns],
+        carried_fractions=carried_fractions[x_columns],
         variables=variables.at(x_columns),
         rows=rows,
         is_integer=matrix.is_integer[x_columns],
@@ -190,14 +190,13 @@ def _rows_with_nodes(
 ) -> FormItems:
     """Return all rows with their limits, owners and nodes. Shared ones are the group's.
 
-    A row's node is the latest among its variables, or that of its own time label if it has none.
-    `x_weights` (rows × variables) and `x_nodes` leave out the membership variables.
+    A row takes the latest node of its variables. A row without variables takes the node of its
+    time label. `x_weights` (rows × variables) and `x_nodes` leave out the membership variables.
     """
     rows = matrix.rows
     entries = x_weights.tocoo()
-    nodes = labels.nodes_of(rows.times)
-    rows_with_variables = entries.row
-    nodes[rows_with_variables] = latest_nodes(entries, x_nodes)[rows_with_variables]
+    has_variables = np.isin(np.arange(len(rows.times)), entries.row)
+    nodes = np.where(has_variables, latest_nodes(entries, x_nodes), labels.nodes_of(rows.times))
     if not labels.tree.is_line:
         _require_one_scenario_in_each_row(rows, labels.tree, entries, nodes, x_nodes)
     return FormItems(
@@ -264,26 +263,31 @@ def _require_known_times(variables: Items, is_carried: Flags) -> None:
 
 
 class _Holdings(NamedTuple):
-    """For each k, `owners[k]` takes along `fractions[k]` of the variable `columns[k]`."""
+    """For each k, `owners[k]` takes along `fractions[k]` of the variable `variable_numbers[k]`."""
 
     fractions: Floats
-    columns: Integers
+    variable_numbers: Integers
     owners: Integers
 
 
-def _owner_shares(variables: Items, labels: Labels, is_carried: Flags, owner_count: int) -> Any:
+def _carried_fractions(
+    variables: Items, labels: Labels, is_carried: Flags, owner_count: int
+) -> Any:
     """Return the fraction of each variable that each owner takes along, as variables × owners.
 
     A variable with an owner goes wholly with that owner. A shared one that is carried over is
     divided among the players by the user's `ownership`.
     """
     owned = np.flatnonzero(variables.owners != NOBODY)
-    of_owned = _Holdings(np.ones(len(owned)), owned, variables.owners[owned])
+    of_owned = _Holdings(
+        fractions=np.ones(len(owned)), variable_numbers=owned, owners=variables.owners[owned]
+    )
     holdings = [of_owned, *_holdings_of_shared(variables, labels, is_carried)]
     fractions = np.concatenate([holding.fractions for holding in holdings])
-    columns = np.concatenate([holding.columns for holding in holdings])
+    variable_numbers = np.concatenate([holding.variable_numbers for holding in holdings])
     owners = np.concatenate([holding.owners for holding in holdings])
-    return sparse.csr_array((fractions, (columns, owners)), (len(variables.owners), owner_count))
+    shape = (len(variables.owners), owner_count)
+    return sparse.csr_array((fractions, (variable_numbers, owners)), shape)
 
 
 def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> list[_Holdings]:
@@ -294,7 +298,7 @@ def _holdings_of_shared(variables: Items, labels: Labels, is_carried: Flags) -> 
     nodes = labels.nodes_of(variables.times)
     is_undivided = is_carried & (variables.owners == NOBODY)
     holdings = []
-    for key, weights_by_node in labels.ownership.items():
+    for key, weights_by_node in labels.carry_over_weights.items():
         is_named = _shared_variables_named(variables, key)
         columns = np.flatnonzero(is_named & is_undivided)
         weights = weights_by_node[:, nodes[columns]]  # players × columns, each in its own node
@@ -338,7 +342,7 @@ def _divided_by_weights(variables: Items, columns: Integers, weights: Floats) ->
     # The entries run through all players for the first column, then for the second, and so on.
     return _Holdings(
         fractions=fractions.T.ravel(),
-        columns=columns.repeat(player_count),
+        variable_numbers=columns.repeat(player_count),
         owners=np.tile(np.arange(player_count), len(columns)),
     )
 

@@ -78,13 +78,13 @@ class PyomoLabels:
         self._time_of_label = {label: time for time, label in enumerate(labels.times)}
         self._owner_numbers = OwnerNumbers(len(labels.players))
         self._name_parser = _parser_of_family_names(labels)
-        self._owned_labels_in_indices: set[str] = set()
-        """The keys of `labels.owners` that were found in an index so far."""
+        self._owners_keys_seen: set[str] = set()
+        """The keys of `labels.owner_by_label` that were found in an index so far."""
 
     @property
     def seen_labels(self) -> set[str]:
         """The labels found so far in families' names, and the owned labels found in indices."""
-        return self._name_parser.seen_labels | self._owned_labels_in_indices
+        return self._name_parser.seen_labels | self._owners_keys_seen
 
     def compile(self) -> Compiled:
         return read_pyomo(self._model, self._priority_to_stay_variable)
@@ -100,21 +100,29 @@ class PyomoLabels:
         if component.local_name == self._labels.membership_family:
             return MEMBER_RANK
         for label in map(str, _index_of(variable, component)):
-            if label in self._player_of_label or label in self._labels.owners:
+            if label in self._player_of_label or label in self._labels.owner_by_label:
                 return OWNED_RANK
         return SHARED_RANK
 
     def matrix(self, compiled: Compiled) -> Matrix:
         """Return the compiled model, with an owner and a time for each variable and row."""
         stated = compiled.stated_model
-        variable_families = _group_by_family(compiled.variables, self._players_with_tuple_labels)
-        row_families = _group_by_family(compiled.rows, self._players_with_tuple_labels)
+        variable_families = self._families_of(compiled.variables)
+        row_families = self._families_of(compiled.rows)
         roles = self._roles({**variable_families, **row_families})
-        variables = self._items(variable_families, roles, stated.bounds, stated.variables)
-        rows = self._items(row_families, roles, stated.limits, stated.rows)
-        matrix = matrix_of(stated, variables, rows, self._owner_numbers)
+        labelled_variables = self._with_owners_and_times(
+            variable_families, roles, limits=stated.bounds, names=stated.variables
+        )
+        labelled_rows = self._with_owners_and_times(
+            row_families, roles, limits=stated.limits, names=stated.rows
+        )
+        matrix = matrix_of(stated, labelled_variables, labelled_rows, self._owner_numbers)
         _check_terms_with_fixed_variables(matrix, compiled.fixed_terms, len(self._labels.players))
         return matrix
+
+    def _families_of(self, entries: Sequence[Any]) -> dict[str, _Family]:
+        """Group Pyomo variables or rows by family. A player's tuple label counts as one index."""
+        return _group_by_family(entries, self._players_with_tuple_labels)
 
     def _roles(self, families: dict[str, _Family]) -> dict[str, list[str]]:
         """For each family's name, return the role of each of its index positions."""
@@ -128,7 +136,7 @@ class PyomoLabels:
         positions = {name: _positions_of(family) for name, family in families.items()}
         return IndexSets(labels, given_sets).roles(positions)
 
-    def _items(
+    def _with_owners_and_times(
         self,
         families: dict[str, _Family],
         roles: dict[str, list[str]],
@@ -194,6 +202,8 @@ class PyomoLabels:
 
         There is a list for each player in the family's name, and for each index position that has
         players. For the entries `trade[A, B]` and `trade[A, C]`, they stand for [A, A] and [B, C].
+
+        The keys of the user's `owners` that occur here are recorded, so that unused keys show.
         """
         player_lists = []
         for player in self._name_parser.parse(name).players:
@@ -202,12 +212,14 @@ class PyomoLabels:
             if role == "time":
                 continue
             # Even a position with no role has players, if the user's `owners` names its labels.
-            player_of_label = self._assigned_players(role, labels)
-            self._owned_labels_in_indices.update(player_of_label.keys())
+            assigned_by_user = self._assigned_players(role, labels)
+            self._owners_keys_seen.update(assigned_by_user.keys())
             if role == "player":
-                player_of_label = self._player_of_label | player_of_label
-            if player_of_label:
-                player_lists.append(_look_up(labels, player_of_label, default=NOBODY))
+                players_here = self._player_of_label | assigned_by_user
+            else:
+                players_here = assigned_by_user
+            if players_here:
+                player_lists.append(_look_up(labels, players_here, default=NOBODY))
         return player_lists
 
     def _assigned_players(self, role: str, entry_labels: Sequence[Any]) -> dict[str, int]:
@@ -216,7 +228,7 @@ class PyomoLabels:
         `entry_labels` has each entry's label at the position. With owners={"coal": "North"}, the
         labels coal and gas give {"coal": North's number}.
         """
-        owners = self._labels.owners
+        owners = self._labels.owner_by_label
         labels = _distinct_texts(entry_labels)
         owned_labels = {label: owners[label] for label in labels if label in owners}
         if any(is_number(label) for label in owned_labels):
@@ -241,7 +253,9 @@ def _parser_of_family_names(labels: Labels) -> NameParser:
     """
     players = [_blank_unless_lettered(label) for label in labels.players]
     times = [_blank_unless_lettered(label) for label in labels.times]
-    owners = {label: player for label, player in labels.owners.items() if _has_letter(label)}
+    owners = {
+        label: player for label, player in labels.owner_by_label.items() if _has_letter(label)
+    }
     return NameParser(players, times, owners)
 
 

@@ -62,9 +62,9 @@ def read_labels(settings: Field) -> Labels:
         node_of_time=_node_positions(field_to_blame, periods, tree),
         tree=tree,
         membership_family=settings["member"].text(default=DEFAULT_MEMBER),
-        common=_common_names(settings["common"]),
-        ownership=_read_ownership(settings["ownership"], players, tree),
-        owners=_read_owners(settings["owners"], players),
+        common_constant_names=_common_names(settings["common"]),
+        carry_over_weights=_read_ownership(settings["ownership"], players, tree),
+        owner_by_label=_read_owners(settings["owners"], players),
     )
 
 
@@ -156,7 +156,7 @@ def _matrix_of_object(settings: Field, labels: Labels) -> Matrix:
     """Read a Model, or a modelling library's object, as a matrix with owners and times."""
     model = settings["model"].value
     if isinstance(model, Model):
-        if labels.owners:
+        if labels.owner_by_label:
             raise InputError("a Model has no labels for owners. Give each part its player.")
         matrix = model.matrix()
         _require_known_positions(matrix, labels)

@@ -28,7 +28,7 @@ from coopgames.models._doubts import (
 )
 from coopgames.models._form import Form
 from coopgames.models._leaving import AbsentOwnersRowBinds, with_absent_rows_relaxed
-from coopgames.models._matrix import NOBODY, Matrix, OwnerNumbers, matrix_of, stated_of
+from coopgames.models._matrix import NOBODY, Matrix, OwnerNumbers, as_stated_model, matrix_of
 from coopgames.models._names import NameParser, ParsedName, items_of
 from coopgames.models._owning import Labels, form_of, limits_of, membership_flags
 from coopgames.models._solved import SolvedModel
@@ -57,7 +57,7 @@ def matrix_from_names(stated: Stated, labels: Labels) -> Matrix:
     """Give each variable and row its owner and its time, by the labels in its name."""
     require_linear(stated)
     _require_names(stated, labels)
-    parser = NameParser(labels.players, labels.times, labels.owners)
+    parser = NameParser(labels.players, labels.times, labels.owner_by_label)
     owners = OwnerNumbers(len(labels.players))  # to which `items_of` adds each team that it meets
     parsed_variables = [parser.parse(name) for name in stated.variables]
     variables = items_of(stated.variables, parsed_variables, stated.bounds, owners)
@@ -81,7 +81,7 @@ def _warn_of_doubtful_names(parsed_variables: list[ParsedName], labels: Labels) 
     with_two_players = _distinct_families(
         name for name in parsed_variables if len(name.players) > 1
     )
-    if with_two_players and not labels.owners:  # `owners` has said what other labels mean
+    if with_two_players and not labels.owner_by_label:  # `owners` has said what other labels mean
         warn_of_two_players_in_one_name(with_two_players)
 
 
@@ -93,7 +93,7 @@ def _distinct_families(names: Iterable[ParsedName]) -> list[str]:
 def _require_names(stated: Stated, labels: Labels) -> None:
     """Refuse a model whose variables are only numbered, as x1 or C2, unless those are labels."""
     are_numbered = all(re.fullmatch(r"[xXC]\d+", name) for name in stated.variables)
-    user_labels = {*labels.players, *labels.owners}
+    user_labels = {*labels.players, *labels.owner_by_label}
     if are_numbered and user_labels.isdisjoint(stated.variables):
         raise InputError(
             "its variables are only numbered. Write it from Pyomo with "
@@ -107,7 +107,7 @@ def refuse_unused_owner_labels(labels: Labels, seen: Collection[str], stated: St
 
     `stated` is that model, from which the message takes a name as an example.
     """
-    unseen = [quoted(label) for label in labels.owners if label not in seen]
+    unseen = [quoted(label) for label in labels.owner_by_label if label not in seen]
     if unseen:
         raise InputError(
             f"owners: no variable or row clearly has the label {join_names(unseen, most=4)}. Spell "
@@ -123,7 +123,7 @@ def checked_form(matrix: Matrix, labels: Labels) -> Form:
     """
     if not len(matrix.cost):
         raise InputError("it has no variables. Add one.")
-    require_valid_numbers(stated_of(matrix))
+    require_valid_numbers(as_stated_model(matrix))
     _require_valid_memberships(matrix, labels)
     _require_every_label(matrix, labels)
     _require_owned_constants(matrix, labels)
@@ -200,7 +200,7 @@ def _common_rows(matrix: Matrix, labels: Labels) -> Flags:
     rows = matrix.rows
     is_shared = rows.owners == NOBODY
     is_common = np.zeros(len(is_shared), dtype=bool)
-    for key in labels.common:
+    for key in labels.common_constant_names:
         is_named = rows.named_by(key) & is_shared
         if not is_named.any() and not _names_objective(key, matrix):
             hint = did_you_mean(key, ["objective", *rows.families_among(is_shared)])
@@ -227,7 +227,7 @@ def _require_owned_constants(matrix: Matrix, labels: Labels) -> None:
         place = f"the row {quoted(rows.name_of(row))}"
         raise _unowned_constant_error(matrix, labels, place, constants[0], rows.family_of(row))
 
-    objective_is_common = any(_names_objective(key, matrix) for key in labels.common)
+    objective_is_common = any(_names_objective(key, matrix) for key in labels.common_constant_names)
     if matrix.constant and not objective_is_common:
         raise _unowned_constant_error(matrix, labels, "the objective", matrix.constant, "objective")
 
@@ -257,7 +257,10 @@ def _players_may_have_plans(matrix: Matrix, labels: Labels) -> bool:
     """
     # With everything in one period nothing is carried over, so no ownership is needed.
     one_period = attrs.evolve(
-        labels, node_of_time=np.zeros_like(labels.node_of_time), tree=Tree.line(["1"]), ownership={}
+        labels,
+        node_of_time=np.zeros_like(labels.node_of_time),
+        tree=Tree.line(["1"]),
+        carry_over_weights={},
     )
     failures_of_trial = (AbsentOwnersRowBinds, TimeoutError, RuleError)
     with suppress(*failures_of_trial), under_time_limit(_TRIAL_SECONDS):
@@ -288,8 +291,10 @@ def record_caveat_on_undivided_amounts(matrix: Matrix, labels: Labels) -> None:
     is_bounded = flag_bounded_shared_variables(matrix)
     if is_bounded.any():
         given.append(f"the bounds of {families_in(matrix.variables, is_bounded)}")
-    if labels.common:
-        given.append(f"the constants of {join_names(list(labels.common), MOST_LISTED)}")
+    if labels.common_constant_names:
+        given.append(
+            f"the constants of {join_names(list(labels.common_constant_names), MOST_LISTED)}"
+        )
     if given:
         cure = f"If any of that is a player's, name it in owners, or {USE_A_BUILDER}."
         record_event(

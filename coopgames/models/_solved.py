@@ -148,22 +148,19 @@ class SolvedModel:
         `seconds`, and its answer may have a gap.
         """
         if not members.all():
-            self._solve_whole_group_first()
+            # A solve starts from the last basis, so the group's duals would depend on this solve.
+            self._cache_whole_groups_duals()
         try:
             if whole_numbers:
                 return self.solver(node).optimum(members, seconds)
             return self.solver(node).relaxed(members)
         except NoBestPlan as error:
             coalition = self._describe_coalition(node, members)
-            advice = advice_on_ownership(error, self.labels.ownership, node)
+            advice = advice_on_ownership(error, self.labels.carry_over_weights, node)
             raise InputError(f"{coalition} {error}{advice}") from None
 
-    def _solve_whole_group_first(self) -> Solution:
-        """Solve the whole group's relaxation, unless that is cached.
-
-        Each solve starts from the last basis. If another coalition came first, the group's prices
-        would depend on which one it was.
-        """
+    def _cache_whole_groups_duals(self) -> Solution:
+        """Solve the whole group's relaxation and cache its duals, unless that is done already."""
         return self.relaxed
 
     def _describe_coalition(self, node: int, members: Flags) -> str:
@@ -228,11 +225,13 @@ class SolvedModel:
 
         The result has a price for each player and node, and a constant for each node. From a node
         on, no coalition pays less than its members' prices plus that constant.
+
+        An infinite or NaN charge means that the solver's duals are wrong, and raises SolverError.
         """
         tree = self.labels.tree
         charges = self.form.charges(self.relaxed.duals, self.plan)  # owners × nodes
         if not np.isfinite(charges).all():
-            raise self.solver(node=0).unconfirmed_error(self._everyone)
+            raise self.solver(node=0).unreliable_solution_error(self._everyone)
         charges_if_reached = charges / tree.chances
         charges_from_node_on = tree.remaining(charges_if_reached)
         return self.form.player_prices(charges_from_node_on, self._everyone)
@@ -276,7 +275,7 @@ class SolvedModel:
         tolerance = CONSISTENCY_TOLERANCE * term_sizes + NOISE * self._sum_of_absolute_period_costs
         agrees = abs(priced_cost - solution.cost) <= tolerance  # false for NaN too
         if not agrees:
-            raise solver.unconfirmed_error(members)
+            raise solver.unreliable_solution_error(members)
 
     @property
     def _sum_of_absolute_period_costs(self) -> float:
@@ -426,8 +425,8 @@ class SolvedModel:
         So row i times a plan is the total amount that player i carries between periods.
         """
         player_count = len(self._everyone)
-        # `owner_shares` is variables × owners, and the first owners are the single players.
-        player_shares = self.form.owner_shares[:, :player_count].toarray().T
+        # `carried_fractions` is variables × owners, and the first owners are the single players.
+        player_shares = self.form.carried_fractions[:, :player_count].toarray().T
         return player_shares * is_carried
 
     def _minimise_at_same_period_costs(self, plan: Floats, objectives: Floats) -> Iterator[Floats]:

@@ -6,7 +6,7 @@ Each variable and row has an *owner*: a player, a team of players who are all ne
 z flags the owners that the coalition S has, and `members` flags its players. Only limits and bounds
 differ between coalitions, so each solve starts from the last basis. *Dust* is an amount so small
 that rounding could explain it. The *grain* is the smallest amount that the user gave, and dust is
-always far below it.
+always far below it. A `Program` calls the dust in each row's limits its `noise`.
 
 GAP is the relative accuracy to which solvers work. ROUNDING is the fraction by which two tied
 amounts may differ. NOISE is the fraction of a sum's terms that rounding may lose.
@@ -99,7 +99,7 @@ class Solver:
         self._grain = grain
         self._name_item = name_item
         self._everyone = np.ones(form.player_count, dtype=bool)
-        self._shift_sizes_before_cancelling = _shift_sizes_before_cancelling(form)
+        self._term_sizes_by_row_and_owner = _term_sizes_by_row_and_owner(form)
         """Rows × owners: the summed absolute values of the terms that make up each limit."""
 
     @cached_property
@@ -128,14 +128,16 @@ class Solver:
         z = form.z_of(members)
         limits = form.rows.limits_for(z) - form.shifts @ z
         # Each limit is a sum whose terms may cancel. Their sizes tell how much of it is dust.
-        term_sizes = self._shift_sizes_before_cancelling @ z  # one for each row
+        term_sizes = self._term_sizes_by_row_and_owner @ z  # one for each row
         dust = self._dust_of_sums(term_sizes)
         limits[np.abs(limits) <= dust] = 0.0
         bounds = form.variables.limits_for(z)
         if fix_absent:
             is_absent = z[form.variables.owners] == 0
             bounds[:, is_absent] = 0.0
-        return Program(form.cost, form.program_weights, limits, bounds, form.is_integer, noise=dust)
+        return Program(
+            form.cost, form.prepared_weights, limits, bounds, form.is_integer, noise=dust
+        )
 
     def group_program(self) -> Program:
         """Return the whole group's program."""
@@ -154,10 +156,8 @@ class Solver:
     def membership_model(self) -> MembershipModel:
         """Return one program for all coalitions, in which the memberships are binary variables."""
         # Each limit has the most terms, and so the most dust, when all owners are there.
-        sizes_with_all_owners = self._shift_sizes_before_cancelling.sum(axis=1)  # for each row
-        dust = self._dust_of_sums(sizes_with_all_owners)
-        # A row's noise is how far rounding may have moved its limits.
-        return membership_model(self.form, noise=dust)
+        sizes_with_all_owners = self._term_sizes_by_row_and_owner.sum(axis=1)  # for each row
+        return membership_model(self.form, noise=self._dust_of_sums(sizes_with_all_owners))
 
     def relaxed(self, members: Flags) -> Solution:
         """Return the coalition's optimum without whole numbers, or raise NoBestPlan or SolverError.
@@ -199,15 +199,15 @@ class Solver:
         dust = self.zero_tolerance(plan)
         allowed_by_bounds = FEASIBILITY_TOLERANCE * np.abs(plan) + dust
         meets_bounds = checks.outside(plan, program.bounds) <= allowed_by_bounds
-        term_sizes = program.weights.sizes_by_row @ np.abs(plan)
+        term_sizes = program.weights.sizes_by_row @ np.abs(plan)  # Σ |weight·x| for each row
         allowed_by_rows = FEASIBILITY_TOLERANCE * term_sizes + program.noise + dust
         row_values = program.weights.by_row @ plan
         meets_rows = checks.outside(row_values, program.limits) <= allowed_by_rows
         whole_numbers = plan[program.is_integer]
         is_whole = whole_numbers == np.round(whole_numbers)
         if not (meets_bounds.all() and meets_rows.all() and is_whole.all()):
-            raise self.unconfirmed_error(members)
-        fixed_cost = self.form.z_of(members) @ self.form.fixed_costs.sum(axis=1)
+            raise self.unreliable_solution_error(members)
+        fixed_cost = self.form.z_of(members) @ self.form.fixed_cost_by_owner
         return float(program.cost @ plan + fixed_cost)
 
     def evenest_plan(self, best: Solution) -> Floats:
@@ -226,8 +226,8 @@ class Solver:
         The further rows are limits[0] ≤ weights·x ≤ limits[1], and all their limits are finite.
         Whole-number variables stay whole.
         """
-        noise = ROUNDING * np.abs(limits).max(axis=0)  # how far rounding may have moved each row
-        program = self.group_program().with_rows(weights, limits, noise)
+        row_tolerances = ROUNDING * np.abs(limits).max(axis=0)
+        program = self.group_program().with_rows(weights, limits, row_tolerances)
         program = attrs.evolve(program, cost=objective)
         solution = solve_integer(program, time.monotonic() + time_left())
         if solution is None:
@@ -260,7 +260,7 @@ class Solver:
         """
         return tiny_to_zero(point, self.zero_tolerance(point))
 
-    def unconfirmed_error(self, members: Flags) -> SolverError:
+    def unreliable_solution_error(self, members: Flags) -> SolverError:
         """Return the error for a coalition of which no answer passed the checks.
 
         It names the number that is most likely to blame, in the user's own terms.
@@ -296,14 +296,14 @@ class Solver:
             solution = solve(program)
         except Unconfirmed:
             self._require_bounded(program)
-            raise self.unconfirmed_error(members) from None
+            raise self.unreliable_solution_error(members) from None
         if solution is None:
             raise self._infeasible_error(program)
         return self._with_fixed_costs(solution, members)
 
     def _with_fixed_costs(self, solution: Solution, members: Flags) -> Solution:
         """Return the solution with the coalition's fixed costs added to its cost and its bound."""
-        fixed_by_owner = self.form.fixed_costs.sum(axis=1)
+        fixed_by_owner = self.form.fixed_cost_by_owner
         fixed = float(fixed_by_owner @ self.form.z_of(members))
         return attrs.evolve(solution, cost=solution.cost + fixed, bound=solution.bound + fixed)
 
@@ -326,7 +326,7 @@ class Solver:
         )
 
 
-def _shift_sizes_before_cancelling(form: Form) -> Any:
+def _term_sizes_by_row_and_owner(form: Form) -> Any:
     """Return rows × owners, sparse: how large the numbers were that went into each shift.
 
     In a later period, a shift includes terms of the variables that were decided earlier. Those

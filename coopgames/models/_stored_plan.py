@@ -80,21 +80,25 @@ def along_stored_plan(solved: SolvedModel, values: Floats, result: Field) -> Sol
     _require_rows_met(solved, plan, details)
 
     followed = solved.following(plan)
+    size_of_cost_terms = float(np.abs(solved.form.cost) @ np.abs(plan))  # rounding grows with this
     cost = _PlanCost(
         amount=float(solved.labels.tree.expected(followed.period_costs)),
-        size_of_cost_terms=float(
-            np.abs(solved.form.cost) @ np.abs(plan)
-        ),  # the scale of its rounding
+        size_of_cost_terms=size_of_cost_terms,
     )
     _require_stored_total(solved, cost, result)
+    gap = _proved_gap(solved, cost, result)  # raises if the plan is no longer a best one
 
-    # The stored plan takes the place of the solver's best one, so that none is searched for.
-    gap = _proved_gap(solved, cost, result)
+    # With `best` set, the solver does not search for a plan of its own.
+    followed.best = _as_solution(plan, cost, gap)
+    return followed
+
+
+def _as_solution(plan: Floats, cost: "_PlanCost", gap: float) -> Solution:
+    """Return a stored plan as if a solver had found it, with this gap and without duals."""
     no_duals = np.empty(0)
     # No plan costs less than `bound`. A negative gap, which rounding can cause, counts as 0.
     bound = cost.amount - max(gap, 0.0)
-    followed.best = Solution(plan, no_duals, cost.amount, bound, optimal=gap <= 0)
-    return followed
+    return Solution(plan, no_duals, cost.amount, bound, optimal=gap <= 0)
 
 
 @attrs.frozen

@@ -36,8 +36,8 @@ def summary_of(matrix: Matrix, form: Form, labels: Labels) -> list[str]:
     if is_bounded.any():
         families = families_in(matrix.variables, is_bounded)
         lines.append(f"Shared variables whose bounds every coalition has in full: {families}.")
-    if labels.common:
-        common = join_names(list(labels.common), MOST_LISTED)
+    if labels.common_constant_names:
+        common = join_names(list(labels.common_constant_names), MOST_LISTED)
         lines.append(f"Constants that every coalition has in full: {common}.")
     if labels.times:
         lines += carrying_lines(matrix.variables, form)

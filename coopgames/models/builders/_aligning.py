@@ -101,21 +101,24 @@ class Aligner:
     def align(self, build: Stated, names: Sequence[str]) -> Aligned:
         """Put a build's numbers in the places of the whole group's, and say what does not fit.
 
-        `names` are the build's variables, as the whole group's model calls them. A builder may keep
-        an absent player's variables, and add extra rows that hold them at 0. Such variables are not
-        *live*, and count as absent. Rows that are left with no effect count as absent too.
+        `names` are the build's variables, as the whole group's model calls them. A name may repeat,
+        and its variables are then *copies* in one column.
+
+        A builder may keep an absent player's variables, and add extra rows that hold them at 0.
+        Such variables are not *live*, and count as absent. Rows that are left with no effect count
+        as absent too.
         """
         # Match the variables, and go on without any that the whole group lacks.
         columns = np.array([self._column_of.get(name, MISSING) for name in names], dtype=int)
         misfit_message = self._describe_misfit(build, columns)
         is_known = columns != MISSING
-        build = build.only(is_known, is_kept_row=np.ones(len(build.rows), dtype=bool))
+        every_row = np.ones(len(build.rows), dtype=bool)
+        build = build.only(is_kept_variable=is_known, is_kept_row=every_row)
         places = self._find_places(build, columns[is_known])
 
         live = _live_parts(build, is_extra_row=places.rows == MISSING)
         live_places = places.only(live.variables, live.rows)
         has_row = _flags_at(live_places.rows, len(self._group.rows))
-        # Translating numbered names may put two of the build's variables in one column.
         has_variable = self._columns_whose_every_copy_is_live(places.columns, live.variables)
         return Aligned(
             numbers=self._laid_out(build, live_places, has_variable, has_row),
@@ -207,13 +210,13 @@ class Aligner:
         differs = ~np.isclose(build.cost, self._group.cost[columns], rtol=GAP, atol=0.0)
         if build.quadratic_costs is None and self._group.quadratic_costs is None:
             return differs
-        build_products = _quadratic_costs_or_zeros(build)
-        all_group_products = _quadratic_costs_or_zeros(self._group)
-        group_products = all_group_products[columns][:, columns]  # of the build's variables only
-        differences = abs(build_products - group_products)
-        rounding = GAP * abs(build_products)
-        is_other_product = differences - rounding > 0  # variables × variables, sparse
-        differing_variables, _their_partners = is_other_product.nonzero()
+        quadratic_of_build = _quadratic_costs_or_zeros(build)
+        whole_quadratic_of_group = _quadratic_costs_or_zeros(self._group)
+        quadratic_of_group = whole_quadratic_of_group[columns][:, columns]
+        differences = abs(quadratic_of_build - quadratic_of_group)
+        rounding = GAP * abs(quadratic_of_build)
+        term_differs = differences - rounding > 0  # variables × variables, sparse
+        differing_variables, _their_partners = term_differs.nonzero()
         differs[differing_variables] = True
         return differs
 

@@ -29,7 +29,7 @@ from coopgames._support.places import faulty_line, source_location_of
 from coopgames._support.progress import tell_user
 from coopgames._support.text import join_names
 from coopgames._support.tolerance import NOISE, ROUNDING
-from coopgames.models._matrix import made_distinct, stated_of
+from coopgames.models._matrix import as_stated_model, made_distinct
 from coopgames.models._model import Model
 from coopgames.models.readers._any import (
     ACCEPTED_MODELS,
@@ -188,7 +188,7 @@ class Builds:
             if len(library_models) == 1:
                 model = library_models[0]
         if isinstance(model, Model):
-            return stated_of(model.matrix())
+            return as_stated_model(model.matrix())
         if is_model_file(model):
             # The builder may write every model to one path, so later builds must take turns.
             if self._lock_file is None:

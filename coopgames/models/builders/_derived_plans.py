@@ -26,7 +26,7 @@ def value_in_build(
     build = builds.of(members)
     if build.quadratic_costs is not None:
         return None
-    names = numbering.group_names(build.variables, members)
+    names = numbering.names_in_group_model(build.variables, members)
     plan = np.array([amounts.get(name, 0.0) for name in names])
     solver = solver_of(build, static_form(build))
     try:

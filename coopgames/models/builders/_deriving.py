@@ -28,7 +28,7 @@ from coopgames.models.builders._aligning import Aligned, Aligner
 from coopgames.models.builders._builds import Builds
 from coopgames.models.builders._numbering import Numbering, numberings
 from coopgames.models.builders._one_model import nonlinear_weights
-from coopgames.models.builders._own_values import Definition
+from coopgames.models.builders._own_values import BuildValuer
 from coopgames.models.builders._pattern import NotLinear, Pattern, pattern_of
 
 _MOST_PLAYERS_TO_TEST_ALL = 6  # up to this many players, every coalition is built
@@ -55,13 +55,20 @@ class Fit:
     """Words for one row or bound where it does."""
 
 
+class _Looseness(NamedTuple):
+    """A coalition for which the pattern is looser than the build."""
+
+    members: Flags
+    row_or_bound: str
+    """Words for one row or bound that is looser."""
+
+
 class _TestResult(NamedTuple):
     """What comparing a pattern with some builds has shown."""
 
     non_sums: Flags
     """The pattern's flat numbers that proved to be no sums, and are not held yet."""
-    looser_part_by_position: dict[int, str]
-    """By a coalition's position in the test, words for a row or bound that is looser there."""
+    looser_cases: list[_Looseness]
 
 
 def tested_coalitions(player_count: int) -> Flags:
@@ -117,7 +124,9 @@ class Fitter:
     def aligned_build(self, members: Flags) -> Aligned:
         """Return a coalition's build, laid out on the whole group's variables and rows."""
         build = self._builds.of(members)
-        return self._aligner.align(build, self._numbering.group_names(build.variables, members))
+        return self._aligner.align(
+            build, self._numbering.names_in_group_model(build.variables, members)
+        )
 
     def players_required_by_variable(self) -> Any:
         """Return variables × players, sparse: 1 where the variable is missing without the player.
@@ -138,13 +147,12 @@ class Fitter:
         builds = self._builds
         coalitions = tested_coalitions(builds.player_count)
         guess = pattern_of(builds.group_model, builds.player_count, self.aligned_build)
-        pattern, looser_part_by_position = self._hold_numbers_until_it_passes(guess, coalitions)
+        pattern, looser_cases = self._hold_numbers_until_it_passes(guess, coalitions)
 
-        looser_coalitions = [coalitions[position] for position in looser_part_by_position]
+        looser_coalitions = [case.members for case in looser_cases]
         if any(members.all() for members in looser_coalitions):
             raise NotDerived("the players' parts do not add up to the whole group's model")
-        # The name of a row or a bound that is looser in the first such coalition.
-        first_example = next(iter(looser_part_by_position.values()), None)
+        first_example = looser_cases[0].row_or_bound if looser_cases else None
         return Fit(
             pattern=pattern,
             numbering=self._numbering,
@@ -155,32 +163,31 @@ class Fitter:
 
     def _hold_numbers_until_it_passes(
         self, pattern: Pattern, coalitions: Flags
-    ) -> tuple[Pattern, dict[int, str]]:
+    ) -> tuple[Pattern, list[_Looseness]]:
         """Test the pattern, hold the numbers that prove to be no sums, and repeat until none does.
 
         A weight that varies with the members is held too, if it would make the model non-linear.
 
-        The first result is the final pattern. The second is a dict for the coalitions in which that
-        pattern is looser. It maps a position in `coalitions` to the name of a looser row or bound.
+        It returns the final pattern, and the coalitions for which that pattern is looser.
         """
         while True:
             pattern = pattern.with_numbers_held(nonlinear_weights(pattern))
-            non_sums, looser_part_by_position = self._test(pattern, coalitions)
+            non_sums, looser_cases = self._test(pattern, coalitions)
             if not non_sums.any():
-                return pattern, looser_part_by_position
+                return pattern, looser_cases
             pattern = pattern.with_numbers_held(non_sums)  # besides the numbers already held
 
     def _test(self, pattern: Pattern, coalitions: Flags) -> _TestResult:
         """Compare the pattern with the build of each of these coalitions, or raise NotDerived.
 
-        The result flags the numbers that proved to be no sums. For each coalition in which the
-        pattern is looser, it also names a row or a bound where it is. Once a number has proved to
-        be no sum, the test must be run again anyway, so only further such numbers are looked for.
+        The result flags the numbers that are not sums over the members. It also lists the
+        coalitions for which the pattern is looser, each with one looser row or bound. After the
+        first non-sum, looseness is no longer checked, because the test must be run again anyway.
         """
-        non_sums = np.zeros(len(pattern.base), dtype=bool)
-        looser_part_by_position = {}
+        non_sums = np.zeros(pattern.number_count, dtype=bool)
+        looser_cases = []
         with Progress("Builds", len(coalitions)) as progress:
-            for position, members in enumerate(coalitions):
+            for members in coalitions:
                 build = self.aligned_build(members)
                 looser_row_or_bound = None
                 try:
@@ -191,9 +198,9 @@ class Fitter:
                     coalition = self._builds.describe(members)
                     raise NotDerived(f"the model of {coalition} {error}") from None
                 if looser_row_or_bound is not None:
-                    looser_part_by_position[position] = looser_row_or_bound
+                    looser_cases.append(_Looseness(members, looser_row_or_bound))
                 progress.advance()
-        return _TestResult(non_sums, looser_part_by_position)
+        return _TestResult(non_sums, looser_cases)
 
 
 def fit_of(builds: Builds) -> Fit:
@@ -227,15 +234,15 @@ def agree(first: float, second: float, size_of_cost_terms: float) -> bool:
     return abs(first - second) <= tolerance
 
 
-def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
+def compare_values(valuer: BuildValuer, fit: Fit, form: Form) -> int:
     """Solve some coalitions both by their builds and by the derived `form`, and return how many.
 
     One that runs out of time, or that a solver fails on, is skipped. Two values that differ raise
-    NotDerived. `definition` gives the values of the builds.
+    NotDerived. `valuer` gives the values of the builds.
     """
-    builds = definition.builds
+    builds = valuer.builds
     # At the first node nothing is decided yet, so what is left there is the whole model.
-    whole_model = form.since(definition.labels.tree, node=0, plan=np.zeros(len(form.cost)))
+    whole_model = form.since(valuer.labels.tree, node=0, plan=np.zeros(len(form.cost)))
     solver = Solver(whole_model, smallest_amount_in(form))
     deadline = time.monotonic() + _VALUE_SECONDS
     compared_count = 0
@@ -243,7 +250,7 @@ def compare_values(definition: Definition, fit: Fit, form: Form) -> int:
         seconds_left = max(deadline - time.monotonic(), 0.0)
         try:
             with under_strict_time_limit(seconds_left):
-                values_agree = _values_agree(definition, solver, members)
+                values_agree = _values_agree(valuer, solver, members)
         except (TimeoutError, RuleError):  # a solver's failure is a kind of RuleError
             continue
         if not values_agree:
@@ -272,15 +279,15 @@ def _coalitions_to_solve(fit: Fit, player_count: int) -> list[Flags]:
     return [first_of_size[size] for size in sizes[:_MOST_SIZES_SOLVED]]
 
 
-def _values_agree(definition: Definition, derived_solver: Solver, members: Flags) -> bool:
+def _values_agree(valuer: BuildValuer, derived_solver: Solver, members: Flags) -> bool:
     """Whether a coalition costs the same by its own build and by the derived model.
 
     They also agree if neither has a best plan. The user is told of that once the coalition's value
     is asked for.
     """
     try:
-        built_value = definition.value(node=0, members=members)
-        built_cost = definition.builds.group_model.sense * built_value  # a profit is negative
+        built_value = valuer.value(node=0, members=members)
+        built_cost = valuer.builds.group_model.sense * built_value  # a profit is negative
     except NoBestPlan:
         built_cost = None
     try:

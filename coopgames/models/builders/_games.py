@@ -34,7 +34,7 @@ from coopgames.models.builders._deriving import agree
 from coopgames.models.builders._numbering import Numbering
 from coopgames.models.builders._one_model import MEMBER_FAMILY
 from coopgames.models.builders._own_values import (
-    Definition,
+    BuildValuer,
     OwnValues,
     RunOptions,
     solver_of,
@@ -43,10 +43,10 @@ from coopgames.models.builders._own_values import (
 
 
 @attrs.define(eq=False)
-class Source:
+class BuilderRecord:
     """A builder, and what is known of it. A game's copies along other plans share this."""
 
-    definition: Definition
+    valuer: BuildValuer
     options: RunOptions
     summary: Sequence[str]
     is_exact: bool = False
@@ -141,7 +141,7 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
         name_of = self.solved.matrix.variables.name_of
         positions = self.solved.solver(node=0).form.variables.model_positions.tolist()
         amounts = dict(zip(map(name_of, positions), plan.tolist(), strict=True))
-        return value_in_build(source.definition.builds, source.numbering, members, amounts)
+        return value_in_build(source.valuer.builds, source.numbering, members, amounts)
 
     def _confirm_by_build(self, members: Flags, derived_value: float) -> float:
         """Return the value of a coalition's own build, if that agrees with `derived_value`.
@@ -171,7 +171,7 @@ class DerivedSubgame(_TakesMembersAsGiven, ModelSubgame):
 
     def _refutation(self, members: Flags, built: float, derived: float) -> str:
         """Return the message for a coalition whose build and derived model differ in value."""
-        coalition = self._whole_game().source.definition.describe(self._node, members)
+        coalition = self._whole_game().source.valuer.describe(self._node, members)
         return (
             f"The builder gives {coalition} the value {built:.10g}, but the model that was derived "
             f"from it gives {derived:.10g}. So nothing that rests on that model holds. Call "
@@ -183,7 +183,7 @@ class Derived(FromModel):
     """What the static and the dynamic game of a derived model share."""
 
     derived = True
-    source: Source
+    source: BuilderRecord
 
     @cached_property
     def own_values(self) -> OwnValues:
@@ -192,7 +192,7 @@ class Derived(FromModel):
         follows_other_plan = self.solved.agreed_plan is not None
         if follows_other_plan:  # the cache file has the values along the solver's own plan
             options = options.without_cache()
-        return OwnValues(self.source.definition, self._get_plan, options)
+        return OwnValues(self.source.valuer, self._get_plan, options)
 
     def _get_plan(self) -> Floats:
         return self.solved.plan
@@ -223,7 +223,7 @@ class Derived(FromModel):
 
 
 class StaticDerivedGame(Derived, DerivedSubgame):
-    def __init__(self, solved: SolvedModel, source: Source) -> None:
+    def __init__(self, solved: SolvedModel, source: BuilderRecord) -> None:
         ModelSubgame.__init__(self, solved, 0)
         self.source = source
 
@@ -232,7 +232,7 @@ class StaticDerivedGame(Derived, DerivedSubgame):
 
 
 class DerivedGame(Derived, ModelGame):
-    def __init__(self, solved: SolvedModel, source: Source) -> None:
+    def __init__(self, solved: SolvedModel, source: BuilderRecord) -> None:
         ModelGame.__init__(self, solved, solved.labels.players)
         self.source = source
 
@@ -245,7 +245,7 @@ class Built(Game):
 
     name = "model"
     derived = False
-    source: Source
+    source: BuilderRecord
 
     def __str__(self) -> str:
         return "\n".join([repr(self), *self.summary()])
@@ -255,26 +255,26 @@ class Built(Game):
 
     @cached_property
     def best_plan(self) -> Floats:
-        return self.source.definition.best_plan()
+        return self.source.valuer.best_plan()
 
     @cached_property
     def own_values(self) -> OwnValues:
-        return OwnValues(self.source.definition, self._get_plan, self.source.options)
+        return OwnValues(self.source.valuer, self._get_plan, self.source.options)
 
     def _get_plan(self) -> Floats:
         return self.best_plan
 
     def details(self) -> dict[str, Any]:
-        names = self.source.definition.builds.group_model.variables
+        names = self.source.valuer.builds.group_model.variables
         return {"plan": nonzero_by_name(names, self.best_plan)}
 
 
 class StaticBuiltGame(Built, _TakesMembersAsGiven):
     """A game without periods, in which each coalition's own model is built and solved."""
 
-    def __init__(self, source: Source) -> None:
-        definition = source.definition
-        super().__init__(definition.labels.players, definition.builds.group_model.kind)
+    def __init__(self, source: BuilderRecord) -> None:
+        valuer = source.valuer
+        super().__init__(valuer.labels.players, valuer.builds.group_model.kind)
         self.source = source
 
     def evaluate(self, members: Flags) -> Floats:
@@ -303,14 +303,14 @@ class _BuiltSubgame(_TakesMembersAsGiven):
 class BuiltGame(Built, DynamicGame):
     """A game with periods, in which each coalition's own model is built and solved."""
 
-    def __init__(self, source: Source) -> None:
-        """`source.definition` has the builds, the user's labels and each variable's period."""
-        definition = source.definition
-        assert definition.timeline is not None, "only a static game has no timeline"
+    def __init__(self, source: BuilderRecord) -> None:
+        """`source.valuer` has the builds, the user's labels and each variable's period."""
+        valuer = source.valuer
+        assert valuer.timeline is not None, "only a static game has no timeline"
         self.source = source
-        self._group_model = definition.builds.group_model
-        self._variable_nodes = definition.timeline.form.variables.nodes
-        labels = definition.labels
+        self._group_model = valuer.builds.group_model
+        self._variable_nodes = valuer.timeline.group_form.variables.nodes
+        labels = valuer.labels
         kind = self._group_model.kind
         super().__init__(labels.players, labels.tree.nodes, kind, labels.tree)
 

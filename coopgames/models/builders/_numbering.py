@@ -85,7 +85,7 @@ class Numbering:
     family_keeps_digits: bool = False
     """Whether a number before the bracket, as in `var3[0]`, is taken for plain text."""
 
-    def group_names(self, names: Sequence[str], members: Flags) -> Sequence[str]:
+    def names_in_group_model(self, names: Sequence[str], members: Flags) -> Sequence[str]:
         """Return the names that a coalition's variables have in the whole group's model."""
         if not self.counting_places:
             return names
@@ -104,8 +104,8 @@ class Numbering:
             translated += translation.get(number, number) + texts[position + 1]
         return translated
 
-    def counts_members_in(self, name: str) -> bool:
-        """Whether any number in this name counts the members."""
+    def is_indexed_by_member_position(self, name: str) -> bool:
+        """Whether a number in this name is a position among the members, as k in `x[k]`."""
         texts, numbers = _split(name, self.family_keeps_digits)
         return any((texts, position) in self.counting_places for position in range(len(numbers)))
 

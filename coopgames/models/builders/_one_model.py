@@ -97,7 +97,7 @@ def _at_most(weights: Any, limit: _Sums, owners: Integers, names: list[str]) -> 
     return _Rows(sparse.hstack([weights, -limit.parts]), limits, owners, names)
 
 
-def _with_constant_weight(a: _Sums, b: _Sums, *, is_on: bool) -> tuple[Floats, _Sums]:
+def _big_m_weight_and_limit(a: _Sums, b: _Sums, *, is_on: bool) -> tuple[Floats, _Sums]:
     """For rows w·x + a(m)·y ≤ b(m), return a constant weight of the switch y, and a new limit.
 
         off (y = 0):   w·x − relief·y ≤ b(m)                     relief = the largest −a(m)
@@ -158,7 +158,7 @@ def nonlinear_weights(pattern: Pattern) -> Flags:
     can_be_switch = is_binary[entries.col] & (changing_in_row[entries.row] <= _MOST_SWITCHES)
 
     positions_of_weights: Any = pattern.flat_positions().weights
-    is_nonlinear = np.zeros(len(pattern.base), dtype=bool)
+    is_nonlinear = np.zeros(pattern.number_count, dtype=bool)
     is_nonlinear[positions_of_weights] = changes.weights & ~can_be_switch
     return is_nonlinear
 
@@ -231,7 +231,8 @@ class OneModel:
         """Return each variable's bound on one side, loose enough to hold in every coalition.
 
         A bound that changes is also stated exactly, as a row. A continuous variable's bound is then
-        moved outwards by its own size, so that only the row binds and gets the dual price.
+        moved outwards by its own size, so that the row gets the dual price. A bound of 0 does not
+        move, and may get the price instead. That price is valid too, as the bound always holds.
         """
         as_upper_bounds = self._bounds[side.position].times(side.sign)
         loosest = as_upper_bounds.largest()  # over all coalitions
@@ -279,7 +280,8 @@ class OneModel:
         """Return w·x ≤ upper(m), or for the lower side −w·x ≤ −lower(m), for these rows."""
         weights = side.sign * self._model.weights[rows]
         limit = self._limits[side.position][rows].times(side.sign)
-        return _at_most(weights, limit, self._row_owners[rows], names_at(self._model.rows, rows))
+        names = names_at(self._model.rows, rows)
+        return _at_most(weights, limit, self._row_owners[rows], names)
 
     def _switched_rows(
         self, switch_entries: Integers, switches_in_row: Integers, side: _Side
@@ -306,20 +308,24 @@ class OneModel:
         """State rows w·x + a(m)·y ≤ b(m) so that they bind only at one `setting` of the switches y.
 
         `entries_by_row` is rows × switches. It has the position of each switch's weight among the
-        matrix's non-zero entries. `setting` says whether each switch is on.
+        matrix's non-zero entries. `setting` says whether each switch is on. At any other setting, a
+        big-M weight relaxes the rows.
         """
         first_entry_of_row = entries_by_row[:, 0]
         rows = self._entries.row[first_entry_of_row]
         weights = side.sign * self._model.weights[rows]
-        limit = self._limits[side.position][rows].times(side.sign)
+        changing_limit = self._limits[side.position][rows].times(side.sign)  # b(m)
         for switch_entries, is_on in zip(entries_by_row.T, setting, strict=True):
-            changing_weight = self._weights_by_membership[switch_entries].times(side.sign)
-            constant_weight, limit = _with_constant_weight(changing_weight, limit, is_on=is_on)
+            changing_weight = self._weights_by_membership[switch_entries].times(side.sign)  # a(m)
+            constant_weight, changing_limit = _big_m_weight_and_limit(
+                changing_weight, changing_limit, is_on=is_on
+            )
             # Replace the whole group's weight of this switch by the constant weight.
             group_weight = side.sign * self._entries.data[switch_entries]
             weights -= self._matrix_with_one_weight_per_row(switch_entries, group_weight)
             weights += self._matrix_with_one_weight_per_row(switch_entries, constant_weight)
-        return _at_most(weights, limit, self._row_owners[rows], names_at(self._model.rows, rows))
+        names = names_at(self._model.rows, rows)
+        return _at_most(weights, changing_limit, self._row_owners[rows], names)
 
     def _matrix_with_one_weight_per_row(self, entries: Integers, weights: Floats) -> Any:
         """Return a sparse matrix whose row k has just `weights[k]`, on `entries[k]`'s variable."""

@@ -44,8 +44,8 @@ class Timeline:
 
     timing: Timing
     numbering: Numbering
-    form: Form
-    """Of the whole group's variables. Only their nodes and `owner_shares` are used."""
+    group_form: Form
+    """Only its variables' nodes and `carried_fractions` are used."""
 
 
 class _Problem(NamedTuple):
@@ -62,7 +62,7 @@ class _Optimum(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Definition:
+class BuildValuer:
     """Values any coalition of a builder's game, by building and solving its own model."""
 
     builds: Builds
@@ -96,7 +96,7 @@ class Definition:
         except NoBestPlan as error:
             subject = self.describe(node, members)
             capitalised = subject[0].upper() + subject[1:]
-            advice = advice_on_ownership(error, self.labels.ownership, node)
+            advice = advice_on_ownership(error, self.labels.carry_over_weights, node)
             raise NoBestPlan(f"{capitalised} {error}{advice}") from None
         except SolverError as error:
             # The description may end in "from 'May' on,", but here a colon follows it.
@@ -113,11 +113,13 @@ class Definition:
     def _remaining_problem(
         self, build: Stated, node: int, members: Flags, plan: Floats
     ) -> _Problem:
-        """Return what is left of a coalition's build at a node, after the whole group's plan."""
+        """Return what is left of a coalition's build at a node.
+
+        The variables of earlier nodes are fixed at the coalition's part of the `plan`.
+        """
         assert self.timeline is not None
         tree = self.labels.tree
-        # The periods and the plan are known by the variables' names in the whole group's model.
-        names = self.timeline.numbering.group_names(build.variables, members)
+        names = self.timeline.numbering.names_in_group_model(build.variables, members)
         variable_nodes = self._nodes_of(names)
         planned_amounts = self._coalitions_part_of_plan(names, members, plan)
 
@@ -149,10 +151,10 @@ class Definition:
         It is NaN for a name that the whole group's model does not have.
         """
         assert self.timeline is not None
-        form = self.timeline.form
-        has_owner = form.z_of(members)  # 1 for each player or team that the coalition has
-        coalition_share = form.owner_shares @ has_owner  # of each variable
-        amounts = (coalition_share * plan).tolist()
+        group_form = self.timeline.group_form  # unlike a build's form, this one has players
+        owners_present = group_form.z_of(members)  # 1 for each player or team in the coalition
+        fraction_of_each_variable = group_form.carried_fractions @ owners_present
+        amounts = (fraction_of_each_variable * plan).tolist()
         amount_of = dict(zip(self.builds.group_model.variables, amounts, strict=True))
         return np.array([amount_of.get(name, np.nan) for name in names])
 
@@ -208,7 +210,7 @@ def static_form(build: Stated) -> Form:
         fixed_costs=objective_constant,
         weights=build.weights,
         shifts=no_shifts,
-        owner_shares=group_owns_all,
+        carried_fractions=group_owns_all,
         variables=_of_one_owner_and_node(build.bounds),
         rows=_of_one_owner_and_node(build.limits),
         is_integer=build.is_integer,
@@ -326,12 +328,12 @@ class _ValueFunction:
     more player: n stands for node 1, n + 1 for node 2, and so on. A set has at most one of those.
     """
 
-    definition: Definition
+    valuer: BuildValuer
     plan: Floats | None = None
 
     def __call__(self, numbers: frozenset[int]) -> float:
         """Return the value of the members among `numbers`, from the node among them on."""
-        player_count = len(self.definition.labels.players)
+        player_count = len(self.valuer.labels.players)
         members = np.isin(np.arange(player_count), list(numbers))
         number_of_node_1 = player_count
         highest = max(numbers)
@@ -339,48 +341,48 @@ class _ValueFunction:
             node = 1 + highest - number_of_node_1
         else:  # they are all members
             node = 0
-        return self.definition.value(node, members, self.plan)
+        return self.valuer.value(node, members, self.plan)
 
 
 class OwnValues:
     """Values from each coalition's own build, in several processes and through one cache.
 
-    The processes and the cache know only coalitions. So each node after the first gets a made-up
-    *node player*. A coalition with that player stands for the members' value from that node on.
+    The processes and the cache know only coalitions. So a pair (coalition, node) is encoded as the
+    coalition's flags plus one extra flag for each node after the first. Each extra flag looks like
+    one more player, and is called a *node player*.
     """
 
     def __init__(
-        self, definition: Definition, get_plan: Callable[[], Floats], options: RunOptions
+        self, valuer: BuildValuer, get_plan: Callable[[], Floats], options: RunOptions
     ) -> None:
         """`get_plan` returns the whole group's plan. It is called only once that is needed."""
-        labels = definition.labels
+        labels = valuer.labels
         self._get_plan = get_plan
         self._later_nodes = labels.tree.nodes[1:]
-        self._value_of_build = _ValueFunction(definition)
-        players_and_node_players = range(len(labels.players) + len(self._later_nodes))
-        self._evaluator = FunctionCaller(
-            self._value_of_build, players_and_node_players, options.jobs
-        )
+        self._value_function = _ValueFunction(valuer)
+        player_and_node_flags = range(len(labels.players) + len(self._later_nodes))
+        self._evaluator = FunctionCaller(self._value_function, player_and_node_flags, options.jobs)
         if options.cache is not None:
-            self._open_cache(definition, options.cache, options.version)
+            self._open_cache(valuer, options.cache, options.version)
 
     def _open_cache(
-        self, definition: Definition, file: str | os.PathLike[str], version: str | None
+        self, valuer: BuildValuer, file: str | os.PathLike[str], version: str | None
     ) -> None:
         """Keep the values in a file. `version` is the user's label for the builder and its data."""
         if self._later_nodes:
             # Opening a cache works out a few of its values again, for which the plan is needed.
             plan = self._get_plan()
-            self._value_of_build.plan = plan
-            version = _version_along_plan(version, plan)
+            self._value_function.plan = plan
+            # Values at later nodes depend on the plan, so another plan must not reuse them.
+            version = _version_with_plan_digest(version, plan)
         node_player_names = [f"from {node} on" for node in self._later_nodes]
-        names = [*definition.labels.players, *node_player_names]
-        self._evaluator.use_cache_file(file, names, definition.builds.group_model.kind, version)
+        names = [*valuer.labels.players, *node_player_names]
+        self._evaluator.use_cache_file(file, names, valuer.builds.group_model.kind, version)
 
     def values(self, node: int, members: Flags) -> Floats:
         """Return the value, from a node on, of each row of a coalitions × players matrix."""
         if node > 0:  # the earlier variables are then fixed at the whole group's plan
-            self._value_of_build.plan = self._get_plan()
+            self._value_function.plan = self._get_plan()
         return self._evaluator.values(self._with_node_player(members, node))
 
     def _with_node_player(self, members: Flags, node: int) -> Flags:
@@ -394,10 +396,7 @@ class OwnValues:
         return np.hstack([members, has_node_player])
 
 
-def _version_along_plan(version: str | None, plan: Floats) -> str:
-    """Return the user's version of a cache, with a short digest of the plan added.
-
-    Values from later nodes depend on the plan, so those along another plan are another game's.
-    """
+def _version_with_plan_digest(version: str | None, plan: Floats) -> str:
+    """Return the user's version of a cache, with a short digest of the plan added."""
     plan_bytes = plan.astype("<f4").tobytes()  # single precision hides the solver's last digits
     return f"{version}, along the plan {digest_of(plan_bytes)[:8]}"

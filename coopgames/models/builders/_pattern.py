@@ -83,13 +83,18 @@ class Pattern:
         players_with_part = np.diff(self.parts.indptr)  # the count of each sparse row's entries
         return players_with_part > 0
 
+    @property
+    def number_count(self) -> int:
+        """The length of the flat vector."""
+        return len(self.base)
+
     def unflatten(self, flat: Any) -> Numbers:
         """View a flat vector as limits, bounds, weights and constant."""
         return self.group_numbers.unflatten(flat)
 
     def flat_positions(self) -> Numbers:
         """Return the position in the flat vector of each limit, bound, weight and the constant."""
-        return self.unflatten(np.arange(len(self.base)))
+        return self.unflatten(np.arange(self.number_count))
 
     def with_numbers_held(self, is_chosen: Flags) -> "Pattern":
         """Return the pattern with the chosen flat numbers held at the whole group's value."""
@@ -169,14 +174,14 @@ class Pattern:
 class _Comparison:
     """The model that a pattern predicts for one coalition, beside that coalition's actual build.
 
-    All flags and numbers are in the places of the whole group's model. A variable or a row is
-    *expected* if the coalition has all the players that it needs.
+    All arrays are indexed like the whole group's model. A variable or a row is *expected*
+    if the coalition has all the players that it needs.
     """
 
     def __init__(self, pattern: Pattern, members: Flags, build: Aligned) -> None:
         """Work out which variables and rows the pattern expects, and with which numbers."""
         self._pattern = pattern
-        self._group = pattern.group_model
+        self._group_model = pattern.group_model
         self._build = build
         self._expects_variable = _has_all_it_needs(pattern.players_required_by_variable, members)
         self._expects_row = _has_all_it_needs(pattern.players_required_by_row, members)
@@ -196,7 +201,7 @@ class _Comparison:
         """
         bounds = np.where(self._expects_variable, self._predicted.bounds, 0.0)
         lower, upper = bounds
-        has_cost = self._group.cost != 0
+        has_cost = self._group_model.cost != 0
         makes_model_infeasible = lower > upper
         matters = has_cost | self._is_in_expected_row() | makes_model_infeasible
         is_left_out = ~matters & ~self._build.has_variable
@@ -207,13 +212,13 @@ class _Comparison:
         """Flag the variables that are in some row which the pattern expects."""
         entries = self._pattern.entries  # the `row` and `col` of each weight
         is_expected_entry = self._expects_row[entries.row]
-        flags = np.zeros(len(self._group.cost), dtype=bool)
+        flags = np.zeros(len(self._group_model.cost), dtype=bool)
         flags[entries.col[is_expected_entry]] = True
         return flags
 
     def require_no_tighter_variables(self) -> None:
         """Raise NotLinear if the pattern lacks a variable of the build, or bounds it tighter."""
-        names = self._group.variables
+        names = self._group_model.variables
         is_unexpected = self._build.has_variable & ~self._expects_variable
         _raise_for_first(
             is_unexpected, names, "has the variable {}, which needs a player who is absent"
@@ -228,7 +233,7 @@ class _Comparison:
 
         An expected row is safe if it follows from the build's bounds or the build's own row.
         """
-        names = self._group.rows
+        names = self._group_model.rows
         predicted_matrix = self._pattern.matrix_with(self._predicted.weights)
         holds_anyway = always_hold(predicted_matrix, self._predicted.limits, self._actual_bounds)
         can_bind = self._expects_row & ~holds_anyway
@@ -273,11 +278,11 @@ class _Comparison:
 
         The pattern is known to be nowhere tighter, so any difference makes it looser.
         """
-        row = first_name(self._group.rows, self._differing_rows())
+        row = first_name(self._group_model.rows, self._differing_rows())
         if row is not None:
             return f"the row {quoted(row)}"
         has_other_bounds = (self._predicted_bounds != self._actual_bounds).any(axis=0)
-        variable = first_name(self._group.variables, has_other_bounds)
+        variable = first_name(self._group_model.variables, has_other_bounds)
         if variable is not None:
             return f"a bound of {quoted(variable)}"
         if self._build.extra_row_name:

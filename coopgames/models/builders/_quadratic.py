@@ -104,6 +104,7 @@ def _solve_under_tangents(
     """Return the least cost, and its point, if the squares are replaced by their tangents.
 
     A convex function lies above its tangents, so that cost is a lower bound on the true one.
+    The search has no deadline of its own, but the user's overall time limit can still stop it.
     """
     solution = solve_integer(_tangent_program(program, squares, tangent_points), deadline=np.inf)
     if solution is None:

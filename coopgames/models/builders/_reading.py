@@ -8,7 +8,9 @@ if it allows more plans. If nothing is derived, a *built* game solves each coali
 `labels` holds all that the user says about the model, such as its players and periods. A *form* is
 a model's numbers as a function of the coalition. A *numbering* tells which numbers in the names
 only count the members, as in `x[k]` for the k-th. A variable's *family* is its name without the
-indices, such as `x`. A *caveat* is a note beside every verdict.
+indices, such as `x`. A `Timing` parses the variables' names into families and periods. A *state* is
+a variable, such as a battery's charge, with a value for the start of each period. A *caveat* is a
+note beside every verdict.
 """
 
 import itertools
@@ -56,18 +58,18 @@ from coopgames.models.builders._deriving import (
     fit_of,
 )
 from coopgames.models.builders._games import (
+    BuilderRecord,
     Built,
     BuiltGame,
     Derived,
     DerivedGame,
-    Source,
     StaticBuiltGame,
     StaticDerivedGame,
 )
 from coopgames.models.builders._numbering import Numbering, numberings
 from coopgames.models.builders._one_model import MEMBER_FAMILY, OneModel, assign_owners
 from coopgames.models.builders._own_values import (
-    Definition,
+    BuildValuer,
     RunOptions,
     Timeline,
     flag_carried_over,
@@ -174,8 +176,7 @@ class _GameMaker:
     def derived_game(self) -> DerivedGame | StaticDerivedGame:
         """Derive one model, test it on the builds and return its game, or raise NotDerived.
 
-        The fit and the description of its tests are stored on `self`, for the caveats. The fit is
-        stored as soon as it is found, so that `built_game` can use it if a later step here fails.
+        The fit is stored on `self` at once, so that `built_game` can use it if a later step fails.
         """
         labels = self._labels
         if self._group_model.quadratic_costs is not None:
@@ -185,23 +186,29 @@ class _GameMaker:
 
         fit = fit_of(self._builds)
         self._fit = fit
-        self._update_timing_from_names(fit.pattern.players_required_by_variable)
-        matrix = OneModel(fit.pattern).matrix(
-            self._time_of_each_variable(), self._families, labels.players
-        )
+        times = self._learn_variable_times(fit.pattern.players_required_by_variable)
+        matrix = OneModel(fit.pattern).matrix(times, self._families, labels.players)
+        return self._tested_game(fit, matrix)
+
+    def _tested_game(self, fit: Fit, matrix: Matrix) -> DerivedGame | StaticDerivedGame:
+        """Return the game of the derived `matrix`, or raise NotDerived if a build's value differs.
+
+        The description of the tests is stored on `self`, for the caveats.
+        """
+        labels = self._labels
         form = self._form_of_all_coalitions(matrix)
         is_dynamic = bool(labels.times)
         timeline = None
         if is_dynamic:
             # This says when each variable is decided, and who takes it along on leaving.
             timeline = Timeline(self._timing, fit.numbering, form)
-        definition = Definition(self._builds, labels, timeline)  # values a coalition by its build
-        compared_count = compare_values(definition, fit, form)  # raises if two values differ
+        valuer = BuildValuer(self._builds, labels, timeline)
+        compared_count = compare_values(valuer, fit, form)  # raises if two values differ
 
         self._description_of_tests = _describe_tests(fit, compared_count, len(labels.players))
         summary = self._derived_summary(fit, matrix, form)
         is_exact = not fit.looser_coalitions
-        source = Source(definition, self._options, summary, is_exact, fit.numbering)
+        source = BuilderRecord(valuer, self._options, summary, is_exact, fit.numbering)
         solved = SolvedModel(matrix, labels, form)
         if is_dynamic:
             return DerivedGame(solved, source)
@@ -230,36 +237,33 @@ class _GameMaker:
         """
         reason = f"Nothing was derived, since {why_not_derived}. {_EACH_IS_BUILT}"
         if not self._labels.times:
-            definition = Definition(self._builds, self._labels, timeline=None)
+            valuer = BuildValuer(self._builds, self._labels, timeline=None)
             summary = [self._size_line(), reason]
-            return StaticBuiltGame(Source(definition, self._options, summary=summary))
+            return StaticBuiltGame(BuilderRecord(valuer, self._options, summary=summary))
         numbering = self._find_numbering()
         group_model = self._group_model_with_owners(numbering)
-        timeline = Timeline(self._timing, numbering, form=self._form_of(group_model))
-        definition = Definition(self._builds, self._labels, timeline=timeline)
-        summary = [*self._variable_lines(group_model, timeline.form), reason]
-        return BuiltGame(Source(definition, self._options, summary=summary))
+        timeline = Timeline(self._timing, numbering, group_form=self._form_of(group_model))
+        valuer = BuildValuer(self._builds, self._labels, timeline=timeline)
+        summary = [*self._variable_lines(group_model, timeline.group_form), reason]
+        return BuiltGame(BuilderRecord(valuer, self._options, summary=summary))
 
-    def _update_timing_from_names(self, required_players: Any) -> None:
-        """Let `_timing` learn which label in each variable's name is the period.
+    def _learn_variable_times(self, required_players: Any) -> Integers:
+        """Return each variable's position among the periods, or NO_TIME in a static game.
+
+        `_timing` learns here which label in each name is the period, and remembers that.
 
         `required_players` is variables × players, sparse. It is 1 where the variable exists only if
         the player is a member. That tells a player's number in a name from a period's number.
         """
         model = self._group_model
         if not self._labels.times:
-            return
-        # A *state*, such as a battery's charge, has no cost and has one extra value after the last
-        # period. A branching tree has no single last period, so there nothing counts as a state.
+            return np.full(len(model.cost), NO_TIME)
+        # A state has no cost, and has one extra value after the last period. A branching tree has
+        # no single last period, so there nothing counts as a state.
         has_no_cost = model.cost == 0
         may_be_state = has_no_cost & self._labels.tree.is_line
         self._timing.learn(model.variables, required_players, may_be_state)
-
-    def _time_of_each_variable(self) -> Integers:
-        """Return each variable's position among the periods, or NO_TIME in a static game."""
-        if not self._labels.times:
-            return np.full(len(self._group_model.cost), NO_TIME)
-        return self._timing.times_of(self._group_model.variables)
+        return self._timing.times_of(model.variables)
 
     def _form_of(self, matrix: Matrix) -> Form:
         """Return the matrix as a function of the coalition. An error names the builder's model."""
@@ -295,20 +299,20 @@ class _GameMaker:
             return self._fit.numbering
         if evident_guesses:
             likeliest_guess = evident_guesses[0]
-            self._refuse_counting_names_that_link_periods(likeliest_guess)
+            self._refuse_carry_over_indexed_by_member_position(likeliest_guess)
         return Numbering()  # in which no number counts
 
-    def _refuse_counting_names_that_link_periods(self, numbering: Numbering) -> None:
-        """Refuse a variable that carries over into a later period, if its name counts members.
+    def _refuse_carry_over_indexed_by_member_position(self, numbering: Numbering) -> None:
+        """Refuse a variable such as `x[k]`, for the k-th member, if it carries over in time.
 
-        Such a name is `x[k]` for the k-th member, which is another player in another coalition.
+        The k-th member is a different player in different coalitions, so the owner is unclear.
         """
         matrix = self._group_model_with_owners(numbering)
         # A variable's node is the point of the game's tree in which its period is billed.
         variable_nodes = self._labels.nodes_of(matrix.variables.times)
         is_carried = flag_carried_over(matrix.weights, variable_nodes)
         for name in itertools.compress(self._group_model.variables, is_carried):
-            if numbering.counts_members_in(name):
+            if numbering.is_indexed_by_member_position(name):
                 raise InputError(
                     f"The builder's model: {quoted(name)} carries over into a later period, and "
                     "its name counts the members, so it is not clear whose it is. Name each "
@@ -324,7 +328,7 @@ class _GameMaker:
         """
         model = self._group_model
         required_players = Fitter(self._builds, numbering).players_required_by_variable()
-        self._update_timing_from_names(required_players)
+        times = self._learn_variable_times(required_players)
         owner_numbers = OwnerNumbers(len(self._labels.players))
         lower, upper = model.bounds
         family_numbers, families = number_names(self._families)
@@ -332,12 +336,12 @@ class _GameMaker:
             lower=lower,
             upper=upper,
             owners=assign_owners(required_players, owner_numbers),
-            times=self._time_of_each_variable(),
+            times=times,
             family_numbers=family_numbers,
             family_names=families,
             name_of=model.variables.__getitem__,
         )
-        # A link ties variables together: it is a row, or a product of two in the objective.
+        # A link ties variables together: it is a row, or an objective term such as x·y.
         links = links_of(model)  # links × variables, sparse
         rows = _links_as_rows(model, link_count=links.shape[0])
         model_with_links = attrs.evolve(model, weights=links)
@@ -380,7 +384,7 @@ class _GameMaker:
         if has_no_period.any():
             families = families_in(variables, has_no_period)
             lines.append(f"Variables with no period, which are paid for in the first: {families}.")
-        states = sorted({shape.family for shape in self._timing.states})
+        states = self._timing.state_families
         if states:
             lines.append(f"States, which are decided in the period before: {join_names(states)}.")
         if self._group_model.constant:

@@ -50,7 +50,7 @@ class Timing:
         self._period_position: dict[Shape, int | None] = {}
         """None for a shape that has no period."""
         self._period_index_of_name: dict[str, int] = {}
-        self.states: set[Shape] = set()
+        self._state_shapes: set[Shape] = set()
         """The shapes that hold a state."""
 
     def _split_keeping_labels_whole(self, text: str) -> list[str]:
@@ -81,6 +81,11 @@ class Timing:
     def _is_label(self, text: str) -> bool:
         """Whether a text has the same words as a player's or a period's label."""
         return words_in(text) in self._label_of_words
+
+    @property
+    def state_families(self) -> list[str]:
+        """The families of the variables that are states, in alphabetical order."""
+        return sorted({shape.family for shape in self._state_shapes})
 
     def family_of(self, name: str) -> str:
         """Return a name without its brackets, or else its words before the first label or number.
@@ -121,20 +126,21 @@ class Timing:
         a period.
         """
         variables_of_shape: dict[Shape, list[int]] = defaultdict(list)
-        label_rows: dict[Shape, list[list[str]]] = defaultdict(list)
+        labels_by_variable: dict[Shape, list[list[str]]] = defaultdict(list)
         for variable, name in enumerate(names):
             shape, labels = self._shape_and_labels(name)
             variables_of_shape[shape].append(variable)
-            label_rows[shape].append(labels)
+            labels_by_variable[shape].append(labels)
 
-        # `label_rows` has a list of labels for each variable, and this has one for each position.
-        labels_of_shape = {shape: _transposed(rows) for shape, rows in label_rows.items()}
+        labels_by_position = {
+            shape: _transposed(rows) for shape, rows in labels_by_variable.items()
+        }
         for shape, variables in variables_of_shape.items():
             self._period_position[shape] = self._find_period_position(
-                labels_of_shape[shape], required_players[variables], example=names[variables[0]]
+                labels_by_position[shape], required_players[variables], example=names[variables[0]]
             )
-        self._forget_positions_that_are_not_periods(labels_of_shape)
-        self.states = self._find_states(names, may_be_state)
+        self._forget_positions_that_are_not_periods(labels_by_position)
+        self._state_shapes = self._find_states(names, may_be_state)
         self._require_every_period(names)
 
     def _require_every_period(self, names: Sequence[str]) -> None:
@@ -173,8 +179,8 @@ class Timing:
     def _candidate_positions(self, labels: _LabelsByPosition, required_players: Any) -> list[int]:
         """Return the positions of one shape that may hold the period.
 
-        A period's label with letters is strong evidence, so the positions with one come first.
-        Failing that, they are those with a period's number, unless the numbers stand for players.
+        If some positions hold a period label with letters, such as `May`, return only those.
+        Otherwise return the positions with a period's number, unless the numbers stand for players.
         """
         with_lettered_period = []
         with_numbered_period = []
@@ -283,7 +289,7 @@ class Timing:
         if position is None:
             return NO_TIME
         label = labels[position]
-        if shape in self.states and label.isdecimal():
+        if shape in self._state_shapes and label.isdecimal():
             label_before = str(int(label) - 1)  # the period that brings this state about
             if label_before in self._period_labels:
                 return self._index_of_period[label_before]
@@ -302,8 +308,8 @@ class Timing:
         return times[0]
 
 
-def _transposed(label_rows: list[list[str]]) -> _LabelsByPosition:
-    return list(zip(*label_rows, strict=True))
+def _transposed(labels_by_variable: list[list[str]]) -> _LabelsByPosition:
+    return list(zip(*labels_by_variable, strict=True))
 
 
 def _without_player_positions(

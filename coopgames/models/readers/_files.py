@@ -1,5 +1,7 @@
 """Reading LP and MPS files through HiGHS, and undoing what their writers did to the model.
 
+The result is a `Stated` model: its numbers and names as the user stated them, without owners.
+
 Pyomo, PuLP, linopy and Gurobi each add helper variables, wrap names or hide facts in comments.
 Characters in a name that HiGHS would misread are *masked* by stand-ins, and put back afterwards.
 HiGHS reads only from disk, so the text is written to a temporary file.
@@ -55,7 +57,7 @@ def read_file(data: bytes, path: Path) -> tuple[Stated, list[str]]:
     if suffix not in MODEL_SUFFIXES:
         raise InputError("a model's file ends in .lp or .mps. Write it in one of those formats.")
     text = _with_plain_whitespace(decode(data, path))
-    as_written = _stated_of_highs_model(_parse(text, path), text)
+    as_written = _stated_model_from_highs(_parse(text, path), text)
     as_meant = _without_writers_additions(as_written)
     if suffix == ".mps":
         return as_meant, _taken_for_binary(as_written, text)
@@ -189,7 +191,7 @@ def _unmasked(name: str) -> str:
     return name
 
 
-def _stated_of_highs_model(model: Any, text: str) -> Stated:
+def _stated_model_from_highs(model: Any, text: str) -> Stated:
     """Return the numbers and names of the model that HiGHS read from the file's `text`.
 
     HiGHS keeps neither the objective's name nor PuLP's comment on its sense, so those two are

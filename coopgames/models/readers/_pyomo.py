@@ -406,7 +406,7 @@ def _names(entries: Iterable[Any]) -> list[str]:
     """Return the name of each variable or row, such as `x[A,3]`.
 
     Pyomo's own `name` is too slow to ask of each. So the text of each component, and of each
-    index, is worked out once.
+    index, is worked out once. Equal indices, such as 1 and 1.0, get the text of the first one met.
     """
     component_names: dict[int, str] = {}  # by the component's id
     index_texts: dict[Any, str] = {None: ""}  # a scalar has the index None
