@@ -687,6 +687,19 @@ def test_a_header_for_part_of_a_day_that_ends_at_midnight_has_the_steps_ends(rea
     assert clock[-1] == np.datetime64("2027-06-17T23:00")
 
 
+@pytest.mark.parametrize(
+    ("title", "hours"),
+    [("{0:02}:00", range(23, -1, -1)), ("{0:02}:00-{1:02}:00", [*range(1, 24), 0])],
+)
+def test_midnight_last_in_a_backward_header_or_in_a_span_is_a_start(read, title, hours):
+    rows = [["Home", "Date", *[title.format(hour, hour + 1) for hour in hours]]]
+    rows += [["Oak", "2027-06-17", *[hour % 5 for hour in hours]]]
+    rows += [["Elm", "2027-06-17", *[2] * 24]]
+    meters = read(rows, meter_unit="kWh")
+    assert meters.clock[0] == np.datetime64("2027-06-17T00:00")
+    assert meters.load[0].tolist() == [hour % 5 for hour in range(24)]
+
+
 def test_a_reading_of_0_is_no_copy_of_a_blank(read):
     rows = [["Time", "Oak (kWh)", "Elm (kWh)"]]
     rows += [

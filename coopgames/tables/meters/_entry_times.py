@@ -19,6 +19,7 @@ from coopgames.tables.cells._numbers import read_numbers
 from coopgames.tables.formats._grid import Column, as_text
 from coopgames.tables.meters._header_times import (
     header_time,
+    is_titled_by_span,
     titles_span_several_days,
     usual_steps_per_day,
 )
@@ -248,11 +249,15 @@ def _step_starts_in_header(table: Table, across: list[Column]) -> Integers:
     """The minute of the day at which each column's step starts, from the time in its title.
 
     If the last title is 00:00 or 24:00, the titles are the steps' ends, and are moved one back.
+    That does not hold for a span such as `00:00-01:00`, nor for titles that run backwards.
     """
     titles = _header_as_column(table, across)
     # A title at midnight may have only its date.
     clocks = [title if has_clock(title) else "00:00" for title in titles.distinct_list()]
     minutes = read_clocks(titles.relabelled(clocks)).local
+    runs_backwards = len(minutes) > 2 and bool((np.diff(minutes) < 0).all())
+    if runs_backwards or is_titled_by_span(across[-1]):
+        return minutes
     if minutes[-1] in (0, DAY):
         minutes[-1] = DAY
         step_minutes = minutes[0]  # if the first step starts at midnight

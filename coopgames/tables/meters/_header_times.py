@@ -78,6 +78,14 @@ def header_time(column: Column) -> str:
     return match[0] if match else ""
 
 
+def is_titled_by_span(column: Column) -> bool:
+    """Whether the title has a start and an end, as `00:00-01:00` has, and no date."""
+    if looks_dated(column.title):  # its `-05:00` may be an offset from UTC
+        return False
+    start_to_end = r"\d[:h]\d\d(?: ?[AP]M)? *(?:-|–|to|bis) *\d\d?[:h]\d\d"
+    return re.search(start_to_end, column.title, re.IGNORECASE) is not None
+
+
 def titles_span_several_days(columns: list[Column]) -> bool:
     """Whether the columns' titles have more than one date.
 
