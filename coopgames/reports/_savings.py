@@ -153,7 +153,7 @@ def group_sentence(result: Allocation, scale: float) -> str:
     return f"The group {saving_phrase}{remark}: {total} together, against {alone} alone."
 
 
-def possible_gain_sentence(result: Allocation) -> str:
+def bound_versus_saving_sentence(result: Allocation) -> str:
     """A sentence that sets the most a coalition might gain by leaving against the group's saving.
 
     For example, "That is 2.0% of the 500.00 that the whole group saves." It is blank unless the

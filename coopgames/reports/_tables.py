@@ -24,9 +24,9 @@ from coopgames.games._game import Game, TUGame, period_noun
 from coopgames.games._queries import display_scale
 from coopgames.games._series import Series
 from coopgames.reports._savings import (
+    bound_versus_saving_sentence,
     group_sentence,
     percent_cells,
-    possible_gain_sentence,
     saving_cell,
     verbs_of,
 )
@@ -117,12 +117,13 @@ def saving_line(result: Allocation) -> str:
 def verdict_lines(result: Allocation) -> list[str]:
     """The stability verdict as lines of text; none for a game of shares.
 
-    If it is undecided, a sentence sets what is in doubt against what the whole group saves.
+    An undecided verdict says the most that a coalition could gain by leaving. A sentence is added
+    that compares this bound with the whole group's saving.
     """
     if result.game.values_are_shares:
         return []
-    sentence_on_saving = possible_gain_sentence(result)  # the verdict prints it after its own bound
-    stability = attrs.evolve(result.stability, bound_versus_saving_sentence=sentence_on_saving)
+    sentence = bound_versus_saving_sentence(result)  # blank unless the verdict is undecided
+    stability = attrs.evolve(result.stability, bound_versus_saving_sentence=sentence)
     return str(stability).splitlines()
 
 

@@ -246,11 +246,12 @@ class PriceSearch(CoalitionSearch):
     def _record_milp_bound(self, ceiling: Ceiling, milp_bound: float) -> None:
         """Record the most that any coalition can gain if billed `ceiling.shares`.
 
-        `milp_bound` omits some solved coalitions, whose gains are at most `ceiling.level`. Both
-        arguments are in scaled costs, and the record is in the game's money.
+        `milp_bound` omits some solved coalitions, whose gains are at most `ceiling.level`.
         """
-        bound = max(milp_bound, ceiling.level)
-        self._record_bound(ceiling.shares * self._signed_unit, bound * self._money_per_unit)
+        most_scaled_gain = max(milp_bound, ceiling.level)
+        most_gain_in_money = most_scaled_gain * self._money_per_unit
+        shares_in_money = ceiling.shares * self._signed_unit  # profits were scaled as costs
+        self._record_bound(shares_in_money, most_gain_in_money)
 
     def _keep_shares_as_prices(self, shares: Floats, milp_bound: float) -> None:
         """Keep what a proof for these shares says of all costs, which spares the next search.

@@ -153,15 +153,15 @@ def _assign_roles(
 ) -> Roles:
     """Find the column of each key and each value that the table has, going by the headers.
 
-    The first key is required, and takes the first free column if no header names it. It is an
-    error if no value is found at all.
+    The first key is required, and takes the first free column if no header names it. Likewise, a
+    sole value takes the only spare column of numbers. It is an error if no value is found at all.
     """
     roles = Roles(table, options)
     for key in keys:
         roles.choose_optional(key)  # the key gets a column only if a header names it
     first_key = next(iter(keys))
-    if not roles.of(first_key):  # `choose` raises a question if no column is free
-        roles.choose(first_key, roles.free()[:1])
+    if not roles.of(first_key):
+        roles.choose(first_key, roles.free()[:1])  # this raises a question if no column is free
 
     for name, header_words in {**optional, **values}.items():
         headed = roles.candidates_by_header(name, header_words)

@@ -106,7 +106,8 @@ def document_prefixes(column: Column) -> set[str]:
     """
     if not _may_hold_document_numbers(column):
         return set()
-    # The sample adds plain numbers like 1001, which are not texts. Their prefix is ''.
+    # `distinct_texts` skips numeric cells such as 1001, whose prefix is ''. So a sample of the
+    # document numbers is added, written as text.
     texts = [*_sampled_document_numbers(column), *column.distinct_texts()]
     # One search through the joined texts is faster than a search for each.
     prefixes = set(_BEFORE_THE_NUMBER.findall("\n".join(texts)))

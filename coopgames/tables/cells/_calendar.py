@@ -240,6 +240,8 @@ def _monthly_timeline(days: list[int]) -> _Timeline | None:
 
     A month that is too short for that day has its last day instead, as in 30 January, 28 February,
     30 March. `days[0]` is at tick 0. It is None too if there is only one distinct day.
+
+    A step is 3, 6 or 12 months if three or more dates keep that rhythm, and else one month.
     """
     dates = [_date_of_ordinal(day) for day in days]
     are_ends_of_months = all(date.day == _days_in(date.year, date.month) for date in dates)
@@ -251,7 +253,7 @@ def _monthly_timeline(days: list[int]) -> _Timeline | None:
     expected_dates = [_day_in_month(month, usual_day) for month in months]
     if len(set(days)) == 1 or dates != expected_dates:
         return None
-    step = _step_in_months(months)
+    step = _months_in_a_period(months)
 
     def label(tick: int) -> str:
         return _day_in_month(months[0] + tick * step, usual_day).isoformat()
@@ -268,7 +270,7 @@ def _day_in_month(month_tick: int, day: int) -> datetime.date:
     return datetime.date(year, month, min(day, _days_in(year, month)))
 
 
-def _step_in_months(months: list[int]) -> int:
+def _months_in_a_period(months: list[int]) -> int:
     """The months in a period: 3, 6 or 12 if three or more months keep that rhythm, and else 1."""
     common_gap = math.gcd(*(month - months[0] for month in months))
     if common_gap in (3, 6, 12) and len(set(months)) > 2:

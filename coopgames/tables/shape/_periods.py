@@ -344,7 +344,7 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
     """Ask if the months or weeks that the user `named` as the period would add up several years.
 
     They would if the table has a column of years that they do not determine, and that no `--where`
-    filters. For numbered days that is an error.
+    filters. A lone column of day numbers is an error instead, since a date needs a month too.
     """
     table = roles.table
     year_columns = [column for column, unit in parts.items() if unit == "year"]
@@ -357,7 +357,7 @@ def _ask_if_years_would_merge(roles: Roles, named: list[Column], parts: dict[Col
         return
     if _is_filtered_by_where(years, roles):
         return
-    if are_only_days:  # naming the years too would not help
+    if are_only_days:
         raise named[0].error_at_first_cell(problem_with_days_of_several_years(years, named[0]))
     with_the_year = ",".join(column.unique_name for column in (years, *named))
     raise Doubt(

@@ -72,19 +72,19 @@ def _count_repeats(slots: Integers, size: int) -> int:
 
 
 def _not_named_by_where(columns: list[Column], options: TableOptions) -> list[Column]:
-    """The columns that no `--where` names, by header or position, in any case and spacing.
+    """The columns that no `--where` names. Case and spaces are ignored.
 
-    The others need no question, since the user has chosen which of their labels to add up.
+    `--where` may give a column's header or its `unique_name`, such as `column B`.
     """
 
     def squeezed(name: str) -> str:
         return "".join(name.casefold().split())
 
-    filtered = {squeezed(title) for title, _ in options.where}
+    names_in_where = {squeezed(title) for title, _ in options.where}
     return [
         column
         for column in columns
-        if squeezed(column.name) not in filtered and squeezed(column.unique_name) not in filtered
+        if names_in_where.isdisjoint([squeezed(column.name), squeezed(column.unique_name)])
     ]
 
 
@@ -150,7 +150,11 @@ def choices_to_keep_one_label(column: Column) -> list[Choice]:
 
 
 def _ask_to_keep_one_unless_accepted(column: Column, objection: str, options: TableOptions) -> None:
-    """Ask which one of the column's labels to keep. `objection` says why not to add them up."""
+    """Ask which one of the column's labels to keep, unless the user gave `--accept measures`.
+
+    `objection` ends the message's first sentence, and says why not to add the labels up. An example
+    is "and amounts in mixed units cannot be compared".
+    """
     values = sampled_texts(column)
     example = quoted(f"{column.unique_name}={values[0]}")
     problem = (

@@ -126,7 +126,7 @@ def _group_share(shared: Floats, metered: Floats) -> Floats:
     return np.where(metered > _LEAST_KWH, ratio(shared, metered), of_all)
 
 
-def _kwh_and_prices(kwh: Floats, amounts: Floats) -> tuple[Floats, Floats]:
+def _shown_kwh_and_average_prices(kwh: Floats, amounts: Floats) -> tuple[Floats, Floats]:
     """The kWh, and the average price `amounts / kwh`. Negligible kWh give 0 and a price of NaN."""
     is_shown = np.abs(kwh) >= _LEAST_KWH
     prices = np.divide(amounts, kwh, out=np.full(kwh.shape, np.nan), where=is_shown)
@@ -144,7 +144,7 @@ def as_columns(lines: Sequence[Line], bills: Floats) -> list[Series]:
     columns = []
     for line in lines:
         if line.kwh is not None:
-            kwh, prices = _kwh_and_prices(line.kwh, line.amounts)
+            kwh, prices = _shown_kwh_and_average_prices(line.kwh, line.amounts)
             columns.append(Series("kWh", np.abs(kwh), measure="flow", group=line.label))
             columns.append(Series("Price", prices, measure="price", group=line.label))
         columns.append(Series("Amount", line.amounts, measure="money", group=line.label))
@@ -158,8 +158,8 @@ def as_charges(lines: Sequence[Line]) -> list[Charge]:
         if line.kwh is None:
             charges.append(Charge(line.label, line.amounts))
             continue
-        kwh, prices = _kwh_and_prices(line.kwh, line.amounts)
+        kwh, prices = _shown_kwh_and_average_prices(line.kwh, line.amounts)
+        prices = np.nan_to_num(prices)  # where no kWh are shown, the price is NaN
         label = f"{line.label} (kWh)"
-        prices = np.nan_to_num(prices)
         charges.append(Charge(label, line.amounts, quantities=kwh, prices=prices, product="kWh"))
     return charges

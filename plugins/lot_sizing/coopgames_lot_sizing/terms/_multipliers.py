@@ -146,8 +146,8 @@ class Multipliers:
     def bound_of_placed_goods(self) -> Floats:
         """By period, the placed goods' part of the lower bound on a plan's cost.
 
-        The placed goods bear a share of the fixed charges, and freight, as any product does. The
-        charges that the earlier plan has paid are subtracted.
+        It is their share of the fixed charges + the freight on their load − the charges that the
+        earlier plan has paid. There is no rebate, since their value has lowered the thresholds.
         """
         placed = self.supplier.placed
         share_of_fixed_charges = self.delivery_setups[_PLACED_ROW] + self.truck_setups[_PLACED_ROW]

@@ -442,9 +442,11 @@ class Sheet:
             return if_percentage
         if_fraction = fraction_off(self._cell_field(text, title, row))
         if self._plain_discounts_are_percentages:
-            chosen, other = if_percentage, if_fraction
+            chosen = if_percentage
+            other = if_fraction
         else:
-            chosen, other = if_fraction, if_percentage
+            chosen = if_fraction
+            other = if_percentage
         self._table.notice(
             f"read {text} under {title!r} as {100 * chosen:g}% off. "
             f"If it means {100 * other:g}%, write it so, with the sign."
