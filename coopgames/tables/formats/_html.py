@@ -77,11 +77,11 @@ class _OpenTable:
 class _TableParser(HTMLParser):
     """Collects a page's `tables`, each as rows of text. A table may be inside another's cell."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, file_name: str) -> None:
         super().__init__()
         self.tables: list[list[list[str]]] = []
-        self._source = source
-        self._cell_count = 0
+        self._file_name = file_name
+        self._page_cell_count = 0  # of all tables so far, to check against the size limit
         self._open_tables: list[_OpenTable] = []
         self._cell_pieces: list[str] | None = None
         """The pieces of the cell that is being read; None between cells."""
@@ -131,9 +131,11 @@ class _TableParser(HTMLParser):
             return
         words = "".join(self._cell_pieces).split()
         self._cell_pieces = None
-        self._cell_count += self._row_span * self._column_span
+        self._page_cell_count += self._row_span * self._column_span
         # The limit is on all the page's cells together, so they are counted as one long column.
-        require_within_cell_limit(rows=self._cell_count, columns=1, place=Place(self._source))
+        require_within_cell_limit(
+            rows=self._page_cell_count, columns=1, place=Place(self._file_name)
+        )
         self._open_tables[-1].add_cell(" ".join(words), self._row_span, self._column_span)
 
 

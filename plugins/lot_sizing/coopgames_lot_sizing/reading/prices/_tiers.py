@@ -143,7 +143,7 @@ def _price_candidates(pool: ColumnPool) -> list[str]:
         is_money = title in titled_as_money and "%" not in title
         if (
             is_money
-            and title_words.has_no_word_against_a_price(title)
+            and title_words.has_only_price_or_break_words(title)
             and pool.has_any_number(title)
         ):
             candidates.append(title)
@@ -156,11 +156,12 @@ def _take_paired_tiers(
     """Take each column of starts together with a price or a discount that stands beside it.
 
     An example is `Bulk qty` with `Bulk price`. The first of the `price_titles` is left for the
-    base price, unless the user has chosen the column for that price.
+    base price. If the user chose the base price's column, it is not among them, so none is left.
     """
     # If there is only one column of discounts, it is taken later: its starts may stand anywhere.
     pairable_discount_titles = discount_titles if len(discount_titles) > 1 else []
-    if "price" in pool.user_choices:
+    has_user_chosen_base_price = "price" in pool.user_choices
+    if has_user_chosen_base_price:
         pairable_price_titles = _likely_break_prices(pool, price_titles)
     else:
         pairable_price_titles = _likely_break_prices(pool, price_titles[1:])

@@ -114,7 +114,7 @@ def has_word(title: str, known: Collection[str]) -> bool:
     return any(_is_among(word, known) for word in words_of(title))
 
 
-def has_no_word_against_a_price(title: str) -> bool:
+def has_only_price_or_break_words(title: str) -> bool:
     """Whether every word of the title could describe a price or a break, as in `Net price`."""
     return all(_is_among(word, _PRICE_AND_BREAK_WORDS) for word in words_of(title))
 
@@ -187,7 +187,7 @@ def _break_from_match(title: str, form: str, match: re.Match[str]) -> Break | No
 def _is_about_prices_only(text: str) -> bool:
     """Whether a text has no number, and only words that could describe a price or a break."""
     has_number = re.search(r"\d", text)
-    return not has_number and has_no_word_against_a_price(text)
+    return not has_number and has_only_price_or_break_words(text)
 
 
 def _is_amount_of_money(text_before: str, text_after: str, form: str) -> bool:
