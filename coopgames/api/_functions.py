@@ -13,7 +13,7 @@ import attrs
 
 from coopgames._support.deadline import under_time_limit
 from coopgames._support.errors import InputError
-from coopgames._support.records import notes_in, recording_events
+from coopgames._support.records import Note, notes_in, recording_events
 from coopgames._support.text import quoted
 from coopgames.api._agreed import AgreedSplit, split_with_plan
 from coopgames.api._results import Comparison, Inspection, Repair, Result
@@ -22,9 +22,10 @@ from coopgames.games._queries import display_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
 from coopgames.rules._lift import Answer
-from coopgames.settings._splits import Split, read_split
+from coopgames.settings._splits import Split, are_whole_cents, read_split
 from coopgames.stability._check import judge, with_loading_warnings
 from coopgames.stability._consistency import require_consistent_if_testable
+from coopgames.stability._efficiency import could_rounding_explain
 from coopgames.stability._kept_plan import (
     is_plan_stored,
     unproved_plan_with_advice,
@@ -36,6 +37,10 @@ from coopgames.stability._verdict import Stability
 from coopgames.tables.formats._grid import TableOptions
 
 _NO_RULE = "your own"  # shown in place of a rule's name, for a split that the user gave
+_ROUNDING_NOTE = Note(
+    "These bills are whole cents, and were taken as exact. What was found is small enough to come "
+    "from rounding. To allow for rounding, check again with rounded=True."
+)
 
 
 def _require_game(game: object) -> None:
@@ -94,8 +99,11 @@ def check(
 
     `split` is players × periods bills of the `game`, as an array, a dict by player, a result, a
     data frame or a file. `method` is `auto`, `certificate`, `exhaustive` or `search`. What is not
-    settled within `time_limit` seconds is undecided. `rounded` allows for rounding to cents; by
-    default that is done for a table whose amounts are all whole cents.
+    settled within `time_limit` seconds is undecided.
+
+    `rounded` allows for rounding to cents. By default it is true only for a data frame or a table
+    file (such as CSV or Excel) whose amounts are all whole cents, in a game whose values are money.
+    An array, a list, a dict, a Series, a result and a JSON or TOML file are taken as exact.
 
     A result is judged along its own plan. If that no longer fits the game, a note says so.
 
@@ -106,10 +114,24 @@ def check(
     """
     _require_game(game)
     given = split_with_plan(game, split, time_limit)
+    # The command line and the page pass an `AgreedSplit`, and their users have no `rounded`.
+    could_have_given_rounded = rounded is None and not isinstance(split, AgreedSplit)
     if rounded is None:
         rounded = given.rounded
     stability = judge(given.game, given.bills, method, time_limit, rounded)
-    return attrs.evolve(stability, notes=(*stability.notes, *given.notes))
+    notes = [*stability.notes, *given.notes]
+    if could_have_given_rounded and _may_fail_only_by_rounding(given, stability):
+        notes.append(_ROUNDING_NOTE)
+    return attrs.evolve(stability, notes=tuple(notes))
+
+
+def _may_fail_only_by_rounding(given: AgreedSplit, stability: Stability) -> bool:
+    """Whether bills in whole cents were taken as exact, and failed by no more than rounding."""
+    if stability.verdict != "unstable" or stability.allowed_rounding:
+        return False
+    if given.game.values_are_shares or not are_whole_cents(given.bills):
+        return False
+    return could_rounding_explain(given.game, given.bills, stability)
 
 
 def repair(game: Game, split: Any, *, time_limit: float | None = None) -> Repair:

@@ -58,7 +58,7 @@ def read_split(game: Game, source: Any, options: TableOptions) -> Split:
         bills = _bills_from_table(game, source, options)
         # Money in whole cents is taken to be invoices, whose check must allow for their rounding.
         # `values_are_shares` says that values are not money but parts of a whole, such as power.
-        are_invoices = _are_whole_cents(bills) and not game.values_are_shares
+        are_invoices = are_whole_cents(bills) and not game.values_are_shares
         return Split(bills, rounded=are_invoices)
     if _is_pandas_series(source):
         source = source.to_dict()  # its index names the players
@@ -77,7 +77,8 @@ def _is_pandas_series(value: object) -> bool:
     return value_type.__name__ == "Series" and value_type.__module__.startswith("pandas")
 
 
-def _are_whole_cents(bills: Floats) -> bool:
+def are_whole_cents(bills: Floats) -> bool:
+    """Whether every bill is a whole number of cents, but for floating-point error."""
     cents = bills / CENT
     return bool(np.allclose(cents, np.round(cents), rtol=NOISE, atol=FEASIBILITY_TOLERANCE))
 

@@ -17,7 +17,7 @@ from coopgames.games._game import Game
 from coopgames.games._queries import cost_sign
 from coopgames.stability._blocking import NO_ALLOWANCE, Allowance
 from coopgames.stability._consistency import excess_tolerances, period_costs
-from coopgames.stability._verdict import Imbalance
+from coopgames.stability._verdict import Imbalance, Stability
 
 _HUNDREDTH_OF_A_CENT = 0.01  # n rounded bills cannot miss their sum by a full n cents
 
@@ -78,6 +78,33 @@ def rounding_allowance(game: Game, bills: Floats, rounded: bool) -> Allowance:
         per_coalition=game.scenario_tree.remaining(overbilled_by_rounding),
         per_member=_member_rounding_error(game, bills, overbilled),
     )
+
+
+def could_rounding_explain(game: Game, bills: Floats, stability: Stability) -> bool:
+    """Whether every imbalance and gain in the verdict is within the allowance for cents.
+
+    This does not prove the bills stable under that allowance. A verdict lists only one coalition
+    for each period, and a smaller coalition is allowed less.
+    """
+    if find_imbalances(game, bills, rounded=True):
+        return False
+    allowance = rounding_allowance(game, bills, rounded=True)
+    per_coalition = excess_tolerances(game, bills) + allowance.per_coalition
+    per_member = np.broadcast_to(allowance.per_member, len(game.periods))
+    position_of = {label: position for position, label in enumerate(game.periods)}
+
+    def allowed_gain(period: str, member_count: int) -> float:
+        position = position_of[period]
+        return float(per_coalition[position] + member_count * per_member[position])
+
+    for found in stability.blocking:
+        if found.excess > allowed_gain(found.period, len(found.coalition)):
+            return False
+    for obstacle in stability.obstacles:
+        largest_size = max(map(len, obstacle.groups), default=0)
+        if obstacle.least_gain > allowed_gain(obstacle.period, largest_size):
+            return False
+    return True
 
 
 def _member_rounding_error(game: Game, bills: Floats, gaps: Floats) -> Floats | float:

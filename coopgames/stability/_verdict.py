@@ -94,10 +94,15 @@ class Blocking:
     def __str__(self) -> str:
         return self.in_words(None)
 
-    def in_words(self, scale: float | None) -> str:
-        """A clause such as "A and B would gain 5.00 by leaving at the start of period May"."""
+    def in_words(self, scale: float | None, player_count: int | None = None) -> str:
+        """A clause such as "A and B would gain 5.00 by leaving at the start of period May".
+
+        A coalition of all the game's `player_count` players is marked as the whole group.
+        """
         members = join_names(self.coalition, _MOST_MEMBERS_SHOWN)
-        if len(self.coalition) > _MOST_MEMBERS_SHOWN:
+        if len(self.coalition) == player_count:
+            members += " (the whole group)"
+        elif len(self.coalition) > _MOST_MEMBERS_SHOWN:
             members = f"a group of {len(self.coalition):,} ({members})"
         is_on_tree = bool(self.way)  # where the future is uncertain
         would_gain = "would expect to gain" if is_on_tree else "would gain"
@@ -208,7 +213,15 @@ def remedies(obstacles: Sequence[Obstacle], scale: float | None, all_periods_exa
     if any(obstacle.least_subsidy is None for obstacle in obstacles):
         return f"{fee_sentence} An outside subsidy would have to be at least {subsidy_bound}."
     payment = _subsidy_payment_in_words(obstacles, costliest, scale)
-    return f"{fee_sentence} So would an outside subsidy of {payment}."
+    sentences = [fee_sentence, f"So would an outside subsidy of {payment}."]
+    largest_need = format_money(costliest.subsidy_at_least, scale)
+    last_need = format_money(obstacles[-1].subsidy_at_least, scale)
+    if not is_on_tree and last_need != largest_need:
+        sentences.append(
+            f"That amount is what period {printable(costliest.period)} needs. It is paid later "
+            "so that it also holds those who would leave later."
+        )
+    return " ".join(sentences)
 
 
 def _subsidy_payment_in_words(
@@ -364,14 +377,15 @@ class Stability:
 
     def _blocking_lines(self, worst: Blocking) -> list[str]:
         """Lines on the `worst` coalition, on an earlier one if any, and on what is unproved."""
-        worst_line = f"{worst.in_words(self.scale)}."
+        player_count, _ = self._size
+        worst_line = f"{worst.in_words(self.scale, player_count)}."
         follows_lines_on_empty_cores = bool(self.obstacles)  # which hold whatever the bills
         if follows_lines_on_empty_cores:
             worst_line = f"Under these bills, {worst_line}"
         lines = [worst_line]
         earliest = self.blocking[0]
         if earliest != worst:
-            lines.append(f"Before that, {earliest.in_words(self.scale)}.")
+            lines.append(f"Before that, {earliest.in_words(self.scale, player_count)}.")
         if not self.complete:
             lines.append("That is the worst group found; a worse one may exist.")
             lines += bound_lines_for_all_groups(self)

@@ -198,3 +198,31 @@ def test_an_interrupted_search_ends_its_progress_at_once(hook):
     with pytest.raises(KeyboardInterrupt), progress:
         check(Interrupted("AB"), [1, 1], method="search")
     assert labels[-1] == ""
+
+
+@pytest.mark.parametrize("kind", ["cost", "profit"])
+def test_cents_that_fail_only_by_rounding_get_a_note_on_rounded(kind):
+    game = TUGame.from_function("ABC", lambda names: 100 * len(names) / 3, kind=kind)
+    invoices = allocate(game, "shapley").invoices
+    by_name = dict(zip("ABC", invoices.ravel(), strict=True))
+    for split in (invoices, by_name, pd.Series(by_name), [33.33] * 3):
+        found = check(game, split)
+        assert found.verdict == "unstable" and "rounded=True" in found.notes[-1]
+    assert check(game, invoices, rounded=True).verdict == "stable"
+    assert not check(game, invoices, rounded=False).notes
+    for split in ([33.335, 33.335, 33.33], [33.36, 33.32, 33.32], [33, 33, 33], [34, 34, 34]):
+        found = check(game, split)
+        assert found.verdict == "unstable" and not found.notes
+
+
+def test_the_command_line_gets_no_note_on_a_python_keyword(cli, write):
+    values = 'values = { A = 0.505, B = 0.505, "A,B" = 1.01 }'
+    game = write("game.toml", f'game = "table"\nkind = "cost"\n{values}\n')
+    done = cli("check", game, write("bills.csv", "player,amount\nA,0.51\nB,0.50\n"), "--exact")
+    assert done.status == 1 and "rounded=True" not in done.out
+
+
+def test_a_verdict_says_when_its_coalition_is_the_whole_group():
+    game = TUGame.from_values({"A": 4, "B": 6, "A,B": 8})
+    assert "A and B (the whole group) would gain 2.00" in str(check(game, [4, 6]))
+    assert "whole group" not in str(check(game, [5, 3]))

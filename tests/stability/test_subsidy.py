@@ -87,6 +87,12 @@ def test_a_later_empty_core_needs_money_then_although_the_first_needs_none():
     assert "0.00 in all" in note and "1 (-45.00); 2 (45.00)" in note
 
 
+def test_a_subsidy_that_an_earlier_period_needs_names_that_period():
+    text = str(coopgames.inspect(OverTime(np.array([2 * PAIRS, PAIRS]), "cost")))
+    assert "subsidy of 90.00 in period 2. That amount is what period 1 needs." in text
+    assert "That amount" not in str(coopgames.inspect(OverTime(np.array([PAIRS, PAIRS]), "cost")))
+
+
 def test_a_searched_model_agrees_with_its_table():
     counts = Counter()
     hold_game(rings(2), rings(2).values()[None], counts)
