@@ -21,9 +21,10 @@ from coopgames._support.errors import InputError
 from coopgames._support.progress import tell_user
 from coopgames._support.text import did_you_mean, quoted
 from coopgames.games._tree import Tree
-from coopgames.models._matrix import Items, Matrix
+from coopgames.models._left_out_periods import warn_if_a_period_is_left_out
+from coopgames.models._matrix import Items, Matrix, as_stated_model
 from coopgames.models._model import Model
-from coopgames.models._owning import Labels
+from coopgames.models._owning import Labels, membership_flags
 from coopgames.models._period_order import warn_if_periods_are_out_of_order
 from coopgames.models._settings import MODEL_SETTINGS
 from coopgames.models._single import (
@@ -140,7 +141,10 @@ def read_model(settings: Field) -> SolvedModel:
     if not isinstance(model.value, Model):  # a Model states its own owners and times
         record_caveat_on_undivided_amounts(matrix, labels)
         warn_if_worth_nothing(solved)
-        warn_if_periods_are_out_of_order(matrix.weights, matrix.variables.times, labels)
+        times = matrix.variables.times
+        warn_if_periods_are_out_of_order(matrix.weights, times, labels)
+        is_membership = membership_flags(matrix, labels)
+        warn_if_a_period_is_left_out(as_stated_model(matrix), times, labels, is_membership)
     return solved
 
 

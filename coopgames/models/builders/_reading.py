@@ -30,6 +30,7 @@ from coopgames._support.text import counted, join_names, quoted
 from coopgames.games._game import Game
 from coopgames.models._form import Form
 from coopgames.models._leaving import AbsentOwnersRowBinds, with_absent_rows_relaxed
+from coopgames.models._left_out_periods import warn_if_a_period_is_left_out
 from coopgames.models._matrix import (
     NO_TIME,
     NOBODY,
@@ -113,7 +114,7 @@ def game_of_builder(
     if ignores_members(builds):
         tell_user(_IGNORES_MEMBERS, caveat=True)
     if labels.times:
-        maker.warn_of_wrong_period_order()
+        maker.warn_of_doubtful_periods()
     _check_run_options(game)
     return game
 
@@ -224,10 +225,12 @@ class _GameMaker:
         if self._fit.tested_count < coalition_count:
             record_event(Note(self._description_of_tests, "caveat"))
 
-    def warn_of_wrong_period_order(self) -> None:
-        """Add a caveat if the periods seem not to be given in the order of time."""
+    def warn_of_doubtful_periods(self) -> None:
+        """Add a caveat if the periods seem to be out of order, or one seems to be left out."""
         times = self._timing.times_of(self._group_model.variables)
         warn_if_periods_are_out_of_order(self._group_model.weights, times, self._labels)
+        is_membership = np.zeros(len(times), dtype=bool)  # a build has no membership variables
+        warn_if_a_period_is_left_out(self._group_model, times, self._labels, is_membership)
 
     def built_game(self, why_not_derived: str) -> BuiltGame | StaticBuiltGame:
         """Return the game that builds and solves each coalition.
