@@ -28,13 +28,17 @@ class Program:
                 matrix[k, column] += weight
         cost, upper, whole = np.array(self.columns, dtype=float).T
         _, lower, higher = zip(*self.rows, strict=True)
-        found = milp(
-            cost,
-            constraints=LinearConstraint(matrix, lower, higher),
-            integrality=whole,
-            bounds=Bounds(0, upper),
-            options={"mip_rel_gap": 0},
-        )
+        # The presolve in scipy 1.13 calls some feasible programs infeasible.
+        for presolve in (True, False):
+            found = milp(
+                cost,
+                constraints=LinearConstraint(matrix, lower, higher),
+                integrality=whole,
+                bounds=Bounds(0, upper),
+                options={"mip_rel_gap": 0, "presolve": presolve},
+            )
+            if found.success:
+                break
         assert found.success, found.message
         return found.fun
 
