@@ -16,10 +16,12 @@ from coopgames._support.errors import InputError, OutOfTime, SolverError
 from coopgames._support.records import Note
 from coopgames.games._game import Game
 from coopgames.results._allocation import NEEDS_MORE_TIME, Allocation
+from coopgames.results._stored_verdict import StoredInstability
 from coopgames.settings._fields import Field
 from coopgames.settings._splits import Split, read_split
 from coopgames.stability._efficiency import adds_up, matching_plans
 from coopgames.stability._kept_plan import mark_plan_as_stored
+from coopgames.stability._verdict import Blocking
 from coopgames.tables.formats._grid import TableOptions
 
 _NOTE_ON_ADDED_OWN_COSTS = Note(
@@ -38,6 +40,8 @@ class AgreedSplit:
     bills: Floats
     rounded: bool
     notes: tuple[Note, ...] = ()
+    stored_instability: StoredInstability | None = None
+    """None unless the bills come from a stored result whose verdict is "unstable"."""
 
     def game_along_plan_that_bills_pay(self) -> Game:
         """Return the game along an optimal plan whose period costs the bills pay.
@@ -64,7 +68,8 @@ def split_with_plan(
         return source
     split = _read_bills_and_plan(game, source)
     are_rounded_to_cents = split.rounded
-    agreed = AgreedSplit(game, split.bills, are_rounded_to_cents)
+    instability = _read_stored_instability(split.document)
+    agreed = AgreedSplit(game, split.bills, are_rounded_to_cents, stored_instability=instability)
     with under_time_limit(time_limit):  # starts the clock
         if split.document is not None:  # the source is a result or a document, and may state a plan
             agreed = _along_stored_plan(
@@ -93,6 +98,31 @@ def _read_bills_and_plan(game: Game, source: Any) -> Split:
     if source.game is game or not can_follow:
         return split
     return attrs.evolve(split, document=_plan_document(source))
+
+
+def _read_stored_instability(document: Field | None) -> StoredInstability | None:
+    """Return the document's claim that its bills are unstable, or None if it makes no such claim.
+
+    The bills can be judged without a stored verdict, so a damaged verdict is no error.
+    """
+    if document is None:
+        return None
+    with suppress(InputError):
+        stability = document["stability"]
+        if stability["verdict"].text() == "unstable":
+            return StoredInstability(_read_blocking(stability["worst"]))
+    return None
+
+
+def _read_blocking(field: Field) -> Blocking | None:
+    """Return the group and its gain from a verdict's JSON, or None if it is absent or damaged."""
+    with suppress(InputError):
+        coalition = tuple(name.text() for name in field["coalition"].elements())
+        way: tuple[str, ...] = ()
+        if field["way"].given:  # on a scenario tree
+            way = tuple(node.text() for node in field["way"].elements())
+        return Blocking(coalition, field["period"].text(), field["excess"].number(), way)
+    return None
 
 
 def _plan_document(result: Allocation) -> Field:

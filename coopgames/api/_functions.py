@@ -21,6 +21,7 @@ from coopgames.games._game import Game
 from coopgames.games._queries import display_scale
 from coopgames.results._allocation import run_rule
 from coopgames.results._comparison import try_rules
+from coopgames.results._stored_verdict import notes_on_stored_instability
 from coopgames.rules._lift import Answer
 from coopgames.settings._splits import Split, are_whole_cents, read_split
 from coopgames.stability._check import judge, with_loading_warnings
@@ -105,7 +106,8 @@ def check(
     file (such as CSV or Excel) whose amounts are all whole cents, in a game whose values are money.
     An array, a list, a dict, a Series, a result and a JSON or TOML file are taken as exact.
 
-    A result is judged along its own plan. If that no longer fits the game, a note says so.
+    A result is judged along its own plan. If that no longer fits the game, a note says so. If
+    this check is undecided, a note also quotes the verdict "unstable" of a stored result.
 
     >>> from coopgames import TUGame
     >>> found = check(TUGame.from_values({"A": 4, "B": 6, "A,B": 8}), {"A": 5, "B": 3})
@@ -119,7 +121,8 @@ def check(
     if rounded is None:
         rounded = given.rounded
     stability = judge(given.game, given.bills, method, time_limit, rounded)
-    notes = [*stability.notes, *given.notes]
+    stored_notes = notes_on_stored_instability(game, given.stored_instability, stability)
+    notes = [*stored_notes, *stability.notes, *given.notes]
     if could_have_given_rounded and _may_fail_only_by_rounding(given, stability):
         notes.append(_ROUNDING_NOTE)
     return attrs.evolve(stability, notes=tuple(notes))

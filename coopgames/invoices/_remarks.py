@@ -17,6 +17,7 @@ from coopgames.invoices._invoice import DECIMALS_KEPT
 from coopgames.invoices._layout import format_cents
 from coopgames.invoices._lines import Account
 from coopgames.results._allocation import Allocation
+from coopgames.results._stored_verdict import StoredInstabilityNote
 from coopgames.stability._verdict import Stability
 
 _VERDICTS = {
@@ -101,8 +102,25 @@ def remarks_on_plan(
         if any(charge.kind == "own" for charge in charges):  # such as holding, paid to nobody
             saving += ", with your own costs"
         remarks.append(f"{basis}, you {saving}.")
+    remarks += _remarks_on_stored_instability(result.stability)
     remarks.append(f"{_verdict_sentence(result.stability)} {_ABOUT_THE_PLAN_ONLY}")
     return remarks
+
+
+def _remarks_on_stored_instability(stability: Stability) -> list[str]:
+    """One remark if a stored check found the bills unstable and the new check left that open.
+
+    The note itself is not quoted, because it names members.
+    """
+    for note in stability.notes:
+        if not isinstance(note, StoredInstabilityNote):
+            continue
+        finding = "a group that gains by leaving" if note.names_a_group else "them unstable"
+        return [
+            f"The check stored with these bills found {finding}. "
+            "The new check for this invoice did not settle that."
+        ]
+    return []
 
 
 def _verdict_sentence(stability: Stability) -> str:

@@ -2,14 +2,17 @@
 
 import errno
 import itertools
+import json
 import os
 import re
 
+import attrs
 import openpyxl
 import pypdf
 import pytest
 
 import coopgames
+from coopgames.api import _functions
 
 # One delivery on 4 January: 40 units at 2 and a charge of 30. Holding costs Ash 1 and Birch 2.
 DEMAND = {"Ash": [10, 10], "Birch": [0, 20]}
@@ -127,3 +130,56 @@ def test_an_invoice_states_only_a_saving_that_is_proved(invoice):
     assert "you save 1" in exact.json["invoices"]["Ash"]["remarks"][0]
     for own in hurried.json["invoices"].values():
         assert not re.search(r"you (save|lose) \d", " ".join(own["remarks"]))
+
+
+@pytest.fixture
+def unstable_result(cli, write, folder):
+    """A stored result in which A pays 20 / 2 for what costs it 4 alone."""
+    values = {"A": 4, "B": 18, "A,B": 20}
+    write("game.json", {"game": "table", "kind": "cost", "values": values})
+    cli("allocate", "game.json", "--rule", "equal", "--out", "agreed.json")
+    return json.loads((folder / "agreed.json").read_text())
+
+
+def leave_checks_undecided(monkeypatch, subgroup_bound):
+    """Make each check end as if time had run out, with only this bound proved."""
+    judge = _functions.judge
+    found = {"verdict": "undecided", "reason": "time", "blocking": (), "complete": False}
+    monkeypatch.setattr(
+        _functions,
+        "judge",
+        lambda *given: attrs.evolve(judge(*given), subgroup_bound=subgroup_bound, **found),
+    )
+
+
+def test_an_undecided_check_quotes_a_stored_instability(cli, unstable_result, monkeypatch, folder):
+    assert "stored" not in cli("check", "game.json", "agreed.json").out
+    leave_checks_undecided(monkeypatch, subgroup_bound=15)
+    checked = cli("check", "game.json", "agreed.json")
+    invoiced = cli("invoice", "game.json", "--split", "agreed.json", "--month", "1", "--out", "out")
+    assert checked.status == 3
+    for run in checked, invoiced:
+        assert "Undecided: " in run.out and "This run did not settle that." in run.out
+        assert "stored with these bills found a group that gains: A would gain 6.00" in run.out
+    pdfs = list((folder / "out").glob("*.pdf"))
+    assert len(pdfs) >= 2
+    for path in pdfs:
+        text = " ".join(pypdf.PdfReader(path).pages[0].extract_text().split())
+        assert "found a group that gains by leaving. The new check for this invoice did not" in text
+        assert "would gain" not in text
+
+
+def test_a_stored_verdict_may_be_edited(cli, write, unstable_result, monkeypatch):
+    def check(stability):
+        write("edited.json", {**unstable_result, "stability": stability})
+        run = cli("check", "game.json", "edited.json")
+        assert run.status == 3
+        return run.out
+
+    leave_checks_undecided(monkeypatch, subgroup_bound=15)
+    for worst in None, 7, {"coalition": ["A"], "period": "1", "excess": "much"}:
+        assert "found them unstable" in check({"verdict": "unstable", "worst": worst})
+    for stability in None, [], {"verdict": "stable"}:
+        assert "stored" not in check(stability)
+    leave_checks_undecided(monkeypatch, subgroup_bound=0)  # which disproves the stored claim
+    assert "stored" not in check(unstable_result["stability"])
