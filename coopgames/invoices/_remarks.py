@@ -29,6 +29,11 @@ _SCALE_FOR_TWO_DECIMALS = 1.0
 """The `scale` at which an amount is written with two decimals, however small it is."""
 _MOST_ROUNDING = 1.5 * CENT  # a cent for the member, and half a cent for the sum of all invoices
 _ABOUT_THE_PLAN_ONLY = "That is about the plan, not about what was really delivered or invoiced."
+# Some caveats come from an answered question, and others from an assumption that nobody was asked.
+_REMARK_ON_CAVEATS = (
+    "The organiser's report lists notes on how the data was read, such as any question about it "
+    "that the organiser answered."
+)
 _REMARK_ON_PACKING = (
     "Goods are packed in whole units. Where the plan gives you a fraction more or less, the "
     "balancing amount makes up the difference."
@@ -70,7 +75,7 @@ def remarks_on_total(result: Allocation, cents: int, planned_cents: int) -> list
         gap = format_cents(abs(cents - planned_cents))
         remarks.append(f"The plan was {format_cents(planned_cents)}, so this is {gap} {side}.")
     if game.provenance.caveats:  # doubts about the data: not quoted, as they may name other members
-        remarks.append("The organiser went on although the reading of the data was in doubt.")
+        remarks.append(_REMARK_ON_CAVEATS)
     if cents < 0:
         remarks.append("The group owes you this amount.")
     return remarks

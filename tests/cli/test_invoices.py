@@ -183,3 +183,23 @@ def test_a_stored_verdict_may_be_edited(cli, write, unstable_result, monkeypatch
         assert "stored" not in check(stability)
     leave_checks_undecided(monkeypatch, subgroup_bound=0)  # which disproves the stored claim
     assert "stored" not in check(unstable_result["stability"])
+
+
+def test_an_invoice_points_to_the_report_for_an_answered_question(cli, write, folder):
+    rows = ["time,member,load kWh"]
+    for hour in range(8, 14):
+        rows += [f"2027-06-01 {hour:02}:00,Ash,0.{hour}", f"2027-06-01 {hour:02}:00,Birch,1.{hour}"]
+    write("game.json", {"game": "energy-community", "meters": "m.csv", "buy": 0.3, "sell": 0.1})
+
+    def remarks(*flags):
+        run = cli("invoice", "game.json", "--month=2027-06", "--out=o", "--draft", "--json", *flags)
+        return " ".join(run.json["invoices"]["Ash"]["remarks"])
+
+    write("m.csv", "\n".join(rows))
+    assert "organiser" not in remarks()
+    rows.remove("2027-06-01 10:00,Birch,1.10")
+    write("m.csv", "\n".join(rows))
+    text = remarks("--gaps", "zero")
+    assert "report lists notes on how the data was read" in text and "Birch" not in text
+    cli("allocate", "game.json", "--gaps", "zero", "--out", "report.html")
+    assert "counted as 0, as you chose" in (folder / "report.html").read_text()
