@@ -56,7 +56,11 @@ class OrderLine:
     @property
     def spare(self) -> float:
         """The units that are paid for only to fill a case or reach a price."""
-        return _rounded_units(self.quantity - sum(self.packing.values()))
+        units_left = self.quantity - sum(self.packing.values())
+        rounding_error = len(self.packing) * 10.0**-DECIMALS_KEPT  # each member's units are rounded
+        if abs(units_left) <= rounding_error:
+            return 0
+        return _rounded_units(units_left)
 
     def to_dict(self) -> dict[str, Any]:
         """The line as `order --json` prints it."""
@@ -218,8 +222,7 @@ def _order_line(game: Game, goods: Charge, period: int) -> OrderLine:
 def _as_sold(goods: Charge, units: float, unit_price: float) -> AsSold:
     """The units as a number of cases, if the goods come in cases and the units fill whole ones.
 
-    Otherwise the order is stated in units. It may have been placed earlier, or rounded up from
-    cases that hold a fraction of a unit.
+    Otherwise the order is stated in units. It may have been placed earlier.
     """
     if not goods.case_size:
         return AsSold(units, goods.unit_name, round(unit_price, DECIMALS_KEPT))

@@ -1,5 +1,6 @@
 """Orders, whole packs, VAT, drafts and corrections, against figures worked out by hand."""
 
+import json
 import re
 from pathlib import Path
 
@@ -249,6 +250,67 @@ def test_whole_cases_are_not_rounded_up_to_whole_units(order, invoice, cli):
     flags += ["--opening-stock", "january.json", "--on-order", "january.json"]
     (line,) = order(game, WEEKS[1], *flags).json["lines"]
     assert (line["as_sold"], line["placed"], line["amount"]) == (three_cases, True, 75)
+
+
+# One case a week. The first and third leave half a kilo, which meets part of the next week's 13.
+RYE = COFFEE | {
+    "periods": ["2027-01-18", *WEEKS],
+    "demand": {"Ash": [6, 6, 6, 6], "Birch": [6, 7, 6, 7]},
+    "unit": 2,
+    "case": 12.5,
+    "holding": 0.1,
+}
+ONE_CASE_OF_RYE = {"quantity": 1, "unit": "case of 12.5", "price": 25}
+SHARES_OF_RYE = pytest.approx([6 + 0.5 * 6 / 13, 6 + 0.5 * 7 / 13])
+
+
+def going_on_from(result, period, today):
+    handover = "--opening-stock", result, "--on-order", result
+    return "--first-period", period, "--today", today, *handover
+
+
+def test_a_fractional_case_is_handed_out_as_planned(order, invoice):
+    lines = [order(RYE, week).json["lines"][0] for week in RYE["periods"]]
+    assert [line["as_sold"] for line in lines] == [ONE_CASE_OF_RYE] * 4
+    assert by_member(order(RYE, "2027-01-18"), "Goods", "packing") == SHARES_OF_RYE
+    assert invoice(RYE, "--draft").json["supplier"] == 50
+
+
+@pytest.mark.parametrize(
+    "listed_packs",
+    [None, {"Ash": [6, 6, 6, 6], "Birch": [7, 6, 7, 6]}],
+    ids=["no packs", "13 kg from a case"],
+)
+def test_the_next_month_goes_on_with_fractional_cases(
+    order, invoice, cli, write, folder, listed_packs
+):
+    game = RYE | {"lead_time": 2}
+    write("game.json", game)
+    cli("allocate", "game.json", "--out", "january.json")
+    result = json.loads((folder / "january.json").read_text())
+    details = result["details"]
+    assert "packs" not in details
+    if listed_packs:
+        stock = {"Ash": [0, 0, 0, 0], "Birch": [1, 0, 1, 0]}
+        opening = details["opening_stock"]
+        details["packs"] = {"bought": listed_packs, "stock": stock, "opening_stock": opening}
+        write("january.json", result)
+
+    flags = going_on_from("january.json", WEEKS[1], today="2027-01-31")
+    lines = [order(game, week, *flags).json["lines"][0] for week in WEEKS[1:]]
+    assert [line["as_sold"] for line in lines] == [ONE_CASE_OF_RYE] * 2
+    assert lines[0]["placed"]
+    assert by_member(order(game, WEEKS[1], *flags), "Goods", "packing") == SHARES_OF_RYE
+    assert invoice(game, "--draft", *flags, month="2027-02").json["supplier"] == 50
+
+
+def test_whole_packs_in_stock_count_when_the_case_becomes_fractional(order, cli, write):
+    """Ash, Birch and Cedar hold 3, 1 and 1 bags, where the plan gave them 2.5, 1.5 and 1."""
+    write("game.json", COFFEE)
+    cli("allocate", "game.json", "--out", "january.json")
+    flags = going_on_from("january.json", WEEKS[1], today="2027-01-31")
+    ordered = order(COFFEE | {"case": 2.5}, WEEKS[1], *flags)
+    assert by_member(ordered, "Goods", "packing") == [2, 2, 1]
 
 
 def test_an_order_that_fills_no_whole_cases_counts_units(order, cli, write, folder):

@@ -76,18 +76,32 @@ class Books:
         """The retailers have just what the plan gave them."""
         return self.inputs.products
 
+    def case_size(self, product_index: int) -> float:
+        """The units in one case of the product, or 0 if it is sold loose."""
+        if self.inputs.supplier is None:
+            return 0.0
+        return self.inputs.supplier.tariffs[product_index].case
+
+    def is_packed_in_whole_units(self, product_index: int) -> bool:
+        """Whether the product's demand and any case size are whole numbers of units.
+
+        A case of 12.5 kg cannot be handed out in whole kilograms.
+        """
+        physical = self.physical_products[product_index]
+        return has_whole_demand(physical) and is_whole(self.case_size(product_index))
+
     def packs(self, product_index: int, purchase: Purchase) -> Packs:
         """What each retailer is handed of one product, and then holds or is owed.
 
         The plan may assume that a retailer starts with 2.5 bags, where the retailer really has 3.
-        If demand is in whole units, the orders are packed anew when the planned and the real
+        A product that is packed in whole units is packed anew when the planned and the real
         opening differ, or when the plan gives retailers fractions.
         """
         planned = purchase.product
         physical = self.physical_products[product_index]  # with the real opening
         opens_as_planned = physical.opening is planned.opening  # an unchanged opening is not copied
         can_follow_plan = opens_as_planned and is_whole(purchase.bought)
-        if can_follow_plan or not has_whole_demand(physical):
+        if can_follow_plan or not self.is_packed_in_whole_units(product_index):
             return Packs(planned, purchase.bought, purchase.stock, purchase.late)
         group_orders = purchase.bought.sum(axis=0)
         return pack(planned, physical, group_orders, self.inputs.players)

@@ -20,7 +20,7 @@ from coopgames_lot_sizing._charges import SURPLUS, Purchase, fractions_by_period
 from coopgames_lot_sizing._costs import Floats
 from coopgames_lot_sizing._plan import total
 from coopgames_lot_sizing.months._books import Books
-from coopgames_lot_sizing.months._packs import DUST, has_whole_demand, is_whole, rounded_up
+from coopgames_lot_sizing.months._packs import DUST, rounded_up
 from coopgames_lot_sizing.months._placed import AGREED_SHARE_LABEL
 
 _ROUNDED_UP_LABEL = "Share of rounding the order up to whole units"
@@ -126,9 +126,8 @@ def _with_packed_and_paid_for(charge: Charge, books: Books, product_index: int) 
 def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _ProductOrders:
     """One product's `goods` as they are ordered, with VAT and the cost of the surplus.
 
-    If demand is whole, each order is rounded up to whole units, since a smaller order might miss a
-    price or free delivery. An order of whole cases, such as 3 bags of 2.5 kg, is not rounded if it
-    covers the units handed out.
+    If the product is packed in whole units, each order is rounded up to whole units. A smaller
+    order might miss a price or free delivery.
 
     The surplus includes the units added by rounding. `rounding_cost` states that part separately.
     Retailers share both costs in proportion to their quantities.
@@ -138,15 +137,9 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
     # All these units are the whole group's, by period.
     paid_before_rounding = goods.paid_for
     handed_out = goods.packed.sum(axis=0)
-    case_size = _case_size(books, product_index)
     ordered_units = paid_before_rounding
-    if has_whole_demand(books.physical_products[product_index]):
+    if books.is_packed_in_whole_units(product_index):
         ordered_units = rounded_up(np.maximum(paid_before_rounding, handed_out))
-        if not is_whole(np.array(case_size)):
-            cases = paid_before_rounding / case_size
-            fills_cases = np.abs(cases - np.rint(cases)) <= DUST
-            is_enough = handed_out <= paid_before_rounding + DUST
-            ordered_units = np.where(fills_cases & is_enough, paid_before_rounding, ordered_units)
     surplus_units = ordered_units - handed_out
     added_by_rounding = ordered_units - paid_before_rounding
     is_floating_point_error = np.abs(added_by_rounding) <= DUST
@@ -158,7 +151,7 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
         paid_for=ordered_units,
         vat=books.paperwork.vat[product_index],
         article=books.paperwork.articles[product_index],
-        case_size=case_size,
+        case_size=books.case_size(product_index),
         unit_name=books.paperwork.unit_names[product_index],
     )
     return _ProductOrders(
@@ -167,13 +160,6 @@ def _orders_in_whole_units(books: Books, product_index: int, goods: Charge) -> _
         rounding_cost=shares_of_price * added_by_rounding,
         value_before_rounding=paid_before_rounding * goods.prices,
     )
-
-
-def _case_size(books: Books, product_index: int) -> float:
-    """The units in one case of the product, or 0 if it is sold loose."""
-    if books.inputs.supplier is None:
-        return 0.0
-    return books.inputs.supplier.tariffs[product_index].case
 
 
 def _goods_and_surplus(orders: Sequence[_ProductOrders]) -> list[Charge]:

@@ -38,7 +38,7 @@ class Packs:
     late: Floats
 
 
-def is_whole(units: Floats) -> bool:
+def is_whole(units: Floats | float) -> bool:
     """Whether all the amounts are whole numbers, apart from rounding errors."""
     return bool((np.abs(units - np.rint(units)) <= DUST).all())
 
@@ -184,6 +184,13 @@ def _net_stock_over_time(opening: Opening) -> Floats:
     if opening.on_order is None:
         return net_stock[:, None]
     return np.cumsum(np.column_stack([net_stock, opening.on_order]), axis=1)
+
+
+def has_same_group_totals(planned: Opening, physical: Opening) -> bool:
+    """Whether both openings give the group the same net stock, now and after each delivery."""
+    planned_totals = _net_stock_over_time(planned).sum(axis=0)
+    physical_totals = _net_stock_over_time(physical).sum(axis=0)
+    return bool((np.abs(physical_totals - planned_totals) <= DUST).all())
 
 
 def evens_out(planned: Product, physical: Product) -> bool:

@@ -22,7 +22,14 @@ from coopgames import Charge
 from coopgames_lot_sizing._costs import Flags, Floats
 from coopgames_lot_sizing._problem import Product
 from coopgames_lot_sizing.months._balance import had_whole_demand
-from coopgames_lot_sizing.months._packs import DUST, evens_out, in_whole_units, units_ahead
+from coopgames_lot_sizing.months._packs import (
+    DUST,
+    evens_out,
+    has_same_group_totals,
+    in_whole_units,
+    is_whole,
+    units_ahead,
+)
 from coopgames_lot_sizing.reading._account import Account
 from coopgames_lot_sizing.reading._costs import ProductSettings
 from coopgames_lot_sizing.reading._openings import note_openings, read_opening, read_product
@@ -48,8 +55,7 @@ def read_product_versions(
         read_product(settings, account, in_game) for settings in settings_by_product
     ]
     if not account.lists_whole_packs:
-        players = settings_by_product[0].panel.players  # the same for every product
-        versions_by_product = _versions_by_rounding(planned_products, account, players)
+        versions_by_product = _versions_by_rounding(settings_by_product, planned_products, account)
     else:
         physical_account = account.in_whole_packs()
         versions_by_product = []
@@ -61,6 +67,11 @@ def read_product_versions(
     return versions_by_product
 
 
+def _has_fractional_case(settings: ProductSettings) -> bool:
+    """Whether a case holds an amount such as 12.5. Such a product is not packed in whole units."""
+    return not is_whole(settings["case"].number(default=0.0))
+
+
 def _versions_from_packs(
     settings: ProductSettings, planned: Product, physical_account: Account, in_game: Flags
 ) -> PlannedAndPhysical:
@@ -69,9 +80,16 @@ def _versions_from_packs(
     If the differences from the plan even out, the planned opening stays. Otherwise the physical
     opening becomes the planned one too, and those who got more pay those who got less, at the mean
     price.
+
+    With a fractional case, no later delivery is packed to even out a difference. Packs that change
+    the group's totals, such as 13 kg from a case of 12.5 kg, cannot have been handed out and are
+    ignored.
     """
     physical = attrs.evolve(planned, opening=read_opening(settings, physical_account, in_game))
-    if evens_out(planned, physical):
+    if _has_fractional_case(settings):
+        if not has_same_group_totals(planned.opening, physical.opening):
+            return PlannedAndPhysical(planned=planned, physical=planned)
+    elif evens_out(planned, physical):
         return PlannedAndPhysical(planned=planned, physical=physical)
 
     ahead = units_ahead(planned.opening, physical.opening)  # by retailer; negative if behind
@@ -112,23 +130,24 @@ def _mean_price(account: Account, product: str) -> float:
 
 
 def _versions_by_rounding(
-    products: Sequence[Product], account: Account, players: Sequence[str]
+    settings_by_product: Sequence[ProductSettings], products: Sequence[Product], account: Account
 ) -> list[PlannedAndPhysical]:
     """Each product's two versions, for an account that does not list whole packs.
 
-    If the account comes from an earlier result in which a product's demand was whole, the physical
-    opening is the planned opening rounded. Otherwise the two openings are the same. The planned
-    opening is never changed, so that the bills stay as they were agreed.
+    A product's physical opening is its planned opening rounded, if its demand was whole in the
+    earlier result and it has no fractional case. Otherwise the two openings are the same. The
+    planned opening is never changed, so that the bills stay as they were agreed.
     """
     if not account.records:
         return [PlannedAndPhysical(planned=product, physical=product) for product in products]
     names = [product.name for product in products]
     earlier_result = account.main_record.for_products(names)
     versions_by_product = []
-    for planned, was_whole in zip(products, had_whole_demand(earlier_result), strict=True):
+    were_whole = had_whole_demand(earlier_result)
+    for settings, planned, was_whole in zip(settings_by_product, products, were_whole, strict=True):
         physical = planned
-        if was_whole:
-            physical = _with_opening_rounded(planned, players)
+        if was_whole and not _has_fractional_case(settings):
+            physical = _with_opening_rounded(planned, settings.panel.players)
         versions_by_product.append(PlannedAndPhysical(planned, physical))
     return versions_by_product
 
