@@ -230,7 +230,7 @@ def _judge_unproved_plan(game: Game, bills: Floats, method: str, rounded: bool) 
     tighten_bounds_by_subgroup_bounds(audit)
     unstable = verdict_if_blocked_at_start(bills, audit, rounded)
     if unstable is not None:
-        return unstable
+        return attrs.evolve(unstable, plan_gap=game.plan_gap())
     explanation = _explain_unproved_plan(game, has_search_timed_out)
     stability = undecided_verdict(bills, audit, rounded, "time", explanation)
     return attrs.evolve(stability, plan_gap=game.plan_gap())

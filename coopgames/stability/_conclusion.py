@@ -95,7 +95,7 @@ def verdict_on(bills: Floats, audit: Audit, rounded: bool = False) -> Stability:
 def verdict_if_blocked_at_start(bills: Floats, audit: Audit, rounded: bool) -> Stability | None:
     """The unstable verdict if a verified coalition blocks in the first period, or else None.
 
-    Such a verdict holds along every plan of the whole group. So it lists no imbalances.
+    Such a verdict holds along every plan of the whole group. An imbalance alone would not.
     If there is a blocker, this also records in the audit whether the first period is settled.
     """
     if 0 not in audit.blockers:
@@ -111,7 +111,7 @@ def verdict_if_blocked_at_start(bills: Floats, audit: Audit, rounded: bool) -> S
     may_have_better_plan = audit.worst_blocker(0).plan is not None
     if may_have_better_plan and not is_gain_largest:
         notes = (_LEAST_GAIN_NOTE, *notes)
-    return attrs.evolve(stability, imbalances=(), notes=notes)
+    return attrs.evolve(stability, notes=notes)
 
 
 def undecided_verdict(

@@ -370,7 +370,8 @@ class Stability:
         if self.imbalances:
             article = "The" if lines else "the"  # the first line follows "Unstable: "
             periods = self._imbalances_in_words()
-            lines.append(f"{article} bills do not add up to the group's total in {periods}.")
+            total = "our plan" if self._plan_gap else "the group's total"  # another may be better
+            lines.append(f"{article} bills do not add up to {total} in {periods}.")
         if self.worst:
             lines += self._blocking_lines(self.worst)
         return lines

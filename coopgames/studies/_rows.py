@@ -218,13 +218,12 @@ def _adds_up(result: Allocation) -> int | None:
     """1 if the bills add up to the costs, 0 if they do not, and None if that is not known.
 
     The stability check lists any imbalance. But an undecided check may have stopped before it
-    looked for one, and an unstable verdict lists none if the plan is not proved best. The sums are
-    then tested here.
+    looked for one, so the sums are then tested here.
     """
     if result.stability.imbalances:
         return 0
     try:
-        if result.stability.verdict != "undecided" and not result.game.plan_gap():
+        if result.stability.verdict != "undecided":
             return 1
         # The bills were not rounded to cents, so no gap is excused as such rounding.
         return int(adds_up(result.game, result.bills, rounded=False))

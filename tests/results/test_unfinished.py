@@ -213,6 +213,13 @@ def test_bills_that_do_not_add_up_are_reported_under_an_undecided_verdict(plug, 
     assert "A star marks bills that do not add up." in (folder / "tables.tex").read_text()
 
 
+def test_bills_that_do_not_add_up_are_reported_beside_a_group_that_leaves():
+    stability = coopgames.check(Unfinished(VALUES, gap=1), [[75, 30], [40, 30], [25, 30]])
+    assert (stability.verdict, stability.worst.coalition) == ("unstable", ("A",))
+    assert stability.to_dict()["imbalances"] == [{"period": "1", "billed": 140, "cost": 150}]
+    assert "do not add up to our plan in 1 period" in str(stability)
+
+
 class FalselyCertified(Unfinished):
     def excess_bounds(self, shares):
         return np.zeros(len(self.periods))
