@@ -22,7 +22,7 @@ def tree_of(nodes, branches=3):
 def trees():
     def one_lp(problem):
         model = ScaledProgram(problem, *problem.totals)
-        return model.solve(model.program(), model.right_hand_sides(*problem.totals))
+        return model.solve_scaled(model.program(), model.right_hand_sides(*problem.totals))
 
     ours, theirs = [], []
     for seed in range(3):
