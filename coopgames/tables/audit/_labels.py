@@ -50,6 +50,20 @@ def choice_to_leave_out(label: str, names: Sequence[str]) -> Choice:
     return Choice(label, [("leave_out", name) for name in names])
 
 
+def ask_whether_all_are_players(
+    problem: str, choices: Sequence[Choice], options: TableOptions, place: Place
+) -> None:
+    """Ask about names that may be worked out from the players, unless `--accept sums` is given."""
+    ask_unless_accepted(
+        name="sums",
+        problem=problem,
+        accept_label="They are all players",
+        choices=choices,
+        options=options,
+        place=place,
+    )
+
+
 def ask_about_names_like_totals(
     names: Sequence[str], amounts_by_name: Floats, entries: Entries, options: TableOptions
 ) -> None:
@@ -75,14 +89,7 @@ def ask_about_names_like_totals(
             f"{shown_names} reads like a total of other players, who would then be counted twice."
         )
         choices = [choice_to_leave_out(f"Leave out {shown_names}", totals)]
-        ask_unless_accepted(
-            name="sums",
-            problem=problem,
-            accept_label="They are all players",
-            choices=choices,
-            options=options,
-            place=entries.reading.place,
-        )
+        ask_whether_all_are_players(problem, choices, options, entries.reading.place)
 
 
 def ask_about_statistics_as_players(
@@ -94,14 +101,7 @@ def ask_about_statistics_as_players(
         shown_names = quoted_few(suspects)
         problem = f"{shown_names} reads like a figure that is worked out from the players' own."
         choices = [choice_to_leave_out(f"Leave out {shown_names}", suspects)]
-        ask_unless_accepted(
-            name="sums",
-            problem=problem,
-            accept_label="They are all players",
-            choices=choices,
-            options=options,
-            place=place,
-        )
+        ask_whether_all_are_players(problem, choices, options, place)
 
 
 def _could_be_a_total(name: str, amounts: Floats, others: Floats) -> bool:

@@ -14,9 +14,9 @@ from coopgames._support.errors import Place
 from coopgames._support.progress import tell_user
 from coopgames._support.text import quoted
 from coopgames._support.tolerance import TOLERANCE
-from coopgames.tables.audit._labels import choice_to_leave_out
+from coopgames.tables.audit._labels import ask_whether_all_are_players, choice_to_leave_out
 from coopgames.tables.formats._grid import TableOptions
-from coopgames.tables.shape._asking import ask_unless_accepted, quoted_few
+from coopgames.tables.shape._asking import quoted_few
 from coopgames.tables.shape._repeats import RELATIVE_ROUNDING
 from coopgames.tables.shape._subtotals import (
     MOST_BITS_A_PERIOD,
@@ -128,14 +128,7 @@ def _ask_about_a_sum(
         choices = [keep_only_parts, drop_total, keep_only_others]
     else:
         choices = [drop_total, keep_only_others, keep_only_parts]
-    ask_unless_accepted(
-        name="sums",
-        problem=problem,
-        accept_label="They are all players",
-        choices=choices,
-        options=options,
-        place=place,
-    )
+    ask_whether_all_are_players(problem, choices, options, place)
 
 
 def _possible_sums(amounts: Floats) -> Iterator[tuple[int, list[int]]]:
