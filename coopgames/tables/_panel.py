@@ -390,7 +390,6 @@ def _ask_about_names_under_subtotals(entries: Entries, options: TableOptions) ->
             name="added",  # `--accept added` answers the question
             problem=problem,
             accept_label="Add up the rows of each name",
-            choices=[],
             options=options,
             place=names.place(0),
         )

@@ -155,7 +155,6 @@ def _ask_if_column_has_dates(
             name="years",
             problem=problem,
             accept_label="Keep the periods as they are",
-            choices=[],
             options=options,
             place=column.place(0),
         )

@@ -147,11 +147,10 @@ def ask_about_net_load_beside_generation(
             leaving_out = [
                 choice("generation_column", NO_COLUMN, "It is net: leave the generation out")
             ]
-            accept_label = "Take the generation off too"
             ask_unless_accepted(
                 name=_NET_OR_GROSS_QUESTION,
                 problem=problem,
-                accept_label=accept_label,
+                accept_label="Take the generation off too",
                 choices=leaving_out,
                 options=options.table,
                 place=series.layout.table.place,

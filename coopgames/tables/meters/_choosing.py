@@ -120,11 +120,10 @@ def _ask_about_forecast(forecast: Channel, options: MeterOptions, place: Place) 
         return
     problem = f"{quoted(forecast.measure)} is headed like a forecast, and not like a reading."
     billing_it = [Choice(f"Bill {quoted(forecast.measure)}", [(setting, forecast.measure)])]
-    accept_label = "Leave forecasts out"
     ask_unless_accepted(
         name="forecasts",
         problem=problem,
-        accept_label=accept_label,
+        accept_label="Leave forecasts out",
         choices=billing_it,
         options=options.table,
         accept_first=True,

@@ -125,12 +125,10 @@ def _ask_whether_to_spread(
         f"{series.channels[channel].description} is read every "
         f"{minutes_apart} minutes, and others every {series.steps.minutes}."
     )
-    accept_label = "Spread its readings evenly"
     ask_unless_accepted(
         name="steps",
         problem=problem,
-        accept_label=accept_label,
-        choices=[],
+        accept_label="Spread its readings evenly",
         options=options.table,
         place=place,
     )
@@ -191,12 +189,10 @@ def _flip_negative_generation_in_place(series: Series, kwh: Floats, options: Met
     most_negative = min(negative_rows, key=lambda row: row_totals[row])
     problem = f"generation is negative in {series.channels[most_negative].description}."
     place = series.place(most_negative, int(kwh[most_negative].argmin()))
-    accept_label = "Negative amounts are what is generated"
     ask_unless_accepted(
         name="signs",
         problem=problem,
-        accept_label=accept_label,
-        choices=[],
+        accept_label="Negative amounts are what is generated",
         options=options.table,
         place=place,
     )

@@ -232,7 +232,6 @@ def _ask_about_copies(layout: Layout, copied_entries: Integers, options: MeterOp
         name="copies",
         problem=problem,
         accept_label="Count each once",
-        choices=[],
         options=options.table,
         place=place,
     )

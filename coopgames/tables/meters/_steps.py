@@ -155,13 +155,11 @@ def _ask_about_times_between_steps(
         f"{time_in_words(layout.times.local[first])} falls between the table's steps of "
         f"{step_minutes:,} minutes. The table has {counted(len(entries), 'such row')}."
     )
-    accept_label = "Count each in the step that it falls in"
     place = layout.time_place(first)
     ask_unless_accepted(
         name="uneven",
         problem=problem,
-        accept_label=accept_label,
-        choices=[],
+        accept_label="Count each in the step that it falls in",
         options=options.table,
         place=place,
     )

@@ -34,7 +34,7 @@ def ask_unless_accepted(
     name: str,
     problem: str,
     accept_label: str,
-    choices: Sequence[Choice],
+    choices: Sequence[Choice] = (),
     options: TableOptions,
     accept_first: bool = False,
     place: Place,

@@ -137,7 +137,6 @@ def _ask_about_unheaded_numbers(roles: Roles, layout: str) -> None:
                 name="unheaded",  # this raises the question, unless `--accept unheaded` was given
                 problem=problem,
                 accept_label="Leave that column out",
-                choices=[],
                 options=roles.options,
                 place=place,
             )

@@ -307,7 +307,6 @@ def _ask_about_twin_headers(entries: Entries, options: TableOptions) -> None:
                 name="added",
                 problem=problem,
                 accept_label="Add them up",
-                choices=[],
                 options=options,
                 place=place,
             )
@@ -340,7 +339,6 @@ def _ask_about_unwritten_years(entries: Entries, options: TableOptions) -> None:
             name="years",
             problem=problem,
             accept_label="Add the years up",
-            choices=[],
             options=options,
             place=first_place,
         )
